@@ -1,0 +1,59 @@
+"""What every pair-copula family provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from vines.base import Array
+
+Parameter = float | Array
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """An exchangeable one-parameter family, unrotated.
+
+    The two kernels take and return normal scores, and broadcast over all three arguments.
+    """
+
+    name: ClassVar[str]
+    reach: ClassVar[float]
+    """The largest |tau|. It is pyvinecopulib's, so that every pair can be exported."""
+    rotates: ClassVar[bool]
+    """Whether negative tau takes a rotation; otherwise it takes a negative parameter."""
+
+    @abstractmethod
+    def parameter(self, tau: float) -> float:
+        """The parameter with this Kendall's tau."""
+
+    @abstractmethod
+    def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
+        """P(V <= value | U = given): the h-function."""
+
+    @abstractmethod
+    def conditional_quantile(self, given: Array, level: Array, parameter: Parameter) -> Array:
+        """The inverse of `conditional_cdf` in `value`."""
+
+    @property
+    def fixed(self) -> tuple[float, ...]:
+        """The parameters that tau does not set."""
+        return ()
+
+    def rotations(self, tau: float) -> tuple[int, ...]:
+        """The distinct rotations that give a tau of this sign."""
+        if not self.rotates:
+            return (0,)
+        return (0, 180) if tau >= 0 else (90, 270)
+
+    def __str__(self) -> str:
+        return self.name + "".join(f"({value:.15g})" for value in self.fixed)
+
+
+def invert_tau(name: str, tau: float) -> float:
+    """pyvinecopulib's numerical inversion, for a tau known to be in reach: it caps others."""
+    import pyvinecopulib as pv
+
+    family = pv.Bicop.from_family(pv.BicopFamily[name])
+    return float(np.ravel(family.tau_to_parameters(tau))[0])

@@ -1,0 +1,43 @@
+"""Gumbel pairs: theta in [1, 50], tau = 1 - 1/theta, dependence in the upper tail.
+
+With x = -log u, y = -log v and r = log(1 + (y / x)^theta) / theta,
+-log h(v | u) = x expm1(r) + (theta - 1) r.
+"""
+
+import numpy as np
+
+from vines.base import Array
+from vines.families.base import Family, Parameter
+from vines.scales import from_loglog, log, log_expm1, softplus, to_loglog
+
+
+class Gumbel(Family):
+    name = "gumbel"
+    reach = 0.98
+    rotates = True
+
+    def parameter(self, tau: float) -> float:
+        return 1 / (1 - tau)
+
+    def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
+        log_x = to_loglog(given)
+        r = softplus(parameter * (to_loglog(value) - log_x)) / parameter
+        return from_loglog(log(np.exp(log_x) * np.expm1(r) + (parameter - 1) * r))
+
+    def conditional_quantile(self, given: Array, level: Array, parameter: Parameter) -> Array:
+        log_x = to_loglog(given)
+        x, target = np.exp(log_x), np.exp(to_loglog(level))
+        excess = parameter - 1
+        # Both terms of -log h are convex in r, so each bounds the root from above.
+        r = np.minimum(target / (x + excess), np.log1p(target / x))
+        for iteration in range(50):
+            grown = x * np.expm1(r)
+            residual = grown + excess * r - target
+            grown += x
+            slope = grown + excess
+            step = residual / (slope - 0.5 * residual * grown / slope)  # Halley's method
+            r -= step
+            # The error after a step is about the step cubed.
+            if iteration and step.max() < 2e-4:
+                break
+        return from_loglog(log_x + log_expm1(parameter * r) / parameter)

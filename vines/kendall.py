@@ -1,0 +1,49 @@
+"""The unconditional Kendall's tau of every pair under a vine."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines.base import Array
+from vines.families import Gaussian
+from vines.pairs import PairCopula
+from vines.sampling import Sampler
+from vines.structure import Vine
+
+_POINTS = 2**15
+
+
+def kendall_matrix(vine: Vine) -> Array:
+    """The d x d matrix of Kendall's tau.
+
+    It is exact for first-tree edges, for unconnected variables and for groups linked by Gaussian
+    pairs alone. The other entries come from a fixed Sobol sample and are good to about 0.005.
+    """
+    d, groups = vine.dimension, vine.components()
+    gaussian = {
+        pair: edge
+        for pair, edge in vine.linked.items()
+        if isinstance(edge.copula, PairCopula) and edge.copula.family == Gaussian()
+    }
+    sampled = {groups[pair[0]] for pair in vine.linked if pair not in gaussian}
+    sampler = Sampler(vine)
+    # Gaussian pairs are linear in the scores, so the identity's image is a Cholesky factor.
+    factor = sampler.draw(np.eye(d))
+    tau = 2 / np.pi * np.arcsin(np.clip(factor @ factor.T, -1, 1))
+    scores = None
+    for a, b in combinations(range(d), 2):
+        edge = vine.edges.get((a, b))
+        if groups[a] != groups[b]:
+            tau[a, b] = 0
+        elif edge and not edge.given and isinstance(edge.copula, PairCopula | None):
+            tau[a, b] = edge.copula.tau if edge.copula else 0
+        elif groups[a] in sampled:
+            from scipy.stats import kendalltau, qmc
+
+            if scores is None:
+                scores = sampler.draw(ndtri(qmc.Sobol(d, rng=0).random(_POINTS).T + 2.0**-31))
+            tau[a, b] = kendalltau(scores[a], scores[b]).statistic
+        tau[b, a] = tau[a, b]
+    np.fill_diagonal(tau, 1)
+    return tau

@@ -1,0 +1,51 @@
+"""Conversions between normal scores and the log scales that Archimedean kernels work on."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from vines.base import Array
+from vines.tables import Table
+
+TINY = 1e-300
+"""Floor under a logarithm's argument. Scores therefore saturate near ±37."""
+
+
+def to_loglog(z: Array) -> Array:
+    """log(-log u) for u = Phi(z)."""
+    return _tables()[0](z)
+
+
+def from_loglog(s: Array) -> Array:
+    """The score z with log(-log Phi(z)) = s."""
+    return _tables()[1](s)
+
+
+def log(x: Array) -> Array:
+    """The logarithm of a non-negative number that may have underflowed."""
+    return np.log(np.maximum(x, TINY))
+
+
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x)), several times faster than `np.logaddexp`."""
+    return np.maximum(np.log1p(np.exp(np.minimum(x, 40.0))), x)
+
+
+def log_expm1(x: Array) -> Array:
+    """log(exp(x) - 1), the inverse of `softplus`."""
+    return x + log(-np.expm1(-x))
+
+
+@cache
+def _tables() -> tuple[Table, Table]:
+    # SciPy's exact functions take about 20 ns a value, most of a kernel's time.
+    return Table(_to_loglog, -8, 8, 2048, 1e-11), Table(_from_loglog, -28, 4, 4096, 1e-11)
+
+
+def _to_loglog(z: Array) -> Array:
+    return log(-special.log_ndtr(z))
+
+
+def _from_loglog(s: Array) -> Array:
+    return special.ndtri_exp(-np.clip(np.exp(s), TINY, -np.log(TINY)))

@@ -1,0 +1,66 @@
+"""Piecewise cubic tables that stand in for slow monotone functions, with a checked error."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vines.base import Array
+
+# Chebyshev-Lobatto nodes. The checks sit at the three peaks of a cubic's error, moved off
+# rational fractions so that an even staircase cannot pass for a line.
+_NODES = np.array([0.0, 0.25, 0.75, 1.0])
+_CHECKS = np.array([0.10472136, 0.50132743, 0.89442719])
+_RISES_TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True)[1:, 1:])
+
+
+class Table:
+    """A monotone function `exact`, tabulated on [low, high].
+
+    A cell is used only if its cubic matches `exact` at three check points to within
+    `tolerance`, measured as a shift of the argument (plus rounding). Everything else goes to
+    `exact` itself: jumps, kinks, steep tails and arguments outside the range.
+    """
+
+    def __init__(
+        self, exact: Callable[[Array], Array], low: float, high: float, cells: int, tolerance: float
+    ) -> None:
+        self._exact = exact
+        width = (high - low) / cells
+        self._scale = 1 / width
+        self._shift = 1 - low / width
+
+        ends = exact(low + width * np.arange(cells + 1))
+        inner = low + width * (np.arange(cells)[:, None] + np.r_[_NODES[1:3], _CHECKS])
+        inside = exact(inner.ravel()).reshape(inner.shape)
+        start, stop = ends[:-1], ends[1:]
+        # Working from rises makes a flat cell, such as an atom, exact.
+        rises = np.column_stack([inside[:, :2], stop]) - start[:, None]
+        slopes = rises @ _RISES_TO_COEFFICIENTS.T
+        fitted = slopes @ np.vander(_CHECKS, 4, increasing=True)[:, 1:].T
+        error = np.abs(fitted - (inside[:, 2:] - start[:, None])).max(axis=1)
+        rounding = 8 * np.spacing(np.maximum(np.abs(start), np.abs(stop)))
+        allowed = tolerance / width * np.abs(stop - start) + rounding
+        # A cubic that comes this close to an extreme could step outside the function's range.
+        room = np.minimum(
+            np.minimum(start, stop) - ends.min(), ends.max() - np.maximum(start, stop)
+        )
+        good = (error <= allowed) & ((room > 2 * allowed) | ~rises.any(axis=1))
+
+        # NaN marks the cells left to `exact`, among them one beyond each end of the range.
+        self._coefficients = np.full((4, cells + 2), np.nan)
+        self._coefficients[:, 1:-1][:, good] = np.column_stack([start, slopes])[good].T
+
+    def __call__(self, x: Array) -> Array:
+        fraction = x * self._scale
+        fraction += self._shift
+        whole = np.floor(fraction)
+        fraction -= whole
+        cell = whole.astype(np.intp)
+        y = self._coefficients[3].take(cell, mode="clip")
+        for power in (2, 1, 0):
+            y *= fraction
+            y += self._coefficients[power].take(cell, mode="clip", out=whole)
+        missing = np.isnan(y)
+        if missing.any():
+            y[missing] = self._exact(x[missing])
+        return y
