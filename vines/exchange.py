@@ -45,7 +45,8 @@ def to_bicop(copula: Coupling | None) -> pv.Bicop:
         return copula.bicop
     assert isinstance(copula, PairCopula)
     parameters = np.array([copula.parameter, *copula.family.fixed])[:, None]
-    return pv.Bicop.from_family(pv.BicopFamily[copula.family.name], copula.rotation, parameters)
+    family = getattr(pv.BicopFamily, copula.family.name)
+    return pv.Bicop.from_family(family, copula.rotation, parameters)
 
 
 def from_bicop(bicop: pv.Bicop) -> Coupling | None:

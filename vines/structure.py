@@ -95,11 +95,13 @@ class Vine:
         """This vine with `copula` on `pair`, and every other edge as it was.
 
         A new pair enters the lowest tree that can take it: the first, unless it closes a cycle.
+        `linked` keeps the order in which pairs were first linked.
         """
         edges = dict(self.edges)
         if pair not in edges:
             edges.update((edge.pair, edge) for edge in self._scaffold(pair))
-        edges[pair] = Edge(pair, edges[pair].given, copula)
+        given = (edges[pair] if pair in self.linked else edges.pop(pair)).given
+        edges[pair] = Edge(pair, given, copula)
         return Vine(self.dimension, edges)
 
     def components(self) -> list[int]:

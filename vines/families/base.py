@@ -55,5 +55,5 @@ def invert_tau(name: str, tau: float) -> float:
     """pyvinecopulib's numerical inversion, for a tau known to be in reach: it caps others."""
     import pyvinecopulib as pv
 
-    family = pv.Bicop.from_family(pv.BicopFamily[name])
+    family = pv.Bicop.from_family(getattr(pv.BicopFamily, name))
     return float(np.ravel(family.tau_to_parameters(tau))[0])

@@ -1,0 +1,21 @@
+# Each target makes its own virtual environment. PYTHON must be 3.11 or newer.
+PYTHON ?= python3
+
+.PHONY: demo test lint
+
+demo: .venv/demo/ready
+	.venv/demo/bin/python experiments/flood_study.py
+
+test: .venv/dev/ready
+	.venv/dev/bin/python -m pytest
+
+lint: .venv/dev/ready
+	.venv/dev/bin/ruff check .
+	.venv/dev/bin/ruff format --check .
+	.venv/dev/bin/mypy
+
+.venv/dev/ready: EXTRAS = [dev]
+.venv/%/ready: pyproject.toml
+	$(PYTHON) -m venv .venv/$*
+	.venv/$*/bin/python -m pip install --quiet --editable ".$(EXTRAS)"
+	touch $@

@@ -1,0 +1,50 @@
+"""Checks on the options that the analyses share. All run before the model does."""
+
+import secrets
+from collections.abc import Iterable
+
+from vines import Family, parse_family
+from worstcase.errors import WorstCaseError, vine_errors, whole_number
+from worstcase.problem.problem import Problem
+from worstcase.quantities import Quantity
+
+DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
+
+
+def check_question(problem: object, quantity: object) -> None:
+    if not isinstance(problem, Problem):
+        raise WorstCaseError(
+            "The first argument must be a Problem(model, inputs); it is of type "
+            f"{type(problem).__name__}."
+        )
+    if not isinstance(quantity, Quantity):
+        raise WorstCaseError(
+            "The quantity must be Quantile(alpha), ExpectedShortfall(alpha), Probability(above=t) "
+            f"or Mean(), not {quantity!r}."
+        )
+
+
+def read_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one that the answer records."""
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+
+
+def read_jobs(n_jobs: int | None) -> int | None:
+    if n_jobs is None:
+        return None
+    if (count := whole_number("n_jobs", n_jobs, -1024, 1024)) == 0:
+        raise WorstCaseError("n_jobs cannot be 0. Give the number of workers, or -1 for all cores.")
+    return count
+
+
+def read_families(families: Iterable[str] | None) -> list[Family]:
+    if families is None:
+        families = DEFAULT_FAMILIES
+    listed = isinstance(families, Iterable) and not isinstance(families, str)
+    names = list(families) if listed else [families]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise WorstCaseError(
+            f'families must be a list of names, such as ["gaussian", "student(3)"], not {names!r}.'
+        )
+    with vine_errors():
+        return list(dict.fromkeys(parse_family(str(name)) for name in names))

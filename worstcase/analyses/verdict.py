@@ -1,0 +1,111 @@
+"""The verdict: every reported number, from fresh draws that played no part in the search."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from vines import Array, Pair, Vine
+from worstcase.analyses.sweep import as_curves, measure
+from worstcase.engine.design import Design
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.workspace import Trial
+from worstcase.estimate import T_95, Estimate, replicate_means, standard_error
+from worstcase.quantities import Quantity
+from worstcase.results.result import Tails
+from worstcase.results.sweep import Curve
+from worstcase.strategies.effort import Effort
+from worstcase.strategies.judge import Move
+
+
+class Verdict:
+    """Measures `vine` against independence, on the same rows."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        quantity: Quantity,
+        sign: int,
+        effort: Effort,
+        design: Design,
+        vine: Vine,
+    ) -> None:
+        evaluator.announce("confirming on fresh draws")
+        self._evaluator, self._quantity, self._sign = evaluator, quantity, sign
+        self._effort, self._design, self._vine = effort, design, vine
+        self._independence = Vine(vine.dimension)
+        self._y_independent = self._y_worst = evaluator.output(self._independence, design, effort.n)
+        if vine.linked:
+            self._y_worst = evaluator.output(vine, design, effort.n)
+        self._baselines: dict[int, tuple[float, Array]] = {}
+        self.independent = quantity.estimate(self._y_independent)
+        self.worst = quantity.estimate(self._y_worst)
+
+    def caveats(self) -> list[str]:
+        first, second = map(self._quantity.caveat, (self._y_independent, self._y_worst))
+        if first and first == second:
+            return [f"Under independence and under the worst law, {first}"]
+        named = {"independence": first, "the worst law": second}
+        return [f"Under {law}, {caveat}" for law, caveat in named.items() if caveat]
+
+    def tails(self) -> Tails:
+        n = self._effort.n
+        levels = ndtr(np.linspace(-5, 5, 201))
+        ranks = np.unique(np.ceil(levels[np.minimum(levels, 1 - levels) * n >= 5] * n).astype(int))
+        independent, worst = (np.sort(y)[ranks - 1] for y in (self._y_independent, self._y_worst))
+        return Tails(*(tuple(column.tolist()) for column in (ranks / n, independent, worst)))
+
+    def influence(self, alone: list[Move]) -> dict[Pair, Estimate]:
+        """Each pair's share of the gap, largest first. It is empty if the gap may be noise."""
+        gap, gap_error = self._harm(self._y_worst)
+        if gap <= gap_error:
+            return {}
+        tiers: dict[int, list[Move]] = {}
+        for rank, move in enumerate(alone):
+            tiers.setdefault(self._effort.influence_size(rank), []).append(move)
+        shares = {}
+        for n, moves in tiers.items():
+            trials = [Trial(self._independence, pair, [copula]) for pair, copula in moves]
+            rows = (y for group in self._evaluator.outputs(trials, self._design, n) for y in group)
+            for move, (harm, error) in zip(moves, map(self._harm, rows), strict=True):
+                # Independence is on every pair's grid, so no pair's true harm is negative.
+                share = max(harm, 0) / gap
+                half = math.hypot(error, share * gap_error) / (gap - gap_error)
+                shares[move.pair] = Estimate(share, max(share - half, 0), share + half)
+        if len(self._vine.linked) == 1:
+            shares[next(iter(self._vine.linked))] = Estimate(1.0, 1.0, 1.0)
+        return dict(sorted(shares.items(), key=lambda item: -item[1].value))
+
+    def curves(self, pair: Pair) -> tuple[Curve, ...]:
+        """The coarse sweep of one pair."""
+        menu, n, quantity = self._effort.menu, self._effort.sweep_size, self._quantity
+        points = measure(self._evaluator, quantity, pair, menu.grid, self._design, n)
+        return as_curves(menu.families, points, quantity.estimate(self._y_independent[:n]))
+
+    def step_values(self) -> list[float]:
+        """The quantity as the vine's pairs join in turn, each with its final copula."""
+        vine, pairs = self._vine, list(self._vine.linked)
+        if len(pairs) < 2:
+            return [self.worst.value] * len(pairs)
+        trials = []
+        for pair in reversed(pairs[1:]):
+            vine = vine.link(pair, None)
+            trials.append(Trial(Vine.from_edges(vine.dimension, vine.edges.values())))
+        affordable = self._evaluator.rows_left / len(trials)
+        n = int(min(self._effort.rungs[3], self._effort.n, affordable))
+        groups = self._evaluator.outputs(trials[::-1], self._design, n)
+        return [*(self._quantity.value(y) for g in groups for y in g), self.worst.value]
+
+    def _harm(self, y: Array) -> tuple[float, float]:
+        """How much worse `y` is than the same rows under independence, and the 95% half-width."""
+        n = len(y)
+        if n not in self._baselines:
+            self._baselines[n] = self._value_and_replicates(self._y_independent[:n])
+        (value, means), (base, base_means) = self._value_and_replicates(y), self._baselines[n]
+        # The spread belongs to the smoothed difference, so the distance to that is added.
+        roughness = abs(value - base - float((means - base_means).mean()))
+        error = math.hypot(standard_error(means - base_means), self._quantity.resolution(n))
+        return self._sign * (value - base), T_95 * error + roughness
+
+    def _value_and_replicates(self, y: Array) -> tuple[float, Array]:
+        return self._quantity.value(y), replicate_means(self._quantity.terms(y))

@@ -1,0 +1,111 @@
+"""The evaluator. Every model row of every analysis goes through here, and is counted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from vines import Array, Vine
+from worstcase.engine.design import BLOCK, Design
+from worstcase.engine.workers import Workers
+from worstcase.engine.workspace import Call, Trial
+from worstcase.problem.problem import Problem
+
+_CALL_ROWS = 2 * BLOCK
+"""Small trials share a model call up to this many rows."""
+
+_GROUP_VALUES = 2**22
+"""Outputs held at once, unless a single candidate has more."""
+
+
+class BudgetSpent(Exception):
+    """The rows asked for would pass the evaluator's limit. None of them was run."""
+
+
+class Evaluator:
+    """Turns trials into outputs. Use it as a context manager, which closes the progress bar.
+
+    Trials are cut into model calls without regard to `n_jobs`, so even a model whose rounding
+    depends on its batch gives the same outputs on any number of workers.
+    """
+
+    def __init__(
+        self, problem: Problem, n_jobs: int | None, progress: bool | None, budget: int | None = None
+    ) -> None:
+        from tqdm import tqdm
+
+        self.model_calls = 0
+        self._limit = math.inf if budget is None else budget
+        self._workers = Workers(problem._model, problem._margins, budget is None, n_jobs)
+        self._bar = tqdm(
+            total=budget,
+            unit=" rows",
+            unit_scale=True,
+            leave=False,
+            disable=None if progress is None else not progress,
+            delay=1 if progress is None else 0,
+        )
+
+    def __enter__(self) -> Evaluator:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    @property
+    def rows_left(self) -> float:
+        return self._limit - self.model_calls
+
+    @contextmanager
+    def holding_back(self, rows: int) -> Iterator[None]:
+        """Keep `rows` of the budget for later."""
+        self._limit -= rows
+        try:
+            yield
+        finally:
+            self._limit += rows
+
+    def announce(self, stage: str) -> None:
+        self._bar.set_description(stage, refresh=False)
+
+    def output(self, vine: Vine, design: Design, n: int) -> Array:
+        """The model's output on the first n rows of `design`, drawn from `vine`."""
+        return next(self.outputs([Trial(vine)], design, n))[0]
+
+    def outputs(self, trials: list[Trial], design: Design, n: int) -> Iterator[Array]:
+        """The same for each candidate of each trial, in order, as (candidates, n) arrays."""
+        if n * sum(trial.width for trial in trials) > self.rows_left:
+            raise BudgetSpent
+        for group in _bundles(trials, max(_GROUP_VALUES // n, 1)):
+            bundles = list(_bundles(group, _CALL_ROWS // min(n, BLOCK)))
+            calls = [
+                Call(design, start, min(BLOCK, n - start), bundle)
+                for start in range(0, n, BLOCK)
+                for bundle in bundles
+            ]
+            y, row = np.empty((sum(trial.width for trial in group), n)), 0
+            for call, part in zip(calls, self._workers.run(calls), strict=True):
+                y[row : row + len(part), call.start : call.start + call.size] = part
+                row = (row + len(part)) % len(y)
+                self.model_calls += part.size
+                self._bar.update(part.size)
+            yield y
+
+
+def _bundles(trials: Iterable[Trial], most: int) -> Iterator[list[Trial]]:
+    """The trials in order, in lists of up to `most` candidates. Wider trials are split."""
+    bundle: list[Trial] = []
+    width = 0
+    for trial in trials:
+        for first in range(0, trial.width, most):
+            part = Trial(trial.vine, trial.pair, trial.copulas[first : first + most])
+            if width + part.width > most:
+                yield bundle
+                bundle, width = [], 0
+            bundle.append(part)
+            width += part.width
+    if bundle:
+        yield bundle

@@ -1,0 +1,132 @@
+"""Spreads model calls over joblib's workers, when that is faster than running them here."""
+
+import io
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from worstcase.engine.workspace import Call, Workspace
+from worstcase.errors import WorstCaseError
+from worstcase.problem.margins import Margin
+from worstcase.problem.model import Model
+
+_DISPATCH_SECONDS = 0.04
+"""Work shorter than this takes longer to send to workers than to do."""
+
+_START_SECONDS = 2.0
+"""About what starting workers costs. They start once this much work could have been shared."""
+
+_TASK_SECONDS = 2.0
+"""The longest that a worker should go without reporting, if the calls allow."""
+
+
+class Workers:
+    def __init__(
+        self, model: Model, margins: Sequence[Margin], spare_calls: bool, n_jobs: int | None
+    ) -> None:
+        from joblib import effective_n_jobs
+
+        self._local = Workspace(model, margins, spare_calls)
+        self._count = effective_n_jobs(n_jobs)
+        self._token = uuid.uuid4().hex
+        self._study = _pack((model, margins, spare_calls)) if self._count > 1 else b""
+        self._seconds = self._rows = self._shareable_seconds = 0.0
+
+    def run(self, calls: list[Call]) -> Iterator[Array]:
+        """The outputs of `calls`, in order."""
+        remaining = sum(call.rows for call in calls)
+        for done, call in enumerate(calls):
+            expected = remaining * self._seconds / self._rows if self._rows else 0.0
+            shareable = self._count > 1 and len(calls) - done > 1 and expected > _DISPATCH_SECONDS
+            if shareable and self._shareable_seconds + expected > _START_SECONDS:
+                self._shareable_seconds += expected
+                yield from self._share(calls[done:], expected)
+                return
+            y, seconds = _timed(self._local, call)
+            self._record(y, seconds)
+            self._shareable_seconds += seconds * shareable
+            remaining -= call.rows
+            yield y
+
+    def _share(self, calls: list[Call], expected: float) -> Iterator[Array]:
+        from joblib import Parallel, delayed
+
+        # Neighbouring calls share a block of draws, so each task takes a run of them.
+        ends = np.cumsum([call.rows for call in calls])
+        count = min(self._count * int(1 + expected / (self._count * _TASK_SECONDS)), len(calls))
+        owners = ((ends - [call.rows / 2 for call in calls]) * count // ends[-1]).astype(int)
+        tasks: dict[int, list[Call]] = {}
+        for owner, call in zip(owners, calls, strict=True):
+            tasks.setdefault(owner, []).append(call)
+        jobs = [delayed(_work)(self._token, self._study, task) for task in tasks.values()]
+        try:
+            parallel = Parallel(self._count, batch_size=1, return_as="generator")
+        except ValueError:  # the multiprocessing back end can only return a list
+            parallel = Parallel(self._count, batch_size=1)
+        try:
+            for results in parallel(jobs):
+                for y, seconds in results:
+                    self._record(y, seconds)
+                    yield y
+        except BrokenExecutor as error:
+            raise WorstCaseError(
+                "A worker process died: the model may have crashed it or run out of memory. "
+                "Try n_jobs=1 to see the cause."
+            ) from error
+
+    def _record(self, y: Array, seconds: float) -> None:
+        # Old timings fade, because the first calls also build tables and import modules.
+        self._seconds = 0.9 * self._seconds + seconds
+        self._rows = 0.9 * self._rows + y.size
+
+
+_worker = threading.local()
+
+
+def _work(token: str, study: bytes, calls: list[Call]) -> list[tuple[Array, float]]:
+    if getattr(_worker, "token", None) != token:
+        try:
+            _worker.workspace = Workspace(*pickle.loads(study))
+        except Exception as error:
+            raise _cannot_send(error) from error
+        _worker.token = token
+    return [_timed(_worker.workspace, call) for call in calls]
+
+
+def _timed(workspace: Workspace, call: Call) -> tuple[Array, float]:
+    start = time.perf_counter()
+    return workspace.run(call), time.perf_counter() - start
+
+
+def _pack(study: tuple[Model, Sequence[Margin], bool]) -> bytes:
+    """The study as bytes. cloudpickle carries lambdas and notebook functions on any back end."""
+    import cloudpickle
+    from scipy import stats
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            # SciPy's Normal(mu, sigma) comes back from a plain pickle as the standard normal.
+            if type(value) is stats.Normal:
+                return object.__new__, (stats.Normal,), vars(value)
+            return super().reducer_override(value)
+
+    buffer = io.BytesIO()
+    try:
+        Pickler(buffer).dump(study)
+    except Exception as error:
+        raise _cannot_send(error) from error
+    return buffer.getvalue()
+
+
+def _cannot_send(error: Exception) -> WorstCaseError:
+    return WorstCaseError(
+        f"The model or a margin cannot be sent to worker processes ({error}). Open files, locks "
+        "and connections inside the model instead, or use n_jobs=1."
+    )

@@ -1,0 +1,110 @@
+"""Where model rows are made: sample, margins, model. Each process has one, with its own caches."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from vines import Array, Pair, PairCopula, PairStack, Sampler, Vine
+from worstcase.engine.design import Design, Points
+from worstcase.problem.margins import Margin
+from worstcase.problem.model import Model
+
+_CACHE_BYTES = 256 * 2**20
+
+
+class Trial(NamedTuple):
+    """Candidate laws: `vine` itself, or `vine` with each of `copulas` in turn on `pair`."""
+
+    vine: Vine
+    pair: Pair | None = None
+    copulas: Sequence[PairCopula] = ()
+
+    @property
+    def width(self) -> int:
+        return len(self.copulas) or 1
+
+
+class Call(NamedTuple):
+    """One call of the model: some trials on one block of a design's rows."""
+
+    design: Design
+    start: int
+    size: int
+    trials: list[Trial]
+
+    @property
+    def rows(self) -> int:
+        return self.size * sum(trial.width for trial in self.trials)
+
+
+class Workspace:
+    """Runs calls. What a call returns never depends on the calls before it; only its cost does."""
+
+    def __init__(self, model: Model, margins: Sequence[Margin], spare_calls: bool) -> None:
+        self._model = model
+        self._margins = margins
+        self._spare_calls = spare_calls
+        self._points = lru_cache(maxsize=4)(Points)
+        self._sampler = lru_cache(maxsize=512)(_sampler)
+        self._blocks: OrderedDict[tuple[Design, int, int], _Block] = OrderedDict()
+
+    def run(self, call: Call) -> Array:
+        """The outputs, a row of `call.size` for each candidate."""
+        block, priority = self._block(call), call.design.priority
+        width = call.rows // call.size
+
+        def build() -> Array:
+            x, row = np.empty((len(self._margins), width, call.size)), 0
+            for trial in call.trials:
+                block.move_to(self._sampler(trial.vine, None, priority))
+                rows = x[:, row : row + trial.width]
+                rows[:] = block.values[:, None]
+                row += trial.width
+                if trial.pair:
+                    sampler = self._sampler(trial.vine, trial.pair, priority)
+                    changed = sampler.changed(block.sampler, trial.pair)
+                    stack = {trial.pair: PairStack(trial.copulas)}
+                    for k, z in sampler.redraw(block.noise, block.scores, changed, stack).items():
+                        rows[k] = self._margins[k](z)
+            return x.reshape(len(x), -1)
+
+        return self._model.run(build, self._spare_calls).reshape(width, call.size)
+
+    def _block(self, call: Call) -> "_Block":
+        key = call.design, call.start, call.size
+        if key not in self._blocks:
+            noise = self._points(call.design).scores(call.start, call.size)
+            self._blocks[key] = _Block(noise, self._margins)
+            while sum(3 * block.noise.nbytes for block in self._blocks.values()) > _CACHE_BYTES:
+                self._blocks.popitem(last=False)
+        self._blocks.move_to_end(key)
+        return self._blocks[key]
+
+
+class _Block:
+    """Rows drawn under the vine last asked for. Another vine redraws only what it changes."""
+
+    def __init__(self, noise: Array, margins: Sequence[Margin]) -> None:
+        self._margins = margins
+        self.noise = noise
+        self.sampler: Sampler | None = None
+        self.scores = list(noise)
+        self.values = np.empty_like(noise)
+
+    def move_to(self, sampler: Sampler) -> None:
+        if sampler is self.sampler:
+            return
+        redrawn = sampler.redraw(self.noise, self.scores, sampler.changed(self.sampler))
+        for k, z in redrawn.items():
+            self.scores[k] = z
+        for k in redrawn if self.sampler else range(len(self.scores)):
+            self.values[k] = self._margins[k](self.scores[k])
+        self.sampler = sampler
+
+
+def _sampler(vine: Vine, pair: Pair | None, priority: tuple[int, ...]) -> Sampler:
+    # An empty stack holds the edge's place, for `redraw` to substitute.
+    return Sampler(vine.link(pair, PairStack([])) if pair else vine, priority)

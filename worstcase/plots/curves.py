@@ -1,0 +1,103 @@
+"""Figures of the quantity and the output: against tau, step by step, and in the tail."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from worstcase.plots.canvas import (
+    INDEPENDENT,
+    LITERAL,
+    WORST,
+    check_result,
+    new_axes,
+    sentence,
+    short_names,
+    shorten,
+)
+from worstcase.quantities import ExpectedShortfall, Probability, Quantile
+from worstcase.results.result import Result
+from worstcase.results.sweep import Sweep
+from worstcase.results.text import copula_label, pair_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STYLES = {0: ("-", "o"), 90: ("-", "^"), 180: ("--", "s"), 270: ("--", "v")}
+_STEPS_SHOWN = 30
+
+
+def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
+    """The quantity against Kendall's tau, by family and rotation, with 95% bands.
+
+    For a search's result, the pair is the most influential one.
+    """
+    if isinstance(result, Sweep):
+        found, names = result, [shorten(name) for name in result.pair]
+    else:
+        labels = short_names(result)
+        found, names = result.sweep, [labels[name] for name in result.sweep.pair]
+    ax = new_axes(ax)
+    families = list(dict.fromkeys(curve.family for curve in found.curves))
+    for curve in found.curves:
+        colour, (line, marker) = f"C{families.index(curve.family)}", _STYLES[curve.rotation]
+        low, high = np.array([(point.low, point.high) for point in curve.estimates]).T
+        ax.fill_between(curve.taus, low, high, color=colour, alpha=0.12, linewidth=0)
+        label = copula_label(curve.family, curve.rotation)
+        ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
+    ax.axhline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
+    ax.set_xlabel(f"Kendall's tau of {pair_label(names)}", **LITERAL)
+    ax.set_ylabel(sentence(found.quantity))
+    columns = 1 + len(found.curves) // 18
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, ncols=columns)
+    return ax
+
+
+def trace(result: Result, ax: Axes | None = None) -> Axes:
+    """The quantity as the pairs are linked, one row for each step."""
+    names, steps = short_names(result), result.steps
+    shown = steps if len(steps) <= _STEPS_SHOWN else steps[: _STEPS_SHOWN - 1]
+    labels = ["independent"] + [
+        "+ " + pair_label([names[name] for name in step.pair]) + " (conditional)" * bool(step.given)
+        for step in shown
+    ]
+    values = [result.independent.value, *(step.value for step in shown)]
+    if len(shown) < len(steps):
+        labels.append(f"+ {len(steps) - len(shown)} more pairs")
+        values.append(result.worst.value)
+    ax = new_axes(ax, height=max(1 + 0.24 * len(values), 2.2))
+    ax.plot(values, range(len(values)), "o-", color=WORST, ms=5)
+    ax.axvspan(result.worst.low, result.worst.high, color=WORST, alpha=0.15)
+    ax.axvspan(result.independent.low, result.independent.high, color=INDEPENDENT, alpha=0.15)
+    ax.set_yticks(range(len(values)), labels, fontsize=9, **LITERAL)
+    ax.set_ylim(len(values) - 0.5, -0.5)
+    ax.set_xlabel(sentence(result.quantity))
+    ax.locator_params(axis="x", nbins=5)
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def tails(result: Result, ax: Axes | None = None) -> Axes:
+    """The output's tail under independence and under the worst law, on a logarithmic scale."""
+    check_result(result)
+    ax, quantity, levels = new_axes(ax), result.quantity, np.array(result._tails.levels)
+    lower = quantity.in_lower_tail
+    beyond = levels if lower else 1 - levels
+    at_level = isinstance(quantity, Quantile | ExpectedShortfall)
+    # Far past the level asked for, or in the other tail, a long tail would flatten the rest.
+    rows = (beyond <= 0.9) & (beyond >= (quantity.tail / 50 if at_level else 0))
+    for values, colour, label in (
+        (result._tails.independent, INDEPENDENT, "Independent"),
+        (result._tails.worst, WORST, "Worst law found"),
+    ):
+        ax.semilogy(np.array(values)[rows], beyond[rows], color=colour, label=label)
+    if at_level:
+        ax.axhline(quantity.tail, color="black", ls=":", lw=1, label="Level asked for")
+    elif isinstance(quantity, Probability):
+        ax.axvline(quantity.threshold, color="black", ls=":", lw=1, label="Threshold")
+    ax.set_xlabel("Output")
+    ax.set_ylabel(f"Probability of a {'lower' if lower else 'higher'} output")
+    ax.grid(alpha=0.25)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return ax

@@ -1,0 +1,187 @@
+"""An input's law, as a map from normal scores to the input's values."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from vines import Array, Table
+from worstcase.errors import WorstCaseError
+from worstcase.problem.knots import knots
+
+_KINDS = (
+    "a frozen SciPy law, a SciPy random variable, an OpenTURNS law, an object with a ppf method, "
+    "a 1-D array of observations or a number"
+)
+
+
+class Margin(ABC):
+    is_random = True
+
+    @abstractmethod
+    def __call__(self, z: Array) -> Array:
+        """The quantiles at probabilities Phi(z)."""
+
+    @property
+    def portable(self) -> Margin:
+        """The same law as plain numbers, which a result can keep and save."""
+        return self
+
+
+class Constant(Margin):
+    is_random = False
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+    def __call__(self, z: Array) -> Array:
+        return np.full(z.shape, self.value)
+
+
+class Observations(Margin):
+    """The empirical law: each observation equally likely, nothing between or beyond them."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = np.sort(values)
+
+    def __call__(self, z: Array) -> Array:
+        return self.values.take((ndtr(z) * len(self.values)).astype(np.intp), mode="clip")
+
+
+class Interpolated(Margin):
+    """Straight lines between knots. A score that appears twice is a jump."""
+
+    def __init__(self, scores: Array, values: Array) -> None:
+        self.scores = scores
+        self.values = values
+
+    def __call__(self, z: Array) -> Array:
+        return np.interp(z, self.scores, self.values)
+
+
+class Law(Margin):
+    """A law from SciPy, OpenTURNS or the user, tabulated because their quantiles are slow."""
+
+    def __init__(self, name: str, law: Any) -> None:
+        self.name = name
+        self.law = law
+
+    def __call__(self, z: Array) -> Array:
+        return self.table(z)
+
+    @cached_property
+    def table(self) -> Table:
+        return Table(self.exact, -6, 6, 1024, 1e-8)
+
+    @cached_property
+    def portable(self) -> Margin:
+        return Interpolated(*knots(self))
+
+    def exact(self, z: Array) -> Array:
+        # The upper half goes by its tail probability, which does not round to 1.
+        x, upper = np.empty(z.shape), z > 0
+        tail = ndtr(-np.abs(z))
+        try:
+            for side, rows in ((False, ~upper), (True, upper)):
+                if rows.any():
+                    x[rows] = np.reshape(self._quantiles(tail[rows], side), rows.sum())
+        except Exception as error:
+            raise WorstCaseError(
+                f'The law of input "{self.name}" could not give quantiles for an array of '
+                f"probabilities ({type(error).__name__}: {error})."
+            ) from error
+        if not np.isfinite(x).all():
+            where = np.flatnonzero(~np.isfinite(x))[0]
+            raise WorstCaseError(
+                f'The law of input "{self.name}" gives {x.flat[where]} as its quantile at '
+                f"probability {ndtr(z.flat[where]):.12g}. Check its parameters."
+            )
+        return x
+
+    def _quantiles(self, tail: Array, upper: bool) -> Any:
+        if hasattr(self.law, "computeQuantile"):
+            return np.array(self.law.computeQuantile(tail, upper))
+        lower_name, upper_name = ("ppf", "isf") if hasattr(self.law, "ppf") else ("icdf", "iccdf")
+        if upper and hasattr(self.law, upper_name):
+            return getattr(self.law, upper_name)(tail)
+        # Without an upper-tail method, the last probability below 1 is as far as a law goes.
+        return getattr(self.law, lower_name)(np.minimum(1 - tail, 1 - 2**-53) if upper else tail)
+
+
+def as_margin(name: str, given: Any) -> Margin:
+    """The margin for anything that `Problem` accepts as an input, checked."""
+    if isinstance(given, Real):
+        if not math.isfinite(given):
+            raise WorstCaseError(f'Input "{name}" is the constant {given}; it must be finite.')
+        return Constant(float(given))
+    if isinstance(given, type) or _is_unfrozen(given):
+        raise WorstCaseError(
+            f'Input "{name}" is an unfrozen law: a family without parameters. Call it with them, '
+            "as in stats.norm(loc=0, scale=1)."
+        )
+    if any(hasattr(given, method) for method in ("ppf", "icdf", "computeQuantile")):
+        return _checked_law(name, given)
+    return _observations(name, given)
+
+
+def _is_unfrozen(given: Any) -> bool:
+    if not hasattr(given, "freeze"):
+        return False
+    from scipy import stats
+
+    # A histogram or a table of atoms is a whole law, although SciPy does not call it frozen.
+    whole = isinstance(given, stats.rv_histogram) or hasattr(given, "xk")
+    stock = type(given).__module__.startswith("scipy.")
+    return not whole and (stock or bool(getattr(given, "numargs", 0)))
+
+
+def _checked_law(name: str, given: Any) -> Margin:
+    if hasattr(given, "getDimension") and given.getDimension() != 1:
+        raise WorstCaseError(
+            f'Input "{name}" has a law of dimension {given.getDimension()}; give each input its '
+            "own one-dimensional law."
+        )
+    law = Law(name, given)
+    x = law.exact(np.linspace(-6, 6, 49))
+    # The middle alone: laws that invert their cdf numerically can wobble far out.
+    if (np.diff(x[8:-8]) < -1e-9 * np.abs(x[9:-8])).any():
+        raise WorstCaseError(
+            f'The quantiles of input "{name}" fall as the probability rises, so they are no law. '
+            "ppf must be the inverse of the distribution function."
+        )
+    return Constant(float(x[0])) if x[0] == x[-1] else law
+
+
+def _observations(name: str, given: Any) -> Margin:
+    try:
+        if isinstance(given, str | bytes) or given is None or np.iscomplexobj(given):
+            raise TypeError
+        values: Array = np.ma.filled(np.ma.array(given, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise WorstCaseError(
+            f'Input "{name}" must be {_KINDS}; it is of type {type(given).__name__}.'
+        ) from None
+    if values.ndim > 1 or not values.size:
+        raise WorstCaseError(
+            f'The observations of input "{name}" must be a non-empty 1-D array; their shape is '
+            f"{values.shape}."
+        )
+    if missing := np.count_nonzero(~np.isfinite(values)):
+        raise WorstCaseError(
+            f'{missing:,} of the {values.size:,} observations of input "{name}" are missing or '
+            "infinite. Remove or replace them first."
+        )
+    if values.min() == values.max():
+        return Constant(float(values.min()))
+    if isinstance(given, tuple) and len(given) == 2:
+        raise WorstCaseError(
+            f'Input "{name}" is the pair {given}, which could be a range or a law\'s parameters. '
+            "Give a law, or a list if these really are two observations."
+        )
+    return Observations(values)

@@ -1,0 +1,282 @@
+"""What is asked of the model's output, and how each quantity is estimated from a sample."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy.special import betaincinv
+
+from vines import Array
+from worstcase.errors import WorstCaseError
+from worstcase.estimate import T_95, Estimate, replicate_means, standard_error
+
+
+class Quantity(ABC):
+    """A summary of the output's law. Its methods are internal: users only pass one along."""
+
+    @property
+    def tail(self) -> float:
+        """The share of a sample that decides the value, as far as it is known beforehand."""
+        return 0.5
+
+    @property
+    def default_sense(self) -> str:
+        return "max"
+
+    @property
+    def in_lower_tail(self) -> bool:
+        return False
+
+    @abstractmethod
+    def estimate(self, y: Array) -> Estimate:
+        """The value and its interval, from replicated rows."""
+
+    @abstractmethod
+    def terms(self, y: Array) -> Array:
+        """A term for each row, such that their mean varies from sample to sample as `smooth` does.
+
+        Differences between laws get their errors from these, replicate by replicate.
+        """
+
+    def value(self, y: Array) -> float:
+        """The estimate alone."""
+        return self.estimate(y).value
+
+    def smooth(self, y: Array) -> Array:
+        """A steadier value for each row of a 2-D `y`, to compare candidates. It may reorder `y`."""
+        return np.array([self.terms(row).mean() for row in y])
+
+    def resolution(self, n: int) -> float:
+        """An error that no spread between replicates reveals, in a sample of n rows."""
+        return 0.0
+
+    def caveat(self, y: Array) -> str | None:
+        """Why the estimate from `y` should not be taken at face value, if there is a reason."""
+        return None
+
+
+@dataclass(frozen=True)
+class _AtLevel(Quantity):
+    alpha: float
+
+    def __post_init__(self) -> None:
+        alpha = _real(f"The level of {type(self).__name__}", self.alpha)
+        if not 0 < alpha < 1:
+            hint = f" For {alpha:g}%, write {alpha / 100:g}." if 1 < alpha < 100 else ""
+            raise WorstCaseError(
+                f"The level of {type(self).__name__} must lie strictly between 0 and 1, "
+                f"not {alpha:g}.{hint}"
+            )
+        object.__setattr__(self, "alpha", alpha)
+
+    @property
+    def tail(self) -> float:
+        return min(self.alpha, 1 - self.alpha)
+
+    @property
+    def default_sense(self) -> str:
+        return "min" if self.in_lower_tail else "max"
+
+    @property
+    def in_lower_tail(self) -> bool:
+        return self.alpha < 0.5
+
+    def _rank(self, n: int) -> int:
+        """The 0-based rank of the smallest value with at least a share alpha at or below it."""
+        return max(math.ceil(self.alpha * n - 1e-7) - 1, 0)
+
+
+class Quantile(_AtLevel):
+    """The value that the output stays at or below with probability `alpha`."""
+
+    def estimate(self, y: Array) -> Estimate:
+        # Woodruff's interval: the error of the count below the estimate, turned into ranks.
+        # It needs no density, so it holds for outputs with atoms.
+        n, rank = len(y), self._rank(len(y))
+        value = self.value(y)
+        error = n * max(standard_error(replicate_means(below)) for below in (y < value, y <= value))
+        reach = math.ceil(T_95 * math.hypot(error, 1))  # the 1: counts are whole numbers
+        low, high = _order_statistics(y, [max(rank - reach, 0), min(rank + reach, n - 1)])
+        return Estimate(value, low, high)
+
+    def value(self, y: Array) -> float:
+        return _order_statistics(y, [self._rank(len(y))])[0]
+
+    def terms(self, y: Array) -> Array:
+        first, last = self._window(len(y))
+        low, high = _order_statistics(y, [first, last])
+        # Clipped rows lend their count to the mean, and the constant takes it back.
+        clipped = first * low + (len(y) - 1 - last) * high
+        return (len(y) * (np.clip(y, low, high) - low) + (len(y) * low - clipped)) / (
+            last - first + 1
+        )
+
+    def smooth(self, y: Array) -> Array:
+        first, last = self._window(y.shape[1])
+        return _between_ranks(y, first, last).mean(axis=1)
+
+    def _window(self, n: int) -> tuple[int, int]:
+        """The ranks that `smooth` averages. Their share of the tail shrinks as n grows."""
+        rank, half = self._rank(n), int((n * self.tail) ** (2 / 3))
+        return max(rank - half, 0), min(rank + half, n - 1)
+
+    def __str__(self) -> str:
+        return f"{100 * self.alpha:.10g}% quantile"
+
+
+class ExpectedShortfall(_AtLevel):
+    """The mean of the output's tail beyond its `alpha` quantile.
+
+    That is the upper tail for `alpha` of 0.5 or more, and the lower tail otherwise.
+    """
+
+    def estimate(self, y: Array) -> Estimate:
+        return _mean_of(self.terms(y))
+
+    def terms(self, y: Array) -> Array:
+        # Rockafellar and Uryasev's form, which splits an atom at the quantile correctly.
+        quantile = _order_statistics(y, [self._rank(len(y))])[0]
+        beyond = np.minimum if self.alpha < 0.5 else np.maximum
+        return quantile + beyond(y - quantile, 0) / self.tail
+
+    def smooth(self, y: Array) -> Array:
+        n, rank = y.shape[1], self._rank(y.shape[1])
+        y.partition(rank, axis=1)
+        beyond = y[:, :rank] if self.alpha < 0.5 else y[:, rank:]
+        return y[:, rank] + (beyond - y[:, rank, None]).sum(axis=1) / (n * self.tail)
+
+    def caveat(self, y: Array) -> str | None:
+        return _heavy_tail(-y if self.alpha < 0.5 else y)
+
+    def __str__(self) -> str:
+        return f"{100 * self.alpha:.10g}% expected shortfall"
+
+
+@dataclass(frozen=True)
+class Mean(Quantity):
+    """The output's expectation."""
+
+    def estimate(self, y: Array) -> Estimate:
+        return _mean_of(y)
+
+    def terms(self, y: Array) -> Array:
+        return y
+
+    def smooth(self, y: Array) -> Array:
+        return y.mean(axis=1)
+
+    def caveat(self, y: Array) -> str | None:
+        return _heavy_tail(y) or _heavy_tail(-y)
+
+    def __str__(self) -> str:
+        return "mean"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probability(Quantity):
+    """The probability that the output is strictly `above`, or strictly `below`, a threshold."""
+
+    above: float | None = None
+    below: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.above is None) == (self.below is None):
+            raise WorstCaseError("Probability takes exactly one threshold: above=t or below=t.")
+        side = "below" if self.above is None else "above"
+        object.__setattr__(self, side, _real("The threshold of Probability", getattr(self, side)))
+
+    @property
+    def in_lower_tail(self) -> bool:
+        return self.above is None
+
+    @property
+    def threshold(self) -> float:
+        return next(value for value in (self.above, self.below) if value is not None)
+
+    def excess(self, y: Array) -> Array:
+        """How far each output is past the threshold; positive where the event occurs."""
+        return self.threshold - y if self.in_lower_tail else y - self.threshold
+
+    def estimate(self, y: Array) -> Estimate:
+        failed = self.excess(y) > 0
+        n, count = len(y), int(failed.sum())
+        if min(count, n - count) < 50:  # too few for a spread: Clopper and Pearson's interval
+            low = betaincinv(count, n - count + 1, 0.025) if count else 0
+            high = betaincinv(count + 1, n - count, 0.975) if count < n else 1
+            return Estimate(count / n, float(low), float(high))
+        half = T_95 * math.hypot(standard_error(replicate_means(failed)), 1 / n)
+        return Estimate(count / n, max(count / n - half, 0), min(count / n + half, 1))
+
+    def terms(self, y: Array) -> Array:
+        # A ramp across the rows nearest the threshold lets a small shift show in a small sample.
+        excess = self.excess(y)
+        failed = excess > 0
+        count = np.count_nonzero(failed)
+        near = int(2 * min(count, len(y) - count) ** (2 / 3))
+        width = near and _order_statistics(np.abs(excess), [near - 1])[0]
+        return np.clip(excess / (2 * width) + 0.5, 0, 1) if width else failed.astype(float)
+
+    def resolution(self, n: int) -> float:
+        return 1.75 / n  # times T_95, the upper bound for an event that was never seen
+
+    def caveat(self, y: Array) -> str | None:
+        if (self.excess(y) > 0).any():
+            return None
+        return (
+            f"no failure was found in {len(y):,} rows, so only the upper end of the interval "
+            "means anything."
+        )
+
+    def __str__(self) -> str:
+        side = "below" if self.in_lower_tail else "above"
+        return f"probability of an output {side} {self.threshold:.10g}"
+
+
+def _real(what: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise WorstCaseError(f"{what} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def _between_ranks(y: Array, first: int, last: int) -> Array:
+    """The values of ranks `first` to `last` along the last axis, unordered. It reorders `y`."""
+    # One rank a call takes NumPy's vectorised selection; the second call sees only the tail.
+    if first > y.shape[-1] - last:
+        y.partition(first)
+        tail = y[..., first:]
+        tail.partition(last - first)
+    else:
+        y.partition(last)
+        y[..., : last + 1].partition(first)
+    return y[..., first : last + 1]
+
+
+def _order_statistics(y: Array, ranks: list[int]) -> list[float]:
+    between = np.sort(_between_ranks(y.copy(), ranks[0], ranks[-1]))
+    return [float(between[rank - ranks[0]]) for rank in ranks]
+
+
+def _mean_of(terms: Array) -> Estimate:
+    value = float(terms.mean())
+    # Sobol points can integrate a smooth model more finely than the margins' tables resolve.
+    half = T_95 * standard_error(replicate_means(terms)) + 1e-8 * float(terms.std())
+    return Estimate(value, value - half, value + half)
+
+
+def _heavy_tail(y: Array) -> str | None:
+    """A warning if Hill's estimator finds an upper tail too heavy for a mean's interval."""
+    n = len(y)
+    top = np.sort(np.partition(y, n - math.isqrt(n))[n - math.isqrt(n) :]) - np.median(y[:4096])
+    if top[0] <= 0 or (inverse_index := float(np.log(top[1:] / top[0]).mean())) < 0.4:
+        return None
+    risk = (
+        "the true value may be infinite" if inverse_index > 0.8 else "its variance may be infinite"
+    )
+    return (
+        f"the output has a heavy tail (index about {1 / inverse_index:.1f}), so {risk} and the "
+        "interval may be too narrow. A Quantile is safe from this."
+    )

@@ -1,0 +1,1 @@
+"""The answers: plain data that prints, saves and loads without the model."""

@@ -1,0 +1,139 @@
+"""The answer of a search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vines import Array, Sampler, Vine, kendall_matrix, to_vinecop
+from worstcase.errors import WorstCaseError, whole_number
+from worstcase.estimate import Estimate
+from worstcase.problem.margins import Margin
+from worstcase.quantities import Quantity
+from worstcase.results.summary import summary
+from worstcase.results.sweep import Sweep
+
+if TYPE_CHECKING:
+    import pyvinecopulib as pv
+
+MAX_SAMPLE_VALUES = 2**28
+
+
+@dataclass(frozen=True)
+class Step:
+    """A linked pair. `tau` is conditional on the inputs in `given`, if there are any.
+
+    `value` is the quantity with this pair and the earlier ones linked, each as in the final vine.
+    """
+
+    pair: tuple[str, str]
+    given: tuple[str, ...]
+    family: str
+    rotation: int
+    tau: float
+    value: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `search` that repeat a result."""
+
+    sense: str
+    method: str
+    families: tuple[str, ...]
+    max_pairs: int | None
+    n: int
+    budget: int | None
+    grid: str | None
+    grid_size: int | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class Tails:
+    """The output's quantiles at `levels`, under the two laws."""
+
+    levels: tuple[float, ...]
+    independent: tuple[float, ...]
+    worst: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `search` found. Print it for a summary.
+
+    Attributes:
+        names: The inputs, in order.
+        independent: The quantity under independence.
+        worst: The quantity under the worst vine found. A law outside the search may be worse.
+        steps: The linked pairs, in order of selection.
+        influence: For each pair, largest first, the share of the gap between `independent` and
+            `worst` that it reaches alone. It is empty if dependence has no detectable effect.
+        sweep: A coarse sweep of the most influential pair.
+        model_calls: The rows that the model was asked for, all stages counted.
+        stop_reason: "no_gain", "max_pairs", "budget", "all_pairs" or "grid".
+        warnings: Reasons not to take the numbers at face value.
+        pairs: The pairs that the search was allowed to link.
+    """
+
+    names: tuple[str, ...]
+    quantity: Quantity
+    independent: Estimate
+    worst: Estimate
+    steps: tuple[Step, ...]
+    influence: dict[tuple[str, str], Estimate]
+    sweep: Sweep
+    model_calls: int
+    stop_reason: str
+    warnings: tuple[str, ...]
+    settings: Settings
+    pairs: tuple[tuple[str, str], ...]
+    _tails: Tails
+    _vine: Vine
+    _margins: tuple[Margin, ...]
+
+    @cached_property
+    def tau(self) -> Array:
+        """The d x d matrix of unconditional Kendall's tau of the worst copula."""
+        return kendall_matrix(self._vine)
+
+    @property
+    def copula(self) -> pv.Vinecop:
+        """The worst vine as a `pyvinecopulib.Vinecop`. Its variable k + 1 is input k."""
+        return to_vinecop(self._vine)
+
+    def sample(self, n: int, seed: int | None = None) -> Array:
+        """An (n, d) array of inputs drawn from the worst law."""
+        n, d = whole_number("n", n, 0), len(self.names)
+        if n * d > MAX_SAMPLE_VALUES:
+            raise WorstCaseError(
+                f"{n:,} rows of {d} inputs are past the limit of {MAX_SAMPLE_VALUES:,} values. "
+                "Draw several samples, with different seeds."
+            )
+        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+        sampler, x = Sampler(self._vine), np.empty((n, d))
+        for start in range(0, n, 2**14):
+            rows = x[start : start + 2**14]
+            for k, z in enumerate(sampler.draw(rng.standard_normal(rows.shape).T.copy())):
+                rows[:, k] = self._margins[k](z)
+        return x
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result as versioned JSON, which `load` reads without the model."""
+        from worstcase.results.storage import write
+
+        write(self, path)
+
+    def __repr__(self) -> str:
+        return summary(self)
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote. It needs no model, and runs no code."""
+    from worstcase.results.storage import read
+
+    return read(path)

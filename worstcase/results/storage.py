@@ -1,0 +1,205 @@
+"""The saved result: versioned JSON, checked when it is read. docs/api.md describes the format."""
+
+import json
+from dataclasses import asdict, dataclass
+from importlib import metadata
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+
+from vines import Edge, PairCopula, Vine, VineError, parse_family
+from worstcase.errors import WorstCaseError
+from worstcase.estimate import Estimate
+from worstcase.files import write_atomically
+from worstcase.problem.margins import Constant, Interpolated, Margin, Observations
+from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
+from worstcase.results.result import Result, Settings, Step, Tails
+from worstcase.results.summary import STOP_REASONS
+from worstcase.results.sweep import Curve, Sweep
+
+FORMAT = "worstcase-result"
+VERSION = 1
+MAX_BYTES = 2**30
+
+_QUANTITIES = {kind.__name__: kind for kind in (Quantile, ExpectedShortfall, Probability, Mean)}
+
+
+@dataclass
+class _Input:
+    name: str
+    kind: Literal["constant", "observations", "table"]
+    values: list[float]
+    scores: list[float]
+
+
+@dataclass
+class _Edge:
+    pair: tuple[int, int]
+    given: list[int]
+    copula: tuple[str, int, float, float] | None
+    """Family, rotation, tau and parameter."""
+
+
+@with_config(ConfigDict(allow_inf_nan=False))
+@dataclass
+class _Record:
+    quantity: tuple[str, dict[str, float | None]]
+    independent: Estimate
+    worst: Estimate
+    warnings: tuple[str, ...]
+    stop_reason: str
+    model_calls: int
+    settings: Settings
+    steps: tuple[Step, ...]
+    pairs: tuple[tuple[str, str], ...]
+    influence: list[tuple[tuple[str, str], Estimate]]
+    edges: list[_Edge]
+    sweep_pair: tuple[str, str]
+    sweep_curves: tuple[Curve, ...]
+    tails: Tails
+    inputs: list[_Input]
+
+
+_SHARED = (
+    *("independent", "worst", "warnings", "stop_reason", "model_calls", "settings", "steps"),
+    "pairs",
+)
+"""The fields that a record and a result hold alike."""
+
+
+def write(result: Result, path: str | PathLike[str]) -> None:
+    record = _Record(
+        quantity=(type(result.quantity).__name__, vars(result.quantity)),
+        influence=list(result.influence.items()),
+        edges=[_edge_record(edge) for edge in result._vine.edges.values()],
+        sweep_pair=result.sweep.pair,
+        sweep_curves=result.sweep.curves,
+        tails=result._tails,
+        inputs=list(map(_input_record, result.names, result._margins)),
+        **{field: getattr(result, field) for field in _SHARED},
+    )
+    fields = {"format": FORMAT, "version": VERSION, "written_by": _release(), **asdict(record)}
+    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in fields.items())
+    write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def read(path: str | PathLike[str]) -> Result:
+    name, fields = fspath(path), _parse(path)
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise WorstCaseError(f"{name} is JSON, but not a result that worstcase saved.")
+    if fields.get("version") != VERSION:
+        raise WorstCaseError(
+            f"{name} has format version {fields.get('version')!r}, and this release reads version "
+            f"{VERSION}. Upgrade worstcase-dependence."
+        )
+    try:
+        return _result(TypeAdapter(_Record).validate_python(fields))
+    except ValidationError as error:
+        first = error.errors()[0]
+        fault = f"{'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
+    except (WorstCaseError, VineError) as error:
+        fault = str(error).rstrip(".")
+    raise WorstCaseError(f"{name} is a damaged result ({fault}).")
+
+
+def _parse(path: str | PathLike[str]) -> Any:
+    name = fspath(path)
+    try:
+        if Path(path).stat().st_size > MAX_BYTES:
+            raise WorstCaseError(f"{name} is past the limit of 1 GiB for a result.")
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise WorstCaseError(f"{name} could not be read: {error.strerror}.") from error
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError):
+        if FORMAT.encode() in content[:100]:
+            raise WorstCaseError(f"{name} is a result that was cut short or damaged.") from None
+        cause = "it is not JSON" if content.strip() else "it is empty"
+        raise WorstCaseError(f"{name} is not a result that worstcase saved: {cause}.") from None
+
+
+def _result(record: _Record) -> Result:
+    names, quantity = tuple(entry.name for entry in record.inputs), _quantity(*record.quantity)
+    pairs = [record.sweep_pair, *record.pairs, *dict(record.influence)]
+    pairs += [step.pair for step in record.steps]
+    _require(len(set(names)) == len(names) > 1, "its inputs are missing or repeated")
+    _require({name for pair in pairs for name in pair} <= set(names), "a pair names no input")
+    _require(record.stop_reason in STOP_REASONS, "its reason for stopping is unknown")
+    _require(len(set(map(len, vars(record.tails).values()))) == 1, "its tails differ in length")
+    _require(all(len(c.taus) == len(c.estimates) for c in record.sweep_curves), "a curve is cut")
+    edges = {entry.pair: _edge(entry, len(names)) for entry in record.edges}
+    Vine.from_edges(len(names), edges.values())
+    vine = Vine(len(names), edges)
+    linked = [(names[a], names[b]) for a, b in vine.linked]
+    _require(linked == [step.pair for step in record.steps], "its steps and its vine disagree")
+    return Result(
+        names=names,
+        quantity=quantity,
+        influence=dict(record.influence),
+        sweep=Sweep(record.sweep_pair, quantity, record.independent, record.sweep_curves),
+        _tails=record.tails,
+        _vine=vine,
+        _margins=tuple(map(_margin, record.inputs)),
+        **{field: getattr(record, field) for field in _SHARED},
+    )
+
+
+def _quantity(kind: str, arguments: dict[str, Any]) -> Quantity:
+    try:
+        return _QUANTITIES[kind](**arguments)
+    except (KeyError, TypeError):
+        raise WorstCaseError("its quantity is unknown") from None
+
+
+def _edge_record(edge: Edge) -> _Edge:
+    copula = edge.copula
+    assert isinstance(copula, PairCopula | None)
+    described = (str(copula.family), *copula[1:]) if copula else None
+    return _Edge(edge.pair, list(edge.conditioning), described)
+
+
+def _edge(entry: _Edge, dimension: int) -> Edge:
+    _require(all(0 <= k < dimension for k in (*entry.pair, *entry.given)), "an edge names no input")
+    copula = None
+    if entry.copula:
+        family, rotation, tau, parameter = entry.copula
+        copula = PairCopula.from_tau(parse_family(family), tau, rotation)
+        if copula is None or not np.isclose(copula.parameter, parameter):
+            raise WorstCaseError("an edge's tau and parameter disagree")
+        copula = copula._replace(parameter=parameter)
+    return Edge.of(entry.pair, entry.given, copula)
+
+
+def _input_record(name: str, margin: Margin) -> _Input:
+    if isinstance(margin, Constant):
+        return _Input(name, "constant", [margin.value], [])
+    if isinstance(margin, Observations):
+        return _Input(name, "observations", margin.values.tolist(), [])
+    assert isinstance(margin, Interpolated)
+    return _Input(name, "table", margin.values.tolist(), margin.scores.tolist())
+
+
+def _margin(entry: _Input) -> Margin:
+    values, scores = np.array(entry.values), np.array(entry.scores)
+    _require(len(values) > 0, f'input "{entry.name}" has no values')
+    if entry.kind == "table":
+        whole = len(scores) == len(values) and bool((np.diff(scores) >= 0).all())
+        _require(whole, f'the table of input "{entry.name}" is cut or out of order')
+        return Interpolated(scores, values)
+    return Constant(entry.values[0]) if entry.kind == "constant" else Observations(values)
+
+
+def _require(condition: bool, fault: str) -> None:
+    if not condition:
+        raise WorstCaseError(fault)
+
+
+def _release() -> str:
+    try:
+        return metadata.version("worstcase-dependence")
+    except metadata.PackageNotFoundError:
+        return "unknown"

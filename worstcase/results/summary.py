@@ -1,0 +1,75 @@
+"""A result in words, for a terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from worstcase.results.text import copula_label, pair_label, table
+
+if TYPE_CHECKING:
+    from worstcase.results.result import Result
+
+STOP_REASONS = {
+    "no_gain": "no further pair gave a real gain",
+    "max_pairs": "max_pairs was reached",
+    "budget": "the budget ran out",
+    "all_pairs": "every allowed pair is linked",
+    "grid": "the whole grid was tried",
+}
+
+NO_EFFECT = "Dependence has no detectable effect in this search, so no pair is ranked."
+
+_STEPS_SHOWN = 12
+_PAIRS_SHOWN = 6
+
+
+def summary(result: Result) -> str:
+    extreme = "Largest" if result.settings.sense == "max" else "Smallest"
+    lines = [f"{extreme} {result.quantity}, with 95% intervals"]
+    lines += table([("independent", str(result.independent)), ("worst found", str(result.worst))])
+    for warning in result.warnings:
+        lines += ["", textwrap.fill(f"Warning: {warning}", 88)]
+    if result.steps:
+        lines += ["", "Linked pairs, in order of selection"]
+        steps = [
+            (
+                pair_label(step.pair, step.given),
+                copula_label(step.family, step.rotation),
+                f"{step.tau:+.3f}",
+                f"{step.value:#.4g}".rstrip("."),
+            )
+            for step in result.steps[:_STEPS_SHOWN]
+        ]
+        lines += table([("pair", "copula", "tau", "value"), *steps])
+        lines += _rest(len(result.steps) - _STEPS_SHOWN, "steps")
+    if result.influence:
+        lines += ["", "Influence: the share of the gap that a pair reaches alone"]
+        lines += table(
+            [
+                (pair_label(pair), f"{share.value:.3f} [{share.low:.3f}, {share.high:.3f}]")
+                for pair, share in islice(result.influence.items(), _PAIRS_SHOWN)
+            ]
+        )
+        lines += _rest(len(result.influence) - _PAIRS_SHOWN, "influence")
+    else:
+        lines += ["", NO_EFFECT]
+    return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])
+
+
+def scope(result: Result) -> str:
+    """What was searched, and why the search stopped."""
+    settings, count = result.settings, len(result.pairs)
+    families = ", ".join(family.capitalize() for family in settings.families)
+    method = f"{settings.grid} grid" if settings.grid else settings.method
+    return (
+        f"Searched: vines of {families} copulas on {count:,} pair{'s' * (count != 1)} "
+        f"({method}, seed {settings.seed}, {result.model_calls:,} model rows). "
+        f"Stopped because {STOP_REASONS[result.stop_reason]}. "
+        "A joint law outside this search may be worse."
+    )
+
+
+def _rest(count: int, attribute: str) -> list[str]:
+    return [f"  and {count:,} more in .{attribute}"] if count > 0 else []

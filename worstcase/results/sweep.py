@@ -1,0 +1,40 @@
+"""The answer of a sweep."""
+
+from dataclasses import dataclass
+
+from worstcase.estimate import Estimate
+from worstcase.quantities import Quantity
+from worstcase.results.text import copula_label, pair_label, table
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The quantity at rising `taus`, for one family and rotation."""
+
+    family: str
+    rotation: int
+    taus: tuple[float, ...]
+    estimates: tuple[Estimate, ...]
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return tuple(estimate.value for estimate in self.estimates)
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """The quantity against Kendall's tau for `pair`, with all other inputs independent."""
+
+    pair: tuple[str, str]
+    quantity: Quantity
+    independent: Estimate
+    curves: tuple[Curve, ...]
+
+    def __repr__(self) -> str:
+        rows = [
+            (copula_label(curve.family, curve.rotation), f"{tau:+.3f}", str(estimate))
+            for curve in self.curves
+            for tau, estimate in zip(curve.taus, curve.estimates, strict=True)
+        ]
+        title = f"The {self.quantity} with {pair_label(self.pair)} dependent"
+        return "\n".join([title, *table([("copula", "tau", "value [95% interval]"), *rows])])

@@ -1,0 +1,1 @@
+"""How vines are proposed and compared. Everything here runs on the search's own draws."""

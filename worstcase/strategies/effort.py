@@ -1,0 +1,142 @@
+"""Sample sizes: how many rows each stage gets, and how a budget shrinks them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from vines import Family
+from worstcase.engine.design import BLOCK
+from worstcase.errors import WorstCaseError, whole_number
+from worstcase.quantities import Quantity
+from worstcase.strategies.menu import Menu
+
+MAX_N = 2**24
+
+LEADING_PAIRS = 10
+"""Pairs whose effect alone is tuned over the whole grid, and confirmed on a large sample."""
+
+MIDDLE_PAIRS = 64
+"""Pairs, the leading ones included, whose best probes get a second look."""
+
+
+def sample_size(quantity: Quantity, n: int | None, tail: float | None = None) -> int:
+    """The user's `n`, checked, or by default enough for about 5,000 rows in the tail."""
+    least = _least_n(quantity.tail)
+    if least > MAX_N:
+        raise WorstCaseError(
+            f"The {quantity} needs at least {least:,} rows, which is past the limit of "
+            f"{MAX_N:,} on n. Choose a less extreme level."
+        )
+    if n is None:
+        wanted = min(max(5000 / (tail or quantity.tail), 2**19), 2**22)
+        return _power_of_two(max(wanted, least))
+    n = whole_number("n", n, 1, MAX_N)
+    if n < least:
+        raise WorstCaseError(
+            f"n={n:,} is too small for the {quantity}: it needs at least {least:,} rows."
+        )
+    return n
+
+
+def pilot_size(budget: int | None) -> int:
+    return BLOCK if budget is None else min(_power_of_two(max(budget / 128, 64)), BLOCK)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`n` rows for the verdict, and four rising sample sizes on which candidates race."""
+
+    n: int
+    rungs: tuple[int, ...]
+    menu: Menu
+    lean: bool = False
+    """Whether a budget has cut the probes and the smallest sample below what is reliable."""
+
+    def influence_size(self, rank: int) -> int:
+        """The rows that confirm the effect of the pair that is `rank`-th strongest alone."""
+        return min(self.rungs[1 + (rank < MIDDLE_PAIRS) + (rank < LEADING_PAIRS)], self.n)
+
+    @property
+    def sweep_size(self) -> int:
+        return min(self.rungs[3] // 2, self.n)
+
+    def verdict_rows(self, pairs: int) -> int:
+        """The most that a verdict needs: both values, the steps, the influences and one sweep."""
+        steps = max(self.n // 2, pairs * min(self.rungs[0], self.n))
+        influences = sum(map(self.influence_size, range(pairs)))
+        return 2 * self.n + steps + influences + len(self.menu.grid) * self.sweep_size
+
+    def survey_rows(self, pairs: int) -> int:
+        """The most that trying every pair alone needs."""
+        first, second, third, _ = self.rungs
+        leading = len(self.menu.grid) * first + 9 * second + 12 * third
+        return (
+            pairs * len(self.menu.probes) * first
+            + min(pairs, MIDDLE_PAIRS) * 3 * second
+            + min(pairs, LEADING_PAIRS) * leading
+            + sum(self.rungs) * 2
+        )
+
+    @property
+    def step_rows(self) -> int:
+        """About what one step of growth, or one leap, needs."""
+        return 24 * self.rungs[1] + 8 * self.rungs[2] + 6 * self.rungs[3]
+
+
+def plan(
+    quantity: Quantity,
+    tail: float,
+    families: Sequence[Family],
+    pairs: int,
+    vines: int,
+    n: int | None,
+    budget: int | None,
+) -> Effort:
+    """The largest effort that leaves most of `budget` for growth, or else the smallest that fits.
+
+    `vines` is the size of the grid for an exhaustive search, and 0 for a greedy one.
+    """
+    final = sample_size(quantity, n, tail)
+    if budget is not None and n is None:
+        final = min(final, max(_power_of_two(budget / 32), _least_n(tail)))
+    for effort in _efforts(tail, families, final):
+        needed = pilot_size(budget) + effort.survey_rows(pairs) + effort.verdict_rows(pairs)
+        needed += 2 * effort.step_rows + vines * effort.rungs[0]
+        growth = 0 if vines else 2 * (math.isqrt(2 * pairs) - 1) * effort.step_rows
+        if budget is None or needed + growth <= budget:
+            return effort
+    assert budget is not None
+    if needed <= budget:
+        return effort
+    # The pilot and the default n grow with the budget, so the figure offered allows for them.
+    enough = math.ceil(needed * (1.02 if n else 1.25) / 1000) * 1000
+    raise WorstCaseError(
+        f"budget={budget:,} is too small for the {quantity} with {pairs:,} pairs"
+        f"{f' and n={n:,}' if n else ''}: plain sampling needs about {enough:,} model rows. "
+        "Raise the budget, or allow fewer pairs."
+    )
+
+
+def _efforts(tail: float, families: Sequence[Family], n: int) -> Iterator[Effort]:
+    """Ever smaller efforts, from the one that no budget limits."""
+    floor = _power_of_two(max(8 / tail, 256))
+    top = max(n // 8, 16 * floor)
+    # Three leading bits: a Sobol sample of this size is a union of three balanced ones at most.
+    top -= top % 2 ** (top.bit_length() - 3)
+    menu = Menu(families)
+    while top >= 4 * floor:
+        yield Effort(n, tuple(max(top >> shift, floor) for shift in (6, 4, 2, 0)), menu)
+        top //= 2
+    menu = Menu(families, lean=True)
+    for size in (floor, floor // 2, floor // 4):
+        yield Effort(n, (size, size, size, 2 * size), menu, lean=True)
+
+
+def _least_n(tail: float) -> int:
+    return max(math.ceil(round(10 / tail, 6)), 256)
+
+
+def _power_of_two(at_least: float) -> int:
+    return 2 ** math.ceil(math.log2(max(at_least, 1)) - 1e-9)

@@ -1,0 +1,165 @@
+"""The greedy search: add the pair that does most harm, re-tune the earlier ones, and repeat."""
+
+from contextlib import suppress
+
+from vines import Pair, PairCopula, Vine
+from worstcase.engine.evaluator import BudgetSpent
+from worstcase.strategies.judge import Judge, Move
+from worstcase.strategies.leap import leap
+from worstcase.strategies.menu import END, at_end
+from worstcase.strategies.pilot import Pilot
+from worstcase.strategies.racing import (
+    best_by_pair,
+    next_round,
+    plain_twin,
+    race,
+    ranked,
+    refine,
+    try_all,
+)
+
+_SHORTLIST = 24
+"""Pairs tried again at each step for their last score, and as many for being newly affected."""
+
+_FULL_GRID = 4
+"""Pairs that go from the probes to the whole grid at each step."""
+
+_RETUNED = 4
+"""Earlier edges re-tuned after each step. All of them are before the search stops."""
+
+
+def greedy(judge: Judge, pilot: Pilot, pairs: list[Pair], max_pairs: int) -> tuple[Vine, str]:
+    """The worst vine found, and the reason for stopping."""
+    growth = _Growth(judge, pilot, pairs, max_pairs)
+    try:
+        with judge.evaluator.holding_back(judge.effort.step_rows):
+            reason = growth.run()
+    except BudgetSpent:
+        reason = "budget"
+        with suppress(BudgetSpent):
+            growth.leap()
+    return growth.vine, reason
+
+
+class _Growth:
+    def __init__(self, judge: Judge, pilot: Pilot, pairs: list[Pair], max_pairs: int) -> None:
+        self.vine = judge.independence
+        self._judge = judge
+        self._pilot = pilot
+        self._pairs = pilot.by_importance(pairs)
+        self._max_pairs = max_pairs
+        self._gains: dict[Pair, float] = {}
+        self._tuned_at: dict[Pair, int] = {}
+        self._visited: set[frozenset[object]] = set()
+
+    def run(self) -> str:
+        while True:
+            linked = list(self.vine.linked)
+            self._judge.evaluator.announce(f"step {len(linked) + 1}")
+            candidates = self._open_pairs()
+            full = len(linked) >= self._max_pairs
+            if candidates and not full and (self._add(self._shortlist(candidates))):
+                stale = sorted(linked, key=lambda pair: self._tuned_at.get(pair, 0))
+                self._retune(stale[:_RETUNED], self._judge.effort.menu.probes)
+            elif self.leap() or self._retune(linked, self._judge.effort.menu.grid):
+                continue
+            elif len(linked) == len(self._pairs):
+                return "all_pairs"
+            elif candidates and full:
+                return "max_pairs"
+            elif self._shortlist(candidates) == candidates or not self._add(candidates):
+                return "no_gain"
+
+    def leap(self) -> bool:
+        vine = leap(self._judge, self._pilot, self.vine, self._pairs, self._max_pairs)
+        return vine is not None and self._move_to(vine)
+
+    def _open_pairs(self) -> list[Pair]:
+        """The pairs left to try. Inputs that already move as one count as one input."""
+        tied = [
+            edge
+            for edge in self.vine.linked.values()
+            if not edge.given
+            and isinstance(edge.copula, PairCopula)
+            and abs(edge.copula.tau) >= END
+        ]
+        group = Vine.from_edges(self.vine.dimension, tied).components()
+        found: dict[frozenset[int], Pair] = {}
+        for a, b in [*self.vine.linked, *self._pairs]:
+            if group[a] != group[b]:
+                found.setdefault(frozenset((group[a], group[b])), (a, b))
+        return [pair for pair in found.values() if pair not in self.vine.linked]
+
+    def _shortlist(self, pairs: list[Pair]) -> list[Pair]:
+        if len(pairs) <= 2 * _SHORTLIST or not self.vine.linked:
+            return pairs
+        group = self.vine.components()
+        grown = group[list(self.vine.linked)[-1][0]]
+        affected = [(a, b) for a, b in pairs if grown in (group[a], group[b])]
+        leaders = sorted(pairs, key=lambda pair: -self._gains.get(pair, 0))
+        return list(dict.fromkeys(affected[:_SHORTLIST] + leaders[:_SHORTLIST]))
+
+    def _add(self, pairs: list[Pair]) -> bool:
+        judge, vine, effort = self._judge, self.vine, self._judge.effort
+        scores = try_all(judge, vine, pairs, effort.menu.probes)
+        best, now = best_by_pair(scores), judge.of_vine(vine, effort.rungs[0])
+        self._gains.update((pair, scores[move] - now) for pair, move in best.items())
+        scores |= try_all(judge, vine, list(best)[:_FULL_GRID], effort.menu.grid)
+        move = refine(judge, vine, race(judge, vine, scores, (18, 4, 2)), effort.rungs[3])
+        for choice in self._plainest_first(move):
+            if judge.is_worse(vine.link(*choice), vine):
+                return self._move_to(vine.link(*choice))
+        return False
+
+    def _retune(self, pairs: list[Pair], copulas: list[PairCopula]) -> bool:
+        """Look for a worse copula on each of these edges in turn. True if any changed."""
+        judge, changed = self._judge, False
+        for pair in pairs:
+            vine, copula = self.vine, self.vine.linked[pair].copula
+            assert isinstance(copula, PairCopula)
+            self._tuned_at[pair] = len(self._visited)
+            incumbent = Move(pair, copula)
+            move = self._plainest_first(self._challenger(incumbent, copulas))[0]
+            if move == incumbent:
+                continue
+            new = vine.link(*move)
+            plainer = move == plain_twin(judge, incumbent)
+            if not judge.is_worse(vine, new) if plainer else judge.is_worse(new, vine):
+                changed |= self._move_to(new)
+        return changed
+
+    def _challenger(self, incumbent: Move, copulas: list[PairCopula]) -> Move:
+        judge, vine, rungs = self._judge, self.vine, self._judge.effort.rungs
+        field = [Move(incumbent.pair, copula) for copula in copulas]
+        for n, keep in zip(rungs, (6, 2, 1, 1), strict=True):
+            scores = judge.of_moves(vine, [incumbent, *field], n)
+            best = ranked(scores)[0]
+            if scores[best] - scores[incumbent] <= judge.tolerance(scores[best], n):
+                best = incumbent
+                if at_end(best.copula):
+                    return best
+                if n >= rungs[1]:
+                    break
+            field = next_round(judge, scores, keep)
+        return refine(judge, vine, best, rungs[3])
+
+    def _plainest_first(self, move: Move) -> list[Move]:
+        """`move`, after its plain twin unless it really beats that.
+
+        Near perfect dependence the families differ by noise alone. The twin then reads best, and
+        lets later steps treat its two inputs as one.
+        """
+        twin, vine = plain_twin(self._judge, move), self.vine
+        if twin == move or self._judge.is_worse(vine.link(*move), vine.link(*twin)):
+            return [move]
+        return [twin, move]
+
+    def _move_to(self, vine: Vine) -> bool:
+        """Take `vine`, unless the search has been there: noise could lead it round in a circle."""
+        key: frozenset[object] = frozenset(vine.linked.values())
+        if key in self._visited:
+            return False
+        self._visited.add(key)
+        self.vine = vine
+        self._judge.steer(vine)
+        return True

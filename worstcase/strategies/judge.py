@@ -1,0 +1,126 @@
+"""Scores candidates on shared draws, and tests a change on draws that did not choose it."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vines import Array, Edge, Pair, PairCopula, Vine
+from worstcase.engine.design import Design, Stream
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.workspace import Trial
+from worstcase.estimate import replicate_means, standard_error
+from worstcase.quantities import Probability, Quantile, Quantity
+from worstcase.strategies.effort import Effort
+
+NEGLIGIBLE = 1e-3
+"""A gain below this share of the distance from independence is not worth a change."""
+
+_SIGNIFICANT = 3.3
+"""Standard errors that a gain must pass. Noise does so once in 400 tests."""
+
+
+class Move(NamedTuple):
+    """A change to a vine: `copula` on `pair`."""
+
+    pair: Pair
+    copula: PairCopula
+
+
+Scores = dict[Move, float]
+
+
+class Judge:
+    """A score is the quantity, smoothed and signed so that more is worse."""
+
+    def __init__(
+        self, evaluator: Evaluator, quantity: Quantity, sign: int, effort: Effort, design: Design
+    ) -> None:
+        self.evaluator = evaluator
+        self.effort = effort
+        self.independence = Vine(len(design.priority))
+        self._design = design
+        self._goal = self._guide = quantity, sign
+        self._vines: dict[tuple[tuple[Edge, ...], int], float] = {}
+        self._replicates: dict[tuple[tuple[Edge, ...], int], Array] = {}
+        self._base = self.independence
+        self._moves: dict[int, Scores] = {}
+
+    @property
+    def uses_stand_in(self) -> bool:
+        return self._guide != self._goal
+
+    def steer(self, vine: Vine) -> None:
+        """Choose what scores measure, for growth from `vine`.
+
+        Small samples hold no rare event, so every candidate would tie. A far quantile on the
+        threshold's side stands in for the probability until the event is common enough.
+        """
+        quantity, sign = guide = self._goal
+        if isinstance(quantity, Probability):
+            y = self.evaluator.output(vine, self._design, self.effort.rungs[2])
+            share, tail = np.mean(quantity.excess(y) > 0), min(8 / self.effort.rungs[0], 0.05)
+            if min(share, 1 - share) < tail / 2:
+                upper = (share < 0.5) != quantity.in_lower_tail
+                level = 1 - tail if upper else tail
+                guide = Quantile(level), -sign if quantity.in_lower_tail else sign
+        if guide != self._guide:
+            self._guide, self._vines, self._replicates, self._moves = guide, {}, {}, {}
+
+    def of_vine(self, vine: Vine, n: int) -> float:
+        key = tuple(vine.edges.values()), n
+        if key not in self._vines:
+            self._vines[key] = self.of_vines([vine], n)[0]
+        return self._vines[key]
+
+    def of_vines(self, vines: Sequence[Vine], n: int) -> list[float]:
+        return self._score([Trial(vine) for vine in vines], n)
+
+    def of_moves(self, vine: Vine, moves: Iterable[Move], n: int) -> Scores:
+        """The score of `vine` after each of `moves`. None is computed twice."""
+        if vine is not self._base:
+            self._base, self._moves = vine, {}
+        known, moves = self._moves.setdefault(n, {}), dict.fromkeys(moves)
+        wanted: dict[Pair, list[PairCopula]] = {}
+        for move in moves:
+            if move not in known:
+                wanted.setdefault(move.pair, []).append(move.copula)
+        trials = [
+            Trial(vine, pair, sorted(copulas, key=lambda copula: copula.family.name))
+            for pair, copulas in wanted.items()
+        ]
+        new = [Move(pair, c) for pair, trial in zip(wanted, trials, strict=True) for c in trial[2]]
+        known.update(zip(new, self._score(trials, n), strict=True))
+        return {move: known[move] for move in moves}
+
+    def tolerance(self, score: float, n: int) -> float:
+        """The gain that is negligible beside a score from n rows."""
+        return NEGLIGIBLE * abs(score - self.of_vine(self.independence, n))
+
+    def is_worse(self, new: Vine, old: Vine) -> bool:
+        """Whether `new` is worse than `old` by more than noise, and by enough to matter."""
+        _, _, third, top = self.effort.rungs
+        for n in (third, top) if self.effort.lean else (third, top, 4 * top):
+            means = self._replicate_scores(new, n)
+            gains = means - self._replicate_scores(old, n)
+            gain, error = gains.mean(), standard_error(gains)
+            distance = means.mean() - self._replicate_scores(self.independence, third).mean()
+            least = NEGLIGIBLE * abs(distance)
+            if gain > max(least, _SIGNIFICANT * error):
+                return True
+            if gain + 2 * error <= least or (n == top and gain <= max(least, 1.5 * error)):
+                break
+        return False
+
+    def _score(self, trials: list[Trial], n: int) -> list[float]:
+        quantity, sign = self._guide
+        outputs = self.evaluator.outputs(trials, self._design, n)
+        return [score for y in outputs for score in (sign * quantity.smooth(y)).tolist()]
+
+    def _replicate_scores(self, vine: Vine, n: int) -> Array:
+        key = tuple(vine.edges.values()), n
+        if key not in self._replicates:
+            quantity, sign = self._guide
+            y = self.evaluator.output(vine, self._design._replace(stream=Stream.CHECK), n)
+            self._replicates[key] = sign * replicate_means(quantity.terms(y))
+        return self._replicates[key]

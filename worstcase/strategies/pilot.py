@@ -1,0 +1,37 @@
+"""A first small sample under independence: which inputs matter, and which way they push."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array, Pair, Vine
+from worstcase.engine.design import Design, Points, Stream
+from worstcase.engine.evaluator import Evaluator
+
+
+class Pilot(NamedTuple):
+    output: Array
+    priority: tuple[int, ...]
+    """The inputs, most important first. It orders work and lowers noise; it excludes nothing."""
+    directions: tuple[int, ...]
+    """For each input, 1 if the output tends to rise with it, and -1 otherwise."""
+
+    def by_importance(self, pairs: list[Pair]) -> list[Pair]:
+        """`pairs` ordered by their lesser input, then by their greater."""
+        rank = {variable: place for place, variable in enumerate(self.priority)}
+        return sorted(pairs, key=lambda pair: sorted((rank[pair[0]], rank[pair[1]]), reverse=True))
+
+
+def run_pilot(evaluator: Evaluator, dimension: int, seed: int, n: int) -> Pilot:
+    from scipy.stats import rankdata
+
+    design = Design(seed, Stream.SEARCH, tuple(range(dimension)))
+    y = evaluator.output(Vine(dimension), design, n)
+    z = Points(design).scores(0, n)
+    # The output's normal scores, regressed on each input's score and its square.
+    features = np.concatenate([z, (z * z - 1) / np.sqrt(2)])
+    moments = features @ ndtri((rankdata(y) - 0.5) / n)
+    linear, curved = np.linalg.lstsq(features @ features.T, moments)[0].reshape(2, dimension)
+    priority = np.argsort(-np.hypot(linear, curved).round(9), kind="stable")
+    return Pilot(y, tuple(priority.tolist()), tuple(np.where(linear < 0, -1, 1).tolist()))
