@@ -1,6 +1,37 @@
 import matplotlib
+import pytest
 from hypothesis import settings
+from scipy import stats
+
+import worstcase as wc
+from models import flood
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def flood_problem():
+    return wc.Problem(flood.overflow, flood.inputs)
+
+
+@pytest.fixture(scope="session")
+def flood_result(flood_problem):
+    return wc.search(flood_problem, wc.Quantile(0.99), seed=0)
+
+
+@pytest.fixture(scope="session")
+def normals():
+    """Builds a problem of d standard normals x0, x1, ...; the model defaults to their sum."""
+
+    def build(d, model=lambda x: x.sum(axis=1), **options):
+        return wc.Problem(model, {f"x{k}": stats.norm() for k in range(d)}, **options)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def untouchable(normals):
+    """A problem whose model must not run: bad input has to be refused before it does."""
+    return normals(3, lambda x: pytest.fail("the model ran"))

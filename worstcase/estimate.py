@@ -23,14 +23,18 @@ class Estimate:
     high: float
 
     def __str__(self) -> str:
-        # One digit past the first that is in doubt.
-        size = max(abs(self.low), abs(self.high))
-        width = self.high - self.low
-        digits = 6
-        if width > 0:
-            digits = min(math.floor(math.log10(size)) - math.floor(math.log10(width / 2)) + 2, 12)
-        value, low, high = (f"{x:#.{digits}g}".rstrip(".") for x in vars(self).values())
+        value, low, high = self._digits()
         return f"{value} [{low}, {high}]"
+
+    def _digits(self) -> tuple[str, ...]:
+        """The three numbers as text, to one digit past the first that is in doubt."""
+        size, half = max(abs(self.low), abs(self.high)), (self.high - self.low) / 2
+        first = math.floor(math.log10(size)) if size else 0
+        last = max(math.floor(math.log10(half)) - 1, first - 6) if half > 0 else first - 5
+        numbers = (self.value, self.low, self.high)
+        if -4 < first < 7:
+            return tuple(f"{x:z.{max(-last, 0)}f}" for x in numbers)
+        return tuple(f"{x:.{first - last}e}" if x else "0" for x in numbers)
 
 
 def replicate_means(values: Array) -> Array:

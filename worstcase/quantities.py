@@ -13,6 +13,7 @@ from scipy.special import betaincinv
 from vines import Array
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import T_95, Estimate, replicate_means, standard_error
+from worstcase.ranks import at_rank, between_ranks
 
 
 class Quantity(ABC):
@@ -47,7 +48,7 @@ class Quantity(ABC):
         return self.estimate(y).value
 
     def smooth(self, y: Array) -> Array:
-        """A steadier value for each row of a 2-D `y`, to compare candidates. It may reorder `y`."""
+        """A steadier value for each row of a 2-D `y`, to compare candidates."""
         return np.array([self.terms(row).mean() for row in y])
 
     def resolution(self, n: int) -> float:
@@ -100,15 +101,15 @@ class Quantile(_AtLevel):
         value = self.value(y)
         error = n * max(standard_error(replicate_means(below)) for below in (y < value, y <= value))
         reach = math.ceil(T_95 * math.hypot(error, 1))  # the 1: counts are whole numbers
-        low, high = _order_statistics(y, [max(rank - reach, 0), min(rank + reach, n - 1)])
-        return Estimate(value, low, high)
+        window = between_ranks(y, max(rank - reach, 0), min(rank + reach, n - 1))
+        return Estimate(value, float(window[0]), float(window[-1]))
 
     def value(self, y: Array) -> float:
-        return _order_statistics(y, [self._rank(len(y))])[0]
+        return at_rank(y, self._rank(len(y)))
 
     def terms(self, y: Array) -> Array:
         first, last = self._window(len(y))
-        low, high = _order_statistics(y, [first, last])
+        low, high = between_ranks(y, first, last)[[0, -1]]
         # Clipped rows lend their count to the mean, and the constant takes it back.
         clipped = first * low + (len(y) - 1 - last) * high
         return (len(y) * (np.clip(y, low, high) - low) + (len(y) * low - clipped)) / (
@@ -117,7 +118,7 @@ class Quantile(_AtLevel):
 
     def smooth(self, y: Array) -> Array:
         first, last = self._window(y.shape[1])
-        return _between_ranks(y, first, last).mean(axis=1)
+        return between_ranks(y, first, last).mean(axis=1)
 
     def _window(self, n: int) -> tuple[int, int]:
         """The ranks that `smooth` averages. Their share of the tail shrinks as n grows."""
@@ -139,18 +140,18 @@ class ExpectedShortfall(_AtLevel):
 
     def terms(self, y: Array) -> Array:
         # Rockafellar and Uryasev's form, which splits an atom at the quantile correctly.
-        quantile = _order_statistics(y, [self._rank(len(y))])[0]
-        beyond = np.minimum if self.alpha < 0.5 else np.maximum
+        quantile = at_rank(y, self._rank(len(y)))
+        beyond = np.minimum if self.in_lower_tail else np.maximum
         return quantile + beyond(y - quantile, 0) / self.tail
 
     def smooth(self, y: Array) -> Array:
         n, rank = y.shape[1], self._rank(y.shape[1])
-        y.partition(rank, axis=1)
-        beyond = y[:, :rank] if self.alpha < 0.5 else y[:, rank:]
-        return y[:, rank] + (beyond - y[:, rank, None]).sum(axis=1) / (n * self.tail)
+        lower = self.in_lower_tail
+        beyond = between_ranks(y, 0, rank)[:, ::-1] if lower else between_ranks(y, rank, n - 1)
+        return beyond[:, 0] + (beyond - beyond[:, :1]).sum(axis=1) / (n * self.tail)
 
     def caveat(self, y: Array) -> str | None:
-        return _heavy_tail(-y if self.alpha < 0.5 else y)
+        return _heavy_tail(-y if self.in_lower_tail else y)
 
     def __str__(self) -> str:
         return f"{100 * self.alpha:.10g}% expected shortfall"
@@ -217,7 +218,7 @@ class Probability(Quantity):
         failed = excess > 0
         count = np.count_nonzero(failed)
         near = int(2 * min(count, len(y) - count) ** (2 / 3))
-        width = near and _order_statistics(np.abs(excess), [near - 1])[0]
+        width = near and at_rank(np.abs(excess), near - 1)
         return np.clip(excess / (2 * width) + 0.5, 0, 1) if width else failed.astype(float)
 
     def resolution(self, n: int) -> float:
@@ -242,24 +243,6 @@ def _real(what: str, value: object) -> float:
     return float(value)
 
 
-def _between_ranks(y: Array, first: int, last: int) -> Array:
-    """The values of ranks `first` to `last` along the last axis, unordered. It reorders `y`."""
-    # One rank a call takes NumPy's vectorised selection; the second call sees only the tail.
-    if first > y.shape[-1] - last:
-        y.partition(first)
-        tail = y[..., first:]
-        tail.partition(last - first)
-    else:
-        y.partition(last)
-        y[..., : last + 1].partition(first)
-    return y[..., first : last + 1]
-
-
-def _order_statistics(y: Array, ranks: list[int]) -> list[float]:
-    between = np.sort(_between_ranks(y.copy(), ranks[0], ranks[-1]))
-    return [float(between[rank - ranks[0]]) for rank in ranks]
-
-
 def _mean_of(terms: Array) -> Estimate:
     value = float(terms.mean())
     # Sobol points can integrate a smooth model more finely than the margins' tables resolve.
@@ -270,7 +253,7 @@ def _mean_of(terms: Array) -> Estimate:
 def _heavy_tail(y: Array) -> str | None:
     """A warning if Hill's estimator finds an upper tail too heavy for a mean's interval."""
     n = len(y)
-    top = np.sort(np.partition(y, n - math.isqrt(n))[n - math.isqrt(n) :]) - np.median(y[:4096])
+    top = between_ranks(y, n - math.isqrt(n), n - 1) - np.median(y[:4096])
     if top[0] <= 0 or (inverse_index := float(np.log(top[1:] / top[0]).mean())) < 0.4:
         return None
     risk = (

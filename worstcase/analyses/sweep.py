@@ -58,7 +58,7 @@ def sweep(
             for rotation in family.rotations(tau)
         ]
     d = len(problem.names)
-    n = sample_size(quantity, n or max(sample_size(quantity, n) // 4, round(10 / quantity.tail)))
+    n = sample_size(quantity, n, share=1 / 4)
     priority = (*indices, *(k for k in range(d) if k not in indices))
     design = Design(read_seed(seed), Stream.VERDICT, priority)
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator:

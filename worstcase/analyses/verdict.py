@@ -12,6 +12,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.workspace import Trial
 from worstcase.estimate import T_95, Estimate, replicate_means, standard_error
 from worstcase.quantities import Quantity
+from worstcase.ranks import between_ranks
 from worstcase.results.result import Tails
 from worstcase.results.sweep import Curve
 from worstcase.strategies.effort import Effort
@@ -51,9 +52,9 @@ class Verdict:
     def tails(self) -> Tails:
         n = self._effort.n
         levels = ndtr(np.linspace(-5, 5, 201))
-        ranks = np.unique(np.ceil(levels[np.minimum(levels, 1 - levels) * n >= 5] * n).astype(int))
-        independent, worst = (np.sort(y)[ranks - 1] for y in (self._y_independent, self._y_worst))
-        return Tails(*(tuple(column.tolist()) for column in (ranks / n, independent, worst)))
+        levels = levels[np.minimum(levels, 1 - levels) * n >= 5]
+        independent, worst = (_quantiles(y, levels) for y in (self._y_independent, self._y_worst))
+        return Tails(*(tuple(column.tolist()) for column in (levels, independent, worst)))
 
     def influence(self, alone: list[Move]) -> dict[Pair, Estimate]:
         """Each pair's share of the gap, largest first. It is empty if the gap may be noise."""
@@ -109,3 +110,13 @@ class Verdict:
 
     def _value_and_replicates(self, y: Array) -> tuple[float, Array]:
         return self._quantity.value(y), replicate_means(self._quantity.terms(y))
+
+
+def _quantiles(y: Array, levels: Array) -> Array:
+    """Exact in both tails. The middle, which a figure cannot resolve, is from the first rows."""
+    n, depth, first_rows = len(y), len(y) // 32, np.sort(y[: 2**15])
+    ranks, found = (levels * n).astype(int), first_rows[(levels * len(first_rows)).astype(int)]
+    low, high = ranks < depth, ranks >= n - depth
+    found[low] = between_ranks(y, 0, depth)[ranks[low]]
+    found[high] = between_ranks(y, n - depth, n - 1)[ranks[high] - n]
+    return np.sort(found)

@@ -14,15 +14,12 @@ from worstcase.strategies.menu import Menu
 
 MAX_N = 2**24
 
-LEADING_PAIRS = 10
-"""Pairs whose effect alone is tuned over the whole grid, and confirmed on a large sample."""
-
 MIDDLE_PAIRS = 64
 """Pairs, the leading ones included, whose best probes get a second look."""
 
 
-def sample_size(quantity: Quantity, n: int | None, tail: float | None = None) -> int:
-    """The user's `n`, checked, or by default enough for about 5,000 rows in the tail."""
+def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float = 1) -> int:
+    """The user's `n`, checked, or by default `share` of what puts 5,000 rows in the tail."""
     least = _least_n(quantity.tail)
     if least > MAX_N:
         raise WorstCaseError(
@@ -31,7 +28,7 @@ def sample_size(quantity: Quantity, n: int | None, tail: float | None = None) ->
         )
     if n is None:
         wanted = min(max(5000 / (tail or quantity.tail), 2**19), 2**22)
-        return _power_of_two(max(wanted, least))
+        return _power_of_two(max(share * wanted, least))
     n = whole_number("n", n, 1, MAX_N)
     if n < least:
         raise WorstCaseError(
@@ -54,9 +51,14 @@ class Effort:
     lean: bool = False
     """Whether a budget has cut the probes and the smallest sample below what is reliable."""
 
+    @property
+    def leading_pairs(self) -> int:
+        """Pairs whose effect alone is tuned on the whole grid, and confirmed on a large sample."""
+        return 3 if self.lean else 10
+
     def influence_size(self, rank: int) -> int:
         """The rows that confirm the effect of the pair that is `rank`-th strongest alone."""
-        return min(self.rungs[1 + (rank < MIDDLE_PAIRS) + (rank < LEADING_PAIRS)], self.n)
+        return min(self.rungs[1 + (rank < MIDDLE_PAIRS) + (rank < self.leading_pairs)], self.n)
 
     @property
     def sweep_size(self) -> int:
@@ -71,11 +73,13 @@ class Effort:
     def survey_rows(self, pairs: int) -> int:
         """The most that trying every pair alone needs."""
         first, second, third, _ = self.rungs
-        leading = len(self.menu.grid) * first + 9 * second + 12 * third
+        # A candidate is scored once on each size, so a rung that repeats the last is free.
+        second, raced = second * (second > first), third * (third > second)
+        leading = len(self.menu.grid) * first + 9 * second + 3 * raced + 8 * third
         return (
             pairs * len(self.menu.probes) * first
             + min(pairs, MIDDLE_PAIRS) * 3 * second
-            + min(pairs, LEADING_PAIRS) * leading
+            + min(pairs, self.leading_pairs) * leading
             + sum(self.rungs) * 2
         )
 

@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 
 from vines import Array, Family, Pair, Vine
+from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError, one_of, whole_number
 from worstcase.strategies.judge import Judge
 from worstcase.strategies.menu import on_grid
@@ -88,7 +89,8 @@ def grid_search(judge: Judge, grid: Grid, pairs: list[Pair], seed: int) -> Vine:
     for n, keep in zip(judge.effort.rungs, (32, 8, 3, 1), strict=True):
         scores: list[float] = []
         for first in range(0, len(field), 256):  # in parts, so that few vines exist at once
-            scores += judge.of_vines([build(*entry) for entry in field[first : first + 256]], n)
+            trials = [Trial(build(*entry)) for entry in field[first : first + 256]]
+            scores += judge.of_trials(trials, n)
         field = [field[k] for k in np.argsort(np.negative(scores), kind="stable")[:keep]]
     best = build(*field[0])
     return best if judge.is_worse(best, judge.independence) else judge.independence

@@ -68,13 +68,14 @@ class Judge:
             self._guide, self._vines, self._replicates, self._moves = guide, {}, {}, {}
 
     def of_vine(self, vine: Vine, n: int) -> float:
-        key = tuple(vine.edges.values()), n
-        if key not in self._vines:
-            self._vines[key] = self.of_vines([vine], n)[0]
-        return self._vines[key]
+        return self.of_vines([vine], n)[0]
 
     def of_vines(self, vines: Sequence[Vine], n: int) -> list[float]:
-        return self._score([Trial(vine) for vine in vines], n)
+        """The score of each vine. None is computed twice."""
+        keys = [(tuple(vine.edges.values()), n) for vine in vines]
+        new = {k: Trial(vine) for k, vine in zip(keys, vines, strict=True) if k not in self._vines}
+        self._vines.update(zip(new, self.of_trials(list(new.values()), n), strict=True))
+        return [self._vines[key] for key in keys]
 
     def of_moves(self, vine: Vine, moves: Iterable[Move], n: int) -> Scores:
         """The score of `vine` after each of `moves`. None is computed twice."""
@@ -90,7 +91,7 @@ class Judge:
             for pair, copulas in wanted.items()
         ]
         new = [Move(pair, c) for pair, trial in zip(wanted, trials, strict=True) for c in trial[2]]
-        known.update(zip(new, self._score(trials, n), strict=True))
+        known.update(zip(new, self.of_trials(trials, n), strict=True))
         return {move: known[move] for move in moves}
 
     def tolerance(self, score: float, n: int) -> float:
@@ -112,7 +113,7 @@ class Judge:
                 break
         return False
 
-    def _score(self, trials: list[Trial], n: int) -> list[float]:
+    def of_trials(self, trials: list[Trial], n: int) -> list[float]:
         quantity, sign = self._guide
         outputs = self.evaluator.outputs(trials, self._design, n)
         return [score for y in outputs for score in (sign * quantity.smooth(y)).tolist()]

@@ -4,11 +4,14 @@ Among many inputs of like weight, no single pair stands out from the noise, alth
 change everything. A search that stalls tries this before it gives up.
 """
 
+from collections.abc import Sequence
 from itertools import accumulate
 
-from vines import Pair, Vine
+from vines import Edge, Pair, Vine
 from worstcase.strategies.judge import Judge, Move
 from worstcase.strategies.pilot import Pilot
+
+_TURNS = 4
 
 
 def leap(judge: Judge, pilot: Pilot, vine: Vine, pairs: list[Pair], most: int) -> Vine | None:
@@ -17,11 +20,14 @@ def leap(judge: Judge, pilot: Pilot, vine: Vine, pairs: list[Pair], most: int) -
     It extends `vine`, or starts again from independence where that does better.
     """
     n, found = judge.effort.rungs[1], []
+    pairs = pilot.by_importance(pairs)
+    directions = _harmful_directions(judge, pilot.directions, pairs, most)
     # A family with one strong tail can point it at either end of the inputs' common motion.
     ends = (1, -1) if judge.effort.menu.families[0].rotates else (1,)
     for start in dict.fromkeys([vine, judge.independence]):
         for end in ends:
-            moves = _line_up(judge, pilot, start, pairs, end)[: most - len(start.linked)]
+            joining = _joining(start, pairs)[: most - len(start.linked)]
+            moves = _line_up(judge, joining, [end * sign for sign in directions])
             grown = list(accumulate(moves, lambda so_far, move: so_far.link(*move), initial=start))
             lengths = {min(4**power, len(moves)) for power in range(6)} - {0}
             found += [grown[: length + 1] for length in sorted(lengths)]
@@ -38,12 +44,37 @@ def leap(judge: Judge, pilot: Pilot, vine: Vine, pairs: list[Pair], most: int) -
     return grown[high] if judge.is_worse(grown[high], vine) else None
 
 
-def _line_up(judge: Judge, pilot: Pilot, vine: Vine, pairs: list[Pair], end: int) -> list[Move]:
-    """Strongest pairs that join the groups of `vine`, the most important inputs first."""
-    groups, moves = vine.components(), []
-    for a, b in pilot.by_importance(pairs):
+def _harmful_directions(
+    judge: Judge, directions: Sequence[int], pairs: list[Pair], most: int
+) -> Sequence[int]:
+    """The pilot's directions, with a few inputs turned round where that does more harm.
+
+    The pilot sees no direction for inputs that act only through a product.
+    """
+    joining, n = _joining(judge.independence, pairs)[:most], judge.effort.rungs[0]
+    inputs = sorted({k for pair in joining for k in pair})
+    for _ in range(0 if judge.effort.lean else _TURNS):
+        field = [[-s if k == turned else s for k, s in enumerate(directions)] for turned in inputs]
+        vines = [
+            Vine(len(signs), {p: Edge(p, 0, c) for p, c in _line_up(judge, joining, signs)})
+            for signs in [directions, *field]
+        ]
+        now, *scores = judge.of_vines(vines, n)
+        if max(scores) <= now + judge.tolerance(now, n):
+            break
+        directions = field[scores.index(max(scores))]
+    return directions
+
+
+def _joining(vine: Vine, pairs: list[Pair]) -> list[Pair]:
+    """The pairs that, taken in order, join the groups of `vine` without closing a cycle."""
+    groups, joining = vine.components(), []
+    for a, b in pairs:
         if groups[a] != groups[b]:
             groups = [groups[a] if group == groups[b] else group for group in groups]
-            signs = end * pilot.directions[a], end * pilot.directions[b]
-            moves.append(Move((a, b), judge.effort.menu.strongest(*signs)))
-    return moves
+            joining.append((a, b))
+    return joining
+
+
+def _line_up(judge: Judge, pairs: list[Pair], signs: Sequence[int]) -> list[Move]:
+    return [Move((a, b), judge.effort.menu.strongest(signs[a], signs[b])) for a, b in pairs]

@@ -1,7 +1,7 @@
 """Every pair alone: the copula that is worst for it. The influence indices rest on these."""
 
 from vines import Pair
-from worstcase.strategies.effort import LEADING_PAIRS, MIDDLE_PAIRS
+from worstcase.strategies.effort import MIDDLE_PAIRS
 from worstcase.strategies.judge import Judge, Move
 from worstcase.strategies.racing import best_by_pair, next_round, race, refine, try_all
 
@@ -22,11 +22,11 @@ def survey(judge: Judge, pairs: list[Pair]) -> list[Move]:
         refine(
             judge, vine, race(judge, vine, try_all(judge, vine, [p], menu.grid), (8, 2)), rungs[2]
         )
-        for p in list(middle)[:LEADING_PAIRS]
+        for p in list(middle)[: judge.effort.leading_pairs]
     ]
     leading = best_by_pair(judge.of_moves(vine, leaders, rungs[2]))
     return [
         *leading.values(),
-        *list(middle.values())[LEADING_PAIRS:],
+        *list(middle.values())[judge.effort.leading_pairs :],
         *list(probed.values())[MIDDLE_PAIRS:],
     ]

@@ -1,0 +1,23 @@
+"""What the scripts share: the example problems and a place for figures."""
+
+from pathlib import Path
+
+import worstcase as wc
+from models import flood, nonmonotone
+
+Q99 = wc.Quantile(0.99)
+
+
+def flood_problem(pairs=None):
+    return wc.Problem(flood.overflow, flood.inputs, pairs=pairs)
+
+
+def nonmonotone_problem():
+    return wc.Problem(nonmonotone.response, nonmonotone.inputs)
+
+
+def save(figure, name):
+    path = Path("output") / f"{name}.png"
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path, dpi=130)
+    print(f"wrote {path}")

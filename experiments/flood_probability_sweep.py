@@ -1,0 +1,15 @@
+"""A failure probability against the dependence of Q and Ks.
+
+The overflow never exceeds -3.66 with these inputs, so the threshold is -8 and not 0.
+"""
+
+from common import flood_problem, save
+
+import worstcase as wc
+
+found = wc.sweep(
+    flood_problem(), wc.Probability(above=-8), ("Q", "Ks"), families=["gaussian"], n=2**21, seed=0
+)
+ax = wc.plots.sweep(found)
+ax.set_yscale("log")
+save(ax.figure, "flood_probability_sweep")

@@ -1,0 +1,65 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from scipy import stats
+
+import worstcase as wc
+
+FIGURES = [getattr(wc.plots, name) for name in wc.plots.__all__]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def odd_names():
+    inputs = dict.fromkeys(["$a_$", "<b>x</b>", r"$\nope$"], stats.norm())
+    problem = wc.Problem(lambda x: x.sum(axis=1), inputs)
+    options = {"method": "grid", "families": ["gaussian"], "grid_size": 4, "n": 2**14}
+    return wc.search(problem, wc.Quantile(0.99), sense="min", seed=0, **options)
+
+
+@pytest.fixture(scope="module")
+def no_effect(normals):
+    return wc.search(normals(2, lambda x: x[:, 0]), wc.Probability(below=-1), n=2**14, seed=0)
+
+
+def texts(ax):
+    ax.figure.canvas.draw()
+    return " ".join(text.get_text() for text in ax.figure.findobj(Text))
+
+
+@pytest.mark.parametrize("figure", FIGURES)
+def test_names_stay_text(figure, odd_names):
+    _, ax = plt.subplots()
+    assert figure(odd_names, ax) is ax
+    assert "<b>x</b>" in texts(ax) or "$a_$" in texts(ax) or figure is wc.plots.tails
+
+
+@pytest.mark.parametrize("figure", FIGURES)
+def test_a_result_without_an_effect_draws(figure, no_effect):
+    shown = texts(figure(no_effect))
+    assert ("no detectable effect" in shown) == ("influence" in figure.__name__)
+
+
+@pytest.mark.parametrize("figure", FIGURES)
+def test_anything_else_is_refused(figure):
+    with pytest.raises(wc.WorstCaseError, match="takes the Result"):
+        figure(None)
+
+
+def test_the_figures_show_the_results_numbers(flood_result):
+    steps, shares = flood_result.steps, list(flood_result.influence.values())
+    assert list(wc.plots.trace(flood_result).lines[0].get_xdata()[1:]) == [s.value for s in steps]
+    assert wc.plots.influence_ranking(flood_result).patches[0].get_width() == shares[0].value
+    assert wc.plots.influence_map(flood_result).images[0].get_array()[0, 0] == shares[0].value
+    assert len(wc.plots.sweep(flood_result).lines) == 9 + 1
+    assert "Ks" in texts(wc.plots.vine(flood_result))
+    lines = wc.plots.tails(flood_result).lines
+    for line, estimate in zip(lines, (flood_result.independent, flood_result.worst), strict=False):
+        x, share = line.get_data()
+        assert np.interp(-0.01, -share, x) == pytest.approx(estimate.value, abs=0.01)

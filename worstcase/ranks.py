@@ -1,0 +1,39 @@
+"""Exact order statistics, found without sorting the whole sample."""
+
+import math
+
+import numpy as np
+
+from vines import Array
+
+_PREVIEW = 8
+"""One row in this many is looked at to guess where a tail begins."""
+
+
+def between_ranks(y: Array, first: int, last: int) -> Array:
+    """The sorted values of 0-based ranks `first` to `last`, along the last axis."""
+    n = y.shape[-1]
+    upper = first > n - 1 - last
+    depth = n - first if upper else last + 1
+    if n >= 4096 and depth < n // 8:
+        if y.ndim == 2:
+            return np.array([between_ranks(row, first, last) for row in y])
+        # A comparison costs a tenth of a selection, so most rows are ruled out by one.
+        preview, share = y[: n // _PREVIEW], depth / _PREVIEW
+        spare = int(share + 3 * math.sqrt(share) + 2)
+        if upper:
+            tail = y[y >= np.partition(preview, -spare)[-spare]]
+        else:
+            tail = y[y <= np.partition(preview, spare)[spare]]
+        if len(tail) >= depth:
+            skipped = (n - len(tail)) * upper
+            y, first, last = tail, first - skipped, last - skipped
+    # One rank a call takes NumPy's vectorised selection; the second call sees only the tail.
+    if upper:
+        window = np.partition(np.partition(y, first)[..., first:], last - first)
+        return np.sort(window[..., : last - first + 1])
+    return np.sort(np.partition(np.partition(y, last)[..., : last + 1], first)[..., first:])
+
+
+def at_rank(y: Array, rank: int) -> float:
+    return float(between_ranks(y, rank, rank)[0])
