@@ -22,5 +22,11 @@ def draw(name, axis, margin, levels, label):
     save(figure, name)
 
 
-draw("copula_densities", np.linspace(0.005, 0.995, 150), stats.uniform(), np.arange(11) / 2, "c")
+draw(
+    "copula_densities",
+    np.linspace(0.005, 0.995, 150),
+    stats.uniform(),
+    np.arange(11) / 2,
+    "Density",
+)
 draw("joint_densities", np.linspace(-3, 3, 150), stats.norm(), np.arange(11) * 0.03, "Density")

@@ -21,5 +21,5 @@ for x, estimate, label, colour in (
         estimate.value, color=colour, ls="--", label=f"its 99% quantile, {estimate.value:.2f}"
     )
 ax.set(xlabel="Overflow S (m)", ylabel="Density")
-ax.legend()
+figure.legend(loc="outside upper center", ncols=2, frameon=False)
 save(figure, "flood_histogram")

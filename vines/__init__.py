@@ -11,10 +11,11 @@ from vines.kendall import kendall_matrix
 from vines.pairs import PairCopula, PairStack
 from vines.sampling import Sampler
 from vines.structure import Edge, Pair, Vine
-from vines.tables import Table
+from vines.tables import Chords, Table
 
 __all__ = [
     "Array",
+    "Chords",
     "Edge",
     "Family",
     "Pair",

@@ -1,4 +1,4 @@
-"""Piecewise cubic tables that stand in for slow monotone functions, with a checked error."""
+"""Piecewise polynomial tables that stand in for slow monotone functions, with a checked error."""
 
 from collections.abc import Callable
 
@@ -38,13 +38,7 @@ class Table:
         slopes = rises @ _RISES_TO_COEFFICIENTS.T
         fitted = slopes @ np.vander(_CHECKS, 4, increasing=True)[:, 1:].T
         error = np.abs(fitted - (inside[:, 2:] - start[:, None])).max(axis=1)
-        rounding = 8 * np.spacing(np.maximum(np.abs(start), np.abs(stop)))
-        allowed = tolerance / width * np.abs(stop - start) + rounding
-        # A cubic that comes this close to an extreme could step outside the function's range.
-        room = np.minimum(
-            np.minimum(start, stop) - ends.min(), ends.max() - np.maximum(start, stop)
-        )
-        good = (error <= allowed) & ((room > 2 * allowed) | ~rises.any(axis=1))
+        good = _usable(ends, error, tolerance / width)
 
         # NaN marks the cells left to `exact`, among them one beyond each end of the range.
         self._coefficients = np.full((4, cells + 2), np.nan)
@@ -60,7 +54,51 @@ class Table:
         for power in (2, 1, 0):
             y *= fraction
             y += self._coefficients[power].take(cell, mode="clip", out=whole)
-        missing = np.isnan(y)
-        if missing.any():
-            y[missing] = self._exact(x[missing])
-        return y
+        return _completed(y, x, self._exact)
+
+
+class Chords:
+    """Like `Table`, with straight lines: twice as fast, but it needs many more cells."""
+
+    def __init__(
+        self, exact: Callable[[Array], Array], low: float, high: float, cells: int, tolerance: float
+    ) -> None:
+        self._exact = exact
+        width = (high - low) / cells
+        self._scale = 1 / width
+        self._shift = 1 - low / width
+
+        knots = low + width * np.arange(cells + 1)
+        ends = exact(knots)
+        slopes = np.diff(ends) / width
+        intercepts = ends[:-1] - slopes * knots[:-1]
+        checks = knots[:-1] + width * _CHECKS[:2, None]
+        error = np.abs(intercepts + slopes * checks - exact(checks)).max(axis=0)
+        # As complex numbers, both coefficients come with one look-up.
+        self._lines = np.full(cells + 2, complex(np.nan, 0))
+        good = _usable(ends, error, tolerance / width)
+        self._lines[1:-1][good] = (intercepts + 1j * slopes)[good]
+
+    def __call__(self, x: Array) -> Array:
+        y = x * self._scale
+        y += self._shift
+        lines = self._lines.take(y.astype(np.intp), mode="clip")
+        np.multiply(lines.imag, x, out=y)
+        y += lines.real
+        return _completed(y, x, self._exact)
+
+
+def _usable(ends: Array, error: Array, share: float) -> Array:
+    """The cells whose error is within `share` of their rise."""
+    least, most = np.minimum(ends[:-1], ends[1:]), np.maximum(ends[:-1], ends[1:])
+    allowed = share * (most - least) + 8 * np.spacing(np.maximum(-least, most))
+    # A fit that comes this close to an extreme could step outside the function's range.
+    room = np.minimum(least - ends.min(), ends.max() - most)
+    return (error <= allowed) & ((room > 2 * allowed) | ((least == most) & (error == 0)))
+
+
+def _completed(y: Array, x: Array, exact: Callable[[Array], Array]) -> Array:
+    missing = np.isnan(y)
+    if missing.any():
+        y[missing] = exact(x[missing])
+    return y

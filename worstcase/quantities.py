@@ -246,7 +246,7 @@ def _real(what: str, value: object) -> float:
 def _mean_of(terms: Array) -> Estimate:
     value = float(terms.mean())
     # Sobol points can integrate a smooth model more finely than the margins' tables resolve.
-    half = T_95 * standard_error(replicate_means(terms)) + 1e-8 * float(terms.std())
+    half = T_95 * standard_error(replicate_means(terms)) + 5e-7 * float(terms.std())
     return Estimate(value, value - half, value + half)
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STYLES = {0: ("-", "o"), 90: ("-", "^"), 180: ("--", "s"), 270: ("--", "v")}
+_FAMILY_ORDER = ("gaussian", "clayton", "gumbel", "student(4)", "frank", "joe")
 _STEPS_SHOWN = 30
 
 
@@ -39,7 +40,7 @@ def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
         labels = short_names(result)
         found, names = result.sweep, [labels[name] for name in result.sweep.pair]
     ax = new_axes(ax)
-    families = list(dict.fromkeys(curve.family for curve in found.curves))
+    families = list(dict.fromkeys([*_FAMILY_ORDER, *(curve.family for curve in found.curves)]))
     for curve in found.curves:
         colour, (line, marker) = f"C{families.index(curve.family)}", _STYLES[curve.rotation]
         low, high = np.array([(point.low, point.high) for point in curve.estimates]).T

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from vines import Array, Table
+from vines import Array, Chords, Table
 from worstcase.errors import WorstCaseError
 from worstcase.problem.knots import knots
 
@@ -76,8 +76,9 @@ class Law(Margin):
         return self.table(z)
 
     @cached_property
-    def table(self) -> Table:
-        return Table(self.exact, -6, 6, 1024, 1e-8)
+    def table(self) -> Chords:
+        # The cubic table supplies the many knots, so that a slow law is asked for few.
+        return Chords(Table(self.exact, -6, 6, 512, 1e-8), -6, 6, 2**14, 5e-7)
 
     @cached_property
     def portable(self) -> Margin:

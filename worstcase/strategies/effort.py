@@ -62,7 +62,7 @@ class Effort:
 
     @property
     def sweep_size(self) -> int:
-        return min(self.rungs[3] // 2, self.n)
+        return min(self.rungs[2], self.n)
 
     def verdict_rows(self, pairs: int) -> int:
         """The most that a verdict needs: both values, the steps, the influences and one sweep."""
