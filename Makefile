@@ -4,7 +4,7 @@ PYTHON ?= python3
 .PHONY: demo test lint
 
 demo: .venv/demo/ready
-	.venv/demo/bin/python experiments/flood_study.py
+	.venv/demo/bin/worstcase run models/flood.toml --out output/demo --overwrite
 
 test: .venv/dev/ready
 	.venv/dev/bin/python -m pytest

@@ -1,4 +1,4 @@
-"""The flood study: the summary, the saved result, and every figure of a result."""
+"""The flood study from Python: the summary, and every figure of a result."""
 
 from common import Q99, flood_problem, save
 
@@ -8,4 +8,3 @@ result = wc.search(flood_problem(), Q99, seed=0)
 print(result, end="\n\n")
 for name in wc.plots.__all__:
     save(getattr(wc.plots, name)(result).figure, f"flood_{name}")
-result.save("output/flood.json")

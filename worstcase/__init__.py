@@ -3,7 +3,7 @@
 Describe the model with `Problem`, pass it and a quantity to `search`, and print the `Result`.
 """
 
-from worstcase import plots
+from worstcase import laws, plots
 from worstcase.analyses.evaluate import evaluate
 from worstcase.analyses.search import search
 from worstcase.analyses.sweep import sweep
@@ -23,6 +23,7 @@ __all__ = [
     "Result",
     "WorstCaseError",
     "evaluate",
+    "laws",
     "load",
     "plots",
     "search",

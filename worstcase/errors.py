@@ -1,15 +1,33 @@
 """The package's errors, and the checks that plain arguments share."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 
 from vines import VineError
 
 
 class WorstCaseError(Exception):
     """A mistake in what was asked, or a failure of the model. The message names the cause."""
+
+
+class ModelError(WorstCaseError):
+    """The model failed, as opposed to the question about it."""
+
+
+class OutputError(WorstCaseError):
+    """A file could not be written, or would have replaced one."""
+
+
+@contextmanager
+def about(where: str) -> Iterator[None]:
+    """Start the message of any error with `where`: a file, or a key in one."""
+    try:
+        yield
+    except WorstCaseError as error:
+        raise type(error)(f"{where}: {error}") from error.__cause__
 
 
 @contextmanager
@@ -34,9 +52,16 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
     return number
 
 
+def real_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise WorstCaseError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
 def one_of(name: str, value: object, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise WorstCaseError(f"{name} must be one of {quoted(choices)}, not {value!r}.")
+        advice = f" {suggestion(value, choices)}" * bool(nearest(value, choices))
+        raise WorstCaseError(f"{name} must be one of {quoted(choices)}, not {value!r}.{advice}")
     return value
 
 
@@ -44,9 +69,12 @@ def quoted(names: Iterable[str]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
 
-def suggestion(name: object, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `choices`, or lists them."""
+def nearest(name: object, choices: Collection[str]) -> str | None:
     by_lower = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(str(name).lower(), by_lower, 1):
-        return f'Did you mean "{by_lower[close[0]]}"?'
-    return f"Choose from {quoted(by_lower.values())}."
+    return next(map(by_lower.get, get_close_matches(str(name).lower(), by_lower, 1)), None)
+
+
+def suggestion(name: object, choices: Collection[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or lists them."""
+    close = nearest(name, choices)
+    return f'Did you mean "{close}"?' if close else f"Choose from {quoted(choices)}."

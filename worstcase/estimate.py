@@ -26,15 +26,17 @@ class Estimate:
         value, low, high = self._digits()
         return f"{value} [{low}, {high}]"
 
-    def _digits(self) -> tuple[str, ...]:
-        """The three numbers as text, to one digit past the first that is in doubt."""
+    def _digits(self, doubtful: int = 2) -> tuple[str, ...]:
+        """The three numbers as text, with this many digits that are in doubt."""
         size, half = max(abs(self.low), abs(self.high)), (self.high - self.low) / 2
         first = math.floor(math.log10(size)) if size else 0
-        last = max(math.floor(math.log10(half)) - 1, first - 6) if half > 0 else first - 5
+        last = (
+            max(math.floor(math.log10(half)) + 1 - doubtful, first - 6) if half > 0 else first - 5
+        )
         numbers = (self.value, self.low, self.high)
         if -4 < first < 7:
             return tuple(f"{x:z.{max(-last, 0)}f}" for x in numbers)
-        return tuple(f"{x:.{first - last}e}" if x else "0" for x in numbers)
+        return tuple(f"{x:.{max(first - last, 1)}e}" if x else "0" for x in numbers)
 
 
 def replicate_means(values: Array) -> Array:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from scipy.special import betaincinv
 
 from vines import Array
-from worstcase.errors import WorstCaseError
+from worstcase.errors import WorstCaseError, real_number
 from worstcase.estimate import T_95, Estimate, replicate_means, standard_error
 from worstcase.ranks import at_rank, between_ranks
 
@@ -65,7 +64,7 @@ class _AtLevel(Quantity):
     alpha: float
 
     def __post_init__(self) -> None:
-        alpha = _real(f"The level of {type(self).__name__}", self.alpha)
+        alpha = real_number(f"The level of {type(self).__name__}", self.alpha)
         if not 0 < alpha < 1:
             hint = f" For {alpha:g}%, write {alpha / 100:g}." if 1 < alpha < 100 else ""
             raise WorstCaseError(
@@ -188,7 +187,9 @@ class Probability(Quantity):
         if (self.above is None) == (self.below is None):
             raise WorstCaseError("Probability takes exactly one threshold: above=t or below=t.")
         side = "below" if self.above is None else "above"
-        object.__setattr__(self, side, _real("The threshold of Probability", getattr(self, side)))
+        object.__setattr__(
+            self, side, real_number("The threshold of Probability", getattr(self, side))
+        )
 
     @property
     def in_lower_tail(self) -> bool:
@@ -235,12 +236,6 @@ class Probability(Quantity):
     def __str__(self) -> str:
         side = "below" if self.in_lower_tail else "above"
         return f"probability of an output {side} {self.threshold:.10g}"
-
-
-def _real(what: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise WorstCaseError(f"{what} must be a finite number, not {value!r}.")
-    return float(value)
 
 
 def _mean_of(terms: Array) -> Estimate:

@@ -1,6 +1,7 @@
 """The pair-copula families, one file each, and their names."""
 
 import re
+from difflib import get_close_matches
 
 from vines.base import VineError
 from vines.families.base import Family
@@ -24,9 +25,13 @@ def parse_family(text: str) -> Family:
     if match := _WITH_DF.fullmatch(name):
         return Student(float(match[1]))
     if name not in FAMILIES:
+        advice = "".join(
+            f' Did you mean "{near}"?' for near in get_close_matches(name, FAMILIES, 1)
+        )
         raise VineError(
-            f'"{text}" is not a copula family. Choose from {", ".join(FAMILIES)}; each name stands '
-            'for all its rotations, and "student(3)" sets the degrees of freedom.'
+            f'"{text}" is not a copula family.{advice} Choose from {", ".join(FAMILIES)}; '
+            'each name stands for all its rotations, and "student(3)" sets the degrees of '
+            "freedom."
         )
     return FAMILIES[name]
 

@@ -1,30 +1,28 @@
 """`search`: the dependence that makes the quantity worst."""
 
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from vines import PairCopula, Vine
-from worstcase.analyses.options import check_question, read_families, read_jobs, read_seed
+from worstcase.analyses.options import read_jobs
+from worstcase.analyses.request import Request
 from worstcase.analyses.verdict import Verdict
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
-from worstcase.errors import WorstCaseError, one_of, whole_number
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Probability, Quantity
-from worstcase.results.result import Result, Settings, Step
+from worstcase.results.origin import Origin
+from worstcase.results.result import Result, Step
 from worstcase.results.sweep import Sweep
-from worstcase.strategies.effort import pilot_size, plan
+from worstcase.strategies.effort import pilot_size
 from worstcase.strategies.greedy import greedy
-from worstcase.strategies.grid import Grid, grid_search
+from worstcase.strategies.grid import grid_search
 from worstcase.strategies.judge import Judge
 from worstcase.strategies.leap import leap
 from worstcase.strategies.pilot import Pilot, run_pilot
 from worstcase.strategies.survey import survey
-
-MAX_PAIRS = 20_000
-MIN_TAIL = 1e-5
 
 
 def search(
@@ -67,35 +65,18 @@ def search(
     >>> round(result.independent.value, 2), round(result.worst.value, 2), result.steps[0].tau
     (3.29, 4.65, -0.999)
     """
-    check_question(problem, quantity)
-    pairs, chosen, seed = problem._pairs, read_families(families), read_seed(seed)
-    _check_limits(quantity, len(pairs))
-    sense = quantity.default_sense if sense is None else one_of("sense", sense, ("max", "min"))
-    sign = 1 if sense == "max" else -1
-    max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
-    budget = None if budget is None else whole_number("budget", budget, 1)
-    layout = None
-    if one_of("method", method, ("greedy", "grid")) == "grid":
-        if max_pairs and max_pairs < len(pairs):
-            raise WorstCaseError(
-                'method="grid" links all allowed pairs, so max_pairs cannot limit it. Name the '
-                "pairs with Problem(pairs=...)."
-            )
-        layout = Grid.checked(grid, grid_size, len(pairs), chosen)
-    elif grid is not None or grid_size is not None:
-        raise WorstCaseError('grid and grid_size belong to method="grid".')
-    vines = layout.vines if layout else 0
-    plan_for = partial(plan, quantity, families=chosen, pairs=len(pairs), vines=vines)
-    effort = plan_for(tail=quantity.tail, n=n, budget=budget)
+    keywords = (sense, method, families, max_pairs, n, budget, grid, grid_size, seed)
+    return run(Request(problem, quantity, *keywords), n_jobs, progress)
 
+
+def run(request: Request, n_jobs: int | None, progress: bool | None) -> Result:
+    problem, quantity, effort = request.problem, request.quantity, request.effort
+    pairs, sign, layout = problem._pairs, request.sign, request.grid
+    seed, budget = request.settings.seed, request.settings.budget
     with Evaluator(problem, read_jobs(n_jobs), progress, budget) as evaluator:
         pilot = run_pilot(evaluator, len(problem.names), seed, pilot_size(budget))
         if isinstance(quantity, Probability):
-            for tail in _tails_to_plan_for(quantity, pilot):
-                try:
-                    effort = plan_for(tail=tail, n=n, budget=budget)
-                except WorstCaseError:  # the budget does not stretch to so rare an event
-                    break
+            effort = request.effort_for_event(float(np.mean(quantity.excess(pilot.output) > 0)))
         design = Design(seed, Stream.SEARCH, pilot.priority)
         judge = Judge(evaluator, quantity, sign, effort, design)
         with evaluator.holding_back(effort.verdict_rows(len(pairs))):
@@ -103,7 +84,7 @@ def search(
             if layout:
                 vine, reason = grid_search(judge, layout, pairs, seed), "grid"
             else:
-                vine, reason = greedy(judge, pilot, pairs, max_pairs or len(pairs))
+                vine, reason = greedy(judge, pilot, pairs, request.max_pairs)
             doubts = _doubts(judge, pilot, problem, vine, reason)
 
         design = design._replace(stream=Stream.VERDICT)
@@ -124,42 +105,14 @@ def search(
         sweep=Sweep(name(leading), quantity, verdict.independent, curves),
         model_calls=evaluator.model_calls,
         stop_reason=reason,
-        warnings=(*verdict.caveats(), *doubts),
-        settings=Settings(
-            sense=sense,
-            method=method,
-            families=tuple(map(str, chosen)),
-            max_pairs=max_pairs,
-            n=effort.n,
-            budget=budget,
-            grid=layout.kind if layout else None,
-            grid_size=layout.size if layout and layout.kind != "vertices" else None,
-            seed=seed,
-        ),
+        warnings=(*verdict.caveats(), *doubts, *request.notes()),
+        settings=replace(request.settings, n=effort.n),
+        origin=Origin.here(problem._model.name),
         pairs=tuple(map(name, pairs)),
         _tails=verdict.tails(),
         _vine=vine,
         _margins=tuple(margin.portable for margin in problem._margins),
     )
-
-
-def _check_limits(quantity: Quantity, pairs: int) -> None:
-    if pairs > MAX_PAIRS:
-        raise WorstCaseError(
-            f"{pairs:,} pairs are past a search's limit of {MAX_PAIRS:,}. Name those that may be "
-            "linked with Problem(pairs=...)."
-        )
-    if quantity.tail < MIN_TAIL * 0.999:
-        raise WorstCaseError(
-            f"The {quantity} is past a search's limit: the level must be at least {MIN_TAIL:g} "
-            "from 0 and 1."
-        )
-
-
-def _tails_to_plan_for(quantity: Probability, pilot: Pilot) -> list[float]:
-    """Ever smaller shares of a sample, down to the event's own or to one in a thousand."""
-    share = float(np.mean(quantity.excess(pilot.output) > 0))
-    return [tail for tail in 0.5 ** np.arange(5, 11) if tail > min(share, 1 - share) / 2]
 
 
 def _doubts(judge: Judge, pilot: Pilot, problem: Problem, vine: Vine, reason: str) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.engine.workspace import Call, Workspace
-from worstcase.errors import WorstCaseError
+from worstcase.errors import ModelError, WorstCaseError
 from worstcase.problem.margins import Margin
 from worstcase.problem.model import Model
 
@@ -76,7 +76,7 @@ class Workers:
                     self._record(y, seconds)
                     yield y
         except BrokenExecutor as error:
-            raise WorstCaseError(
+            raise ModelError(
                 "A worker process died: the model may have crashed it or run out of memory. "
                 "Try n_jobs=1 to see the cause."
             ) from error

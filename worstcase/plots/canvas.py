@@ -17,13 +17,24 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text options that keep a name such as $a_$ from being read as mathematics."""
 
 _LONGEST = 22
+_OFFSCREEN = "worstcase-offscreen"
+
+
+def offscreen_axes() -> Axes:
+    """Axes for a file: pyplot does not know them, so no window opens and no notebook shows them."""
+    from matplotlib.figure import Figure
+
+    return Figure(layout="constrained").add_subplot(label=_OFFSCREEN)
 
 
 def new_axes(ax: Axes | None, width: float = 7, height: float = 4) -> Axes:
+    """`ax`, or new axes of this size. Those from `offscreen_axes` take the size too."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(figsize=(width, height), layout="constrained").add_subplot()
+    elif ax.get_label() == _OFFSCREEN and (figure := ax.get_figure(root=True)):
+        figure.set_size_inches(width, height)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -47,7 +58,7 @@ def short_names(result: Result) -> dict[str, str]:
 
 
 def shorten(name: str) -> str:
-    line = " ".join(name.split())
+    line = " ".join("".join(c if c.isprintable() else " " for c in name).split())
     return line if len(line) <= _LONGEST else f"{line[: _LONGEST - 9]}…{line[-8:]}"
 
 

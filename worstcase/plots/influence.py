@@ -15,7 +15,7 @@ from worstcase.results.text import pair_label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_AXIS = "Share of the gap reached alone"
+_AXIS = "Share of the difference caused alone"
 _PAIRS_SHOWN = 15
 _INPUTS_SHOWN = 24
 

@@ -23,6 +23,10 @@ _KINDS = (
 
 class Margin(ABC):
     is_random = True
+    label: str
+    support: tuple[float, float]
+    note = ""
+    """Something about its source that every result must mention."""
 
     @abstractmethod
     def __call__(self, z: Array) -> Array:
@@ -39,6 +43,7 @@ class Constant(Margin):
 
     def __init__(self, value: float) -> None:
         self.value = value
+        self.label, self.support = "constant", (value, value)
 
     def __call__(self, z: Array) -> Array:
         return np.full(z.shape, self.value)
@@ -47,8 +52,11 @@ class Constant(Margin):
 class Observations(Margin):
     """The empirical law: each observation equally likely, nothing between or beyond them."""
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: Array, source: str = "") -> None:
         self.values = np.sort(values)
+        self.label = f"{len(values):,} observations" + (f" in {source}" if source else "")
+        self.support = float(self.values[0]), float(self.values[-1])
+        self.is_random = self.support[0] < self.support[1]
 
     def __call__(self, z: Array) -> Array:
         return self.values.take((ndtr(z) * len(self.values)).astype(np.intp), mode="clip")
@@ -57,9 +65,10 @@ class Observations(Margin):
 class Interpolated(Margin):
     """Straight lines between knots. A score that appears twice is a jump."""
 
-    def __init__(self, scores: Array, values: Array) -> None:
-        self.scores = scores
-        self.values = values
+    def __init__(
+        self, scores: Array, values: Array, label: str, support: tuple[float, float]
+    ) -> None:
+        self.scores, self.values, self.label, self.support = scores, values, label, support
 
     def __call__(self, z: Array) -> Array:
         return np.interp(z, self.scores, self.values)
@@ -71,6 +80,8 @@ class Law(Margin):
     def __init__(self, name: str, law: Any) -> None:
         self.name = name
         self.law = law
+        self.label = _label(law)
+        self.support = self._end(upper=False), self._end(upper=True)
 
     def __call__(self, z: Array) -> Array:
         return self.table(z)
@@ -82,7 +93,7 @@ class Law(Margin):
 
     @cached_property
     def portable(self) -> Margin:
-        return Interpolated(*knots(self))
+        return Interpolated(*knots(self), self.label, self.support)
 
     def exact(self, z: Array) -> Array:
         # The upper half goes by its tail probability, which does not round to 1.
@@ -105,6 +116,22 @@ class Law(Margin):
             )
         return x
 
+    def _end(self, upper: bool) -> float:
+        unbounded = math.inf if upper else -math.inf
+        try:
+            if hasattr(self.law, "getRange"):
+                ends = self.law.getRange()
+                finite = ends.getFiniteUpperBound() if upper else ends.getFiniteLowerBound()
+                end = ends.getUpperBound() if upper else ends.getLowerBound()
+                return float(end[0]) if finite[0] else unbounded
+            if hasattr(self.law, "support"):
+                return float(self.law.support()[upper])
+            with np.errstate(all="ignore"):
+                end = float(self.law.ppf(np.array([float(upper)]))[0])
+        except Exception:  # the ends are only for show, and a user's law need not know them
+            return unbounded
+        return unbounded if math.isnan(end) else end
+
     def _quantiles(self, tail: Array, upper: bool) -> Any:
         if hasattr(self.law, "computeQuantile"):
             return np.array(self.law.computeQuantile(tail, upper))
@@ -117,6 +144,8 @@ class Law(Margin):
 
 def as_margin(name: str, given: Any) -> Margin:
     """The margin for anything that `Problem` accepts as an input, checked."""
+    if isinstance(given, Margin):
+        return given
     if isinstance(given, Real):
         if not math.isfinite(given):
             raise WorstCaseError(f'Input "{name}" is the constant {given}; it must be finite.')
@@ -129,6 +158,14 @@ def as_margin(name: str, given: Any) -> Margin:
     if any(hasattr(given, method) for method in ("ppf", "icdf", "computeQuantile")):
         return _checked_law(name, given)
     return _observations(name, given)
+
+
+def _label(law: Any) -> str:
+    if hasattr(law, "dist") and hasattr(law, "kwds"):
+        stated = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
+        return f"scipy.{law.dist.name}({', '.join(stated)})"
+    text = str(law)
+    return text if len(text) < 200 and " at 0x" not in text else type(law).__name__
 
 
 def _is_unfrozen(given: Any) -> bool:
@@ -178,11 +215,9 @@ def _observations(name: str, given: Any) -> Margin:
             f'{missing:,} of the {values.size:,} observations of input "{name}" are missing or '
             "infinite. Remove or replace them first."
         )
-    if values.min() == values.max():
-        return Constant(float(values.min()))
     if isinstance(given, tuple) and len(given) == 2:
         raise WorstCaseError(
             f'Input "{name}" is the pair {given}, which could be a range or a law\'s parameters. '
             "Give a law, or a list if these really are two observations."
         )
-    return Observations(values)
+    return Observations(values.reshape(-1))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from worstcase.errors import WorstCaseError, quoted
+from worstcase.errors import ModelError, WorstCaseError, quoted
 
 
 class Model:
@@ -20,6 +20,7 @@ class Model:
                 "The call is Problem(model, inputs)."
             )
         self._function = function
+        self.name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "the model")
         self._names = names
         self._vectorized = vectorized
         self._by_name = _takes_names(function, names)
@@ -38,7 +39,7 @@ class Model:
         finite = np.isfinite(y)
         if not finite.all():
             row = int(finite.argmin())
-            raise WorstCaseError(
+            raise ModelError(
                 f"The model returned NaN or infinity for {n - finite.sum():,} of the {n:,} rows in "
                 f"one batch, such as {y[row]} at {self._describe(build()[:, row])}. Rows cannot be "
                 "dropped, since that would change the dependence under study: make the model "
@@ -57,15 +58,15 @@ class Model:
         hint = "If it takes one row at a time, pass vectorized=False."
         try:
             output = self._call(columns)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             row = self._failing_row(build()) if spare_calls else None
             where = f"on a batch of {n:,} rows" if row is None else f"at {self._describe(row)}"
             advice = f" {hint}" if isinstance(error, TypeError | ValueError) else ""
-            raise WorstCaseError(f"The model raised {error!r} {where}.{advice}") from error
+            raise ModelError(f"The model raised {error!r} {where}.{advice}") from error
         y = _numbers(output)
         if y.shape not in ((n,), (n, 1)):
             got = f"{d} arrays of {n} values" if self._by_name else f"an array of shape ({n}, {d})"
-            raise WorstCaseError(
+            raise ModelError(
                 f"The model got {got} and returned shape {y.shape}; it must return one value for "
                 f"each row, shape ({n},). {hint}"
             )
@@ -76,13 +77,13 @@ class Model:
         for index, row in enumerate(columns.T.copy()):
             try:
                 output = self._call(row)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 where = self._describe(columns[:, index])
-                raise WorstCaseError(f"The model raised {error!r} at {where}.") from error
+                raise ModelError(f"The model raised {error!r} at {where}.") from error
             if not isinstance(output, float):
                 output = _numbers(output)
                 if output.size != 1:
-                    raise WorstCaseError(
+                    raise ModelError(
                         f"With vectorized=False the model must return one number for a row; it "
                         f"returned shape {output.shape} at {self._describe(columns[:, index])}."
                     )
@@ -96,7 +97,7 @@ class Model:
         def fails(part: Array) -> bool:
             try:
                 self._call(part.copy())
-            except Exception:
+            except (Exception, SystemExit):
                 return True
             return False
 
@@ -118,7 +119,7 @@ def _numbers(output: Any) -> Array:
         return np.asarray(output, dtype=float)
     except (TypeError, ValueError):
         kind = getattr(output, "dtype", type(output).__name__)
-        raise WorstCaseError(f"The model must return real numbers; it returned {kind}.") from None
+        raise ModelError(f"The model must return real numbers; it returned {kind}.") from None
 
 
 def _takes_names(function: Callable[..., Any], names: tuple[str, ...]) -> bool:

@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vines import Array, Sampler, Vine, kendall_matrix, to_vinecop
-from worstcase.errors import WorstCaseError, whole_number
+from worstcase.errors import WorstCaseError, one_of, whole_number
 from worstcase.estimate import Estimate
+from worstcase.files.atomic import write_atomically
 from worstcase.problem.margins import Margin
 from worstcase.quantities import Quantity
+from worstcase.results.origin import Origin
 from worstcase.results.summary import summary
 from worstcase.results.sweep import Sweep
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pyvinecopulib as pv
 
 MAX_SAMPLE_VALUES = 2**28
@@ -78,6 +81,7 @@ class Result:
         stop_reason: "no_gain", "max_pairs", "budget", "all_pairs" or "grid".
         warnings: Reasons not to take the numbers at face value.
         pairs: The pairs that the search was allowed to link.
+        origin: The model, the software and the study file behind the result.
     """
 
     names: tuple[str, ...]
@@ -92,6 +96,7 @@ class Result:
     warnings: tuple[str, ...]
     settings: Settings
     pairs: tuple[tuple[str, str], ...]
+    origin: Origin
     _tails: Tails
     _vine: Vine
     _margins: tuple[Margin, ...]
@@ -128,8 +133,30 @@ class Result:
 
         write(self, path)
 
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write the report: one HTML file that needs nothing else."""
+        from worstcase.report.html import page
+
+        write_atomically(path, page(self).encode())
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A pandas table: "summary", "steps", "influence", "tau", "inputs", "sweep" or "tails"."""
+        import pandas as pd
+
+        from worstcase.report.tables import tables
+
+        found = tables(self)
+        header, *rows = found[one_of("name", name, tuple(found))]()
+        frame = pd.DataFrame(rows, columns=header)
+        return frame.iloc[:, 1:].set_axis(self.names) if name == "tau" else frame
+
     def __repr__(self) -> str:
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        from worstcase.report.html import notebook
+
+        return notebook(self)
 
 
 def load(path: str | PathLike[str]) -> Result:

@@ -1,10 +1,9 @@
 """The saved result: versioned JSON, checked when it is read. docs/api.md describes the format."""
 
 import json
+import math
 from dataclasses import asdict, dataclass
-from importlib import metadata
 from os import PathLike, fspath
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,16 +12,18 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from vines import Edge, PairCopula, Vine, VineError, parse_family
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import Estimate
-from worstcase.files import write_atomically
+from worstcase.files.atomic import write_atomically
+from worstcase.files.text import read_bytes
 from worstcase.problem.margins import Constant, Interpolated, Margin, Observations
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
+from worstcase.results.origin import Origin
 from worstcase.results.result import Result, Settings, Step, Tails
 from worstcase.results.summary import STOP_REASONS
 from worstcase.results.sweep import Curve, Sweep
 
 FORMAT = "worstcase-result"
 VERSION = 1
-MAX_BYTES = 2**30
+MAX_MEGABYTES = 1000
 
 _QUANTITIES = {kind.__name__: kind for kind in (Quantile, ExpectedShortfall, Probability, Mean)}
 
@@ -31,6 +32,8 @@ _QUANTITIES = {kind.__name__: kind for kind in (Quantile, ExpectedShortfall, Pro
 class _Input:
     name: str
     kind: Literal["constant", "observations", "table"]
+    label: str
+    support: tuple[float | None, float | None]
     values: list[float]
     scores: list[float]
 
@@ -53,6 +56,7 @@ class _Record:
     stop_reason: str
     model_calls: int
     settings: Settings
+    origin: Origin
     steps: tuple[Step, ...]
     pairs: tuple[tuple[str, str], ...]
     influence: list[tuple[tuple[str, str], Estimate]]
@@ -65,7 +69,7 @@ class _Record:
 
 _SHARED = (
     *("independent", "worst", "warnings", "stop_reason", "model_calls", "settings", "steps"),
-    "pairs",
+    *("pairs", "origin"),
 )
 """The fields that a record and a result hold alike."""
 
@@ -81,7 +85,7 @@ def write(result: Result, path: str | PathLike[str]) -> None:
         inputs=list(map(_input_record, result.names, result._margins)),
         **{field: getattr(result, field) for field in _SHARED},
     )
-    fields = {"format": FORMAT, "version": VERSION, "written_by": _release(), **asdict(record)}
+    fields = {"format": FORMAT, "version": VERSION, **asdict(record)}
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in fields.items())
     write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
@@ -106,13 +110,7 @@ def read(path: str | PathLike[str]) -> Result:
 
 
 def _parse(path: str | PathLike[str]) -> Any:
-    name = fspath(path)
-    try:
-        if Path(path).stat().st_size > MAX_BYTES:
-            raise WorstCaseError(f"{name} is past the limit of 1 GiB for a result.")
-        content = Path(path).read_bytes()
-    except OSError as error:
-        raise WorstCaseError(f"{name} could not be read: {error.strerror}.") from error
+    name, content = fspath(path), read_bytes(path, "a result", MAX_MEGABYTES)
     try:
         return json.loads(content)
     except (ValueError, RecursionError):
@@ -175,12 +173,14 @@ def _edge(entry: _Edge, dimension: int) -> Edge:
 
 
 def _input_record(name: str, margin: Margin) -> _Input:
+    low, high = (end if math.isfinite(end) else None for end in margin.support)
+    described = margin.label, (low, high)
     if isinstance(margin, Constant):
-        return _Input(name, "constant", [margin.value], [])
+        return _Input(name, "constant", *described, [margin.value], [])
     if isinstance(margin, Observations):
-        return _Input(name, "observations", margin.values.tolist(), [])
+        return _Input(name, "observations", *described, margin.values.tolist(), [])
     assert isinstance(margin, Interpolated)
-    return _Input(name, "table", margin.values.tolist(), margin.scores.tolist())
+    return _Input(name, "table", *described, margin.values.tolist(), margin.scores.tolist())
 
 
 def _margin(entry: _Input) -> Margin:
@@ -189,17 +189,14 @@ def _margin(entry: _Input) -> Margin:
     if entry.kind == "table":
         whole = len(scores) == len(values) and bool((np.diff(scores) >= 0).all())
         _require(whole, f'the table of input "{entry.name}" is cut or out of order')
-        return Interpolated(scores, values)
-    return Constant(entry.values[0]) if entry.kind == "constant" else Observations(values)
+        low, high = entry.support
+        support = -math.inf if low is None else low, math.inf if high is None else high
+        return Interpolated(scores, values, entry.label, support)
+    margin = Constant(entry.values[0]) if entry.kind == "constant" else Observations(values)
+    margin.label = entry.label
+    return margin
 
 
 def _require(condition: bool, fault: str) -> None:
     if not condition:
         raise WorstCaseError(fault)
-
-
-def _release() -> str:
-    try:
-        return metadata.version("worstcase-dependence")
-    except metadata.PackageNotFoundError:
-        return "unknown"

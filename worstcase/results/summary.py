@@ -1,12 +1,13 @@
-"""A result in words, for a terminal."""
+"""A result in brief, for a terminal or a program."""
 
 from __future__ import annotations
 
 import textwrap
+from dataclasses import asdict
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from worstcase.results.text import copula_label, pair_label, table
+from worstcase.results.text import copula_label, number, pair_label, table
 
 if TYPE_CHECKING:
     from worstcase.results.result import Result
@@ -26,8 +27,7 @@ _PAIRS_SHOWN = 6
 
 
 def summary(result: Result) -> str:
-    extreme = "Largest" if result.settings.sense == "max" else "Smallest"
-    lines = [f"{extreme} {result.quantity}, with 95% intervals"]
+    lines = [f"{headline(result)}, with 95% intervals"]
     lines += table([("independent", str(result.independent)), ("worst found", str(result.worst))])
     for warning in result.warnings:
         lines += ["", textwrap.fill(f"Warning: {warning}", 88)]
@@ -38,7 +38,7 @@ def summary(result: Result) -> str:
                 pair_label(step.pair, step.given),
                 copula_label(step.family, step.rotation),
                 f"{step.tau:+.3f}",
-                f"{step.value:#.4g}".rstrip("."),
+                number(step.value, spread=result.worst.value - result.independent.value),
             )
             for step in result.steps[:_STEPS_SHOWN]
         ]
@@ -56,6 +56,25 @@ def summary(result: Result) -> str:
     else:
         lines += ["", NO_EFFECT]
     return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])
+
+
+def as_data(result: Result) -> dict[str, Any]:
+    """The summary for a program to read."""
+    return {
+        "quantity": str(result.quantity),
+        "independent": asdict(result.independent),
+        "worst": asdict(result.worst),
+        "steps": list(map(asdict, result.steps)),
+        "influence": [{"pair": pair, **asdict(share)} for pair, share in result.influence.items()],
+        "warnings": result.warnings,
+        "stop_reason": result.stop_reason,
+        "model_calls": result.model_calls,
+        "settings": asdict(result.settings),
+    }
+
+
+def headline(result: Result) -> str:
+    return f"{'Largest' if result.settings.sense == 'max' else 'Smallest'} {result.quantity}"
 
 
 def scope(result: Result) -> str:

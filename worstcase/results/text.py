@@ -1,5 +1,6 @@
 """Labels and plain-text tables, shared by summaries and figures."""
 
+import math
 from collections.abc import Sequence
 
 
@@ -15,3 +16,17 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """The rows as indented lines, with their columns lined up."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def number(value: float, digits: int = 4, spread: float = 0) -> str:
+    """`value` to `digits` significant digits, or more if it takes more to resolve `spread`."""
+    if 0 < abs(spread) < abs(value) < math.inf:
+        digits = min(max(digits, 2 + int(math.log10(abs(value / spread)) + 0.5)), 12)
+    return f"{value:z.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value:z.{digits}g}"
+
+
+def duration(seconds: float) -> str:
+    units = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
+    unit = next((unit for unit, size in units.items() if seconds >= 2 * size), "second")
+    count = max(round(seconds / units.get(unit, 1)), 1)
+    return f"{count:,} {unit}{'s' * (count > 1)}"

@@ -1,0 +1,117 @@
+"""A search's options, checked, and what they will cost. Nothing here runs the model."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from worstcase.analyses.options import check_question, read_families, read_seed
+from worstcase.errors import WorstCaseError, one_of, whole_number
+from worstcase.problem.margins import Observations
+from worstcase.problem.problem import Problem
+from worstcase.quantities import Probability, Quantity
+from worstcase.results.result import Settings
+from worstcase.strategies.effort import Effort, plan
+from worstcase.strategies.grid import Grid
+
+MAX_PAIRS = 20_000
+MIN_TAIL = 1e-5
+
+
+class Request:
+    def __init__(
+        self,
+        problem: Problem,
+        quantity: Quantity,
+        sense: str | None = None,
+        method: str = "greedy",
+        families: Iterable[str] | None = None,
+        max_pairs: int | None = None,
+        n: int | None = None,
+        budget: int | None = None,
+        grid: str | None = None,
+        grid_size: int | None = None,
+        seed: int | None = None,
+    ) -> None:
+        check_question(problem, quantity)
+        self.problem, self.quantity = problem, quantity
+        pairs, chosen = len(problem._pairs), read_families(families)
+        _check_limits(quantity, pairs)
+        sense = quantity.default_sense if sense is None else one_of("sense", sense, ("max", "min"))
+        self.sign = 1 if sense == "max" else -1
+        max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
+        self.max_pairs = min(max_pairs or pairs, pairs)
+        budget = None if budget is None else whole_number("budget", budget, 1)
+        self.grid = None
+        if one_of("method", method, ("greedy", "grid")) == "grid":
+            if self.max_pairs < pairs:
+                raise WorstCaseError(
+                    'method="grid" links all allowed pairs, so max_pairs cannot limit it. Name the '
+                    "pairs with pairs=..."
+                )
+            self.grid = Grid.checked(grid, grid_size, pairs, chosen)
+        elif grid is not None or grid_size is not None:
+            raise WorstCaseError('grid and grid_size belong to method="grid".')
+        vines = self.grid.vines if self.grid else 0
+        self._plan = partial(
+            plan, quantity, families=chosen, pairs=pairs, vines=vines, n=n, budget=budget
+        )
+        self.effort = self._plan(tail=quantity.tail)
+        self.settings = Settings(
+            sense=sense,
+            method=method,
+            families=tuple(map(str, chosen)),
+            max_pairs=max_pairs,
+            n=self.effort.n,
+            budget=budget,
+            grid=self.grid.kind if self.grid else None,
+            grid_size=self.grid.size if self.grid and self.grid.kind != "vertices" else None,
+            seed=read_seed(seed),
+        )
+
+    def effort_for_event(self, share: float) -> Effort:
+        """The effort for an event of about this probability, or for one in a thousand at least."""
+        effort = self.effort
+        for tail in (0.5**power for power in range(5, 11)):
+            if tail > min(share, 1 - share) / 2:
+                try:
+                    effort = self._plan(tail=tail)
+                except WorstCaseError:  # the budget does not stretch to so rare an event
+                    break
+        return effort
+
+    def expected_rows(self) -> int:
+        """A rough count of model rows, if every input is linked and any event is rare."""
+        pairs = self.problem._pairs
+        effort = self.effort_for_event(0) if isinstance(self.quantity, Probability) else self.effort
+        rows = effort.survey_rows(len(pairs)) + effort.verdict_rows(len(pairs))
+        if self.grid:
+            rows += self.grid.vines * effort.rungs[0] + 2 * effort.step_rows
+        else:
+            steps = min(len({k for pair in pairs for k in pair}) - 1, self.max_pairs)
+            scan = min(len(pairs), 48) * len(effort.menu.probes) * effort.rungs[0]
+            rows += steps * (scan + effort.step_rows // 2)
+        return min(rows, self.settings.budget or rows)
+
+    def notes(self) -> list[str]:
+        """What a reader must know about the inputs' sources."""
+        notes = list(dict.fromkeys(m.note for m in self.problem._margins if m.note))
+        for name, margin in zip(self.problem.names, self.problem._margins, strict=True):
+            tail = 0.01 if isinstance(self.quantity, Probability) else self.quantity.tail
+            if isinstance(margin, Observations) and len(margin.values) * tail < 1:
+                notes.append(
+                    f'Input "{name}" never goes beyond its {len(margin.values):,} observations, '
+                    "which are few for a tail. A fitted law may give a worse value."
+                )
+        return notes
+
+
+def _check_limits(quantity: Quantity, pairs: int) -> None:
+    if pairs > MAX_PAIRS:
+        raise WorstCaseError(
+            f"{pairs:,} pairs are past a search's limit of {MAX_PAIRS:,}. Name those that may be "
+            "linked with pairs=..."
+        )
+    if quantity.tail < MIN_TAIL * 0.999:
+        raise WorstCaseError(
+            f"The {quantity} is past a search's limit: the level must be at least {MIN_TAIL:g} "
+            "from 0 and 1."
+        )

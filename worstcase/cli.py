@@ -1,0 +1,151 @@
+"""The `worstcase` command. Answers go to stdout; everything else goes to stderr."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import click
+
+from worstcase.errors import ModelError, OutputError, WorstCaseError
+from worstcase.files.atomic import claim
+from worstcase.report.folder import REPORT, RESULT, outputs, write_report
+from worstcase.results.result import load
+from worstcase.results.summary import as_data
+from worstcase.study.examples import example_names, write_example
+
+_PATH = click.Path(path_type=Path)
+_STUDY = click.argument("study", type=_PATH, default="study.toml")
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+_OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace files that already exist.")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
+                return super().invoke(ctx)
+        except WorstCaseError as error:
+            _tell(f"Error: {error}")
+            ctx.exit({ModelError: 1, OutputError: 3}.get(type(error), 2))
+        except KeyboardInterrupt:
+            _tell("\nInterrupted.")
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="worstcase-dependence")
+def main() -> None:
+    """Find the dependence between inputs that makes a quantile or a probability worst.
+
+    Start with `worstcase init`, then `worstcase run`. A study runs the code that it names, so run
+    only studies that you trust.
+
+    Exit codes: 0 done, 1 the model failed, 2 bad input, 3 output not written, 130 interrupted.
+    """
+    for stream in (sys.stdout, sys.stderr):  # a Windows pipe cannot hold every name
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+
+
+@main.command()
+@click.argument("folder", type=_PATH, default=".")
+@click.option("--example", default="flood", help=f"One of {', '.join(example_names())}.")
+@_OVERWRITE
+def init(folder: Path, example: str, overwrite: bool) -> None:
+    """Write a working example study into FOLDER."""
+    study, *others = write_example(example, folder, overwrite)
+    _tell(f"Wrote {', '.join(map(str, [study, *others]))}. Next: worstcase run {study}")
+
+
+@main.command()
+@_STUDY
+@_JSON
+def check(study: Path, as_json: bool) -> None:
+    """Validate STUDY, try its model, and estimate the run's cost."""
+    from worstcase.study import check as dry_run
+    from worstcase.study.study import Study
+
+    with _stdout_kept_clean():
+        found = dry_run.check(Study(study))
+    click.echo(_json(found) if as_json else dry_run.in_words(found))
+
+
+@main.command()
+@_STUDY
+@click.option("--out", type=_PATH, help="The folder to write. Default: results, beside STUDY.")
+@click.option("--seed", type=int, help="Use this seed instead of the study's.")
+@click.option("--jobs", type=int, help="Worker processes; -1 for all cores.")
+@click.option("--progress/--no-progress", default=None, help="Default: in a terminal.")
+@_JSON
+@_OVERWRITE
+def run(
+    study: Path,
+    out: Path | None,
+    seed: int | None,
+    jobs: int | None,
+    progress: bool | None,
+    as_json: bool,
+    overwrite: bool,
+) -> None:
+    """Run STUDY, and write its result, report, figures and tables."""
+    from worstcase.study.study import Study
+
+    out = out or study.parent / "results"
+    with _stdout_kept_clean():
+        ready = Study(study, seed=seed, n_jobs=jobs, progress=progress)
+        claim(out, outputs(out), overwrite)
+        _tell(f"Running {study}")
+        result = ready.run()
+    # Printed before anything is written, so that a full disk does not lose the answer.
+    click.echo(_json(as_data(result)) if as_json else result)
+    claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
+    result.save(out / RESULT)
+    write_report(result, out)
+    _tell(f"\nThe report is {out / REPORT}")
+
+
+@main.command()
+@click.argument("result", type=_PATH, default="results")
+@click.option("--out", type=_PATH, help="The folder to write. Default: that of RESULT.")
+@_OVERWRITE
+def report(result: Path, out: Path | None, overwrite: bool) -> None:
+    """Rebuild the report from a saved RESULT, without the model."""
+    source = result / RESULT if result.is_dir() else result
+    loaded, out = load(source), out or source.parent
+    own_folder = (out / RESULT).resolve() == source.resolve()
+    claim(out, outputs(out), overwrite or own_folder)
+    if not own_folder:
+        loaded.save(out / RESULT)
+    write_report(loaded, out)
+    _tell(f"The report is {out / REPORT}")
+
+
+def _tell(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def _json(data: object) -> str:
+    """JSON has no infinity, so an unbounded end or moment is null."""
+    finite = json.loads(json.dumps(data), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2)
+
+
+@contextmanager
+def _stdout_kept_clean() -> Iterator[None]:
+    """Send what the model prints to stderr, also from compiled code and from workers."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

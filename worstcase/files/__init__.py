@@ -1,0 +1,1 @@
+"""Users' files: reading them as people really save them, and writing them whole."""

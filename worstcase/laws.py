@@ -1,0 +1,267 @@
+"""The laws of study files, for Python. Every parameter has a name.
+
+`lower` and `upper` truncate a law; its other parameters describe it before truncation. Where
+`lower` and `upper` are the law's own ends, `truncate_lower` and `truncate_upper` truncate it.
+
+>>> import worstcase as wc
+>>> wc.laws.lognormal(mean=5, sd=0.4)
+lognormal(log_mean=1.60625, log_sd=0.0798724), from mean=5, sd=0.4
+"""
+
+import math
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from worstcase.errors import WorstCaseError, quoted, real_number, suggestion
+from worstcase.problem.margins import Constant, Margin, Observations
+from worstcase.problem.named_law import NamedLaw
+
+__all__ = [
+    *("beta", "constant", "data", "exponential", "gamma", "gev", "gumbel", "lognormal", "normal"),
+    *("pareto", "pert", "scipy", "triangular", "uniform", "weibull"),
+]
+
+_Maybe = float | None
+_POSITIVE = {"sd", "log_sd", "scale", "rate", "alpha", "beta", "shape"}
+
+
+def normal(*, mean: float, sd: float, lower: _Maybe = None, upper: _Maybe = None) -> NamedLaw:
+    return NamedLaw(_stated("normal", mean=mean, sd=sd), _stats().norm(mean, sd), lower, upper)
+
+
+def lognormal(
+    *,
+    mean: _Maybe = None,
+    sd: _Maybe = None,
+    log_mean: _Maybe = None,
+    log_sd: _Maybe = None,
+    lower: _Maybe = None,
+    upper: _Maybe = None,
+) -> NamedLaw:
+    """Give `mean` and `sd` of the input itself, or `log_mean` and `log_sd` of its logarithm."""
+    of_input, a, b = _either(
+        "lognormal", {"mean": mean, "sd": sd}, {"log_mean": log_mean, "log_sd": log_sd}
+    )
+    origin = f", from mean={a:g}, sd={b:g}" * of_input
+    if of_input:
+        variance = math.log1p((b / _positive("mean", a)) ** 2)
+        a, b = math.log(a) - variance / 2, math.sqrt(variance)
+    elif abs(a) > 700:
+        raise WorstCaseError(f"log_mean={a:g} is the mean of the logarithm; did you mean mean?")
+    label = _stated("lognormal", log_mean=a, log_sd=b) + origin
+    return NamedLaw(label, _stats().lognorm(b, scale=math.exp(a)), lower, upper)
+
+
+def uniform(
+    *, lower: float, upper: float, truncate_lower: _Maybe = None, truncate_upper: _Maybe = None
+) -> NamedLaw:
+    label = _stated("uniform", lower=lower, upper=upper)
+    law = _stats().uniform(lower, _width(lower, upper))
+    return NamedLaw(label, law, truncate_lower, truncate_upper)
+
+
+def triangular(
+    *,
+    lower: float,
+    mode: float,
+    upper: float,
+    truncate_lower: _Maybe = None,
+    truncate_upper: _Maybe = None,
+) -> NamedLaw:
+    label = _stated("triangular", lower=lower, mode=mode, upper=upper)
+    law = _stats().triang(_peak(lower, mode, upper), lower, upper - lower)
+    return NamedLaw(label, law, truncate_lower, truncate_upper)
+
+
+def pert(
+    *,
+    lower: float,
+    mode: float,
+    upper: float,
+    truncate_lower: _Maybe = None,
+    truncate_upper: _Maybe = None,
+) -> NamedLaw:
+    """The beta law with mean (lower + 4 mode + upper) / 6."""
+    label, peak = _stated("pert", lower=lower, mode=mode, upper=upper), _peak(lower, mode, upper)
+    law = _stats().beta(1 + 4 * peak, 5 - 4 * peak, lower, upper - lower)
+    return NamedLaw(label, law, truncate_lower, truncate_upper)
+
+
+def beta(
+    *,
+    alpha: float,
+    beta: float,
+    lower: float = 0,
+    upper: float = 1,
+    truncate_lower: _Maybe = None,
+    truncate_upper: _Maybe = None,
+) -> NamedLaw:
+    label = _stated("beta", alpha=alpha, beta=beta, lower=lower, upper=upper)
+    law = _stats().beta(alpha, beta, lower, _width(lower, upper))
+    return NamedLaw(label, law, truncate_lower, truncate_upper)
+
+
+def gumbel(
+    *,
+    loc: _Maybe = None,
+    scale: _Maybe = None,
+    mean: _Maybe = None,
+    sd: _Maybe = None,
+    lower: _Maybe = None,
+    upper: _Maybe = None,
+) -> NamedLaw:
+    """The law of maxima. Give `loc` and `scale`, or `mean` and `sd`."""
+    moments, a, b = _either("gumbel", {"mean": mean, "sd": sd}, {"loc": loc, "scale": scale})
+    if moments:
+        b *= math.sqrt(6) / math.pi
+        a -= np.euler_gamma * b
+    return NamedLaw(_stated("gumbel", loc=a, scale=b), _stats().gumbel_r(a, b), lower, upper)
+
+
+def gev(
+    *, loc: float, scale: float, shape: float, lower: _Maybe = None, upper: _Maybe = None
+) -> NamedLaw:
+    """A positive `shape` gives a heavy upper tail. SciPy's `c` has the opposite sign."""
+    label = f"{_stated('gev', loc=loc, scale=scale)[:-1]}, shape={real_number('shape', shape):g})"
+    return NamedLaw(label, _stats().genextreme(-shape, loc, scale), lower, upper)
+
+
+def weibull(
+    *, shape: float, scale: float, loc: float = 0, lower: _Maybe = None, upper: _Maybe = None
+) -> NamedLaw:
+    label = _stated("weibull", shape=shape, scale=scale, loc=loc)
+    return NamedLaw(label, _stats().weibull_min(shape, loc, scale), lower, upper)
+
+
+def exponential(
+    *, rate: _Maybe = None, mean: _Maybe = None, lower: _Maybe = None, upper: _Maybe = None
+) -> NamedLaw:
+    """Give `rate` or `mean`. With `lower`, this is the exponential law shifted to start there."""
+    by_rate, value = _either("exponential", {"rate": rate}, {"mean": mean})
+    scale = 1 / value if by_rate else _positive("mean", value)
+    return NamedLaw(_stated("exponential", mean=scale), _stats().expon(0, scale), lower, upper)
+
+
+def gamma(
+    *,
+    shape: _Maybe = None,
+    scale: _Maybe = None,
+    mean: _Maybe = None,
+    sd: _Maybe = None,
+    lower: _Maybe = None,
+    upper: _Maybe = None,
+) -> NamedLaw:
+    """Give `shape` and `scale`, or `mean` and `sd`."""
+    moments, a, b = _either("gamma", {"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
+    if moments:
+        a, b = (_positive("mean", a) / b) ** 2, b * b / a
+    return NamedLaw(_stated("gamma", shape=a, scale=b), _stats().gamma(a, 0, b), lower, upper)
+
+
+def pareto(
+    *, shape: float, scale: float, loc: float = 0, lower: _Maybe = None, upper: _Maybe = None
+) -> NamedLaw:
+    """P(X > x) = ((x - loc) / scale)^-shape, from x = loc + scale on."""
+    label = _stated("pareto", shape=shape, scale=scale, loc=loc)
+    return NamedLaw(label, _stats().pareto(shape, loc, scale), lower, upper)
+
+
+def constant(*, value: float) -> Margin:
+    return Constant(real_number("value", value))
+
+
+def scipy(name: str, /, *, lower: _Maybe = None, upper: _Maybe = None, **parameters: float) -> Any:
+    """The law `scipy.stats.<name>`, with SciPy's own names for its parameters."""
+    laws = _scipy_laws()
+    if name not in laws:
+        raise WorstCaseError(f'SciPy has no law "{name}". {suggestion(name, laws)}')
+    required = (laws[name].shapes or "").replace(",", " ").split()
+    allowed = [*required, "loc", *["scale"] * hasattr(laws[name], "pdf"), "lower", "upper"]
+    _check_keys(f"SciPy's {name}", parameters, required, allowed)
+    shown = ", ".join(f"{key}={real_number(key, value):g}" for key, value in parameters.items())
+    return NamedLaw(f"scipy.{name}({shown})", laws[name](**parameters), lower, upper)
+
+
+def data(
+    path: str | PathLike[str],
+    /,
+    *,
+    column: str,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Margin:
+    """The observations in a column of a CSV or xlsx file. Results report its empty cells."""
+    from worstcase.files.table import read_table
+
+    numbers = read_table(path, [column], sheet=sheet, decimal=decimal).numbers(column)
+    values, source = numbers[~np.isnan(numbers)], f'column "{column}" of {Path(path).name}'
+    if not len(values):
+        raise WorstCaseError(f'{fspath(path)}: column "{column}" holds no numbers.')
+    margin = Observations(values, source)
+    if empty := len(numbers) - len(values):
+        margin.note = (
+            f"{empty:,} of the {len(numbers):,} cells in {source} are empty, and left out."
+        )
+    return margin
+
+
+def _stats() -> Any:
+    from scipy import stats
+
+    return stats
+
+
+def _scipy_laws() -> dict[str, Any]:
+    kinds = _stats().rv_continuous | _stats().rv_discrete
+    return {name: law for name, law in vars(_stats()).items() if isinstance(law, kinds)}
+
+
+def _check_keys(law: str, given: dict[str, Any], required: list[str], allowed: list[str]) -> None:
+    for key in given:
+        if key not in allowed:
+            raise WorstCaseError(f'{law} has no parameter "{key}". {suggestion(key, allowed)}')
+    if missing := [key for key in required if key not in given]:
+        raise WorstCaseError(f"{law} needs {quoted(missing)}.")
+
+
+def _stated(law: str, **parameters: object) -> str:
+    """The law's label, once its parameters are checked."""
+    numbers = {key: _checked(key, value) for key, value in parameters.items()}
+    return f"{law}({', '.join(f'{key}={value:g}' for key, value in numbers.items())})"
+
+
+def _either(law: str, first: dict[str, _Maybe], second: dict[str, _Maybe]) -> tuple[Any, ...]:
+    """Whether the `first` set of parameters was given, and the values of the set that was."""
+    given = {key: value for key, value in (first | second).items() if value is not None}
+    if given.keys() not in (first.keys(), second.keys()):
+        raise WorstCaseError(
+            f"{law} takes either {' and '.join(first)}, or {' and '.join(second)}; it got "
+            f"{' and '.join(given) or 'neither'}."
+        )
+    return given.keys() == first.keys(), *(_checked(key, value) for key, value in given.items())
+
+
+def _checked(key: str, value: object) -> float:
+    number = real_number(key, value)
+    return _positive(key, number) if key in _POSITIVE else number
+
+
+def _positive(key: str, value: float) -> float:
+    if value <= 0:
+        raise WorstCaseError(f"{key} must be positive, not {value:g}.")
+    return value
+
+
+def _width(lower: float, upper: float) -> float:
+    if upper <= lower:
+        raise WorstCaseError(f"lower={lower:g} must be less than upper={upper:g}.")
+    return upper - lower
+
+
+def _peak(lower: float, mode: float, upper: float) -> float:
+    if not 0 <= (peak := (mode - lower) / _width(lower, upper)) <= 1:
+        raise WorstCaseError(f"mode={mode:g} must lie from lower={lower:g} to upper={upper:g}.")
+    return peak

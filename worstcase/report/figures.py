@@ -1,0 +1,48 @@
+"""The report's figures, drawn once and rendered to any format."""
+
+from __future__ import annotations
+
+import io
+from typing import TYPE_CHECKING, Any
+
+from worstcase import plots
+from worstcase.plots.canvas import offscreen_axes
+from worstcase.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CAPTIONS = {
+    "tails": "How likely the output is to pass each value, without and with the dependence.",
+    "influence_ranking": "The share of the difference that each pair can cause alone, with 95% "
+    "intervals. Pairs overlap and reinforce one another, so the shares do not add up to 1.",
+    "influence_map": "The same shares, pair by pair.",
+    "sweep": "The leading pair alone, at each strength and kind of dependence, with 95% bands. "
+    "Kendall's tau is 1 if two inputs always rise together, and -1 if one always falls as the "
+    "other rises.",
+    "trace": "The quantity as the pairs are linked, one after another.",
+    "vine": "The worst law found: which inputs are linked, and by which copula.",
+}
+
+
+def draw(result: Result) -> dict[str, Axes]:
+    """The figures that have something to show."""
+    blank = {"trace", "vine"} if not result.steps else set()
+    if not result.influence:
+        blank |= {"influence_ranking", "influence_map"}
+    elif len(result.influence) < 3:
+        blank.add("influence_map")
+    shown = [name for name in CAPTIONS if name not in blank]
+    return {name: getattr(plots, name)(result, offscreen_axes()) for name in shown}
+
+
+def render(ax: Axes, extension: str) -> bytes:
+    import matplotlib
+
+    figure: Any = ax.figure
+    content, undated = io.BytesIO(), {"Date": None} if extension == "svg" else {}
+    # Labels stay text in an SVG, and the same result gives the same bytes.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "worstcase"}):
+        figure.savefig(content, format=extension, dpi=150, metadata=undated)
+    figure.set_layout_engine("none")  # laid out now; doing so again would only take time
+    return content.getvalue()

@@ -1,0 +1,82 @@
+"""A result's tables, as a header and rows. pandas, the CSV files and the report all read these."""
+
+import csv
+import io
+from collections.abc import Callable
+from dataclasses import astuple
+from functools import partial
+from typing import Any
+
+from worstcase.problem.describe import Description, describe
+from worstcase.results.result import Result
+
+Rows = list[tuple[Any, ...]]
+
+
+def tables(result: Result) -> dict[str, Callable[[], Rows]]:
+    return {name: partial(build, result) for name, build in TABLES.items()}
+
+
+def as_csv(rows: Rows) -> bytes:
+    """With a byte-order mark, without which Excel misreads accents."""
+    text = io.StringIO()
+    csv.writer(text).writerows([map(_inert, row) for row in rows])
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _inert(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running a name such as =1+1."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+
+
+def _summary(result: Result) -> Rows:
+    laws = {"independent": result.independent, "worst": result.worst}
+    rows = [(law, str(result.quantity), *astuple(estimate)) for law, estimate in laws.items()]
+    return [("law", "quantity", "value", "low", "high"), *rows]
+
+
+def _steps(result: Result) -> Rows:
+    rows = [
+        (*step.pair, ", ".join(step.given), step.family, step.rotation, step.tau, step.value)
+        for step in result.steps
+    ]
+    return [("first", "second", "given", "family", "rotation", "tau", "value"), *rows]
+
+
+def _influence(result: Result) -> Rows:
+    rows = [(*pair, *astuple(share)) for pair, share in result.influence.items()]
+    return [("first", "second", "influence", "low", "high"), *rows]
+
+
+def _tau(result: Result) -> Rows:
+    rows = [(name, *row) for name, row in zip(result.names, result.tau.tolist(), strict=True)]
+    return [("input", *result.names), *rows]
+
+
+def _inputs(result: Result) -> Rows:
+    rows = [(name, *describe(m)) for name, m in zip(result.names, result._margins, strict=True)]
+    return [("input", *Description._fields), *rows]
+
+
+def _sweep(result: Result) -> Rows:
+    rows = [
+        (*result.sweep.pair, curve.family, curve.rotation, tau, *astuple(estimate))
+        for curve in result.sweep.curves
+        for tau, estimate in zip(curve.taus, curve.estimates, strict=True)
+    ]
+    return [("first", "second", "family", "rotation", "tau", "value", "low", "high"), *rows]
+
+
+def _tails(result: Result) -> Rows:
+    return [("level", "independent", "worst"), *zip(*astuple(result._tails), strict=True)]
+
+
+TABLES = {
+    "summary": _summary,
+    "steps": _steps,
+    "influence": _influence,
+    "tau": _tau,
+    "inputs": _inputs,
+    "sweep": _sweep,
+    "tails": _tails,
+}

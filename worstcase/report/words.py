@@ -1,0 +1,73 @@
+"""The answer in plain words."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from worstcase.estimate import Estimate
+from worstcase.quantities import Probability
+from worstcase.results.result import Result
+from worstcase.results.summary import NO_EFFECT
+from worstcase.results.text import number, pair_label
+
+_MOST = 0.7
+_FEW = 5
+
+
+def answer(result: Result) -> list[str]:
+    """Paragraphs: the two values, the pairs behind the difference, and what to measure first."""
+    start, end = result.independent, result.worst
+    gap = end.value - start.value
+    opening = f"If the inputs are independent, the {result.quantity} is {_plain(start, gap)}."
+    if not result.influence:
+        return [f"{opening} The worst law found gives {_plain(end)}.", NO_EFFECT]
+    change = f"{'higher' if gap > 0 else 'lower'} by {number(abs(gap), 3)}"
+    if isinstance(result.quantity, Probability) and end.value > 2 * start.value and start.low > 0:
+        change = f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
+    opening += f" Under the worst dependence found, it is {_plain(end, gap)}: {change}."
+    return [opening, _few_pairs(result, gap), _measure_first(result)]
+
+
+def python_call(result: Result) -> str:
+    keywords = [f"{k}={v!r}" for k, v in asdict(result.settings).items() if v is not None]
+    return f"wc.search(problem, wc.{result.quantity!r}, {', '.join(keywords)})"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 2 else items)
+
+
+def _plain(estimate: Estimate, spread: float = 0) -> str:
+    if estimate.value == 0 == estimate.low < estimate.high:
+        return f"at most {number(estimate.high, 2)}"
+    return min(estimate._digits(1)[0], number(estimate.value, 4, spread), key=len)
+
+
+def _few_pairs(result: Result, gap: float) -> str:
+    shares = [(step.value - result.independent.value) / gap for step in result.steps]
+    needed = next(count for count, share in enumerate(shares, 1) if share >= _MOST)
+    count = min(needed, _FEW)
+    pairs = listed([pair_label(step.pair, step.given) for step in result.steps[:count]])
+    share = "all" if count == len(shares) else f"{shares[count - 1]:z.0%}"
+    if needed == 1:
+        return f"One pair makes {share} of the difference: {pairs}."
+    if needed <= _FEW:
+        return f"Together, {count} pairs make {share} of the difference: {pairs}."
+    return (
+        f"The difference is spread widely: it takes {needed} pairs to make {_MOST:.0%} of it. "
+        f"The first {count} make {share}: {pairs}."
+    )
+
+
+def _measure_first(result: Result) -> str:
+    ((a, b), share), *others = result.influence.items()
+    if share.low <= 0:
+        return "No single pair stands out from the sampling error, so none can be measured first."
+    text = (
+        f"Measure first how {a} and {b} move together: alone, that pair can cause "
+        f"{share.value:.0%} of the difference."
+    )
+    rivals = [pair_label(pair) for pair, other in others if other.high >= share.value]
+    if rivals:
+        who = listed(rivals) if len(rivals) <= 3 else f"{len(rivals)} other pairs"
+        text += f" Within the sampling error, {who} could matter as much."
+    return text

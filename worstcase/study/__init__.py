@@ -1,0 +1,1 @@
+"""Study files: a problem, a quantity and a search, described in TOML."""

@@ -1,0 +1,66 @@
+"""A dry run of a study: its margins, the model on a few rows, and the cost of the real run."""
+
+import textwrap
+import time
+from typing import Any
+
+from vines import Vine
+from worstcase.engine.design import BLOCK, Design, Stream
+from worstcase.engine.evaluator import Evaluator
+from worstcase.problem.describe import Description, describe
+from worstcase.results.text import duration, number, table
+from worstcase.study.study import Study
+
+_OWN_SECONDS = 6e-8, 1.5e-9
+"""Sampling and estimating, for each row and for each input of a row."""
+
+
+def check(study: Study) -> dict[str, Any]:
+    from joblib import effective_n_jobs
+
+    request, problem = study.request, study.request.problem
+    d, n = len(problem.names), 3
+    inputs = dict(zip(problem.names, map(describe, problem._margins), strict=True))
+    design = Design(request.settings.seed, Stream.SEARCH, tuple(range(d)))
+    with Evaluator(problem, 1, False) as evaluator:
+        # A slow model gets few rows. A fast one needs many before its time for each shows.
+        while True:
+            start = time.perf_counter()
+            y = evaluator.output(Vine(d), design, n)
+            seconds = time.perf_counter() - start
+            if seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
+                break
+            n = min(8 * n, BLOCK)
+    rows = request.expected_rows()
+    each = seconds / n / effective_n_jobs(study.n_jobs) + _OWN_SECONDS[0] + d * _OWN_SECONDS[1]
+    return {
+        "quantity": str(request.quantity),
+        "sense": request.settings.sense,
+        "inputs": {name: found._asdict() for name, found in inputs.items()},
+        "pairs": len(problem._pairs),
+        "trial": {"rows": n, "lowest": float(y.min()), "highest": float(y.max())},
+        "expected_rows": rows,
+        "expected_seconds": rows * each,
+        "warnings": [*request.notes(), *study.notes],
+    }
+
+
+def in_words(found: dict[str, Any]) -> str:
+    rows = [("input", "mean", "sd", "range", "1% to 99%", "law")]
+    for name, fields in found["inputs"].items():
+        law, *numbers = Description(**fields)
+        mean, sd, lowest, highest, low, high = (number(x, spread=fields["sd"]) for x in numbers)
+        rows.append((name, mean, sd, f"{lowest} to {highest}", f"{low} to {high}", law))
+    trial, extreme = found["trial"], "largest" if found["sense"] == "max" else "smallest"
+    rounded = float(format(found["expected_rows"], ".2g"))
+    lines = [
+        f"The study is valid. It seeks the {extreme} {found['quantity']}.",
+        "",
+        *table(rows),
+        "",
+        f"The model ran on {trial['rows']:,} rows under independence, and gave values from "
+        f"{number(trial['lowest'])} to {number(trial['highest'])}.",
+        f"A run should take roughly {rounded:,.0f} model rows and "
+        f"{duration(found['expected_seconds'])}.",
+    ]
+    return "\n".join([*lines, *(textwrap.fill(f"Warning: {w}", 88) for w in found["warnings"])])

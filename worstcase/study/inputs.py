@@ -1,0 +1,51 @@
+"""An entry of [inputs] as a margin."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from worstcase import laws
+from worstcase.errors import WorstCaseError, nearest, suggestion
+from worstcase.study.schema import DataInput, validated
+
+_NAMED = {name: getattr(laws, name) for name in laws.__all__ if name not in ("data", "scipy")}
+
+
+def read_input(entry: object, locate: Callable[[str], Path]) -> Any:
+    if isinstance(entry, int | float) and not isinstance(entry, bool):
+        return laws.constant(value=entry)
+    if not isinstance(entry, dict):
+        raise WorstCaseError(
+            'an input is a number, or a table such as { law = "normal", mean = 0, sd = 1 }; '
+            f"this is {entry!r}."
+        )
+    if "law" in entry:
+        return _law(entry["law"], {key: value for key, value in entry.items() if key != "law"})
+    if "data" in entry or "column" in entry:
+        source = validated(DataInput, entry)
+        return laws.data(locate(source.data), **source.model_dump(exclude={"data"}))
+    texts = [key for key, value in entry.items() if isinstance(value, str)]
+    if texts:
+        raise WorstCaseError(f"{texts[0]}: unknown key. {suggestion(texts[0], ['law', 'data'])}")
+    raise WorstCaseError('it needs "law" or "data". A name with a dot in it must be in quotes.')
+
+
+def _law(stated: object, parameters: dict[str, Any]) -> Any:
+    if not isinstance(stated, str):
+        raise WorstCaseError(f"law must be a name in quotes, not {stated!r}.")
+    name = stated.strip().lower()
+    if name in _NAMED:
+        accepted = inspect.signature(_NAMED[name]).parameters
+        required = [
+            key for key, parameter in accepted.items() if parameter.default is parameter.empty
+        ]
+        laws._check_keys(name, parameters, required, list(accepted))
+        return _NAMED[name](**parameters)
+    if name.startswith("scipy.") or name in laws._scipy_laws():
+        return laws.scipy(name.rpartition(".")[2], **parameters)
+    others = laws._scipy_laws()
+    advice = suggestion(
+        name, others if nearest(name, others) and not nearest(name, _NAMED) else _NAMED
+    )
+    raise WorstCaseError(f'there is no law "{stated}". {advice}')

@@ -1,0 +1,99 @@
+"""The shape of a study file, and one line of plain words for each way to miss it."""
+
+from typing import Any, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from worstcase.errors import WorstCaseError, suggestion
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class QuantitySection(_Section):
+    quantile: float | None = None
+    expected_shortfall: float | None = None
+    probability_above: float | None = None
+    probability_below: float | None = None
+    mean: bool | None = None
+
+
+class SearchSection(_Section):
+    """The keywords of `search`, which checks their values. Counts may be written as 1e6."""
+
+    sense: str | None = None
+    method: str | None = None
+    families: list[str] | None = None
+    max_pairs: int | None = None
+    n: float | None = None
+    budget: float | None = None
+    grid: str | None = None
+    grid_size: int | None = None
+    seed: int | None = None
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+class DataSource(_Section):
+    data: str
+    sheet: str | None = None
+    decimal: str | None = None
+
+
+class DataInput(DataSource):
+    column: str
+
+
+class StudyFile(_Section):
+    version: int = 1
+    title: str = ""
+    model: str
+    vectorized: bool = True
+    pairs: list[list[str]] | None = None
+    quantity: QuantitySection
+    inputs: dict[str, Any]
+    search: SearchSection = SearchSection()
+
+
+_EXPECTED = {
+    "float_type": "a number, without quotes",
+    "int_type": "a whole number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table of keys",
+    "model_type": "a table of keys",
+}
+
+
+def validated(section: type[Any], fields: dict[str, Any]) -> Any:
+    try:
+        return section.model_validate(fields)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    *parents, last = fault["loc"]
+    key = "".join(f"[{k + 1}]" if isinstance(k, int) else f".{k}" for k in fault["loc"])[1:]
+    if fault["type"] == "extra_forbidden":
+        if parents and last in StudyFile.model_fields:
+            advice = "It belongs at the top of the file, before the first [section]."
+        elif section is StudyFile and last in SearchSection.model_fields:
+            advice = "It belongs under [search]."
+        else:
+            advice = suggestion(last, _section_at(section, parents).model_fields)
+        raise WorstCaseError(f"{key}: unknown key. {advice}")
+    if fault["type"] == "missing":
+        raise WorstCaseError(f"{key}: this key is missing.")
+    expected = _EXPECTED.get(fault["type"])
+    cause = f"must be {expected}, not {fault['input']!r}" if expected else fault["msg"].lower()
+    raise WorstCaseError(f"{key}: {cause}.")
+
+
+def _section_at(section: Any, keys: list[str | int]) -> Any:
+    for key in keys:
+        if isinstance(key, str):
+            section = section.model_fields[key].annotation
+            while arguments := get_args(section):  # a list of sections, or an optional one
+                section = arguments[0]
+    return section

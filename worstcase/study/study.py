@@ -1,0 +1,91 @@
+"""A study file, read and checked, and its run."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+from worstcase.analyses.options import read_jobs
+from worstcase.analyses.request import Request
+from worstcase.analyses.search import run
+from worstcase.errors import WorstCaseError, about, quoted
+from worstcase.files.text import read_bytes
+from worstcase.problem.problem import Problem
+from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
+from worstcase.results.result import Result
+from worstcase.study.inputs import read_input
+from worstcase.study.model_file import FileFunction
+from worstcase.study.schema import QuantitySection, StudyFile, validated
+from worstcase.study.toml import parse_toml
+
+VERSION = 1
+
+
+class Study:
+    """Reading a study imports the model's file, and so runs the code in it."""
+
+    def __init__(self, path: Path, **overrides: object) -> None:
+        self._folder, self._files = path.parent, dict[str, str]()
+        content = read_bytes(path, "a study file", 10)
+        with about(str(path)):
+            fields, self._text, self.notes = parse_toml(content)
+            if fields.get("version", VERSION) != VERSION:
+                raise WorstCaseError(
+                    f"version: this release reads studies of version {VERSION}, not "
+                    f"{fields['version']!r}. Upgrade worstcase-dependence."
+                )
+            self._file: StudyFile = validated(StudyFile, fields)
+            with about("quantity"):
+                quantity = _quantity(self._file.quantity)
+            problem = self._problem()
+            options = self._file.search.model_dump(exclude_none=True)
+            options |= {key: value for key, value in overrides.items() if value is not None}
+            with about("search"):
+                self.n_jobs = read_jobs(options.pop("n_jobs", None))
+                self._progress = options.pop("progress", None)
+                self.request = Request(problem, quantity, **options)
+
+    def run(self) -> Result:
+        result = run(self.request, self.n_jobs, self._progress)
+        file = self._file
+        origin = replace(
+            result.origin, model=file.model, title=file.title, study=self._text, files=self._files
+        )
+        return replace(result, origin=origin, warnings=(*result.warnings, *self.notes))
+
+    def _problem(self) -> Problem:
+        file, inputs = self._file, {}
+        for name, entry in file.inputs.items():
+            with about(f"inputs.{name}"):
+                inputs[name] = read_input(entry, self._locate)
+        with about("model"):
+            path, _, function = file.model.rpartition(":")
+            if not path.lower().endswith(".py"):
+                raise WorstCaseError(f'write it as "file.py:function", not "{file.model}".')
+            model = FileFunction(self._locate(path), function.strip())
+        return Problem(model, inputs, file.vectorized, file.pairs)
+
+    def _locate(self, stated: str) -> Path:
+        """The file that the study names. Its digest goes into the result."""
+        if not stated.isprintable():
+            raise WorstCaseError(
+                f"the path {stated!r} has a backslash escape; use forward slashes."
+            )
+        path = self._folder / stated.replace("\\", "/")
+        try:
+            with path.open("rb") as file:
+                self._files[stated] = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise WorstCaseError(f"{path} could not be read: {error.strerror}.") from error
+        return path
+
+
+def _quantity(section: QuantitySection) -> Quantity:
+    stated = {key: value for key, value in section if value is not None and value is not False}
+    if len(stated) != 1:
+        raise WorstCaseError(f"give exactly one of {quoted(QuantitySection.model_fields)}.")
+    ((key, value),) = stated.items()
+    if key.startswith("probability_"):
+        return Probability(**{key.removeprefix("probability_"): value})
+    if key == "mean":
+        return Mean()
+    return Quantile(value) if key == "quantile" else ExpectedShortfall(value)
