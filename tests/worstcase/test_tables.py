@@ -41,6 +41,7 @@ def workbook(**pages):
         *(CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman")),
         CLEAN.replace("\n", "\r\n") + "\x1a",
         CLEAN.replace("\n", "\r"),
+        CLEAN.encode().replace(b"day", b"d\xe4y"),
         CLEAN.replace(",", ";").replace(".", ","),
         "sep=;\n" + CLEAN.replace(",", ";"),
         CLEAN.replace(",", "\t").replace(".", ","),
@@ -55,7 +56,7 @@ def workbook(**pages):
             notes=[["hello"]], data=[["Title"], [], [None, "Débit "], *([1, x] for x in VALUES)]
         ),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_files_as_people_save_them(column, content):
     assert column(content) == VALUES

@@ -121,7 +121,7 @@ def _find(content: bytes, names: Sequence[str], least: int, title: str | None) -
         if headers and (nearest is None or headers[0].matches > nearest.matches):
             nearest = headers[0]
     if nearest is None:
-        raise WorstCaseError("it is empty, or not a CSV or xlsx table.")
+        raise WorstCaseError("it is empty, or holds binary data: it is no CSV or xlsx table.")
     if nearest.matches >= least:
         return nearest
     missing = next(name for name in names if not any(match(c, [name]) for c in nearest.header))

@@ -47,3 +47,5 @@ def decodings(content: bytes) -> Iterator[tuple[str, str | None]]:
         yield text, None if encoding == certain else encoding
         if encoding == certain:
             return
+    if certain == "utf-8":  # with a stray byte somewhere
+        yield from decodings(content.decode(errors="replace").encode())

@@ -94,9 +94,11 @@ def read(path: str | PathLike[str]) -> Result:
     name, fields = fspath(path), _parse(path)
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise WorstCaseError(f"{name} is JSON, but not a result that worstcase saved.")
-    if fields.get("version") != VERSION:
+    if not isinstance(fields.get("version"), int):
+        raise WorstCaseError(f"{name} is a damaged result (its version is not a whole number).")
+    if fields["version"] != VERSION:
         raise WorstCaseError(
-            f"{name} has format version {fields.get('version')!r}, and this release reads version "
+            f"{name} has format version {fields['version']}, and this release reads version "
             f"{VERSION}. Upgrade worstcase-dependence."
         )
     try:
