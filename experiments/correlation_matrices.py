@@ -6,18 +6,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 from common import save
 
-from vines import Vine, kendall_matrix, parse_family
-from worstcase.strategies.menu import on_grid
+from vines import FamilyPath, Vine, kendall_matrix, parse_family
 
 cube = np.random.default_rng(0).uniform(-1, 1, (3, 20_000))
 valid = 1 + 2 * cube.prod(axis=0) - (cube**2).sum(axis=0) >= 0
 print(f"{valid.mean():.1%} of the cube is valid; the exact share is {np.pi**2 / 16:.1%}")
 
-gaussian, points = parse_family("gaussian"), []
+gaussian, points = FamilyPath(parse_family("gaussian")), []
 for taus in product(np.linspace(-1, 1, 13), repeat=3):
     vine = Vine(3)
     for pair, tau in zip([(0, 1), (0, 2), (1, 2)], taus, strict=True):
-        vine = vine.link(pair, on_grid(gaussian, tau))
+        vine = vine.link(pair, gaussian.at(tau))
     points.append(np.sin(np.pi / 2 * kendall_matrix(vine)[np.triu_indices(3, 1)]))
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), subplot_kw={"projection": "3d"})

@@ -8,25 +8,35 @@ from vines.base import Array, VineError
 from vines.exchange import from_vinecop, to_vinecop
 from vines.families import Family, parse_family
 from vines.kendall import kendall_matrix
+from vines.ordered import OrderedCopula, Ordering
 from vines.pairs import PairCopula, PairStack
+from vines.paths import END, Copula, FamilyPath, Path, locate, paths_of
 from vines.sampling import Sampler
 from vines.structure import Edge, Pair, Vine
 from vines.tables import Chords, Table
 
 __all__ = [
+    "END",
     "Array",
     "Chords",
+    "Copula",
     "Edge",
     "Family",
+    "FamilyPath",
+    "OrderedCopula",
+    "Ordering",
     "Pair",
     "PairCopula",
     "PairStack",
+    "Path",
     "Sampler",
     "Table",
     "Vine",
     "VineError",
     "from_vinecop",
     "kendall_matrix",
+    "locate",
     "parse_family",
+    "paths_of",
     "to_vinecop",
 ]

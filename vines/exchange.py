@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from vines.base import Array
+from vines.base import Array, VineError
 from vines.families import FAMILIES, Student
 from vines.pairs import Coupling, PairCopula
 from vines.structure import Edge, Vine
@@ -43,7 +43,11 @@ def to_bicop(copula: Coupling | None) -> pv.Bicop:
         return pv.Bicop()
     if isinstance(copula, LibraryPair):
         return copula.bicop
-    assert isinstance(copula, PairCopula)
+    if not isinstance(copula, PairCopula):
+        raise VineError(
+            "This law keeps inputs in order, and pyvinecopulib has no copula that does, so it "
+            "cannot be a Vinecop. Draw from it with result.sample(n)."
+        )
     parameters = np.array([copula.parameter, *copula.family.fixed])[:, None]
     family = getattr(pv.BicopFamily, copula.family.name)
     return pv.Bicop.from_family(family, copula.rotation, parameters)

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from vines.base import Array
 from vines.families import Gaussian
 from vines.pairs import PairCopula
+from vines.paths import Copula
 from vines.sampling import Sampler
 from vines.structure import Vine
 
@@ -36,7 +37,7 @@ def kendall_matrix(vine: Vine) -> Array:
         edge = vine.edges.get((a, b))
         if groups[a] != groups[b]:
             tau[a, b] = 0
-        elif edge and not edge.given and isinstance(edge.copula, PairCopula | None):
+        elif edge and not edge.given and isinstance(edge.copula, Copula | None):
             tau[a, b] = edge.copula.tau if edge.copula else 0
         elif groups[a] in sampled:
             from scipy.stats import kendalltau, qmc

@@ -69,6 +69,7 @@ class Vine:
     @staticmethod
     def from_edges(dimension: int, edges: Iterable[Edge]) -> Vine:
         """The vine with these edges, checked, less the independent ones that carry nothing."""
+        edges = list(edges)
         ordered = sorted(edges, key=lambda edge: edge.tree)
         nodes, forest = {1 << k for k in range(dimension)}, _Forest()
         for edge in ordered:
@@ -81,7 +82,7 @@ class Vine:
         for edge in reversed(ordered):
             if edge.copula is not None or edge.mask in needed:
                 needed.update((edge.mask, *edge.nodes))
-        return Vine(dimension, {edge.pair: edge for edge in ordered if edge.mask in needed})
+        return Vine(dimension, {edge.pair: edge for edge in edges if edge.mask in needed})
 
     def __reduce__(self) -> tuple[type[Vine], tuple[int, dict[Pair, Edge]]]:
         return Vine, (self.dimension, self.edges)
@@ -103,6 +104,10 @@ class Vine:
         given = (edges[pair] if pair in self.linked else edges.pop(pair)).given
         edges[pair] = Edge(pair, given, copula)
         return Vine(self.dimension, edges)
+
+    def pruned(self) -> Vine:
+        """The same law, without the independent edges that carry nothing."""
+        return Vine.from_edges(self.dimension, self.edges.values())
 
     def components(self) -> list[int]:
         """For each variable, a label that it shares with all those it may depend on."""

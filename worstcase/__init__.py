@@ -3,12 +3,14 @@
 Describe the model with `Problem`, pass it and a quantity to `search`, and print the `Result`.
 """
 
-from worstcase import laws, plots
+from worstcase import knowledge, laws, plots
 from worstcase.analyses.evaluate import evaluate
 from worstcase.analyses.search import search
 from worstcase.analyses.sweep import sweep
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import Estimate
+from worstcase.knowledge.measures import LowerTail, Pearson, Spearman, Tau, UpperTail
+from worstcase.knowledge.nataf import nataf
 from worstcase.problem.problem import Problem
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile
 from worstcase.results.result import Result, load
@@ -16,15 +18,22 @@ from worstcase.results.result import Result, load
 __all__ = [
     "Estimate",
     "ExpectedShortfall",
+    "LowerTail",
     "Mean",
+    "Pearson",
     "Probability",
     "Problem",
     "Quantile",
     "Result",
+    "Spearman",
+    "Tau",
+    "UpperTail",
     "WorstCaseError",
     "evaluate",
+    "knowledge",
     "laws",
     "load",
+    "nataf",
     "plots",
     "search",
     "sweep",

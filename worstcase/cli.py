@@ -108,7 +108,7 @@ def run(
     click.echo(_json(as_data(result)) if as_json else result)
     claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
     result.save(out / RESULT)
-    write_report(result, out)
+    write_report(result, out, overwrite)
     _tell(f"\nThe report is {out / REPORT}")
 
 
@@ -120,11 +120,10 @@ def report(result: Path, out: Path | None, overwrite: bool) -> None:
     """Rebuild the report from a saved RESULT, without the model."""
     source = result / RESULT if result.is_dir() else result
     loaded, out = load(source), out or source.parent
-    own_folder = (out / RESULT).resolve() == source.resolve()
-    claim(out, outputs(out), overwrite or own_folder)
-    if not own_folder:
+    if (out / RESULT).resolve() != source.resolve():
+        claim(out, outputs(out), overwrite)
         loaded.save(out / RESULT)
-    write_report(loaded, out)
+    write_report(loaded, out, overwrite)
     _tell(f"The report is {out / REPORT}")
 
 

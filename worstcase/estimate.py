@@ -31,10 +31,10 @@ class Estimate:
         size, half = max(abs(self.low), abs(self.high)), (self.high - self.low) / 2
         first = math.floor(math.log10(size)) if size else 0
         last = (
-            max(math.floor(math.log10(half)) + 1 - doubtful, first - 6) if half > 0 else first - 5
+            max(math.floor(math.log10(half)) + 1 - doubtful, first - 11) if half > 0 else first - 5
         )
         numbers = (self.value, self.low, self.high)
-        if -4 < first < 7:
+        if -4 < first < 12:
             return tuple(f"{x:z.{max(-last, 0)}f}" for x in numbers)
         return tuple(f"{x:.{max(first - last, 1)}e}" if x else "0" for x in numbers)
 

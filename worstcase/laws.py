@@ -9,6 +9,7 @@ lognormal(log_mean=1.60625, log_sd=0.0798724), from mean=5, sd=0.4
 """
 
 import math
+from collections.abc import Sequence
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,18 @@ from worstcase.problem.margins import Constant, Margin, Observations
 from worstcase.problem.named_law import NamedLaw
 
 __all__ = [
-    *("beta", "constant", "data", "exponential", "gamma", "gev", "gumbel", "lognormal", "normal"),
+    *(
+        "beta",
+        "constant",
+        "data",
+        "discrete",
+        "exponential",
+        "gamma",
+        "gev",
+        "gumbel",
+        "lognormal",
+        "normal",
+    ),
     *("pareto", "pert", "scipy", "triangular", "uniform", "weibull"),
 ]
 
@@ -167,6 +179,23 @@ def pareto(
     """P(X > x) = ((x - loc) / scale)^-shape, from x = loc + scale on."""
     label = _stated("pareto", shape=shape, scale=scale, loc=loc)
     return NamedLaw(label, _stats().pareto(shape, loc, scale), lower, upper)
+
+
+def discrete(*, values: Sequence[float], probabilities: Sequence[float]) -> NamedLaw:
+    """Each of `values`, with the probability in the same place."""
+    if not (np.ndim(values) == np.ndim(probabilities) == 1 and len(values) == len(probabilities)):
+        raise WorstCaseError("values and probabilities must be two lists of the same length.")
+    atoms = {
+        real_number("a value", v): real_number("a probability", p)
+        for v, p in zip(values, probabilities, strict=True)
+    }
+    if len(atoms) < len(values):
+        raise WorstCaseError("a value appears twice.")
+    if min(atoms.values(), default=-1) < 0 or abs(sum(atoms.values()) - 1) > 1e-8:
+        raise WorstCaseError("probabilities must add up to 1, and none may be negative.")
+    label = f"discrete({', '.join(f'{value:g}: {share:g}' for value, share in atoms.items())})"
+    law = _stats().rv_discrete(values=np.array([atom for atom in atoms.items() if atom[1]]).T)
+    return NamedLaw(label, law, None, None)
 
 
 def constant(*, value: float) -> Margin:

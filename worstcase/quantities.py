@@ -50,8 +50,8 @@ class Quantity(ABC):
         """A steadier value for each row of a 2-D `y`, to compare candidates."""
         return np.array([self.terms(row).mean() for row in y])
 
-    def resolution(self, n: int) -> float:
-        """An error that no spread between replicates reveals, in a sample of n rows."""
+    def resolution(self, y: Array) -> float:
+        """A 95% error that no spread of `terms` between replicates reveals."""
         return 0.0
 
     def caveat(self, y: Array) -> str | None:
@@ -118,6 +118,17 @@ class Quantile(_AtLevel):
     def smooth(self, y: Array) -> Array:
         first, last = self._window(y.shape[1])
         return between_ranks(y, first, last).mean(axis=1)
+
+    def resolution(self, y: Array) -> float:
+        if not self.is_on_a_step(y):
+            return 0.0
+        found = self.estimate(y)
+        return found.high - found.low
+
+    def is_on_a_step(self, y: Array) -> bool:
+        """Whether the output has atoms here, so that the quantile moves in jumps."""
+        window = between_ranks(y, *self._window(len(y)))
+        return bool(2 * np.count_nonzero(np.diff(window)) < len(window))
 
     def _window(self, n: int) -> tuple[int, int]:
         """The ranks that `smooth` averages. Their share of the tail shrinks as n grows."""
@@ -222,8 +233,8 @@ class Probability(Quantity):
         width = near and at_rank(np.abs(excess), near - 1)
         return np.clip(excess / (2 * width) + 0.5, 0, 1) if width else failed.astype(float)
 
-    def resolution(self, n: int) -> float:
-        return 1.75 / n  # times T_95, the upper bound for an event that was never seen
+    def resolution(self, y: Array) -> float:
+        return 3.7 / len(y)  # the upper bound for an event that was never seen
 
     def caveat(self, y: Array) -> str | None:
         if (self.excess(y) > 0).any():

@@ -90,6 +90,9 @@ def test_report_is_rebuilt_without_the_model():
         Path(name).unlink()
     assert worstcase("report", "results/result.json").exit_code == 0
     assert Path("results/report.html").read_bytes() == before
+    Path("results/report.html").write_text("edited")
+    assert worstcase("report").exit_code == 3
+    assert worstcase("report", "--overwrite").exit_code == 0
     Path("cut.json").write_bytes(Path("results/result.json").read_bytes()[:900])
     assert "cut short" in worstcase("report", "cut.json").stderr
 
@@ -129,6 +132,7 @@ def test_studies_from_windows_editors(encoding):
         ("seed", "sead", 'search.sead: unknown key. Did you mean "seed"?'),
         ("[inputs]", "[input]", 'input: unknown key. Did you mean "inputs"?'),
         ('"normal"', '"nromal"', 'inputs.a: there is no law "nromal". Did you mean "normal"?'),
+        ('"normal"', '"binomial"', 'Did you mean "binom"?'),
         ('"normal"', '"rayleig"', 'Did you mean "rayleigh"?'),
         ("sd = 1", "std = 1", 'inputs.a: normal has no parameter "std". Did you mean "sd"?'),
         ('law = "n', 'lwa = "n', 'inputs.a: lwa: unknown key. Did you mean "law"?'),
@@ -205,3 +209,36 @@ def test_a_study_and_the_python_call_give_the_same_bits():
         wc.Problem(lambda x: x.sum(axis=1), inputs), wc.Quantile(0.9), n=10_000, seed=0
     )
     assert str(Study(Path("study.toml")).run()) == str(ours)
+
+
+def test_knowledge_of_every_kind_reaches_the_report():
+    Path("m.csv").write_text(";a;c\na;1\nc;0,25;1\n")
+    Path("p.csv").write_text(
+        "A,Débit\n" + "".join(f"{k},{k + k * 7 % 20}\n" for k in range(40)), "utf-8"
+    )
+    text = 'ordered = [["a", "c"]]\n' + STUDY.replace(
+        "[search]", 'c = { law = "normal", mean = 3, sd = 1 }\n[search]'
+    )
+    text += """assess = true
+[[known]]
+matrix = "m.csv"
+measure = "pearson"
+[[known]]
+data = "p.csv"
+columns = ["a", "débit"]
+[[known]]
+pair = ["débit", "c"]
+spearman = [0, 0.3]
+"""
+    Path("study.toml").write_text(text, "utf-8")
+    assert worstcase("run").exit_code == 0
+    report = Path("results/report.html").read_text("utf-8")
+    for part in (
+        "Pearson correlation 0.25",
+        "rho in [0, 0.3]",
+        "a never exceeds c",
+        "values run from",
+    ):
+        assert part in report
+    Path("study.toml").write_text(text.replace("spearman", "spearmann"), "utf-8")
+    assert 'known[3]: spearmann: unknown key. Did you mean "spearman"?' in worstcase("check").stderr

@@ -63,8 +63,11 @@ def test_a_truncated_count_keeps_both_ends():
     assert np.bincount(x.astype(int)) / len(x) == pytest.approx([0, 1 / 4, 3 / 8, 3 / 8], abs=1e-3)
 
 
-def test_an_infinite_moment_is_not_given_as_a_number():
-    assert describe(as_margin("x", stats.lomax(2)))[1:3] == (pytest.approx(1, rel=1e-3), np.inf)
+def test_a_moment_that_does_not_settle_is_not_given_as_a_number():
+    assert describe(as_margin("x", stats.lomax(2)))[1:3] == pytest.approx(
+        (1, np.nan), rel=1e-3, nan_ok=True
+    )
+    assert np.isnan(describe(as_margin("x", stats.lognorm(2.5))).sd)
     assert not np.isfinite(describe(as_margin("x", stats.cauchy())).mean)
 
 

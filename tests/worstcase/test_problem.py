@@ -151,3 +151,16 @@ def test_bad_problems_are_refused(inputs, pairs, message):
 def test_a_misnamed_parameter_is_pointed_out():
     with pytest.raises(wc.WorstCaseError, match=r'no parameter for "y".*no input called "z"'):
         wc.Problem(lambda x, z: x, XY)
+
+
+@pytest.mark.parametrize("analysis", [wc.search, wc.evaluate])
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (lambda x, y: x + np.max(y, 0), "changes with the other rows"),
+        (lambda x, y: x + np.random.default_rng().normal(size=len(y)), "two outputs for the same"),
+    ],
+)
+def test_a_model_that_is_no_function_of_its_row_is_refused(analysis, model, message):
+    with pytest.raises(wc.WorstCaseError, match=message):
+        analysis(wc.Problem(model, XY), Q99, seed=0)

@@ -29,7 +29,7 @@ def case(request, tmp_path_factory):
     problem = wc.Problem(lambda x: x @ weights, dict.fromkeys(names, stats.norm()))
     result = wc.search(problem, wc.Quantile(0.9), budget=3_000_000, seed=0)
     folder = tmp_path_factory.mktemp(request.param)
-    write_report(result, folder)
+    write_report(result, folder, overwrite=False)
     return result, folder
 
 

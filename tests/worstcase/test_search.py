@@ -251,3 +251,18 @@ def test_bad_questions_are_refused(untouchable, normals):
         wc.search(untouchable, wc.Quantile(1 - 1e-7))
     with pytest.raises(wc.WorstCaseError, match="20,100 pairs are past"):
         wc.search(normals(201), Q99)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_output_that_is_flat_under_independence(normals, seed):
+    problem = normals(4, lambda x: np.clip(x @ [1, -1, 1, -1] - 8, 0, 5))
+    assert wc.search(problem, Q99, seed=seed).worst.value == pytest.approx(4 * Z99 - 8, abs=0.02)
+
+
+def test_a_quantile_that_moves_in_jumps_is_flagged_and_ranks_no_pair():
+    inputs = {
+        f"loan{k}": wc.laws.discrete(values=[0, 1], probabilities=[0.995, 0.005]) for k in range(20)
+    }
+    result = wc.search(wc.Problem(lambda x: x.sum(axis=1), inputs), Q99, budget=10**7, seed=1)
+    assert any("moves only in jumps" in warning for warning in result.warnings)
+    assert not any(share.low for share in result.influence.values())

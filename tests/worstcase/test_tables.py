@@ -101,6 +101,9 @@ def test_any_locale_reads_back(tmp_path_factory, values, separator, thousands, s
         ("day,débit\n1,12 m\n", "line 2.*'12 m' is not a number"),
         ("day,débit\n1,inf\n", "not a number"),
         ("day,débit\n1,2\n2,3\nTotal,5\n", "line 4 looks like a total"),
+        ("day,débit\n1,2\n2,3\nTotal 2001-2002,5\n", "line 4 looks like a total"),
+        ("day,débit\n1,2\n2,3\n3,4\n,9\n", "line 5 looks like a total"),
+        ("day débit wind\n1 2 3\n2   6\n", "line 3 lacks a cell"),
         ('day,débit\n1,2\n"2,3\n4,5\n', "quote that opens on line 3"),
         ("day,debit\n1,2\n", 'no column "débit". Did you mean "debit"'),
         ("débit,débit\n1,2\n", "2 columns are called"),
@@ -112,7 +115,7 @@ def test_any_locale_reads_back(tmp_path_factory, values, separator, thousands, s
         (workbook(a=[["débit"], ["=1+1"]]), "formula with no stored value"),
         (workbook(a=[["débit"], [1]], b=[["débit"], [2]]), 'sheets "a", "b" all fit'),
     ],
-    ids=range(17),
+    ids=range(20),
 )
 def test_doubt_is_an_error_that_names_the_cause(column, content, message):
     with pytest.raises(wc.WorstCaseError, match=rf"gauge\.csv.*{message}"):

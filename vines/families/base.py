@@ -36,6 +36,10 @@ class Family(ABC):
     def conditional_quantile(self, given: Array, level: Array, parameter: Parameter) -> Array:
         """The inverse of `conditional_cdf` in `value`."""
 
+    def tails(self, parameter: float) -> tuple[float, float]:
+        """The coefficients of lower and of upper tail dependence."""
+        return 0.0, 0.0
+
     @property
     def fixed(self) -> tuple[float, ...]:
         """The parameters that tau does not set."""

@@ -18,6 +18,9 @@ class Clayton(Family):
     def parameter(self, tau: float) -> float:
         return min(2 * tau / (1 - tau), 28.0)  # rounding overshoots at the reach
 
+    def tails(self, parameter: float) -> tuple[float, float]:
+        return 2 ** (-1 / parameter), 0.0
+
     def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
         x, y = np.exp(to_loglog(given)), np.exp(to_loglog(value))
         inner = softplus(log_expm1(parameter * y) - parameter * x)

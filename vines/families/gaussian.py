@@ -16,6 +16,9 @@ class Gaussian(Family):
     def parameter(self, tau: float) -> float:
         return math.sin(math.pi / 2 * tau)
 
+    def tau(self, parameter: float) -> float:
+        return 2 / math.pi * math.asin(min(max(parameter, -1), 1))
+
     def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
         return (value - parameter * given) / np.sqrt((1 - parameter) * (1 + parameter))
 

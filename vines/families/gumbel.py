@@ -19,6 +19,9 @@ class Gumbel(Family):
     def parameter(self, tau: float) -> float:
         return 1 / (1 - tau)
 
+    def tails(self, parameter: float) -> tuple[float, float]:
+        return 0.0, 2 - 2 ** (1 / parameter)
+
     def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
         log_x = to_loglog(given)
         r = softplus(parameter * (to_loglog(value) - log_x)) / parameter

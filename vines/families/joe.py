@@ -19,6 +19,9 @@ class Joe(Family):
     def parameter(self, tau: float) -> float:
         return invert_tau(self.name, tau)
 
+    def tails(self, parameter: float) -> tuple[float, float]:
+        return 0.0, 2 - 2 ** (1 / parameter)
+
     def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
         a = parameter * np.exp(to_loglog(-given))
         q = -log_expm1(parameter * np.exp(to_loglog(-value)))

@@ -29,6 +29,11 @@ class Student(Gaussian):
     def fixed(self) -> tuple[float, ...]:
         return (self.df,)
 
+    def tails(self, parameter: float) -> tuple[float, float]:
+        distance = np.sqrt((self.df + 1) * (1 - parameter) / max(1 + parameter, TINY))
+        both = float(2 * special.stdtr(self.df + 1, -distance))
+        return both, both
+
     def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
         x, y = _to_t(self.df)(given), _to_t(self.df)(value)
         residual = super().conditional_cdf(x, y, parameter) / self._spread(x)

@@ -31,8 +31,9 @@ def evaluate(
 ) -> Estimate:
     """Estimate `quantity` under `copula`, or under independence.
 
-    Variable k + 1 of the `pyvinecopulib.Vinecop` is input k, constants included. The other options
-    are those of `search`.
+    Variable k + 1 of the `pyvinecopulib.Vinecop` is input k, constants included. The problem's
+    `known` plays no part; its ordered pairs get their sub-square copulas. The other options are
+    those of `search`.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -42,10 +43,16 @@ def evaluate(
     """
     check_question(problem, quantity)
     d, n = len(problem.names), sample_size(quantity, n)
-    vine = Vine(d) if copula is None else _read_copula(copula, d)
+    if copula is not None and problem._orderings:
+        raise WorstCaseError(
+            "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the copula, or "
+            "build the problem without ordered."
+        )
+    vine = problem._independence if copula is None else _read_copula(copula, d)
     design = Design(read_seed(seed), Stream.VERDICT, tuple(range(d)))
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator, vine_errors():
         y = evaluator.output(vine, design, n)
+        evaluator.check_rows_are_separate(vine, design, y)
     warn_of_caveat(quantity, y)
     return quantity.estimate(y)
 

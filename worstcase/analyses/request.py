@@ -1,10 +1,15 @@
 """A search's options, checked, and what they will cost. Nothing here runs the model."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 from worstcase.analyses.options import check_question, read_families, read_seed
-from worstcase.errors import WorstCaseError, one_of, whole_number
+from worstcase.errors import WorstCaseError, about, one_of, whole_number
+from worstcase.knowledge.baseline import baseline, inexact
+from worstcase.knowledge.keeper import Keeper
 from worstcase.problem.margins import Observations
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Probability, Quantity
@@ -14,6 +19,9 @@ from worstcase.strategies.grid import Grid
 
 MAX_PAIRS = 20_000
 MIN_TAIL = 1e-5
+
+LESSONS = 3
+"""The pairs for which an assessment searches again as if they were independent."""
 
 
 class Request:
@@ -30,6 +38,7 @@ class Request:
         grid: str | None = None,
         grid_size: int | None = None,
         seed: int | None = None,
+        assess: bool = False,
     ) -> None:
         check_question(problem, quantity)
         self.problem, self.quantity = problem, quantity
@@ -50,11 +59,30 @@ class Request:
             self.grid = Grid.checked(grid, grid_size, pairs, chosen)
         elif grid is not None or grid_size is not None:
             raise WorstCaseError('grid and grid_size belong to method="grid".')
-        vines = self.grid.vines if self.grid else 0
+        if not isinstance(assess, bool):
+            raise WorstCaseError(f"assess must be True or False, not {assess!r}.")
+        self.keeper = Keeper(problem, chosen)
+        self.baseline = baseline(problem, self.keeper)
+        self.laws = 2 + (self.baseline.linked != problem._independence.linked)
+        self._searches = 2 + LESSONS if assess else 1
+        self.budget = budget and budget // self._searches
+        self._n = n
+        bound = [
+            self.keeper.paths.get(p, self.keeper.default_paths) for p in self.keeper.frame.edges
+        ]
+        vines = (self.grid.vines if self.grid else 0) + sum(11 * len(paths) for paths in bound)
         self._plan = partial(
-            plan, quantity, families=chosen, pairs=pairs, vines=vines, n=n, budget=budget
+            plan,
+            quantity,
+            families=chosen,
+            pairs=pairs,
+            laws=self.laws,
+            vines=vines,
+            n=n,
+            budget=self.budget,
         )
-        self.effort = self._plan(tail=quantity.tail)
+        with about(f"Each of the {self._searches} searches of assess") if assess else nullcontext():
+            self.effort = self._plan(tail=quantity.tail)
         self.settings = Settings(
             sense=sense,
             method=method,
@@ -65,7 +93,16 @@ class Request:
             grid=self.grid.kind if self.grid else None,
             grid_size=self.grid.size if self.grid and self.grid.kind != "vertices" else None,
             seed=read_seed(seed),
+            assess=assess,
         )
+
+    def varied(self, problem: Problem | None = None, sense: str | None = None) -> "Request":
+        """One of the further searches of an assessment."""
+        changes = {"n": self._n, "budget": self.budget, "assess": False}
+        options: dict[str, Any] = (
+            asdict(self.settings) | changes | {"sense": sense or self.settings.sense}
+        )
+        return Request(problem or self.problem, self.quantity, **options)
 
     def effort_for_event(self, share: float) -> Effort:
         """The effort for an event of about this probability, or for one in a thousand at least."""
@@ -82,17 +119,17 @@ class Request:
         """A rough count of model rows, if every input is linked and any event is rare."""
         pairs = self.problem._pairs
         effort = self.effort_for_event(0) if isinstance(self.quantity, Probability) else self.effort
-        rows = effort.survey_rows(len(pairs)) + effort.verdict_rows(len(pairs))
+        rows = effort.survey_rows(len(pairs)) + effort.verdict_rows(len(pairs), self.laws)
         if self.grid:
             rows += self.grid.vines * effort.rungs[0] + 2 * effort.step_rows
         else:
             steps = min(len({k for pair in pairs for k in pair}) - 1, self.max_pairs)
             scan = min(len(pairs), 48) * len(effort.menu.probes) * effort.rungs[0]
             rows += steps * (scan + effort.step_rows // 2)
-        return min(rows, self.settings.budget or rows)
+        return min(rows, self.budget or rows) * self._searches
 
     def notes(self) -> list[str]:
-        """What a reader must know about the inputs' sources."""
+        """What a reader must know about the inputs and the knowledge."""
         notes = list(dict.fromkeys(m.note for m in self.problem._margins if m.note))
         for name, margin in zip(self.problem.names, self.problem._margins, strict=True):
             tail = 0.01 if isinstance(self.quantity, Probability) else self.quantity.tail
@@ -101,7 +138,7 @@ class Request:
                     f'Input "{name}" never goes beyond its {len(margin.values):,} observations, '
                     "which are few for a tail. A fitted law may give a worse value."
                 )
-        return notes
+        return [*notes, *inexact(self.keeper)]
 
 
 def _check_limits(quantity: Quantity, pairs: int) -> None:

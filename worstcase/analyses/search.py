@@ -1,20 +1,22 @@
 """`search`: the dependence that makes the quantity worst."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from vines import PairCopula, Vine
+from vines import Copula, Vine
+from worstcase.analyses.assess import assessed
 from worstcase.analyses.options import read_jobs
 from worstcase.analyses.request import Request
+from worstcase.analyses.sweep import given_names
 from worstcase.analyses.verdict import Verdict
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Probability, Quantity
 from worstcase.results.origin import Origin
-from worstcase.results.result import Result, Step
+from worstcase.results.result import Known, Result, Step
 from worstcase.results.sweep import Sweep
 from worstcase.strategies.effort import pilot_size
 from worstcase.strategies.greedy import greedy
@@ -22,7 +24,14 @@ from worstcase.strategies.grid import grid_search
 from worstcase.strategies.judge import Judge
 from worstcase.strategies.leap import leap
 from worstcase.strategies.pilot import Pilot, run_pilot
+from worstcase.strategies.space import MOST_CARRIED, Space
 from worstcase.strategies.survey import survey
+
+_STEPPED = (
+    "The output is discrete or flat at this quantile, which then moves only in jumps. The search "
+    "cannot see a jump coming, so a much worse vine may exist. An ExpectedShortfall has no such "
+    "jumps, and its worst value bounds the quantile's."
+)
 
 
 def search(
@@ -37,6 +46,7 @@ def search(
     budget: int | None = None,
     grid: str | None = None,
     grid_size: int | None = None,
+    assess: bool = False,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -54,6 +64,8 @@ def search(
         budget: A hard cap on model rows, all stages counted.
         grid: For method="grid": "regular", "lhs" (Latin hypercube) or "vertices".
         grid_size: The taus for each pair of a regular grid, or the points of a Latin hypercube.
+        assess: Whether to search four more times, for `result.assessment`: once for the opposite
+            extreme, and for three leading pairs as if each were independent.
         seed: Fixes the result, whatever `n_jobs`. Default: a fresh one, which the result records.
         n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
         progress: Whether to show a progress bar. Default: in a terminal, after a second.
@@ -65,21 +77,29 @@ def search(
     >>> round(result.independent.value, 2), round(result.worst.value, 2), result.steps[0].tau
     (3.29, 4.65, -0.999)
     """
-    keywords = (sense, method, families, max_pairs, n, budget, grid, grid_size, seed)
+    keywords = (sense, method, families, max_pairs, n, budget, grid, grid_size, seed, assess)
     return run(Request(problem, quantity, *keywords), n_jobs, progress)
 
 
 def run(request: Request, n_jobs: int | None, progress: bool | None) -> Result:
+    result = _search(request, n_jobs, progress)
+    if request.settings.assess:
+        return assessed(request, result, lambda further: _search(further, n_jobs, progress))
+    return result
+
+
+def _search(request: Request, n_jobs: int | None, progress: bool | None) -> Result:
     problem, quantity, effort = request.problem, request.quantity, request.effort
     pairs, sign, layout = problem._pairs, request.sign, request.grid
-    seed, budget = request.settings.seed, request.settings.budget
+    seed, budget = request.settings.seed, request.budget
     with Evaluator(problem, read_jobs(n_jobs), progress, budget) as evaluator:
-        pilot = run_pilot(evaluator, len(problem.names), seed, pilot_size(budget))
+        pilot = run_pilot(evaluator, request.baseline, seed, pilot_size(budget))
         if isinstance(quantity, Probability):
             effort = request.effort_for_event(float(np.mean(quantity.excess(pilot.output) > 0)))
         design = Design(seed, Stream.SEARCH, pilot.priority)
-        judge = Judge(evaluator, quantity, sign, effort, design)
-        with evaluator.holding_back(effort.verdict_rows(len(pairs))):
+        space = Space(effort.menu, request.keeper, request.baseline)
+        judge = Judge(evaluator, quantity, sign, effort, space, design)
+        with evaluator.holding_back(effort.verdict_rows(len(pairs), request.laws)):
             alone = survey(judge, pairs)
             if layout:
                 vine, reason = grid_search(judge, layout, pairs, seed), "grid"
@@ -88,7 +108,8 @@ def run(request: Request, n_jobs: int | None, progress: bool | None) -> Result:
             doubts = _doubts(judge, pilot, problem, vine, reason)
 
         design = design._replace(stream=Stream.VERDICT)
-        verdict = Verdict(evaluator, quantity, sign, effort, design, vine)
+        verdict = Verdict(evaluator, request, effort, space, design, vine := vine.pruned())
+        doubts += [_STEPPED] * verdict.is_on_a_step
         influence = verdict.influence(alone)
         leading = next(iter(influence), alone[0].pair)
         curves = verdict.curves(leading)
@@ -99,16 +120,25 @@ def run(request: Request, n_jobs: int | None, progress: bool | None) -> Result:
         names=problem.names,
         quantity=quantity,
         independent=verdict.independent,
+        baseline=verdict.baseline,
         worst=verdict.worst,
         steps=steps,
         influence={name(pair): share for pair, share in influence.items()},
-        sweep=Sweep(name(leading), quantity, verdict.independent, curves),
+        sweep=Sweep(
+            name(leading),
+            given_names(problem, space, leading),
+            quantity,
+            verdict.independent,
+            curves,
+        ),
         model_calls=evaluator.model_calls,
         stop_reason=reason,
         warnings=(*verdict.caveats(), *doubts, *request.notes()),
         settings=replace(request.settings, n=effort.n),
         origin=Origin.here(problem._model.name),
         pairs=tuple(map(name, pairs)),
+        known=tuple(_known(problem)),
+        ordered=tuple((problem.names[a], problem.names[b]) for a, b in problem._orders),
         _tails=verdict.tails(),
         _vine=vine,
         _margins=tuple(margin.portable for margin in problem._margins),
@@ -135,6 +165,11 @@ def _doubts(judge: Judge, pilot: Pilot, problem: Problem, vine: Vine, reason: st
             "The budget allowed only small samples and few copulas for each pair. The two values "
             "hold for their laws, but a worse vine, or a pair that matters, may have been missed."
         )
+    if count := judge.space.fixed_families:
+        doubts.append(
+            f"The families of {count} pairs were not varied, because each carries more than "
+            f"{MOST_CARRIED} known pairs. Another family for them may be worse."
+        )
     if judge.uses_stand_in:
         doubts.append(
             "The event, or its opposite, is too rare for the search's samples, so a far quantile "
@@ -143,10 +178,16 @@ def _doubts(judge: Judge, pilot: Pilot, problem: Problem, vine: Vine, reason: st
     return doubts
 
 
+def _known(problem: Problem) -> Iterator[Known]:
+    for fact in problem._facts.values():
+        ranges = {key: (stated.low, stated.high) for key, stated in fact.measures.items()}
+        yield Known(fact.names, ranges, tuple(map(str, fact.families)))
+
+
 def _steps(problem: Problem, vine: Vine, values: list[float]) -> tuple[Step, ...]:
     steps = []
     for edge, value in zip(vine.linked.values(), values, strict=True):
-        assert isinstance(edge.copula, PairCopula)
+        assert isinstance(edge.copula, Copula)
         family, rotation, tau, _ = edge.copula
         given = tuple(problem.names[k] for k in edge.conditioning)
         steps.append(Step(problem._name_pair(edge.pair), given, str(family), rotation, tau, value))

@@ -5,21 +5,24 @@ from numbers import Real
 
 import numpy as np
 
-from vines import Family, Pair, PairCopula, Vine
+from vines import Copula, FamilyPath, Pair, PairCopula, Path
 from worstcase.analyses.evaluate import warn_of_caveat
 from worstcase.analyses.options import check_question, read_families, read_jobs, read_seed
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError, vine_errors
-from worstcase.estimate import Estimate
+from worstcase.knowledge.baseline import baseline
+from worstcase.knowledge.keeper import Keeper
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Quantity
 from worstcase.results.sweep import Curve, Sweep
 from worstcase.strategies.effort import sample_size
-from worstcase.strategies.menu import grid_end
+from worstcase.strategies.menu import Menu
+from worstcase.strategies.space import Move, Space
 
 MAX_TAUS = 1000
+
+Points = dict[Path, list[Move]]
 
 
 def sweep(
@@ -34,11 +37,11 @@ def sweep(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Estimate `quantity` along Kendall's tau for one pair, all other inputs independent.
+    """Estimate `quantity` along Kendall's tau for one pair, with the rest at the baseline.
 
     There is a curve for each family and rotation; rotations refer to the pair in input order.
-    `taus` defaults to steps of 0.1 out to each family's end. A tau that one of the families cannot
-    reach is refused. `n` is the rows for each point. The other options are those of `search`.
+    `taus` defaults to steps of 0.1, as far as each family and the problem's knowledge allow. A tau
+    beyond that is refused. `n` is the rows for each point. The other options are those of `search`.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -48,69 +51,90 @@ def sweep(
     ('gaussian', [3.3, 4.3])
     """
     check_question(problem, quantity)
-    indices, given = problem._read_pair(pair), None if taus is None else _read_taus(taus)
-    chosen = read_families(families)
-    with vine_errors():
-        copulas = [
-            PairCopula.from_tau(family, tau, rotation)
-            for family in chosen
-            for tau in given or _default_taus(family)
-            for rotation in family.rotations(tau)
-        ]
-    d = len(problem.names)
+    indices, chosen = problem._read_pair(pair), read_families(families)
     n = sample_size(quantity, n, share=1 / 4)
-    priority = (*indices, *(k for k in range(d) if k not in indices))
+    keeper = Keeper(problem, chosen, first=indices)
+    space = Space(Menu(chosen), keeper, baseline(problem, keeper))
+    if taus is None:
+        points = points_at(space, indices, [k / 10 for k in range(-10, 11)])
+    else:
+        points = _stated_points(space, indices, _read_taus(taus))
+    places: dict[object, int] = {family: place for place, family in enumerate(chosen)}
+    points = {
+        p: points[p] for p in sorted(points, key=lambda p: places.get(getattr(p, "family", p), 0))
+    }
+    priority = (*indices, *(k for k in range(len(problem.names)) if k not in indices))
     design = Design(read_seed(seed), Stream.VERDICT, priority)
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator:
-        y = evaluator.output(Vine(d), design, n)
+        y = evaluator.output(problem._independence, design, n)
+        evaluator.check_rows_are_separate(problem._independence, design, y)
         warn_of_caveat(quantity, y)
-        independent = quantity.estimate(y)
-        points = measure(evaluator, quantity, indices, [c for c in copulas if c], design, n)
-    curves = as_curves(chosen, points, independent if None in copulas else None)
-    return Sweep(problem._name_pair(indices), quantity, independent, curves)
+        curves = measure_curves(evaluator, quantity, space, points, design, n)
+    given = given_names(problem, space, indices)
+    return Sweep(problem._name_pair(indices), given, quantity, quantity.estimate(y), curves)
 
 
-def measure(
-    evaluator: Evaluator,
-    quantity: Quantity,
-    pair: Pair,
-    copulas: list[PairCopula],
-    design: Design,
-    n: int,
-) -> dict[PairCopula, Estimate]:
-    """The quantity with each of `copulas` alone on `pair`."""
-    trials = [Trial(Vine(len(design.priority)), pair, copulas)] if copulas else []
-    rows = (y for group in evaluator.outputs(trials, design, n) for y in group)
-    return dict(zip(copulas, map(quantity.estimate, rows), strict=True))
+def points_at(space: Space, pair: Pair, positions: Sequence[float]) -> Points:
+    """The moves at `positions` on each of the pair's paths, held within what is possible."""
+    vine = space.baseline
+    return {path: space.along(vine, pair, path, positions) for path in space.paths(vine, pair)}
 
 
-def as_curves(
-    families: Iterable[Family], points: dict[PairCopula, Estimate], at_zero: Estimate | None
+def measure_curves(
+    evaluator: Evaluator, quantity: Quantity, space: Space, points: Points, design: Design, n: int
 ) -> tuple[Curve, ...]:
-    """The points as curves. They pass through `at_zero` where tau = 0 is independence."""
-    curves = []
-    for family in families:
-        for rotation in sorted({*family.rotations(1), *family.rotations(-1)}):
-            along = {c.tau: e for c, e in points.items() if c[:2] == (family, rotation)}
-            if at_zero and not family.fixed and (along or not rotation):
-                along[0.0] = at_zero
-            if along:
-                taus = tuple(sorted(along))
-                curves.append(
-                    Curve(str(family), rotation, taus, tuple(map(along.__getitem__, taus)))
-                )
+    wanted = dict.fromkeys(move for moves in points.values() for move in moves)
+    possible, trials = space.trials(space.baseline, wanted)
+    rows = (y for group in evaluator.outputs(trials, design, n) for y in group)
+    found = dict(zip(possible, map(quantity.estimate, rows), strict=True))
+    curves: list[Curve] = []
+    for path, moves in points.items():
+        along = {m.copula: found[m] for m in moves if m in found}
+        family = str(path.family if isinstance(path, FamilyPath) else path)
+        for rotation in sorted(
+            {c.rotation for c in along if c} or [0] * (not curves and bool(along))
+        ):
+            kept = {_tau(c): e for c, e in along.items() if c is None or c.rotation == rotation}
+            curves.append(Curve(family, rotation, *zip(*sorted(kept.items()), strict=True)))
     return tuple(curves)
 
 
-def _default_taus(family: Family) -> list[float]:
-    end = grid_end(family)
-    return [-end, *(k / 10 for k in range(-9, 10) if abs(k / 10) < end), end]
+def given_names(problem: Problem, space: Space, pair: Pair) -> tuple[str, ...]:
+    edge = space.baseline.link(pair, None).edges[pair]
+    return tuple(problem.names[k] for k in edge.conditioning)
+
+
+def _tau(copula: Copula | None) -> float:
+    return copula.tau if copula else 0.0
+
+
+def _stated_points(space: Space, pair: Pair, taus: list[float]) -> Points:
+    vine, points = space.baseline, Points()
+    for path in space.paths(vine, pair):
+        if not isinstance(path, FamilyPath):
+            raise WorstCaseError("An ordered pair has taus of its own; leave out taus.")
+        with vine_errors():
+            copulas = [
+                PairCopula.from_tau(path.family, t, path.family.rotations(t)[path.turn])
+                for t in taus
+            ]
+        points[path] = [Move(pair, copula) for copula in copulas]
+        if not space.is_free(pair):
+            low, high = space.keeper.span(vine, pair, path) or (1, -1)
+            inside = (m for m in points[path] if low - 1e-6 <= _tau(m.copula) <= high + 1e-6)
+            points[path] = [move for move in inside if space.apply(vine, move)]
+    if missing := set(taus) - {_tau(move.copula) for moves in points.values() for move in moves}:
+        raise WorstCaseError(
+            f"A tau of {max(missing, key=abs):g} for this pair contradicts what is known. Leave "
+            "out taus to sweep the range that is possible."
+        )
+    return points
 
 
 def _read_taus(taus: Iterable[float]) -> list[float]:
     values = list(taus) if np.iterable(taus) else []
-    if not values or not all(isinstance(tau, Real) and abs(tau) <= 1 for tau in values):
+    if not values or not all(isinstance(tau, Real) and abs(float(tau)) <= 1 for tau in values):
         raise WorstCaseError(f"taus must be a list of numbers from -1 to 1, not {taus!r}.")
     if len(values) > MAX_TAUS:
         raise WorstCaseError(f"{len(values):,} taus are past the limit of {MAX_TAUS:,}.")
-    return sorted(set(map(float, values)))
+    return sorted({float(tau) if abs(tau) >= 1e-9 else 0.0 for tau in values})

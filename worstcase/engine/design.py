@@ -30,6 +30,8 @@ class Design(NamedTuple):
     stream: Stream
     priority: tuple[int, ...]
     """The inputs in drawing order. The first get Sobol's most even coordinates."""
+    wide: bool = False
+    """Whether to spread the scores evenly over ±5, to see where a flat output starts to move."""
 
 
 class Points:
@@ -40,6 +42,7 @@ class Points:
 
         count = 1 if design.stream == Stream.SEARCH else REPLICATES
         seeds = np.random.SeedSequence(design.seed, spawn_key=(design.stream,)).spawn(count)
+        self._wide = design.wide
         self._coordinate = np.argsort(design.priority)
         self._engines = [
             qmc.Sobol(len(design.priority), bits=_BITS, rng=np.random.default_rng(seed))
@@ -63,6 +66,8 @@ class Points:
                 flips ^= self._shifts[bit]
         u = (self._first ^ flips).reshape(d, BLOCK)[:, :size] + 0.5
         u *= 2.0**-_BITS
+        if self._wide:
+            return 10 * u - 5
         return ndtri(u, out=u)
 
     def _next(self, length: int) -> Array:

@@ -11,7 +11,8 @@ import numpy as np
 from vines import Array, Vine
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.workers import Workers
-from worstcase.engine.workspace import Call, Trial
+from worstcase.engine.workspace import Call, Job, Trial
+from worstcase.errors import ModelError
 from worstcase.problem.problem import Problem
 
 _CALL_ROWS = 2 * BLOCK
@@ -39,7 +40,8 @@ class Evaluator:
 
         self.model_calls = 0
         self._limit = math.inf if budget is None else budget
-        self._workers = Workers(problem._model, problem._margins, budget is None, n_jobs)
+        job = Job(problem._model, problem._margins, problem._orders, budget is None)
+        self._workers = Workers(job, n_jobs)
         self._bar = tqdm(
             total=budget,
             unit=" rows",
@@ -74,6 +76,23 @@ class Evaluator:
     def output(self, vine: Vine, design: Design, n: int) -> Array:
         """The model's output on the first n rows of `design`, drawn from `vine`."""
         return next(self.outputs([Trial(vine)], design, n))[0]
+
+    def check_rows_are_separate(self, vine: Vine, design: Design, y: Array) -> None:
+        """Refuse a model whose output for a row depends on the other rows in its batch."""
+        few = min(len(y) - 1, 7)
+        again = self.output(vine, design, few)
+        if np.allclose(again, y[:few], rtol=1e-5, atol=1e-3 * np.median(np.abs(y - np.median(y)))):
+            return
+        if np.array_equal(again, self.output(vine, design, few)):
+            raise ModelError(
+                "The model's output for a row changes with the other rows in its batch. Look for a "
+                "reduction over rows, such as np.max(x, 0) in place of np.maximum(x, 0), or for a "
+                "random generator that is seeded on each call."
+            )
+        raise ModelError(
+            "The model gave two outputs for the same inputs, so no seed could repeat a result. "
+            "Make its random numbers inputs of the problem."
+        )
 
     def outputs(self, trials: list[Trial], design: Design, n: int) -> Iterator[Array]:
         """The same for each candidate of each trial, in order, as (candidates, n) arrays."""

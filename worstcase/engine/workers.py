@@ -5,17 +5,15 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
 import numpy as np
 
 from vines import Array
-from worstcase.engine.workspace import Call, Workspace
+from worstcase.engine.workspace import Call, Job, Workspace
 from worstcase.errors import ModelError, WorstCaseError
-from worstcase.problem.margins import Margin
-from worstcase.problem.model import Model
 
 _DISPATCH_SECONDS = 0.04
 """Work shorter than this takes longer to send to workers than to do."""
@@ -28,15 +26,13 @@ _TASK_SECONDS = 2.0
 
 
 class Workers:
-    def __init__(
-        self, model: Model, margins: Sequence[Margin], spare_calls: bool, n_jobs: int | None
-    ) -> None:
+    def __init__(self, job: Job, n_jobs: int | None) -> None:
         from joblib import effective_n_jobs
 
-        self._local = Workspace(model, margins, spare_calls)
+        self._local = Workspace(job)
         self._count = effective_n_jobs(n_jobs)
         self._token = uuid.uuid4().hex
-        self._study = _pack((model, margins, spare_calls)) if self._count > 1 else b""
+        self._packed = _pack(job) if self._count > 1 else b""
         self._seconds = self._rows = self._shareable_seconds = 0.0
 
     def run(self, calls: list[Call]) -> Iterator[Array]:
@@ -65,7 +61,7 @@ class Workers:
         tasks: dict[int, list[Call]] = {}
         for owner, call in zip(owners, calls, strict=True):
             tasks.setdefault(owner, []).append(call)
-        jobs = [delayed(_work)(self._token, self._study, task) for task in tasks.values()]
+        jobs = [delayed(_work)(self._token, self._packed, task) for task in tasks.values()]
         try:
             parallel = Parallel(self._count, batch_size=1, return_as="generator")
         except ValueError:  # the multiprocessing back end can only return a list
@@ -90,10 +86,10 @@ class Workers:
 _worker = threading.local()
 
 
-def _work(token: str, study: bytes, calls: list[Call]) -> list[tuple[Array, float]]:
+def _work(token: str, packed: bytes, calls: list[Call]) -> list[tuple[Array, float]]:
     if getattr(_worker, "token", None) != token:
         try:
-            _worker.workspace = Workspace(*pickle.loads(study))
+            _worker.workspace = Workspace(pickle.loads(packed))
         except Exception as error:
             raise _cannot_send(error) from error
         _worker.token = token
@@ -105,8 +101,8 @@ def _timed(workspace: Workspace, call: Call) -> tuple[Array, float]:
     return workspace.run(call), time.perf_counter() - start
 
 
-def _pack(study: tuple[Model, Sequence[Margin], bool]) -> bytes:
-    """The study as bytes. cloudpickle carries lambdas and notebook functions on any back end."""
+def _pack(job: Job) -> bytes:
+    """The job as bytes. cloudpickle carries lambdas and notebook functions on any back end."""
     import cloudpickle
     from scipy import stats
 
@@ -119,7 +115,7 @@ def _pack(study: tuple[Model, Sequence[Margin], bool]) -> bytes:
 
     buffer = io.BytesIO()
     try:
-        Pickler(buffer).dump(study)
+        Pickler(buffer).dump(job)
     except Exception as error:
         raise _cannot_send(error) from error
     return buffer.getvalue()

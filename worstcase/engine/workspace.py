@@ -9,10 +9,20 @@ import numpy as np
 
 from vines import Array, Pair, PairCopula, PairStack, Sampler, Vine
 from worstcase.engine.design import Design, Points
+from worstcase.knowledge.order import Order, keep_order
 from worstcase.problem.margins import Margin
 from worstcase.problem.model import Model
 
 _CACHE_BYTES = 256 * 2**20
+
+
+class Job(NamedTuple):
+    """What a process needs to run calls."""
+
+    model: Model
+    margins: Sequence[Margin]
+    orders: Sequence[Order]
+    spare_calls: bool
 
 
 class Trial(NamedTuple):
@@ -43,10 +53,8 @@ class Call(NamedTuple):
 class Workspace:
     """Runs calls. What a call returns never depends on the calls before it; only its cost does."""
 
-    def __init__(self, model: Model, margins: Sequence[Margin], spare_calls: bool) -> None:
-        self._model = model
-        self._margins = margins
-        self._spare_calls = spare_calls
+    def __init__(self, job: Job) -> None:
+        self._model, self._margins, self._orders, self._spare_calls = job
         self._points = lru_cache(maxsize=4)(Points)
         self._sampler = lru_cache(maxsize=512)(_sampler)
         self._blocks: OrderedDict[tuple[Design, int, int], _Block] = OrderedDict()
@@ -69,6 +77,7 @@ class Workspace:
                     stack = {trial.pair: PairStack(trial.copulas)}
                     for k, z in sampler.redraw(block.noise, block.scores, changed, stack).items():
                         rows[k] = self._margins[k](z)
+            keep_order(x, self._orders)
             return x.reshape(len(x), -1)
 
         return self._model.run(build, self._spare_calls).reshape(width, call.size)

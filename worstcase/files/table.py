@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +22,8 @@ MAX_MEGABYTES = 100
 _HEAD = 200
 """The header must be among this many rows."""
 
-_TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "mean", "average", "summe", "somme"}
+_TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|mean|average|summe):?$", re.IGNORECASE)
+_REMOVE_TOTAL = "looks like a total, not data. Remove it."
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,12 @@ class Table:
             else:
                 continue
             raise WorstCaseError(f'{self.path}, line {line}, column "{name}": {cell!r} {fault}.')
-        return np.array(numbers, dtype=float)
+        column, (line, last) = np.array(numbers, dtype=float), self.rows[-1]
+        # A total in the last row is known by its sum, and by a gap where the row's label would be.
+        unlabelled = len(column) > 3 and last[0] == "" and self.rows[0][1][0] != ""
+        if unlabelled and column[-1] and np.isclose(column[-1], np.nansum(column[:-1]), rtol=1e-3):
+            raise WorstCaseError(f"{self.path}: line {line} {_REMOVE_TOTAL}")
+        return column
 
     def _mark_of_the_rest(self) -> str | None:
         marks = {proven_mark(cells) for _, cells in self.rows[:1000]} - {None}
@@ -175,8 +182,12 @@ def _body(found: _Found) -> list[Row]:
                 f"line {line} has {len(cells)} cells and the header has {width}. If the numbers "
                 "have decimal commas, separate the columns with semicolons."
             )
-        if any(isinstance(c, str) and c.lower().rstrip(": ") in _TOTALS for c in cells[:3]):
-            raise WorstCaseError(f"line {line} looks like a total, not data. Remove it.")
+        if found.sheet.separator == " " and 0 < len(cells) < width:
+            raise WorstCaseError(
+                f"line {line} lacks a cell, and spaces do not show which. Write NA in the gap."
+            )
+        if any(isinstance(cell, str) and _TOTAL.match(cell) for cell in cells[:3]):
+            raise WorstCaseError(f"line {line} {_REMOVE_TOTAL}")
         # In a single column, a blank line between two values is an empty cell.
         if cells or (width == 1 and rows):
             rows.append((line, cells))

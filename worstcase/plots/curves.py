@@ -48,7 +48,9 @@ def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
         label = copula_label(curve.family, curve.rotation)
         ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
     ax.axhline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
-    ax.set_xlabel(f"Kendall's tau of {pair_label(names)}", **LITERAL)
+    ax.set_xlabel(
+        f"Kendall's tau of {pair_label(names)}{' (conditional)' * bool(found.given)}", **LITERAL
+    )
     ax.set_ylabel(sentence(found.quantity))
     columns = 1 + len(found.curves) // 18
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, ncols=columns)
@@ -71,6 +73,9 @@ def trace(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot(values, range(len(values)), "o-", color=WORST, ms=5)
     ax.axvspan(result.worst.low, result.worst.high, color=WORST, alpha=0.15)
     ax.axvspan(result.independent.low, result.independent.high, color=INDEPENDENT, alpha=0.15)
+    if result.baseline != result.independent:
+        ax.axvline(result.baseline.value, color=INDEPENDENT, ls=":", label="Least dependence known")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9)
     ax.set_yticks(range(len(values)), labels, fontsize=9, **LITERAL)
     ax.set_ylim(len(values) - 0.5, -0.5)
     ax.set_xlabel(sentence(result.quantity))

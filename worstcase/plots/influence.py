@@ -9,7 +9,7 @@ import numpy as np
 
 from worstcase.plots.canvas import LITERAL, WORST, new_axes, say, short_names
 from worstcase.results.result import Result
-from worstcase.results.summary import NO_EFFECT
+from worstcase.results.summary import no_effect
 from worstcase.results.text import pair_label
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def influence_ranking(result: Result, ax: Axes | None = None) -> Axes:
     names, shown = short_names(result), dict(islice(result.influence.items(), _PAIRS_SHOWN))
     ax = new_axes(ax, height=1.3 + 0.24 * len(shown))
     if not shown:
-        return say(ax, NO_EFFECT)
+        return say(ax, no_effect(result))
     value, low, high = np.array([(e.value, e.low, e.high) for e in shown.values()]).T
     ax.barh(range(len(shown)), value, xerr=[value - low, high - value], color=WORST, alpha=0.8)
     labels = [pair_label((names[a], names[b])) for a, b in shown]
@@ -41,7 +41,7 @@ def influence_map(result: Result, ax: Axes | None = None) -> Axes:
     """Every pair's influence as a heat map. Blank cells are pairs that were not searched."""
     names = short_names(result)
     if not result.influence:
-        return say(new_axes(ax, height=1.3), NO_EFFECT)
+        return say(new_axes(ax, height=1.3), no_effect(result))
     ranked = list(dict.fromkeys(name for pair in result.influence for name in pair))
     shown = [name for name in result.names if name in ranked[:_INPUTS_SHOWN]]
     shares = np.full((len(shown), len(shown)), np.nan)

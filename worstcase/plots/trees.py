@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from vines import Edge, PairCopula
+from vines import Copula, Edge
 from worstcase.plots.canvas import INDEPENDENT, LITERAL, WORST, new_axes, say, short_names
 from worstcase.results.result import Result
 from worstcase.results.text import copula_label, pair_label
@@ -89,7 +89,7 @@ def _node_label(edge: Edge, names: list[str]) -> str:
 
 
 def _edge_label(edge: Edge) -> str:
-    if not isinstance(edge.copula, PairCopula):
+    if not isinstance(edge.copula, Copula):
         return "independent"
     family, rotation, tau, _ = edge.copula
     return f"{copula_label(str(family), rotation)}, tau {tau:+.3f}"

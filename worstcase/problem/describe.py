@@ -11,7 +11,7 @@ from worstcase.problem.margins import Constant, Margin, Observations
 
 
 class Description(NamedTuple):
-    """A moment is infinite if the tail is too heavy for it to settle within six normal scores."""
+    """A moment is NaN if the tail is too heavy for it to settle within six normal scores."""
 
     law: str
     mean: float
@@ -32,21 +32,14 @@ def describe(margin: Margin) -> Description:
         x, weights = margin.portable((edges[1:] + edges[:-1]) / 2), np.diff(ndtr(edges))
         median = x[len(x) // 2]
         mean = median + _integral((x - median) * weights)
-        sd = math.sqrt(_integral((x - mean) ** 2 * weights)) if math.isfinite(mean) else math.inf
-        if abs(mean) < 1e-6 * sd < math.inf:  # the table's own rounding
+        sd = math.sqrt(_integral((x - mean) ** 2 * weights))
+        if abs(mean) < 1e-6 * sd:  # the table's own rounding
             mean = 0.0
     low, high = margin(ndtri(np.array([0.01, 0.99]))).tolist()
     return Description(margin.label, float(mean), sd, *margin.support, low, high)
 
 
 def _integral(terms: Array) -> float:
-    """The sum of `terms`, with each tail continued as a geometric series of its last two parts."""
-    parts = terms.reshape(24, -1).sum(axis=1).tolist()
-    total = sum(parts)
-    for last, before in ((parts[0], parts[1]), (parts[-1], parts[-2])):
-        if abs(last) > 1e-5 * sum(map(abs, parts)):
-            ratio = last / before if before else math.inf
-            total += (
-                last * ratio / (1 - ratio) if 0 < ratio < 0.8 else math.copysign(math.inf, last)
-            )
-    return total
+    """The sum of `terms`, or NaN if its outermost parts still count."""
+    parts = np.abs(terms.reshape(24, -1).sum(axis=1))
+    return float(terms.sum()) if parts[[0, -1]].sum() <= 2e-3 * parts.sum() else math.nan

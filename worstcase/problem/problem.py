@@ -1,13 +1,17 @@
 """`Problem`: a model with its inputs, checked once."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from vines import Pair
+from vines import Pair, Vine
 from worstcase.errors import WorstCaseError, suggestion
+from worstcase.knowledge.facts import read_known
+from worstcase.knowledge.measures import Tau
+from worstcase.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
 
@@ -24,6 +28,10 @@ class Problem:
             law, an object with `ppf`, a 1-D array of observations, or a constant.
         vectorized: False if the model takes one row at a time.
         pairs: The pairs of names that a search may link. Default: all pairs of random inputs.
+            Pairs in `known` and `ordered` are always among them.
+        known: From pair to one or a list of `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail`
+            and names of families. They bind the pair's unconditional dependence.
+        ordered: Chains of names: [("a", "b", "c")] means a <= b <= c in every draw.
 
     Attributes:
         names: The inputs' names, in order.
@@ -35,6 +43,8 @@ class Problem:
         inputs: Mapping[str, Any],
         vectorized: bool = True,
         pairs: Iterable[Sequence[str]] | None = None,
+        known: Mapping[Any, Any] | None = None,
+        ordered: Iterable[Sequence[str]] | None = None,
     ) -> None:
         if not isinstance(inputs, Mapping):
             raise WorstCaseError(
@@ -58,6 +68,31 @@ class Problem:
             )
         self._model = Model(model, self.names, bool(vectorized))
         self._pairs = list(combinations(random, 2)) if pairs is None else self._read_pairs(pairs)
+        self._orders, self._orderings = read_ordered(ordered or (), self.names, self._margins)
+        self._learn({} if known is None else known)
+        self._independence = Vine(len(self.names))
+        for pair, ordering in self._orderings.items():
+            self._independence = self._independence.link(pair, ordering.at(0))
+
+    def _learn(self, known: Mapping[Any, Any]) -> None:
+        self._facts = read_known(known, self._read_pair, self.names, self._margins)
+        for pair in self._facts.keys() & self._orderings:
+            if (fact := self._facts[pair]).families or fact.binds_tails:
+                raise WorstCaseError(
+                    f"No family or tail coefficient can be stated {fact.between}: they are "
+                    "ordered, which takes a copula of its own."
+                )
+        self._pairs = sorted({*self._pairs, *self._facts, *self._orderings})
+
+    def _with_independent(self, names: tuple[str, str]) -> "Problem":
+        """This problem, if the pair were also known to be independent."""
+        known = {fact.names: list[Any](fact.measures.values()) for fact in self._facts.values()}
+        for fact in self._facts.values():
+            known[fact.names] += map(str, fact.families) if fact.names != names else []
+        known[names] = [*known.get(names, []), Tau(0), "gaussian"]
+        narrower = copy.copy(self)
+        narrower._learn(known)
+        return narrower
 
     def _read_pairs(self, pairs: Iterable[Sequence[str]]) -> list[Pair]:
         if isinstance(pairs, str) or not isinstance(pairs, Iterable):

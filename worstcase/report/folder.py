@@ -19,18 +19,20 @@ def outputs(folder: Path) -> list[Path]:
     ]
 
 
-def write_report(result: Result, folder: Path) -> None:
+def write_report(result: Result, folder: Path, overwrite: bool) -> None:
+    """Without `overwrite`, a file may exist only if it is what would be written."""
     from worstcase.report.html import page
 
-    # First, so that whatever happens no file of an earlier result stays beside this one's.
-    for path in outputs(folder)[1:]:
-        if path.is_file():
-            path.unlink()
     figures = draw(result)
     files = {f"tables/{name}.csv": as_csv(rows()) for name, rows in tables(result).items()}
     for name, ax in figures.items():
         files |= {f"figures/{name}.{kind}": render(ax, kind) for kind in ("png", "svg")}
     files[REPORT] = page(result, figures).encode()
+    same = {folder / name: content for name, content in files.items()}
+    others = [p for p in outputs(folder)[1:] if p.is_file() and p.read_bytes() != same.get(p)]
+    claim(folder, others, overwrite)
+    for path in others:  # also those that this result lacks, so that no earlier one's stay
+        path.unlink()
     for name, content in files.items():
         claim((folder / name).parent, [], overwrite=True)
         write_atomically(folder / name, content)

@@ -11,7 +11,7 @@ from worstcase.report import words
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.tables import tables
 from worstcase.results.result import Result
-from worstcase.results.summary import headline, scope
+from worstcase.results.summary import assessment, headline, laws, scope
 from worstcase.results.text import copula_label, number, pair_label
 
 if TYPE_CHECKING:
@@ -25,7 +25,14 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(number=number, pair=pair_label)
-_TEMPLATES.globals.update(copula_label=copula_label, headline=headline, scope=scope, words=words)
+_TEMPLATES.globals.update(
+    copula_label=copula_label,
+    headline=headline,
+    laws=laws,
+    assessment=assessment,
+    scope=scope,
+    words=words,
+)
 
 
 def page(result: Result, figures: dict[str, Axes] | None = None) -> str:

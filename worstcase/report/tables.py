@@ -9,6 +9,7 @@ from typing import Any
 
 from worstcase.problem.describe import Description, describe
 from worstcase.results.result import Result
+from worstcase.results.text import pair_label
 
 Rows = list[tuple[Any, ...]]
 
@@ -30,7 +31,12 @@ def _inert(cell: object) -> object:
 
 
 def _summary(result: Result) -> Rows:
-    laws = {"independent": result.independent, "worst": result.worst}
+    laws = {"independent": result.independent, "baseline": result.baseline, "worst": result.worst}
+    if found := result.assessment:
+        laws |= {"smallest": found.smallest, "largest": found.largest}
+        laws |= {
+            f"worst if {pair_label(x.pair)} independent": x.worst for x in found.if_independent
+        }
     rows = [(law, str(result.quantity), *astuple(estimate)) for law, estimate in laws.items()]
     return [("law", "quantity", "value", "low", "high"), *rows]
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from worstcase.estimate import Estimate
+from worstcase.knowledge.measures import MEASURES
 from worstcase.quantities import Probability
-from worstcase.results.result import Result
-from worstcase.results.summary import NO_EFFECT
+from worstcase.results.result import Known, Result
+from worstcase.results.summary import no_effect
 from worstcase.results.text import number, pair_label
 
 _MOST = 0.7
@@ -17,14 +18,28 @@ def answer(result: Result) -> list[str]:
     """Paragraphs: the two values, the pairs behind the difference, and what to measure first."""
     start, end = result.independent, result.worst
     gap = end.value - start.value
-    opening = f"If the inputs are independent, the {result.quantity} is {_plain(start, gap)}."
-    if not result.influence:
-        return [f"{opening} The worst law found gives {_plain(end)}.", NO_EFFECT]
+    order = ", apart from their order" * bool(result.ordered)
+    opening = (
+        f"If the inputs are independent{order}, the {result.quantity} is {_plain(start, gap)}."
+    )
+    worst = "the worst dependence found" + " that agrees with what is known" * bool(result.known)
+    opening += f" Under {worst}, it is {_plain(end, gap)}"
+    if not result.influence and not (end.low > start.high or end.high < start.low):
+        return [f"{opening}.", no_effect(result)]
     change = f"{'higher' if gap > 0 else 'lower'} by {number(abs(gap), 3)}"
     if isinstance(result.quantity, Probability) and end.value > 2 * start.value and start.low > 0:
         change = f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
-    opening += f" Under the worst dependence found, it is {_plain(end, gap)}: {change}."
-    return [opening, _few_pairs(result, gap), _measure_first(result)]
+    advice = _measure_first(result) if result.influence else no_effect(result)
+    return [
+        f"{opening}: {change}.",
+        *([_few_pairs(result, gap)] if gap and result.steps else []),
+        advice,
+    ]
+
+
+def statement(known: Known) -> str:
+    parts = [str(MEASURES[key](*ends)) for key, ends in known.ranges.items()]
+    return "; ".join(parts + [f"copula {' or '.join(known.families)}"] * bool(known.families))
 
 
 def python_call(result: Result) -> str:
@@ -62,9 +77,10 @@ def _measure_first(result: Result) -> str:
     ((a, b), share), *others = result.influence.items()
     if share.low <= 0:
         return "No single pair stands out from the sampling error, so none can be measured first."
+    whole = "the difference" if result.baseline == result.independent else "what is left open"
     text = (
         f"Measure first how {a} and {b} move together: alone, that pair can cause "
-        f"{share.value:.0%} of the difference."
+        f"{share.value:.0%} of {whole}."
     )
     rivals = [pair_label(pair) for pair, other in others if other.high >= share.value]
     if rivals:

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vines import Array, Sampler, Vine, kendall_matrix, to_vinecop
-from worstcase.errors import WorstCaseError, one_of, whole_number
+from worstcase.errors import WorstCaseError, one_of, vine_errors, whole_number
 from worstcase.estimate import Estimate
 from worstcase.files.atomic import write_atomically
+from worstcase.knowledge.order import keep_order
 from worstcase.problem.margins import Margin
 from worstcase.quantities import Quantity
+from worstcase.results.assessment import Assessment
 from worstcase.results.origin import Origin
 from worstcase.results.summary import summary
 from worstcase.results.sweep import Sweep
@@ -54,6 +56,16 @@ class Settings:
     grid: str | None
     grid_size: int | None
     seed: int
+    assess: bool
+
+
+@dataclass(frozen=True)
+class Known:
+    """What was stated of a pair: a range for each measure, and the families if any."""
+
+    pair: tuple[str, str]
+    ranges: dict[str, tuple[float, float]]
+    families: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -71,22 +83,27 @@ class Result:
 
     Attributes:
         names: The inputs, in order.
-        independent: The quantity under independence.
+        independent: The quantity under independence; ordered pairs have sub-square copulas.
+        baseline: The quantity under the law nearest to that which agrees with what is known.
         worst: The quantity under the worst vine found. A law outside the search may be worse.
         steps: The linked pairs, in order of selection.
-        influence: For each pair, largest first, the share of the gap between `independent` and
+        influence: For each pair, largest first, the share of the gap between `baseline` and
             `worst` that it reaches alone. It is empty if dependence has no detectable effect.
         sweep: A coarse sweep of the most influential pair.
         model_calls: The rows that the model was asked for, all stages counted.
         stop_reason: "no_gain", "max_pairs", "budget", "all_pairs" or "grid".
         warnings: Reasons not to take the numbers at face value.
         pairs: The pairs that the search was allowed to link.
+        known: What was stated of each pair.
+        ordered: The pairs kept in order, the lower input first.
+        assessment: How much the knowledge leaves open, if the search was asked to assess it.
         origin: The model, the software and the study file behind the result.
     """
 
     names: tuple[str, ...]
     quantity: Quantity
     independent: Estimate
+    baseline: Estimate
     worst: Estimate
     steps: tuple[Step, ...]
     influence: dict[tuple[str, str], Estimate]
@@ -96,10 +113,13 @@ class Result:
     warnings: tuple[str, ...]
     settings: Settings
     pairs: tuple[tuple[str, str], ...]
+    known: tuple[Known, ...]
+    ordered: tuple[tuple[str, str], ...]
     origin: Origin
     _tails: Tails
     _vine: Vine
     _margins: tuple[Margin, ...]
+    assessment: Assessment | None = None
 
     @cached_property
     def tau(self) -> Array:
@@ -109,7 +129,8 @@ class Result:
     @property
     def copula(self) -> pv.Vinecop:
         """The worst vine as a `pyvinecopulib.Vinecop`. Its variable k + 1 is input k."""
-        return to_vinecop(self._vine)
+        with vine_errors():
+            return to_vinecop(self._vine)
 
     def sample(self, n: int, seed: int | None = None) -> Array:
         """An (n, d) array of inputs drawn from the worst law."""
@@ -125,6 +146,7 @@ class Result:
             rows = x[start : start + 2**14]
             for k, z in enumerate(sampler.draw(rng.standard_normal(rows.shape).T.copy())):
                 rows[:, k] = self._margins[k](z)
+        keep_order(x.T, [(self.names.index(a), self.names.index(b)) for a, b in self.ordered])
         return x
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -9,15 +9,16 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
-from vines import Edge, PairCopula, Vine, VineError, parse_family
+from vines import Copula, Edge, OrderedCopula, Ordering, PairCopula, Vine, VineError, parse_family
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import Estimate
 from worstcase.files.atomic import write_atomically
 from worstcase.files.text import read_bytes
 from worstcase.problem.margins import Constant, Interpolated, Margin, Observations
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
+from worstcase.results.assessment import Assessment
 from worstcase.results.origin import Origin
-from worstcase.results.result import Result, Settings, Step, Tails
+from worstcase.results.result import Known, Result, Settings, Step, Tails
 from worstcase.results.summary import STOP_REASONS
 from worstcase.results.sweep import Curve, Sweep
 
@@ -44,6 +45,7 @@ class _Edge:
     given: list[int]
     copula: tuple[str, int, float, float] | None
     """Family, rotation, tau and parameter."""
+    ordering: tuple[list[float], list[float], bool] | None = None
 
 
 @with_config(ConfigDict(allow_inf_nan=False))
@@ -51,7 +53,11 @@ class _Edge:
 class _Record:
     quantity: tuple[str, dict[str, float | None]]
     independent: Estimate
+    baseline: Estimate
     worst: Estimate
+    assessment: Assessment | None
+    known: tuple[Known, ...]
+    ordered: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
     stop_reason: str
     model_calls: int
@@ -62,6 +68,7 @@ class _Record:
     influence: list[tuple[tuple[str, str], Estimate]]
     edges: list[_Edge]
     sweep_pair: tuple[str, str]
+    sweep_given: tuple[str, ...]
     sweep_curves: tuple[Curve, ...]
     tails: Tails
     inputs: list[_Input]
@@ -69,7 +76,7 @@ class _Record:
 
 _SHARED = (
     *("independent", "worst", "warnings", "stop_reason", "model_calls", "settings", "steps"),
-    *("pairs", "origin"),
+    *("pairs", "origin", "baseline", "assessment", "known", "ordered"),
 )
 """The fields that a record and a result hold alike."""
 
@@ -80,6 +87,7 @@ def write(result: Result, path: str | PathLike[str]) -> None:
         influence=list(result.influence.items()),
         edges=[_edge_record(edge) for edge in result._vine.edges.values()],
         sweep_pair=result.sweep.pair,
+        sweep_given=result.sweep.given,
         sweep_curves=result.sweep.curves,
         tails=result._tails,
         inputs=list(map(_input_record, result.names, result._margins)),
@@ -124,7 +132,7 @@ def _parse(path: str | PathLike[str]) -> Any:
 
 def _result(record: _Record) -> Result:
     names, quantity = tuple(entry.name for entry in record.inputs), _quantity(*record.quantity)
-    pairs = [record.sweep_pair, *record.pairs, *dict(record.influence)]
+    pairs = [record.sweep_pair, *record.pairs, *record.ordered, *dict(record.influence)]
     pairs += [step.pair for step in record.steps]
     _require(len(set(names)) == len(names) > 1, "its inputs are missing or repeated")
     _require({name for pair in pairs for name in pair} <= set(names), "a pair names no input")
@@ -140,7 +148,9 @@ def _result(record: _Record) -> Result:
         names=names,
         quantity=quantity,
         influence=dict(record.influence),
-        sweep=Sweep(record.sweep_pair, quantity, record.independent, record.sweep_curves),
+        sweep=Sweep(
+            record.sweep_pair, record.sweep_given, quantity, record.independent, record.sweep_curves
+        ),
         _tails=record.tails,
         _vine=vine,
         _margins=tuple(map(_margin, record.inputs)),
@@ -157,15 +167,27 @@ def _quantity(kind: str, arguments: dict[str, Any]) -> Quantity:
 
 def _edge_record(edge: Edge) -> _Edge:
     copula = edge.copula
-    assert isinstance(copula, PairCopula | None)
+    assert isinstance(copula, Copula | None)
     described = (str(copula.family), *copula[1:]) if copula else None
-    return _Edge(edge.pair, list(edge.conditioning), described)
+    entry = _Edge(edge.pair, list(edge.conditioning), described)
+    if isinstance(copula, OrderedCopula):
+        family = copula.family
+        entry.ordering = family.lower.tolist(), family.upper.tolist(), family.lower_first
+    return entry
 
 
 def _edge(entry: _Edge, dimension: int) -> Edge:
     _require(all(0 <= k < dimension for k in (*entry.pair, *entry.given)), "an edge names no input")
-    copula = None
-    if entry.copula:
+    copula: Copula | None = None
+    if entry.copula and entry.ordering:
+        lower, upper, lower_first = entry.ordering
+        _require(1 < len(lower) == len(upper) < 5000, "an ordered pair's cells are cut")
+        _require(
+            min(np.diff([lower, upper]).ravel()) >= 0, "an ordered pair's cells are disordered"
+        )
+        ordering = Ordering(np.array(lower), np.array(upper), lower_first)
+        copula = OrderedCopula(ordering, *entry.copula[1:])
+    elif entry.copula:
         family, rotation, tau, parameter = entry.copula
         copula = PairCopula.from_tau(parse_family(family), tau, rotation)
         if copula is None or not np.isclose(copula.parameter, parameter):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from worstcase.results.text import copula_label, number, pair_label, table
 
 if TYPE_CHECKING:
+    from worstcase.estimate import Estimate
     from worstcase.results.result import Result
 
 STOP_REASONS = {
@@ -20,7 +21,11 @@ STOP_REASONS = {
     "grid": "the whole grid was tried",
 }
 
-NO_EFFECT = "Dependence has no detectable effect in this search, so no pair is ranked."
+_VERDICTS = {
+    "quantitative": "the knowledge is quantitative, enough to fix the probability (up to 1.5)",
+    "qualitative": "the knowledge is qualitative, enough for the order of magnitude (up to 10)",
+    "insufficient": "the knowledge does not even fix the order of magnitude (above 10)",
+}
 
 _STEPS_SHOWN = 12
 _PAIRS_SHOWN = 6
@@ -28,7 +33,7 @@ _PAIRS_SHOWN = 6
 
 def summary(result: Result) -> str:
     lines = [f"{headline(result)}, with 95% intervals"]
-    lines += table([("independent", str(result.independent)), ("worst found", str(result.worst))])
+    lines += table([(law, str(estimate)) for law, estimate in laws(result).items()])
     for warning in result.warnings:
         lines += ["", textwrap.fill(f"Warning: {warning}", 88)]
     if result.steps:
@@ -44,7 +49,9 @@ def summary(result: Result) -> str:
         ]
         lines += table([("pair", "copula", "tau", "value"), *steps])
         lines += _rest(len(result.steps) - _STEPS_SHOWN, "steps")
-    if result.influence:
+    if result.influence and not any(share.low for share in result.influence.values()):
+        lines += ["", "No single pair has a clear effect alone; it takes several together."]
+    elif result.influence:
         lines += ["", "Influence: the share of the gap that a pair reaches alone"]
         lines += table(
             [
@@ -54,7 +61,9 @@ def summary(result: Result) -> str:
         )
         lines += _rest(len(result.influence) - _PAIRS_SHOWN, "influence")
     else:
-        lines += ["", NO_EFFECT]
+        lines += ["", no_effect(result)]
+    for paragraph in assessment(result):
+        lines += ["", textwrap.fill(paragraph, 88)]
     return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])
 
 
@@ -63,6 +72,9 @@ def as_data(result: Result) -> dict[str, Any]:
     return {
         "quantity": str(result.quantity),
         "independent": asdict(result.independent),
+        "baseline": asdict(result.baseline),
+        "assessment": result.assessment
+        and asdict(result.assessment) | {"verdict": result.assessment.verdict},
         "worst": asdict(result.worst),
         "steps": list(map(asdict, result.steps)),
         "influence": [{"pair": pair, **asdict(share)} for pair, share in result.influence.items()],
@@ -71,6 +83,39 @@ def as_data(result: Result) -> dict[str, Any]:
         "model_calls": result.model_calls,
         "settings": asdict(result.settings),
     }
+
+
+def laws(result: Result) -> dict[str, Estimate]:
+    """The values to show, by the name of their law."""
+    shown = {"independent, in order" if result.ordered else "independent": result.independent}
+    if result.baseline != result.independent:
+        shown["least dependence known"] = result.baseline
+    return shown | {"worst found": result.worst}
+
+
+def no_effect(result: Result) -> str:
+    what = "The dependence left open by what is known" if result.known else "Dependence"
+    return f"{what} has no detectable effect in this search, so no pair is ranked."
+
+
+def assessment(result: Result) -> list[str]:
+    """Whether the knowledge is enough and what to learn next, if that was assessed."""
+    if not (found := result.assessment):
+        return []
+    spread = found.largest.value - found.smallest.value
+    low, high = (number(e.value, spread=spread) for e in (found.smallest, found.largest))
+    text = f"Over the laws found that agree with what is known, values run from {low} to {high}."
+    if found.verdict and found.ratio:
+        ratio = (
+            f"a ratio of {number(found.ratio, 3)}" if found.smallest.value else "no finite ratio"
+        )
+        text += f" That is {ratio}: {_VERDICTS[found.verdict]}."
+    lessons = "; ".join(
+        f"{number(lesson.worst.value, spread=spread)} for {pair_label(lesson.pair)}"
+        for lesson in found.if_independent
+    )
+    advice = f"If one pair were shown to be independent, the worst value would be {lessons}."
+    return [text, advice] if lessons else [text]
 
 
 def headline(result: Result) -> str:
@@ -82,8 +127,9 @@ def scope(result: Result) -> str:
     settings, count = result.settings, len(result.pairs)
     families = ", ".join(family.capitalize() for family in settings.families)
     method = f"{settings.grid} grid" if settings.grid else settings.method
+    limits = ", within what is known" * bool(result.known or result.ordered)
     return (
-        f"Searched: vines of {families} copulas on {count:,} pair{'s' * (count != 1)} "
+        f"Searched: vines of {families} copulas on {count:,} pair{'s' * (count != 1)}{limits} "
         f"({method}, seed {settings.seed}, {result.model_calls:,} model rows). "
         f"Stopped because {STOP_REASONS[result.stop_reason]}. "
         "A joint law outside this search may be worse."

@@ -23,9 +23,13 @@ class Curve:
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """The quantity against Kendall's tau for `pair`, with all other inputs independent."""
+    """The quantity against Kendall's tau for `pair`, with the rest at the baseline.
+
+    The taus are conditional on the inputs in `given`, if there are any.
+    """
 
     pair: tuple[str, str]
+    given: tuple[str, ...]
     quantity: Quantity
     independent: Estimate
     curves: tuple[Curve, ...]
@@ -36,5 +40,5 @@ class Sweep:
             for curve in self.curves
             for tau, estimate in zip(curve.taus, curve.estimates, strict=True)
         ]
-        title = f"The {self.quantity} with {pair_label(self.pair)} dependent"
+        title = f"The {self.quantity} with {pair_label(self.pair, self.given)} dependent"
         return "\n".join([title, *table([("copula", "tau", "value [95% interval]"), *rows])])

@@ -20,9 +20,11 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def number(value: float, digits: int = 4, spread: float = 0) -> str:
     """`value` to `digits` significant digits, or more if it takes more to resolve `spread`."""
+    if math.isnan(value):
+        return "heavy tail"
     if 0 < abs(spread) < abs(value) < math.inf:
         digits = min(max(digits, 2 + int(math.log10(abs(value / spread)) + 0.5)), 12)
-    return f"{value:z.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value:z.{digits}g}"
+    return f"{value:z.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:z.{digits}g}"
 
 
 def duration(seconds: float) -> str:

@@ -64,11 +64,11 @@ class Effort:
     def sweep_size(self) -> int:
         return min(self.rungs[2], self.n)
 
-    def verdict_rows(self, pairs: int) -> int:
-        """The most that a verdict needs: both values, the steps, the influences and one sweep."""
+    def verdict_rows(self, pairs: int, laws: int) -> int:
+        """The most that a verdict needs: the laws, the steps, the influences and one sweep."""
         steps = max(self.n // 2, pairs * min(self.rungs[0], self.n))
         influences = sum(map(self.influence_size, range(pairs)))
-        return 2 * self.n + steps + influences + len(self.menu.grid) * self.sweep_size
+        return laws * self.n + steps + influences + (len(self.menu.grid) + 1) * self.sweep_size
 
     def survey_rows(self, pairs: int) -> int:
         """The most that trying every pair alone needs."""
@@ -94,28 +94,35 @@ def plan(
     tail: float,
     families: Sequence[Family],
     pairs: int,
+    laws: int,
     vines: int,
     n: int | None,
     budget: int | None,
 ) -> Effort:
     """The largest effort that leaves most of `budget` for growth, or else the smallest that fits.
 
-    `vines` is the size of the grid for an exhaustive search, and 0 for a greedy one.
+    `laws` get n rows each in the verdict. `vines` counts candidates beyond the menu's: a grid's,
+    and those of known pairs.
     """
     final = sample_size(quantity, n, tail)
     if budget is not None and n is None:
         final = min(final, max(_power_of_two(budget / 32), _least_n(tail)))
     for effort in _efforts(tail, families, final):
-        needed = pilot_size(budget) + effort.survey_rows(pairs) + effort.verdict_rows(pairs)
+        needed = (
+            2 * pilot_size(budget)
+            + 16
+            + effort.survey_rows(pairs)
+            + effort.verdict_rows(pairs, laws)
+        )
         needed += 2 * effort.step_rows + vines * effort.rungs[0]
-        growth = 0 if vines else 2 * (math.isqrt(2 * pairs) - 1) * effort.step_rows
+        growth = 2 * (math.isqrt(2 * pairs) - 1) * effort.step_rows
         if budget is None or needed + growth <= budget:
             return effort
     assert budget is not None
     if needed <= budget:
         return effort
     # The pilot and the default n grow with the budget, so the figure offered allows for them.
-    enough = math.ceil(needed * (1.02 if n else 1.25) / 1000) * 1000
+    enough = math.ceil(needed * (1.04 if n else 1.35) / 1000) * 1000
     raise WorstCaseError(
         f"budget={budget:,} is too small for the {quantity} with {pairs:,} pairs"
         f"{f' and n={n:,}' if n else ''}: plain sampling needs about {enough:,} model rows. "

@@ -2,21 +2,20 @@
 
 from contextlib import suppress
 
-from vines import Pair, PairCopula, Vine
+from vines import END, Pair, PairCopula, Vine
 from worstcase.engine.evaluator import BudgetSpent
-from worstcase.strategies.judge import Judge, Move
+from worstcase.strategies.judge import Judge
 from worstcase.strategies.leap import leap
-from worstcase.strategies.menu import END, at_end
 from worstcase.strategies.pilot import Pilot
 from worstcase.strategies.racing import (
     best_by_pair,
     next_round,
-    plain_twin,
     race,
     ranked,
     refine,
     try_all,
 )
+from worstcase.strategies.space import Move
 
 _SHORTLIST = 24
 """Pairs tried again at each step for their last score, and as many for being newly affected."""
@@ -38,30 +37,34 @@ def greedy(judge: Judge, pilot: Pilot, pairs: list[Pair], max_pairs: int) -> tup
         reason = "budget"
         with suppress(BudgetSpent):
             growth.leap()
-    return growth.vine, reason
+    # Candidates meet the knowledge roughly. A vine at its very edge may not do so exactly.
+    settled = map(judge.space.keeper.exactly, reversed(growth.visited.values()))
+    return next(filter(None, settled), judge.baseline), reason
 
 
 class _Growth:
     def __init__(self, judge: Judge, pilot: Pilot, pairs: list[Pair], max_pairs: int) -> None:
-        self.vine = judge.independence
+        self.vine = judge.baseline
         self._judge = judge
         self._pilot = pilot
         self._pairs = pilot.by_importance(pairs)
         self._max_pairs = max_pairs
         self._gains: dict[Pair, float] = {}
         self._tuned_at: dict[Pair, int] = {}
-        self._visited: set[frozenset[object]] = set()
+        self.visited = {frozenset(self.vine.linked.values()): self.vine}
 
     def run(self) -> str:
+        allowed = set(self._pairs)
+        self._retune([pair for pair in self._pairs if pair in self.vine.linked], whole_grid=True)
         while True:
-            linked = list(self.vine.linked)
+            linked = [pair for pair in self.vine.linked if pair in allowed]
             self._judge.evaluator.announce(f"step {len(linked) + 1}")
             candidates = self._open_pairs()
-            full = len(linked) >= self._max_pairs
+            full = self._judge.space.added(self.vine) >= self._max_pairs
             if candidates and not full and (self._add(self._shortlist(candidates))):
                 stale = sorted(linked, key=lambda pair: self._tuned_at.get(pair, 0))
-                self._retune(stale[:_RETUNED], self._judge.effort.menu.probes)
-            elif self.leap() or self._retune(linked, self._judge.effort.menu.grid):
+                self._retune(stale[:_RETUNED], whole_grid=False)
+            elif self.leap() or self._retune(linked, whole_grid=True):
                 continue
             elif len(linked) == len(self._pairs):
                 return "all_pairs"
@@ -85,7 +88,7 @@ class _Growth:
         ]
         group = Vine.from_edges(self.vine.dimension, tied).components()
         found: dict[frozenset[int], Pair] = {}
-        for a, b in [*self.vine.linked, *self._pairs]:
+        for a, b in [*self.vine.linked, *self._judge.space.keeper.paths, *self._pairs]:
             if group[a] != group[b]:
                 found.setdefault(frozenset((group[a], group[b])), (a, b))
         return [pair for pair in found.values() if pair not in self.vine.linked]
@@ -101,46 +104,43 @@ class _Growth:
 
     def _add(self, pairs: list[Pair]) -> bool:
         judge, vine, effort = self._judge, self.vine, self._judge.effort
-        scores = try_all(judge, vine, pairs, effort.menu.probes)
+        scores = try_all(judge, vine, pairs, whole_grid=False)
         best, now = best_by_pair(scores), judge.of_vine(vine, effort.rungs[0])
         self._gains.update((pair, scores[move] - now) for pair, move in best.items())
-        scores |= try_all(judge, vine, list(best)[:_FULL_GRID], effort.menu.grid)
+        scores |= try_all(judge, vine, list(best)[:_FULL_GRID], whole_grid=True)
         move = refine(judge, vine, race(judge, vine, scores, (18, 4, 2)), effort.rungs[3])
         for choice in self._plainest_first(move):
-            if judge.is_worse(vine.link(*choice), vine):
-                return self._move_to(vine.link(*choice))
+            if (new := judge.space.apply(vine, choice)) and judge.is_worse(new, vine):
+                return self._move_to(new)
         return False
 
-    def _retune(self, pairs: list[Pair], copulas: list[PairCopula]) -> bool:
+    def _retune(self, pairs: list[Pair], whole_grid: bool) -> bool:
         """Look for a worse copula on each of these edges in turn. True if any changed."""
-        judge, changed = self._judge, False
+        judge, space, changed = self._judge, self._judge.space, False
         for pair in pairs:
-            vine, copula = self.vine, self.vine.linked[pair].copula
-            assert isinstance(copula, PairCopula)
-            self._tuned_at[pair] = len(self._visited)
-            incumbent = Move(pair, copula)
-            move = self._plainest_first(self._challenger(incumbent, copulas))[0]
-            if move == incumbent:
+            vine, incumbent = self.vine, space.current(self.vine, pair)
+            self._tuned_at[pair] = len(self.visited)
+            move = self._plainest_first(self._challenger(incumbent, whole_grid))[0]
+            if move == incumbent or not (new := space.apply(vine, move)):
                 continue
-            new = vine.link(*move)
-            plainer = move == plain_twin(judge, incumbent)
+            plainer = move == space.plain_twin(vine, incumbent)
             if not judge.is_worse(vine, new) if plainer else judge.is_worse(new, vine):
                 changed |= self._move_to(new)
         return changed
 
-    def _challenger(self, incumbent: Move, copulas: list[PairCopula]) -> Move:
+    def _challenger(self, incumbent: Move, whole_grid: bool) -> Move:
         judge, vine, rungs = self._judge, self.vine, self._judge.effort.rungs
-        field = [Move(incumbent.pair, copula) for copula in copulas]
+        field = judge.space.options(vine, incumbent.pair, whole_grid)
         for n, keep in zip(rungs, (6, 2, 1, 1), strict=True):
             scores = judge.of_moves(vine, [incumbent, *field], n)
             best = ranked(scores)[0]
             if scores[best] - scores[incumbent] <= judge.tolerance(scores[best], n):
                 best = incumbent
-                if at_end(best.copula):
+                if judge.space.at_end(vine, best) and judge.space.is_free(best.pair):
                     return best
                 if n >= rungs[1]:
                     break
-            field = next_round(judge, scores, keep)
+            field = next_round(judge, vine, scores, keep)
         return refine(judge, vine, best, rungs[3])
 
     def _plainest_first(self, move: Move) -> list[Move]:
@@ -149,17 +149,18 @@ class _Growth:
         Near perfect dependence the families differ by noise alone. The twin then reads best, and
         lets later steps treat its two inputs as one.
         """
-        twin, vine = plain_twin(self._judge, move), self.vine
-        if twin == move or self._judge.is_worse(vine.link(*move), vine.link(*twin)):
+        space, vine = self._judge.space, self.vine
+        twin = space.plain_twin(vine, move)
+        if twin == move or not (plain := space.apply(vine, twin)):
             return [move]
-        return [twin, move]
+        best = space.apply(vine, move)
+        return [move] if best and self._judge.is_worse(best, plain) else [twin, move]
 
     def _move_to(self, vine: Vine) -> bool:
         """Take `vine`, unless the search has been there: noise could lead it round in a circle."""
-        key: frozenset[object] = frozenset(vine.linked.values())
-        if key in self._visited:
+        key = frozenset(vine.linked.values())
+        if key in self.visited:
             return False
-        self._visited.add(key)
-        self.vine = vine
+        self.vine = self.visited[key] = vine
         self._judge.steer(vine)
         return True

@@ -12,11 +12,10 @@ from itertools import product
 
 import numpy as np
 
-from vines import Array, Family, Pair, Vine
+from vines import Array, Family, FamilyPath, Pair, Vine, paths_of
 from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError, one_of, whole_number
 from worstcase.strategies.judge import Judge
-from worstcase.strategies.menu import on_grid
 
 MAX_VINES = 200_000
 MAX_GRID_PAIRS = 200
@@ -39,7 +38,7 @@ class Grid:
                 f'{pairs:,} pairs are past the limit of {MAX_GRID_PAIRS} for method="grid". Name '
                 'fewer with pairs=, or use method="greedy".'
             )
-        shapes = len(_shapes(families))
+        shapes = len(paths_of(families))
         fitting = [k for k in (41, 21, 9, 5) if k**pairs * shapes <= _DEFAULT_VINES]
         if kind is None:
             kind = "regular" if fitting or size else "lhs"
@@ -71,31 +70,29 @@ class Grid:
 
 
 def grid_search(judge: Judge, grid: Grid, pairs: list[Pair], seed: int) -> Vine:
-    """The worst vine on the grid. All edges of a candidate take one family."""
-    judge.evaluator.announce("searching the grid")
-    frame = judge.independence
-    for pair in pairs:
-        frame = frame.link(pair, None)
+    """The worst vine on the grid. All edges of a candidate take one family, if they may.
 
-    def build(family: Family, turn: int, taus: Array) -> Vine:
-        edges = dict(frame.edges)
-        for pair, tau in zip(pairs, taus.tolist(), strict=True):
-            copula = on_grid(family, tau, family.rotations(tau)[turn])
-            edges[pair] = edges[pair]._replace(copula=copula)
-        return Vine.from_edges(frame.dimension, edges.values())
+    A tau outside what is known of a pair moves to the nearest one inside.
+    """
+    judge.evaluator.announce("searching the grid")
+    frame, keeper = judge.baseline, judge.space.keeper
+    for pair in pairs:
+        frame = frame if pair in frame.edges else frame.link(pair, None)
+
+    def build(path: FamilyPath, taus: Array, exact: bool = False) -> Vine:
+        wishes = {
+            pair: (path if path in (own := keeper.paths.get(pair, [path])) else own[0], tau)
+            for pair, tau in zip(pairs, taus.tolist(), strict=True)
+        }
+        return keeper.settle(frame, wishes, exact) or judge.baseline
 
     points = grid.points(len(pairs), seed)
-    field = [(*shape, taus) for shape in _shapes(judge.effort.menu.families) for taus in points]
+    field = [(path, taus) for path in judge.space.menu.paths for taus in points]
     for n, keep in zip(judge.effort.rungs, (32, 8, 3, 1), strict=True):
         scores: list[float] = []
         for first in range(0, len(field), 256):  # in parts, so that few vines exist at once
             trials = [Trial(build(*entry)) for entry in field[first : first + 256]]
             scores += judge.of_trials(trials, n)
         field = [field[k] for k in np.argsort(np.negative(scores), kind="stable")[:keep]]
-    best = build(*field[0])
-    return best if judge.is_worse(best, judge.independence) else judge.independence
-
-
-def _shapes(families: Sequence[Family]) -> list[tuple[Family, int]]:
-    """Each family with the index of each of its rotations for a given sign of tau."""
-    return [(family, turn) for family in families for turn in range(len(family.rotations(1)))]
+    best = build(*field[0], exact=True)
+    return best if judge.is_worse(best, judge.baseline) else judge.baseline

@@ -1,30 +1,24 @@
 """Scores candidates on shared draws, and tests a change on draws that did not choose it."""
 
+import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from vines import Array, Edge, Pair, PairCopula, Vine
+from vines import Array, Edge, Vine
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.workspace import Trial
 from worstcase.estimate import replicate_means, standard_error
 from worstcase.quantities import Probability, Quantile, Quantity
 from worstcase.strategies.effort import Effort
+from worstcase.strategies.space import Move, Space
 
 NEGLIGIBLE = 1e-3
-"""A gain below this share of the distance from independence is not worth a change."""
+"""A gain below this share of the distance from the baseline is not worth a change."""
 
 _SIGNIFICANT = 3.3
 """Standard errors that a gain must pass. Noise does so once in 400 tests."""
-
-
-class Move(NamedTuple):
-    """A change to a vine: `copula` on `pair`."""
-
-    pair: Pair
-    copula: PairCopula
 
 
 Scores = dict[Move, float]
@@ -34,16 +28,23 @@ class Judge:
     """A score is the quantity, smoothed and signed so that more is worse."""
 
     def __init__(
-        self, evaluator: Evaluator, quantity: Quantity, sign: int, effort: Effort, design: Design
+        self,
+        evaluator: Evaluator,
+        quantity: Quantity,
+        sign: int,
+        effort: Effort,
+        space: Space,
+        design: Design,
     ) -> None:
         self.evaluator = evaluator
         self.effort = effort
-        self.independence = Vine(len(design.priority))
+        self.space = space
+        self.baseline = space.baseline
         self._design = design
         self._goal = self._guide = quantity, sign
         self._vines: dict[tuple[tuple[Edge, ...], int], float] = {}
         self._replicates: dict[tuple[tuple[Edge, ...], int], Array] = {}
-        self._base = self.independence
+        self._base = self.baseline
         self._moves: dict[int, Scores] = {}
 
     @property
@@ -82,21 +83,15 @@ class Judge:
         if vine is not self._base:
             self._base, self._moves = vine, {}
         known, moves = self._moves.setdefault(n, {}), dict.fromkeys(moves)
-        wanted: dict[Pair, list[PairCopula]] = {}
-        for move in moves:
-            if move not in known:
-                wanted.setdefault(move.pair, []).append(move.copula)
-        trials = [
-            Trial(vine, pair, sorted(copulas, key=lambda copula: copula.family.name))
-            for pair, copulas in wanted.items()
-        ]
-        new = [Move(pair, c) for pair, trial in zip(wanted, trials, strict=True) for c in trial[2]]
-        known.update(zip(new, self.of_trials(trials, n), strict=True))
+        new = [move for move in moves if move not in known]
+        possible, trials = self.space.trials(vine, new)
+        scores = dict(zip(possible, self.of_trials(trials, n), strict=True))
+        known.update((move, scores.get(move, -math.inf)) for move in new)
         return {move: known[move] for move in moves}
 
     def tolerance(self, score: float, n: int) -> float:
         """The gain that is negligible beside a score from n rows."""
-        return NEGLIGIBLE * abs(score - self.of_vine(self.independence, n))
+        return NEGLIGIBLE * abs(score - self.of_vine(self.baseline, n))
 
     def is_worse(self, new: Vine, old: Vine) -> bool:
         """Whether `new` is worse than `old` by more than noise, and by enough to matter."""
@@ -105,7 +100,7 @@ class Judge:
             means = self._replicate_scores(new, n)
             gains = means - self._replicate_scores(old, n)
             gain, error = gains.mean(), standard_error(gains)
-            distance = means.mean() - self._replicate_scores(self.independence, third).mean()
+            distance = means.mean() - self._replicate_scores(self.baseline, third).mean()
             least = NEGLIGIBLE * abs(distance)
             if gain > max(least, _SIGNIFICANT * error):
                 return True

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from vines import Edge, Pair, Vine
-from worstcase.strategies.judge import Judge, Move
+from worstcase.strategies.judge import Judge
 from worstcase.strategies.pilot import Pilot
+from worstcase.strategies.space import Move
 
 _TURNS = 4
 
@@ -17,19 +18,21 @@ _TURNS = 4
 def leap(judge: Judge, pilot: Pilot, vine: Vine, pairs: list[Pair], most: int) -> Vine | None:
     """A lined-up vine of at most `most` pairs that is worse than `vine`, if there is one.
 
-    It extends `vine`, or starts again from independence where that does better.
+    It extends `vine`, or starts again from the baseline where that does better.
     """
     n, found = judge.effort.rungs[1], []
     pairs = pilot.by_importance(pairs)
     directions = _harmful_directions(judge, pilot.directions, pairs, most)
     # A family with one strong tail can point it at either end of the inputs' common motion.
-    ends = (1, -1) if judge.effort.menu.families[0].rotates else (1,)
-    for start in dict.fromkeys([vine, judge.independence]):
+    ends = (1, -1) if judge.space.menu.paths[0].family.rotates else (1,)
+    starts = [vine, judge.baseline, _pushed(judge, directions)]
+    for start in dict.fromkeys(filter(None, starts)):
         for end in ends:
-            joining = _joining(start, pairs)[: most - len(start.linked)]
+            joining = _joining(start, pairs)[: max(most - judge.space.added(start), 0)]
             moves = _line_up(judge, joining, [end * sign for sign in directions])
             grown = list(accumulate(moves, lambda so_far, move: so_far.link(*move), initial=start))
             lengths = {min(4**power, len(moves)) for power in range(6)} - {0}
+            lengths |= {0} if start is starts[2] else set()
             found += [grown[: length + 1] for length in sorted(lengths)]
     if not found:
         return None
@@ -44,6 +47,16 @@ def leap(judge: Judge, pilot: Pilot, vine: Vine, pairs: list[Pair], most: int) -
     return grown[high] if judge.is_worse(grown[high], vine) else None
 
 
+def _pushed(judge: Judge, directions: Sequence[int]) -> Vine | None:
+    """The baseline with every known or ordered pair at its harmful end, if they all can be."""
+    keeper = judge.space.keeper
+    wishes = {
+        (a, b): (keeper.place(judge.baseline.edges[a, b])[0], directions[a] * directions[b])
+        for a, b in keeper.paths
+    }
+    return keeper.settle(judge.baseline, wishes) if wishes else None
+
+
 def _harmful_directions(
     judge: Judge, directions: Sequence[int], pairs: list[Pair], most: int
 ) -> Sequence[int]:
@@ -51,12 +64,12 @@ def _harmful_directions(
 
     The pilot sees no direction for inputs that act only through a product.
     """
-    joining, n = _joining(judge.independence, pairs)[:most], judge.effort.rungs[0]
-    inputs = sorted({k for pair in joining for k in pair})
-    for _ in range(0 if judge.effort.lean else _TURNS):
+    joining, n = _joining(judge.baseline, pairs)[:most], judge.effort.rungs[0]
+    inputs, base = sorted({k for pair in joining for k in pair}), judge.baseline.edges
+    for _ in range(_TURNS if inputs and not judge.effort.lean else 0):
         field = [[-s if k == turned else s for k, s in enumerate(directions)] for turned in inputs]
         vines = [
-            Vine(len(signs), {p: Edge(p, 0, c) for p, c in _line_up(judge, joining, signs)})
+            Vine(len(signs), base | {p: Edge(p, 0, c) for p, c in _line_up(judge, joining, signs)})
             for signs in [directions, *field]
         ]
         now, *scores = judge.of_vines(vines, n)
@@ -77,4 +90,4 @@ def _joining(vine: Vine, pairs: list[Pair]) -> list[Pair]:
 
 
 def _line_up(judge: Judge, pairs: list[Pair], signs: Sequence[int]) -> list[Move]:
-    return [Move((a, b), judge.effort.menu.strongest(signs[a], signs[b])) for a, b in pairs]
+    return [Move((a, b), judge.space.menu.strongest(signs[a], signs[b])) for a, b in pairs]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from vines import Array, Pair, Vine
+from vines import Array, Pair, Sampler, Vine
 from worstcase.engine.design import Design, Points, Stream
 from worstcase.engine.evaluator import Evaluator
 
@@ -23,15 +23,21 @@ class Pilot(NamedTuple):
         return sorted(pairs, key=lambda pair: sorted((rank[pair[0]], rank[pair[1]]), reverse=True))
 
 
-def run_pilot(evaluator: Evaluator, dimension: int, seed: int, n: int) -> Pilot:
+def run_pilot(evaluator: Evaluator, vine: Vine, seed: int, n: int) -> Pilot:
     from scipy.stats import rankdata
 
-    design = Design(seed, Stream.SEARCH, tuple(range(dimension)))
-    y = evaluator.output(Vine(dimension), design, n)
-    z = Points(design).scores(0, n)
+    design = Design(seed, Stream.SEARCH, tuple(range(vine.dimension)))
+    y = evaluator.output(vine, design, n)
+    evaluator.check_rows_are_separate(vine, design, y)
+    seen = y
+    if np.mean(y == np.median(y)) > 0.99:
+        design = design._replace(wide=True)
+        seen = evaluator.output(vine, design, n)
+    z = Sampler(vine).draw(Points(design).scores(0, n))
+    z /= z.std()
     # The output's normal scores, regressed on each input's score and its square.
     features = np.concatenate([z, (z * z - 1) / np.sqrt(2)])
-    moments = features @ ndtri((rankdata(y) - 0.5) / n)
-    linear, curved = np.linalg.lstsq(features @ features.T, moments)[0].reshape(2, dimension)
+    moments = features @ ndtri((rankdata(seen) - 0.5) / n)
+    linear, curved = np.linalg.lstsq(features @ features.T, moments)[0].reshape(2, -1)
     priority = np.argsort(-np.hypot(linear, curved).round(9), kind="stable")
     return Pilot(y, tuple(priority.tolist()), tuple(np.where(linear < 0, -1, 1).tolist()))

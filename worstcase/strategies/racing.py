@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from vines import Pair, PairCopula, Vine
-from worstcase.strategies.judge import Judge, Move, Scores
-from worstcase.strategies.menu import at_end, neighbours
+from vines import Pair, Vine
+from worstcase.strategies.judge import Judge, Scores
+from worstcase.strategies.space import Move
 
 
-def try_all(judge: Judge, vine: Vine, pairs: Iterable[Pair], copulas: list[PairCopula]) -> Scores:
-    """Each copula on each pair, on the smallest sample."""
-    moves = [Move(pair, copula) for pair in pairs for copula in copulas]
+def try_all(judge: Judge, vine: Vine, pairs: Iterable[Pair], whole_grid: bool) -> Scores:
+    """The probes, or the whole grid, on each pair, on the smallest sample."""
+    moves = [move for pair in pairs for move in judge.space.options(vine, pair, whole_grid)]
     return judge.of_moves(vine, moves, judge.effort.rungs[0])
 
 
@@ -26,7 +26,7 @@ def best_by_pair(scores: Scores) -> dict[Pair, Move]:
     return best
 
 
-def next_round(judge: Judge, scores: Scores, keep: int) -> list[Move]:
+def next_round(judge: Judge, vine: Vine, scores: Scores, keep: int) -> list[Move]:
     """The `keep` best moves, no pair crowding out the others, and the leader's plain twin."""
     most = max(keep // len({move.pair for move in scores}), keep // 6, 2)
     field: list[Move] = []
@@ -35,26 +35,22 @@ def next_round(judge: Judge, scores: Scores, keep: int) -> list[Move]:
         taken[move.pair] += 1
         if taken[move.pair] <= most and len(field) < keep:
             field.append(move)
-    return [*field, plain_twin(judge, field[0])]
+    return [*field, judge.space.plain_twin(vine, field[0])]
 
 
 def race(judge: Judge, vine: Vine, scores: Scores, keeps: Sequence[int]) -> Move:
     """The winner, after one round on a larger sample for each of `keeps`."""
     for keep, n in zip(keeps, judge.effort.rungs[1:], strict=False):
-        scores = judge.of_moves(vine, next_round(judge, scores, keep), n)
+        scores = judge.of_moves(vine, next_round(judge, vine, scores, keep), n)
     return ranked(scores)[0]
 
 
 def refine(judge: Judge, vine: Vine, move: Move, n: int) -> Move:
     """`move` with its tau tuned on ever finer grids round the best value so far."""
     for step in (1 / 8, 1 / 16, 1 / 32, 1 / 64):
-        ended = at_end(move.copula)
+        ended = judge.space.at_end(vine, move)
         if ended and step < 1 / 16:
             break
-        field = [move, *(Move(move.pair, near) for near in neighbours(move.copula, step))]
+        field = [move, *judge.space.neighbours(vine, move, step)]
         move = ranked(judge.of_moves(vine, field, min(n, judge.effort.rungs[2]) if ended else n))[0]
     return move
-
-
-def plain_twin(judge: Judge, move: Move) -> Move:
-    return Move(move.pair, judge.effort.menu.plain_twin(move.copula))

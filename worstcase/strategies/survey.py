@@ -2,31 +2,30 @@
 
 from vines import Pair
 from worstcase.strategies.effort import MIDDLE_PAIRS
-from worstcase.strategies.judge import Judge, Move
+from worstcase.strategies.judge import Judge
 from worstcase.strategies.racing import best_by_pair, next_round, race, refine, try_all
+from worstcase.strategies.space import Move
 
 
 def survey(judge: Judge, pairs: list[Pair]) -> list[Move]:
-    """The worst move from independence for each of `pairs`, the strongest pair first."""
-    vine, menu, rungs = judge.independence, judge.effort.menu, judge.effort.rungs
+    """The worst move from the baseline for each of `pairs`, the strongest pair first."""
+    vine, rungs, count = judge.baseline, judge.effort.rungs, judge.effort.leading_pairs
     judge.evaluator.announce("trying each pair alone")
     judge.steer(vine)
-    probed = best_by_pair(try_all(judge, vine, pairs, menu.probes))
+    probed = best_by_pair(try_all(judge, vine, pairs, whole_grid=False))
     second_look = [
         move
         for pair in list(probed)[:MIDDLE_PAIRS]
-        for move in next_round(judge, try_all(judge, vine, [pair], menu.probes), 2)
+        for move in next_round(judge, vine, try_all(judge, vine, [pair], whole_grid=False), 2)
     ]
     middle = best_by_pair(judge.of_moves(vine, second_look, rungs[1]))
-    leaders = [
-        refine(
-            judge, vine, race(judge, vine, try_all(judge, vine, [p], menu.grid), (8, 2)), rungs[2]
-        )
-        for p in list(middle)[: judge.effort.leading_pairs]
-    ]
+    leaders = []
+    for pair in list(middle)[:count]:
+        winner = race(judge, vine, try_all(judge, vine, [pair], whole_grid=True), (8, 2))
+        leaders.append(refine(judge, vine, winner, rungs[2]))
     leading = best_by_pair(judge.of_moves(vine, leaders, rungs[2]))
     return [
         *leading.values(),
-        *list(middle.values())[judge.effort.leading_pairs :],
+        *list(middle.values())[count:],
         *list(probed.values())[MIDDLE_PAIRS:],
     ]

@@ -4,7 +4,6 @@ import textwrap
 import time
 from typing import Any
 
-from vines import Vine
 from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.describe import Description, describe
@@ -26,11 +25,12 @@ def check(study: Study) -> dict[str, Any]:
         # A slow model gets few rows. A fast one needs many before its time for each shows.
         while True:
             start = time.perf_counter()
-            y = evaluator.output(Vine(d), design, n)
+            y = evaluator.output(problem._independence, design, n)
             seconds = time.perf_counter() - start
             if seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
                 break
             n = min(8 * n, BLOCK)
+        evaluator.check_rows_are_separate(problem._independence, design, y)
     rows = request.expected_rows()
     each = seconds / n / effective_n_jobs(study.n_jobs) + _OWN_SECONDS[0] + d * _OWN_SECONDS[1]
     return {

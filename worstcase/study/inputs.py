@@ -2,14 +2,16 @@
 
 import inspect
 from collections.abc import Callable
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from worstcase import laws
-from worstcase.errors import WorstCaseError, nearest, suggestion
+from worstcase.errors import WorstCaseError, quoted, suggestion
 from worstcase.study.schema import DataInput, validated
 
 _NAMED = {name: getattr(laws, name) for name in laws.__all__ if name not in ("data", "scipy")}
+_ALIASES = {"gaussian": "normal", "student": "t", "binomial": "binom", "categorical": "discrete"}
 
 
 def read_input(entry: object, locate: Callable[[str], Path]) -> Any:
@@ -44,8 +46,8 @@ def _law(stated: object, parameters: dict[str, Any]) -> Any:
         return _NAMED[name](**parameters)
     if name.startswith("scipy.") or name in laws._scipy_laws():
         return laws.scipy(name.rpartition(".")[2], **parameters)
-    others = laws._scipy_laws()
-    advice = suggestion(
-        name, others if nearest(name, others) and not nearest(name, _NAMED) else _NAMED
-    )
+    close = get_close_matches(name, [*_NAMED, *laws._scipy_laws(), *_ALIASES], 1, cutoff=0.7)
+    advice = f"Choose from {quoted(_NAMED)}, or give SciPy's name for it."
+    if close:
+        advice = f'Did you mean "{_ALIASES.get(close[0], close[0])}"?'
     raise WorstCaseError(f'there is no law "{stated}". {advice}')

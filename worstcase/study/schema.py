@@ -30,19 +30,44 @@ class SearchSection(_Section):
     budget: float | None = None
     grid: str | None = None
     grid_size: int | None = None
+    assess: bool | None = None
     seed: int | None = None
     n_jobs: int | None = None
     progress: bool | None = None
 
 
-class DataSource(_Section):
-    data: str
+class _FromTable(_Section):
     sheet: str | None = None
     decimal: str | None = None
 
 
-class DataInput(DataSource):
+class DataInput(_FromTable):
+    data: str
     column: str
+
+
+class KnownPair(_Section):
+    """Each measure is a number or [low, high], which the measure's class checks."""
+
+    pair: list[str]
+    tau: Any = None
+    spearman: Any = None
+    pearson: Any = None
+    upper_tail: Any = None
+    lower_tail: Any = None
+    families: list[str] = []
+
+
+class KnownMatrix(_FromTable):
+    matrix: str
+    measure: str
+
+
+class KnownData(_FromTable):
+    data: str
+    columns: list[str]
+    measures: list[str] = ["tau"]
+    confidence: float = 0.95
 
 
 class StudyFile(_Section):
@@ -51,6 +76,8 @@ class StudyFile(_Section):
     model: str
     vectorized: bool = True
     pairs: list[list[str]] | None = None
+    ordered: list[list[str]] | None = None
+    known: list[dict[str, Any]] = []
     quantity: QuantitySection
     inputs: dict[str, Any]
     search: SearchSection = SearchSection()
@@ -76,7 +103,7 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
     *parents, last = fault["loc"]
     key = "".join(f"[{k + 1}]" if isinstance(k, int) else f".{k}" for k in fault["loc"])[1:]
     if fault["type"] == "extra_forbidden":
-        if parents and last in StudyFile.model_fields:
+        if (parents or section is not StudyFile) and last in StudyFile.model_fields:
             advice = "It belongs at the top of the file, before the first [section]."
         elif section is StudyFile and last in SearchSection.model_fields:
             advice = "It belongs under [search]."
@@ -85,6 +112,8 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
         raise WorstCaseError(f"{key}: unknown key. {advice}")
     if fault["type"] == "missing":
         raise WorstCaseError(f"{key}: this key is missing.")
+    if key == "known":
+        raise WorstCaseError("known: start each entry with [[known]], in double brackets.")
     expected = _EXPECTED.get(fault["type"])
     cause = f"must be {expected}, not {fault['input']!r}" if expected else fault["msg"].lower()
     raise WorstCaseError(f"{key}: {cause}.")

@@ -13,6 +13,7 @@ from worstcase.problem.problem import Problem
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
 from worstcase.results.result import Result
 from worstcase.study.inputs import read_input
+from worstcase.study.known import read_known
 from worstcase.study.model_file import FileFunction
 from worstcase.study.schema import QuantitySection, StudyFile, validated
 from worstcase.study.toml import parse_toml
@@ -36,7 +37,10 @@ class Study:
             self._file: StudyFile = validated(StudyFile, fields)
             with about("quantity"):
                 quantity = _quantity(self._file.quantity)
-            problem = self._problem()
+            try:
+                problem = self._problem()
+            except WorstCaseError as error:
+                raise type(error)(" ".join([str(error), *self.notes])) from error.__cause__
             options = self._file.search.model_dump(exclude_none=True)
             options |= {key: value for key, value in overrides.items() if value is not None}
             with about("search"):
@@ -56,13 +60,18 @@ class Study:
         file, inputs = self._file, {}
         for name, entry in file.inputs.items():
             with about(f"inputs.{name}"):
+                if name in ("pairs", "ordered", "vectorized") and isinstance(entry, list | bool):
+                    raise WorstCaseError("it belongs at the top of the file, before any [section].")
+                if name in ("seed", "budget", "max_pairs", "n_jobs") and isinstance(entry, int):
+                    self.notes.append(f'"{name}" is read as an input. Should it be under [search]?')
                 inputs[name] = read_input(entry, self._locate)
         with about("model"):
             path, _, function = file.model.rpartition(":")
             if not path.lower().endswith(".py"):
                 raise WorstCaseError(f'write it as "file.py:function", not "{file.model}".')
             model = FileFunction(self._locate(path), function.strip())
-        return Problem(model, inputs, file.vectorized, file.pairs)
+        known = read_known(file.known, list(inputs), self._locate)
+        return Problem(model, inputs, file.vectorized, file.pairs, known, file.ordered)
 
     def _locate(self, stated: str) -> Path:
         """The file that the study names. Its digest goes into the result."""

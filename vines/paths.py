@@ -1,0 +1,50 @@
+"""Copulas as paths: a family followed from its most negative dependence to its most positive."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from vines.families import Family
+from vines.ordered import OrderedCopula, Ordering
+from vines.pairs import PairCopula
+
+END = 0.999
+"""The strongest tau on a path. At 1, a pair has no density and can carry no conditional pair."""
+
+Copula = PairCopula | OrderedCopula
+
+
+class FamilyPath(NamedTuple):
+    """A family, with the first or the second of its rotations for each sign. Position is tau."""
+
+    family: Family
+    turn: int = 0
+
+    @property
+    def end(self) -> float:
+        return min(self.family.reach, END)
+
+    def at(self, position: float) -> PairCopula | None:
+        """The member at this position, or the path's end if the position lies beyond it."""
+        return _member(self, math.copysign(min(abs(position), self.end), position))
+
+
+Path = FamilyPath | Ordering
+
+
+def paths_of(families: Iterable[Family]) -> list[FamilyPath]:
+    """Every path of these families, those that reach furthest first."""
+    ordered = sorted(families, key=lambda family: (-family.reach, str(family)))
+    return [FamilyPath(family, turn) for family in ordered for turn in range(1 + family.rotates)]
+
+
+def locate(copula: Copula) -> tuple[Path, float]:
+    if isinstance(copula, OrderedCopula):
+        return copula.family, copula.parameter
+    return FamilyPath(copula.family, int(copula.rotation >= 180)), copula.tau
+
+
+@lru_cache(maxsize=4096)
+def _member(path: FamilyPath, tau: float) -> PairCopula | None:
+    return PairCopula.from_tau(path.family, tau, path.family.rotations(tau)[path.turn])
