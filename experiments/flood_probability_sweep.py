@@ -8,8 +8,6 @@ from common import flood_problem, save
 import worstcase as wc
 
 found = wc.sweep(
-    flood_problem(), wc.Probability(above=-8), ("Q", "Ks"), families=["gaussian"], n=2**21, seed=0
+    flood_problem(), wc.Probability(above=-8), ("Q", "Ks"), families=["gaussian"], seed=0
 )
-ax = wc.plots.sweep(found)
-ax.set_yscale("log")
-save(ax.figure, "flood_probability_sweep")
+save(wc.plots.sweep(found).figure, "flood_probability_sweep")

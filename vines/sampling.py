@@ -36,7 +36,9 @@ class Sampler:
             for edge in touching[last]:
                 touching[sum(edge.pair) - last].remove(edge)
             peeled.append(last)
-        for variable in reversed(peeled):
+        self.order = peeled[::-1]
+        """The variables that have an edge, as they are drawn."""
+        for variable in self.order:
             column = [edge for edge in touching[variable] if edge.copula is not None]
             if column:
                 self._columns[variable] = sorted(column, key=lambda edge: edge.given)
@@ -65,6 +67,14 @@ class Sampler:
         for variable, z in self.redraw(innovations, innovations, self.changed(None)).items():
             scores[variable] = z
         return scores
+
+    def innovations(self, scores: Array) -> Array:
+        """The inverse of `draw`: the Rosenblatt transform."""
+        innovations, known = np.array(scores), dict[tuple[int, int], Array]()
+        for variable, column in self._columns.items():
+            given = column[-1].mask & ~(1 << variable)
+            innovations[variable] = self._conditional(variable, given, known, scores, {})
+        return innovations
 
     def redraw(
         self,

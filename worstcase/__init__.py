@@ -3,7 +3,7 @@
 Describe the model with `Problem`, pass it and a quantity to `search`, and print the `Result`.
 """
 
-from worstcase import knowledge, laws, plots
+from worstcase import counts, knowledge, laws, plots
 from worstcase.analyses.evaluate import evaluate
 from worstcase.analyses.search import search
 from worstcase.analyses.sweep import sweep
@@ -13,6 +13,9 @@ from worstcase.knowledge.measures import LowerTail, Pearson, Spearman, Tau, Uppe
 from worstcase.knowledge.nataf import nataf
 from worstcase.problem.problem import Problem
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile
+from worstcase.reliability.form import form, sorm
+from worstcase.reliability.space import transform
+from worstcase.reliability.systems import parallel, series
 from worstcase.results.result import Result, load
 
 __all__ = [
@@ -29,12 +32,18 @@ __all__ = [
     "Tau",
     "UpperTail",
     "WorstCaseError",
+    "counts",
     "evaluate",
+    "form",
     "knowledge",
     "laws",
     "load",
     "nataf",
+    "parallel",
     "plots",
     "search",
+    "series",
+    "sorm",
     "sweep",
+    "transform",
 ]

@@ -13,18 +13,30 @@ REPLICATES = 16
 T_95 = 2.1315
 """Student's 97.5% point for the 15 degrees of freedom that the replicates leave."""
 
+PLAIN, TILTED, BOUND = "sampling", "importance sampling", "upper bound"
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimated `value`, with a 95% interval from `low` to `high` for its sampling error."""
+    """An estimated `value`, with a 95% interval from `low` to `high` for its sampling error.
+
+    `method` is "sampling", "importance sampling", or "upper bound" if the event was never seen.
+    """
 
     value: float
     low: float
     high: float
+    method: str = PLAIN
+
+    def __post_init__(self) -> None:
+        for name in ("value", "low", "high"):
+            object.__setattr__(self, name, float(getattr(self, name)))
 
     def __str__(self) -> str:
         value, low, high = self._digits()
-        return f"{value} [{low}, {high}]"
+        if self.method == BOUND:
+            return f"at most {high} (no failure found)"
+        return f"{value} [{low}, {high}]" + f" by {self.method}" * (self.method != PLAIN)
 
     def _digits(self, doubtful: int = 2) -> tuple[str, ...]:
         """The three numbers as text, with this many digits that are in doubt."""

@@ -11,8 +11,11 @@ from scipy.special import betaincinv
 
 from vines import Array
 from worstcase.errors import WorstCaseError, real_number
-from worstcase.estimate import T_95, Estimate, replicate_means, standard_error
+from worstcase.estimate import BOUND, PLAIN, T_95, Estimate, replicate_means, standard_error
 from worstcase.ranks import at_rank, between_ranks
+
+RARE = 1e-3
+"""Under this probability, plain sampling gives way to importance sampling."""
 
 
 class Quantity(ABC):
@@ -22,6 +25,10 @@ class Quantity(ABC):
     def tail(self) -> float:
         """The share of a sample that decides the value, as far as it is known beforehand."""
         return 0.5
+
+    @property
+    def is_extreme(self) -> bool:
+        return self.tail < 0.999 * RARE
 
     @property
     def default_sense(self) -> str:
@@ -220,7 +227,7 @@ class Probability(Quantity):
         if min(count, n - count) < 50:  # too few for a spread: Clopper and Pearson's interval
             low = betaincinv(count, n - count + 1, 0.025) if count else 0
             high = betaincinv(count + 1, n - count, 0.975) if count < n else 1
-            return Estimate(count / n, float(low), float(high))
+            return Estimate(count / n, low, high, PLAIN if count else BOUND)
         half = T_95 * math.hypot(standard_error(replicate_means(failed)), 1 / n)
         return Estimate(count / n, max(count / n - half, 0), min(count / n + half, 1))
 

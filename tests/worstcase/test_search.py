@@ -247,8 +247,8 @@ def test_bad_questions_are_refused(untouchable, normals):
         wc.search(untouchable, 0.99)
     with pytest.raises(wc.WorstCaseError, match="must be a Problem"):
         wc.search(np.sum, Q99)
-    with pytest.raises(wc.WorstCaseError, match="past a search's limit"):
-        wc.search(untouchable, wc.Quantile(1 - 1e-7))
+    with pytest.raises(wc.WorstCaseError, match="past the limit: a level"):
+        wc.search(untouchable, wc.Quantile(1 - 1e-14))
     with pytest.raises(wc.WorstCaseError, match="20,100 pairs are past"):
         wc.search(normals(201), Q99)
 

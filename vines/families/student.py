@@ -51,7 +51,7 @@ class Student(Gaussian):
 
 @lru_cache(maxsize=256)
 def _to_t(df: float) -> Table:
-    return Table(partial(_t_of_score, df), -6, 6, 4096, 1e-10)
+    return Table(partial(t_of_score, df), -6, 6, 4096, 1e-10)
 
 
 @lru_cache(maxsize=256)
@@ -60,11 +60,14 @@ def _from_asinh_t(df: float) -> Table:
     return Table(partial(_score_of_asinh_t, df), -8, 8, 4096, 1e-10)
 
 
-def _t_of_score(df: float, z: Array) -> Array:
+def t_of_score(df: float, z: Array) -> Array:
     # `stdtrit` overflows for the probabilities of scores past 20.
     return np.copysign(special.stdtrit(df, special.ndtr(-np.minimum(np.abs(z), 20))), z)
 
 
 def _score_of_asinh_t(df: float, s: Array) -> Array:
-    tail = special.stdtr(df, -np.sinh(np.abs(s)))
-    return np.copysign(special.ndtri(np.maximum(tail, TINY)), s)
+    return score_of_t(df, np.sinh(s))
+
+
+def score_of_t(df: float, t: Array) -> Array:
+    return np.copysign(special.ndtri(np.maximum(special.stdtr(df, -np.abs(t)), TINY)), t)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import warnings
 from typing import TYPE_CHECKING
 
-from vines import Array, Vine, from_vinecop
-from worstcase.analyses.options import check_question, read_jobs, read_seed
+from worstcase.analyses.options import check_question, read_copula, read_jobs, read_seed
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
-from worstcase.errors import WorstCaseError, vine_errors
+from worstcase.engine.gauge import Measured, gauge
+from worstcase.engine.rare import USUAL_ROWS
+from worstcase.engine.workspace import Trial
+from worstcase.errors import vine_errors
 from worstcase.estimate import Estimate
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Quantity
@@ -33,7 +35,7 @@ def evaluate(
 
     Variable k + 1 of the `pyvinecopulib.Vinecop` is input k, constants included. The problem's
     `known` plays no part; its ordered pairs get their sub-square copulas. The other options are
-    those of `search`.
+    those of `search`. A rare event or an extreme level is estimated by importance sampling.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -42,38 +44,18 @@ def evaluate(
     3.29
     """
     check_question(problem, quantity)
-    d, n = len(problem.names), sample_size(quantity, n)
-    if copula is not None and problem._orderings:
-        raise WorstCaseError(
-            "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the copula, or "
-            "build the problem without ordered."
-        )
-    vine = problem._independence if copula is None else _read_copula(copula, d)
-    design = Design(read_seed(seed), Stream.VERDICT, tuple(range(d)))
+    vine, rows = read_copula(problem, copula), sample_size(quantity, n)
+    design = Design(read_seed(seed), Stream.VERDICT, tuple(range(vine.dimension)))
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator, vine_errors():
-        y = evaluator.output(vine, design, n)
-        evaluator.check_rows_are_separate(vine, design, y)
-    warn_of_caveat(quantity, y)
-    return quantity.estimate(y)
+        evaluator.check_rows_are_separate(vine, design, evaluator.output(vine, design, 64))
+        (found,) = gauge(
+            evaluator, quantity, [Trial(vine)], design, rows, rows if n else USUAL_ROWS
+        )
+    return warned(quantity, found)
 
 
-def warn_of_caveat(quantity: Quantity, y: Array) -> None:
-    if caveat := quantity.caveat(y):
+def warned(quantity: Quantity, measured: Measured) -> Estimate:
+    estimate, caveat = measured
+    if caveat:
         warnings.warn(f"For the {quantity}, {caveat}", stacklevel=3)
-
-
-def _read_copula(copula: pv.Vinecop, d: int) -> Vine:
-    import pyvinecopulib as pv
-
-    if not isinstance(copula, pv.Vinecop):
-        raise WorstCaseError(
-            "copula must be a pyvinecopulib.Vinecop, such as result.copula, or None for "
-            f"independence; it is of type {type(copula).__name__}."
-        )
-    if copula.dim != d:
-        raise WorstCaseError(
-            f"The copula has {copula.dim} variables and the problem has {d} inputs. They must "
-            "match, constants included."
-        )
-    with vine_errors():
-        return from_vinecop(copula)
+    return estimate

@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Iterable
 
-from vines import Family, parse_family
+from vines import Family, Vine, from_vinecop, parse_family
 from worstcase.errors import WorstCaseError, vine_errors, whole_number
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Quantity
@@ -11,17 +11,45 @@ from worstcase.quantities import Quantity
 DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
 
 
-def check_question(problem: object, quantity: object) -> None:
+def check_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise WorstCaseError(
             "The first argument must be a Problem(model, inputs); it is of type "
             f"{type(problem).__name__}."
         )
+
+
+def check_question(problem: object, quantity: object) -> None:
+    check_problem(problem)
     if not isinstance(quantity, Quantity):
         raise WorstCaseError(
             "The quantity must be Quantile(alpha), ExpectedShortfall(alpha), Probability(above=t) "
             f"or Mean(), not {quantity!r}."
         )
+
+
+def read_copula(problem: Problem, copula: object) -> Vine:
+    if copula is None:
+        return problem._independence
+    import pyvinecopulib as pv
+
+    if not isinstance(copula, pv.Vinecop):
+        raise WorstCaseError(
+            "copula must be a pyvinecopulib.Vinecop, such as result.copula, or None for "
+            f"independence; it is of type {type(copula).__name__}."
+        )
+    if copula.dim != len(problem.names):
+        raise WorstCaseError(
+            f"The copula has {copula.dim} variables and the problem has {len(problem.names)} "
+            "inputs. They must match, constants included."
+        )
+    if problem._orderings:
+        raise WorstCaseError(
+            "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the copula, or "
+            "build the problem without ordered."
+        )
+    with vine_errors():
+        return from_vinecop(copula)
 
 
 def read_seed(seed: int | None) -> int:

@@ -14,11 +14,10 @@ from worstcase.problem.margins import Observations
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Probability, Quantity
 from worstcase.results.result import Settings
-from worstcase.strategies.effort import Effort, plan
+from worstcase.strategies.effort import Effort, plain_tail, plan
 from worstcase.strategies.grid import Grid
 
 MAX_PAIRS = 20_000
-MIN_TAIL = 1e-5
 
 LESSONS = 3
 """The pairs for which an assessment searches again as if they were independent."""
@@ -43,7 +42,7 @@ class Request:
         check_question(problem, quantity)
         self.problem, self.quantity = problem, quantity
         pairs, chosen = len(problem._pairs), read_families(families)
-        _check_limits(quantity, pairs)
+        _check_limit(pairs)
         sense = quantity.default_sense if sense is None else one_of("sense", sense, ("max", "min"))
         self.sign = 1 if sense == "max" else -1
         max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
@@ -82,7 +81,7 @@ class Request:
             budget=self.budget,
         )
         with about(f"Each of the {self._searches} searches of assess") if assess else nullcontext():
-            self.effort = self._plan(tail=quantity.tail)
+            self.effort = self._plan(tail=plain_tail(quantity))
         self.settings = Settings(
             sense=sense,
             method=method,
@@ -105,9 +104,9 @@ class Request:
         return Request(problem or self.problem, self.quantity, **options)
 
     def effort_for_event(self, share: float) -> Effort:
-        """The effort for an event of about this probability, or for one in a thousand at least."""
+        """The effort for an event of about this probability, as far as plain samples go."""
         effort = self.effort
-        for tail in (0.5**power for power in range(5, 11)):
+        for tail in (0.5**power for power in range(5, 8)):
             if tail > min(share, 1 - share) / 2:
                 try:
                     effort = self._plan(tail=tail)
@@ -141,14 +140,9 @@ class Request:
         return [*notes, *inexact(self.keeper)]
 
 
-def _check_limits(quantity: Quantity, pairs: int) -> None:
+def _check_limit(pairs: int) -> None:
     if pairs > MAX_PAIRS:
         raise WorstCaseError(
             f"{pairs:,} pairs are past a search's limit of {MAX_PAIRS:,}. Name those that may be "
             "linked with pairs=..."
-        )
-    if quantity.tail < MIN_TAIL * 0.999:
-        raise WorstCaseError(
-            f"The {quantity} is past a search's limit: the level must be at least {MIN_TAIL:g} "
-            "from 0 and 1."
         )

@@ -1,6 +1,7 @@
 """`search`: the dependence that makes the quantity worst."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from worstcase.quantities import Probability, Quantity
 from worstcase.results.origin import Origin
 from worstcase.results.result import Known, Result, Step
 from worstcase.results.sweep import Sweep
+from worstcase.strategies.deep import DEEP_RUNGS, DeepJudge
 from worstcase.strategies.effort import pilot_size
 from worstcase.strategies.greedy import greedy
 from worstcase.strategies.grid import grid_search
@@ -104,7 +106,15 @@ def _search(request: Request, n_jobs: int | None, progress: bool | None) -> Resu
             if layout:
                 vine, reason = grid_search(judge, layout, pairs, seed), "grid"
             else:
-                vine, reason = greedy(judge, pilot, pairs, request.max_pairs)
+                vine, reason = greedy(judge, pilot, space.baseline, pairs, request.max_pairs)
+                if judge.uses_stand_in and effort.rare_rows:
+                    with suppress(BudgetSpent):
+                        sizes = replace(effort, rungs=DEEP_RUNGS)
+                        deep = DeepJudge(evaluator, quantity, sign, sizes, space, design)
+                        deep.steer(vine)
+                        judge = deep
+                        if deep.sees_failures:
+                            vine, reason = greedy(deep, pilot, vine, pairs, request.max_pairs)
             doubts = _doubts(judge, pilot, problem, vine, reason)
 
         design = design._replace(stream=Stream.VERDICT)
@@ -172,8 +182,8 @@ def _doubts(judge: Judge, pilot: Pilot, problem: Problem, vine: Vine, reason: st
         )
     if judge.uses_stand_in:
         doubts.append(
-            "The event, or its opposite, is too rare for the search's samples, so a far quantile "
-            "guided it. A vine with a worse probability may exist."
+            "The tail asked for was too far out for the search's samples, so a nearer quantile "
+            "guided it. A worse vine may exist."
         )
     return doubts
 

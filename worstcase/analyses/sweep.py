@@ -6,10 +6,13 @@ from numbers import Real
 import numpy as np
 
 from vines import Copula, FamilyPath, Pair, PairCopula, Path
-from worstcase.analyses.evaluate import warn_of_caveat
+from worstcase.analyses.evaluate import warned
 from worstcase.analyses.options import check_question, read_families, read_jobs, read_seed
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.gauge import gauge
+from worstcase.engine.rare import USUAL_ROWS
+from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError, vine_errors
 from worstcase.knowledge.baseline import baseline
 from worstcase.knowledge.keeper import Keeper
@@ -52,7 +55,8 @@ def sweep(
     """
     check_question(problem, quantity)
     indices, chosen = problem._read_pair(pair), read_families(families)
-    n = sample_size(quantity, n, share=1 / 4)
+    rows = sample_size(quantity, n, share=1 / 4)
+    sizes = rows, rows if n else USUAL_ROWS // 2
     keeper = Keeper(problem, chosen, first=indices)
     space = Space(Menu(chosen), keeper, baseline(problem, keeper))
     if taus is None:
@@ -66,12 +70,14 @@ def sweep(
     priority = (*indices, *(k for k in range(len(problem.names)) if k not in indices))
     design = Design(read_seed(seed), Stream.VERDICT, priority)
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator:
-        y = evaluator.output(problem._independence, design, n)
-        evaluator.check_rows_are_separate(problem._independence, design, y)
-        warn_of_caveat(quantity, y)
-        curves = measure_curves(evaluator, quantity, space, points, design, n)
+        vine = problem._independence
+        evaluator.check_rows_are_separate(vine, design, evaluator.output(vine, design, 64))
+        independent = warned(quantity, gauge(evaluator, quantity, [Trial(vine)], design, *sizes)[0])
+        curves, caveats = measure_curves(evaluator, quantity, space, points, design, *sizes)
+    for caveat in caveats[:1]:
+        warned(quantity, (independent, f"at {len(caveats)} of the sweep's points, {caveat}"))
     given = given_names(problem, space, indices)
-    return Sweep(problem._name_pair(indices), given, quantity, quantity.estimate(y), curves)
+    return Sweep(problem._name_pair(indices), given, quantity, independent, curves)
 
 
 def points_at(space: Space, pair: Pair, positions: Sequence[float]) -> Points:
@@ -81,12 +87,19 @@ def points_at(space: Space, pair: Pair, positions: Sequence[float]) -> Points:
 
 
 def measure_curves(
-    evaluator: Evaluator, quantity: Quantity, space: Space, points: Points, design: Design, n: int
-) -> tuple[Curve, ...]:
+    evaluator: Evaluator,
+    quantity: Quantity,
+    space: Space,
+    points: Points,
+    design: Design,
+    n: int,
+    rare_rows: int,
+) -> tuple[tuple[Curve, ...], list[str]]:
+    """The curves, and the caveats on their points."""
     wanted = dict.fromkeys(move for moves in points.values() for move in moves)
     possible, trials = space.trials(space.baseline, wanted)
-    rows = (y for group in evaluator.outputs(trials, design, n) for y in group)
-    found = dict(zip(possible, map(quantity.estimate, rows), strict=True))
+    measured = gauge(evaluator, quantity, trials, design, n, rare_rows)
+    found = {move: estimate for move, (estimate, _) in zip(possible, measured, strict=True)}
     curves: list[Curve] = []
     for path, moves in points.items():
         along = {m.copula: found[m] for m in moves if m in found}
@@ -96,7 +109,7 @@ def measure_curves(
         ):
             kept = {_tau(c): e for c, e in along.items() if c is None or c.rotation == rotation}
             curves.append(Curve(family, rotation, *zip(*sorted(kept.items()), strict=True)))
-    return tuple(curves)
+    return tuple(curves), [caveat for _, caveat in measured if caveat]
 
 
 def given_names(problem: Problem, space: Space, pair: Pair) -> tuple[str, ...]:

@@ -10,8 +10,10 @@ from worstcase.analyses.request import Request
 from worstcase.analyses.sweep import measure_curves, points_at
 from worstcase.engine.design import Design
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.gauge import gauge, is_rare
+from worstcase.engine.rare import rare_estimate
 from worstcase.engine.workspace import Trial
-from worstcase.estimate import T_95, Estimate, replicate_means, standard_error
+from worstcase.estimate import T_95, TILTED, Estimate, replicate_means, standard_error
 from worstcase.quantities import Quantile
 from worstcase.ranks import between_ranks
 from worstcase.results.result import Tails
@@ -40,12 +42,24 @@ class Verdict:
         distinct = dict(zip(laws, (self._independence, space.baseline, vine), strict=True))
         outputs = {key: evaluator.output(law, design, effort.n) for key, law in distinct.items()}
         estimates = {key: self._quantity.estimate(y) for key, y in outputs.items()}
+        caveats = {key: self._quantity.caveat(y) for key, y in outputs.items()}
+        rare = [
+            key for key, y in outputs.items() if effort.rare_rows and is_rare(self._quantity, y)
+        ]
+        for key in rare:
+            found = rare_estimate(
+                evaluator, self._quantity, distinct[key], design, effort.rare_rows
+            )
+            estimates[key], caveats[key] = found.estimate, found.caveat
+        self._worst_is_rare = laws[2] in rare
+        self._any_rare = any(estimates[key].method == TILTED for key in rare)
+        self._caveats = caveats[laws[0]], caveats[laws[2]]
         self._y_independent, self._y_baseline, self._y_worst = (outputs[law] for law in laws)
         self.independent, self.baseline, self.worst = (estimates[law] for law in laws)
         self._baselines: dict[int, tuple[float, Array, float]] = {}
 
     def caveats(self) -> list[str]:
-        first, second = map(self._quantity.caveat, (self._y_independent, self._y_worst))
+        first, second = self._caveats
         if first and first == second:
             return [f"Under independence and under the worst law, {first}"]
         named = {"independence": first, "the worst law": second}
@@ -53,7 +67,10 @@ class Verdict:
 
     @property
     def is_on_a_step(self) -> bool:
-        return isinstance(self._quantity, Quantile) and self._quantity.is_on_a_step(self._y_worst)
+        quantity = self._quantity
+        if not isinstance(quantity, Quantile) or quantity.is_extreme:
+            return False
+        return quantity.is_on_a_step(self._y_worst)
 
     def tails(self) -> Tails:
         n = self._effort.n
@@ -64,7 +81,8 @@ class Verdict:
 
     def influence(self, alone: list[Move]) -> dict[Pair, Estimate]:
         """Each pair's share of the gap, largest first. It is empty if the gap may be noise."""
-        gap, gap_error = self._harm(self._y_worst)
+        apart = self._worst_is_rare
+        gap, gap_error = self._harm_of(self.worst) if apart else self._harm(self._y_worst)
         if gap <= gap_error:
             return {}
         tiers: dict[int, list[Move]] = {}
@@ -73,8 +91,11 @@ class Verdict:
         shares = {}
         for n, moves in tiers.items():
             moves, trials = self._space.trials(self._space.baseline, moves)
-            rows = (y for group in self._evaluator.outputs(trials, self._design, n) for y in group)
-            for move, (harm, error) in zip(moves, map(self._harm, rows), strict=True):
+            if apart:
+                harms = list(map(self._harm_of, self._estimates(trials, n)))
+            else:
+                harms = list(map(self._harm, self._evaluator.rows(trials, self._design, n)))
+            for move, (harm, error) in zip(moves, harms, strict=True):
                 # The baseline is on every pair's grid, so no pair's true harm is negative.
                 share = max(harm, 0) / gap
                 half = math.hypot(error, share * gap_error) / (gap - gap_error)
@@ -90,7 +111,9 @@ class Verdict:
         points = points_at(self._space, pair, menu.positions)
         count = len({move for moves in points.values() for move in moves})
         n = min(self._effort.sweep_size, self._effort.sweep_size * (len(menu.grid) + 1) // count)
-        return measure_curves(self._evaluator, self._quantity, self._space, points, self._design, n)
+        return measure_curves(
+            self._evaluator, self._quantity, self._space, points, self._design, *self._sizes(n)
+        )[0]
 
     def step_values(self) -> list[float]:
         """The quantity as the vine's pairs join in turn, each with its final copula."""
@@ -103,9 +126,25 @@ class Verdict:
             vine = vine.link(pair, ordered.copula if ordered else None)
             trials.append(Trial(vine.pruned()))
         affordable = self._evaluator.rows_left / len(trials)
-        n = int(min(self._effort.rungs[3], self._effort.n, affordable))
-        groups = self._evaluator.outputs(trials[::-1], self._design, n)
-        return [*(self._quantity.value(y) for g in groups for y in g), self.worst.value]
+        n = int(min(self._effort.reported(self._effort.rungs[3]), affordable))
+        return [estimate.value for estimate in (*self._estimates(trials[::-1], n), self.worst)]
+
+    def _estimates(self, trials: list[Trial], n: int) -> list[Estimate]:
+        measured = gauge(self._evaluator, self._quantity, trials, self._design, *self._sizes(n))
+        return [estimate for estimate, _ in measured]
+
+    def _sizes(self, n: int) -> tuple[int, int]:
+        """The plain and the tilted rows for an estimate that was allowed n."""
+        if not self._any_rare:
+            return n, 0
+        if self._evaluator.rows_left == math.inf:
+            return n, 2**15
+        return (n * 7 // 8,) * 2  # the rest pays for the first look
+
+    def _harm_of(self, found: Estimate) -> tuple[float, float]:
+        """Like `_harm`, for an estimate that shares no rows with the baseline's."""
+        halves = (max(e.high - e.value, e.value - e.low) for e in (found, self.baseline))
+        return self._sign * (found.value - self.baseline.value), math.hypot(*halves)
 
     def _harm(self, y: Array) -> tuple[float, float]:
         """How much worse `y` is than the same rows under the baseline, and the 95% half-width."""

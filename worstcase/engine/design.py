@@ -1,12 +1,15 @@
 """The random numbers: scrambled Sobol points as normal scores, any block of them on demand."""
 
+import threading
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
+from worstcase.engine.tilt import Tilt
 from worstcase.estimate import REPLICATES
 
 BLOCK = 8192
@@ -30,47 +33,70 @@ class Design(NamedTuple):
     stream: Stream
     priority: tuple[int, ...]
     """The inputs in drawing order. The first get Sobol's most even coordinates."""
-    wide: bool = False
-    """Whether to spread the scores evenly over ±5, to see where a flat output starts to move."""
+    tilt: Tilt | None = None
+    """The innovations' law, if it is not standard normal."""
+    round: int = 0
+    """Further independent draws within the stream."""
 
 
 class Points:
     """A design's rows. The search's stream is one sequence; the others interleave replicates."""
 
     def __init__(self, design: Design) -> None:
+        self._tilt, coordinates = design.tilt, np.argsort(design.priority)
+        if design.tilt:  # the first coordinate chooses the part of the mixture
+            coordinates = np.r_[0, coordinates + 1]
+        key = (design.stream, design.round) if design.round else (design.stream,)
+        self._sequence = _sequence(design.seed, key, tuple(coordinates.tolist()))
+
+    def scores(self, start: int, size: int) -> Array:
+        """The (d, size) innovations from row `start`, a multiple of BLOCK."""
+        u = self._sequence.uniforms(start, size)
+        return self._tilt.draw(u[0], ndtri(u[1:])) if self._tilt else ndtri(u, out=u)
+
+
+def weighted_scores(design: Design, n: int) -> tuple[Array, Array]:
+    """The first n innovations, and their importance weights."""
+    points = Points(design)
+    u = np.hstack([points.scores(start, min(BLOCK, n - start)) for start in range(0, n, BLOCK)])
+    return u, design.tilt.weights(u) if design.tilt else np.ones(n)
+
+
+class _Sequence:
+    def __init__(self, seed: int, key: tuple[int, ...], coordinates: tuple[int, ...]) -> None:
         from scipy.stats import qmc
 
-        count = 1 if design.stream == Stream.SEARCH else REPLICATES
-        seeds = np.random.SeedSequence(design.seed, spawn_key=(design.stream,)).spawn(count)
-        self._wide = design.wide
-        self._coordinate = np.argsort(design.priority)
+        count = 1 if key[0] == Stream.SEARCH else REPLICATES
+        seeds = np.random.SeedSequence(seed, spawn_key=key).spawn(count)
+        self._coordinate, self._lock = list(coordinates), threading.Lock()
         self._engines = [
-            qmc.Sobol(len(design.priority), bits=_BITS, rng=np.random.default_rng(seed))
+            qmc.Sobol(len(coordinates), bits=_BITS, rng=np.random.default_rng(seed))
             for seed in seeds
         ]
         self._first = self._next(BLOCK // count)
         self._shifts: list[Array] = []
 
-    def scores(self, start: int, size: int) -> Array:
-        """The (d, size) innovations from row `start`, a multiple of BLOCK."""
+    def uniforms(self, start: int, size: int) -> Array:
         # A Sobol point's digits are linear in its index's, so every block is the first one with
         # some digits flipped: one set of flips for each bit of the block's number.
         block, (d, length, _) = start // BLOCK, self._first.shape
         flips = np.zeros_like(self._first[:, :1])
         for bit in range(block.bit_length()):
-            if bit == len(self._shifts):
-                for engine in self._engines:
-                    engine.fast_forward((length << bit) - engine.num_generated)
-                self._shifts.append(self._next(1) ^ self._first[:, :1])
+            with self._lock:
+                if bit == len(self._shifts):
+                    for engine in self._engines:
+                        engine.fast_forward((length << bit) - engine.num_generated)
+                    self._shifts.append(self._next(1) ^ self._first[:, :1])
             if block >> bit & 1:
                 flips ^= self._shifts[bit]
         u = (self._first ^ flips).reshape(d, BLOCK)[:, :size] + 0.5
         u *= 2.0**-_BITS
-        if self._wide:
-            return 10 * u - 5
-        return ndtri(u, out=u)
+        return u
 
     def _next(self, length: int) -> Array:
         """The next points as integers, indexed by input, point and replicate."""
         points = np.array([engine.random(length) for engine in self._engines])
         return (points.T[self._coordinate] * 2.0**_BITS).astype(np.int32, order="C")
+
+
+_sequence = lru_cache(maxsize=24)(_Sequence)

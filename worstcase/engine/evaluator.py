@@ -11,7 +11,7 @@ import numpy as np
 from vines import Array, Vine
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.workers import Workers
-from worstcase.engine.workspace import Call, Job, Trial
+from worstcase.engine.workspace import Call, Job, Rows, Trial
 from worstcase.errors import ModelError
 from worstcase.problem.problem import Problem
 
@@ -77,6 +77,20 @@ class Evaluator:
         """The model's output on the first n rows of `design`, drawn from `vine`."""
         return next(self.outputs([Trial(vine)], design, n))[0]
 
+    def rows(self, trials: list[Trial], design: Design, n: int) -> Iterator[Array]:
+        """The same for each candidate of each trial, in order."""
+        return (y for group in self.outputs(trials, design, n) for y in group)
+
+    def at(self, x: Array) -> Array:
+        """The model's output on the given (d, n) inputs."""
+        if x.shape[1] > self.rows_left:
+            raise BudgetSpent
+        calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
+        y = np.concatenate(list(self._workers.run(calls)))
+        self.model_calls += len(y)
+        self._bar.update(len(y))
+        return y
+
     def check_rows_are_separate(self, vine: Vine, design: Design, y: Array) -> None:
         """Refuse a model whose output for a row depends on the other rows in its batch."""
         few = min(len(y) - 1, 7)
@@ -95,7 +109,7 @@ class Evaluator:
         )
 
     def outputs(self, trials: list[Trial], design: Design, n: int) -> Iterator[Array]:
-        """The same for each candidate of each trial, in order, as (candidates, n) arrays."""
+        """Like `rows`, in (candidates, n) arrays."""
         if n * sum(trial.width for trial in trials) > self.rows_left:
             raise BudgetSpent
         for group in _bundles(trials, max(_GROUP_VALUES // n, 1)):

@@ -5,14 +5,14 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
 import numpy as np
 
 from vines import Array
-from worstcase.engine.workspace import Call, Job, Workspace
+from worstcase.engine.workspace import Call, Job, Rows, Workspace
 from worstcase.errors import ModelError, WorstCaseError
 
 _DISPATCH_SECONDS = 0.04
@@ -35,7 +35,7 @@ class Workers:
         self._packed = _pack(job) if self._count > 1 else b""
         self._seconds = self._rows = self._shareable_seconds = 0.0
 
-    def run(self, calls: list[Call]) -> Iterator[Array]:
+    def run(self, calls: Sequence[Call | Rows]) -> Iterator[Array]:
         """The outputs of `calls`, in order."""
         remaining = sum(call.rows for call in calls)
         for done, call in enumerate(calls):
@@ -51,14 +51,14 @@ class Workers:
             remaining -= call.rows
             yield y
 
-    def _share(self, calls: list[Call], expected: float) -> Iterator[Array]:
+    def _share(self, calls: Sequence[Call | Rows], expected: float) -> Iterator[Array]:
         from joblib import Parallel, delayed
 
         # Neighbouring calls share a block of draws, so each task takes a run of them.
         ends = np.cumsum([call.rows for call in calls])
         count = min(self._count * int(1 + expected / (self._count * _TASK_SECONDS)), len(calls))
         owners = ((ends - [call.rows / 2 for call in calls]) * count // ends[-1]).astype(int)
-        tasks: dict[int, list[Call]] = {}
+        tasks: dict[int, list[Call | Rows]] = {}
         for owner, call in zip(owners, calls, strict=True):
             tasks.setdefault(owner, []).append(call)
         jobs = [delayed(_work)(self._token, self._packed, task) for task in tasks.values()]
@@ -86,7 +86,7 @@ class Workers:
 _worker = threading.local()
 
 
-def _work(token: str, packed: bytes, calls: list[Call]) -> list[tuple[Array, float]]:
+def _work(token: str, packed: bytes, calls: Sequence[Call | Rows]) -> list[tuple[Array, float]]:
     if getattr(_worker, "token", None) != token:
         try:
             _worker.workspace = Workspace(pickle.loads(packed))
@@ -96,7 +96,7 @@ def _work(token: str, packed: bytes, calls: list[Call]) -> list[tuple[Array, flo
     return [_timed(_worker.workspace, call) for call in calls]
 
 
-def _timed(workspace: Workspace, call: Call) -> tuple[Array, float]:
+def _timed(workspace: Workspace, call: Call | Rows) -> tuple[Array, float]:
     start = time.perf_counter()
     return workspace.run(call), time.perf_counter() - start
 

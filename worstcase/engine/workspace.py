@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array, Pair, PairCopula, PairStack, Sampler, Vine
-from worstcase.engine.design import Design, Points
+from worstcase.engine.design import BLOCK, Design, Points
+from worstcase.engine.tilt import Tilt
 from worstcase.knowledge.order import Order, keep_order
 from worstcase.problem.margins import Margin
 from worstcase.problem.model import Model
@@ -36,6 +37,9 @@ class Trial(NamedTuple):
     def width(self) -> int:
         return len(self.copulas) or 1
 
+    def vines(self) -> list[Vine]:
+        return [self.vine.link(self.pair, c) for c in self.copulas] if self.pair else [self.vine]
+
 
 class Call(NamedTuple):
     """One call of the model: some trials on one block of a design's rows."""
@@ -50,17 +54,28 @@ class Call(NamedTuple):
         return self.size * sum(trial.width for trial in self.trials)
 
 
+class Rows(NamedTuple):
+    """One call of the model on given inputs, a (d, n) array."""
+
+    x: Array
+
+    @property
+    def rows(self) -> int:
+        return self.x.shape[1]
+
+
 class Workspace:
     """Runs calls. What a call returns never depends on the calls before it; only its cost does."""
 
     def __init__(self, job: Job) -> None:
         self._model, self._margins, self._orders, self._spare_calls = job
-        self._points = lru_cache(maxsize=4)(Points)
         self._sampler = lru_cache(maxsize=512)(_sampler)
         self._blocks: OrderedDict[tuple[Design, int, int], _Block] = OrderedDict()
 
-    def run(self, call: Call) -> Array:
+    def run(self, call: Call | Rows) -> Array:
         """The outputs, a row of `call.size` for each candidate."""
+        if isinstance(call, Rows):
+            return self._model.run(call.x.copy, self._spare_calls)
         block, priority = self._block(call), call.design.priority
         width = call.rows // call.size
 
@@ -76,7 +91,7 @@ class Workspace:
                     changed = sampler.changed(block.sampler, trial.pair)
                     stack = {trial.pair: PairStack(trial.copulas)}
                     for k, z in sampler.redraw(block.noise, block.scores, changed, stack).items():
-                        rows[k] = self._margins[k](z)
+                        rows[k] = block.margin(k, z)
             keep_order(x, self._orders)
             return x.reshape(len(x), -1)
 
@@ -85,9 +100,9 @@ class Workspace:
     def _block(self, call: Call) -> "_Block":
         key = call.design, call.start, call.size
         if key not in self._blocks:
-            noise = self._points(call.design).scores(call.start, call.size)
-            self._blocks[key] = _Block(noise, self._margins)
-            while sum(3 * block.noise.nbytes for block in self._blocks.values()) > _CACHE_BYTES:
+            noise = Points(call.design).scores(call.start, call.size)
+            self._blocks[key] = _Block(noise, self._margins, call.design.tilt)
+            while len(self._blocks) > min(max(_CACHE_BYTES // (24 * len(noise) * BLOCK), 1), 256):
                 self._blocks.popitem(last=False)
         self._blocks.move_to_end(key)
         return self._blocks[key]
@@ -96,12 +111,15 @@ class Workspace:
 class _Block:
     """Rows drawn under the vine last asked for. Another vine redraws only what it changes."""
 
-    def __init__(self, noise: Array, margins: Sequence[Margin]) -> None:
-        self._margins = margins
+    def __init__(self, noise: Array, margins: Sequence[Margin], tilt: Tilt | None) -> None:
+        self._margins, self._limit = margins, tilt.limit if tilt else None
         self.noise = noise
         self.sampler: Sampler | None = None
         self.scores = list(noise)
         self.values = np.empty_like(noise)
+
+    def margin(self, k: int, z: Array) -> Array:
+        return self._margins[k](z.clip(-self._limit, self._limit) if self._limit else z)
 
     def move_to(self, sampler: Sampler) -> None:
         if sampler is self.sampler:
@@ -110,7 +128,7 @@ class _Block:
         for k, z in redrawn.items():
             self.scores[k] = z
         for k in redrawn if self.sampler else range(len(self.scores)):
-            self.values[k] = self._margins[k](self.scores[k])
+            self.values[k] = self.margin(k, self.scores[k])
         self.sampler = sampler
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from worstcase.estimate import TILTED
 from worstcase.plots.canvas import (
     INDEPENDENT,
     LITERAL,
@@ -47,6 +49,8 @@ def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
         ax.fill_between(curve.taus, low, high, color=colour, alpha=0.12, linewidth=0)
         label = copula_label(curve.family, curve.rotation)
         ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
+    if isinstance(found.quantity, Probability):
+        _log_if_wide(ax.set_yscale, [value for curve in found.curves for value in curve.values])
     ax.axhline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
     ax.set_xlabel(
         f"Kendall's tau of {pair_label(names)}{' (conditional)' * bool(found.given)}", **LITERAL
@@ -80,6 +84,8 @@ def trace(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_ylim(len(values) - 0.5, -0.5)
     ax.set_xlabel(sentence(result.quantity))
     ax.locator_params(axis="x", nbins=5)
+    if isinstance(result.quantity, Probability):
+        _log_if_wide(ax.set_xscale, values)
     ax.grid(alpha=0.25)
     return ax
 
@@ -98,6 +104,14 @@ def tails(result: Result, ax: Axes | None = None) -> Axes:
         (result._tails.worst, WORST, "Worst law found"),
     ):
         ax.semilogy(np.array(values)[rows], beyond[rows], color=colour, label=label)
+    for found, colour in ((result.independent, INDEPENDENT), (result.worst, WORST)):
+        if found.method == TILTED:  # beyond the end of the curve
+            x, y = (
+                (quantity.threshold, found.value)
+                if isinstance(quantity, Probability)
+                else (found.value, quantity.tail)
+            )
+            ax.plot(x, y, "o", color=colour)
     if at_level:
         ax.axhline(quantity.tail, color="black", ls=":", lw=1, label="Level asked for")
     elif isinstance(quantity, Probability):
@@ -107,3 +121,9 @@ def tails(result: Result, ax: Axes | None = None) -> Axes:
     ax.grid(alpha=0.25)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
+
+
+def _log_if_wide(set_scale: Callable[[str], None], probabilities: Sequence[float]) -> None:
+    positive = [value for value in probabilities if value > 0]
+    if positive and max(positive) > 30 * min(positive):
+        set_scale("log")

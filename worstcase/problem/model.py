@@ -19,10 +19,10 @@ class Model:
                 f"The model must be a function; it is of type {type(function).__name__}. "
                 "The call is Problem(model, inputs)."
             )
-        self._function = function
+        self.function = function
         self.name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "the model")
         self._names = names
-        self._vectorized = vectorized
+        self.vectorized = vectorized
         self._by_name = _takes_names(function, names)
 
     def run(self, build: Callable[[], Array], spare_calls: bool) -> Array:
@@ -33,7 +33,7 @@ class Model:
         """
         columns = build()
         n = columns.shape[1]
-        y = self._all_at_once(columns, build, spare_calls) if self._vectorized else None
+        y = self._all_at_once(columns, build, spare_calls) if self.vectorized else None
         if y is None:
             y = self._row_by_row(columns)
         finite = np.isfinite(y)
@@ -50,8 +50,8 @@ class Model:
     def _call(self, x: Array) -> Any:
         """`x` is one row, or the (d, n) columns of many."""
         if self._by_name:
-            return self._function(**dict(zip(self._names, x, strict=True)))
-        return self._function(x.T)
+            return self.function(**dict(zip(self._names, x, strict=True)))
+        return self.function(x.T)
 
     def _all_at_once(self, columns: Array, build: Callable[[], Array], spare_calls: bool) -> Array:
         d, n = columns.shape

@@ -38,7 +38,7 @@ def _summary(result: Result) -> Rows:
             f"worst if {pair_label(x.pair)} independent": x.worst for x in found.if_independent
         }
     rows = [(law, str(result.quantity), *astuple(estimate)) for law, estimate in laws.items()]
-    return [("law", "quantity", "value", "low", "high"), *rows]
+    return [("law", "quantity", "value", "low", "high", "method"), *rows]
 
 
 def _steps(result: Result) -> Rows:
@@ -50,7 +50,7 @@ def _steps(result: Result) -> Rows:
 
 
 def _influence(result: Result) -> Rows:
-    rows = [(*pair, *astuple(share)) for pair, share in result.influence.items()]
+    rows = [(*pair, *astuple(share)[:3]) for pair, share in result.influence.items()]
     return [("first", "second", "influence", "low", "high"), *rows]
 
 
@@ -66,7 +66,7 @@ def _inputs(result: Result) -> Rows:
 
 def _sweep(result: Result) -> Rows:
     rows = [
-        (*result.sweep.pair, curve.family, curve.rotation, tau, *astuple(estimate))
+        (*result.sweep.pair, curve.family, curve.rotation, tau, *astuple(estimate)[:3])
         for curve in result.sweep.curves
         for tau, estimate in zip(curve.taus, curve.estimates, strict=True)
     ]

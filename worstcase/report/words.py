@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import accumulate
 
 from worstcase.estimate import Estimate
 from worstcase.knowledge.measures import MEASURES
@@ -58,11 +59,17 @@ def _plain(estimate: Estimate, spread: float = 0) -> str:
 
 
 def _few_pairs(result: Result, gap: float) -> str:
-    shares = [(step.value - result.independent.value) / gap for step in result.steps]
+    values = [result.independent.value, *(step.value for step in result.steps)]
+    gains = {
+        step: (step.value - before) / gap
+        for step, before in zip(result.steps, values, strict=False)
+    }
+    steps = sorted(gains, key=gains.__getitem__, reverse=True)
+    shares = list(accumulate(map(gains.__getitem__, steps)))
     needed = next(count for count, share in enumerate(shares, 1) if share >= _MOST)
     count = min(needed, _FEW)
-    pairs = listed([pair_label(step.pair, step.given) for step in result.steps[:count]])
-    share = "all" if count == len(shares) else f"{shares[count - 1]:z.0%}"
+    pairs = listed([pair_label(step.pair, step.given) for step in steps[:count]])
+    share = "all" if shares[count - 1] > 0.995 else f"{shares[count - 1]:z.0%}"
     if needed == 1:
         return f"One pair makes {share} of the difference: {pairs}."
     if needed <= _FEW:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING
@@ -16,6 +16,7 @@ from worstcase.files.atomic import write_atomically
 from worstcase.knowledge.order import keep_order
 from worstcase.problem.margins import Margin
 from worstcase.quantities import Quantity
+from worstcase.results.approximation import Approximation
 from worstcase.results.assessment import Assessment
 from worstcase.results.origin import Origin
 from worstcase.results.summary import summary
@@ -97,6 +98,7 @@ class Result:
         known: What was stated of each pair.
         ordered: The pairs kept in order, the lower input first.
         assessment: How much the knowledge leaves open, if the search was asked to assess it.
+        approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
         origin: The model, the software and the study file behind the result.
     """
 
@@ -120,6 +122,7 @@ class Result:
     _vine: Vine
     _margins: tuple[Margin, ...]
     assessment: Assessment | None = None
+    approximations: dict[str, Approximation] = field(default_factory=dict)
 
     @cached_property
     def tau(self) -> Array:

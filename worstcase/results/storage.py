@@ -16,6 +16,7 @@ from worstcase.files.atomic import write_atomically
 from worstcase.files.text import read_bytes
 from worstcase.problem.margins import Constant, Interpolated, Margin, Observations
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
+from worstcase.results.approximation import Approximation
 from worstcase.results.assessment import Assessment
 from worstcase.results.origin import Origin
 from worstcase.results.result import Known, Result, Settings, Step, Tails
@@ -56,6 +57,7 @@ class _Record:
     baseline: Estimate
     worst: Estimate
     assessment: Assessment | None
+    approximations: dict[str, Approximation]
     known: tuple[Known, ...]
     ordered: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
@@ -76,7 +78,7 @@ class _Record:
 
 _SHARED = (
     *("independent", "worst", "warnings", "stop_reason", "model_calls", "settings", "steps"),
-    *("pairs", "origin", "baseline", "assessment", "known", "ordered"),
+    *("pairs", "origin", "baseline", "assessment", "known", "ordered", "approximations"),
 )
 """The fields that a record and a result hold alike."""
 

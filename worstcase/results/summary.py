@@ -62,6 +62,8 @@ def summary(result: Result) -> str:
         lines += _rest(len(result.influence) - _PAIRS_SHOWN, "influence")
     else:
         lines += ["", no_effect(result)]
+    for law, found in result.approximations.items():
+        lines += ["", f"Under the {law} law, by {found}"]
     for paragraph in assessment(result):
         lines += ["", textwrap.fill(paragraph, 88)]
     return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])

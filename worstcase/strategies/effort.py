@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vines import Family
 from worstcase.engine.design import BLOCK
+from worstcase.engine.rare import LEAST_ROWS, USUAL_ROWS
 from worstcase.errors import WorstCaseError, whole_number
-from worstcase.quantities import Quantity
+from worstcase.quantities import Probability, Quantity
 from worstcase.strategies.menu import Menu
 
 MAX_N = 2**24
+MIN_TAIL = 1e-12
+
+STAND_IN = 2**-7
+"""The tail that guides a search until importance sampling takes over."""
 
 MIDDLE_PAIRS = 64
 """Pairs, the leading ones included, whose best probes get a second look."""
@@ -20,14 +25,13 @@ MIDDLE_PAIRS = 64
 
 def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float = 1) -> int:
     """The user's `n`, checked, or by default `share` of what puts 5,000 rows in the tail."""
-    least = _least_n(quantity.tail)
-    if least > MAX_N:
+    if quantity.tail < 0.99 * MIN_TAIL:
         raise WorstCaseError(
-            f"The {quantity} needs at least {least:,} rows, which is past the limit of "
-            f"{MAX_N:,} on n. Choose a less extreme level."
+            f"The {quantity} is past the limit: a level must be at least {MIN_TAIL:g} from 0 and 1."
         )
+    least = _least_n(quantity)
     if n is None:
-        wanted = min(max(5000 / (tail or quantity.tail), 2**19), 2**22)
+        wanted = min(max(5000 / (tail or plain_tail(quantity)), 2**19), 2**22)
         return _power_of_two(max(share * wanted, least))
     n = whole_number("n", n, 1, MAX_N)
     if n < least:
@@ -50,25 +54,41 @@ class Effort:
     menu: Menu
     lean: bool = False
     """Whether a budget has cut the probes and the smallest sample below what is reliable."""
+    least: int = 0
+    """The fewest rows for any estimate that is reported."""
+    may_be_rare: bool = False
 
     @property
     def leading_pairs(self) -> int:
         """Pairs whose effect alone is tuned on the whole grid, and confirmed on a large sample."""
         return 3 if self.lean else 10
 
+    @property
+    def rare_rows(self) -> int:
+        """For the importance sample of each law in the verdict."""
+        return min(self.n, USUAL_ROWS) if self.may_be_rare and self.n >= LEAST_ROWS else 0
+
+    def reported(self, rows: int) -> int:
+        return max(min(rows, self.n), self.least)
+
     def influence_size(self, rank: int) -> int:
         """The rows that confirm the effect of the pair that is `rank`-th strongest alone."""
-        return min(self.rungs[1 + (rank < MIDDLE_PAIRS) + (rank < self.leading_pairs)], self.n)
+        return self.reported(self.rungs[1 + (rank < MIDDLE_PAIRS) + (rank < self.leading_pairs)])
 
     @property
     def sweep_size(self) -> int:
-        return min(self.rungs[2], self.n)
+        return self.reported(self.rungs[2])
 
     def verdict_rows(self, pairs: int, laws: int) -> int:
         """The most that a verdict needs: the laws, the steps, the influences and one sweep."""
-        steps = max(self.n // 2, pairs * min(self.rungs[0], self.n))
+        steps = max(self.n // 2, pairs * self.reported(self.rungs[0]))
         influences = sum(map(self.influence_size, range(pairs)))
-        return laws * self.n + steps + influences + (len(self.menu.grid) + 1) * self.sweep_size
+        return (
+            laws * (self.n + self.rare_rows)
+            + steps
+            + influences
+            + (len(self.menu.grid) + 1) * self.sweep_size
+        )
 
     def survey_rows(self, pairs: int) -> int:
         """The most that trying every pair alone needs."""
@@ -106,8 +126,12 @@ def plan(
     """
     final = sample_size(quantity, n, tail)
     if budget is not None and n is None:
-        final = min(final, max(_power_of_two(budget / 32), _least_n(tail)))
+        final = min(
+            final, max(_power_of_two(budget / 32), _least_n(quantity), math.ceil(10 / tail))
+        )
+    rare = quantity.is_extreme or isinstance(quantity, Probability)
     for effort in _efforts(tail, families, final):
+        effort = replace(effort, least=2 * LEAST_ROWS * quantity.is_extreme, may_be_rare=rare)
         needed = (
             2 * pilot_size(budget)
             + 16
@@ -122,7 +146,7 @@ def plan(
     if needed <= budget:
         return effort
     # The pilot and the default n grow with the budget, so the figure offered allows for them.
-    enough = math.ceil(needed * (1.04 if n else 1.35) / 1000) * 1000
+    enough = math.ceil(needed * (1.04 if n else 1.7 if rare else 1.35) / 1000) * 1000
     raise WorstCaseError(
         f"budget={budget:,} is too small for the {quantity} with {pairs:,} pairs"
         f"{f' and n={n:,}' if n else ''}: plain sampling needs about {enough:,} model rows. "
@@ -145,8 +169,15 @@ def _efforts(tail: float, families: Sequence[Family], n: int) -> Iterator[Effort
         yield Effort(n, (size, size, size, 2 * size), menu, lean=True)
 
 
-def _least_n(tail: float) -> int:
-    return max(math.ceil(round(10 / tail, 6)), 256)
+def plain_tail(quantity: Quantity) -> float:
+    """The tail that plain samples must resolve."""
+    return STAND_IN if quantity.is_extreme else quantity.tail
+
+
+def _least_n(quantity: Quantity) -> int:
+    return (
+        2 * LEAST_ROWS if quantity.is_extreme else max(math.ceil(round(10 / quantity.tail, 6)), 256)
+    )
 
 
 def _power_of_two(at_least: float) -> int:

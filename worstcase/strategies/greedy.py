@@ -27,9 +27,11 @@ _RETUNED = 4
 """Earlier edges re-tuned after each step. All of them are before the search stops."""
 
 
-def greedy(judge: Judge, pilot: Pilot, pairs: list[Pair], max_pairs: int) -> tuple[Vine, str]:
-    """The worst vine found, and the reason for stopping."""
-    growth = _Growth(judge, pilot, pairs, max_pairs)
+def greedy(
+    judge: Judge, pilot: Pilot, start: Vine, pairs: list[Pair], max_pairs: int
+) -> tuple[Vine, str]:
+    """The worst vine found from `start`, and the reason for stopping."""
+    growth = _Growth(judge, pilot, start, pairs, max_pairs)
     try:
         with judge.evaluator.holding_back(judge.effort.step_rows):
             reason = growth.run()
@@ -43,8 +45,10 @@ def greedy(judge: Judge, pilot: Pilot, pairs: list[Pair], max_pairs: int) -> tup
 
 
 class _Growth:
-    def __init__(self, judge: Judge, pilot: Pilot, pairs: list[Pair], max_pairs: int) -> None:
-        self.vine = judge.baseline
+    def __init__(
+        self, judge: Judge, pilot: Pilot, start: Vine, pairs: list[Pair], max_pairs: int
+    ) -> None:
+        self.vine = start
         self._judge = judge
         self._pilot = pilot
         self._pairs = pilot.by_importance(pairs)

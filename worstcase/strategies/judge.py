@@ -10,8 +10,8 @@ from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.workspace import Trial
 from worstcase.estimate import replicate_means, standard_error
-from worstcase.quantities import Probability, Quantile, Quantity
-from worstcase.strategies.effort import Effort
+from worstcase.quantities import ExpectedShortfall, Probability, Quantile, Quantity
+from worstcase.strategies.effort import STAND_IN, Effort
 from worstcase.strategies.space import Move, Space
 
 NEGLIGIBLE = 1e-3
@@ -58,7 +58,9 @@ class Judge:
         threshold's side stands in for the probability until the event is common enough.
         """
         quantity, sign = guide = self._goal
-        if isinstance(quantity, Probability):
+        if isinstance(quantity, Quantile | ExpectedShortfall) and quantity.is_extreme:
+            guide = type(quantity)(STAND_IN if quantity.in_lower_tail else 1 - STAND_IN), sign
+        elif isinstance(quantity, Probability):
             y = self.evaluator.output(vine, self._design, self.effort.rungs[2])
             share, tail = np.mean(quantity.excess(y) > 0), min(8 / self.effort.rungs[0], 0.05)
             if min(share, 1 - share) < tail / 2:
@@ -116,7 +118,10 @@ class Judge:
     def _replicate_scores(self, vine: Vine, n: int) -> Array:
         key = tuple(vine.edges.values()), n
         if key not in self._replicates:
-            quantity, sign = self._guide
-            y = self.evaluator.output(vine, self._design._replace(stream=Stream.CHECK), n)
-            self._replicates[key] = sign * replicate_means(quantity.terms(y))
+            self._replicates[key] = self._measure_replicates(vine, n)
         return self._replicates[key]
+
+    def _measure_replicates(self, vine: Vine, n: int) -> Array:
+        quantity, sign = self._guide
+        y = self.evaluator.output(vine, self._design._replace(stream=Stream.CHECK), n)
+        return sign * replicate_means(quantity.terms(y))

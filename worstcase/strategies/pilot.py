@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from vines import Array, Pair, Sampler, Vine
 from worstcase.engine.design import Design, Points, Stream
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.tilt import Tilt
 
 
 class Pilot(NamedTuple):
@@ -31,7 +32,7 @@ def run_pilot(evaluator: Evaluator, vine: Vine, seed: int, n: int) -> Pilot:
     evaluator.check_rows_are_separate(vine, design, y)
     seen = y
     if np.mean(y == np.median(y)) > 0.99:
-        design = design._replace(wide=True)
+        design = design._replace(tilt=Tilt.wide(vine.dimension, 4.5))
         seen = evaluator.output(vine, design, n)
     z = Sampler(vine).draw(Points(design).scores(0, n))
     z /= z.std()

@@ -29,14 +29,14 @@ class FileFunction:
             ]
             advice = suggestion(name, defined) if defined else "It defines none."
             raise WorstCaseError(f'{path.name} has no function "{name}". {advice}')
-        self._function: Callable[..., Any] = function
+        self.wrapped: Callable[..., Any] = function
 
     @property
     def __signature__(self) -> inspect.Signature:
-        return inspect.signature(self._function)
+        return inspect.signature(self.wrapped)
 
     def __call__(self, /, *args: Any, **columns: Any) -> Any:
-        return self._function(*args, **columns)
+        return self.wrapped(*args, **columns)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FileFunction, (self._path.resolve(), self.__name__, self._source)

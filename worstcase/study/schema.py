@@ -1,6 +1,6 @@
 """The shape of a study file, and one line of plain words for each way to miss it."""
 
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -76,6 +76,7 @@ class StudyFile(_Section):
     model: str
     vectorized: bool = True
     pairs: list[list[str]] | None = None
+    form: Literal["form", "sorm"] | None = None
     ordered: list[list[str]] | None = None
     known: list[dict[str, Any]] = []
     quantity: QuantitySection

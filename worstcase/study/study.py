@@ -11,6 +11,7 @@ from worstcase.errors import WorstCaseError, about, quoted
 from worstcase.files.text import read_bytes
 from worstcase.problem.problem import Problem
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
+from worstcase.reliability.attach import with_approximations
 from worstcase.results.result import Result
 from worstcase.study.inputs import read_input
 from worstcase.study.known import read_known
@@ -37,6 +38,8 @@ class Study:
             self._file: StudyFile = validated(StudyFile, fields)
             with about("quantity"):
                 quantity = _quantity(self._file.quantity)
+            if self._file.form and not isinstance(quantity, Probability):
+                raise WorstCaseError("form: it needs a probability as the quantity.")
             try:
                 problem = self._problem()
             except WorstCaseError as error:
@@ -51,6 +54,8 @@ class Study:
     def run(self) -> Result:
         result = run(self.request, self.n_jobs, self._progress)
         file = self._file
+        if file.form:
+            result = with_approximations(result, self.request.problem, file.form.upper())
         origin = replace(
             result.origin, model=file.model, title=file.title, study=self._text, files=self._files
         )

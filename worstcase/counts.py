@@ -1,0 +1,116 @@
+"""Exact P(lower <= X <= upper), cell by cell, for counts X with a fixed total.
+
+Such counts are independent ones given their sum, so the probability is one coefficient of a product
+of generating functions, which Poisson's summation formula extracts (Lebrun, 2013, chapter 7).
+`lower` and `upper` are inclusive; each is one number, or one for each cell.
+
+>>> import worstcase as wc
+>>> round(wc.counts.multinomial(12, [1 / 12] * 12, upper=2), 6)
+0.312632
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, logsumexp, softmax, xlogy
+
+from vines import Array
+from worstcase.errors import WorstCaseError, whole_number
+
+__all__ = ["hypergeometric", "multinomial", "polya"]
+
+MAX_TOTAL = 10**6
+MAX_TERMS = 2 * 10**7
+
+
+def multinomial(
+    total: int, probabilities: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = math.inf
+) -> float:
+    """`total` draws with replacement."""
+    cells = _numbers("probabilities", probabilities)
+    if abs(cells.sum() - 1) > 1e-8:
+        raise WorstCaseError(f"probabilities must add up to 1, not {cells.sum():.10g}.")
+    return _rectangle(lambda p, k: xlogy(k, p) - gammaln(k + 1), total, cells, lower, upper)
+
+
+def hypergeometric(
+    total: int, sizes: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = math.inf
+) -> float:
+    """`total` draws without replacement, from groups of these `sizes`."""
+    cells = _numbers("sizes", sizes)
+    if (cells % 1).any() or whole_number("total", total, 0) > cells.sum():
+        raise WorstCaseError("sizes must be whole numbers that add up to total or more.")
+
+    def log_weight(size: float, k: Array) -> Array:
+        return gammaln(size + 1) - gammaln(k + 1) - gammaln(size - k + 1)
+
+    return _rectangle(log_weight, total, cells, lower, upper, cells)
+
+
+def polya(
+    total: int, weights: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = math.inf
+) -> float:
+    """`total` draws from an urn that starts with `weights`, each draw adding one of its kind."""
+
+    def log_weight(weight: float, k: Array) -> Array:
+        return gammaln(weight + k) - gammaln(weight) - gammaln(k + 1) if weight else 0.0 * k
+
+    return _rectangle(log_weight, total, _numbers("weights", weights), lower, upper)
+
+
+def _rectangle(
+    log_weight: Callable[[float, Array], Array],
+    total: int,
+    cells: Array,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    most: ArrayLike = math.inf,
+) -> float:
+    from scipy.optimize import brentq
+
+    total = whole_number("total", total, 0, MAX_TOTAL)
+    try:
+        low, high = (np.broadcast_to(np.asarray(x, float), cells.shape) for x in (lower, upper))
+        if np.isnan([low, high]).any():
+            raise ValueError
+    except ValueError:
+        raise WorstCaseError(f"lower and upper must each be one number, or {len(cells)}.") from None
+    low = np.ceil(np.maximum(low, 0))
+    spare = total - low.sum()
+    high = np.floor(np.minimum(np.minimum(high, most), np.where(cells > 0, low + spare, 0)))
+    if spare < 0 or (high < low).any() or high.sum() < total:
+        return 0.0
+    kinds, repeats = np.unique([cells, low, high], axis=1, return_counts=True)
+    if (kinds[2] - kinds[1] + 1).sum() > MAX_TERMS:
+        raise WorstCaseError(
+            f"The cells' ranges are past the limit of {MAX_TERMS:,} counts in all."
+        )
+    logs = [log_weight(cell, np.arange(a, b + 1)) for cell, a, b in kinds.T]
+    whole = float(log_weight(cells.sum(), np.array(total)))
+    if spare == 0 or high.sum() == total:
+        return math.exp(repeats @ [log[-1 if spare else 0] for log in logs] - whole)
+
+    def moment(tilt: float, power: int) -> Array:
+        return np.array(
+            [softmax(log + tilt * (k := np.arange(len(log)))) @ k**power for log in logs]
+        )
+
+    # Tilted so that the sum's mean is the total, the coefficient sought is the largest one.
+    tilt = brentq(lambda t: repeats @ moment(t, 1) - spare, -800, 800, xtol=1e-6)
+    sd = math.sqrt(max(repeats @ (moment(tilt, 2) - moment(tilt, 1) ** 2), 0))
+    size = int(min((high - low).sum() + 1, 80 * sd + 64))
+    product, scale = np.ones(size // 2 + 1, complex), -tilt * spare - whole
+    for log, repeat in zip(logs, repeats, strict=True):
+        k = np.arange(len(log))
+        product *= np.fft.rfft(np.bincount(k % size, softmax(log + tilt * k), size)) ** repeat
+        scale += repeat * logsumexp(log + tilt * k)
+    return min(math.exp(scale + math.log(np.fft.irfft(product, size)[int(spare) % size])), 1.0)
+
+
+def _numbers(name: str, values: ArrayLike) -> Array:
+    cells = np.asarray(values, dtype=float)
+    if cells.ndim != 1 or not (np.isfinite(cells).all() and (cells >= 0).all() and cells.any()):
+        raise WorstCaseError(f"{name} must be a list of numbers, none negative and not all 0.")
+    return cells

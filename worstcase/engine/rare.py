@@ -1,0 +1,159 @@
+"""Rare events, by adaptive importance sampling.
+
+Each round keeps the most extreme tenth of its rows and fits the next round's law to them, until the
+event itself is common (the cross-entropy method). The estimate then comes from fresh replicates of
+a fixed law, so it is unbiased and its interval is an ordinary one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array, Vine
+from worstcase.engine.design import Design, Stream, weighted_scores
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.tilt import Tilt
+from worstcase.errors import WorstCaseError
+from worstcase.estimate import (
+    BOUND,
+    REPLICATES,
+    T_95,
+    TILTED,
+    Estimate,
+    replicate_means,
+    standard_error,
+)
+from worstcase.quantities import ExpectedShortfall, Probability, Quantity
+
+LEAST_ROWS = 8192
+USUAL_ROWS = 2**17
+
+_ROUNDS = 16
+_FLOOR = 1e-14
+"""The rounds give up on an event rarer than this."""
+
+
+class Rare(NamedTuple):
+    estimate: Estimate
+    replicates: Array
+    """Values whose spread gives the estimate's standard error."""
+    tilt: Tilt | None
+    caveat: str | None = None
+
+
+def rare_estimate(
+    evaluator: Evaluator,
+    quantity: Quantity,
+    vine: Vine,
+    design: Design,
+    rows: int,
+    start: Tilt | None = None,
+) -> Rare:
+    """The quantity from at most `rows` model rows. A `start` near the answer saves rounds."""
+    sign = -1 if quantity.in_lower_tail else 1
+    size = 2 ** int(math.log2(min(max(rows / 32, 256), 4096)))
+    tilt, bound, used = _adapt(evaluator, quantity, vine, design, size, start)
+    n = max(2 ** int(math.log2(max(rows - used, 1))), 1024)
+    design = design._replace(
+        tilt=tilt, stream=max(design.stream, Stream.CHECK), round=_ROUNDS + design.stream
+    )
+    y, weights = sign * evaluator.output(vine, design, n), weighted_scores(design, n)[1]
+    if isinstance(quantity, Probability):
+        terms = weights * (y > sign * quantity.threshold)
+        if not terms.any():
+            high = min(bound, 3.7 / size)
+            caveat = (
+                f"no failure was found. The probability is under {high:.2g}, unless failure has a "
+                "small region of its own that the outputs nearby give no sign of."
+            )
+            return Rare(Estimate(0, 0, high, BOUND), np.zeros(REPLICATES), tilt, caveat)
+        means = replicate_means(terms)
+        value, half = means.mean(), T_95 * standard_error(means)
+        found = Estimate(min(value, 1), max(value - half, 0), min(value + half, 1), TILTED)
+    else:
+        found, means, terms = _at_level(quantity, y, weights, sign)
+    doubtful = terms.sum() ** 2 < 100 * (terms**2).sum()
+    caveat = "a few rows decide the importance sample, so the interval may be too narrow."
+    return Rare(found, means, tilt, caveat if doubtful else None)
+
+
+def _adapt(
+    evaluator: Evaluator,
+    quantity: Quantity,
+    vine: Vine,
+    design: Design,
+    size: int,
+    tilt: Tilt | None,
+) -> tuple[Tilt | None, float, int]:
+    """The law to sample from, a bound on the event's probability, and the rows used."""
+    sign, bound, widest = -1 if quantity.in_lower_tail else 1, 1.0, 3.0
+    keep, last_share = size // 10, 1.0
+    arrivals, needed = 0, 1 if tilt else 3
+    for number in range(_ROUNDS):
+        current = design._replace(stream=Stream.SEARCH, tilt=tilt, round=1 + number)
+        y = sign * evaluator.output(vine, current, size)
+        u, weights = weighted_scores(current, size)
+        level = np.sort(y)[-keep]
+        if isinstance(quantity, Probability):
+            goal = sign * quantity.threshold
+        else:
+            goal = _inverse(y, weights, 1.5 * quantity.tail)
+        elite = y > min(level, goal)
+        if not elite.any() and level < goal and np.mean(y == level) < 0.8:
+            elite = y >= level  # an atom on top
+        if not elite.any() and level == goal and not isinstance(quantity, Probability):
+            elite = y >= level if np.mean(y == level) < 0.8 else elite
+        if not elite.any():  # flat so far: look further out in every direction
+            widest += 1.5
+            if widest > 10:
+                break
+            tilt = Tilt.wide(len(u), widest)
+            continue
+        share = float(weights[elite].sum() / size)
+        reached = level >= goal and elite.sum() >= keep // 2
+        if not reached and share > last_share / 4:  # a narrow region: aim higher
+            keep = max(keep // 2, 24)
+        last_share = share
+        if reached and tilt is None:
+            break
+        if not reached and level < goal:
+            bound = min(bound, max(10 * share, _FLOOR))
+        tilt = Tilt.fitted(u[:, elite], weights[elite], -ndtri(min(max(share, _FLOOR), 0.1)))
+        arrivals += reached
+        # Uneven weights show a region that the law has only just found, so it gets more rounds.
+        even = weights[elite].sum() ** 2 > 0.15 * elite.sum() * (weights[elite] ** 2).sum()
+        if arrivals >= (needed if even else 6) or (share < _FLOOR and not (y > goal).any()):
+            break
+    return tilt, bound, (number + 1) * size
+
+
+def _inverse(y: Array, weights: Array, tail: float) -> float:
+    """The least value that a weighted share of at most `tail` lies above."""
+    order = np.argsort(-y)
+    above = np.cumsum(weights[order]) / len(y)
+    return float(y[order[min(int(np.searchsorted(above, tail, side="right")), len(y) - 1)]])
+
+
+def _at_level(
+    quantity: Quantity, y: Array, weights: Array, sign: int
+) -> tuple[Estimate, Array, Array]:
+    tail, quantile = quantity.tail, _inverse(y, weights, quantity.tail)
+    terms = weights * (y >= quantile)
+    if np.count_nonzero(terms) < 10:
+        raise WorstCaseError(f"Importance sampling did not reach the {quantity}. Raise n.")
+    if isinstance(quantity, ExpectedShortfall):
+        means = quantile + replicate_means(weights * np.maximum(y - quantile, 0)) / tail
+        value, half = means.mean(), T_95 * standard_error(means)
+        low, high = value - half, value + half
+    else:  # Woodruff's interval
+        shares = replicate_means(weights * (y > quantile))
+        error = standard_error(shares)
+        value, (low, high) = (
+            quantile,
+            (_inverse(y, weights, tail + s * T_95 * error) for s in (1, -1)),
+        )
+        means = value + (shares - shares.mean()) * (high - low) / (2 * T_95 * error or 1)
+    low, high = sorted((sign * low, sign * high))
+    return Estimate(sign * value, low, high, TILTED), sign * means, terms

@@ -1,0 +1,1 @@
+"""Structural reliability: the standard space, design points, FORM and SORM, and systems."""
