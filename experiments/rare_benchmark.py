@@ -77,7 +77,7 @@ def compare_form(model, d, beta):
             algorithm.run()
             error = abs(algorithm.getResult().getHasoferReliabilityIndex() - beta)
             cells.append(f"{theirs.calls:4} calls, error {error:.0e}")
-        except RuntimeError:
+        except (RuntimeError, TypeError):
             cells.append("fails")
     return cells
 

@@ -11,7 +11,9 @@ from worstcase.errors import WorstCaseError
 from worstcase.estimate import Estimate
 from worstcase.knowledge.measures import LowerTail, Pearson, Spearman, Tau, UpperTail
 from worstcase.knowledge.nataf import nataf
+from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
+from worstcase.problem.program import Program
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile
 from worstcase.reliability.form import form, sorm
 from worstcase.reliability.space import transform
@@ -23,9 +25,11 @@ __all__ = [
     "ExpectedShortfall",
     "LowerTail",
     "Mean",
+    "PastRuns",
     "Pearson",
     "Probability",
     "Problem",
+    "Program",
     "Quantile",
     "Result",
     "Spearman",

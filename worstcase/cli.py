@@ -11,12 +11,15 @@ from typing import Any
 
 import click
 
+from worstcase.engine.checkpoint import Checkpoint
 from worstcase.errors import ModelError, OutputError, WorstCaseError
 from worstcase.files.atomic import claim
 from worstcase.report.folder import REPORT, RESULT, outputs, write_report
 from worstcase.results.result import load
 from worstcase.results.summary import as_data
 from worstcase.study.examples import example_names, write_example
+
+CHECKPOINT = "checkpoint.sqlite"
 
 _PATH = click.Path(path_type=Path)
 _STUDY = click.argument("study", type=_PATH, default="study.toml")
@@ -83,6 +86,8 @@ def check(study: Path, as_json: bool) -> None:
 @click.option("--out", type=_PATH, help="The folder to write. Default: results, beside STUDY.")
 @click.option("--seed", type=int, help="Use this seed instead of the study's.")
 @click.option("--jobs", type=int, help="Worker processes; -1 for all cores.")
+@click.option("--scheduler", help="The address of a Dask scheduler, to run on its workers.")
+@click.option("--no-checkpoint", is_flag=True, help="Keep nothing for resuming.")
 @click.option("--progress/--no-progress", default=None, help="Default: in a terminal.")
 @_JSON
 @_OVERWRITE
@@ -91,24 +96,36 @@ def run(
     out: Path | None,
     seed: int | None,
     jobs: int | None,
+    scheduler: str | None,
+    no_checkpoint: bool,
     progress: bool | None,
     as_json: bool,
     overwrite: bool,
 ) -> None:
-    """Run STUDY, and write its result, report, figures and tables."""
+    """Run STUDY, and write its result, report, figures and tables.
+
+    A run that was interrupted resumes from the checkpoint in its folder.
+    """
     from worstcase.study.study import Study
 
     out = out or study.parent / "results"
     with _stdout_kept_clean():
         ready = Study(study, seed=seed, n_jobs=jobs, progress=progress)
         claim(out, outputs(out), overwrite)
-        _tell(f"Running {study}")
-        result = ready.run()
+        checkpoint = None if no_checkpoint else ready.checkpoint or out / CHECKPOINT
+        _tell(f"{'Resuming' if checkpoint and checkpoint.exists() else 'Running'} {study}")
+        with _cluster(scheduler):
+            result = ready.run(checkpoint)
     # Printed before anything is written, so that a full disk does not lose the answer.
     click.echo(_json(as_data(result)) if as_json else result)
     claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
     result.save(out / RESULT)
     write_report(result, out, overwrite)
+    if checkpoint == out / CHECKPOINT and checkpoint.exists():
+        with Checkpoint(checkpoint) as finished:
+            worth_keeping = len(finished.runs()[1]) > 1
+        if not worth_keeping:
+            checkpoint.unlink()
     _tell(f"\nThe report is {out / REPORT}")
 
 
@@ -148,3 +165,25 @@ def _stdout_kept_clean() -> Iterator[None]:
     finally:
         os.dup2(saved, 1)
         os.close(saved)
+
+
+@contextmanager
+def _cluster(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise WorstCaseError(
+            '--scheduler needs Dask: pip install "worstcase-dependence[dask]".'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=10)
+        client.wait_for_workers(1)
+    except (OSError, ValueError) as error:
+        raise WorstCaseError(f"No Dask scheduler answers at {scheduler} ({error}).") from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield

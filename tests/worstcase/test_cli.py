@@ -192,7 +192,7 @@ def test_ctrl_c_leaves_no_traceback(jobs):
     os.killpg(process.pid, signal.SIGINT)
     errors = process.communicate()[1]
     assert (process.returncode, "Traceback" in errors) == (130, False)
-    assert list(Path("results").iterdir()) == []
+    assert [path.name for path in Path("results").iterdir()] == ["checkpoint.sqlite"]
 
 
 def test_help_imports_nothing_heavy():

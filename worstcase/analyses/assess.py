@@ -17,7 +17,7 @@ def assessed(request: Request, result: Result, search: Callable[[Request], Resul
         if len(lessons) == LESSONS or share.low <= 0:
             break
         try:
-            narrower = request.varied(problem=request.problem._with_independent(pair))
+            narrower = request.varied(request.problem._with_independent(pair))
         except WorstCaseError:  # what is known rules out independence for this pair
             continue
         others.append(search(narrower))

@@ -6,18 +6,23 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from vines import Array
 from worstcase.analyses.options import check_question, read_families, read_seed
 from worstcase.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.knowledge.baseline import baseline, inexact
 from worstcase.knowledge.keeper import Keeper
 from worstcase.problem.margins import Observations
+from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Probability, Quantity
 from worstcase.results.result import Settings
-from worstcase.strategies.effort import Effort, plain_tail, plan
+from worstcase.strategies.effort import Effort, plain_tail, plan, sample_size
 from worstcase.strategies.grid import Grid
 
 MAX_PAIRS = 20_000
+MAX_RUNS = 5000
 
 LESSONS = 3
 """The pairs for which an assessment searches again as if they were independent."""
@@ -38,6 +43,7 @@ class Request:
         grid_size: int | None = None,
         seed: int | None = None,
         assess: bool = False,
+        surrogate: bool = False,
     ) -> None:
         check_question(problem, quantity)
         self.problem, self.quantity = problem, quantity
@@ -58,13 +64,21 @@ class Request:
             self.grid = Grid.checked(grid, grid_size, pairs, chosen)
         elif grid is not None or grid_size is not None:
             raise WorstCaseError('grid and grid_size belong to method="grid".')
-        if not isinstance(assess, bool):
-            raise WorstCaseError(f"assess must be True or False, not {assess!r}.")
+        for name, flag in (("assess", assess), ("surrogate", surrogate)):
+            if not isinstance(flag, bool):
+                raise WorstCaseError(f"{name} must be True or False, not {flag!r}.")
+        self.has_own_seed = seed is not None
+        if isinstance(problem._model.function, PastRuns):
+            surrogate, self.past_runs = True, _read_runs(problem, problem._model.function)
+        elif surrogate:
+            self.true_runs = _true_runs(problem, budget)
+        if surrogate and n is None and not quantity.is_extreme:
+            n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
         self.keeper = Keeper(problem, chosen)
         self.baseline = baseline(problem, self.keeper)
         self.laws = 2 + (self.baseline.linked != problem._independence.linked)
         self._searches = 2 + LESSONS if assess else 1
-        self.budget = budget and budget // self._searches
+        self.budget = None if surrogate or not budget else budget // self._searches
         self._n = n
         bound = [
             self.keeper.paths.get(p, self.keeper.default_paths) for p in self.keeper.frame.edges
@@ -93,15 +107,21 @@ class Request:
             grid_size=self.grid.size if self.grid and self.grid.kind != "vertices" else None,
             seed=read_seed(seed),
             assess=assess,
+            surrogate=surrogate,
         )
 
-    def varied(self, problem: Problem | None = None, sense: str | None = None) -> "Request":
-        """One of the further searches of an assessment."""
-        changes = {"n": self._n, "budget": self.budget, "assess": False}
-        options: dict[str, Any] = (
-            asdict(self.settings) | changes | {"sense": sense or self.settings.sense}
+    def varied(self, problem: Problem | None = None, **changes: Any) -> "Request":
+        """A further search for this one: of an assessment, or on an emulator."""
+        plain: dict[str, Any] = {
+            "n": self._n,
+            "budget": self.budget,
+            "assess": False,
+            "surrogate": False,
+        }
+        plain["bounds"] = False
+        return Request(
+            problem or self.problem, self.quantity, **asdict(self.settings) | plain | changes
         )
-        return Request(problem or self.problem, self.quantity, **options)
 
     def effort_for_event(self, share: float) -> Effort:
         """The effort for an event of about this probability, as far as plain samples go."""
@@ -116,6 +136,8 @@ class Request:
 
     def expected_rows(self) -> int:
         """A rough count of model rows, if every input is linked and any event is rare."""
+        if self.settings.surrogate:
+            return getattr(self, "true_runs", 0)
         pairs = self.problem._pairs
         effort = self.effort_for_event(0) if isinstance(self.quantity, Probability) else self.effort
         rows = effort.survey_rows(len(pairs)) + effort.verdict_rows(len(pairs), self.laws)
@@ -146,3 +168,37 @@ def _check_limit(pairs: int) -> None:
             f"{pairs:,} pairs are past a search's limit of {MAX_PAIRS:,}. Name those that may be "
             "linked with pairs=..."
         )
+
+
+def _least_runs(problem: Problem) -> int:
+    return max(5 * sum(margin.is_random for margin in problem._margins), 30)
+
+
+def _true_runs(problem: Problem, budget: int | None) -> int:
+    if budget is None or budget < _least_runs(problem):
+        raise WorstCaseError(
+            "surrogate=True needs a budget: the number of true runs to spend, at least "
+            f"{_least_runs(problem)} for this many inputs."
+        )
+    if budget > MAX_RUNS:
+        raise WorstCaseError(
+            f"budget={budget:,} is past the limit of {MAX_RUNS:,} runs for an emulator."
+        )
+    return budget
+
+
+def _read_runs(problem: Problem, runs: PastRuns) -> tuple[Array, Array, list[str]]:
+    random = [k for k, margin in enumerate(problem._margins) if margin.is_random]
+    columns, y, notes = runs.read([problem.names[k] for k in random])
+    if not _least_runs(problem) <= len(y) <= MAX_RUNS:
+        raise WorstCaseError(
+            f"An emulator of this many inputs takes from {_least_runs(problem)} to {MAX_RUNS:,} "
+            f"complete runs, and the table has {len(y):,}."
+        )
+    for k in np.array(random)[np.ptp(columns, axis=1) == 0]:
+        raise WorstCaseError(
+            f'"{problem.names[k]}" never varies in the past runs, so its effect is unknown.'
+        )
+    x = np.array([margin(np.zeros(len(y))) for margin in problem._margins])
+    x[random] = columns
+    return x, y, notes

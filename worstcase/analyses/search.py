@@ -1,39 +1,23 @@
 """`search`: the dependence that makes the quantity worst."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
+from os import PathLike
 
-import numpy as np
-
-from vines import Copula, Vine
 from worstcase.analyses.assess import assessed
+from worstcase.analyses.direct import search_directly
 from worstcase.analyses.options import read_jobs
 from worstcase.analyses.request import Request
-from worstcase.analyses.sweep import given_names
-from worstcase.analyses.verdict import Verdict
-from worstcase.engine.design import Design, Stream
-from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.analyses.resume import resume
+from worstcase.emulation.search import from_past_runs, with_true_runs
+from worstcase.engine.checkpoint import Checkpoint
+from worstcase.engine.evaluator import Evaluator
+from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
-from worstcase.quantities import Probability, Quantity
-from worstcase.results.origin import Origin
-from worstcase.results.result import Known, Result, Step
-from worstcase.results.sweep import Sweep
-from worstcase.strategies.deep import DEEP_RUNGS, DeepJudge
-from worstcase.strategies.effort import pilot_size
-from worstcase.strategies.greedy import greedy
-from worstcase.strategies.grid import grid_search
-from worstcase.strategies.judge import Judge
-from worstcase.strategies.leap import leap
-from worstcase.strategies.pilot import Pilot, run_pilot
-from worstcase.strategies.space import MOST_CARRIED, Space
-from worstcase.strategies.survey import survey
-
-_STEPPED = (
-    "The output is discrete or flat at this quantile, which then moves only in jumps. The search "
-    "cannot see a jump coming, so a much worse vine may exist. An ExpectedShortfall has no such "
-    "jumps, and its worst value bounds the quantile's."
-)
+from worstcase.quantities import Quantity
+from worstcase.results.result import Result
 
 
 def search(
@@ -49,6 +33,8 @@ def search(
     grid: str | None = None,
     grid_size: int | None = None,
     assess: bool = False,
+    surrogate: bool = False,
+    checkpoint: str | PathLike[str] | None = None,
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -68,6 +54,8 @@ def search(
         grid_size: The taus for each pair of a regular grid, or the points of a Latin hypercube.
         assess: Whether to search four more times, for `result.assessment`: once for the opposite
             extreme, and for three leading pairs as if each were independent.
+        surrogate: Whether to spend `budget` true runs on an emulator, and search on that.
+        checkpoint: A file in which finished work is kept, so that the same call resumes.
         seed: Fixes the result, whatever `n_jobs`. Default: a fresh one, which the result records.
         n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
         progress: Whether to show a progress bar. Default: in a terminal, after a second.
@@ -79,126 +67,43 @@ def search(
     >>> round(result.independent.value, 2), round(result.worst.value, 2), result.steps[0].tau
     (3.29, 4.65, -0.999)
     """
-    keywords = (sense, method, families, max_pairs, n, budget, grid, grid_size, seed, assess)
-    return run(Request(problem, quantity, *keywords), n_jobs, progress)
-
-
-def run(request: Request, n_jobs: int | None, progress: bool | None) -> Result:
-    result = _search(request, n_jobs, progress)
-    if request.settings.assess:
-        return assessed(request, result, lambda further: _search(further, n_jobs, progress))
-    return result
-
-
-def _search(request: Request, n_jobs: int | None, progress: bool | None) -> Result:
-    problem, quantity, effort = request.problem, request.quantity, request.effort
-    pairs, sign, layout = problem._pairs, request.sign, request.grid
-    seed, budget = request.settings.seed, request.budget
-    with Evaluator(problem, read_jobs(n_jobs), progress, budget) as evaluator:
-        pilot = run_pilot(evaluator, request.baseline, seed, pilot_size(budget))
-        if isinstance(quantity, Probability):
-            effort = request.effort_for_event(float(np.mean(quantity.excess(pilot.output) > 0)))
-        design = Design(seed, Stream.SEARCH, pilot.priority)
-        space = Space(effort.menu, request.keeper, request.baseline)
-        judge = Judge(evaluator, quantity, sign, effort, space, design)
-        with evaluator.holding_back(effort.verdict_rows(len(pairs), request.laws)):
-            alone = survey(judge, pairs)
-            if layout:
-                vine, reason = grid_search(judge, layout, pairs, seed), "grid"
-            else:
-                vine, reason = greedy(judge, pilot, space.baseline, pairs, request.max_pairs)
-                if judge.uses_stand_in and effort.rare_rows:
-                    with suppress(BudgetSpent):
-                        sizes = replace(effort, rungs=DEEP_RUNGS)
-                        deep = DeepJudge(evaluator, quantity, sign, sizes, space, design)
-                        deep.steer(vine)
-                        judge = deep
-                        if deep.sees_failures:
-                            vine, reason = greedy(deep, pilot, vine, pairs, request.max_pairs)
-            doubts = _doubts(judge, pilot, problem, vine, reason)
-
-        design = design._replace(stream=Stream.VERDICT)
-        verdict = Verdict(evaluator, request, effort, space, design, vine := vine.pruned())
-        doubts += [_STEPPED] * verdict.is_on_a_step
-        influence = verdict.influence(alone)
-        leading = next(iter(influence), alone[0].pair)
-        curves = verdict.curves(leading)
-        steps = _steps(problem, vine, verdict.step_values())
-
-    name = problem._name_pair
-    return Result(
-        names=problem.names,
-        quantity=quantity,
-        independent=verdict.independent,
-        baseline=verdict.baseline,
-        worst=verdict.worst,
-        steps=steps,
-        influence={name(pair): share for pair, share in influence.items()},
-        sweep=Sweep(
-            name(leading),
-            given_names(problem, space, leading),
-            quantity,
-            verdict.independent,
-            curves,
-        ),
-        model_calls=evaluator.model_calls,
-        stop_reason=reason,
-        warnings=(*verdict.caveats(), *doubts, *request.notes()),
-        settings=replace(request.settings, n=effort.n),
-        origin=Origin.here(problem._model.name),
-        pairs=tuple(map(name, pairs)),
-        known=tuple(_known(problem)),
-        ordered=tuple((problem.names[a], problem.names[b]) for a, b in problem._orders),
-        _tails=verdict.tails(),
-        _vine=vine,
-        _margins=tuple(margin.portable for margin in problem._margins),
+    keywords = (
+        sense,
+        method,
+        families,
+        max_pairs,
+        n,
+        budget,
+        grid,
+        grid_size,
+        seed,
+        assess,
+        surrogate,
     )
+    return run(Request(problem, quantity, *keywords), n_jobs, progress, checkpoint)
 
 
-def _doubts(judge: Judge, pilot: Pilot, problem: Problem, vine: Vine, reason: str) -> list[str]:
-    """The reasons to think that the search has missed a worse vine."""
-    doubts = []
-    if reason == "grid":
-        try:
-            judge.steer(vine)
-            if leap(judge, pilot, vine, problem._pairs, len(problem._pairs)):
-                doubts.append(
-                    "A vine off this grid is clearly worse than the best on it. Use a finer grid, "
-                    'or method="greedy".'
-                )
-        except BudgetSpent:
-            reason = "budget"
-    if reason == "budget":
-        doubts.append("The budget ran out before the search ended, so a worse vine may exist.")
-    if judge.effort.lean:
-        doubts.append(
-            "The budget allowed only small samples and few copulas for each pair. The two values "
-            "hold for their laws, but a worse vine, or a pair that matters, may have been missed."
-        )
-    if count := judge.space.fixed_families:
-        doubts.append(
-            f"The families of {count} pairs were not varied, because each carries more than "
-            f"{MOST_CARRIED} known pairs. Another family for them may be worse."
-        )
-    if judge.uses_stand_in:
-        doubts.append(
-            "The tail asked for was too far out for the search's samples, so a nearer quantile "
-            "guided it. A worse vine may exist."
-        )
-    return doubts
+def run(
+    request: Request, n_jobs: int | None, progress: bool | None, path: str | PathLike[str] | None
+) -> Result:
+    n_jobs, model = read_jobs(n_jobs), request.problem._model.function
+    on_emulator = partial(_plainly, n_jobs=1, progress=False, checkpoint=None)
+    if isinstance(model, PastRuns):
+        return from_past_runs(request, model, on_emulator)
+    with Checkpoint(path) if path is not None else nullcontext() as checkpoint:
+        notes = resume(checkpoint, request) if checkpoint else []
+        if request.settings.surrogate:
+            with Evaluator(
+                request.problem, n_jobs, progress, request.true_runs, checkpoint
+            ) as true:
+                result = with_true_runs(request, true, on_emulator)
+        else:
+            result = _plainly(request, n_jobs, progress, checkpoint)
+    return replace(result, warnings=(*result.warnings, *notes))
 
 
-def _known(problem: Problem) -> Iterator[Known]:
-    for fact in problem._facts.values():
-        ranges = {key: (stated.low, stated.high) for key, stated in fact.measures.items()}
-        yield Known(fact.names, ranges, tuple(map(str, fact.families)))
-
-
-def _steps(problem: Problem, vine: Vine, values: list[float]) -> tuple[Step, ...]:
-    steps = []
-    for edge, value in zip(vine.linked.values(), values, strict=True):
-        assert isinstance(edge.copula, Copula)
-        family, rotation, tau, _ = edge.copula
-        given = tuple(problem.names[k] for k in edge.conditioning)
-        steps.append(Step(problem._name_pair(edge.pair), given, str(family), rotation, tau, value))
-    return tuple(steps)
+def _plainly(
+    request: Request, n_jobs: int | None, progress: bool | None, checkpoint: Checkpoint | None
+) -> Result:
+    once = partial(search_directly, n_jobs=n_jobs, progress=progress, checkpoint=checkpoint)
+    return assessed(request, once(request), once) if request.settings.assess else once(request)

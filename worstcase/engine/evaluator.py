@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
 from vines import Array, Vine
+from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.workers import Workers
 from worstcase.engine.workspace import Call, Job, Rows, Trial
-from worstcase.errors import ModelError
+from worstcase.errors import ModelError, WorstCaseError
+from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
+from worstcase.problem.program import Program
 
 _CALL_ROWS = 2 * BLOCK
 """Small trials share a model call up to this many rows."""
+
+_SLOW_SECONDS = 0.02
+"""A call that takes longer is worth storing."""
 
 _GROUP_VALUES = 2**22
 """Outputs held at once, unless a single candidate has more."""
@@ -34,11 +41,23 @@ class Evaluator:
     """
 
     def __init__(
-        self, problem: Problem, n_jobs: int | None, progress: bool | None, budget: int | None = None
+        self,
+        problem: Problem,
+        n_jobs: int | None,
+        progress: bool | None,
+        budget: int | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         from tqdm import tqdm
 
+        if isinstance(problem._model.function, PastRuns):
+            raise WorstCaseError("Past runs cannot be run again, so only search can use them.")
         self.model_calls = 0
+        self._checkpoint, self._row_wise = checkpoint, not problem._model.vectorized
+        self._slow: bool | None = True if isinstance(problem._model.function, Program) else None
+        if checkpoint:
+            checkpoint.evaluators += 1
+        self._name = checkpoint.evaluators if checkpoint else 0
         self._limit = math.inf if budget is None else budget
         job = Job(problem._model, problem._margins, problem._orders, budget is None)
         self._workers = Workers(job, n_jobs)
@@ -87,12 +106,35 @@ class Evaluator:
             raise BudgetSpent
         calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
         y = np.concatenate(list(self._workers.run(calls)))
-        self.model_calls += len(y)
-        self._bar.update(len(y))
+        self._count(len(y))
         return y
+
+    def runs(self, x: Array) -> Array:
+        """The same for a slow model: each row is a run of its own, stored as soon as it ends."""
+        if x.shape[1] > self.rows_left:
+            raise BudgetSpent
+        y = self._runs(x, self._bar.update)
+        self.model_calls += len(y)
+        return y
+
+    def remembered(self, compute: Callable[[], Array], label: str = "step") -> Array:
+        """A small array that costs model rows to compute, from the checkpoint if it is there."""
+        if not self._checkpoint:
+            return compute()
+        place, before = f"{self._name} {label} {self.model_calls}", self.model_calls
+        if stored := self._checkpoint.progress(place):
+            self._count(stored[0] - before)
+            return stored[1]
+        numbers = compute()
+        self._checkpoint.put_progress(place, self.model_calls, numbers)
+        if label == "step":
+            self._checkpoint.forget_progress(f"{self._name} call {before} *")
+        return numbers
 
     def check_rows_are_separate(self, vine: Vine, design: Design, y: Array) -> None:
         """Refuse a model whose output for a row depends on the other rows in its batch."""
+        if self._row_wise:
+            return
         few = min(len(y) - 1, 7)
         again = self.output(vine, design, few)
         if np.allclose(again, y[:few], rtol=1e-5, atol=1e-3 * np.median(np.abs(y - np.median(y)))):
@@ -120,12 +162,61 @@ class Evaluator:
                 for bundle in bundles
             ]
             y, row = np.empty((sum(trial.width for trial in group), n)), 0
-            for call, part in zip(calls, self._workers.run(calls), strict=True):
+            for call, part in zip(calls, self._results(calls), strict=True):
                 y[row : row + len(part), call.start : call.start + call.size] = part
                 row = (row + len(part)) % len(y)
-                self.model_calls += part.size
-                self._bar.update(part.size)
+                self._count(part.size)
             yield y
+
+    def _count(self, rows: int) -> None:
+        self.model_calls += rows
+        self._bar.update(rows)
+
+    def _results(self, calls: list[Call]) -> Iterator[Array]:
+        """The outputs of `calls`. Where they come from changes their cost, never their values."""
+        if self._row_wise and self._slow is None:
+            x, start = self._workers.local.inputs(calls[0]), time.perf_counter()
+            first = (
+                self._runs(x[:, :1])
+                if self._checkpoint
+                else self._workers.local.run(Rows(x[:, :1]))
+            )
+            resumed = bool(self._checkpoint and self._checkpoint.run(x[:, 1]) is not None)
+            self._slow = resumed or time.perf_counter() - start > _SLOW_SECONDS
+            rest = self._runs(x[:, 1:]) if self._slow else self._workers.local.run(Rows(x[:, 1:]))
+            yield np.r_[first, rest].reshape(-1, calls[0].size)
+            calls = calls[1:]
+        if self._slow:
+            yield from (
+                self._runs(self._workers.local.inputs(c)).reshape(-1, c.size) for c in calls
+            )
+        elif not self._checkpoint:
+            yield from self._workers.run(calls)
+        else:
+            places = [f"{self._name} call {self.model_calls} {k}" for k in range(len(calls))]
+            stored = list(map(self._checkpoint.progress, places))
+            fresh = self._workers.run(
+                [c for c, found in zip(calls, stored, strict=True) if not found]
+            )
+            for call, place, found in zip(calls, places, stored, strict=True):
+                y = found[1].reshape(-1, call.size) if found else next(fresh)
+                if not found and self._workers.seconds_for(y.size) > _SLOW_SECONDS:
+                    self._checkpoint.put_progress(place, 0, y)
+                yield y
+
+    def _runs(self, x: Array, tick: Callable[[], object] = int) -> Array:
+        store = self._checkpoint
+        y = np.array([store.run(row) if store else None for row in x.T], dtype=float)
+        missing = np.flatnonzero(np.isnan(y))
+
+        def finished(k: int, value: float) -> None:
+            y[missing[k]] = value
+            if store:
+                store.put_run(x[:, missing[k]], value)
+            tick()
+
+        self._workers.run_each(x[:, missing], finished)
+        return y
 
 
 def _bundles(trials: Iterable[Trial], most: int) -> Iterator[list[Trial]]:

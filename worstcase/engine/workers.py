@@ -5,15 +5,16 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from vines import Array
 from worstcase.engine.workspace import Call, Job, Rows, Workspace
-from worstcase.errors import ModelError, WorstCaseError
+from worstcase.errors import ModelError, OutputError, WorstCaseError
 
 _DISPATCH_SECONDS = 0.04
 """Work shorter than this takes longer to send to workers than to do."""
@@ -28,9 +29,15 @@ _TASK_SECONDS = 2.0
 class Workers:
     def __init__(self, job: Job, n_jobs: int | None) -> None:
         from joblib import effective_n_jobs
+        from joblib.parallel import get_active_backend
 
-        self._local = Workspace(job)
+        self.local = Workspace(job)
         self._count = effective_n_jobs(n_jobs)
+        backend = get_active_backend()[0]
+        if type(backend).__name__.startswith("Dask") and n_jobs != 1:
+            # joblib runs work here if it counts one core, as when a cluster has just lost a worker.
+            backend.effective_n_jobs = lambda n: max(type(backend).effective_n_jobs(backend, n), 2)
+            self._count = max(self._count, 2)
         self._token = uuid.uuid4().hex
         self._packed = _pack(job) if self._count > 1 else b""
         self._seconds = self._rows = self._shareable_seconds = 0.0
@@ -39,20 +46,48 @@ class Workers:
         """The outputs of `calls`, in order."""
         remaining = sum(call.rows for call in calls)
         for done, call in enumerate(calls):
-            expected = remaining * self._seconds / self._rows if self._rows else 0.0
+            expected = self.seconds_for(remaining)
             shareable = self._count > 1 and len(calls) - done > 1 and expected > _DISPATCH_SECONDS
             if shareable and self._shareable_seconds + expected > _START_SECONDS:
                 self._shareable_seconds += expected
                 yield from self._share(calls[done:], expected)
                 return
-            y, seconds = _timed(self._local, call)
+            y, seconds = _timed(self.local, call)
             self._record(y, seconds)
             self._shareable_seconds += seconds * shareable
             remaining -= call.rows
             yield y
 
+    def seconds_for(self, rows: int) -> float:
+        return rows * self._seconds / self._rows if self._rows else 0.0
+
+    def run_each(self, x: Array, finished: Callable[[int, float], None]) -> None:
+        """Run each column of `x` on its own, and tell `finished` of each at once.
+
+        After a failure no run starts, but those under way are awaited and told.
+        """
+        from joblib import delayed
+
+        rows = [Rows(x[:, [k]]) for k in range(x.shape[1])]
+        if self._count == 1:
+            for k, row in enumerate(rows):
+                finished(k, float(self.local.run(row)[0]))
+            return
+        errors: list[BaseException] = []
+        waiting = takewhile(lambda _: not errors, enumerate(rows))
+        jobs = (delayed(_work_on_one)(self._token, self._packed, *entry) for entry in waiting)
+        for k, outcome in self._parallel(jobs, "generator_unordered"):
+            try:
+                if isinstance(outcome, WorstCaseError):
+                    raise outcome
+                finished(k, outcome)
+            except WorstCaseError as error:
+                errors.append(error)
+        if errors:
+            raise errors[-1] if isinstance(errors[-1], OutputError) else errors[0]
+
     def _share(self, calls: Sequence[Call | Rows], expected: float) -> Iterator[Array]:
-        from joblib import Parallel, delayed
+        from joblib import delayed
 
         # Neighbouring calls share a block of draws, so each task takes a run of them.
         ends = np.cumsum([call.rows for call in calls])
@@ -62,15 +97,20 @@ class Workers:
         for owner, call in zip(owners, calls, strict=True):
             tasks.setdefault(owner, []).append(call)
         jobs = [delayed(_work)(self._token, self._packed, task) for task in tasks.values()]
+        for results in self._parallel(jobs, "generator"):
+            for y, seconds in results:
+                self._record(y, seconds)
+                yield y
+
+    def _parallel(self, jobs: Iterable[Any], order: str) -> Iterator[Any]:
+        from joblib import Parallel
+
         try:
-            parallel = Parallel(self._count, batch_size=1, return_as="generator")
+            parallel = Parallel(self._count, batch_size=1, pre_dispatch="n_jobs", return_as=order)
         except ValueError:  # the multiprocessing back end can only return a list
             parallel = Parallel(self._count, batch_size=1)
         try:
-            for results in parallel(jobs):
-                for y, seconds in results:
-                    self._record(y, seconds)
-                    yield y
+            yield from parallel(jobs)
         except BrokenExecutor as error:
             raise ModelError(
                 "A worker process died: the model may have crashed it or run out of memory. "
@@ -94,6 +134,15 @@ def _work(token: str, packed: bytes, calls: Sequence[Call | Rows]) -> list[tuple
             raise _cannot_send(error) from error
         _worker.token = token
     return [_timed(_worker.workspace, call) for call in calls]
+
+
+def _work_on_one(
+    token: str, packed: bytes, k: int, row: Rows
+) -> tuple[int, float | WorstCaseError]:
+    try:
+        return k, float(_work(token, packed, [row])[0][0][0])
+    except WorstCaseError as error:  # raising would make joblib kill the other runs
+        return k, error
 
 
 def _timed(workspace: Workspace, call: Call | Rows) -> tuple[Array, float]:

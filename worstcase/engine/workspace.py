@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,26 +76,25 @@ class Workspace:
         """The outputs, a row of `call.size` for each candidate."""
         if isinstance(call, Rows):
             return self._model.run(call.x.copy, self._spare_calls)
+        return self._model.run(partial(self.inputs, call), self._spare_calls).reshape(-1, call.size)
+
+    def inputs(self, call: Call) -> Array:
+        """The (d, rows) inputs, one candidate after another."""
         block, priority = self._block(call), call.design.priority
-        width = call.rows // call.size
-
-        def build() -> Array:
-            x, row = np.empty((len(self._margins), width, call.size)), 0
-            for trial in call.trials:
-                block.move_to(self._sampler(trial.vine, None, priority))
-                rows = x[:, row : row + trial.width]
-                rows[:] = block.values[:, None]
-                row += trial.width
-                if trial.pair:
-                    sampler = self._sampler(trial.vine, trial.pair, priority)
-                    changed = sampler.changed(block.sampler, trial.pair)
-                    stack = {trial.pair: PairStack(trial.copulas)}
-                    for k, z in sampler.redraw(block.noise, block.scores, changed, stack).items():
-                        rows[k] = block.margin(k, z)
-            keep_order(x, self._orders)
-            return x.reshape(len(x), -1)
-
-        return self._model.run(build, self._spare_calls).reshape(width, call.size)
+        x, row = np.empty((len(self._margins), call.rows // call.size, call.size)), 0
+        for trial in call.trials:
+            block.move_to(self._sampler(trial.vine, None, priority))
+            rows = x[:, row : row + trial.width]
+            rows[:] = block.values[:, None]
+            row += trial.width
+            if trial.pair:
+                sampler = self._sampler(trial.vine, trial.pair, priority)
+                changed = sampler.changed(block.sampler, trial.pair)
+                stack = {trial.pair: PairStack(trial.copulas)}
+                for k, z in sampler.redraw(block.noise, block.scores, changed, stack).items():
+                    rows[k] = block.margin(k, z)
+        keep_order(x, self._orders)
+        return x.reshape(len(x), -1)
 
     def _block(self, call: Call) -> "_Block":
         key = call.design, call.start, call.size

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -202,3 +204,20 @@ def _plain(cell: Cell) -> str:
     text = f"{cell:g}" if isinstance(cell, float) else cell
     text = "".join(c for c in unicodedata.normalize("NFKC", text) if c not in "\u200b\ufeff")
     return " ".join(text.casefold().split())
+
+
+def columns_of(table: Any, names: Sequence[str], sheet: str | None, decimal: str | None) -> Array:
+    """A row of numbers for each name, from a file, a DataFrame or a dict. Empty cells are NaN."""
+    if isinstance(table, str | PathLike):
+        found = read_table(table, names, sheet=sheet, decimal=decimal)
+        return np.array([found.numbers(name) for name in names])
+    try:
+        return np.array([table[name] for name in names], dtype=float).reshape(len(names), -1)
+    except (LookupError, TypeError, ValueError) as error:
+        raise WorstCaseError(
+            f"The table needs equally long columns of numbers called {quoted(names)} ({error!r})."
+        ) from None
+
+
+def source_name(table: object, otherwise: str) -> str:
+    return Path(table).name if isinstance(table, str | PathLike) else otherwise

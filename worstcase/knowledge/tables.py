@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vines import Array
 from worstcase.errors import WorstCaseError, about, suggestion
-from worstcase.files.table import Table, match, read_table
+from worstcase.files.table import Table, columns_of, match, read_table, source_name
 from worstcase.knowledge.measures import MEASURES, Measure, Tau
 
 Known = dict[tuple[str, str], list[Measure]]
@@ -38,7 +37,7 @@ def from_matrix(
     values = square(matrix, names, sheet, decimal)
     for (i, a), (j, b) in combinations(enumerate(names), 2):
         if not np.isnan(values[i, j]):
-            with about(f'{_source(matrix, "The matrix")}, "{a}" and "{b}"'):
+            with about(f'{source_name(matrix, "The matrix")}, "{a}" and "{b}"'):
                 known[a, b] = [measure(values[i, j])]
     return known
 
@@ -57,19 +56,11 @@ def from_observations(
     `observations` is a CSV or xlsx file, a DataFrame or a dict, with a column for each name. A pair
     uses the rows in which both of its cells are filled, and results say how many were not.
     """
-    names, known, source = list(names), Known(), _source(observations, "the observations")
+    names, known, source = list(names), Known(), source_name(observations, "the observations")
     _check_measures(measures)
     if len(set(names)) < 2:
         raise WorstCaseError("Paired observations need at least two columns.")
-    if isinstance(observations, str | PathLike):
-        table = read_table(observations, names, sheet=sheet, decimal=decimal)
-        observations = {name: table.numbers(name) for name in names}
-    try:
-        columns = np.array([observations[name] for name in names], dtype=float)
-    except (LookupError, TypeError, ValueError) as error:
-        raise WorstCaseError(
-            f"The observations need a column of numbers for each name, all as long ({error!r})."
-        ) from None
+    columns = columns_of(observations, names, sheet, decimal)
     empty = int(np.isnan(columns).sum())
     for (a, x), (b, y) in combinations(zip(names, columns, strict=True), 2):
         filled = ~np.isnan(x + y)
@@ -95,7 +86,7 @@ def square(
         parts = list(matrix.index), list(matrix.columns), matrix.to_numpy()
     else:
         parts = names, names, matrix
-    with about(_source(matrix, "The matrix")):
+    with about(source_name(matrix, "The matrix")):
         values = _placed(*parts, names)
         for i, name in enumerate(names):
             if abs(values[i, i] - 1) > 1e-9:
@@ -137,10 +128,6 @@ def _placed(rows: list[Any], columns: list[Any], cells: Any, names: list[str]) -
     values = np.full((len(names), len(names)), np.nan)
     values[np.ix_(*places)] = cells
     return values
-
-
-def _source(table: object, otherwise: str) -> str:
-    return Path(table).name if isinstance(table, str | PathLike) else otherwise
 
 
 def _check_measures(measures: object) -> None:

@@ -86,6 +86,10 @@ class Law(Margin):
     def __call__(self, z: Array) -> Array:
         return self.table(z)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers build their own tables, so that little is sent to them."""
+        return {key: value for key, value in vars(self).items() if key not in ("table", "portable")}
+
     @cached_property
     def table(self) -> Chords:
         # The cubic table supplies the many knots, so that a slow law is asked for few.

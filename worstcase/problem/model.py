@@ -79,6 +79,8 @@ class Model:
                 output = self._call(row)
             except (Exception, SystemExit) as error:
                 where = self._describe(columns[:, index])
+                if isinstance(error, ModelError):
+                    raise ModelError(f"At {where}: {error}") from None
                 raise ModelError(f"The model raised {error!r} at {where}.") from error
             if not isinstance(output, float):
                 output = _numbers(output)

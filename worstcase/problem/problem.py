@@ -14,6 +14,7 @@ from worstcase.knowledge.measures import Tau
 from worstcase.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
+from worstcase.problem.program import Program
 
 MAX_INPUTS = 500
 
@@ -24,6 +25,7 @@ class Problem:
     Args:
         model: Takes an (n, d) array, columns in the order of `inputs`, and returns n values. If
             its parameters are named after the inputs, it gets the columns by keyword.
+            It may also be a `Program`, or `PastRuns`.
         inputs: From name to margin: a frozen SciPy law, a SciPy random variable, an OpenTURNS
             law, an object with `ppf`, a 1-D array of observations, or a constant.
         vectorized: False if the model takes one row at a time.
@@ -66,7 +68,9 @@ class Problem:
                 f"Dependence needs at least two random inputs, and this problem has {len(random)}. "
                 "Constants do not count."
             )
-        self._model = Model(model, self.names, bool(vectorized))
+        if isinstance(model, Program):
+            model.check_names(self.names)
+        self._model = Model(model, self.names, bool(vectorized) and not isinstance(model, Program))
         self._pairs = list(combinations(random, 2)) if pairs is None else self._read_pairs(pairs)
         self._orders, self._orderings = read_ordered(ordered or (), self.names, self._margins)
         self._learn({} if known is None else known)

@@ -16,6 +16,10 @@ class System:
             raise WorstCaseError(f"{kind} takes functions, as {kind}(first, second).")
         self.__name__, self.kind, self.parts = f"a {kind} system", kind, parts
 
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self.kind, *self.parts
+
     def __call__(self, /, **columns: Array) -> Array:
         values = np.broadcast_arrays(*(_call_part(part, columns) for part in self.parts))
         return np.min(values, axis=0) if self.kind == "series" else np.max(values, axis=0)

@@ -15,7 +15,11 @@ Rows = list[tuple[Any, ...]]
 
 
 def tables(result: Result) -> dict[str, Callable[[], Rows]]:
-    return {name: partial(build, result) for name, build in TABLES.items()}
+    return {
+        name: partial(build, result)
+        for name, build in TABLES.items()
+        if name != "next_runs" or result.emulation
+    }
 
 
 def as_csv(rows: Rows) -> bytes:
@@ -77,6 +81,14 @@ def _tails(result: Result) -> Rows:
     return [("level", "independent", "worst"), *zip(*astuple(result._tails), strict=True)]
 
 
+def _next_runs(result: Result) -> Rows:
+    assert result.emulation
+    return [
+        (*result.names, result.emulation.output),
+        *((*x, None) for x in result.emulation.next_runs),
+    ]
+
+
 TABLES = {
     "summary": _summary,
     "steps": _steps,
@@ -85,4 +97,5 @@ TABLES = {
     "inputs": _inputs,
     "sweep": _sweep,
     "tails": _tails,
+    "next_runs": _next_runs,
 }

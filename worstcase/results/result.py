@@ -18,6 +18,7 @@ from worstcase.problem.margins import Margin
 from worstcase.quantities import Quantity
 from worstcase.results.approximation import Approximation
 from worstcase.results.assessment import Assessment
+from worstcase.results.emulation import Emulation
 from worstcase.results.origin import Origin
 from worstcase.results.summary import summary
 from worstcase.results.sweep import Sweep
@@ -58,6 +59,7 @@ class Settings:
     grid_size: int | None
     seed: int
     assess: bool
+    surrogate: bool
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ class Result:
         ordered: The pairs kept in order, the lower input first.
         assessment: How much the knowledge leaves open, if the search was asked to assess it.
         approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
+        emulation: The emulator that the result rests on, if it does.
         origin: The model, the software and the study file behind the result.
     """
 
@@ -122,6 +125,7 @@ class Result:
     _vine: Vine
     _margins: tuple[Margin, ...]
     assessment: Assessment | None = None
+    emulation: Emulation | None = None
     approximations: dict[str, Approximation] = field(default_factory=dict)
 
     @cached_property

@@ -18,6 +18,7 @@ from worstcase.problem.margins import Constant, Interpolated, Margin, Observatio
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
 from worstcase.results.approximation import Approximation
 from worstcase.results.assessment import Assessment
+from worstcase.results.emulation import Emulation
 from worstcase.results.origin import Origin
 from worstcase.results.result import Known, Result, Settings, Step, Tails
 from worstcase.results.summary import STOP_REASONS
@@ -58,6 +59,7 @@ class _Record:
     worst: Estimate
     assessment: Assessment | None
     approximations: dict[str, Approximation]
+    emulation: Emulation | None
     known: tuple[Known, ...]
     ordered: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
@@ -78,7 +80,16 @@ class _Record:
 
 _SHARED = (
     *("independent", "worst", "warnings", "stop_reason", "model_calls", "settings", "steps"),
-    *("pairs", "origin", "baseline", "assessment", "known", "ordered", "approximations"),
+    *(
+        "pairs",
+        "origin",
+        "baseline",
+        "assessment",
+        "known",
+        "ordered",
+        "approximations",
+        "emulation",
+    ),
 )
 """The fields that a record and a result hold alike."""
 

@@ -34,6 +34,8 @@ _PAIRS_SHOWN = 6
 def summary(result: Result) -> str:
     lines = [f"{headline(result)}, with 95% intervals"]
     lines += table([(law, str(estimate)) for law, estimate in laws(result).items()])
+    if result.emulation:
+        lines += ["", textwrap.fill(emulation(result), 88)]
     for warning in result.warnings:
         lines += ["", textwrap.fill(f"Warning: {warning}", 88)]
     if result.steps:
@@ -74,6 +76,7 @@ def as_data(result: Result) -> dict[str, Any]:
     return {
         "quantity": str(result.quantity),
         "independent": asdict(result.independent),
+        "emulation": result.emulation and asdict(result.emulation),
         "baseline": asdict(result.baseline),
         "assessment": result.assessment
         and asdict(result.assessment) | {"verdict": result.assessment.verdict},
@@ -93,6 +96,18 @@ def laws(result: Result) -> dict[str, Estimate]:
     if result.baseline != result.independent:
         shown["least dependence known"] = result.baseline
     return shown | {"worst found": result.worst}
+
+
+def emulation(result: Result) -> str:
+    if not (found := result.emulation):
+        return ""
+    independent, worst = (number(found.error[law], 2) for law in ("independent", "worst"))
+    return (
+        f"This rests on an emulator of {found.runs:,} true runs. "
+        f"Checked on {found.held_out:,} runs "
+        f"that it had not seen, its error is put at {independent} under independence and {worst} "
+        "under the worst law. The two values' intervals and the influences include that."
+    )
 
 
 def no_effect(result: Result) -> str:

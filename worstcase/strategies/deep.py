@@ -25,7 +25,7 @@ class DeepJudge(Judge):
         found = rare_estimate(self.evaluator, self._goal[0], vine, self._design, 2**15)
         self._tilt, self.sees_failures = found.tilt, bool(found.replicates.any())
 
-    def of_trials(self, trials: list[Trial], n: int) -> list[float]:
+    def _measure(self, trials: list[Trial], n: int) -> list[float]:
         vines = (vine for trial in trials for vine in trial.vines())
         return [float(self._scores(vine, Stream.SEARCH, n).mean()) for vine in vines]
 

@@ -150,7 +150,7 @@ def plan(
     raise WorstCaseError(
         f"budget={budget:,} is too small for the {quantity} with {pairs:,} pairs"
         f"{f' and n={n:,}' if n else ''}: plain sampling needs about {enough:,} model rows. "
-        "Raise the budget, or allow fewer pairs."
+        "Raise the budget, allow fewer pairs, or search on an emulator with surrogate=True."
     )
 
 

@@ -111,6 +111,11 @@ class Judge:
         return False
 
     def of_trials(self, trials: list[Trial], n: int) -> list[float]:
+        if not trials:
+            return []
+        return self.evaluator.remembered(lambda: np.array(self._measure(trials, n))).tolist()
+
+    def _measure(self, trials: list[Trial], n: int) -> list[float]:
         quantity, sign = self._guide
         outputs = self.evaluator.outputs(trials, self._design, n)
         return [score for y in outputs for score in (sign * quantity.smooth(y)).tolist()]
@@ -118,7 +123,9 @@ class Judge:
     def _replicate_scores(self, vine: Vine, n: int) -> Array:
         key = tuple(vine.edges.values()), n
         if key not in self._replicates:
-            self._replicates[key] = self._measure_replicates(vine, n)
+            self._replicates[key] = self.evaluator.remembered(
+                lambda: self._measure_replicates(vine, n)
+            )
         return self._replicates[key]
 
     def _measure_replicates(self, vine: Vine, n: int) -> Array:

@@ -4,35 +4,32 @@ import textwrap
 import time
 from typing import Any
 
+from vines import Array
 from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.describe import Description, describe
+from worstcase.problem.past_runs import PastRuns
 from worstcase.results.text import duration, number, table
 from worstcase.study.study import Study
 
 _OWN_SECONDS = 6e-8, 1.5e-9
 """Sampling and estimating, for each row and for each input of a row."""
 
+_EMULATOR_SECONDS = 10
+
 
 def check(study: Study) -> dict[str, Any]:
     from joblib import effective_n_jobs
 
     request, problem = study.request, study.request.problem
-    d, n = len(problem.names), 3
     inputs = dict(zip(problem.names, map(describe, problem._margins), strict=True))
-    design = Design(request.settings.seed, Stream.SEARCH, tuple(range(d)))
-    with Evaluator(problem, 1, False) as evaluator:
-        # A slow model gets few rows. A fast one needs many before its time for each shows.
-        while True:
-            start = time.perf_counter()
-            y = evaluator.output(problem._independence, design, n)
-            seconds = time.perf_counter() - start
-            if seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
-                break
-            n = min(8 * n, BLOCK)
-        evaluator.check_rows_are_separate(problem._independence, design, y)
-    rows = request.expected_rows()
-    each = seconds / n / effective_n_jobs(study.n_jobs) + _OWN_SECONDS[0] + d * _OWN_SECONDS[1]
+    y, seconds = (
+        (request.past_runs[1], 0)
+        if isinstance(problem._model.function, PastRuns)
+        else _trial(study)
+    )
+    rows, own = request.expected_rows(), _OWN_SECONDS[0] + len(inputs) * _OWN_SECONDS[1]
+    n, each = len(y), seconds / len(y) / effective_n_jobs(study.n_jobs) + own
     return {
         "quantity": str(request.quantity),
         "sense": request.settings.sense,
@@ -40,9 +37,26 @@ def check(study: Study) -> dict[str, Any]:
         "pairs": len(problem._pairs),
         "trial": {"rows": n, "lowest": float(y.min()), "highest": float(y.max())},
         "expected_rows": rows,
-        "expected_seconds": rows * each,
+        "expected_seconds": rows * each + _EMULATOR_SECONDS * request.settings.surrogate,
         "warnings": [*request.notes(), *study.notes],
     }
+
+
+def _trial(study: Study) -> tuple[Array, float]:
+    """A slow model gets few rows. A fast one needs many before its time for each shows."""
+    problem, n = study.request.problem, 2
+    design = Design(study.request.settings.seed, Stream.SEARCH, tuple(range(len(problem.names))))
+    with Evaluator(problem, 1, False) as evaluator:
+        while True:
+            start = time.perf_counter()
+            y = evaluator.output(problem._independence, design, n)
+            seconds = time.perf_counter() - start
+            if study.request.settings.surrogate:  # its runs are dear
+                return y, seconds
+            if seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
+                evaluator.check_rows_are_separate(problem._independence, design, y)
+                return y, seconds
+            n = min(8 * n, BLOCK)
 
 
 def in_words(found: dict[str, Any]) -> str:
@@ -58,7 +72,7 @@ def in_words(found: dict[str, Any]) -> str:
         "",
         *table(rows),
         "",
-        f"The model ran on {trial['rows']:,} rows under independence, and gave values from "
+        f"On {trial['rows']:,} rows, the model gave values from "
         f"{number(trial['lowest'])} to {number(trial['highest'])}.",
         f"A run should take roughly {rounded:,.0f} model rows and "
         f"{duration(found['expected_seconds'])}.",

@@ -32,6 +32,10 @@ class FileFunction:
         self.wrapped: Callable[..., Any] = function
 
     @property
+    def _identity(self) -> tuple[object, ...]:
+        return self._source, self.__name__
+
+    @property
     def __signature__(self) -> inspect.Signature:
         return inspect.signature(self.wrapped)
 

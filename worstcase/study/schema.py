@@ -30,6 +30,8 @@ class SearchSection(_Section):
     budget: float | None = None
     grid: str | None = None
     grid_size: int | None = None
+    surrogate: bool | None = None
+    checkpoint: str | None = None
     assess: bool | None = None
     seed: int | None = None
     n_jobs: int | None = None
@@ -44,6 +46,20 @@ class _FromTable(_Section):
 class DataInput(_FromTable):
     data: str
     column: str
+
+
+class RunsSection(_FromTable):
+    data: str
+    output: str
+
+
+class ProgramSection(_Section):
+    command: list[str]
+    outputs: list[str] | None = None
+    output: str | None = None
+    template: str | None = None
+    timeout: float | None = None
+    retries: int | None = None
 
 
 class KnownPair(_Section):
@@ -73,7 +89,9 @@ class KnownData(_FromTable):
 class StudyFile(_Section):
     version: int = 1
     title: str = ""
-    model: str
+    model: str | None = None
+    program: ProgramSection | None = None
+    runs: RunsSection | None = None
     vectorized: bool = True
     pairs: list[list[str]] | None = None
     form: Literal["form", "sorm"] | None = None

@@ -1,15 +1,20 @@
 """A study file, read and checked, and its run."""
 
 import hashlib
+import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from worstcase.analyses.options import read_jobs
 from worstcase.analyses.request import Request
 from worstcase.analyses.search import run
 from worstcase.errors import WorstCaseError, about, quoted
 from worstcase.files.text import read_bytes
+from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
+from worstcase.problem.program import Program
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
 from worstcase.reliability.attach import with_approximations
 from worstcase.results.result import Result
@@ -48,16 +53,26 @@ class Study:
             options |= {key: value for key, value in overrides.items() if value is not None}
             with about("search"):
                 self.n_jobs = read_jobs(options.pop("n_jobs", None))
+                stated = options.pop("checkpoint", None)
+                self.checkpoint = self._folder / stated if stated else None
                 self._progress = options.pop("progress", None)
                 self.request = Request(problem, quantity, **options)
+            if self._file.form and self.request.settings.surrogate:
+                raise WorstCaseError(
+                    "form: it needs the true model, so it cannot go with an emulator."
+                )
 
-    def run(self) -> Result:
-        result = run(self.request, self.n_jobs, self._progress)
+    def run(self, checkpoint: Path | None = None) -> Result:
+        result = run(self.request, self.n_jobs, self._progress, checkpoint)
         file = self._file
         if file.form:
             result = with_approximations(result, self.request.problem, file.form.upper())
         origin = replace(
-            result.origin, model=file.model, title=file.title, study=self._text, files=self._files
+            result.origin,
+            model=file.model or result.origin.model,
+            title=file.title,
+            study=self._text,
+            files=self._files,
         )
         return replace(result, origin=origin, warnings=(*result.warnings, *self.notes))
 
@@ -70,13 +85,32 @@ class Study:
                 if name in ("seed", "budget", "max_pairs", "n_jobs") and isinstance(entry, int):
                     self.notes.append(f'"{name}" is read as an input. Should it be under [search]?')
                 inputs[name] = read_input(entry, self._locate)
-        with about("model"):
-            path, _, function = file.model.rpartition(":")
-            if not path.lower().endswith(".py"):
-                raise WorstCaseError(f'write it as "file.py:function", not "{file.model}".')
-            model = FileFunction(self._locate(path), function.strip())
+        model = self._model()
         known = read_known(file.known, list(inputs), self._locate)
         return Problem(model, inputs, file.vectorized, file.pairs, known, file.ordered)
+
+    def _model(self) -> Callable[..., Any]:
+        file = self._file
+        if sum(part is not None for part in (file.model, file.program, file.runs)) != 1:
+            raise WorstCaseError(
+                'give exactly one of model = "file.py:function", [program] and [runs].'
+            )
+        if file.runs:
+            with about("runs"):
+                return PastRuns(
+                    self._locate(file.runs.data), **file.runs.model_dump(exclude={"data"})
+                )
+        if file.program:
+            with about("program"):
+                for name in filter(None, [*file.program.command, file.program.template]):
+                    if os.path.isfile(self._folder / name):
+                        self._locate(name)
+                return Program(**file.program.model_dump(exclude_none=True), folder=self._folder)
+        with about("model"):
+            path, _, function = str(file.model).rpartition(":")
+            if not path.lower().endswith(".py"):
+                raise WorstCaseError(f'write it as "file.py:function", not "{file.model}".')
+            return FileFunction(self._locate(path), function.strip())
 
     def _locate(self, stated: str) -> Path:
         """The file that the study names. Its digest goes into the result."""

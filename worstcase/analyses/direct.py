@@ -1,0 +1,151 @@
+"""One search on a model that can be sampled: pilot, survey, growth, verdict."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from vines import Copula, Vine
+from worstcase.analyses.request import Request
+from worstcase.analyses.sweep import given_names
+from worstcase.analyses.verdict import Verdict
+from worstcase.engine.checkpoint import Checkpoint
+from worstcase.engine.design import Design, Stream
+from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.problem.problem import Problem
+from worstcase.quantities import Probability
+from worstcase.results.origin import Origin
+from worstcase.results.result import Known, Result, Step
+from worstcase.results.sweep import Sweep
+from worstcase.strategies.deep import DEEP_RUNGS, DeepJudge
+from worstcase.strategies.effort import pilot_size
+from worstcase.strategies.greedy import greedy
+from worstcase.strategies.grid import grid_search
+from worstcase.strategies.judge import Judge
+from worstcase.strategies.leap import leap
+from worstcase.strategies.pilot import Pilot, run_pilot
+from worstcase.strategies.space import MOST_CARRIED, Space
+from worstcase.strategies.survey import survey
+
+_STEPPED = (
+    "The output is discrete or flat at this quantile, which then moves only in jumps. The search "
+    "cannot see a jump coming, so a much worse vine may exist. An ExpectedShortfall has no such "
+    "jumps, and its worst value bounds the quantile's."
+)
+
+
+def search_directly(
+    request: Request, n_jobs: int | None, progress: bool | None, checkpoint: Checkpoint | None
+) -> Result:
+    problem, quantity, effort = request.problem, request.quantity, request.effort
+    pairs, sign, layout = problem._pairs, request.sign, request.grid
+    seed, budget = request.settings.seed, request.budget
+    with Evaluator(problem, n_jobs, progress, budget, checkpoint) as evaluator:
+        pilot = run_pilot(evaluator, request.baseline, seed, pilot_size(budget))
+        if isinstance(quantity, Probability):
+            effort = request.effort_for_event(float(np.mean(quantity.excess(pilot.output) > 0)))
+        design = Design(seed, Stream.SEARCH, pilot.priority)
+        space = Space(effort.menu, request.keeper, request.baseline)
+        judge = Judge(evaluator, quantity, sign, effort, space, design)
+        with evaluator.holding_back(effort.verdict_rows(len(pairs), request.laws)):
+            alone = survey(judge, pairs)
+            if layout:
+                vine, reason = grid_search(judge, layout, pairs, seed), "grid"
+            else:
+                vine, reason = greedy(judge, pilot, space.baseline, pairs, request.max_pairs)
+                if judge.uses_stand_in and effort.rare_rows:
+                    with suppress(BudgetSpent):
+                        sizes = replace(effort, rungs=DEEP_RUNGS)
+                        deep = DeepJudge(evaluator, quantity, sign, sizes, space, design)
+                        deep.steer(vine)
+                        judge = deep
+                        if deep.sees_failures:
+                            vine, reason = greedy(deep, pilot, vine, pairs, request.max_pairs)
+            doubts = _doubts(judge, pilot, problem, vine, reason)
+
+        design = design._replace(stream=Stream.VERDICT)
+        verdict = Verdict(evaluator, request, effort, space, design, vine := vine.pruned())
+        doubts += [_STEPPED] * verdict.is_on_a_step
+        influence = verdict.influence(alone)
+        leading = next(iter(influence), alone[0].pair)
+        curves = verdict.curves(leading)
+        steps = _steps(problem, vine, verdict.step_values())
+
+    name = problem._name_pair
+    return Result(
+        names=problem.names,
+        quantity=quantity,
+        independent=verdict.independent,
+        baseline=verdict.baseline,
+        worst=verdict.worst,
+        steps=steps,
+        influence={name(pair): share for pair, share in influence.items()},
+        sweep=Sweep(
+            name(leading),
+            given_names(problem, space, leading),
+            quantity,
+            verdict.independent,
+            curves,
+        ),
+        model_calls=evaluator.model_calls,
+        stop_reason=reason,
+        warnings=(*verdict.caveats(), *doubts, *request.notes()),
+        settings=replace(request.settings, n=effort.n),
+        origin=Origin.here(problem._model.name),
+        pairs=tuple(map(name, pairs)),
+        known=tuple(_known(problem)),
+        ordered=tuple((problem.names[a], problem.names[b]) for a, b in problem._orders),
+        _tails=verdict.tails(),
+        _vine=vine,
+        _margins=tuple(margin.portable for margin in problem._margins),
+    )
+
+
+def _doubts(judge: Judge, pilot: Pilot, problem: Problem, vine: Vine, reason: str) -> list[str]:
+    """The reasons to think that the search has missed a worse vine."""
+    doubts = []
+    if reason == "grid":
+        try:
+            judge.steer(vine)
+            if leap(judge, pilot, vine, problem._pairs, len(problem._pairs)):
+                doubts.append(
+                    "A vine off this grid is clearly worse than the best on it. Use a finer grid, "
+                    'or method="greedy".'
+                )
+        except BudgetSpent:
+            reason = "budget"
+    if reason == "budget":
+        doubts.append("The budget ran out before the search ended, so a worse vine may exist.")
+    if judge.effort.lean:
+        doubts.append(
+            "The budget allowed only small samples and few copulas for each pair. The two values "
+            "hold for their laws, but a worse vine, or a pair that matters, may have been missed."
+        )
+    if count := judge.space.fixed_families:
+        doubts.append(
+            f"The families of {count} pairs were not varied, because each carries more than "
+            f"{MOST_CARRIED} known pairs. Another family for them may be worse."
+        )
+    if judge.uses_stand_in:
+        doubts.append(
+            "The tail asked for was too far out for the search's samples, so a nearer quantile "
+            "guided it. A worse vine may exist."
+        )
+    return doubts
+
+
+def _known(problem: Problem) -> Iterator[Known]:
+    for fact in problem._facts.values():
+        ranges = {key: (stated.low, stated.high) for key, stated in fact.measures.items()}
+        yield Known(fact.names, ranges, tuple(map(str, fact.families)))
+
+
+def _steps(problem: Problem, vine: Vine, values: list[float]) -> tuple[Step, ...]:
+    steps = []
+    for edge, value in zip(vine.linked.values(), values, strict=True):
+        assert isinstance(edge.copula, Copula)
+        family, rotation, tau, _ = edge.copula
+        given = tuple(problem.names[k] for k in edge.conditioning)
+        steps.append(Step(problem._name_pair(edge.pair), given, str(family), rotation, tau, value))
+    return tuple(steps)

@@ -1,0 +1,1 @@
+"""Searching on an emulator, for models too slow to run millions of times."""

@@ -1,0 +1,148 @@
+"""A study's finished work, in SQLite, so that a rerun resumes.
+
+A seed fixes every step, so a rerun simply starts again and finds the answers here. Single runs of a
+slow model are kept by their inputs, and serve any release. Progress is kept by its place in the
+search; it serves only the release that made it, and is otherwise computed again.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from worstcase.errors import OutputError, WorstCaseError
+from worstcase.files.atomic import write_atomically
+
+VERSION = 1
+_APPLICATION = 0x57436370
+_TABLES = """
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE runs (inputs BLOB PRIMARY KEY, output REAL NOT NULL);
+CREATE TABLE progress (place TEXT PRIMARY KEY, model_calls INTEGER NOT NULL, numbers BLOB NOT NULL);
+"""
+
+
+class Checkpoint:
+    """It stays locked until it is closed or its process ends. Numbers are little-endian doubles."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.name, self._unsaved = fspath(path), dict[str, float]()
+        digest = hashlib.sha256(bytes(Path(path).resolve())).hexdigest()[:16]
+        self._rescue = Path(tempfile.gettempdir(), f"worstcase-unsaved-{digest}.json")
+        self.evaluators = 0
+        with self._errors():
+            self._db = sqlite3.connect(path, timeout=0.5, isolation_level=None)
+            try:
+                self._open()
+            except BaseException:
+                self._db.close()
+                raise
+
+    def _open(self) -> None:
+        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        self._db.executescript("BEGIN EXCLUSIVE; COMMIT")
+        if not self._one("SELECT count(*) FROM sqlite_master"):
+            stamps = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {VERSION};"
+            self._db.executescript(f"BEGIN; {stamps} {_TABLES} COMMIT")
+        if self._one("PRAGMA application_id") != _APPLICATION:
+            raise WorstCaseError(f"{self.name} is a database, but not a checkpoint of worstcase.")
+        if self._one("PRAGMA user_version") > VERSION:
+            raise WorstCaseError(
+                f"{self.name} is from a later release. Upgrade worstcase-dependence."
+            )
+
+    def __enter__(self) -> Checkpoint:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._db.close()
+
+    def fact(self, name: str) -> Any:
+        return json.loads(self._one("SELECT value FROM facts WHERE name = ?", name) or "null")
+
+    def set_fact(self, name: str, value: object) -> None:
+        self._one("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, json.dumps(value))
+
+    def runs(self) -> tuple[Array, Array]:
+        """The stored inputs, a row for each run, and their outputs."""
+        with self._errors():
+            rows = self._db.execute("SELECT inputs, output FROM runs ORDER BY rowid").fetchall()
+        return np.array([np.frombuffer(x, "<f8") for x, _ in rows]), np.array([y for _, y in rows])
+
+    def run(self, x: Array) -> float | None:
+        return self._one("SELECT output FROM runs WHERE inputs = ?", _bytes(x))
+
+    def put_run(self, x: Array, y: float) -> None:
+        """If the disk refuses it, the run goes to the temporary folder, or else into the error."""
+        try:
+            self._one("INSERT OR REPLACE INTO runs VALUES (?, ?)", _bytes(x), y)
+        except OutputError as error:
+            self._unsaved[_bytes(x).hex()] = y
+            try:
+                content = {"study": self._stamp, "runs": self._unsaved}
+                write_atomically(self._rescue, json.dumps(content).encode())
+                where = f"Finished runs are safe in {self._rescue}; make room, and run again."
+            except OutputError:
+                runs = {
+                    tuple(np.frombuffer(bytes.fromhex(k), "<f8").tolist()): v
+                    for k, v in self._unsaved.items()
+                }
+                where = f"These finished runs could not be stored anywhere: {runs}."
+            raise OutputError(f"{error} {where}") from error
+
+    def recover(self) -> None:
+        """Take in the runs that a full disk kept out last time."""
+        self._stamp = [self.fact("study"), self.fact("model")]
+        with suppress(OSError, ValueError):
+            content = json.loads(self._rescue.read_bytes())
+            if content["study"] == self._stamp:
+                for key, y in content["runs"].items():
+                    self._one("INSERT OR REPLACE INTO runs VALUES (?, ?)", bytes.fromhex(key), y)
+                self._rescue.unlink()
+
+    def progress(self, place: str) -> tuple[int, Array] | None:
+        with self._errors():
+            query = "SELECT model_calls, numbers FROM progress WHERE place = ?"
+            row = self._db.execute(query, [place]).fetchone()
+        return row and (row[0], np.frombuffer(row[1], "<f8").copy())
+
+    def put_progress(self, place: str, model_calls: int, numbers: Array) -> None:
+        self._one(
+            "INSERT OR REPLACE INTO progress VALUES (?, ?, ?)", place, model_calls, _bytes(numbers)
+        )
+
+    def forget_progress(self, pattern: str = "*") -> None:
+        self._one("DELETE FROM progress WHERE place GLOB ?", pattern)
+
+    def _one(self, query: str, *values: object) -> Any:
+        with self._errors():
+            row = self._db.execute(query, values).fetchone()
+        return row and row[0]
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorname", "")
+            if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+                raise OutputError(f"The checkpoint {self.name} is in use by another run.") from None
+            if code.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
+                raise WorstCaseError(f"{self.name} is damaged, or not a checkpoint.") from None
+            raise OutputError(
+                f"The checkpoint {self.name} could not be written: {error}."
+            ) from None
+
+
+def _bytes(numbers: Array) -> bytes:
+    return np.asarray(numbers, "<f8").tobytes()

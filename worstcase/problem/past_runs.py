@@ -1,0 +1,36 @@
+"""A table of past runs, standing in for a model that cannot be called."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from worstcase.errors import WorstCaseError
+from worstcase.files.table import columns_of, source_name
+
+
+class PastRuns:
+    """Give this to `Problem` as the model, and `search` works on an emulator of the runs.
+
+    `table` is a CSV or xlsx file, a DataFrame or a dict, with a column for each random input and
+    one called `output`.
+    """
+
+    def __init__(
+        self, table: Any, output: str, *, sheet: str | None = None, decimal: str | None = None
+    ) -> None:
+        self._table, self.output, self._options = table, output, (sheet, decimal)
+        self.__name__ = f"the runs in {source_name(table, 'a table')}"
+
+    def read(self, names: Sequence[str]) -> tuple[Array, Array, list[str]]:
+        """The (d, n) inputs, the outputs, and a note on any rows that are not complete."""
+        if self.output in names:
+            raise WorstCaseError(f'"{self.output}" cannot be both an input and the output.')
+        columns = columns_of(self._table, [*names, self.output], *self._options)
+        whole = np.isfinite(columns).all(axis=0)
+        note = f"{np.sum(~whole):,} of {self.__name__} have an empty cell, and are left out."
+        return columns[:-1, whole], columns[-1, whole], [] if whole.all() else [note]
+
+    def __call__(self, x: Array) -> Array:
+        raise WorstCaseError("past runs cannot be run; only search can use them")

@@ -1,0 +1,21 @@
+"""What a result that rests on an emulator must say about it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Emulation:
+    """The emulator behind a result.
+
+    Attributes:
+        runs: The true runs that it was fitted to.
+        held_out: The true runs that it was checked on, and not fitted to at the time.
+        error: The error in the output that the intervals allow for, by law.
+        next_runs: The rows of inputs that would be most worth running next.
+    """
+
+    runs: int
+    held_out: int
+    error: dict[str, float]
+    next_runs: tuple[tuple[float, ...], ...]
+    output: str
