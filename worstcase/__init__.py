@@ -5,10 +5,12 @@ Describe the model with `Problem`, pass it and a quantity to `search`, and print
 
 from worstcase import counts, knowledge, laws, plots
 from worstcase.analyses.evaluate import evaluate
+from worstcase.analyses.price import price_of_correlation
 from worstcase.analyses.search import search
 from worstcase.analyses.sweep import sweep
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import Estimate
+from worstcase.extremes.bounds import bounds
 from worstcase.knowledge.measures import LowerTail, Pearson, Spearman, Tau, UpperTail
 from worstcase.knowledge.nataf import nataf
 from worstcase.problem.past_runs import PastRuns
@@ -36,6 +38,7 @@ __all__ = [
     "Tau",
     "UpperTail",
     "WorstCaseError",
+    "bounds",
     "counts",
     "evaluate",
     "form",
@@ -45,6 +48,7 @@ __all__ = [
     "nataf",
     "parallel",
     "plots",
+    "price_of_correlation",
     "search",
     "series",
     "sorm",

@@ -37,7 +37,11 @@ def texts(ax):
 def test_names_stay_text(figure, odd_names):
     _, ax = plt.subplots()
     assert figure(odd_names, ax) is ax
-    assert "<b>x</b>" in texts(ax) or "$a_$" in texts(ax) or figure is wc.plots.tails
+    assert (
+        "<b>x</b>" in texts(ax)
+        or "$a_$" in texts(ax)
+        or figure in (wc.plots.tails, wc.plots.ladder)
+    )
 
 
 @pytest.mark.parametrize("figure", FIGURES)

@@ -197,7 +197,7 @@ def test_a_grid_uses_conditional_pairs(normals):
 
 def test_a_coarse_grid_admits_it(normals):
     options = {"method": "grid", "families": ["gaussian"], "grid": "lhs", "grid_size": 5}
-    assert "off this grid" in wc.search(normals(4), Q99, seed=0, **options).warnings[0]
+    assert "did not try" in wc.search(normals(4), Q99, seed=0, **options).warnings[0]
 
 
 def test_the_recorded_settings_repeat_a_result(normals):
@@ -266,3 +266,25 @@ def test_a_quantile_that_moves_in_jumps_is_flagged_and_ranks_no_pair():
     result = wc.search(wc.Problem(lambda x: x.sum(axis=1), inputs), Q99, budget=10**7, seed=1)
     assert any("moves only in jumps" in warning for warning in result.warnings)
     assert not any(share.low for share in result.influence.values())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_joint_tuning_leaves_the_greedy_trap(normals, seed):
+    assert wc.search(normals(3), Q99, sense="min", seed=seed).worst.value <= 0.2  # the truth is 0
+
+
+def test_an_input_may_follow_two_that_are_independent(normals):
+    problem = normals(3, known={("x0", "x1"): wc.Tau(0)})
+    result = wc.search(problem, Q99, families=["gaussian"], seed=0)
+    assert result.worst.value == pytest.approx(Z99 * (1 + np.sqrt(2)), rel=0.005)
+
+
+def test_a_three_way_effect_is_found(normals):
+    assert wc.search(normals(3, lambda x: x.prod(axis=1)), wc.Mean(), seed=1).worst.value > 0.5
+
+
+def test_bayesian_optimisation(normals):
+    problem = wc.Problem(nonmonotone.response, nonmonotone.inputs)
+    result = wc.search(problem, wc.Quantile(0.05), method="bayes", families=["clayton"], seed=0)
+    assert (result.stop_reason, result.steps[0].rotation) == ("bayes", 90)
+    assert result.worst.value <= -0.0165

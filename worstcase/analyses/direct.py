@@ -18,6 +18,7 @@ from worstcase.quantities import Probability
 from worstcase.results.origin import Origin
 from worstcase.results.result import Known, Result, Step
 from worstcase.results.sweep import Sweep
+from worstcase.strategies.bayes import MOST_PAIRS, bayes_search
 from worstcase.strategies.deep import DEEP_RUNGS, DeepJudge
 from worstcase.strategies.effort import pilot_size
 from worstcase.strategies.greedy import greedy
@@ -51,7 +52,10 @@ def search_directly(
         with evaluator.holding_back(effort.verdict_rows(len(pairs), request.laws)):
             alone = survey(judge, pairs)
             if layout:
-                vine, reason = grid_search(judge, layout, pairs, seed), "grid"
+                vine, reason = grid_search(judge, layout, pairs), "grid"
+            elif request.settings.method == "bayes":
+                strongest = [move.pair for move in alone[: min(MOST_PAIRS, request.max_pairs)]]
+                vine, reason = bayes_search(judge, strongest)
             else:
                 vine, reason = greedy(judge, pilot, space.baseline, pairs, request.max_pairs)
                 if judge.uses_stand_in and effort.rare_rows:
@@ -62,7 +66,7 @@ def search_directly(
                         judge = deep
                         if deep.sees_failures:
                             vine, reason = greedy(deep, pilot, vine, pairs, request.max_pairs)
-            doubts = _doubts(judge, pilot, problem, vine, reason)
+            doubts = _doubts(judge, pilot, request, vine, reason)
 
         design = design._replace(stream=Stream.VERDICT)
         verdict = Verdict(evaluator, request, effort, space, design, vine := vine.pruned())
@@ -102,16 +106,16 @@ def search_directly(
     )
 
 
-def _doubts(judge: Judge, pilot: Pilot, problem: Problem, vine: Vine, reason: str) -> list[str]:
+def _doubts(judge: Judge, pilot: Pilot, request: Request, vine: Vine, reason: str) -> list[str]:
     """The reasons to think that the search has missed a worse vine."""
     doubts = []
-    if reason == "grid":
+    if reason in ("grid", "bayes"):
         try:
             judge.steer(vine)
-            if leap(judge, pilot, vine, problem._pairs, len(problem._pairs)):
+            if leap(judge, pilot, vine, request.problem._pairs, request.max_pairs):
                 doubts.append(
-                    "A vine off this grid is clearly worse than the best on it. Use a finer grid, "
-                    'or method="greedy".'
+                    f'A vine that method="{reason}" did not try is clearly worse than its best. '
+                    'Use method="greedy".'
                 )
         except BudgetSpent:
             reason = "budget"

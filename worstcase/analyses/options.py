@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterable
 
 from vines import Family, Vine, from_vinecop, parse_family
-from worstcase.errors import WorstCaseError, vine_errors, whole_number
+from worstcase.errors import WorstCaseError, one_of, vine_errors, whole_number
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Quantity
 
@@ -55,6 +55,10 @@ def read_copula(problem: Problem, copula: object) -> Vine:
 def read_seed(seed: int | None) -> int:
     """The user's seed, or a fresh one that the answer records."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+
+
+def read_sense(quantity: Quantity, sense: str | None) -> str:
+    return quantity.default_sense if sense is None else one_of("sense", sense, ("max", "min"))
 
 
 def read_jobs(n_jobs: int | None) -> int | None:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.options import check_question, read_families, read_seed
+from worstcase.analyses.options import check_question, read_families, read_seed, read_sense
 from worstcase.errors import WorstCaseError, about, one_of, whole_number
+from worstcase.extremes.bounds import check_unordered
 from worstcase.knowledge.baseline import baseline, inexact
 from worstcase.knowledge.keeper import Keeper
 from worstcase.problem.margins import Observations
@@ -44,18 +45,19 @@ class Request:
         seed: int | None = None,
         assess: bool = False,
         surrogate: bool = False,
+        bounds: bool = False,
     ) -> None:
         check_question(problem, quantity)
         self.problem, self.quantity = problem, quantity
         pairs, chosen = len(problem._pairs), read_families(families)
         _check_limit(pairs)
-        sense = quantity.default_sense if sense is None else one_of("sense", sense, ("max", "min"))
+        sense = read_sense(quantity, sense)
         self.sign = 1 if sense == "max" else -1
         max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
         self.max_pairs = min(max_pairs or pairs, pairs)
         budget = None if budget is None else whole_number("budget", budget, 1)
         self.grid = None
-        if one_of("method", method, ("greedy", "grid")) == "grid":
+        if one_of("method", method, ("greedy", "grid", "bayes")) == "grid":
             if self.max_pairs < pairs:
                 raise WorstCaseError(
                     'method="grid" links all allowed pairs, so max_pairs cannot limit it. Name the '
@@ -64,7 +66,7 @@ class Request:
             self.grid = Grid.checked(grid, grid_size, pairs, chosen)
         elif grid is not None or grid_size is not None:
             raise WorstCaseError('grid and grid_size belong to method="grid".')
-        for name, flag in (("assess", assess), ("surrogate", surrogate)):
+        for name, flag in (("assess", assess), ("surrogate", surrogate), ("bounds", bounds)):
             if not isinstance(flag, bool):
                 raise WorstCaseError(f"{name} must be True or False, not {flag!r}.")
         self.has_own_seed = seed is not None
@@ -72,6 +74,13 @@ class Request:
             surrogate, self.past_runs = True, _read_runs(problem, problem._model.function)
         elif surrogate:
             self.true_runs = _true_runs(problem, budget)
+        if bounds:
+            check_unordered(problem)
+            if surrogate or budget:
+                raise WorstCaseError(
+                    "bounds=True takes millions of true rows, so it cannot go with a budget or an "
+                    "emulator."
+                )
         if surrogate and n is None and not quantity.is_extreme:
             n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
         self.keeper = Keeper(problem, chosen)
@@ -108,6 +117,7 @@ class Request:
             seed=read_seed(seed),
             assess=assess,
             surrogate=surrogate,
+            bounds=bounds,
         )
 
     def varied(self, problem: Problem | None = None, **changes: Any) -> "Request":

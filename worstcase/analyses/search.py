@@ -14,6 +14,7 @@ from worstcase.analyses.resume import resume
 from worstcase.emulation.search import from_past_runs, with_true_runs
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
+from worstcase.extremes.ladder import with_ladder
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Quantity
@@ -33,6 +34,7 @@ def search(
     grid: str | None = None,
     grid_size: int | None = None,
     assess: bool = False,
+    bounds: bool = False,
     surrogate: bool = False,
     checkpoint: str | PathLike[str] | None = None,
     seed: int | None = None,
@@ -44,6 +46,7 @@ def search(
     Args:
         sense: "max" or "min". Default: "min" for a level under 0.5, else "max".
         method: "greedy" grows the vine pair by pair. "grid" tries all allowed pairs at once.
+            "bayes" tunes the ten leading pairs by Bayesian optimisation.
         families: From "gaussian", "student", "clayton", "gumbel", "frank" and "joe", each standing
             for all its rotations. "student(3)" sets the degrees of freedom, 4 otherwise.
             Default: Gaussian, Clayton and Gumbel.
@@ -54,6 +57,7 @@ def search(
         grid_size: The taus for each pair of a regular grid, or the points of a Latin hypercube.
         assess: Whether to search four more times, for `result.assessment`: once for the opposite
             extreme, and for three leading pairs as if each were independent.
+        bounds: Whether to add `result.ladder`: the worst vine with nothing known, and `bounds`.
         surrogate: Whether to spend `budget` true runs on an emulator, and search on that.
         checkpoint: A file in which finished work is kept, so that the same call resumes.
         seed: Fixes the result, whatever `n_jobs`. Default: a fresh one, which the result records.
@@ -67,20 +71,23 @@ def search(
     >>> round(result.independent.value, 2), round(result.worst.value, 2), result.steps[0].tau
     (3.29, 4.65, -0.999)
     """
-    keywords = (
-        sense,
-        method,
-        families,
-        max_pairs,
-        n,
-        budget,
-        grid,
-        grid_size,
-        seed,
-        assess,
-        surrogate,
+    request = Request(
+        problem,
+        quantity,
+        sense=sense,
+        method=method,
+        families=families,
+        max_pairs=max_pairs,
+        n=n,
+        budget=budget,
+        grid=grid,
+        grid_size=grid_size,
+        seed=seed,
+        assess=assess,
+        surrogate=surrogate,
+        bounds=bounds,
     )
-    return run(Request(problem, quantity, *keywords), n_jobs, progress, checkpoint)
+    return run(request, n_jobs, progress, checkpoint)
 
 
 def run(
@@ -106,4 +113,9 @@ def _plainly(
     request: Request, n_jobs: int | None, progress: bool | None, checkpoint: Checkpoint | None
 ) -> Result:
     once = partial(search_directly, n_jobs=n_jobs, progress=progress, checkpoint=checkpoint)
-    return assessed(request, once(request), once) if request.settings.assess else once(request)
+    result = once(request)
+    if request.settings.assess:
+        result = assessed(request, result, once)
+    return (
+        with_ladder(request, result, once, n_jobs, progress) if request.settings.bounds else result
+    )

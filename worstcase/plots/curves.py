@@ -14,14 +14,16 @@ from worstcase.plots.canvas import (
     WORST,
     check_result,
     new_axes,
+    say,
     sentence,
     short_names,
     shorten,
 )
 from worstcase.quantities import ExpectedShortfall, Probability, Quantile
 from worstcase.results.result import Result
+from worstcase.results.summary import ladder as rungs
 from worstcase.results.sweep import Sweep
-from worstcase.results.text import copula_label, pair_label
+from worstcase.results.text import copula_label, number, pair_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,6 +89,27 @@ def trace(result: Result, ax: Axes | None = None) -> Axes:
     if isinstance(result.quantity, Probability):
         _log_if_wide(ax.set_xscale, values)
     ax.grid(alpha=0.25)
+    return ax
+
+
+def ladder(result: Result, ax: Axes | None = None) -> Axes:
+    """From independence to the limit over all copulas, for a search with `bounds=True`."""
+    check_result(result)
+    ax = new_axes(ax, height=2.4)
+    if not result.ladder:
+        return say(ax, "This result has no bounds. Search with bounds=True.")
+    labels, values = zip(*rungs(result).items(), strict=True)
+    ax.hlines(range(len(values)), values[0], values, color=WORST, alpha=0.4, lw=4)
+    ax.plot(values, range(len(values)), "o", color=WORST)
+    ax.set_yticks(
+        range(len(values)),
+        [f"{label}: {number(value)}" for label, value in zip(labels, values, strict=True)],
+        fontsize=9,
+    )
+    ax.set(ylim=(len(values) - 0.5, -0.5), xlabel=sentence(result.quantity))
+    ax.locator_params(axis="x", nbins=5)
+    if isinstance(result.quantity, Probability):
+        _log_if_wide(ax.set_xscale, values)
     return ax
 
 

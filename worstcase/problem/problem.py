@@ -88,6 +88,12 @@ class Problem:
                 )
         self._pairs = sorted({*self._pairs, *self._facts, *self._orderings})
 
+    def _with_nothing_known(self) -> "Problem":
+        free = copy.copy(self)
+        random = [k for k, margin in enumerate(self._margins) if margin.is_random]
+        free._facts, free._pairs = {}, list(combinations(random, 2))
+        return free
+
     def _with_independent(self, names: tuple[str, str]) -> "Problem":
         """This problem, if the pair were also known to be independent."""
         known = {fact.names: list[Any](fact.measures.values()) for fact in self._facts.values()}

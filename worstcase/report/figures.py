@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CAPTIONS = {
+    "ladder": "From independence to the worst there is. The worst of all joint laws lies "
+    "between the value attained and the limit.",
     "tails": "How likely the output is to pass each value, without and with the dependence.",
     "influence_ranking": "The share of the difference that each pair can cause alone, with 95% "
     "intervals. Pairs overlap and reinforce one another, so the shares do not add up to 1.",
@@ -28,6 +30,7 @@ CAPTIONS = {
 def draw(result: Result) -> dict[str, Axes]:
     """The figures that have something to show."""
     blank = {"trace", "vine"} if not result.steps else set()
+    blank |= set() if result.ladder else {"ladder"}
     if not result.influence:
         blank |= {"influence_ranking", "influence_map"}
     elif len(result.influence) < 3:

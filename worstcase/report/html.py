@@ -11,7 +11,7 @@ from worstcase.report import words
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.tables import tables
 from worstcase.results.result import Result
-from worstcase.results.summary import assessment, emulation, headline, laws, scope
+from worstcase.results.summary import assessment, emulation, headline, ladder, laws, scope
 from worstcase.results.text import copula_label, number, pair_label
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ _TEMPLATES.globals.update(
     copula_label=copula_label,
     headline=headline,
     laws=laws,
+    ladder=ladder,
     emulation=emulation,
     assessment=assessment,
     scope=scope,

@@ -9,16 +9,16 @@ from typing import Any
 
 from worstcase.problem.describe import Description, describe
 from worstcase.results.result import Result
+from worstcase.results.summary import ladder
 from worstcase.results.text import pair_label
 
 Rows = list[tuple[Any, ...]]
 
 
 def tables(result: Result) -> dict[str, Callable[[], Rows]]:
+    optional = {"next_runs": result.emulation, "ladder": result.ladder}
     return {
-        name: partial(build, result)
-        for name, build in TABLES.items()
-        if name != "next_runs" or result.emulation
+        name: partial(build, result) for name, build in TABLES.items() if optional.get(name, True)
     }
 
 
@@ -97,5 +97,6 @@ TABLES = {
     "inputs": _inputs,
     "sweep": _sweep,
     "tails": _tails,
+    "ladder": lambda result: [("law", "value"), *ladder(result).items()],
     "next_runs": _next_runs,
 }

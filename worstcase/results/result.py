@@ -19,6 +19,7 @@ from worstcase.quantities import Quantity
 from worstcase.results.approximation import Approximation
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
+from worstcase.results.ladder import Ladder
 from worstcase.results.origin import Origin
 from worstcase.results.summary import summary
 from worstcase.results.sweep import Sweep
@@ -60,6 +61,7 @@ class Settings:
     seed: int
     assess: bool
     surrogate: bool
+    bounds: bool
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class Result:
             `worst` that it reaches alone. It is empty if dependence has no detectable effect.
         sweep: A coarse sweep of the most influential pair.
         model_calls: The rows that the model was asked for, all stages counted.
-        stop_reason: "no_gain", "max_pairs", "budget", "all_pairs" or "grid".
+        stop_reason: "no_gain", "max_pairs", "budget", "all_pairs", "grid" or "bayes".
         warnings: Reasons not to take the numbers at face value.
         pairs: The pairs that the search was allowed to link.
         known: What was stated of each pair.
@@ -102,6 +104,7 @@ class Result:
         assessment: How much the knowledge leaves open, if the search was asked to assess it.
         approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
         emulation: The emulator that the result rests on, if it does.
+        ladder: The worst over all copulas, if the search was asked for bounds.
         origin: The model, the software and the study file behind the result.
     """
 
@@ -126,6 +129,7 @@ class Result:
     _margins: tuple[Margin, ...]
     assessment: Assessment | None = None
     emulation: Emulation | None = None
+    ladder: Ladder | None = None
     approximations: dict[str, Approximation] = field(default_factory=dict)
 
     @cached_property
@@ -141,12 +145,7 @@ class Result:
 
     def sample(self, n: int, seed: int | None = None) -> Array:
         """An (n, d) array of inputs drawn from the worst law."""
-        n, d = whole_number("n", n, 0), len(self.names)
-        if n * d > MAX_SAMPLE_VALUES:
-            raise WorstCaseError(
-                f"{n:,} rows of {d} inputs are past the limit of {MAX_SAMPLE_VALUES:,} values. "
-                "Draw several samples, with different seeds."
-            )
+        n, d = check_sample_size(n, len(self.names)), len(self.names)
         rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
         sampler, x = Sampler(self._vine), np.empty((n, d))
         for start in range(0, n, 2**14):
@@ -186,6 +185,16 @@ class Result:
         from worstcase.report.html import notebook
 
         return notebook(self)
+
+
+def check_sample_size(n: int, inputs: int) -> int:
+    n = whole_number("n", n, 0)
+    if n * inputs > MAX_SAMPLE_VALUES:
+        raise WorstCaseError(
+            f"{n:,} rows of {inputs} inputs are past the limit of {MAX_SAMPLE_VALUES:,} values. "
+            "Draw several samples, with different seeds."
+        )
+    return n
 
 
 def load(path: str | PathLike[str]) -> Result:

@@ -19,6 +19,7 @@ from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile,
 from worstcase.results.approximation import Approximation
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
+from worstcase.results.ladder import Ladder
 from worstcase.results.origin import Origin
 from worstcase.results.result import Known, Result, Settings, Step, Tails
 from worstcase.results.summary import STOP_REASONS
@@ -60,6 +61,7 @@ class _Record:
     assessment: Assessment | None
     approximations: dict[str, Approximation]
     emulation: Emulation | None
+    ladder: Ladder | None
     known: tuple[Known, ...]
     ordered: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
@@ -78,19 +80,7 @@ class _Record:
     inputs: list[_Input]
 
 
-_SHARED = (
-    *("independent", "worst", "warnings", "stop_reason", "model_calls", "settings", "steps"),
-    *(
-        "pairs",
-        "origin",
-        "baseline",
-        "assessment",
-        "known",
-        "ordered",
-        "approximations",
-        "emulation",
-    ),
-)
+_SHARED = _Record.__annotations__.keys() & Result.__annotations__.keys() - {"quantity", "influence"}
 """The fields that a record and a result hold alike."""
 
 

@@ -18,6 +18,7 @@ STOP_REASONS = {
     "max_pairs": "max_pairs was reached",
     "budget": "the budget ran out",
     "all_pairs": "every allowed pair is linked",
+    "bayes": "the optimiser's evaluations were spent",
     "grid": "the whole grid was tried",
 }
 
@@ -64,6 +65,10 @@ def summary(result: Result) -> str:
         lines += _rest(len(result.influence) - _PAIRS_SHOWN, "influence")
     else:
         lines += ["", no_effect(result)]
+    if result.ladder:
+        rungs = [(label, number(value, 5)) for label, value in ladder(result).items()]
+        lines += ["", "From independence to the worst there is", *table(rungs)]
+        lines.append(textwrap.fill(result.ladder.assumption, 88))
     for law, found in result.approximations.items():
         lines += ["", f"Under the {law} law, by {found}"]
     for paragraph in assessment(result):
@@ -77,6 +82,8 @@ def as_data(result: Result) -> dict[str, Any]:
         "quantity": str(result.quantity),
         "independent": asdict(result.independent),
         "emulation": result.emulation and asdict(result.emulation),
+        "ladder": result.ladder and asdict(result.ladder),
+        "approximations": {law: asdict(found) for law, found in result.approximations.items()},
         "baseline": asdict(result.baseline),
         "assessment": result.assessment
         and asdict(result.assessment) | {"verdict": result.assessment.verdict},
@@ -108,6 +115,19 @@ def emulation(result: Result) -> str:
         f"that it had not seen, its error is put at {independent} under independence and {worst} "
         "under the worst law. The two values' intervals and the influences include that."
     )
+
+
+def ladder(result: Result) -> dict[str, float]:
+    """The values from independence to the limit over all copulas, by what each stands for."""
+    assert result.ladder
+    rungs = {"independence": result.independent.value}
+    if result.ladder.vine != result.worst:
+        rungs["worst under the knowledge"] = result.worst.value
+    rungs |= {
+        "worst vine": result.ladder.vine.value,
+        "attained over all copulas": result.ladder.attained,
+    }
+    return rungs if result.ladder.limit is None else rungs | {"limit": result.ladder.limit}
 
 
 def no_effect(result: Result) -> str:

@@ -2,8 +2,9 @@
 
 from contextlib import suppress
 
-from vines import END, Pair, PairCopula, Vine
+from vines import Pair, Vine
 from worstcase.engine.evaluator import BudgetSpent
+from worstcase.strategies.joint import tune_jointly, without_idle_edges
 from worstcase.strategies.judge import Judge
 from worstcase.strategies.leap import leap
 from worstcase.strategies.pilot import Pilot
@@ -53,6 +54,7 @@ class _Growth:
         self._pilot = pilot
         self._pairs = pilot.by_importance(pairs)
         self._max_pairs = max_pairs
+        self._jointly_tuned = start is not judge.baseline  # on the way to `start`
         self._gains: dict[Pair, float] = {}
         self._tuned_at: dict[Pair, int] = {}
         self.visited = {frozenset(self.vine.linked.values()): self.vine}
@@ -70,12 +72,22 @@ class _Growth:
                 self._retune(stale[:_RETUNED], whole_grid=False)
             elif self.leap() or self._retune(linked, whole_grid=True):
                 continue
-            elif len(linked) == len(self._pairs):
-                return "all_pairs"
-            elif candidates and full:
-                return "max_pairs"
-            elif self._shortlist(candidates) == candidates or not self._add(candidates):
-                return "no_gain"
+            elif not (self._rescan(candidates, full) or self._tune_jointly()):
+                self._move_to(without_idle_edges(self._judge, self.vine))
+                if len(self.vine.linked.keys() & allowed) == len(allowed):
+                    return "all_pairs"
+                return "max_pairs" if candidates and full else "no_gain"
+
+    def _rescan(self, candidates: list[Pair], full: bool) -> bool:
+        return not full and self._shortlist(candidates) != candidates and self._add(candidates)
+
+    def _tune_jointly(self) -> bool:
+        if self._jointly_tuned or self._judge.effort.lean:
+            return False
+        self._jointly_tuned = True
+        self._judge.evaluator.announce("tuning edges jointly")
+        vine = tune_jointly(self._judge, self._pilot, self.vine, self._pairs, self._max_pairs)
+        return vine is not None and self._move_to(vine)
 
     def leap(self) -> bool:
         vine = leap(self._judge, self._pilot, self.vine, self._pairs, self._max_pairs)
@@ -83,14 +95,7 @@ class _Growth:
 
     def _open_pairs(self) -> list[Pair]:
         """The pairs left to try. Inputs that already move as one count as one input."""
-        tied = [
-            edge
-            for edge in self.vine.linked.values()
-            if not edge.given
-            and isinstance(edge.copula, PairCopula)
-            and abs(edge.copula.tau) >= END
-        ]
-        group = Vine.from_edges(self.vine.dimension, tied).components()
+        group = self._judge.space.tied_groups(self.vine)
         found: dict[frozenset[int], Pair] = {}
         for a, b in [*self.vine.linked, *self._judge.space.keeper.paths, *self._pairs]:
             if group[a] != group[b]:

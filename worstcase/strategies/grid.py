@@ -69,24 +69,18 @@ class Grid:
         return np.array(list(product(np.linspace(-1, 1, self.size).round(12), repeat=pairs)))
 
 
-def grid_search(judge: Judge, grid: Grid, pairs: list[Pair], seed: int) -> Vine:
+def grid_search(judge: Judge, grid: Grid, pairs: list[Pair]) -> Vine:
     """The worst vine on the grid. All edges of a candidate take one family, if they may.
 
     A tau outside what is known of a pair moves to the nearest one inside.
     """
     judge.evaluator.announce("searching the grid")
-    frame, keeper = judge.baseline, judge.space.keeper
-    for pair in pairs:
-        frame = frame if pair in frame.edges else frame.link(pair, None)
+    frame = judge.space.framed(pairs)
 
-    def build(path: FamilyPath, taus: Array, exact: bool = False) -> Vine:
-        wishes = {
-            pair: (path if path in (own := keeper.paths.get(pair, [path])) else own[0], tau)
-            for pair, tau in zip(pairs, taus.tolist(), strict=True)
-        }
-        return keeper.settle(frame, wishes, exact) or judge.baseline
+    def build(path: FamilyPath, taus: Array) -> Vine:
+        return judge.space.with_taus(frame, path, dict(zip(pairs, taus.tolist(), strict=True)))
 
-    points = grid.points(len(pairs), seed)
+    points = grid.points(len(pairs), judge.seed)
     field = [(path, taus) for path in judge.space.menu.paths for taus in points]
     for n, keep in zip(judge.effort.rungs, (32, 8, 3, 1), strict=True):
         scores: list[float] = []
@@ -94,5 +88,5 @@ def grid_search(judge: Judge, grid: Grid, pairs: list[Pair], seed: int) -> Vine:
             trials = [Trial(build(*entry)) for entry in field[first : first + 256]]
             scores += judge.of_trials(trials, n)
         field = [field[k] for k in np.argsort(np.negative(scores), kind="stable")[:keep]]
-    best = build(*field[0], exact=True)
-    return best if judge.is_worse(best, judge.baseline) else judge.baseline
+    best = judge.space.keeper.exactly(build(*field[0]))
+    return best if best and judge.is_worse(best, judge.baseline) else judge.baseline

@@ -40,7 +40,7 @@ class Judge:
         self.effort = effort
         self.space = space
         self.baseline = space.baseline
-        self._design = design
+        self._design, self.seed = design, design.seed
         self._goal = self._guide = quantity, sign
         self._vines: dict[tuple[tuple[Edge, ...], int], float] = {}
         self._replicates: dict[tuple[tuple[Edge, ...], int], Array] = {}

@@ -1,10 +1,10 @@
 """The moves that a search may make: the menu, narrowed to what is known."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from vines import Copula, Edge, Pair, PairCopula, Path, Vine
+from vines import END, Copula, Edge, FamilyPath, Pair, PairCopula, Path, Vine
 from worstcase.engine.workspace import Trial
 from worstcase.knowledge.keeper import Keeper
 from worstcase.strategies.menu import Menu
@@ -38,6 +38,45 @@ class Space:
 
     def is_free(self, pair: Pair) -> bool:
         return pair not in self.keeper.paths and not self._carried.get(pair)
+
+    def is_quick(self, pair: Pair) -> bool:
+        """Whether a change to the pair needs no other edge, and no ordered copula, to be solved."""
+        edge, paths = self.keeper.frame.edges.get(pair), self.keeper.paths.get(pair)
+        bound = paths and edge and not edge.given and isinstance(paths[0], FamilyPath)
+        return self.is_free(pair) or bool(bound and not self._carried[pair])
+
+    def tied_groups(self, vine: Vine) -> list[int]:
+        """For each input, a label that it shares with those that move as one with it."""
+        tied = [
+            edge
+            for edge in vine.linked.values()
+            if not edge.given
+            and isinstance(edge.copula, PairCopula)
+            and abs(edge.copula.tau) >= END
+        ]
+        return Vine.from_edges(vine.dimension, tied).components()
+
+    def framed(self, pairs: Iterable[Pair]) -> Vine:
+        """The baseline, with a place for each of `pairs`."""
+        frame = self.baseline
+        for pair in pairs:
+            frame = frame if pair in frame.edges else frame.link(pair, None)
+        return frame
+
+    def with_taus(
+        self, frame: Vine, path: Path, taus: Mapping[Pair, float], keep_known: bool = False
+    ) -> Vine:
+        """`frame` with these edges' taus on `path`, or as near as the knowledge allows.
+
+        With `keep_known`, a known pair that is linked keeps its family.
+        """
+        wishes = {}
+        for pair, tau in taus.items():
+            own = self.keeper.paths.get(pair, [path])
+            if keep_known and pair in self.keeper.paths and pair in frame.linked:
+                own = [self.keeper.place(frame.edges[pair])[0]]
+            wishes[pair] = path if path in own else own[0], tau
+        return self.keeper.settle(frame, wishes) or self.baseline
 
     def options(self, vine: Vine, pair: Pair, whole_grid: bool) -> list[Move]:
         if self.is_free(pair):

@@ -32,6 +32,7 @@ class SearchSection(_Section):
     grid_size: int | None = None
     surrogate: bool | None = None
     checkpoint: str | None = None
+    bounds: bool | None = None
     assess: bool | None = None
     seed: int | None = None
     n_jobs: int | None = None

@@ -1,0 +1,1 @@
+"""The worst over all copulas: a law that attains a value, and a value that no law can pass."""

@@ -1,0 +1,44 @@
+"""Sets a search's result beside the worst vine, and the worst over all copulas."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from worstcase.analyses.request import Request
+from worstcase.extremes.bounds import SCOPE, bounds
+from worstcase.results.ladder import Ladder
+from worstcase.results.result import Result
+
+
+def with_ladder(
+    request: Request,
+    result: Result,
+    search: Callable[[Request], Result],
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Result:
+    free, settings, calls = (
+        request.problem._with_nothing_known(),
+        request.settings,
+        result.model_calls,
+    )
+    vine = result.worst
+    if request.problem._facts or free._pairs != request.problem._pairs:
+        unbound = search(
+            request.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None)
+        )
+        vine = max(vine, unbound.worst, key=lambda estimate: request.sign * estimate.value)
+        calls += unbound.model_calls
+    found = bounds(
+        free,
+        request.quantity,
+        sense=settings.sense,
+        seed=settings.seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    # A vine is a joint law too, and can beat the rearrangement of a model that is not monotone.
+    attained = max(
+        found.attained, vine.low if request.sign > 0 else vine.high, key=lambda x: request.sign * x
+    )
+    ladder = Ladder(vine, attained, found.limit, f"{found.assumption} {SCOPE}")
+    return replace(result, ladder=ladder, model_calls=calls + found.model_calls)

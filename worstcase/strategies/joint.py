@@ -1,0 +1,125 @@
+"""Several edges at once: the way out of traps that no single pair can leave.
+
+The leading inputs get a full vine among themselves, conditional pairs included, and all its taus
+are tuned together by the cross-entropy method, from several starts.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from vines import Array, FamilyPath, Pair, Vine
+from vines.pairs import Coupling
+from worstcase.engine.workspace import Trial
+from worstcase.strategies.judge import Judge
+from worstcase.strategies.pilot import Pilot
+
+_LEADERS = 5
+_SCATTERED = 48
+_STARTS = 3
+_GENERATIONS = 18
+
+
+def tune_jointly(
+    judge: Judge, pilot: Pilot, vine: Vine, pairs: list[Pair], most: int
+) -> Vine | None:
+    """A vine of at most `most` added pairs that is worse than `vine`, if this finds one."""
+    space, rungs = judge.space, judge.effort.rungs
+    paired = {k for pair in pairs for k in pair}
+    leaders = [k for k in pilot.priority if k in paired][:_LEADERS]
+    among = set(combinations(sorted(leaders), 2))
+    tuned = [pair for pair in pairs if pair in among and space.is_quick(pair)][:most]
+    if len(tuned) < 2:
+        return None
+    frame = Vine(
+        vine.dimension, {p: e for p, e in vine.edges.items() if p in space.keeper.frame.edges}
+    )
+    for pair in tuned:
+        frame = frame if pair in frame.edges else frame.link(pair, None)
+    rest = {p: e.copula for p, e in vine.linked.items() if p not in frame.edges and not e.given}
+    followers = list(rest)[: most - len(tuned)]
+    whole = frame
+    for pair in followers:
+        whole = whole.link(pair, rest[pair])
+
+    def build(path: FamilyPath, taus: Array, base: Vine = whole) -> Vine:
+        return space.with_taus(
+            base, path, dict(zip(tuned, taus.tolist(), strict=True)), keep_known=True
+        )
+
+    def scores(path: FamilyPath, points: Array, n: int) -> Array:
+        return np.array(judge.of_trials([Trial(build(path, taus)) for taus in points], n))
+
+    rng, paths = np.random.default_rng(judge.seed), space.menu.paths
+    counts = [_SCATTERED // 2, *[_SCATTERED // (2 * len(paths))] * (len(paths) - 1)]
+    starts: list[tuple[float, FamilyPath, Array]] = []
+    for path, count in zip(paths, counts, strict=True):
+        points = np.clip(rng.uniform(-1.3, 1.3, (max(count, 2), len(tuned))), -1, 1)
+        starts += zip(scores(path, points, rungs[0]), [path] * len(points), points, strict=True)
+    starts.sort(key=lambda start: -start[0])
+    # Leaders that all move as one are at an extreme. Only a clear sign is then worth the cost.
+    if len({space.tied_groups(vine)[k] for k in leaders}) == 1 and starts[0][0] <= judge.of_vine(
+        vine, rungs[0]
+    ):
+        return None
+    plainest = next(start for start in starts if start[1] == paths[0])
+    found = []
+    for _, path, mean in [plainest, *(start for start in starts if start is not plainest)][
+        :_STARTS
+    ]:
+        spread = np.full(len(tuned), 0.45)
+        for generation in range(_GENERATIONS):
+            points = np.clip(
+                mean + spread * rng.standard_normal((10 + 2 * len(tuned), len(tuned))), -1, 1
+            )
+            n = rungs[generation >= 2 * _GENERATIONS // 3]
+            elite = points[np.argsort(-scores(path, points, n), kind="stable")[: len(points) // 4]]
+            spread = np.sqrt(0.5 * spread**2 + 0.5 * ((elite - mean) ** 2).mean(axis=0))
+            mean = elite.mean(axis=0)
+            if spread.max() < 0.02:
+                break
+        found += [
+            (path, mean.round(3)),
+            (path, np.where(np.abs(mean) > 0.85, np.sign(mean), mean.round(3))),
+        ]
+    ends = judge.of_vines([build(*end) for end in found], rungs[2])
+    best = build(*found[ends.index(max(ends))], frame)
+    for pair in followers:
+        best = _attached(judge, pilot, best, pair, rest[pair], leaders, pairs)
+    return best if judge.is_worse(best, vine) else None
+
+
+def without_idle_edges(judge: Judge, vine: Vine) -> Vine:
+    """`vine` less the edges that, all together, add nothing that matters."""
+    sizes = judge.effort.rungs[1], judge.effort.rungs[3]
+    least = [(s := judge.of_vine(vine, n)) - judge.tolerance(s, n) / 2 for n in sizes]
+    for pair in reversed(list(vine.linked)):
+        if judge.space.is_free(pair):
+            fewer = vine.link(pair, None)
+            if all(judge.of_vine(fewer, n) >= bar for n, bar in zip(sizes, least, strict=True)):
+                vine = fewer
+    return vine
+
+
+def _attached(
+    judge: Judge,
+    pilot: Pilot,
+    vine: Vine,
+    pair: Pair,
+    copula: Coupling | None,
+    leaders: list[int],
+    allowed: list[Pair],
+) -> Vine:
+    """`vine` with a follower on its old leader, or tied to whichever leader now does more harm."""
+    options, groups = [vine.link(pair, copula)], vine.components()
+    for follower in set(pair) - set(leaders) if set(pair) & set(leaders) else ():
+        for leader in leaders:
+            a, b = sorted((follower, leader))
+            if (a, b) in allowed and groups[a] != groups[b]:
+                options.append(
+                    vine.link(
+                        (a, b), judge.space.menu.strongest(pilot.directions[a], pilot.directions[b])
+                    )
+                )
+    scores = judge.of_vines(options, judge.effort.rungs[1])
+    return options[scores.index(max(scores))]
