@@ -6,6 +6,7 @@ import pyvinecopulib as pv
 from scipy import stats
 
 import worstcase as wc
+from models import frame
 
 sf = stats.norm.sf
 FAR = wc.Probability(above=6.5)
@@ -127,3 +128,15 @@ def test_rare_events_keep_the_budget(normals, budget):
         result = wc.search(problem, quantity, families=["gaussian"], budget=budget, seed=0)
         assert sum(rows) == result.model_calls <= budget
         assert result.worst.low > result.independent.high
+
+
+def test_influence_is_that_of_the_far_tail():
+    """At the 1% level this pair does most harm when negative, and at 1e-6 when positive."""
+    problem = wc.Problem(
+        frame.reserve,
+        frame.inputs,
+        pairs=[("H", "V"), ("M1", "M2")],
+        known={("H", "V"): wc.Tau(-0.1, 0.1)},
+    )
+    result = wc.search(problem, wc.Probability(below=0), families=["gumbel"], n=2**16, seed=0)
+    assert result.influence["H", "V"].value > 0.7

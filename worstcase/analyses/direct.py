@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,14 @@ from worstcase.results.origin import Origin
 from worstcase.results.result import Known, Result, Step
 from worstcase.results.sweep import Sweep
 from worstcase.strategies.bayes import MOST_PAIRS, bayes_search
-from worstcase.strategies.deep import DEEP_RUNGS, DeepJudge
+from worstcase.strategies.deep import DeepJudge
 from worstcase.strategies.effort import pilot_size
 from worstcase.strategies.greedy import greedy
 from worstcase.strategies.grid import grid_search
 from worstcase.strategies.judge import Judge
 from worstcase.strategies.leap import leap
 from worstcase.strategies.pilot import Pilot, run_pilot
-from worstcase.strategies.space import MOST_CARRIED, Space
+from worstcase.strategies.space import MOST_CARRIED, Move, Space
 from worstcase.strategies.survey import survey
 
 _STEPPED = (
@@ -40,7 +41,7 @@ def search_directly(
     request: Request, n_jobs: int | None, progress: bool | None, checkpoint: Checkpoint | None
 ) -> Result:
     problem, quantity, effort = request.problem, request.quantity, request.effort
-    pairs, sign, layout = problem._pairs, request.sign, request.grid
+    pairs, sign = problem._pairs, request.sign
     seed, budget = request.settings.seed, request.budget
     with Evaluator(problem, n_jobs, progress, budget, checkpoint) as evaluator:
         pilot = run_pilot(evaluator, request.baseline, seed, pilot_size(budget))
@@ -50,26 +51,12 @@ def search_directly(
         space = Space(effort.menu, request.keeper, request.baseline)
         judge = Judge(evaluator, quantity, sign, effort, space, design)
         with evaluator.holding_back(effort.verdict_rows(len(pairs), request.laws)):
-            alone = survey(judge, pairs)
-            if layout:
-                vine, reason = grid_search(judge, layout, pairs), "grid"
-            elif request.settings.method == "bayes":
-                strongest = [move.pair for move in alone[: min(MOST_PAIRS, request.max_pairs)]]
-                vine, reason = bayes_search(judge, strongest)
-            else:
-                vine, reason = greedy(judge, pilot, space.baseline, pairs, request.max_pairs)
-                if judge.uses_stand_in and effort.rare_rows:
-                    with suppress(BudgetSpent):
-                        sizes = replace(effort, rungs=DEEP_RUNGS)
-                        deep = DeepJudge(evaluator, quantity, sign, sizes, space, design)
-                        deep.steer(vine)
-                        judge = deep
-                        if deep.sees_failures:
-                            vine, reason = greedy(deep, pilot, vine, pairs, request.max_pairs)
-            doubts = _doubts(judge, pilot, request, vine, reason)
+            found = _explore(request, judge, pilot)
+            vine, reason, alone = found.vine.pruned(), found.reason, found.alone
+            doubts = _doubts(found.judge, pilot, request, found.vine, reason)
 
         design = design._replace(stream=Stream.VERDICT)
-        verdict = Verdict(evaluator, request, effort, space, design, vine := vine.pruned())
+        verdict = Verdict(evaluator, request, effort, space, design, vine)
         doubts += [_STEPPED] * verdict.is_on_a_step
         influence = verdict.influence(alone)
         leading = next(iter(influence), alone[0].pair)
@@ -104,6 +91,39 @@ def search_directly(
         _vine=vine,
         _margins=tuple(margin.portable for margin in problem._margins),
     )
+
+
+class _Found(NamedTuple):
+    vine: Vine
+    reason: str
+    alone: list[Move]
+    judge: Judge
+    """The judge that had the last word."""
+
+
+def _explore(request: Request, judge: Judge, pilot: Pilot) -> _Found:
+    pairs = request.problem._pairs
+    alone = survey(judge, pairs)
+    if request.grid:
+        return _Found(grid_search(judge, request.grid, pairs), "grid", alone, judge)
+    if request.settings.method == "bayes":
+        strongest = [move.pair for move in alone[: min(MOST_PAIRS, request.max_pairs)]]
+        return _Found(*bayes_search(judge, strongest), alone, judge)
+    found = _Found(*greedy(judge, pilot, judge.baseline, pairs, request.max_pairs), alone, judge)
+    if judge.uses_stand_in and judge.effort.rare_rows:
+        with suppress(BudgetSpent):
+            deep = DeepJudge.after(judge, found.vine)
+            found = found._replace(judge=deep)
+            if deep.sees_failures:
+                found = _Found(
+                    *greedy(deep, pilot, found.vine, pairs, request.max_pairs), alone, deep
+                )
+                # A pair's worst copula far out can differ from its worst nearer in.
+                linked = [move.pair for move in alone if move.pair in found.vine.linked]
+                again = list(dict.fromkeys(linked[:8] + [move.pair for move in alone[:8]]))
+                rest = [move for move in alone if move.pair not in again]
+                found = found._replace(alone=survey(deep, again) + rest)
+    return found
 
 
 def _doubts(judge: Judge, pilot: Pilot, request: Request, vine: Vine, reason: str) -> list[str]:

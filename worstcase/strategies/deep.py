@@ -1,6 +1,7 @@
 """The judge for rare events: each candidate gets its own importance sample."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from worstcase.engine.workspace import Trial
 from worstcase.quantities import Probability
 from worstcase.strategies.judge import Judge
 
-DEEP_RUNGS = (1024, 4096, 16384, 32768)
+_RUNGS = (1024, 4096, 16384, 32768)
 
 
 class DeepJudge(Judge):
@@ -20,6 +21,14 @@ class DeepJudge(Judge):
 
     _tilt: Tilt | None = None
     sees_failures = True
+
+    @staticmethod
+    def after(judge: Judge, vine: Vine) -> "DeepJudge":
+        """The judge that takes over from `judge`, which has reached `vine`."""
+        effort = replace(judge.effort, rungs=_RUNGS)
+        deep = DeepJudge(judge.evaluator, *judge._goal, effort, judge.space, judge._design)
+        deep.steer(vine)
+        return deep
 
     def steer(self, vine: Vine) -> None:
         found = rare_estimate(self.evaluator, self._goal[0], vine, self._design, 2**15)
