@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from worstcase.engine.checkpoint import Checkpoint
-from worstcase.errors import ModelError, OutputError, WorstCaseError
+from worstcase.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
 from worstcase.files.atomic import claim
 from worstcase.report.folder import REPORT, RESULT, outputs, write_report
 from worstcase.results.result import load
@@ -115,17 +115,18 @@ def run(
         checkpoint = None if no_checkpoint else ready.checkpoint or out / CHECKPOINT
         _tell(f"{'Resuming' if checkpoint and checkpoint.exists() else 'Running'} {study}")
         with _cluster(scheduler):
-            result = ready.run(checkpoint)
+            try:
+                result = ready.run(checkpoint)
+            except ForeignCheckpointError:
+                if not (overwrite and checkpoint and _drop_unless_it_holds_runs(checkpoint)):
+                    raise
+                result = ready.run(checkpoint)
     # Printed before anything is written, so that a full disk does not lose the answer.
     click.echo(_json(as_data(result)) if as_json else result)
     claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
     result.save(out / RESULT)
     write_report(result, out, overwrite)
-    if checkpoint == out / CHECKPOINT and checkpoint.exists():
-        with Checkpoint(checkpoint) as finished:
-            worth_keeping = len(finished.runs()[1]) > 1
-        if not worth_keeping:
-            checkpoint.unlink()
+    _drop_unless_it_holds_runs(out / CHECKPOINT)
     _tell(f"\nThe report is {out / REPORT}")
 
 
@@ -142,6 +143,17 @@ def report(result: Path, out: Path | None, overwrite: bool) -> None:
         loaded.save(out / RESULT)
     write_report(loaded, out, overwrite)
     _tell(f"The report is {out / REPORT}")
+
+
+def _drop_unless_it_holds_runs(path: Path) -> bool:
+    """Progress can be computed again; runs of a slow model are only ever deleted by their owner."""
+    if not path.exists():
+        return False
+    with Checkpoint(path) as checkpoint:
+        if checkpoint.holds("runs"):
+            return False
+    path.unlink()
+    return True
 
 
 def _tell(message: str) -> None:

@@ -17,6 +17,10 @@ class ModelError(WorstCaseError):
     """The model failed, as opposed to the question about it."""
 
 
+class ForeignCheckpointError(WorstCaseError):
+    """A checkpoint belongs to another study."""
+
+
 class OutputError(WorstCaseError):
     """A file could not be written, or would have replaced one."""
 

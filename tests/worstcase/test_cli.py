@@ -242,3 +242,11 @@ spearman = [0, 0.3]
         assert part in report
     Path("study.toml").write_text(text.replace("spearman", "spearmann"), "utf-8")
     assert 'known[3]: spearmann: unknown key. Did you mean "spearman"?' in worstcase("check").stderr
+
+
+def test_a_model_can_be_mended_after_it_failed():
+    Path("model.py").write_text("def f(x):\n    return 1 / 0")
+    assert worstcase("run").exit_code == 1
+    Path("model.py").write_text("def f(x):\n    return x[:, 0]")
+    assert worstcase("run").exit_code == 0
+    assert not Path("results/checkpoint.sqlite").exists()

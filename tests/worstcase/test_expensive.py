@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import joblib
@@ -18,7 +19,10 @@ from scipy import stats
 
 import worstcase as wc
 from models import flood
+from vines import Vine
 from worstcase.engine.checkpoint import Checkpoint
+from worstcase.engine.design import Design, Stream
+from worstcase.engine.evaluator import Evaluator
 
 Q99 = wc.Quantile(0.99)
 XY = {"x": stats.norm(), "y": stats.norm()}
@@ -315,3 +319,22 @@ def test_a_dask_cluster_gives_the_local_result_although_a_worker_dies(
     processes = {int(line.split()[1]) for line in log.read_text().splitlines()}
     assert len(processes) >= 2
     assert os.getpid() not in processes
+
+
+def test_a_slow_row_wise_model_is_stored_run_by_run_without_an_emulator(tmp_path):
+    calls = 0
+
+    def model(x, y):
+        nonlocal calls
+        calls += 1
+        time.sleep(0.03 * (calls <= 2))
+        if calls == 50:
+            raise KeyboardInterrupt
+        return x + y
+
+    for rows in (49, 2 * 49):  # interrupted, then resumed
+        with Checkpoint(tmp_path / "c") as store, suppress(KeyboardInterrupt):
+            evaluator = Evaluator(wc.Problem(model, XY, vectorized=False), 1, False, None, store)
+            evaluator.output(Vine(2), Design(0, Stream.SEARCH, (0, 1)), 2 * 49)
+        with Checkpoint(tmp_path / "c") as store:
+            assert (len(store.runs()[1]), calls) == (rows, rows + 1)

@@ -127,8 +127,8 @@ class Request:
             "budget": self.budget,
             "assess": False,
             "surrogate": False,
+            "bounds": False,
         }
-        plain["bounds"] = False
         return Request(
             problem or self.problem, self.quantity, **asdict(self.settings) | plain | changes
         )

@@ -1,5 +1,6 @@
 """Whether a checkpoint belongs to the study that wants to resume from it."""
 
+import dis
 import hashlib
 import json
 from dataclasses import asdict, replace
@@ -12,20 +13,22 @@ import numpy as np
 from worstcase.analyses.request import Request
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
-from worstcase.errors import WorstCaseError
+from worstcase.errors import ForeignCheckpointError
 from worstcase.results.origin import Origin
 
 
 def resume(checkpoint: Checkpoint, request: Request) -> list[str]:
     """Bind a new checkpoint to `request`, or check an old one. The answer is what to warn of."""
     problem, stored, notes = request.problem, checkpoint.fact("study"), []
+    checkpoint.recover()
+    if not (checkpoint.holds("runs") or checkpoint.holds("progress")):
+        stored = None  # nothing would be lost, as after a model that failed at once
     if stored and not request.has_own_seed:
         request.settings = replace(request.settings, seed=stored["options"]["seed"])
     study = json.loads(json.dumps(_describe(request)))
     changed = [part for part in stored or () if not _same(stored[part], study[part])]
     model = hashlib.sha256(repr(_fingerprint(problem._model.function)).encode()).hexdigest()
     if stored and not changed and checkpoint.fact("model") != model:
-        checkpoint.recover()
         if _gives_the_same(checkpoint, request):
             checkpoint.forget_progress()
             notes.append(
@@ -35,7 +38,7 @@ def resume(checkpoint: Checkpoint, request: Request) -> list[str]:
         else:
             changed = ["model"]
     if changed:
-        raise WorstCaseError(
+        raise ForeignCheckpointError(
             f"The checkpoint {checkpoint.name} is of another study: it differs in its "
             f"{' and '.join(changed)}. Choose another path, or delete it to start again."
         )
@@ -104,14 +107,24 @@ def _fingerprint(value: Any, depth: int = 0) -> Any:
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, inner(value.co_consts)
     if isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        named = [value.__globals__.get(name) for name in value.__code__.co_names]
-        return inner((value.__code__, value.__defaults__, *cells, *named))
+        code, cells = value.__code__, (cell.cell_contents for cell in value.__closure__ or ())
+        named = {name: value.__globals__.get(name) for name in code.co_names}
+        named |= zip(code.co_freevars, cells, strict=True)
+        return inner((code, value.__defaults__, *_never_set_by(value, named)))
     if isinstance(value, partial):
         return inner((value.func, value.args, *value.keywords.items()))
     if hasattr(value, "_identity"):
         return inner(value._identity)
     if depth == 0:
         call = getattr(value, "__func__", type(value).__call__)
-        return inner((call, *getattr(getattr(value, "__self__", value), "__dict__", {}).items()))
+        return inner(
+            (call, *_never_set_by(call, getattr(getattr(value, "__self__", value), "__dict__", {})))
+        )
     return type(value).__name__
+
+
+def _never_set_by(function: Any, named: dict[str, Any]) -> list[Any]:
+    """What a model assigns to, such as a count of its calls, is no part of what it is."""
+    steps = dis.get_instructions(function) if isinstance(function, FunctionType) else ()
+    assigned = {step.argval for step in steps if step.opname.startswith("STORE_")}
+    return [value for name, value in named.items() if name not in assigned]

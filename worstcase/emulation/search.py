@@ -40,7 +40,7 @@ def with_true_runs(request: Request, evaluator: Evaluator, search: Search) -> Re
 
     def run(stage: str, choose: Callable[[], Array]) -> tuple[Array, Array]:
         evaluator.announce(stage)
-        x = evaluator.remembered(choose, stage).reshape(-1, len(request.problem.names))
+        x = evaluator.remembered(choose).reshape(-1, len(request.problem.names))
         x = x.T.copy()  # one memory layout, and so one rounding, whether resumed or not
         return x, evaluator.runs(x)
 

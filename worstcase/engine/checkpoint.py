@@ -79,6 +79,10 @@ class Checkpoint:
             rows = self._db.execute("SELECT inputs, output FROM runs ORDER BY rowid").fetchall()
         return np.array([np.frombuffer(x, "<f8") for x, _ in rows]), np.array([y for _, y in rows])
 
+    def holds(self, table: str) -> bool:
+        """Whether there is anything in "runs", or in "progress"."""
+        return bool(self._one(f"SELECT EXISTS (SELECT * FROM {table})"))
+
     def run(self, x: Array) -> float | None:
         return self._one("SELECT output FROM runs WHERE inputs = ?", _bytes(x))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -12,18 +11,14 @@ import numpy as np
 from vines import Array, Vine
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import BLOCK, Design
-from worstcase.engine.workers import Workers
+from worstcase.engine.dispatch import Dispatcher
 from worstcase.engine.workspace import Call, Job, Rows, Trial
 from worstcase.errors import ModelError, WorstCaseError
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
-from worstcase.problem.program import Program
 
 _CALL_ROWS = 2 * BLOCK
 """Small trials share a model call up to this many rows."""
-
-_SLOW_SECONDS = 0.02
-"""A call that takes longer is worth storing."""
 
 _GROUP_VALUES = 2**22
 """Outputs held at once, unless a single candidate has more."""
@@ -54,13 +49,13 @@ class Evaluator:
             raise WorstCaseError("Past runs cannot be run again, so only search can use them.")
         self.model_calls = 0
         self._checkpoint, self._row_wise = checkpoint, not problem._model.vectorized
-        self._slow: bool | None = True if isinstance(problem._model.function, Program) else None
+        self._steps = 0
         if checkpoint:
             checkpoint.evaluators += 1
         self._name = checkpoint.evaluators if checkpoint else 0
         self._limit = math.inf if budget is None else budget
         job = Job(problem._model, problem._margins, problem._orders, budget is None)
-        self._workers = Workers(job, n_jobs)
+        self._dispatcher = Dispatcher(job, n_jobs, checkpoint)
         self._bar = tqdm(
             total=budget,
             unit=" rows",
@@ -105,7 +100,7 @@ class Evaluator:
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
         calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
-        y = np.concatenate(list(self._workers.run(calls)))
+        y = np.concatenate(list(self._dispatcher.workers.run(calls)))
         self._count(len(y))
         return y
 
@@ -113,22 +108,22 @@ class Evaluator:
         """The same for a slow model: each row is a run of its own, stored as soon as it ends."""
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
-        y = self._runs(x, self._bar.update)
+        y = self._dispatcher.runs(x, self._bar.update)
         self.model_calls += len(y)
         return y
 
-    def remembered(self, compute: Callable[[], Array], label: str = "step") -> Array:
+    def remembered(self, compute: Callable[[], Array]) -> Array:
         """A small array that costs model rows to compute, from the checkpoint if it is there."""
         if not self._checkpoint:
             return compute()
-        place, before = f"{self._name} {label} {self.model_calls}", self.model_calls
+        self._steps += 1
+        place, before = f"{self._name} step {self._steps} {self.model_calls}", self.model_calls
         if stored := self._checkpoint.progress(place):
             self._count(stored[0] - before)
             return stored[1]
         numbers = compute()
         self._checkpoint.put_progress(place, self.model_calls, numbers)
-        if label == "step":
-            self._checkpoint.forget_progress(f"{self._name} call {before} *")
+        self._checkpoint.forget_progress(f"{self._name} call {before} *")
         return numbers
 
     def check_rows_are_separate(self, vine: Vine, design: Design, y: Array) -> None:
@@ -161,8 +156,9 @@ class Evaluator:
                 for start in range(0, n, BLOCK)
                 for bundle in bundles
             ]
+            results = self._dispatcher.results(calls, f"{self._name} call {self.model_calls}")
             y, row = np.empty((sum(trial.width for trial in group), n)), 0
-            for call, part in zip(calls, self._results(calls), strict=True):
+            for call, part in zip(calls, results, strict=True):
                 y[row : row + len(part), call.start : call.start + call.size] = part
                 row = (row + len(part)) % len(y)
                 self._count(part.size)
@@ -171,52 +167,6 @@ class Evaluator:
     def _count(self, rows: int) -> None:
         self.model_calls += rows
         self._bar.update(rows)
-
-    def _results(self, calls: list[Call]) -> Iterator[Array]:
-        """The outputs of `calls`. Where they come from changes their cost, never their values."""
-        if self._row_wise and self._slow is None:
-            x, start = self._workers.local.inputs(calls[0]), time.perf_counter()
-            first = (
-                self._runs(x[:, :1])
-                if self._checkpoint
-                else self._workers.local.run(Rows(x[:, :1]))
-            )
-            resumed = bool(self._checkpoint and self._checkpoint.run(x[:, 1]) is not None)
-            self._slow = resumed or time.perf_counter() - start > _SLOW_SECONDS
-            rest = self._runs(x[:, 1:]) if self._slow else self._workers.local.run(Rows(x[:, 1:]))
-            yield np.r_[first, rest].reshape(-1, calls[0].size)
-            calls = calls[1:]
-        if self._slow:
-            yield from (
-                self._runs(self._workers.local.inputs(c)).reshape(-1, c.size) for c in calls
-            )
-        elif not self._checkpoint:
-            yield from self._workers.run(calls)
-        else:
-            places = [f"{self._name} call {self.model_calls} {k}" for k in range(len(calls))]
-            stored = list(map(self._checkpoint.progress, places))
-            fresh = self._workers.run(
-                [c for c, found in zip(calls, stored, strict=True) if not found]
-            )
-            for call, place, found in zip(calls, places, stored, strict=True):
-                y = found[1].reshape(-1, call.size) if found else next(fresh)
-                if not found and self._workers.seconds_for(y.size) > _SLOW_SECONDS:
-                    self._checkpoint.put_progress(place, 0, y)
-                yield y
-
-    def _runs(self, x: Array, tick: Callable[[], object] = int) -> Array:
-        store = self._checkpoint
-        y = np.array([store.run(row) if store else None for row in x.T], dtype=float)
-        missing = np.flatnonzero(np.isnan(y))
-
-        def finished(k: int, value: float) -> None:
-            y[missing[k]] = value
-            if store:
-                store.put_run(x[:, missing[k]], value)
-            tick()
-
-        self._workers.run_each(x[:, missing], finished)
-        return y
 
 
 def _bundles(trials: Iterable[Trial], most: int) -> Iterator[list[Trial]]:

@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from functools import partial
 from itertools import takewhile
 from typing import Any
 
@@ -36,7 +37,8 @@ class Workers:
         backend = get_active_backend()[0]
         if type(backend).__name__.startswith("Dask") and n_jobs != 1:
             # joblib runs work here if it counts one core, as when a cluster has just lost a worker.
-            backend.effective_n_jobs = lambda n: max(type(backend).effective_n_jobs(backend, n), 2)
+            counted = partial(type(backend).effective_n_jobs, backend)
+            backend.effective_n_jobs = lambda n_jobs: max(counted(n_jobs), 2)
             self._count = max(self._count, 2)
         self._token = uuid.uuid4().hex
         self._packed = _pack(job) if self._count > 1 else b""

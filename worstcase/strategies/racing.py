@@ -41,7 +41,11 @@ def next_round(judge: Judge, vine: Vine, scores: Scores, keep: int) -> list[Move
 def race(judge: Judge, vine: Vine, scores: Scores, keeps: Sequence[int]) -> Move:
     """The winner, after one round on a larger sample for each of `keeps`."""
     for keep, n in zip(keeps, judge.effort.rungs[1:], strict=False):
-        scores = judge.of_moves(vine, next_round(judge, vine, scores, keep), n)
+        field = next_round(judge, vine, scores, keep)
+        # Between perfect pairs, the largest sample would only settle which is linked first.
+        if n > judge.effort.rungs[2] and all(_is_perfect(judge, vine, move) for move in field):
+            break
+        scores = judge.of_moves(vine, field, n)
     return ranked(scores)[0]
 
 
@@ -54,3 +58,7 @@ def refine(judge: Judge, vine: Vine, move: Move, n: int) -> Move:
         field = [move, *judge.space.neighbours(vine, move, step)]
         move = ranked(judge.of_moves(vine, field, min(n, judge.effort.rungs[2]) if ended else n))[0]
     return move
+
+
+def _is_perfect(judge: Judge, vine: Vine, move: Move) -> bool:
+    return judge.space.is_free(move.pair) and move == judge.space.plain_twin(vine, move)

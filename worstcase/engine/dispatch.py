@@ -1,0 +1,77 @@
+"""Where a call's outputs come from: the checkpoint, or workers, in batches or run by run."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from vines import Array
+from worstcase.engine.checkpoint import Checkpoint
+from worstcase.engine.workers import Workers
+from worstcase.engine.workspace import Call, Job, Rows
+from worstcase.problem.program import Program
+
+_SLOW_SECONDS = 0.02
+"""A call that takes longer is worth storing."""
+
+
+class Dispatcher:
+    """Its choices change what outputs cost, never their values."""
+
+    def __init__(self, job: Job, n_jobs: int | None, checkpoint: Checkpoint | None) -> None:
+        self.workers, self._checkpoint = Workers(job, n_jobs), checkpoint
+        self._run_by_run = isinstance(job.model.function, Program)
+        self._timed = self._run_by_run or job.model.vectorized
+
+    def results(self, calls: list[Call], place: str) -> Iterator[Array]:
+        """The outputs of `calls`, in order. `place` names them in the checkpoint."""
+        if not self._timed:
+            yield self._first_call(calls[0])
+            yield from self.results(calls[1:], f"{place} rest")
+        elif self._run_by_run:
+            for call in calls:
+                yield self.runs(self.workers.local.inputs(call)).reshape(-1, call.size)
+        elif not self._checkpoint:
+            yield from self.workers.run(calls)
+        else:
+            stored = [self._checkpoint.progress(f"{place} {k}") for k in range(len(calls))]
+            fresh = self.workers.run(
+                [c for c, found in zip(calls, stored, strict=True) if not found]
+            )
+            for k, (call, found) in enumerate(zip(calls, stored, strict=True)):
+                y = found[1].reshape(-1, call.size) if found else next(fresh)
+                if not found and self.workers.seconds_for(y.size) > _SLOW_SECONDS:
+                    self._checkpoint.put_progress(f"{place} {k}", 0, y)
+                yield y
+
+    def runs(self, x: Array, tick: Callable[[], object] = lambda: None) -> Array:
+        """Each of the (d, n) inputs as a run of its own, stored as soon as it ends."""
+        store = self._checkpoint
+        y = np.array([store.run(row) if store else None for row in x.T], dtype=float)
+        missing = np.flatnonzero(np.isnan(y))
+
+        def finished(k: int, value: float) -> None:
+            y[missing[k]] = value
+            if store:
+                store.put_run(x[:, missing[k]], value)
+            tick()
+
+        self.workers.run_each(x[:, missing], finished)
+        return y
+
+    def _first_call(self, call: Call) -> Array:
+        """A row-wise model shows on its second row, when it has warmed up, whether it is slow."""
+        local, store, self._timed = self.workers.local, self._checkpoint, True
+        x, y, seconds = local.inputs(call), [], 0.0
+        if not (store and store.run(x[:, 0]) is not None):
+            for k in range(2):
+                start = time.perf_counter()
+                y.append(float(local.run(Rows(x[:, [k]]))[0]))
+                seconds = time.perf_counter() - start
+            if seconds <= _SLOW_SECONDS:
+                return np.r_[y, local.run(Rows(x[:, 2:]))].reshape(-1, call.size)
+            if store:
+                for row, value in zip(x.T, y, strict=False):
+                    store.put_run(row, value)
+        self._run_by_run = True
+        return np.r_[y, self.runs(x[:, len(y) :])].reshape(-1, call.size)
