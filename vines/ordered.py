@@ -113,7 +113,7 @@ def _serve(waiting: Array, claim: Array, amount: float) -> Array:
     if first == len(waiting):
         return waiting
     rate = math.log(max(amount - ahead[first], 1e-300)) - behind[first]
-    return waiting * np.exp(np.minimum(claim + rate, 0))
+    return np.r_[waiting[:first], waiting[first:] * np.exp(np.minimum(claim[first:] + rate, 0))]
 
 
 def _ladder(mass: Array) -> Array:

@@ -119,3 +119,9 @@ def test_the_price_of_correlation(normals):
         "safe",
         pytest.approx(2 / 1.25, rel=0.01),
     )
+
+
+def test_the_limit_on_the_mild_side_of_skewed_margins():
+    problem = wc.Problem(lambda a, b: a + b, dict.fromkeys("ab", stats.expon()))
+    found = wc.bounds(problem, Q99, sense="min", seed=0)
+    assert (found.attained, found.limit) == pytest.approx((np.log(100),) * 2, rel=0.002)

@@ -305,3 +305,8 @@ def test_observations_give_ranges_and_report_their_gaps(normals):
     result = wc.search(normals(2, known=known), Q99, n=2**14, seed=0)
     assert tau.low <= result.tau[0, 1] <= tau.high
     assert result.warnings[0].startswith("7 of the 600 cells")
+
+
+def test_independence_against_the_knowledge_is_flagged(normals):
+    with pytest.warns(UserWarning, match="under independence, which contradicts Kendall's tau 0.5"):
+        wc.evaluate(normals(3, known=CHAIN), Q99, n=1000)

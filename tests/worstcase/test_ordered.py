@@ -133,3 +133,15 @@ SHIFTED = {name: stats.norm(mean) for name, mean in zip("abcd", (0, 1, 1, 2), st
 def test_impossible_orders_are_refused(inputs, options, message):
     with pytest.raises(wc.WorstCaseError, match=message):
         wc.search(wc.Problem(lambda x: pytest.fail("it ran"), inputs, **options), Q99)
+
+
+@pytest.mark.parametrize("shift", [0, 0.01])
+def test_margins_that_nearly_coincide_keep_their_far_tails(shift):
+    inputs = {"a": stats.norm(), "b": stats.norm(shift)}
+    problem = wc.Problem(lambda a, b: b - shift, inputs, ordered=[("a", "b")])
+    found = wc.evaluate(problem, wc.Probability(above=5), seed=0)
+    assert found.value == pytest.approx(stats.norm.sf(5), rel=0.04)
+    for position in (-1, 1):
+        vine = problem._independence.link((0, 1), problem._orderings[0, 1].at(position))
+        z = Sampler(vine).draw(stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(2**15).T))
+        assert np.quantile(z[1], [0.01, 0.99]) == pytest.approx([-2.3263, 2.3263], abs=0.02)

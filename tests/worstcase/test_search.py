@@ -229,6 +229,7 @@ def test_a_heavy_tail_is_flagged():
         ({"families": []}, "families must be a list of names"),
         ({"families": ["student(1)"]}, "degrees of freedom"),
         ({"max_pairs": 0}, "max_pairs must be at least 1"),
+        ({"checkpoint": True}, "checkpoint must be the path of a file"),
         ({"seed": -1}, "seed must be at least 0"),
         ({"n_jobs": 0}, "n_jobs cannot be 0"),
         ({"grid_size": 5}, 'belong to method="grid"'),

@@ -24,7 +24,12 @@ def assessed(request: Request, result: Result, search: Callable[[Request], Resul
         lessons.append(Lesson(pair, others[-1].worst))
     smallest, largest = (opposite.worst, result.worst)[:: request.sign]
     lessons.sort(key=lambda lesson: request.sign * lesson.worst.value)
-    doubts = [w for other in others for w in other.warnings if w not in result.warnings]
+    doubts = [
+        warning.replace("the worst law", "the mildest law") if other is opposite else warning
+        for other in others
+        for warning in other.warnings
+        if warning not in result.warnings
+    ]
     return replace(
         result,
         assessment=Assessment(

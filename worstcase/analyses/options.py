@@ -1,6 +1,7 @@
 """Checks on the options that the analyses share. All run before the model does."""
 
 import secrets
+import warnings
 from collections.abc import Iterable
 
 from vines import Family, Vine, from_vinecop, parse_family
@@ -30,6 +31,15 @@ def check_question(problem: object, quantity: object) -> None:
 
 def read_copula(problem: Problem, copula: object) -> Vine:
     if copula is None:
+        for fact in problem._facts.values():
+            if any(not stated.low <= 0 <= stated.high for stated in fact.measures.values()):
+                warnings.warn(
+                    "No copula was given, so this is under independence, "
+                    f"which contradicts {fact}. "
+                    "Pass one that agrees, such as result.copula from a search.",
+                    stacklevel=3,
+                )
+                break
         return problem._independence
     import pyvinecopulib as pv
 

@@ -156,6 +156,12 @@ class _Fitted:
         gap = abs(result.worst.value - result.baseline.value)
         doubt = sum(wider[law].high - wider[law].low for law in ("baseline", "worst")) / 2
         blur = doubt / gap if gap else 0
+        if blur > 0.5 and result.influence:
+            notes = [
+                *notes,
+                "The emulator is poor beside the effect of dependence: its error is over half the "
+                "gap between the two values, so the worst law and the ranking may be wrong.",
+            ]
         influence = {
             pair: Estimate(share.value, max(share.low - blur, 0), share.high + blur)
             for pair, share in result.influence.items()

@@ -40,5 +40,8 @@ def with_ladder(
     attained = max(
         found.attained, vine.low if request.sign > 0 else vine.high, key=lambda x: request.sign * x
     )
-    ladder = Ladder(vine, attained, found.limit, f"{found.assumption} {SCOPE}")
+    if found.limit is not None:
+        attained = min(attained, found.limit, key=lambda x: request.sign * x)
+    noise = f"The worst vine's value has sampling error: {vine}."
+    ladder = Ladder(vine, attained, found.limit, f"{found.assumption} {SCOPE} {noise}")
     return replace(result, ladder=ladder, model_calls=calls + found.model_calls)

@@ -69,4 +69,8 @@ def _least(function: Callable[[Array], Array], count: int) -> float:
         return (value - met[0]) / scale, gradient / scale
 
     minimize(scaled, np.zeros(count), method="L-BFGS-B", jac=True, options={"maxfun": 200})
-    return min(met)
+    # The best split can give nearly all to one input, as on the mild side of a skewed law.
+    corners = function(_LEAST_SHARE + (1 - count * _LEAST_SHARE) * np.eye(count))
+    start = 6.0 * np.eye(count)[corners.argmin()]
+    minimize(scaled, start, method="L-BFGS-B", jac=True, options={"maxfun": 50})
+    return min(*met, float(corners.min()))

@@ -74,7 +74,10 @@ def _orders(ordered: Iterable[Sequence[str]], names: Sequence[str]) -> tuple[Ord
 
 def _cells(low_name: str, high_name: str, low: Margin, high: Margin) -> tuple[Array, Array]:
     """Both distribution functions at the edges of common cells. An atom has a cell to itself."""
-    values = np.union1d(low(_KNOTS), high(_KNOTS))
+    # Margins that nearly coincide leave mass in shared cells, which must then be narrow.
+    close = (low(_KNOTS + 0.2) > high(_KNOTS))[np.abs(_KNOTS) < 5.7].any()
+    knots = np.union1d(_KNOTS, np.arange(-240, 241) / 40).round(12) if close else _KNOTS
+    values = np.union1d(low(knots), high(knots))
     lower, upper = _scores_of(low, values), _scores_of(high, values)
     wrong = np.clip(upper, -6, 6) > np.clip(lower, -6, 6) + 1e-4
     if wrong.any():

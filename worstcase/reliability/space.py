@@ -28,12 +28,14 @@ class Transform:
     def __init__(self, problem: Problem, vine: Vine, order: Sequence[str] | None) -> None:
         names, self._margins = problem.names, problem._margins
         if problem._orderings:
-            raise WorstCaseError("Ordered inputs have no smooth standard space. Use evaluate.")
+            raise WorstCaseError(
+                "Ordered inputs have no smooth standard space. Sampling needs none."
+            )
         for name, margin in zip(names, self._margins, strict=True):
             steps = np.diff(margin(np.linspace(-2, 2, 4001))) == 0
             if margin.is_random and (not isinstance(margin, Law) or steps.any()):
                 raise WorstCaseError(
-                    f'Input "{name}" is discrete, so it has no standard space. Use evaluate.'
+                    f'Input "{name}" is discrete, so it has no standard space. Sampling needs none.'
                 )
         indices = None
         if order is not None:

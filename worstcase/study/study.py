@@ -17,6 +17,7 @@ from worstcase.problem.problem import Problem
 from worstcase.problem.program import Program
 from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
 from worstcase.reliability.attach import with_approximations
+from worstcase.reliability.space import Transform
 from worstcase.results.result import Result
 from worstcase.study.inputs import read_input
 from worstcase.study.known import read_known
@@ -57,6 +58,9 @@ class Study:
                 self.checkpoint = self._folder / stated if stated else None
                 self._progress = options.pop("progress", None)
                 self.request = Request(problem, quantity, **options)
+            if self._file.form:
+                with about("form"):
+                    Transform(problem, problem._independence, None)
             if self._file.form and self.request.settings.surrogate:
                 raise WorstCaseError(
                     "form: it needs the true model, so it cannot go with an emulator."
