@@ -42,7 +42,7 @@ class Emulator:
             some = np.linspace(0, len(y) - 1, min(len(y), _TUNED_ON)).astype(int)
             fits = [
                 GaussianProcessRegressor(kernel).fit(rows[some], residuals[some])
-                for kernel in ([earlier._kernel] if earlier else starts)
+                for kernel in ([earlier._kernel, starts[0]] if earlier else starts)
             ]
             self._kernel = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_).kernel_
             self._process = GaussianProcessRegressor(self._kernel, optimizer=None).fit(
