@@ -7,7 +7,7 @@ demo: .venv/demo/ready
 	.venv/demo/bin/worstcase run models/flood.toml --out output/demo --overwrite
 
 test: .venv/dev/ready
-	.venv/dev/bin/python -m pytest
+	OMP_NUM_THREADS=1 .venv/dev/bin/python -m pytest -n 2
 
 lint: .venv/dev/ready
 	.venv/dev/bin/ruff check .

@@ -50,5 +50,5 @@ if __name__ == "__main__":
         problem = wc.Problem(lambda low, high: low + high, inputs, ordered=[("low", "high")])
         result = wc.search(problem, wc.Mean(), n=2**14, seed=0)  # no dependence changes this mean
         ax.plot(*result.sample(2500, seed=0).T, ".", ms=2)
-        ax.set(title=f"Ordered, a = {a:g}: tau {result.tau[0, 1]:.3f}", xlabel="low", ylabel="high")
+        ax.set(title=f"Shift {a:g}: tau {result.tau[0, 1]:.3f}", xlabel="low", ylabel="high")
     save(figure, "thesis_dependence")

@@ -33,7 +33,7 @@ from worstcase.strategies.survey import survey
 _STEPPED = (
     "The output is discrete or flat at this quantile, which then moves only in jumps. The search "
     "cannot see a jump coming, so a much worse vine may exist. An ExpectedShortfall has no such "
-    "jumps, and its worst value bounds the quantile's."
+    "jumps."
 )
 
 

@@ -86,7 +86,7 @@ def tune_jointly(
     best = build(*found[ends.index(max(ends))], frame)
     for pair in followers:
         best = _attached(judge, pilot, best, pair, rest[pair], leaders, pairs)
-    return best if judge.is_worse(best, vine) else None
+    return best if space.added(best) <= most and judge.is_worse(best, vine) else None
 
 
 def without_idle_edges(judge: Judge, vine: Vine) -> Vine:
