@@ -18,7 +18,7 @@ from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
 
 _CALL_ROWS = 2 * BLOCK
-"""Small trials share a model call up to this many rows."""
+"""Small trials share a model call up to about this many rows."""
 
 _GROUP_VALUES = 2**22
 """Outputs held at once, unless a single candidate has more."""
@@ -150,14 +150,17 @@ class Evaluator:
         if n * sum(trial.width for trial in trials) > self.rows_left:
             raise BudgetSpent
         for group in _bundles(trials, max(_GROUP_VALUES // n, 1)):
-            bundles = list(_bundles(group, _CALL_ROWS // min(n, BLOCK)))
+            # An even number of like calls leaves no worker idle, where a batch is small.
+            width = sum(trial.width for trial in group)
+            halves = math.ceil(width * min(n, BLOCK) / (2 * _CALL_ROWS))
+            bundles = list(_bundles(group, math.ceil(width / (2 * halves))))
             calls = [
                 Call(design, start, min(BLOCK, n - start), bundle)
                 for start in range(0, n, BLOCK)
                 for bundle in bundles
             ]
             results = self._dispatcher.results(calls, f"{self._name} call {self.model_calls}")
-            y, row = np.empty((sum(trial.width for trial in group), n)), 0
+            y, row = np.empty((width, n)), 0
             for call, part in zip(calls, results, strict=True):
                 y[row : row + len(part), call.start : call.start + call.size] = part
                 row = (row + len(part)) % len(y)
