@@ -8,13 +8,13 @@ from models import flood
 
 
 def yearly_cost(**inputs):
-    """Building costs 1 a year for each metre, and a flood 50 for each metre over the top."""
-    return inputs["Hd"] + 50 * flood.overflow(**inputs).clip(min=0)
+    """Building costs 1 a year for each metre, and a flood 500 for each metre over the top."""
+    return inputs["Hd"] + 500 * flood.overflow(**inputs).clip(min=0)
 
 
-heights = [0.25 * k for k in range(1, 15)]
+heights = [0.5 * k for k in range(8)]
 designs = {height: wc.Problem(yearly_cost, flood.inputs | {"Hd": height}) for height in heights}
-price = wc.price_of_correlation(designs, seed=0)
+price = wc.price_of_correlation(designs, n=2**18, seed=0)
 print(price)
 
 figure, ax = plt.subplots(figsize=(6.5, 4), layout="constrained")

@@ -47,8 +47,8 @@ if __name__ == "__main__":
 
     for ax, a in zip(clouds, (1 / 2, 1 / 4, 1 / 8), strict=True):
         inputs = {"low": stats.uniform(), "high": stats.uniform(a)}
-        problem = wc.Problem(lambda low, high: low + high, inputs, ordered=[("low", "high")])
-        result = wc.search(problem, wc.Mean(), n=2**14, seed=0)  # no dependence changes this mean
+        problem = wc.Problem(lambda low, high: 0 * low, inputs, ordered=[("low", "high")])
+        result = wc.search(problem, wc.Mean(), n=2**14, seed=0)  # a constant keeps the baseline
         ax.plot(*result.sample(2500, seed=0).T, ".", ms=2)
         ax.set(title=f"Shift {a:g}: tau {result.tau[0, 1]:.3f}", xlabel="low", ylabel="high")
     save(figure, "thesis_dependence")
