@@ -145,3 +145,10 @@ def test_margins_that_nearly_coincide_keep_their_far_tails(shift):
         vine = problem._independence.link((0, 1), problem._orderings[0, 1].at(position))
         z = Sampler(vine).draw(stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(2**15).T))
         assert np.quantile(z[1], [0.01, 0.99]) == pytest.approx([-2.3263, 2.3263], abs=0.02)
+
+
+def test_without_an_effect_the_sub_square_copula_stays():
+    inputs = {"a": stats.uniform(), "b": stats.uniform(0.5)}
+    problem = wc.Problem(lambda a, b: 0 * a, inputs, ordered=[("a", "b")])
+    result = wc.search(problem, wc.Mean(), n=2**14, seed=0)
+    assert result.tau[0, 1] == pytest.approx(0.25, abs=1e-3)

@@ -132,7 +132,9 @@ class _Growth:
             move = self._plainest_first(self._challenger(incumbent, whole_grid))[0]
             if move == incumbent or not (new := space.apply(vine, move)):
                 continue
-            plainer = move == space.plain_twin(vine, incumbent)
+            # The baseline's own copula gives way only to a real gain.
+            chosen = incumbent != space.current(judge.baseline, pair)
+            plainer = chosen and move == space.plain_twin(vine, incumbent)
             if not judge.is_worse(vine, new) if plainer else judge.is_worse(new, vine):
                 changed |= self._move_to(new)
         return changed
