@@ -13,6 +13,9 @@ from scipy.special import ndtr
 
 from vines import Array, Chords, Table
 from worstcase.errors import WorstCaseError
+from worstcase.problem.distributions.adapters import adapt
+from worstcase.problem.distributions.inverted import NoLaw
+from worstcase.problem.distributions.quantiles import NEAR, CheckedQuantiles
 from worstcase.problem.knots import knots
 
 _KINDS = (
@@ -31,6 +34,10 @@ class Margin(ABC):
     @abstractmethod
     def __call__(self, z: Array) -> Array:
         """The quantiles at probabilities Phi(z)."""
+
+    def reach(self, sign: int) -> float:
+        """The size of score, on the side of this sign, past which the law could not be followed."""
+        return math.inf
 
     @property
     def portable(self) -> Margin:
@@ -81,32 +88,37 @@ class Law(Margin):
         self.name = name
         self.law = law
         self.label = _label(law)
-        self.support = self._end(upper=False), self._end(upper=True)
+        self.support = adapt(law).support
+        if self._quantiles.contradicts_itself and not _is_from_a_library(law):
+            self.note = (
+                f'The quantiles of input "{name}" disagree with its cdf, so the cdf was inverted '
+                "instead."
+            )
 
     def __call__(self, z: Array) -> Array:
         return self.table(z)
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers build their own tables, so that little is sent to them."""
-        return {key: value for key, value in vars(self).items() if key not in ("table", "portable")}
+        built = "table", "portable", "_quantiles"
+        return {key: value for key, value in vars(self).items() if key not in built}
 
     @cached_property
     def table(self) -> Chords:
         # The cubic table supplies the many knots, so that a slow law is asked for few.
-        return Chords(Table(self.exact, -6, 6, 512, 1e-8), -6, 6, 2**14, 5e-7)
+        return Chords(Table(self.exact, -NEAR, NEAR, 512, 1e-8), -NEAR, NEAR, 2**14, 5e-7)
 
     @cached_property
     def portable(self) -> Margin:
         return Interpolated(*knots(self), self.label, self.support)
 
+    def reach(self, sign: int) -> float:
+        return self._quantiles.reach(sign)
+
     def exact(self, z: Array) -> Array:
-        # The upper half goes by its tail probability, which does not round to 1.
-        x, upper = np.empty(z.shape), z > 0
-        tail = ndtr(-np.abs(z))
+        quantiles = self._quantiles
         try:
-            for side, rows in ((False, ~upper), (True, upper)):
-                if rows.any():
-                    x[rows] = np.reshape(self._quantiles(tail[rows], side), rows.sum())
+            x = quantiles(z)
         except Exception as error:
             raise WorstCaseError(
                 f'The law of input "{self.name}" could not give quantiles for an array of '
@@ -120,30 +132,14 @@ class Law(Margin):
             )
         return x
 
-    def _end(self, upper: bool) -> float:
-        unbounded = math.inf if upper else -math.inf
+    @cached_property
+    def _quantiles(self) -> CheckedQuantiles:
         try:
-            if hasattr(self.law, "getRange"):
-                ends = self.law.getRange()
-                finite = ends.getFiniteUpperBound() if upper else ends.getFiniteLowerBound()
-                end = ends.getUpperBound() if upper else ends.getLowerBound()
-                return float(end[0]) if finite[0] else unbounded
-            if hasattr(self.law, "support"):
-                return float(self.law.support()[upper])
-            with np.errstate(all="ignore"):
-                end = float(self.law.ppf(np.array([float(upper)]))[0])
-        except Exception:  # the ends are only for show, and a user's law need not know them
-            return unbounded
-        return unbounded if math.isnan(end) else end
-
-    def _quantiles(self, tail: Array, upper: bool) -> Any:
-        if hasattr(self.law, "computeQuantile"):
-            return np.array(self.law.computeQuantile(tail, upper))
-        lower_name, upper_name = ("ppf", "isf") if hasattr(self.law, "ppf") else ("icdf", "iccdf")
-        if upper and hasattr(self.law, upper_name):
-            return getattr(self.law, upper_name)(tail)
-        # Without an upper-tail method, the last probability below 1 is as far as a law goes.
-        return getattr(self.law, lower_name)(np.minimum(1 - tail, 1 - 2**-53) if upper else tail)
+            return CheckedQuantiles(adapt(self.law))
+        except NoLaw as fault:
+            raise WorstCaseError(
+                f'The law of input "{self.name}" {fault}. Check its parameters.'
+            ) from fault.__cause__
 
 
 def as_margin(name: str, given: Any) -> Margin:
@@ -172,6 +168,11 @@ def _label(law: Any) -> str:
     return text if len(text) < 200 and " at 0x" not in text else type(law).__name__
 
 
+def _is_from_a_library(law: Any) -> bool:
+    package = type(getattr(law, "dist", law)).__module__.partition(".")[0]
+    return package in ("scipy", "openturns", "worstcase")
+
+
 def _is_unfrozen(given: Any) -> bool:
     if not hasattr(given, "freeze"):
         return False
@@ -190,14 +191,11 @@ def _checked_law(name: str, given: Any) -> Margin:
             "own one-dimensional law."
         )
     law = Law(name, given)
-    x = law.exact(np.linspace(-6, 6, 49))
-    # The middle alone: laws that invert their cdf numerically can wobble far out.
-    if (np.diff(x[8:-8]) < -1e-9 * np.abs(x[9:-8])).any():
-        raise WorstCaseError(
-            f'The quantiles of input "{name}" fall as the probability rises, so they are no law. '
-            "ppf must be the inverse of the distribution function."
-        )
-    return Constant(float(x[0])) if x[0] == x[-1] else law
+    low, high = law.exact(np.array([-NEAR, NEAR]))
+    # One value nearly always is no constant: the rare others may be what counts.
+    if low == high and not np.ptp(law.exact(np.array([-37.0, 37.0]))):
+        return Constant(float(low))
+    return law
 
 
 def _observations(name: str, given: Any) -> Margin:
