@@ -2,38 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from vines.base import Array, VineError
+from vines.base import VineError
 from vines.families import FAMILIES, Student
+from vines.library_pairs import LibraryPair
 from vines.pairs import Coupling, PairCopula
 from vines.structure import Edge, Vine
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv
-
-_CLIP = 1e-10  # the library clips its arguments here, and can return exactly 0 or 1
-
-
-@dataclass(frozen=True, eq=False)
-class LibraryPair:
-    """A pair copula of a family that has no kernel here, served by pyvinecopulib."""
-
-    bicop: pv.Bicop
-
-    def conditional_cdf(self, given: Array, value: Array, side: int) -> Array:
-        return self._call("hfunc", given, value, side)
-
-    def conditional_quantile(self, given: Array, level: Array, side: int) -> Array:
-        return self._call("hinv", given, level, side)
-
-    def _call(self, name: str, given: Array, other: Array, side: int) -> Array:
-        u = ndtr(np.array([other, given] if side else [given, other])).T
-        return ndtri(np.clip(getattr(self.bicop, f"{name}{side + 1}")(u), _CLIP, 1 - _CLIP))
 
 
 def to_bicop(copula: Coupling | None) -> pv.Bicop:

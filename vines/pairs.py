@@ -60,13 +60,13 @@ class PairCopula(NamedTuple):
                 "A conditional pair cannot rest on a perfectly dependent one: nothing random is "
                 "left for it to link."
             )
-        given_sign, sign = _signs(self.rotation, side)
+        given_sign, sign = signs_of(self.rotation, side)
         return sign * self.family.conditional_cdf(given_sign * given, sign * value, self.parameter)
 
     def conditional_quantile(self, given: Array, level: Array, side: int) -> Array:
         if not self.rotation:
             return self.family.conditional_quantile(given, level, self.parameter)
-        given_sign, sign = _signs(self.rotation, side)
+        given_sign, sign = signs_of(self.rotation, side)
         return sign * self.family.conditional_quantile(
             given_sign * given, sign * level, self.parameter
         )
@@ -108,5 +108,6 @@ class PairStack:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _signs(rotation: int, side: int) -> tuple[float, float]:
+def signs_of(rotation: int, side: int) -> tuple[float, float]:
+    """The signs that a rotation puts on the given score and on the other."""
     return _SIGNS[rotation][side], _SIGNS[rotation][1 - side]

@@ -92,6 +92,11 @@ class _AtLevel(Quantity):
     def in_lower_tail(self) -> bool:
         return self.alpha < 0.5
 
+    @property
+    def _percent(self) -> str:
+        """With enough digits that the furthest level allowed does not read as 100%."""
+        return f"{100 * self.alpha:.15g}%"
+
     def _rank(self, n: int) -> int:
         """The 0-based rank of the smallest value with at least a share alpha at or below it."""
         return max(math.ceil(self.alpha * n - 1e-7) - 1, 0)
@@ -143,7 +148,7 @@ class Quantile(_AtLevel):
         return max(rank - half, 0), min(rank + half, n - 1)
 
     def __str__(self) -> str:
-        return f"{100 * self.alpha:.10g}% quantile"
+        return f"{self._percent} quantile"
 
 
 class ExpectedShortfall(_AtLevel):
@@ -171,7 +176,7 @@ class ExpectedShortfall(_AtLevel):
         return _heavy_tail(-y if self.in_lower_tail else y)
 
     def __str__(self) -> str:
-        return f"{100 * self.alpha:.10g}% expected shortfall"
+        return f"{self._percent} expected shortfall"
 
 
 @dataclass(frozen=True)
@@ -253,7 +258,7 @@ class Probability(Quantity):
 
     def __str__(self) -> str:
         side = "below" if self.in_lower_tail else "above"
-        return f"probability of an output {side} {self.threshold:.10g}"
+        return f"probability of an output {side} {self.threshold:.15g}"
 
 
 def _mean_of(terms: Array) -> Estimate:

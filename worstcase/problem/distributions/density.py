@@ -1,4 +1,4 @@
-"""A tail's probability from the density, integrated from the far end so that it keeps its digits."""
+"""A tail's probability from the density, integrated from the far end to keep its digits."""
 
 import math
 from collections.abc import Iterator

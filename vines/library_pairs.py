@@ -1,0 +1,62 @@
+"""Pair copulas that only a user's `Vinecop` brings, followed past pyvinecopulib's clip."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vines.base import Array
+from vines.library_kernels import KERNELS
+from vines.pairs import signs_of
+from vines.scales import TINY, from_loglog, log
+
+if TYPE_CHECKING:
+    import pyvinecopulib as pv
+
+_FURTHEST = 36.0
+"""Just inside the score at which the kernels saturate, so that a root is always bracketed."""
+
+_EDGE = 1e-6
+"""The library's inversion is good to about 3e-11, so it still has four digits here."""
+
+
+@dataclass(frozen=True, eq=False)
+class LibraryPair:
+    bicop: pv.Bicop
+
+    def conditional_cdf(self, given: Array, value: Array, side: int) -> Array:
+        if self.bicop.family.name not in KERNELS:
+            return self._from_grid("hfunc", given, value, side)
+        given_sign, sign = signs_of(self.bicop.rotation, side)
+        parameters = np.ravel(self.bicop.parameters).tolist()
+        # Tawn's is not exchangeable, and the library's quarter turns also swap the arguments.
+        if self.bicop.family.name == "tawn" and bool(side) != (self.bicop.rotation in (90, 270)):
+            parameters[:2] = parameters[1::-1]
+        minus_log = KERNELS[self.bicop.family.name](given_sign * given, sign * value, *parameters)
+        return sign * from_loglog(log(minus_log))
+
+    def conditional_quantile(self, given: Array, level: Array, side: int) -> Array:
+        from scipy.optimize.elementwise import find_root
+
+        if self.bicop.family.name not in KERNELS:
+            return self._from_grid("hinv", given, level, side)
+        found = find_root(
+            lambda value, given, level: self.conditional_cdf(given, value, side) - level,
+            (-_FURTHEST, _FURTHEST),
+            args=(given, level),
+            tolerances={"xatol": 1e-11, "fatol": 1e-11},
+        )
+        return np.where(np.isnan(found.x), np.copysign(_FURTHEST, level), found.x)
+
+    def _from_grid(self, name: str, given: Array, other: Array, side: int) -> Array:
+        """A nonparametric pair. Its density is level at the edges, so its tails are linear."""
+        given, other = np.broadcast_arrays(given, other)
+        inside = ndtr(other).clip(_EDGE, 1 - _EDGE)
+        u = np.array([inside, ndtr(given)] if side else [ndtr(given), inside]).reshape(2, -1)
+        found = getattr(self.bicop, f"{name}{side + 1}")(u.T).reshape(other.shape)
+        sign, shrink = np.where(other > 0, -1, 1), np.minimum(ndtr(-np.abs(other)) / _EDGE, 1)
+        tail = np.where(other > 0, 1 - found, found).clip(1e-16, 1 - 1e-16)
+        return sign * ndtri(np.maximum(tail * shrink, TINY))
