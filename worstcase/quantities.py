@@ -11,11 +11,24 @@ from scipy.special import betaincinv
 
 from vines import Array
 from worstcase.errors import WorstCaseError, real_number
-from worstcase.estimate import BOUND, PLAIN, T_95, Estimate, replicate_means, standard_error
-from worstcase.ranks import at_rank, between_ranks
+from worstcase.estimate import (
+    BOUND,
+    PLAIN,
+    REPLICATES,
+    T_95,
+    TILTED,
+    Estimate,
+    replicate_means,
+    standard_error,
+)
+from worstcase.ranks import at_rank, between_ranks, with_share_above
 
 RARE = 1e-3
 """Under this probability, plain sampling gives way to importance sampling."""
+
+_STRAY_ROWS = 3
+"""Sobol replicates can all have the same count beyond a jump, and so no spread. Their total is
+then still off by up to this many rows, 19 times in 20."""
 
 
 class Quantity(ABC):
@@ -151,20 +164,66 @@ class Quantile(_AtLevel):
         return f"{self._percent} quantile"
 
 
-class ExpectedShortfall(_AtLevel):
+class Integral(Quantity):
+    """A mean over the output's law, so that a rare large output can count.
+
+    Its methods also take the `weights` of an importance sample.
+    """
+
+    @property
+    @abstractmethod
+    def sides(self) -> tuple[int, ...]:
+        """The signs of the output's tails that count."""
+
+    @property
+    @abstractmethod
+    def weight(self) -> float:
+        """How much it rises with the mean of the output in those tails."""
+
+    @abstractmethod
+    def terms(self, y: Array, weights: Array | None = None) -> Array: ...
+
+    def estimate(self, y: Array, weights: Array | None = None) -> Estimate:
+        terms = self.terms(y, weights)
+        value = float(terms.mean())
+        # Sobol points can integrate a smooth model more finely than the margins' tables resolve.
+        half = T_95 * standard_error(replicate_means(terms)) + 5e-7 * float(terms.std())
+        half = math.hypot(half, _STRAY_ROWS * _largest_jump(terms) / len(y))
+        return Estimate(value, value - half, value + half, PLAIN if weights is None else TILTED)
+
+    def caveat(self, y: Array, weights: Array | None = None) -> str | None:
+        indices = (_inverse_tail_index(sign * y, weights, self.tail) for sign in self.sides)
+        if (inverse := max(indices)) < 0.4:
+            return None
+        risk = "the true value may be infinite" if inverse > 0.8 else "its variance may be infinite"
+        return (
+            f"the output has a heavy tail (index about {1 / inverse:.1f}), so {risk} and the "
+            "interval may be too narrow. A Quantile is safe from this."
+        )
+
+
+class ExpectedShortfall(_AtLevel, Integral):
     """The mean of the output's tail beyond its `alpha` quantile.
 
     That is the upper tail for `alpha` of 0.5 or more, and the lower tail otherwise.
     """
 
-    def estimate(self, y: Array) -> Estimate:
-        return _mean_of(self.terms(y))
+    @property
+    def sides(self) -> tuple[int, ...]:
+        return (-1,) if self.in_lower_tail else (1,)
 
-    def terms(self, y: Array) -> Array:
+    @property
+    def weight(self) -> float:
+        return 1 / self.tail
+
+    def terms(self, y: Array, weights: Array | None = None) -> Array:
         # Rockafellar and Uryasev's form, which splits an atom at the quantile correctly.
-        quantile = at_rank(y, self._rank(len(y)))
-        beyond = np.minimum if self.in_lower_tail else np.maximum
-        return quantile + beyond(y - quantile, 0) / self.tail
+        (sign,), beyond = self.sides, np.minimum if self.in_lower_tail else np.maximum
+        if weights is None:
+            quantile = at_rank(y, self._rank(len(y)))
+            return quantile + beyond(y - quantile, 0) / self.tail
+        quantile = sign * with_share_above(sign * y, weights, self.tail)
+        return quantile + weights * beyond(y - quantile, 0) / self.tail
 
     def smooth(self, y: Array) -> Array:
         n, rank = y.shape[1], self._rank(y.shape[1])
@@ -172,28 +231,30 @@ class ExpectedShortfall(_AtLevel):
         beyond = between_ranks(y, 0, rank)[:, ::-1] if lower else between_ranks(y, rank, n - 1)
         return beyond[:, 0] + (beyond - beyond[:, :1]).sum(axis=1) / (n * self.tail)
 
-    def caveat(self, y: Array) -> str | None:
-        return _heavy_tail(-y if self.in_lower_tail else y)
-
     def __str__(self) -> str:
         return f"{self._percent} expected shortfall"
 
 
 @dataclass(frozen=True)
-class Mean(Quantity):
+class Mean(Integral):
     """The output's expectation."""
 
-    def estimate(self, y: Array) -> Estimate:
-        return _mean_of(y)
+    @property
+    def sides(self) -> tuple[int, ...]:
+        return -1, 1
 
-    def terms(self, y: Array) -> Array:
-        return y
+    @property
+    def weight(self) -> float:
+        return 1.0
+
+    def terms(self, y: Array, weights: Array | None = None) -> Array:
+        if weights is None:
+            return y
+        median = with_share_above(y, weights, 0.5)  # an offset would only add the weights' noise
+        return median + weights * (y - median)
 
     def smooth(self, y: Array) -> Array:
         return y.mean(axis=1)
-
-    def caveat(self, y: Array) -> str | None:
-        return _heavy_tail(y) or _heavy_tail(-y)
 
     def __str__(self) -> str:
         return "mean"
@@ -261,23 +322,23 @@ class Probability(Quantity):
         return f"probability of an output {side} {self.threshold:.15g}"
 
 
-def _mean_of(terms: Array) -> Estimate:
-    value = float(terms.mean())
-    # Sobol points can integrate a smooth model more finely than the margins' tables resolve.
-    half = T_95 * standard_error(replicate_means(terms)) + 5e-7 * float(terms.std())
-    return Estimate(value, value - half, value + half)
+def _largest_jump(terms: Array) -> float:
+    """The widest gap between values that has more than a stray row on each side of it."""
+    return float(np.diff(np.sort(terms)[REPLICATES // 2 : -REPLICATES // 2]).max(initial=0))
 
 
-def _heavy_tail(y: Array) -> str | None:
-    """A warning if Hill's estimator finds an upper tail too heavy for a mean's interval."""
-    n = len(y)
-    top = between_ranks(y, n - math.isqrt(n), n - 1) - np.median(y[:4096])
-    if top[0] <= 0 or (inverse_index := float(np.log(top[1:] / top[0]).mean())) < 0.4:
-        return None
-    risk = (
-        "the true value may be infinite" if inverse_index > 0.8 else "its variance may be infinite"
-    )
-    return (
-        f"the output has a heavy tail (index about {1 / inverse_index:.1f}), so {risk} and the "
-        "interval may be too narrow. A Quantile is safe from this."
-    )
+def _inverse_tail_index(y: Array, weights: Array | None, tail: float) -> float:
+    """Hill's estimator for the upper tail: past the share `tail` if there are weights."""
+    if weights is None:
+        n, median = len(y), np.median(y[:4096])
+        top = between_ranks(y, n - math.isqrt(n), n - 1)
+        start, top, shares = top[0], top[1:], None
+    else:
+        median, start = (with_share_above(y, weights, share) for share in (0.5, tail))
+        top, shares = y[y >= start], weights[y >= start]
+    if start <= median or (shares is not None and not shares.any()):
+        return 0.0
+    logs = np.log((top - median) / (start - median))
+    # A power law's median is 0.7 of its mean. A few rows past one jump raise only the mean.
+    middle = np.quantile(logs, 0.5, weights=shares, method="inverted_cdf")
+    return float(min(np.average(logs, weights=shares), 3 * middle))

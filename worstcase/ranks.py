@@ -37,3 +37,10 @@ def between_ranks(y: Array, first: int, last: int) -> Array:
 
 def at_rank(y: Array, rank: int) -> float:
     return float(between_ranks(y, rank, rank)[0])
+
+
+def with_share_above(y: Array, weights: Array, share: float) -> float:
+    """The least value that a weighted share of at most `share` lies above."""
+    order = np.argsort(-y)
+    above = np.cumsum(weights[order]) / len(y)
+    return float(y[order[min(int(np.searchsorted(above, share, side="right")), len(y) - 1)]])

@@ -15,13 +15,14 @@ from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.problem.problem import Problem
-from worstcase.quantities import Probability
+from worstcase.quantities import Integral, Probability
 from worstcase.results.origin import Origin
 from worstcase.results.result import Known, Result, Step
 from worstcase.results.sweep import Sweep
 from worstcase.strategies.bayes import MOST_PAIRS, bayes_search
 from worstcase.strategies.deep import DeepJudge
 from worstcase.strategies.effort import pilot_size
+from worstcase.strategies.far import FarJudge, far_start
 from worstcase.strategies.greedy import greedy
 from worstcase.strategies.grid import grid_search
 from worstcase.strategies.judge import Judge
@@ -47,16 +48,20 @@ def search_directly(
         pilot = run_pilot(evaluator, request.baseline, seed, pilot_size(budget))
         if isinstance(quantity, Probability):
             effort = request.effort_for_event(float(np.mean(quantity.excess(pilot.output) > 0)))
-        design = Design(seed, Stream.SEARCH, pilot.priority)
+        far = None
+        if isinstance(quantity, Integral) and effort.far_rows:
+            far = far_start(evaluator, quantity, pilot, seed, effort.far_pilot_rows)
+            pilot = far.pilot if far else pilot
+        design = Design(seed, Stream.SEARCH, pilot.priority, far.tilt if far else None)
         space = Space(effort.menu, request.keeper, request.baseline)
-        judge = Judge(evaluator, quantity, sign, effort, space, design)
+        judge = (FarJudge if far else Judge)(evaluator, quantity, sign, effort, space, design)
         with evaluator.holding_back(effort.verdict_rows(len(pairs), request.laws)):
             found = _explore(request, judge, pilot)
             vine, reason, alone = found.vine.pruned(), found.reason, found.alone
             doubts = _doubts(found.judge, pilot, request, found.vine, reason)
 
-        design = design._replace(stream=Stream.VERDICT)
-        verdict = Verdict(evaluator, request, effort, space, design, vine)
+        design = Design(seed, Stream.VERDICT, pilot.priority)
+        verdict = Verdict(evaluator, request, effort, space, design, vine, far is not None)
         doubts += [_STEPPED] * verdict.is_on_a_step
         influence = verdict.influence(alone)
         leading = next(iter(influence), alone[0].pair)
@@ -110,7 +115,8 @@ def _explore(request: Request, judge: Judge, pilot: Pilot) -> _Found:
         strongest = [move.pair for move in alone[: min(MOST_PAIRS, request.max_pairs)]]
         return _Found(*bayes_search(judge, strongest), alone, judge)
     found = _Found(*greedy(judge, pilot, judge.baseline, pairs, request.max_pairs), alone, judge)
-    if judge.uses_stand_in and judge.effort.rare_rows:
+    # The deep judge would lose sight of the far tails that made a far judge necessary.
+    if judge.uses_stand_in and judge.effort.rare_rows and not isinstance(judge, FarJudge):
         with suppress(BudgetSpent):
             deep = DeepJudge.after(judge, found.vine)
             found = found._replace(judge=deep)

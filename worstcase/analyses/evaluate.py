@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from worstcase.analyses.options import check_question, read_copula, read_jobs, read_seed
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.gauge import Measured, gauge
+from worstcase.engine.gauge import Sizes, gauge
+from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import USUAL_ROWS
 from worstcase.engine.workspace import Trial
 from worstcase.errors import vine_errors
@@ -35,7 +37,8 @@ def evaluate(
 
     Variable k + 1 of the `pyvinecopulib.Vinecop` is input k, constants included. The problem's
     `known` plays no part; its ordered pairs get their sub-square copulas. The other options are
-    those of `search`. A rare event or an extreme level is estimated by importance sampling.
+    those of `search`. A rare event or an extreme level is estimated by importance sampling,
+    and so are the far tails of a mean or a shortfall where they count.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -48,14 +51,12 @@ def evaluate(
     design = Design(read_seed(seed), Stream.VERDICT, tuple(range(vine.dimension)))
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator, vine_errors():
         evaluator.check_rows_are_separate(vine, design, evaluator.output(vine, design, 64))
-        (found,) = gauge(
-            evaluator, quantity, [Trial(vine)], design, rows, rows if n else USUAL_ROWS
-        )
-    return warned(quantity, found)
+        sizes = Sizes(rows, rows if n else USUAL_ROWS, far_rows_for(rows))
+        (found,) = gauge(evaluator, quantity, [Trial(vine)], design, sizes)
+    warn_of(quantity, found.caveats)
+    return found.estimate
 
 
-def warned(quantity: Quantity, measured: Measured) -> Estimate:
-    estimate, caveat = measured
-    if caveat:
+def warn_of(quantity: Quantity, caveats: Iterable[str]) -> None:
+    for caveat in caveats:
         warnings.warn(f"For the {quantity}, {caveat}", stacklevel=3)
-    return estimate

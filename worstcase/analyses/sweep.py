@@ -6,11 +6,12 @@ from numbers import Real
 import numpy as np
 
 from vines import Copula, FamilyPath, Pair, PairCopula, Path
-from worstcase.analyses.evaluate import warned
+from worstcase.analyses.evaluate import warn_of
 from worstcase.analyses.options import check_question, read_families, read_jobs, read_seed
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.gauge import gauge
+from worstcase.engine.gauge import Measured, Sizes, by_kind, gauge
+from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import USUAL_ROWS
 from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError, vine_errors
@@ -56,7 +57,7 @@ def sweep(
     check_question(problem, quantity)
     indices, chosen = problem._read_pair(pair), read_families(families)
     rows = sample_size(quantity, n, share=1 / 4)
-    sizes = rows, rows if n else USUAL_ROWS // 2
+    sizes = Sizes(rows, rows if n else USUAL_ROWS // 2, far_rows_for(rows // 2))
     keeper = Keeper(problem, chosen, first=indices)
     space = Space(Menu(chosen), keeper, baseline(problem, keeper))
     if taus is None:
@@ -72,12 +73,12 @@ def sweep(
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator:
         vine = problem._independence
         evaluator.check_rows_are_separate(vine, design, evaluator.output(vine, design, 64))
-        independent = warned(quantity, gauge(evaluator, quantity, [Trial(vine)], design, *sizes)[0])
-        curves, caveats = measure_curves(evaluator, quantity, space, points, design, *sizes)
-    for caveat in caveats[:1]:
-        warned(quantity, (independent, f"at {len(caveats)} of the sweep's points, {caveat}"))
+        (independent,) = gauge(evaluator, quantity, [Trial(vine)], design, sizes)
+        curves, measured = measure_curves(evaluator, quantity, space, points, design, sizes)
+    warn_of(quantity, independent.caveats)
+    warn_of(quantity, [f"at {n} of the sweep's points, {c}" for c, n in by_kind(measured).items()])
     given = given_names(problem, space, indices)
-    return Sweep(problem._name_pair(indices), given, quantity, independent, curves)
+    return Sweep(problem._name_pair(indices), given, quantity, independent.estimate, curves)
 
 
 def points_at(space: Space, pair: Pair, positions: Sequence[float]) -> Points:
@@ -92,14 +93,13 @@ def measure_curves(
     space: Space,
     points: Points,
     design: Design,
-    n: int,
-    rare_rows: int,
-) -> tuple[tuple[Curve, ...], list[str]]:
-    """The curves, and the caveats on their points."""
+    sizes: Sizes,
+) -> tuple[tuple[Curve, ...], list[Measured]]:
+    """The curves, and their points as they were measured."""
     wanted = dict.fromkeys(move for moves in points.values() for move in moves)
     possible, trials = space.trials(space.baseline, wanted)
-    measured = gauge(evaluator, quantity, trials, design, n, rare_rows)
-    found = {move: estimate for move, (estimate, _) in zip(possible, measured, strict=True)}
+    measured = gauge(evaluator, quantity, trials, design, sizes)
+    found = {move: one.estimate for move, one in zip(possible, measured, strict=True)}
     curves: list[Curve] = []
     for path, moves in points.items():
         along = {m.copula: found[m] for m in moves if m in found}
@@ -109,7 +109,7 @@ def measure_curves(
         ):
             kept = {_tau(c): e for c, e in along.items() if c is None or c.rotation == rotation}
             curves.append(Curve(family, rotation, *zip(*sorted(kept.items()), strict=True)))
-    return tuple(curves), [caveat for _, caveat in measured if caveat]
+    return tuple(curves), measured
 
 
 def given_names(problem: Problem, space: Space, pair: Pair) -> tuple[str, ...]:

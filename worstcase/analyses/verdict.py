@@ -1,6 +1,7 @@
 """The verdict: every reported number, from fresh draws that played no part in the search."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,16 +11,18 @@ from worstcase.analyses.request import Request
 from worstcase.analyses.sweep import measure_curves, points_at
 from worstcase.engine.design import Design
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.gauge import gauge, is_rare
-from worstcase.engine.rare import rare_estimate
+from worstcase.engine.gauge import Measured, Sizes, by_kind, gauge, is_rare, kind_of, measure
 from worstcase.engine.workspace import Trial
 from worstcase.estimate import T_95, TILTED, Estimate, replicate_means, standard_error
-from worstcase.quantities import Quantile
+from worstcase.quantities import Integral, Quantile
 from worstcase.ranks import between_ranks
 from worstcase.results.result import Tails
 from worstcase.results.sweep import Curve
 from worstcase.strategies.effort import Effort
 from worstcase.strategies.space import Move, Space
+
+_FAR_SHARE = 0.02
+"""Far tails that move a value by this share of the gap are sampled for every figure."""
 
 
 class Verdict:
@@ -33,6 +36,7 @@ class Verdict:
         space: Space,
         design: Design,
         vine: Vine,
+        far_tails_count: bool,
     ) -> None:
         evaluator.announce("confirming on fresh draws")
         self._evaluator, self._quantity, self._sign = evaluator, request.quantity, request.sign
@@ -41,29 +45,42 @@ class Verdict:
         laws = [tuple(law.linked.values()) for law in (self._independence, space.baseline, vine)]
         distinct = dict(zip(laws, (self._independence, space.baseline, vine), strict=True))
         outputs = {key: evaluator.output(law, design, effort.n) for key, law in distinct.items()}
-        estimates = {key: self._quantity.estimate(y) for key, y in outputs.items()}
-        caveats = {key: self._quantity.caveat(y) for key, y in outputs.items()}
         rare = [
             key for key, y in outputs.items() if effort.rare_rows and is_rare(self._quantity, y)
         ]
-        for key in rare:
-            found = rare_estimate(
-                evaluator, self._quantity, distinct[key], design, effort.rare_rows
+        sizes = Sizes(effort.n, effort.rare_rows, effort.far_rows)
+        found = {
+            key: measure(
+                evaluator, self._quantity, law, design, None if key in rare else outputs[key], sizes
             )
-            estimates[key], caveats[key] = found.estimate, found.caveat
-        self._worst_is_rare = laws[2] in rare
-        self._any_rare = any(estimates[key].method == TILTED for key in rare)
-        self._caveats = caveats[laws[0]], caveats[laws[2]]
+            for key, law in distinct.items()
+        }
         self._y_independent, self._y_baseline, self._y_worst = (outputs[law] for law in laws)
-        self.independent, self.baseline, self.worst = (estimates[law] for law in laws)
+        self.independent, self.baseline, self.worst = (found[law].estimate for law in laws)
+        self._any_rare = any(found[key].estimate.method == TILTED for key in rare)
+        self._far = far_tails_count or any(
+            self._is_moved_by_far_tails(found[key].estimate, outputs[key]) for key in distinct
+        )
+        self._apart = self._far or laws[2] in rare
+        self._named = {"independence": found[laws[0]], "the worst law": found[laws[2]]}
+        if laws[1] != laws[0]:
+            self._named["the least dependence known"] = found[laws[1]]
+        self._others: dict[str, list[Measured]] = defaultdict(list)
         self._baselines: dict[int, tuple[float, Array, float]] = {}
 
     def caveats(self) -> list[str]:
-        first, second = self._caveats
-        if first and first == second:
-            return [f"Under independence and under the worst law, {first}"]
-        named = {"independence": first, "the worst law": second}
-        return [f"Under {law}, {caveat}" for law, caveat in named.items() if caveat]
+        """Those of all that was measured. One that a law has is not repeated for lesser figures."""
+        under: dict[str, list[str]] = defaultdict(list)
+        for law, found in self._named.items():
+            for caveat in found.caveats:
+                under[caveat].append(f"under {law}")
+        texts = [f"{' and '.join(laws).capitalize()}, {caveat}" for caveat, laws in under.items()]
+        said = set(map(kind_of, under))
+        for figures, measured in self._others.items():
+            for caveat, count in by_kind(measured).items():
+                if kind_of(caveat) not in said:
+                    texts.append(f"For {count} of {figures}, {caveat}")
+        return texts
 
     @property
     def is_on_a_step(self) -> bool:
@@ -81,7 +98,7 @@ class Verdict:
 
     def influence(self, alone: list[Move]) -> dict[Pair, Estimate]:
         """Each pair's share of the gap, largest first. It is empty if the gap may be noise."""
-        apart = self._worst_is_rare
+        apart = self._apart
         gap, gap_error = self._harm_of(self.worst) if apart else self._harm(self._y_worst)
         if gap <= gap_error:
             return {}
@@ -92,7 +109,7 @@ class Verdict:
         for n, moves in tiers.items():
             moves, trials = self._space.trials(self._space.baseline, moves)
             if apart:
-                harms = list(map(self._harm_of, self._estimates(trials, n)))
+                harms = list(map(self._harm_of, self._estimates(trials, n, "the influences")))
             else:
                 harms = list(map(self._harm, self._evaluator.rows(trials, self._design, n)))
             for move, (harm, error) in zip(moves, harms, strict=True):
@@ -111,9 +128,10 @@ class Verdict:
         points = points_at(self._space, pair, menu.positions)
         count = len({move for moves in points.values() for move in moves})
         n = min(self._effort.sweep_size, self._effort.sweep_size * (len(menu.grid) + 1) // count)
-        return measure_curves(
-            self._evaluator, self._quantity, self._space, points, self._design, *self._sizes(n)
-        )[0]
+        curves, self._others["the sweep's points"] = measure_curves(
+            self._evaluator, self._quantity, self._space, points, self._design, self._sizes(n)
+        )
+        return curves
 
     def step_values(self) -> list[float]:
         """The quantity as the vine's pairs join in turn, each with its final copula."""
@@ -127,19 +145,29 @@ class Verdict:
             trials.append(Trial(vine.pruned()))
         affordable = self._evaluator.rows_left / len(trials)
         n = int(min(self._effort.reported(self._effort.rungs[3]), affordable))
-        return [estimate.value for estimate in (*self._estimates(trials[::-1], n), self.worst)]
+        found = self._estimates(trials[::-1], n, "the steps")
+        return [estimate.value for estimate in (*found, self.worst)]
 
-    def _estimates(self, trials: list[Trial], n: int) -> list[Estimate]:
-        measured = gauge(self._evaluator, self._quantity, trials, self._design, *self._sizes(n))
-        return [estimate for estimate, _ in measured]
+    def _estimates(self, trials: list[Trial], n: int, figures: str) -> list[Estimate]:
+        measured = gauge(self._evaluator, self._quantity, trials, self._design, self._sizes(n))
+        self._others[figures] += measured
+        return [one.estimate for one in measured]
 
-    def _sizes(self, n: int) -> tuple[int, int]:
-        """The plain and the tilted rows for an estimate that was allowed n."""
-        if not self._any_rare:
-            return n, 0
+    def _sizes(self, n: int) -> Sizes:
+        """The rows for an estimate that was allowed n."""
         if self._evaluator.rows_left == math.inf:
-            return n, 2**15
-        return (n * 7 // 8,) * 2  # the rest pays for the first look
+            return Sizes(n, 2**15 * self._any_rare, 2**15 if self._far else None)
+        far = n // 2 if self._far else None
+        n -= far or 0
+        if self._any_rare and not self._quantity.is_extreme:
+            n = n * 7 // 8  # the rest pays for the first look
+        return Sizes(n, n * self._any_rare, far)
+
+    def _is_moved_by_far_tails(self, found: Estimate, y: Array) -> bool:
+        quantity, gap = self._quantity, abs(self.worst.value - self.baseline.value)
+        if not isinstance(quantity, Integral) or quantity.is_extreme or found.method != TILTED:
+            return False
+        return bool(gap) and abs(found.value - quantity.value(y)) > _FAR_SHARE * gap
 
     def _harm_of(self, found: Estimate) -> tuple[float, float]:
         """Like `_harm`, for an estimate that shares no rows with the baseline's."""

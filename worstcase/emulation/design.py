@@ -7,11 +7,11 @@ from vines import Array, Sampler, Vine
 from worstcase.emulation.emulator import Emulator
 from worstcase.engine.design import BLOCK, Design, Points, Stream, weighted_scores
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.rare import rare_estimate
+from worstcase.engine.gauge import Sizes, measure
 from worstcase.estimate import PLAIN, Estimate
 from worstcase.knowledge.order import keep_order
 from worstcase.problem.problem import Problem
-from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantity
+from worstcase.quantities import ExpectedShortfall, Integral, Mean, Probability, Quantity
 
 _POOL = 4 * BLOCK
 _KEPT = 400
@@ -36,9 +36,9 @@ def decisive_rows(
     design = Design(seed, Stream.CHECK, tuple(range(vine.dimension)), round=101)
     if found.method != PLAIN:
         with Evaluator(emulated, 1, False) as evaluator:
-            design = design._replace(
-                tilt=rare_estimate(evaluator, quantity, vine, design, 2**14).tilt
-            )
+            y = evaluator.output(vine, design, _POOL) if _is_common(quantity) else None
+            measured = measure(evaluator, quantity, vine, design, y, Sizes(_POOL, 2**14, 2**14))
+        design = design._replace(tilt=measured.tilt)
     u, weights = weighted_scores(design, _POOL)
     limit = design.tilt.limit if design.tilt else np.inf
     x = _inputs(emulated, Sampler(vine).draw(u).clip(-limit, limit)).T
@@ -68,6 +68,11 @@ def decisive_rows(
         np.maximum(ndtr(-np.minimum(distance[near], 30 * width) / width) * weights[near], 1e-300)
     )
     return x[near[np.argsort(-chance - rng.gumbel(size=len(near)))[:100]]]
+
+
+def _is_common(quantity: Quantity) -> bool:
+    """Whether only the far tails, and not the level or the event, can need importance sampling."""
+    return isinstance(quantity, Integral) and not quantity.is_extreme
 
 
 def spread_out(emulator: Emulator, rows: Array, taken: Array, count: int) -> Array:

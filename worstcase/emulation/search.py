@@ -14,7 +14,7 @@ from worstcase.emulation.design import decisive_rows, first_runs, spread_out
 from worstcase.emulation.emulator import Emulator
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.gauge import gauge
+from worstcase.engine.gauge import Sizes, gauge
 from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import Estimate
@@ -191,6 +191,6 @@ class _Fitted:
         with Evaluator(self._problem, 1, False) as evaluator:
             for shift in (-error, error):
                 shifted = Probability(**{side: quantity.threshold + shift})
-                moved = gauge(evaluator, shifted, [law], design, 2**17, 2**16)[0][0]
+                moved = gauge(evaluator, shifted, [law], design, Sizes(2**17, 2**16))[0].estimate
                 ends += [moved.low, moved.high]
         return replace(found, low=min(ends), high=max(ends))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
+from worstcase.engine.histogram_tilt import HistogramTilt
 from worstcase.engine.tilt import Tilt
 from worstcase.estimate import REPLICATES
 
@@ -33,7 +34,7 @@ class Design(NamedTuple):
     stream: Stream
     priority: tuple[int, ...]
     """The inputs in drawing order. The first get Sobol's most even coordinates."""
-    tilt: Tilt | None = None
+    tilt: Tilt | HistogramTilt | None = None
     """The innovations' law, if it is not standard normal."""
     round: int = 0
     """Further independent draws within the stream."""

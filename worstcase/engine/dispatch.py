@@ -7,6 +7,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.engine.checkpoint import Checkpoint
+from worstcase.engine.design import BLOCK
 from worstcase.engine.workers import Workers
 from worstcase.engine.workspace import Call, Job, Rows
 from worstcase.problem.program import Program
@@ -43,6 +44,13 @@ class Dispatcher:
                 if not found and self.workers.seconds_for(y.size) > _SLOW_SECONDS:
                     self._checkpoint.put_progress(f"{place} {k}", 0, y)
                 yield y
+
+    def at(self, x: Array) -> Array:
+        """The outputs for the (d, n) inputs."""
+        if self._run_by_run:
+            return self.runs(x)
+        calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
+        return np.concatenate(list(self.workers.run(calls)))
 
     def runs(self, x: Array, tick: Callable[[], object] = lambda: None) -> Array:
         """Each of the (d, n) inputs as a run of its own, stored as soon as it ends."""

@@ -12,8 +12,9 @@ from vines import Array, Vine
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.dispatch import Dispatcher
-from worstcase.engine.workspace import Call, Job, Rows, Trial
+from worstcase.engine.workspace import Call, Job, Trial
 from worstcase.errors import ModelError, WorstCaseError
+from worstcase.knowledge.order import keep_order
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
 
@@ -54,8 +55,9 @@ class Evaluator:
             checkpoint.evaluators += 1
         self._name = checkpoint.evaluators if checkpoint else 0
         self._limit = math.inf if budget is None else budget
-        job = Job(problem._model, problem._margins, problem._orders, budget is None)
-        self._dispatcher = Dispatcher(job, n_jobs, checkpoint)
+        self.names = problem.names
+        self._job = Job(problem._model, problem._margins, problem._orders, budget is None)
+        self._dispatcher = Dispatcher(self._job, n_jobs, checkpoint)
         self._bar = tqdm(
             total=budget,
             unit=" rows",
@@ -99,10 +101,19 @@ class Evaluator:
         """The model's output on the given (d, n) inputs."""
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
-        calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
-        y = np.concatenate(list(self._dispatcher.workers.run(calls)))
-        self._count(len(y))
+        y = self._dispatcher.at(x)
+        self.count(len(y))
         return y
+
+    def at_scores(self, scores: Array) -> Array:
+        """The same, for the inputs that have these normal scores."""
+        x = np.array([margin(z) for margin, z in zip(self._job.margins, scores, strict=True)])
+        keep_order(x, self._job.orders)
+        return self.at(x)
+
+    def reaches(self) -> Array:
+        """For each input, how far its scores are known below and above 0."""
+        return np.array([[margin.reach(-1), margin.reach(1)] for margin in self._job.margins])
 
     def runs(self, x: Array) -> Array:
         """The same for a slow model: each row is a run of its own, stored as soon as it ends."""
@@ -119,7 +130,7 @@ class Evaluator:
         self._steps += 1
         place, before = f"{self._name} step {self._steps} {self.model_calls}", self.model_calls
         if stored := self._checkpoint.progress(place):
-            self._count(stored[0] - before)
+            self.count(stored[0] - before)
             return stored[1]
         numbers = compute()
         self._checkpoint.put_progress(place, self.model_calls, numbers)
@@ -164,10 +175,10 @@ class Evaluator:
             for call, part in zip(calls, results, strict=True):
                 y[row : row + len(part), call.start : call.start + call.size] = part
                 row = (row + len(part)) % len(y)
-                self._count(part.size)
+                self.count(part.size)
             yield y
 
-    def _count(self, rows: int) -> None:
+    def count(self, rows: int) -> None:
         self.model_calls += rows
         self._bar.update(rows)
 

@@ -1,17 +1,38 @@
 """Estimates a quantity under several laws, by plain or importance sampling as each needs."""
 
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
-from vines import Array
+from vines import Array, Vine
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.histogram_tilt import HistogramTilt
+from worstcase.engine.integrals import completed
 from worstcase.engine.rare import LEAST_ROWS, rare_estimate
+from worstcase.engine.tilt import Tilt
 from worstcase.engine.workspace import Trial
 from worstcase.estimate import Estimate
-from worstcase.quantities import RARE, Probability, Quantity
+from worstcase.quantities import RARE, Integral, Probability, Quantity
 
-Measured = tuple[Estimate, str | None]
-"""An estimate, and the reason to doubt it if there is one."""
+
+class Sizes(NamedTuple):
+    """The rows for one estimate: plain, for a rare event, and for a mean's far tails."""
+
+    plain: int
+    rare: int
+    far: int | None = None
+    """None where the far tails are already known not to count."""
+
+
+class Measured(NamedTuple):
+    estimate: Estimate
+    caveats: tuple[str, ...]
+    """The reasons to doubt it."""
+    tilt: Tilt | HistogramTilt | None = None
+    """The law of its importance sample, if it has one."""
 
 
 def is_rare(quantity: Quantity, y: Array) -> bool:
@@ -22,27 +43,56 @@ def is_rare(quantity: Quantity, y: Array) -> bool:
 
 
 def gauge(
+    evaluator: Evaluator, quantity: Quantity, trials: list[Trial], design: Design, sizes: Sizes
+) -> list[Measured]:
+    """Each candidate gets plain rows or, after a first look, tilted ones."""
+    rare = [quantity.is_extreme] * sum(trial.width for trial in trials)
+    if isinstance(quantity, Probability) and sizes.rare >= LEAST_ROWS:
+        first = evaluator.rows(trials, design, min(BLOCK, sizes.plain // 8))
+        rare = [is_rare(quantity, y) for y in first]
+    vines = [vine for trial in trials for vine in trial.vines()]
+    if any(rare):
+        trials = [Trial(vine) for vine, needed in zip(vines, rare, strict=True) if not needed]
+    plain = evaluator.rows(trials, design, sizes.plain)
+    return [
+        measure(evaluator, quantity, vine, design, None if needed else next(plain), sizes)
+        for vine, needed in zip(vines, rare, strict=True)
+    ]
+
+
+def measure(
     evaluator: Evaluator,
     quantity: Quantity,
-    trials: list[Trial],
+    vine: Vine,
     design: Design,
-    n: int,
-    rare_rows: int,
-) -> list[Measured]:
-    """Each candidate gets `n` plain rows or, after a first look, `rare_rows` tilted ones."""
-    rare = [quantity.is_extreme] * sum(trial.width for trial in trials)
-    if isinstance(quantity, Probability) and rare_rows >= LEAST_ROWS:
-        rare = [is_rare(quantity, y) for y in evaluator.rows(trials, design, min(BLOCK, n // 8))]
-    vines = [vine for trial in trials for vine in trial.vines()] if any(rare) else []
-    if vines:
-        trials = [Trial(vine) for vine, needed in zip(vines, rare, strict=True) if not needed]
-    plain = iter(
-        [(quantity.estimate(y), quantity.caveat(y)) for y in evaluator.rows(trials, design, n)]
-    )
-    found = []
-    for place, needed in enumerate(rare):
-        tilted = (
-            rare_estimate(evaluator, quantity, vines[place], design, rare_rows) if needed else None
-        )
-        found.append((tilted.estimate, tilted.caveat) if tilted else next(plain))
-    return found
+    y: Array | None,
+    sizes: Sizes,
+) -> Measured:
+    """One law's estimate, from its plain sample `y`, or without one by importance sampling."""
+    tilt: Tilt | HistogramTilt | None = None
+    if y is None:
+        rare = rare_estimate(evaluator, quantity, vine, design, sizes.rare)
+        found, caveats, tilt, (y, weights) = rare.estimate, [rare.caveat], rare.tilt, rare.sample
+    else:
+        found, caveats, weights = quantity.estimate(y), [], None
+    if isinstance(quantity, Integral):
+        caveats.append(quantity.caveat(y, weights))
+        if sizes.far is not None:
+            whole = completed(evaluator, quantity, vine, design, found, (y, weights), sizes.far)
+            found, caveats, tilt = whole.estimate, [*caveats, whole.caveat], whole.tilt or tilt
+    elif weights is None:
+        caveats.append(quantity.caveat(y))
+    return Measured(found, tuple(filter(None, caveats)), tilt)
+
+
+def by_kind(measured: Iterable[Measured]) -> dict[str, int]:
+    """One caveat of each kind, with how many have it. Those of a kind differ only in figures."""
+    kinds: dict[str, list[str]] = {}
+    for one in measured:
+        for caveat in one.caveats:
+            kinds.setdefault(kind_of(caveat), []).append(caveat)
+    return {alike[0]: len(alike) for alike in kinds.values()}
+
+
+def kind_of(caveat: str) -> str:
+    return re.sub(r"\d[\d.,]*(e[+-]\d+)?", "", caveat)

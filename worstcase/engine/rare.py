@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from vines import Array, Vine
 from worstcase.engine.design import Design, Stream, weighted_scores
@@ -26,6 +26,7 @@ from worstcase.estimate import (
     standard_error,
 )
 from worstcase.quantities import ExpectedShortfall, Probability, Quantity
+from worstcase.ranks import with_share_above
 
 LEAST_ROWS = 8192
 USUAL_ROWS = 2**17
@@ -34,12 +35,18 @@ _ROUNDS = 16
 _FLOOR = 1e-14
 """The rounds give up on an event rarer than this."""
 
+_UNKNOWN_SHARE, _NOBODY_ASKS = 1e-3, 1e-30
+"""The part of a margin that its law cannot give is harmless under this share of the probability
+sought, which is finer than any interval here, or under this probability."""
+
 
 class Rare(NamedTuple):
     estimate: Estimate
     replicates: Array
     """Values whose spread gives the estimate's standard error."""
     tilt: Tilt | None
+    sample: tuple[Array, Array]
+    """The outputs and their weights."""
     caveat: str | None = None
 
 
@@ -60,6 +67,7 @@ def rare_estimate(
         tilt=tilt, stream=max(design.stream, Stream.CHECK), round=_ROUNDS + design.stream
     )
     y, weights = sign * evaluator.output(vine, design, n), weighted_scores(design, n)[1]
+    sample = sign * y, weights
     if isinstance(quantity, Probability):
         terms = weights * (y > sign * quantity.threshold)
         if not terms.any():
@@ -68,7 +76,10 @@ def rare_estimate(
                 f"no failure was found. The probability is under {high:.2g}, unless failure has a "
                 "small region of its own that the outputs nearby give no sign of."
             )
-            return Rare(Estimate(0, 0, high, BOUND), np.zeros(REPLICATES), tilt, caveat)
+            found = Estimate(0, 0, high, BOUND)
+            if beyond := _beyond_reach(evaluator, high):
+                caveat += f" Also, {beyond}"
+            return Rare(found, np.zeros(REPLICATES), tilt, sample, caveat)
         means = replicate_means(terms)
         value, half = means.mean(), T_95 * standard_error(means)
         found = Estimate(min(value, 1), max(value - half, 0), min(value + half, 1), TILTED)
@@ -76,7 +87,20 @@ def rare_estimate(
         found, means, terms = _at_level(quantity, y, weights, sign)
     doubtful = terms.sum() ** 2 < 100 * (terms**2).sum()
     caveat = "a few rows decide the importance sample, so the interval may be too narrow."
-    return Rare(found, means, tilt, caveat if doubtful else None)
+    sought = found.value if isinstance(quantity, Probability) else quantity.tail
+    beyond = _beyond_reach(evaluator, sought)
+    return Rare(found, means, tilt, sample, beyond or (caveat if doubtful else None))
+
+
+def _beyond_reach(evaluator: Evaluator, probability: float) -> str | None:
+    """A caveat if some margin stops where its tail could still count beside `probability`."""
+    unknown = ndtr(-evaluator.reaches().min(axis=1))
+    if unknown.max() <= max(_UNKNOWN_SHARE * probability, _NOBODY_ASKS):
+        return None
+    return (
+        f'the law of input "{evaluator.names[unknown.argmax()]}" gives no values rarer than '
+        f"{unknown.max():.0e}, so what lies beyond is left out. Give it an accurate isf or pdf."
+    )
 
 
 def _adapt(
@@ -99,7 +123,7 @@ def _adapt(
         if isinstance(quantity, Probability):
             goal = sign * quantity.threshold
         else:
-            goal = _inverse(y, weights, 1.5 * quantity.tail)
+            goal = with_share_above(y, weights, 1.5 * quantity.tail)
         elite = y > min(level, goal)
         if not elite.any() and level < goal and np.mean(y == level) < 0.8:
             elite = y >= level  # an atom on top
@@ -129,31 +153,19 @@ def _adapt(
     return tilt, bound, (number + 1) * size
 
 
-def _inverse(y: Array, weights: Array, tail: float) -> float:
-    """The least value that a weighted share of at most `tail` lies above."""
-    order = np.argsort(-y)
-    above = np.cumsum(weights[order]) / len(y)
-    return float(y[order[min(int(np.searchsorted(above, tail, side="right")), len(y) - 1)]])
-
-
 def _at_level(
     quantity: Quantity, y: Array, weights: Array, sign: int
 ) -> tuple[Estimate, Array, Array]:
-    tail, quantile = quantity.tail, _inverse(y, weights, quantity.tail)
+    tail, quantile = quantity.tail, with_share_above(y, weights, quantity.tail)
     terms = weights * (y >= quantile)
     if np.count_nonzero(terms) < 10:
         raise WorstCaseError(f"Importance sampling did not reach the {quantity}. Raise n.")
     if isinstance(quantity, ExpectedShortfall):
-        means = quantile + replicate_means(weights * np.maximum(y - quantile, 0)) / tail
-        value, half = means.mean(), T_95 * standard_error(means)
-        low, high = value - half, value + half
-    else:  # Woodruff's interval
-        shares = replicate_means(weights * (y > quantile))
-        error = standard_error(shares)
-        value, (low, high) = (
-            quantile,
-            (_inverse(y, weights, tail + s * T_95 * error) for s in (1, -1)),
-        )
-        means = value + (shares - shares.mean()) * (high - low) / (2 * T_95 * error or 1)
+        found, parts = quantity.estimate(sign * y, weights), quantity.terms(sign * y, weights)
+        return found, replicate_means(parts), terms
+    shares = replicate_means(weights * (y > quantile))  # Woodruff's interval
+    error = standard_error(shares)
+    low, high = (with_share_above(y, weights, tail + s * T_95 * error) for s in (1, -1))
+    means = quantile + (shares - shares.mean()) * (high - low) / (2 * T_95 * error or 1)
     low, high = sorted((sign * low, sign * high))
-    return Estimate(sign * value, low, high, TILTED), sign * means, terms
+    return Estimate(sign * quantile, low, high, TILTED), sign * means, terms

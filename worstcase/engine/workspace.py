@@ -9,7 +9,6 @@ import numpy as np
 
 from vines import Array, Pair, PairCopula, PairStack, Sampler, Vine
 from worstcase.engine.design import BLOCK, Design, Points
-from worstcase.engine.tilt import Tilt
 from worstcase.knowledge.order import Order, keep_order
 from worstcase.problem.margins import Margin
 from worstcase.problem.model import Model
@@ -100,7 +99,8 @@ class Workspace:
         key = call.design, call.start, call.size
         if key not in self._blocks:
             noise = Points(call.design).scores(call.start, call.size)
-            self._blocks[key] = _Block(noise, self._margins, call.design.tilt)
+            tilt = call.design.tilt
+            self._blocks[key] = _Block(noise, self._margins, tilt.limit if tilt else None)
             while len(self._blocks) > min(max(_CACHE_BYTES // (24 * len(noise) * BLOCK), 1), 256):
                 self._blocks.popitem(last=False)
         self._blocks.move_to_end(key)
@@ -110,8 +110,8 @@ class Workspace:
 class _Block:
     """Rows drawn under the vine last asked for. Another vine redraws only what it changes."""
 
-    def __init__(self, noise: Array, margins: Sequence[Margin], tilt: Tilt | None) -> None:
-        self._margins, self._limit = margins, tilt.limit if tilt else None
+    def __init__(self, noise: Array, margins: Sequence[Margin], limit: float | None) -> None:
+        self._margins, self._limit = margins, limit
         self.noise = noise
         self.sampler: Sampler | None = None
         self.scores = list(noise)

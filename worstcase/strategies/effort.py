@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 
 from vines import Family
 from worstcase.engine.design import BLOCK
+from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS
+from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import LEAST_ROWS, USUAL_ROWS
 from worstcase.errors import WorstCaseError, whole_number
-from worstcase.quantities import Probability, Quantity
+from worstcase.quantities import Integral, Probability, Quantity
 from worstcase.strategies.menu import Menu
 
 MAX_N = 2**24
@@ -57,6 +59,13 @@ class Effort:
     least: int = 0
     """The fewest rows for any estimate that is reported."""
     may_be_rare: bool = False
+    far_rows: int = 0
+    """For the far tails of a mean or a shortfall, under each law in the verdict."""
+
+    @property
+    def far_pilot_rows(self) -> int:
+        """For one look at whether the search itself must sample the far tails."""
+        return min(self.far_rows // 16, 1024)
 
     @property
     def leading_pairs(self) -> int:
@@ -84,7 +93,7 @@ class Effort:
         steps = max(self.n // 2, pairs * self.reported(self.rungs[0]))
         influences = sum(map(self.influence_size, range(pairs)))
         return (
-            laws * (self.n + self.rare_rows)
+            laws * (self.n + self.rare_rows + self.far_rows)
             + steps
             + influences
             + (len(self.menu.grid) + 1) * self.sweep_size
@@ -130,11 +139,15 @@ def plan(
             final, max(_power_of_two(budget / 32), _least_n(quantity), math.ceil(10 / tail))
         )
     rare = quantity.is_extreme or isinstance(quantity, Probability)
+    far_rows = far_rows_for(final) if budget is None else min(far_rows_for(final), budget // 24)
+    far_rows = max(far_rows, LEAST_FAR_ROWS) * isinstance(quantity, Integral)
+    least = 2 * LEAST_ROWS * quantity.is_extreme
     for effort in _efforts(tail, families, final):
-        effort = replace(effort, least=2 * LEAST_ROWS * quantity.is_extreme, may_be_rare=rare)
+        effort = replace(effort, least=least, may_be_rare=rare, far_rows=far_rows)
         needed = (
             2 * pilot_size(budget)
             + 16
+            + len(LIMITS) * effort.far_pilot_rows
             + effort.survey_rows(pairs)
             + effort.verdict_rows(pairs, laws)
         )
@@ -145,6 +158,9 @@ def plan(
     assert budget is not None
     if needed <= budget:
         return effort
+    needed -= laws * far_rows + len(LIMITS) * effort.far_pilot_rows
+    if needed <= budget:  # the result then says that the far tails were not looked at
+        return replace(effort, far_rows=0)
     # The pilot and the default n grow with the budget, so the figure offered allows for them.
     enough = math.ceil(needed * (1.04 if n else 1.7 if rare else 1.35) / 1000) * 1000
     raise WorstCaseError(

@@ -1,0 +1,150 @@
+"""What lies beyond a sample: outputs so rare that it has none, yet large enough to move a mean.
+
+A scouting sample goes far out in each input and in several at once. Its most telling rows are
+walked back towards the centre, to where they contribute most. If they count, an importance sample
+is built round them.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from vines import Array, Sampler, Vine
+from worstcase.engine.design import Design, weighted_scores
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.histogram_tilt import HistogramTilt
+from worstcase.estimate import replicate_means
+
+LIMITS = (8.0, 6.5, 5.0)
+"""The scores that are scouted to: 6e-16 first, and less only if the model fails out there."""
+
+LEAST_FAR_ROWS = 2048
+
+_FIRST_ROUND = 40
+"""Past the rounds that rare events use, so that these draws are fresh."""
+
+_WALKS, _STEPS = 8, 16
+_FITS = 3
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+
+    def excess(self, y: Array) -> Array:
+        """How far each output lies above the range, or with a minus sign below it."""
+        return y - y.clip(self.low, self.high)
+
+
+class Scouting(NamedTuple):
+    points: Array
+    """(d, k) innovations at which the excess over the range counts most."""
+    unseen: tuple[float, float]
+    """Roughly, and if anything too large: the mean excess below and above the range."""
+    varies: bool
+
+
+class Excess(NamedTuple):
+    replicates: Array
+    """Their mean is that of the excess over the range."""
+    outermost: float
+    """The part that comes from the last unit of score before the limit."""
+    rows_that_count: float
+    tilt: HistogramTilt
+
+
+@dataclass(frozen=True)
+class FarTails:
+    """The far tails of one law, as far as scores of ±limit."""
+
+    evaluator: Evaluator
+    vine: Vine
+    design: Design
+    limit: float
+
+    def scout(self, seen: Range, rows: int) -> Scouting:
+        """Half of `rows` scout, and half walk."""
+        scouts = HistogramTilt.scouting(self.vine.dimension, self.limit)
+        u, weights, y = self._sample(scouts, 0, rows // 2)
+        excess = seen.excess(y)
+        size = np.abs(excess)
+        with np.errstate(divide="ignore"):
+            # By size, by contribution, and by what it would contribute if all inputs came along.
+            orders = [size, size * weights, np.log(size) + log_ndtr(-np.abs(u).max(axis=0))]
+        ranked = np.argsort(-np.array(orders), axis=1, kind="stable")[:, :_WALKS].T.ravel()
+        starts = [row for row in dict.fromkeys(ranked.tolist()) if size[row]][:_WALKS]
+        points, found = self._walk(u[:, starts], excess[starts], seen, rows // 2)
+        # A region has at most the probability of the half-space behind its nearest point.
+        found = found * np.exp(log_ndtr(-np.linalg.norm(points, axis=0)))
+        below, above = (
+            max(float(np.mean(weights * (sign * excess).clip(0))), (sign * found).max(initial=0))
+            for sign in (-1, 1)
+        )
+        return Scouting(points, (below, above), bool(np.ptp(y)))
+
+    def integrate(self, kept: Range, points: Array, rows: int) -> Excess:
+        """The mean excess over `kept`, from at most `rows` rows."""
+        tilt, size = HistogramTilt.round_about(points, self.limit), _power_of_two(rows / 6)
+        for turn in range(1, _FITS + 1):
+            u, weights, y = self._sample(tilt.defended(), turn, size)
+            tilt = tilt.refitted(u, np.abs(kept.excess(y)) * weights)
+        tilt = tilt.defended()
+        u, weights, y = self._sample(tilt, _FITS + 1, _power_of_two(rows - _FITS * size))
+        terms = kept.excess(y) * weights
+        shares = np.abs(terms) / (np.abs(terms).sum() or 1)
+        scores = Sampler(self.vine, self.design.priority).draw(u)
+        ends = np.minimum(self.evaluator.reaches(), self.limit) - 1
+        outermost = ((scores < -ends[:, :1]) | (scores > ends[:, 1:])).any(axis=0)
+        return Excess(
+            replicate_means(terms),
+            float(np.abs(terms[outermost]).sum() / len(terms)),
+            1 / float(np.sum(shares**2)) if shares.any() else math.inf,
+            tilt,
+        )
+
+    def _sample(self, tilt: HistogramTilt, turn: int, n: int) -> tuple[Array, Array, Array]:
+        design = self.design._replace(tilt=tilt, round=_FIRST_ROUND + turn)
+        return *weighted_scores(design, n), self.evaluator.output(self.vine, design, n)
+
+    def _walk(self, u: Array, excess: Array, seen: Range, rows: int) -> tuple[Array, Array]:
+        """Raise the excess times the normal density from each start, by random steps."""
+        (d, walks), rng = u.shape, np.random.default_rng([self.design.seed, _FIRST_ROUND])
+        sampler, tries = Sampler(self.vine, self.design.priority), rows // (_STEPS * _WALKS)
+        for _ in range(_STEPS if walks else 0):
+            shape = d, walks, tries
+            # A step takes some inputs to the centre or part of the way, or shakes them.
+            moved = rng.random(shape) < rng.choice([1, 0.5, 0.25, 0.1, 0], shape[1:]) + 1 / d
+            factor = rng.choice([0, 0, 0.8, 0.9, 0.97, 1], shape[1:])
+            shake = 0.4 * rng.standard_normal(shape) * (factor == 1) * (u[..., None] != 0)
+            options = np.where(moved, u[..., None] * factor + shake, u[..., None])
+            # Others go halfway to another walk, which is nearer if both are in one wide region.
+            others = u[:, rng.integers(walks, size=shape[1:])]
+            options = np.where(rng.random(shape[1:]) < 0.25, (u[..., None] + others) / 2, options)
+            scores = sampler.draw(options.reshape(d, -1)).clip(-self.limit, self.limit)
+            found = seen.excess(self.evaluator.at_scores(scores)).reshape(walks, tries)
+            options, found = np.dstack([u[..., None], options]), np.c_[excess, found]
+            with np.errstate(divide="ignore"):
+                best = np.argmax(np.log(np.abs(found)) - (options**2).sum(axis=0) / 2, axis=1)
+            u, excess = options[:, np.arange(walks), best], found[np.arange(walks), best]
+        return u, excess
+
+
+@contextmanager
+def venturing(evaluator: Evaluator, rows: int) -> Iterator[None]:
+    """For up to `rows` rows where the model may fail. If it does, all of them count as spent."""
+    before = evaluator.model_calls
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Exception:
+        evaluator.count(before + rows - evaluator.model_calls)
+        raise
+
+
+def _power_of_two(at_most: float) -> int:
+    return 2 ** int(math.log2(at_most))
