@@ -222,18 +222,19 @@ def data(
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Margin:
-    """The observations in a column of a CSV or xlsx file. Results report its empty cells."""
+    """The observations in a column of a CSV or xlsx file. Results report empty and hidden cells."""
     from worstcase.files.table import read_table
 
-    numbers = read_table(path, [column], sheet=sheet, decimal=decimal).numbers(column)
+    table = read_table(path, [column], sheet, decimal)
+    numbers = table.numbers(column)
     values, source = numbers[~np.isnan(numbers)], f'column "{column}" of {Path(path).name}'
     if not len(values):
         raise WorstCaseError(f'{fspath(path)}: column "{column}" holds no numbers.')
-    margin = Observations(values, source)
+    margin, notes = Observations(values, source), table.notes
     if empty := len(numbers) - len(values):
-        margin.note = (
-            f"{empty:,} of the {len(numbers):,} cells in {source} are empty, and left out."
-        )
+        gaps = f"{empty:,} of the {len(numbers):,} cells in {source} are empty, and left out."
+        notes = [gaps, *notes]
+    margin.note = " ".join(notes)
     return margin
 
 

@@ -1,14 +1,16 @@
 import csv
 import io
+import re
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import worstcase as wc
-from worstcase.files import sheets
+from worstcase.files import grid, sheets
 from worstcase.files.table import read_table
 
 CLEAN = "day,débit,wind\n1,1250.5,3\n2,-0.25,4\n3,987,5\n"
@@ -143,3 +145,116 @@ def test_empty_cells_are_counted_in_the_result(tmp_path, content):
     assert np.array_equal(wind.values, [2, 5])
     result = wc.search(wc.Problem(lambda a, b: a + b, {"a": wind, "b": wind}), wc.Mean(), n=999)
     assert result.warnings == ('2 of the 4 cells in column "w" of g.csv are empty, and left out.',)
+
+
+@pytest.fixture
+def noted(tmp_path):
+    """The numbers in column "x", and the notes on them as one text."""
+
+    def read(content):
+        path = tmp_path / "t.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        table = read_table(path, ["x"])
+        return table.numbers("x").tolist(), " ".join(table.notes)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        *((cell, -0.05) for cell in ("(0.05)", "( 0,05 )", "0.05-", "(5%)", "(5) %", "5%-")),
+        ("(1,234.5)", -1234.5),
+        ("0,7 %", 0.007),
+        ("\uff11\uff0e\uff15", 1.5),
+        ("\u20130.5", -0.5),
+        ("1.234e2", 123.4),
+    ],
+)
+def test_numbers_as_accountants_write_them(noted, cell, value):
+    assert noted(f"n;x\n1;{cell}\n") == ([value], "")
+
+
+@pytest.mark.parametrize(
+    ("content", "values", "note"),
+    [
+        ('tags,x\n"1,2",1.234\n"3,4",2.5\n', [1.234, 2.5], "^$"),
+        ('tags,x\n"1,2",1.234\n"3,4",2.345\n', [1.234, 2.345], "is read as 1.234"),
+        ('tags,x\n"1,2",1.234\n"1,2,3",2.345\n', [1.234, 2.345], "^$"),
+        ("y;x\n0,5;1.234\n", [1234], "is read as 1234"),
+        ("y;x\n0,5;1.234\n1;987\n", [1234, 987], "^$"),
+        ("n;x\n1;1.234\n2;2,5\n", [1234, 2.5], "is read as 1234"),
+        ("n,x\n,m3/s\n1,5\n", [5], r'line 2 \("m3/s"\) is taken for units'),
+        ("n,x\n(1),(2)\n1,5\n", [5], "line 2 .* left out"),
+        ("n,x\n,2020\na,5\nb,6\n", [2020, 5, 6], "line 2 .* may hold sub-headers"),
+        ("n,x\na,2\nb,3\nc,4\nTotal,9\nSource: us\n", [2, 3, 4, np.nan], "line 5 is the total"),
+        ("x\n1\n2\n3\n6\n", [1, 2, 3, 6], "line 5 is read as an observation"),
+        ("n,x\na,1\nb,3\n,2\n", [1, 3, 2], "line 4 .* alone has no label"),
+        ("n,x\na,1\nb,3\nMax,3\n", [1, 3, 3], 'line 4 .* labelled "Max"'),
+        ("x\n0\n1\n0\n1\n", [0, 1, 0, 1], "^$"),
+        ("```csv\nx\n1\n```\n", [1], "^$"),
+        ("n,x\nab\0\0,1\n", [1], "^$"),
+    ],
+    ids=range(16),
+)
+def test_what_is_left_out_or_in_doubt_is_noted(noted, content, values, note):
+    found, notes = noted(content)
+    assert np.array_equal(found, values, equal_nan=True)
+    assert re.search(note, notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('tags,x\n"1,2",1.234\n"3,4",987\n', "two ways"),
+        ("tags\tx\n1,2\t1.234\n", "two ways"),
+        ("version;x\n1.2;1,234\n", "two ways"),
+        ("n;x\n1;1,234\n2;987\n", "two ways"),
+        ("n;x\n1;5,-\n", "not a number"),
+        ("n;x\n1;(-5)\n", "not a number"),
+        ("n,x\n1,25%\n2,30\n", "line 3.*among percentages"),
+        ("x\nabout 3\n4\n", "line 2.*not a number"),
+        ("x,n\n1,1\n#DIV/0!,\n", "line 3.*spreadsheet's error"),
+        ("x\n12.5\n30.1\n22.7\n41.2\n106.5\n", "line 6 looks like a total"),
+        ("x\n12.5\n30.1\n22.7\n41.2\n106.6\n", "line 6 looks like a total"),
+        ("x\n12.51\n30.12\n22.73\n41.24\n11.11\n117.71\n23.54\n", "line 7 looks like a total"),
+        ("n,x\na,12.5\nb,30.1\nc,22.7\nd,41.2\nAlles,106.5\n", "line 6 looks like a total"),
+        ("n,x\na,2\nb,3\nc,4\nTotal,10\n", "line 5 looks like a total"),
+        ("n,x,,y\n,10,50,10\na,1,2,3\n", '"x" seems to be merged'),
+        ("x,,y,,z\n10,50,10,50,1\n1,2,3,4,5\n", '"x" seems to be merged'),
+    ],
+    ids=range(16),
+)
+def test_what_would_be_misread_is_refused(noted, content, message):
+    with pytest.raises(wc.WorstCaseError, match=message):
+        noted(content)
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_the_limits_count_from_under_the_header(noted, monkeypatch, form):
+    def table(count):
+        rows = [["Title"], [], ["x", "y"], *[[1, 2]] * count]
+        text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+        return text if form == "csv" else workbook(data=rows)
+
+    monkeypatch.setattr(sheets, "MAX_ROWS", 300)
+    monkeypatch.setattr(sheets, "MAX_CELLS", 600)
+    assert noted(table(300)) == ([1] * 300, "")
+    monkeypatch.setattr(grid, "_body", None)  # refusal comes before any row is kept
+    with pytest.raises(wc.WorstCaseError, match="past the limit of 300 rows"):
+        noted(table(301))
+    monkeypatch.setattr(sheets, "MAX_CELLS", 599)
+    with pytest.raises(wc.WorstCaseError, match="past the limit of 599 cells"):
+        noted(table(300))
+
+
+def test_observations_warn_of_the_rows_left_out():
+    a, b, c = np.random.default_rng(0).standard_normal((3, 30))
+    a[:3] = b[2:4] = c[9] = np.nan
+    table = {"a": pd.array(a, "Float64"), "b": np.ma.array(np.nan_to_num(b), mask=b != b), "c": c}
+    with pytest.warns(UserWarning, match="^5 of the 60 cells .* 4 of the 30 rows are left out"):
+        wc.knowledge.from_observations(table, "ab")
+    with pytest.warns(UserWarning, match="5 of the 30 rows .* at most 4 of any one"):
+        wc.knowledge.from_observations(table, "abc")
+    with pytest.raises(wc.WorstCaseError, match=r'Column "b" .* holds no numbers'):
+        wc.knowledge.from_observations({"a": a, "b": b * np.nan}, "ab")

@@ -1,56 +1,72 @@
-"""Numbers as spreadsheets write them: a decimal point or a comma, and marks between thousands."""
+"""Numbers as spreadsheets and accountants write them: 1,234.5, 1.234,5, 25%, (0.05) and 0.05-."""
 
 import math
 import re
-from collections.abc import Iterable
+from decimal import Decimal
 
-from worstcase.files.sheets import Cell
+from worstcase.files.cells import Cell
 
 _EMPTY = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014"}
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN = _FULL_WIDTH | str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 _GROUPS = {".": ",' ", ",": ".' "}
+# Nobody writes an exponent after thousands alone, so the mark in 1.234e5 is the decimal one.
 _PATTERNS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?"
+        rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+(?:[{mark}]\d*(?:[eE][+-]?\d+)?)?)"
     )
     for mark, groups in _GROUPS.items()
 }
 _TO_PYTHON = {mark: str.maketrans(mark, ".", groups) for mark, groups in _GROUPS.items()}
+# The minus must follow a digit: "5,-" is a price of five.
+_NEGATIVE = re.compile(r"\( ?([\d.,][^()]*?) ?\)( ?%)?|([\d.,].*?(?<=[\d%])) ?-")
+_ERROR = re.compile(r"#[A-Z/0_]+[!?]|#N/A|#{3,}$")
 
 
 def parse(cell: Cell, decimal: str) -> float | None:
     """The cell's number, NaN if it is empty, or None if it is neither."""
     if not isinstance(cell, str):
-        return cell
+        return None if math.isinf(cell) else cell
     text = cell if cell.isascii() else cell.translate(_PLAIN)
-    if _PATTERNS[decimal].fullmatch(text):
-        number = float(text.translate(_TO_PYTHON[decimal]))
-        return number if math.isfinite(number) else None
-    return math.nan if text.lower() in _EMPTY else None
+    if (number := _unadorned(text, decimal)) is not None:
+        return number
+    if text.lower() in _EMPTY:
+        return math.nan
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + "".join(filter(None, negative.groups()))
+    number = _unadorned(text.removesuffix("%").rstrip(), decimal)
+    if number is not None and text.endswith("%"):
+        return float(Decimal(repr(number)) / 100)  # 0.7 / 100 is not the float nearest to 0.007
+    return number
+
+
+def _unadorned(text: str, decimal: str) -> float | None:
+    if not _PATTERNS[decimal].fullmatch(text):
+        return None
+    number = float(text.translate(_TO_PYTHON[decimal]))
+    return number if math.isfinite(number) else None
 
 
 def is_number(cell: Cell) -> bool:
     return any((number := parse(cell, mark)) is not None and number == number for mark in ".,")
 
 
-def proven_mark(cells: Iterable[Cell]) -> str | None:
-    """The decimal mark of the first of `cells` that is a number under one mark only."""
-    for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            marks = [mark for mark in ".," if parse(cell, mark) is not None]
-            if len(marks) == 1:
-                return marks[0]
-    return None
+def is_text(cell: Cell) -> bool:
+    """Neither a number nor empty."""
+    return all(parse(cell, mark) is None for mark in ".,")
 
 
-def customary_mark(cells: list[Cell], separator: str) -> str | None:
-    """The decimal mark for cells such as 1.234, which prove none, or None if it is in doubt."""
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    if any("," in text for text in texts):
-        return "," if separator == ";" and not any("." in text for text in texts) else None
-    if separator == "," or not any("." in text for text in texts):
-        return "."
-    # Beside 987, or between semicolons, 1.234 may well be a thousand and more.
-    whole = any(re.fullmatch(r"-?\d{3}", text) for text in texts)
-    return None if whole or separator == ";" else "."
+def is_error(cell: Cell) -> bool:
+    """What a spreadsheet shows in place of a result, such as #DIV/0!."""
+    return isinstance(cell, str) and bool(_ERROR.match(cell))
+
+
+def fault(cell: Cell, decimal: str) -> str:
+    """Why `cell` does not parse, and the way out."""
+    if str(cell).startswith("="):
+        return f"{cell!r} is a formula with no stored value. Open the workbook and save it again."
+    if is_number(cell):
+        return f'{cell!r} does not use the decimal mark "{decimal}" like the rest of the column.'
+    kind = "a spreadsheet's error, not a number" if is_error(cell) else "not a number"
+    return f"{cell!r} is {kind}. Correct it, or empty the cell."

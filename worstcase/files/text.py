@@ -1,6 +1,7 @@
 """Bytes from a user's file, and the text that they may stand for."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from os import PathLike, fspath
 from pathlib import Path
@@ -18,6 +19,9 @@ _CODE_PAGES = (
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 874)),
     *("mac_roman", "cp932", "gbk", "cp949", "big5"),
 )
+
+# Fixed-width exports pad words with NUL. After a digit it may stand where data were lost.
+_PADDING = re.compile(r"(?<=[^\W\d])\0+(?=[,;|\t\n\"])")
 
 
 def read_bytes(path: str | PathLike[str], what: str, most_megabytes: int) -> bytes:
@@ -42,7 +46,7 @@ def decodings(content: bytes) -> Iterator[tuple[str, str | None]]:
             continue
         # Old Windows tools end a file with Ctrl-Z.
         text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
-        if "\0" in text:
+        if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
             return
         yield text, None if encoding == certain else encoding
         if encoding == certain:

@@ -1,18 +1,24 @@
 """Knowledge from a correlation matrix, or from paired observations."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from vines import Array
-from worstcase.errors import WorstCaseError, about, suggestion
-from worstcase.files.table import Table, columns_of, match, read_table, source_name
+from worstcase.errors import WorstCaseError, about
+from worstcase.files.table import columns_of, source_name
+from worstcase.knowledge.matrix import read_matrix
 from worstcase.knowledge.measures import MEASURES, Measure, Tau
+from worstcase.problem.margins import as_margin
 
 Known = dict[tuple[str, str], list[Measure]]
+
+
+class TableWarning(UserWarning):
+    """Something about how a table was read, which results mention too."""
 
 
 def from_matrix(
@@ -27,19 +33,21 @@ def from_matrix(
 
     `matrix` is a CSV or xlsx file or a DataFrame, labelled with some of the input `names`, or an
     array in their order. It may be full or one triangle; a blank, None or NaN means unknown.
+    A constant input may have a row of zeros. Hidden cells are read, with a warning.
 
     >>> import worstcase as wc
     >>> wc.knowledge.from_matrix([[1, None], [0.4, 1]], ["a", "b"], wc.Pearson)
     {('a', 'b'): [Pearson(0.4)]}
     """
-    names, known = list(names), Known()
+    inputs, names, known = names, list(names), Known()
     _check_measures([measure])
-    values = square(matrix, names, sheet, decimal)
+    values, notes = read_matrix(matrix, names, sheet, decimal)
+    notes += _constants([name for k, name in enumerate(names) if values[k, k] == 0], inputs)
     for (i, a), (j, b) in combinations(enumerate(names), 2):
         if not np.isnan(values[i, j]):
             with about(f'{source_name(matrix, "The matrix")}, "{a}" and "{b}"'):
                 known[a, b] = [measure(values[i, j])]
-    return known
+    return _noted(known, notes)
 
 
 def from_observations(
@@ -54,80 +62,64 @@ def from_observations(
     """For each pair of `names`, the confidence interval of each of `measures`, as a range.
 
     `observations` is a CSV or xlsx file, a DataFrame or a dict, with a column for each name. A pair
-    uses the rows in which both of its cells are filled, and results say how many were not.
+    uses the rows in which both of its cells are filled. A warning says how many rows are left
+    out, and so does every result.
     """
     names, known, source = list(names), Known(), source_name(observations, "the observations")
     _check_measures(measures)
     if len(set(names)) < 2:
         raise WorstCaseError("Paired observations need at least two columns.")
-    columns = columns_of(observations, names, sheet, decimal)
-    empty = int(np.isnan(columns).sum())
+    columns, notes = columns_of(observations, names, sheet, decimal)
+    for k in np.flatnonzero(np.isnan(columns).all(axis=1)):
+        raise WorstCaseError(f'Column "{names[k]}" of {source} holds no numbers.')
     for (a, x), (b, y) in combinations(zip(names, columns, strict=True), 2):
-        filled = ~np.isnan(x + y)
+        filled = ~(np.isnan(x) | np.isnan(y))
         with about(f'"{a}" and "{b}" in {source}'):
             found = [kind.estimate(x[filled], y[filled], confidence) for kind in measures]
         ranges = ((round(e.low, 4), round(e.high, 4)) for e in found)
         known[a, b] = [kind(*ends) for kind, ends in zip(measures, ranges, strict=True)]
-        if empty:
-            known[a, b][0]._note = (
-                f"{empty:,} of the {columns.size:,} cells used from {source} are empty. Each pair "
-                "rests on the rows where both of its cells are filled."
-            )
-    return known
+    return _noted(known, _gaps(columns, source) + notes)
 
 
-def square(
-    matrix: Any, names: list[str], sheet: str | None = None, decimal: str | None = None
-) -> Array:
-    """`matrix` as a symmetric array over `names`, with NaN for unknown."""
-    if isinstance(matrix, str | PathLike):
-        parts = _cells(read_table(matrix, names, 1, sheet, decimal), names)
-    elif hasattr(matrix, "columns"):
-        parts = list(matrix.index), list(matrix.columns), matrix.to_numpy()
-    else:
-        parts = names, names, matrix
-    with about(source_name(matrix, "The matrix")):
-        values = _placed(*parts, names)
-        for i, name in enumerate(names):
-            if abs(values[i, i] - 1) > 1e-9:
-                raise WorstCaseError(f'"{name}" with itself must be 1, not {values[i, i]:g}.')
-        for i, j in np.argwhere(np.abs(values - values.T) > 1e-9):
+def _gaps(columns: Array, source: str) -> list[str]:
+    empty = np.isnan(columns)
+    if not empty.any():
+        return []
+    cells = f"{empty.sum():,} of the {empty.size:,} cells used from {source} are empty"
+    rows = f"{empty.any(axis=0).sum():,} of the {empty.shape[1]:,} rows"
+    if len(columns) == 2:
+        return [f"{cells}, so {rows} are left out."]
+    most = max((a | b).sum() for a, b in combinations(empty, 2))
+    return [
+        f"{cells}, so {rows} are left out of at least one pair, and at most {most:,} of any one. "
+        "Each pair rests on the rows where both of its cells are filled."
+    ]
+
+
+def _constants(constants: list[str], inputs: Iterable[str]) -> list[str]:
+    """Notes on the inputs that have no variance in the matrix, unless they are known to be so."""
+    if not isinstance(inputs, Mapping):
+        return [
+            f'The matrix shows "{name}" as a constant, so it says nothing of its dependence.'
+            for name in constants
+        ]
+    for name in constants:
+        if as_margin(name, inputs[name]).is_random:
             raise WorstCaseError(
-                f'"{names[i]}" and "{names[j]}" have {values[i, j]:g} on one side of the diagonal '
-                f"and {values[j, i]:g} on the other. Make them agree, or leave one triangle blank."
+                f'The matrix shows "{name}" as a constant, but the input is random: "{name}" with '
+                "itself must be 1. Leave its cells blank if its correlations are unknown."
             )
-    return np.where(np.isnan(values), values.T, values)
+    return []
 
 
-def _cells(table: Table, names: list[str]) -> tuple[list[Any], list[Any], Array]:
-    """The row labels, the column labels and the numbers."""
-    first = min(table.columns.values())
-    side = next((k for k in range(first) if any(match(c, names) for c in table.cells(k))), None)
-    if side is None:
-        raise WorstCaseError(f"{table.path}: each row must start with the name of an input.")
-    header, columns = table.header[side + 1 :], sorted(table.columns, key=table.columns.__getitem__)
-    unknown = [cell for cell in header if cell != "" and not match(cell, names)]
-    return table.cells(side), columns + unknown, np.array([table.numbers(c) for c in columns]).T
-
-
-def _placed(rows: list[Any], columns: list[Any], cells: Any, names: list[str]) -> Array:
-    places = []
-    for side in (rows, columns):
-        for label in side:
-            if not match(str(label), names):
-                raise WorstCaseError(f'"{label}" is not an input. {suggestion(label, names)}')
-        places.append([names.index(match(str(label), names) or "") for label in side])
-        if len(set(places[-1])) < len(side):
-            raise WorstCaseError("an input has two rows or two columns.")
-    try:
-        cells = np.array(cells, dtype=float)
-    except (TypeError, ValueError):
-        raise WorstCaseError("it must hold numbers, with None or NaN for unknown.") from None
-    if cells.shape != (shape := tuple(map(len, places))):
-        raise WorstCaseError(f"its shape must be {shape}, not {cells.shape}.")
-    values = np.full((len(names), len(names)), np.nan)
-    values[np.ix_(*places)] = cells
-    return values
+def _noted(known: Known, notes: list[str]) -> Known:
+    """`known`, with `notes` told to the caller now, and to the reader of every result later."""
+    if notes:
+        note = " ".join(notes)
+        for measures in known.values():
+            measures[0]._note = note
+        warnings.warn(note, TableWarning, stacklevel=3)
+    return known
 
 
 def _check_measures(measures: object) -> None:

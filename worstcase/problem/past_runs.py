@@ -24,13 +24,15 @@ class PastRuns:
         self.__name__ = f"the runs in {source_name(table, 'a table')}"
 
     def read(self, names: Sequence[str]) -> tuple[Array, Array, list[str]]:
-        """The (d, n) inputs, the outputs, and a note on any rows that are not complete."""
+        """The (d, n) inputs, the outputs, and notes on how the table was read."""
         if self.output in names:
             raise WorstCaseError(f'"{self.output}" cannot be both an input and the output.')
-        columns = columns_of(self._table, [*names, self.output], *self._options)
+        columns, notes = columns_of(self._table, [*names, self.output], *self._options)
         whole = np.isfinite(columns).all(axis=0)
-        note = f"{np.sum(~whole):,} of {self.__name__} have an empty cell, and are left out."
-        return columns[:-1, whole], columns[-1, whole], [] if whole.all() else [note]
+        if not whole.all():
+            flaw = "an empty or infinite cell" if np.isinf(columns).any() else "an empty cell"
+            notes.insert(0, f"{np.sum(~whole):,} of {self.__name__} have {flaw}, and are left out.")
+        return columns[:-1, whole], columns[-1, whole], notes
 
     def __call__(self, x: Array) -> Array:
         raise WorstCaseError("past runs cannot be run; only search can use them")

@@ -1,5 +1,6 @@
 """The [[known]] entries of a study, as the `known` of a problem."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from worstcase.errors import WorstCaseError, about, one_of, quoted, suggestion
 from worstcase.knowledge import from_matrix, from_observations
 from worstcase.knowledge.measures import MEASURES
+from worstcase.knowledge.tables import TableWarning
 from worstcase.study.schema import KnownData, KnownMatrix, KnownPair, validated
 
 Locate = Callable[[str], Path]
@@ -15,7 +17,11 @@ Locate = Callable[[str], Path]
 def read_known(entries: list[dict[str, Any]], names: list[str], locate: Locate) -> dict[Any, Any]:
     known: dict[tuple[str, ...], list[Any]] = {}
     for number, entry in enumerate(entries, 1):
-        with about(f"known[{number}]"):
+        # The check and the result carry these warnings, so they are not printed twice.
+        with (
+            about(f"known[{number}]"),
+            warnings.catch_warnings(action="ignore", category=TableWarning),
+        ):
             read = _matrix if "matrix" in entry else _data if "data" in entry else _pair
             for pair, stated in read(entry, names, locate).items():
                 known.setdefault(pair, []).extend(stated)
