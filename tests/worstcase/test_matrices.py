@@ -142,3 +142,17 @@ def test_only_a_constant_may_have_no_variance():
         wc.nataf(INPUTS | {"c": stats.norm()}, with_constant(0, 0))
     with pytest.warns(UserWarning, match='shows "c" as a constant'):
         wc.knowledge.from_matrix(with_constant(0, 0), "acb", wc.Tau)
+
+
+# np.corrcoef gives 1e-17 for a constant whose mean is rounded.
+@pytest.mark.parametrize(("other", "own"), [(0, 1), (0, None), (1e-17, 1)])
+def test_zeros_for_a_constant_say_nothing(other, own):
+    matrix = with_constant(other, own)
+    known = wc.knowledge.from_matrix(matrix, list(INPUTS), wc.Tau)
+    assert "1 pairs" in repr(wc.Problem(len, INPUTS, known=known))
+    # Between normal margins the copula's parameter is the Pearson correlation.
+    assert wc.nataf(INPUTS, matrix).correlation == pytest.approx(
+        np.array(with_constant(0, 1)), 1e-4
+    )
+    with pytest.raises(wc.WorstCaseError, match="is a constant"):
+        wc.nataf(INPUTS, with_constant(0.1, own))

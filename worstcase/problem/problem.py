@@ -10,7 +10,8 @@ import numpy as np
 from vines import Pair, Vine
 from worstcase.errors import WorstCaseError, suggestion
 from worstcase.knowledge.facts import read_known
-from worstcase.knowledge.measures import Tau
+from worstcase.knowledge.matrix import ROUNDING
+from worstcase.knowledge.measures import Measure, Tau
 from worstcase.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
@@ -79,6 +80,8 @@ class Problem:
             self._independence = self._independence.link(pair, ordering.at(0))
 
     def _learn(self, known: Mapping[Any, Any]) -> None:
+        if isinstance(known, Mapping):
+            known = {pair: said for pair, said in known.items() if not self._is_idle(pair, said)}
         self._facts = read_known(known, self._read_pair, self.names, self._margins)
         for pair in self._facts.keys() & self._orderings:
             if (fact := self._facts[pair]).families or fact.binds_tails:
@@ -87,6 +90,16 @@ class Problem:
                     "ordered, which takes a copula of its own."
                 )
         self._pairs = sorted({*self._pairs, *self._facts, *self._orderings})
+
+    def _is_idle(self, pair: object, said: object) -> bool:
+        """Whether all that is said is that a constant is uncorrelated, as a matrix's zeros do."""
+        entries = said if isinstance(said, list | tuple) else [said]
+        return (
+            all(isinstance(m, Measure) and max(-m.low, m.high) <= ROUNDING for m in entries)
+            and isinstance(pair, tuple)
+            and len(pair) == len(set(pair) & set(self.names)) == 2
+            and not all(self._margins[self.names.index(name)].is_random for name in pair)
+        )
 
     def _with_nothing_known(self) -> "Problem":
         free = copy.copy(self)
