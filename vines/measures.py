@@ -1,7 +1,7 @@
 """Measures of dependence of one pair: under its own copula, or through the vine beneath it."""
 
-from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,31 +12,104 @@ from vines.pairs import PairCopula
 from vines.paths import Copula
 from vines.sampling import Sampler
 from vines.structure import Pair, Vine
-
-Quantiles = tuple[Callable[[Array], Array], Callable[[Array], Array]]
-"""The two margins, as maps from normal scores. Only Pearson's correlation needs them."""
+from vines.variates import NO_TIES, Ties, Variate, nodes
 
 _INDEPENDENCE = PairCopula(Gaussian(), 0, 0.0, 0.0)
 _TAIL = 1e-50
 """The level at which a tail coefficient is read through a vine."""
 
+_PANEL = 0.25
+"""The spacing of quadratures, in scores. It gives five digits for the families here."""
 
-def measure(kind: str, copula: Copula | None, margins: Quantiles) -> float:
-    """`kind` is "tau", "spearman", "pearson", "lower_tail" or "upper_tail"."""
-    if copula is None:
-        return 0.0
-    if kind == "tau":
-        return copula.tau
-    if kind.endswith("tail"):
-        assert isinstance(copula, PairCopula)
-        if copula.rotation in (90, 270):
+_CELLS = ndtri(np.arange(1, 64) / 64)
+"""The edges of the cells on which tau-b is summed, where a variable has no ties."""
+
+_SPREAD = 2.0
+"""How much wider a pair is sampled for a correlation that its tails may decide."""
+
+
+class Kendall(NamedTuple):
+    """With ties it is tau-b, as a sample would show it."""
+
+    first: Ties = NO_TIES
+    second: Ties = NO_TIES
+
+    def of(self, copula: Copula | None) -> float:
+        if copula is None or not (self.first or self.second):
+            return copula.tau if copula else 0.0
+        rows, columns = _cell_edges(self.first), _cell_edges(self.second)
+        z, weights = nodes(-8.5, 8.5, np.r_[rows, _steep_places(_ends(self.second))], 2 * _PANEL)
+        below = _conditional_cdfs(copula, z, columns)
+        mass = np.zeros((len(rows) + 1, len(columns) + 1))
+        shares = np.diff(below, prepend=0, append=1)
+        np.add.at(mass, np.searchsorted(rows, z), weights[:, None] * shares)
+        earlier = np.cumsum(mass, axis=0) - mass
+        left = np.cumsum(earlier, axis=1) - earlier
+        right = np.cumsum(earlier[:, ::-1], axis=1)[:, ::-1] - earlier
+        # Two rows in one cell of untied values are taken to agree as often as any two.
+        untied = np.ix_(_are_untied(self.first, rows), _are_untied(self.second, columns))
+        agreement = 2 * np.sum(mass * (left - right)) + copula.tau * np.sum(mass[untied] ** 2)
+        return float(agreement / np.sqrt((1 - self.first.chance) * (1 - self.second.chance)))
+
+    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
+        from scipy.stats import kendalltau
+
+        ranks = (t.mid_ranks(z) if t else z for t, z in zip(self, (first, second), strict=True))
+        return float(np.nan_to_num(kendalltau(*ranks, method="asymptotic").statistic))
+
+
+class Correlation(NamedTuple):
+    """Pearson's of two variates, which is Spearman's if they are ranks."""
+
+    first: Variate
+    second: Variate
+
+    def of(self, copula: Copula | None) -> float:
+        if copula is None:
             return 0.0
-        return copula.family.tails(copula.parameter)[
-            (kind == "upper_tail") != bool(copula.rotation)
-        ]
-    first, noise, weights = _lattice()
-    second = copula.conditional_quantile(first, noise, 0)
-    return _correlation(kind, first, second, margins, weights)
+        first, second = self
+        reach = max(-first.low, first.high, -second.low, second.high)
+        z, weights = nodes(-reach, reach, np.r_[first.jumps, _steep_places(second.jumps)], _PANEL)
+        # The second's mean given the first: its jumps exactly, and the rest by quadrature.
+        means = (1 - _conditional_cdfs(copula, z, second.jumps)) @ second.sizes
+        if not second.is_stepwise:
+            # Each row's grid has its own offset, so that errors at kinks cancel.
+            offsets = np.arange(len(z))[:, None] * 0.6180339887 % 1
+            noise = np.arange(-reach - _PANEL, reach, _PANEL) + _PANEL * offsets
+            given = np.broadcast_to(z[:, None], noise.shape)
+            values = second.smooth(copula.conditional_quantile(given, noise, 0))
+            means = means + np.average(values, axis=1, weights=np.exp(-(noise**2) / 2))
+        return float(weights @ (first(z) * (means - weights @ means)))
+
+    def perfect(self, sign: int) -> float:
+        """Under perfect dependence of this sign."""
+        first, second = self
+        reach = max(-first.low, first.high, -second.low, second.high)
+        z, weights = nodes(-reach, reach, np.r_[first.jumps, sign * second.jumps], _PANEL / 8)
+        covariance = np.cov(first(z), second(sign * z), aweights=weights, ddof=0)
+        return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+
+    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
+        x, y = self.first(first), self.second(second)
+        if weights is None:
+            return float(np.corrcoef(x, y)[0, 1])
+        return float(np.mean(weights * x * (y - np.average(y, weights=weights))))
+
+
+class TailCoefficient(NamedTuple):
+    upper: bool
+
+    def of(self, copula: Copula | None) -> float:
+        assert isinstance(copula, PairCopula | None)
+        if copula is None or copula.rotation in (90, 270):
+            return 0.0
+        return copula.family.tails(copula.parameter)[self.upper != bool(copula.rotation)]
+
+    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
+        return float(np.mean(np.sign(first) * second > -ndtri(_TAIL)))
+
+
+Statistic = Kendall | Correlation | TailCoefficient
 
 
 class SubVine:
@@ -48,46 +121,56 @@ class SubVine:
         self._pair, self._order, self._size = pair, (pair[0], *top.conditioning, pair[1]), size
         self._sampler = Sampler(Vine(vine.dimension, below).link(pair, _INDEPENDENCE), self._order)
         self._dimension = vine.dimension
-        self._drawn: dict[str, tuple[Array, Array]] = {}
+        self._drawn: dict[Statistic, tuple[Array, Array, Array | None]] = {}
 
-    def measure(self, kind: str, copula: Copula | None, margins: Quantiles) -> float:
-        (a, b), (noise, scores) = self._pair, self._draw(kind)
+    def measure(self, statistic: Statistic, copula: Copula | None) -> float:
+        if statistic not in self._drawn:
+            self._drawn[statistic] = self._draw(statistic)
+        (a, b), (noise, scores, weights) = self._pair, self._drawn[statistic]
         substitute = {self._pair: copula or _INDEPENDENCE}
-        first, second = scores[a], self._sampler.redraw(noise, scores, [b], substitute)[b]
-        if kind == "tau":
-            from scipy.stats import kendalltau
+        second = self._sampler.redraw(noise, scores, [b], substitute)[b]
+        return statistic.in_sample(scores[a], second, weights)
 
-            return float(kendalltau(first, second, method="asymptotic").statistic)
-        if kind.endswith("tail"):
-            return float(np.mean(np.sign(first) * second > -ndtri(_TAIL)))
-        return _correlation(kind, first, second, margins, None)
-
-    def _draw(self, kind: str) -> tuple[Array, Array]:
-        if kind not in self._drawn:
-            # Pearson's correlation hangs on the tails, and needs no sorting.
-            points = _sobol(len(self._order), self._size * (4 if kind == "pearson" else 1))
-            noise = np.zeros((self._dimension, points.shape[1]))
-            noise[[*self._pair, *self._order[1:-1]]] = points
-            if kind.endswith("tail"):
-                far = ndtri(_TAIL * ndtr(points[0]))
-                noise[self._pair[0]] = -far if kind == "upper_tail" else far
-            self._drawn[kind] = noise, self._sampler.draw(noise)
-        return self._drawn[kind]
+    def _draw(self, statistic: Statistic) -> tuple[Array, Array, Array | None]:
+        # Any correlation but that of untied ranks can hang on the tails, and needs no sorting.
+        wide = isinstance(statistic, Correlation) and set(statistic) != {NO_TIES.ranks}
+        points, weights = _sobol(len(self._order), self._size * (4 if wide else 1)), None
+        noise = np.zeros((self._dimension, points.shape[1]))
+        noise[[*self._pair, *self._order[1:-1]]] = points
+        if wide:
+            noise[list(self._pair)] *= _SPREAD
+            weights = _SPREAD**2 * np.exp((1 - _SPREAD**2) / 2 * (points[:2] ** 2).sum(axis=0))
+        if isinstance(statistic, TailCoefficient):
+            far = ndtri(_TAIL * ndtr(points[0]))
+            noise[self._pair[0]] = -far if statistic.upper else far
+        return noise, self._sampler.draw(noise), weights
 
 
-def _correlation(kind: str, a: Array, b: Array, margins: Quantiles, weights: Array | None) -> float:
-    first, second = margins if kind == "pearson" else (ndtr, ndtr)
-    covariance = np.cov(first(a.clip(-6, 6)), second(b.clip(-6, 6)), aweights=weights, ddof=0)
-    return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+def _conditional_cdfs(copula: Copula, given: Array, values: Array) -> Array:
+    """A row for each of `given`, and a column for each of `values`."""
+    first, second = np.broadcast_arrays(given[:, None], values)
+    return ndtr(copula.conditional_cdf(first, second, 0)) if len(values) else first
 
 
-@cache
-def _lattice() -> tuple[Array, Array, Array]:
-    """A Fibonacci lattice with normal weights: very exact if smooth, and still good on steps."""
-    k = np.arange(46_368)
-    points = 14 * ((np.array([k, k * 28_657 % len(k)]) + 0.5) / len(k) - 0.5)
-    first, noise = points[:, np.hypot(*points) < 7]
-    return first, noise, np.exp(-(first**2 + noise**2) / 2)
+def _steep_places(jumps: Array) -> Array:
+    """The first's scores round which strong dependence takes the second over one of `jumps`."""
+    places = np.r_[jumps, (jumps[:4, None] + [-0.05, -0.006, 0.006, 0.05]).ravel()]
+    return np.r_[places, -places]
+
+
+def _ends(ties: Ties) -> Array:
+    """The finite ends of the atoms, those of the likeliest first."""
+    order = np.argsort(ndtr(ties.starts) - ndtr(ties.ends), kind="stable")
+    ends = np.column_stack([ties.starts[order], ties.ends[order]]).ravel()
+    return np.array(list(dict.fromkeys(ends[np.isfinite(ends)].round(9).tolist())))
+
+
+def _cell_edges(ties: Ties) -> Array:
+    return np.union1d(_CELLS[~ties.holds(_CELLS)], _ends(ties))
+
+
+def _are_untied(ties: Ties, edges: Array) -> Array:
+    return ~ties.holds((np.r_[edges[0] - 1, edges] + np.r_[edges, edges[-1] + 1]) / 2)
 
 
 @lru_cache(maxsize=16)

@@ -58,6 +58,11 @@ def search_directly(
         with evaluator.holding_back(effort.verdict_rows(len(pairs), request.laws)):
             found = _explore(request, judge, pilot)
             vine, reason, alone = found.vine.pruned(), found.reason, found.alone
+            vine = (
+                request.baseline.pruned()
+                if request.keeper.is_alike(vine, request.baseline)
+                else vine
+            )
             doubts = _doubts(found.judge, pilot, request, found.vine, reason)
 
         design = Design(seed, Stream.VERDICT, pilot.priority)

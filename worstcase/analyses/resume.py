@@ -12,12 +12,18 @@ import numpy as np
 
 from worstcase.analyses.request import Request
 from worstcase.engine.checkpoint import Checkpoint
-from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.replay import Replay, replay
 from worstcase.errors import ForeignCheckpointError
+from worstcase.problem.problem import Problem
 from worstcase.results.origin import Origin
 
 
-def resume(checkpoint: Checkpoint, request: Request) -> list[str]:
+_SCORES = np.linspace(-4, 4, 33)
+_SHIFT = 1e-5
+"""A margin is the same if it has moved by less than this in the score, as tables may."""
+
+
+def resume(checkpoint: Checkpoint, request: Request, n_jobs: int | None) -> list[str]:
     """Bind a new checkpoint to `request`, or check an old one. The answer is what to warn of."""
     problem, stored, notes = request.problem, checkpoint.fact("study"), []
     checkpoint.recover()
@@ -26,36 +32,61 @@ def resume(checkpoint: Checkpoint, request: Request) -> list[str]:
     if stored and not request.has_own_seed:
         request.settings = replace(request.settings, seed=stored["options"]["seed"])
     study = json.loads(json.dumps(_describe(request)))
+    if stored and _has_margins(problem, stored["inputs"]):
+        study["inputs"] = stored["inputs"]
     changed = [part for part in stored or () if not _same(stored[part], study[part])]
-    model = hashlib.sha256(repr(_fingerprint(problem._model.function)).encode()).hexdigest()
-    if stored and not changed and checkpoint.fact("model") != model:
-        if _gives_the_same(checkpoint, request):
-            checkpoint.forget_progress()
+    facts = {
+        "model": hashlib.sha256(repr(_fingerprint(problem._model.function)).encode()).hexdigest(),
+        "versions": Origin.here("").versions,
+        "laws": [margin.label for margin in problem._margins],
+    }
+    if stored and not changed:
+        side = -1 if request.quantity.in_lower_tail else 1
+        replayed = replay(checkpoint, problem, side, n_jobs)
+        changed = ["model"] if replayed is Replay.DIFFERENT else []
+        if replayed is Replay.NOISY:
+            notes.append(
+                "The model does not repeat its outputs exactly, so a small change in it since the "
+                "checkpoint was made would not be seen. The stored runs were used."
+            )
+        elif checkpoint.fact("model") != facts["model"] and checkpoint.holds("runs"):
             notes.append(
                 "The model has changed since the checkpoint was made. It still gave the stored "
-                "outputs at the lowest and the highest run, so the stored runs were used."
+                "outputs where that was tried, so the stored runs were used."
             )
-        else:
-            changed = ["model"]
     if changed:
+        why = " The model no longer gives the stored outputs." if changed == ["model"] else ""
         raise ForeignCheckpointError(
             f"The checkpoint {checkpoint.name} is of another study: it differs in its "
-            f"{' and '.join(changed)}. Choose another path, or delete it to start again."
+            f"{' and '.join(changed)}.{why} Choose another path, or delete it to start again."
         )
-    versions = Origin.here("").versions
-    if checkpoint.fact("versions") != versions:
+    # An emulator's progress is only which runs it chose, and any release can go on from those.
+    outdated = any(checkpoint.fact(name) != value for name, value in facts.items())
+    if not stored or (not request.settings.surrogate and (outdated or not checkpoint.witness())):
         checkpoint.forget_progress()
-    for name, value in (("model", model), ("versions", versions), ("study", study)):
+        checkpoint.set_fact("witness", None)
+    for name, value in (facts | {"study": study}).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
     return notes
 
 
+def _has_margins(problem: Problem, stored: list[Any]) -> bool:
+    if [name for name, _ in stored] != list(problem.names):
+        return False
+    for margin, (_, values) in zip(problem._margins, stored, strict=True):
+        rounding = 1e-10 * np.abs(values)
+        low, high = margin(_SCORES - _SHIFT) - rounding, margin(_SCORES + _SHIFT) + rounding
+        if not ((low <= values) & (values <= high)).all():
+            return False
+    return True
+
+
 def _describe(request: Request) -> dict[str, Any]:
-    problem, scores = request.problem, np.linspace(-4, 4, 33)
+    problem = request.problem
     margins = zip(problem.names, problem._margins, strict=True)
     return {
-        "inputs": [[name, margin(scores).tolist()] for name, margin in margins],
+        "inputs": [[name, margin(_SCORES).tolist()] for name, margin in margins],
         "quantity": repr(request.quantity),
         "options": asdict(request.settings),
         "pairs": problem._pairs,
@@ -82,15 +113,6 @@ def _same(stored: Any, now: Any) -> bool:
     if isinstance(stored, float) and isinstance(now, float):
         return bool(np.isclose(stored, now, rtol=1e-10, atol=0))
     return stored == now
-
-
-def _gives_the_same(checkpoint: Checkpoint, request: Request) -> bool:
-    x, y = checkpoint.runs()
-    if len(y) < 3:
-        return False
-    ends = [y.argmin(), y.argmax()]
-    with Evaluator(request.problem, 1, False, budget=2) as evaluator:
-        return bool(np.allclose(evaluator.at(x[ends].T), y[ends], rtol=1e-9, atol=0))
 
 
 def _fingerprint(value: Any, depth: int = 0) -> Any:

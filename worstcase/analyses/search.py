@@ -96,9 +96,11 @@ def run(
     n_jobs, model = read_jobs(n_jobs), request.problem._model.function
     on_emulator = partial(_plainly, n_jobs=1, progress=False, checkpoint=None)
     if isinstance(model, PastRuns):
-        return from_past_runs(request, model, on_emulator)
+        result = from_past_runs(request, model, on_emulator)
+        unused = "Past runs are already stored, so no checkpoint was read or written."
+        return result if path is None else replace(result, warnings=(*result.warnings, unused))
     with Checkpoint(path) if path is not None else nullcontext() as checkpoint:
-        notes = resume(checkpoint, request) if checkpoint else []
+        notes = resume(checkpoint, request, n_jobs) if checkpoint else []
         if request.settings.surrogate:
             with Evaluator(
                 request.problem, n_jobs, progress, request.true_runs, checkpoint

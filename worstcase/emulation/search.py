@@ -1,7 +1,7 @@
 """A search on an emulator. The model does not depend on the copula, so runs serve every law."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,13 +14,14 @@ from worstcase.emulation.design import decisive_rows, first_runs, spread_out
 from worstcase.emulation.emulator import Emulator
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.far_tails import LIMITS
 from worstcase.engine.gauge import Sizes, gauge
 from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError
-from worstcase.estimate import Estimate
+from worstcase.estimate import TILTED, Estimate
 from worstcase.problem.model import Model
 from worstcase.problem.past_runs import PastRuns
-from worstcase.quantities import Probability
+from worstcase.quantities import Integral, Probability
 from worstcase.results.emulation import Emulation
 from worstcase.results.result import Result
 from worstcase.results.text import number
@@ -144,6 +145,7 @@ class _Fitted:
                 *notes,
             ]
         request, most = self._request, max(errors.values())
+        notes = [*notes, *self._unexplored(result, x)]
         laws = {
             "independent": (self._problem._independence, errors["independent"]),
             "baseline": (request.baseline, most if request.laws > 2 else errors["independent"]),
@@ -179,6 +181,22 @@ class _Fitted:
             origin=replace(result.origin, model=request.problem._model.name),
             emulation=Emulation(len(y), held_out, errors, next_runs, output),
         )
+
+    def _unexplored(self, result: Result, x: Array) -> Iterator[str]:
+        """Warnings of rare inputs that no run came near, of which no check can know."""
+        problem, far = self._problem, np.array([-LIMITS[0], LIMITS[0]])
+        for name, margin, values in zip(problem.names, problem._margins, x, strict=True):
+            if np.ptp(margin(far)) and not np.ptp(values):
+                yield (
+                    f'Input "{name}" had one value in every true run, so the emulator knows nothing '
+                    "of its rare other values. If they matter, these numbers are wrong."
+                )
+        tilted = TILTED in (result.independent.method, result.worst.method)
+        if tilted and isinstance(result.quantity, Integral) and not result.quantity.is_extreme:
+            yield (
+                f"The {result.quantity} rests in part on the inputs' far tails, where the emulator "
+                "can only extrapolate."
+            )
 
     def _widened(self, found: Estimate, law: Trial, error: float) -> Estimate:
         quantity = self._request.quantity

@@ -81,6 +81,14 @@ class Checkpoint:
             rows = self._db.execute("SELECT inputs, output FROM runs ORDER BY rowid").fetchall()
         return np.array([np.frombuffer(x, "<f8") for x, _ in rows]), np.array([y for _, y in rows])
 
+    def witness(self) -> tuple[Array, Array] | None:
+        """Like `runs`: some rows of a cheap model, by which its progress can be checked."""
+        rows = np.array(self.fact("witness") or [])
+        return (rows[:, :-1], rows[:, -1]) if len(rows) else None
+
+    def put_witness(self, x: Array, y: Array) -> None:
+        self.set_fact("witness", np.c_[x, y].tolist())
+
     def holds(self, table: str) -> bool:
         """Whether there is anything in "runs", or in "progress"."""
         return bool(self._one(f"SELECT EXISTS (SELECT * FROM {table})"))

@@ -15,6 +15,9 @@ from worstcase.problem.program import Program
 _SLOW_SECONDS = 0.02
 """A call that takes longer is worth storing."""
 
+_WITNESS_ROWS = 256
+"""Nothing beside a search's millions, and enough to see a change in 1% of the rows."""
+
 
 class Dispatcher:
     """Its choices change what outputs cost, never their values."""
@@ -23,6 +26,7 @@ class Dispatcher:
         self.workers, self._checkpoint = Workers(job, n_jobs), checkpoint
         self._run_by_run = isinstance(job.model.function, Program)
         self._timed = self._run_by_run or job.model.vectorized
+        self._needs_witness = True
 
     def results(self, calls: list[Call], place: str) -> Iterator[Array]:
         """The outputs of `calls`, in order. `place` names them in the checkpoint."""
@@ -44,6 +48,14 @@ class Dispatcher:
                 if not found and self.workers.seconds_for(y.size) > _SLOW_SECONDS:
                     self._checkpoint.put_progress(f"{place} {k}", 0, y)
                 yield y
+
+    def keep_witness(self, call: Call, y: Array) -> None:
+        """Store some rows of the first call, evenly from its lowest output to its highest."""
+        store, self._needs_witness = self._checkpoint if self._needs_witness else None, False
+        if store and not self._run_by_run and not store.witness():
+            ranks = np.unique(np.linspace(0, y.size - 1, _WITNESS_ROWS).astype(int))
+            rows = np.argsort(y.ravel())[ranks]
+            store.put_witness(self.workers.local.inputs(call).T[rows], y.ravel()[rows])
 
     def at(self, x: Array) -> Array:
         """The outputs for the (d, n) inputs."""

@@ -176,6 +176,7 @@ class Evaluator:
                 y[row : row + len(part), call.start : call.start + call.size] = part
                 row = (row + len(part)) % len(y)
                 self.count(part.size)
+                self._dispatcher.keep_witness(call, part)
             yield y
 
     def count(self, rows: int) -> None:

@@ -89,12 +89,12 @@ class FarTails:
 
     def integrate(self, kept: Range, points: Array, rows: int) -> Excess:
         """The mean excess over `kept`, from at most `rows` rows."""
-        tilt, size = HistogramTilt.round_about(points, self.limit), _power_of_two(rows / 6)
+        tilt, size = HistogramTilt.round_about(points, self.limit), 2 ** int(math.log2(rows / 6))
         for turn in range(1, _FITS + 1):
             u, weights, y = self._sample(tilt.defended(), turn, size)
             tilt = tilt.refitted(u, np.abs(kept.excess(y)) * weights)
         tilt = tilt.defended()
-        u, weights, y = self._sample(tilt, _FITS + 1, _power_of_two(rows - _FITS * size))
+        u, weights, y = self._sample(tilt, _FITS + 1, (rows // size - _FITS) * size)
         terms = kept.excess(y) * weights
         shares = np.abs(terms) / (np.abs(terms).sum() or 1)
         scores = Sampler(self.vine, self.design.priority).draw(u)
@@ -144,7 +144,3 @@ def venturing(evaluator: Evaluator, rows: int) -> Iterator[None]:
     except Exception:
         evaluator.count(before + rows - evaluator.model_calls)
         raise
-
-
-def _power_of_two(at_most: float) -> int:
-    return 2 ** int(math.log2(at_most))

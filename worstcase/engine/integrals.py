@@ -120,7 +120,7 @@ class _Completion:
         if not self._is_long and below + above <= negligible:
             return Completed(widened)
         # A part is kept back, in case the tails have to be followed further.
-        rows = self._rows_left * 2 // 5 if tails.limit == LIMITS[0] else self._rows_left
+        rows = self._rows_left * 5 // 8 if tails.limit == LIMITS[0] else self._rows_left
         if rows < LEAST_FAR_ROWS / 8:
             return Completed(widened, _UNEVEN)
         with venturing(self._evaluator, rows):

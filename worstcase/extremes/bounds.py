@@ -17,7 +17,7 @@ from worstcase.extremes.limit import limit
 from worstcase.extremes.rearrangement import Deal, raise_the_least, raise_the_sum
 from worstcase.problem.margins import Margin
 from worstcase.problem.problem import Problem
-from worstcase.quantities import ExpectedShortfall, Probability, Quantile, Quantity
+from worstcase.quantities import ExpectedShortfall, Integral, Probability, Quantile, Quantity
 from worstcase.results.result import check_sample_size
 from worstcase.results.text import number
 
@@ -145,14 +145,15 @@ class _Question:
     def value(self, deal: Deal) -> float:
         """The quantity under `deal`, by stratified quadrature inside and outside its share."""
         quantity, n = self._quantity, 16 * _CELLS
-        # A tail probability takes the milder end of each stratum, so that it is never overstated.
-        offset = 0.999 if isinstance(quantity, Quantile | Probability) else 0.5
         parts = [(0, deal.mass), (deal.mass, 1 - deal.mass)][: 1 + (deal.mass < 1)]
-        steps = np.split((np.arange(n) + offset) / n, 16)
-        y = self._turn * np.concatenate(
-            [self._harm(deal.scores(a + size * s)) for a, size in parts for s in steps]
-        )
-        weights = np.repeat([size / n for _, size in parts], n)
+        edges = np.unique([start + size * np.arange(n + 1) / n for start, size in parts])
+        # A tail probability takes the milder end of each stratum, so that it is never overstated.
+        offset = 0.999
+        if isinstance(quantity, Integral):
+            edges, offset = np.union1d(edges, deal.towards_the_ends()), 0.5
+        weights = np.diff(edges)
+        latent = np.array_split(edges[:-1] + offset * weights, 16 * len(parts))
+        y = self._turn * np.concatenate([self._harm(deal.scores(part)) for part in latent])
         if isinstance(quantity, Probability):
             return min(float(weights @ (quantity.excess(y) > 0)), 1.0)
         if not isinstance(quantity, Quantile | ExpectedShortfall):

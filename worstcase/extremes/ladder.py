@@ -21,13 +21,21 @@ def with_ladder(
         request.settings,
         result.model_calls,
     )
-    vine = result.worst
-    if request.problem._facts or free._pairs != request.problem._pairs:
+    vine, doubts, scope = result.worst, list[str](), ""
+    limited = request.max_pairs < len(free._pairs)
+    if request.problem._facts or free._pairs != request.problem._pairs or limited:
         unbound = search(
             request.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None)
         )
         vine = max(vine, unbound.worst, key=lambda estimate: request.sign * estimate.value)
         calls += unbound.model_calls
+        doubts = [
+            f"For the ladder's worst vine: {w}"
+            for w in unbound.warnings
+            if w not in result.warnings
+        ]
+        ignored = "them, and max_pairs" if settings.max_pairs else "them too"
+        scope = f" The worst vine ignores {ignored}."
     found = bounds(
         free,
         request.quantity,
@@ -43,5 +51,6 @@ def with_ladder(
     if found.limit is not None:
         attained = min(attained, found.limit, key=lambda x: request.sign * x)
     noise = f"The worst vine's value has sampling error: {vine}."
-    ladder = Ladder(vine, attained, found.limit, f"{found.assumption} {SCOPE} {noise}")
-    return replace(result, ladder=ladder, model_calls=calls + found.model_calls)
+    ladder = Ladder(vine, attained, found.limit, f"{found.assumption} {SCOPE}{scope} {noise}")
+    warnings = (*result.warnings, *doubts)
+    return replace(result, ladder=ladder, model_calls=calls + found.model_calls, warnings=warnings)

@@ -16,6 +16,9 @@ from worstcase.extremes.harm import Harm
 _SWEEPS = 40
 _SWAP_ROWS = 6_000_000
 
+_NEARER = np.geomspace(1, 2e-11, 5000)
+"""Shares of an end cell. They place a jump to 0.25%, down to a probability of 1e-15."""
+
 
 class Deal(NamedTuple):
     """With probability `mass`, a row of `cells`; otherwise all inputs move as one below that."""
@@ -30,6 +33,12 @@ class Deal(NamedTuple):
         row, within = np.divmod(np.minimum(tail / self.mass, 1 - 1e-16) * n, 1)
         dealt = (self.cells[:, row.astype(int)] + within) * self.mass / n
         return -ndtri(np.where(tail < self.mass, dealt, tail).clip(1e-16, 1 - 1e-16))
+
+    def towards_the_ends(self) -> Array:
+        """Latent values that close in on each input's two ends, where rare large values lie."""
+        n = self.cells.shape[1]
+        first, last = (np.unique(np.nonzero(self.cells == cell)[1])[:, None] for cell in (0, n - 1))
+        return np.r_[first + _NEARER, last + 1 - _NEARER].ravel() * self.mass / n
 
 
 def raise_the_least(

@@ -5,6 +5,7 @@ from itertools import product
 from vines import END, Ordering, Pair, Path, Vine
 from vines.correlation import Ranges, complete, conflict, partial_line
 from vines.families import Gaussian
+from vines.measures import Kendall
 from worstcase.errors import WorstCaseError
 from worstcase.knowledge.facts import Fact, listed
 from worstcase.knowledge.keeper import Keeper
@@ -87,12 +88,12 @@ def _tau_range(problem: Problem, keeper: Keeper, pair: Pair) -> tuple[float, flo
     paths, fact = keeper.paths[pair], keeper.facts.get(pair)
     spans = [(path, span) for path in paths if (span := keeper.own_span(pair, path))]
     if spans:
-        taus = [keeper.value(pair, "tau", path.at(end)) for path, span in spans for end in span]
+        taus = [Kendall().of(path.at(end)) for path, span in spans for end in span]
         return min(taus), max(taus)
     assert fact is not None
     reaches = []
-    for kind, stated in fact.measures.items():
-        ends = [keeper.value(pair, kind, path.at(side)) for path, side in product(paths, (-1, 1))]
+    for statistic, stated in fact.constraints:
+        ends = [statistic.of(path.at(side)) for path, side in product(paths, (-1, 1))]
         if stated.low > max(ends) or stated.high < min(ends):
             reaches.append(f" {stated.title} can be in [{min(ends):z.3g}, {max(ends):z.3g}].")
     if pair in problem._orderings:

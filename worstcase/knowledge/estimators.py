@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv, stdtrit
+from scipy.special import betaincinv, ndtri, owens_t, stdtrit
 
 from vines import Array
 from worstcase.errors import WorstCaseError, real_number
@@ -56,14 +56,34 @@ def _fisher(value: float, n: int) -> float:
 
 
 def _tail(x: Array, y: Array, outside: float) -> Estimate:
-    """The share of the sqrt(n) highest x that come with one of the sqrt(n) highest y."""
+    """The share of the sqrt(n) highest x that come with one of the sqrt(n) highest y.
+
+    That share is above its limit. A Gaussian copula has a large one, although its limit is 0, so
+    the lower end counts only what a Gaussian copula with the data's tau would not explain.
+    """
     from scipy.stats import rankdata
 
     k = math.isqrt(len(x))
     ties = rankdata([x, y], "min", axis=1) - 1, rankdata([x, y], "max", axis=1)
     # A tie that straddles the cut counts by the share of it that lies above.
     above = np.clip((ties[1] - (len(x) - k)) / (ties[1] - ties[0]), 0, 1)
-    both = float(above.prod(axis=0).sum())
+    both, most = float(above.prod(axis=0).sum()), _most_in_both(above)
     low = betaincinv(both, k - both + 1, outside) if both else 0
-    high = betaincinv(both + 1, k - both, 1 - outside) if both < k else 1
-    return Estimate(both / k, float(low), float(high))
+    high = betaincinv(most + 1, k - most, 1 - outside) if most < k else 1
+    explained = _gaussian_share(max(_correlation("tau", x, y), 0), k / len(x))
+    return Estimate(both / k, max(low - explained, 0) / max(1 - explained, 1e-9), float(high))
+
+
+def _most_in_both(above: Array) -> int:
+    """The most rows that could be above both cuts, however the ties at the cuts were broken."""
+    sure, tied = above == 1, (above > 0) & (above < 1)
+    places = (above * tied).sum(axis=1).round()
+    joining = np.minimum(places, (tied & sure[::-1]).sum(axis=1))
+    return int(
+        sure.all(axis=0).sum() + joining.sum() + min(*places - joining, tied.all(axis=0).sum())
+    )
+
+
+def _gaussian_share(tau: float, tail: float) -> float:
+    """P(both in their top share `tail`) / `tail` under a Gaussian copula, by Owen's formula."""
+    return float(1 - 2 * owens_t(ndtri(tail), math.tan(math.pi / 4 * (1 - tau))) / tail)

@@ -3,30 +3,51 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from vines import Family, Pair, PairCopula, parse_family
+from vines import Family, FamilyPath, Pair, parse_family
 from vines.correlation import conflict
-from vines.measures import Quantiles, measure
+from vines.families import Gaussian
+from vines.measures import Correlation, Kendall, Statistic
+from vines.variates import NO_TIES
 from worstcase.errors import WorstCaseError, vine_errors
 from worstcase.knowledge.measures import Measure, Pearson, Spearman, Tau
-from worstcase.problem.describe import describe
+from worstcase.knowledge.statistics import statistic_of
 from worstcase.problem.margins import Margin
 
 NO_LAW = "No joint law can do this"
 
 
+_OVERSHOOT = 5e-4
+"""A stated value may lie this far outside what is attainable: it was rounded."""
+
+
+class Constraint(NamedTuple):
+    statistic: Statistic
+    stated: Measure
+
+
 @dataclass
 class Fact:
-    """All that is known of one pair. Each measure appears once."""
+    """All that is known of one pair.
+
+    `entries` are the measures as they were given, and `measures` has each kind once, for a reader.
+    `constraints` is what a copula must meet.
+    """
 
     names: tuple[str, str]
     measures: dict[str, Measure] = field(default_factory=dict)
     families: list[Family] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    entries: list[Measure] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether a rank measure is that of tied values, and so not the copula's own."""
+        return any(c.statistic != _untied(c) for c in self.constraints)
 
     @property
     def between(self) -> str:
@@ -59,40 +80,14 @@ def read_known(
         for entry in entries if isinstance(entries, list | tuple) and entries else [entries]:
             _add(fact, entry)
     for (a, b), fact in facts.items():
-        _check_pair(fact, margins[a], margins[b])
+        _constrain(fact, (margins[a], margins[b]))
+        _check_tau_and_rho(fact)
     _check_together(facts, len(names))
     return facts
 
 
-def pearson_range(names: Iterable[str], margins: tuple[Margin, Margin]) -> tuple[float, float]:
-    """From perfect negative to perfect positive dependence."""
-    z = np.linspace(-6, 6, 4801)
-    for name, margin in zip(names, margins, strict=True):
-        within_reach = np.sqrt(np.cov(margin(z), aweights=np.exp(-z * z / 2), ddof=0))
-        if not describe(margin).sd <= 1.03 * within_reach:
-            raise WorstCaseError(
-                f'The tail of input "{name}" is too heavy for a Pearson correlation to be '
-                "computed, or to exist. Use Tau or Spearman."
-            )
-    low, high = (_perfect(sign, margins) for sign in (-1, 1))
-    return low, high
-
-
-def check_pearson(stated: Measure, fact: Fact, low: float, high: float) -> None:
-    if stated.high < low - 5e-4 or stated.low > high + 5e-4:
-        raise WorstCaseError(
-            f"{stated} {fact.between} cannot be reached with these margins; the attainable range "
-            f"is [{low:.3g}, {high:.3g}]. {NO_LAW}. State a value in that range, or use Tau or "
-            "Spearman."
-        )
-
-
 def listed(facts: Iterable[Fact]) -> str:
     return "; ".join(map(str, facts))
-
-
-def _perfect(sign: int, margins: Quantiles) -> float:
-    return measure("pearson", PairCopula.from_tau(parse_family("gaussian"), sign), margins)
 
 
 def _add(fact: Fact, entry: object) -> None:
@@ -105,7 +100,8 @@ def _add(fact: Fact, entry: object) -> None:
         if low > high:
             raise WorstCaseError(f"{earlier} and {entry} are both stated {fact.between}. {NO_LAW}.")
         fact.measures[entry.key] = type(entry)(low, high)
-        fact.notes += [entry._note] * bool(entry._note)
+        fact.entries.append(entry)
+        fact.notes += entry.source.notes
     else:
         raise WorstCaseError(
             f"What is known {fact.between} must name its measure, as in wc.Tau(0.5) or "
@@ -113,23 +109,63 @@ def _add(fact: Fact, entry: object) -> None:
         )
 
 
-def _check_pair(fact: Fact, *margins: Margin) -> None:
-    tau, rho, pearson = (fact.measures.get(kind.key) for kind in (Tau, Spearman, Pearson))
-    if pearson:
-        check_pearson(pearson, fact, *pearson_range(fact.names, (margins[0], margins[1])))
-    if tau and rho:
+def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
+    merged: dict[Statistic, Measure] = {}
+    for entry in fact.entries:
+        constraint = Constraint(statistic_of(entry, fact.names, margins), entry)
+        if isinstance(entry, Pearson):
+            _check_pearson(fact, constraint)
+        elif constraint.statistic != _untied(constraint):
+            constraint = _within_ties(fact, constraint)
+        earlier = merged.get(constraint.statistic, entry)
+        ends = max(earlier.low, entry.low), min(earlier.high, entry.high)
+        merged[constraint.statistic] = type(entry)(*ends)
+    fact.constraints = [Constraint(*both) for both in merged.items()]
+
+
+def _check_pearson(fact: Fact, constraint: Constraint) -> None:
+    statistic, stated = constraint
+    assert isinstance(statistic, Correlation)
+    low, high = map(statistic.perfect, (-1, 1))
+    if stated.high < low - _OVERSHOOT or stated.low > high + _OVERSHOOT:
+        raise WorstCaseError(
+            f"{stated} {fact.between} cannot be reached with these margins; the attainable range "
+            f"is [{low:.3g}, {high:.3g}]. {NO_LAW}. State a value in that range, or use Tau or "
+            "Spearman."
+        )
+
+
+def _within_ties(fact: Fact, constraint: Constraint) -> Constraint:
+    """A value that no tied sample could show can only be meant for the copula."""
+    statistic, stated = constraint
+    low, high = (statistic.of(FamilyPath(Gaussian()).at(sign)) for sign in (-1, 1))
+    if stated.high < low - _OVERSHOOT or stated.low > high + _OVERSHOOT:
+        fact.notes.append(
+            f"{stated} {fact.between} is more than their tied values can show: the attainable "
+            f"range is [{low:.3g}, {high:.3g}]. It is taken as that of the copula instead."
+        )
+        return Constraint(_untied(constraint), stated)
+    fact.notes.append(
+        "Some inputs, or their observations, have tied values. Their rank correlations are met as "
+        "a tied sample would show them, so the copula's own differ."
+    )
+    return constraint
+
+
+def _untied(constraint: Constraint) -> Statistic:
+    if isinstance(constraint.stated, Spearman):
+        return Correlation(NO_TIES.ranks, NO_TIES.ranks)
+    return Kendall() if isinstance(constraint.stated, Tau) else constraint.statistic
+
+
+def _check_tau_and_rho(fact: Fact) -> None:
+    tau, rho = (fact.measures.get(kind.key) for kind in (Tau, Spearman))
+    if tau and rho and not fact.has_ties:
         low, high = -_most_spearman(-tau.low), _most_spearman(tau.high)
         if rho.high < low or rho.low > high:
             raise WorstCaseError(
                 f"{tau} and {rho} {fact.between} contradict each other: that tau needs a rho in "
                 f"[{low:.3g}, {high:.3g}]. {NO_LAW}."
-            )
-    for name, margin in zip(fact.names, margins, strict=True):
-        values = margin(ndtri(np.linspace(0.005, 0.995, 100)))
-        if (tau or rho) and np.unique(values, return_counts=True)[1].max() > 5:
-            fact.notes.append(
-                f'Input "{name}" has tied values. Rank correlations stated for it bind the copula, '
-                "and those of a sample will differ."
             )
 
 
@@ -145,7 +181,7 @@ def _check_together(facts: dict[Pair, Fact], dimension: int) -> None:
         if len(stated) < 3:
             continue
         clash = conflict(dimension, {pair: (m.low, m.high) for pair, m in stated.items()})
-        if kind is Tau and not clash:
+        if kind is Tau and not clash and not any(facts[pair].has_ties for pair in stated):
             # Round a single cycle, any law's taus are those of some Gaussian copula.
             sines = {
                 p: tuple(np.sin(np.pi / 2 * np.array([m.low, m.high]))) for p, m in stated.items()

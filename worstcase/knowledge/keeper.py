@@ -8,15 +8,15 @@ pair's unconditional dependence is as stated, and solved again when an edge bene
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from vines import END, Array, Copula, Edge, Family, FamilyPath, Pair, Path, Vine, locate, paths_of
 from vines.correlation import partial_line
 from vines.families import Gaussian
-from vines.measures import SubVine, measure
-from worstcase.knowledge.measures import Measure
+from vines.measures import Statistic, SubVine
+from worstcase.knowledge.facts import Constraint
 from worstcase.problem.problem import Problem
 
 Wishes = Mapping[Pair, tuple[Path, float]]
@@ -37,7 +37,7 @@ class Keeper:
     def __init__(
         self, problem: Problem, families: Sequence[Family], first: Pair | None = None
     ) -> None:
-        self.facts, self._margins = problem._facts, problem._margins
+        self.facts = problem._facts
         self.default_paths = paths_of(families)
         self.paths: dict[Pair, Sequence[Path]] = {
             pair: paths_of(dict.fromkeys(fact.families or families))
@@ -102,15 +102,22 @@ class Keeper:
         wishes = {edge.pair: self.place(vine.edges[edge.pair]) for edge in self._solved}
         return self.settle(vine, wishes, exact=True)
 
+    def is_alike(self, vine: Vine, other: Vine) -> bool:
+        """Whether two vines differ only by how closely their conditional known pairs are solved."""
+        solved = {edge.pair for edge in self._solved}
+        for pair in vine.linked.keys() | other.linked:
+            edges = [one.edges.get(pair, Edge(pair, 0)) for one in (vine, other)]
+            (path, position), (other_path, other_position) = map(self.place, edges)
+            if path != other_path or abs(position - other_position) > _SLACK * (pair in solved):
+                return False
+        return True
+
     def place(self, edge: Edge) -> tuple[Path, float]:
         """The path and position of an edge's copula."""
         if isinstance(edge.copula, Copula):
             return locate(edge.copula)
         paths = self.paths.get(edge.pair, self.default_paths)
         return next((path for path in paths if path.at(0) is None), paths[0]), 0.0
-
-    def value(self, pair: Pair, kind: str, copula: Copula | None) -> float:
-        return measure(kind, copula, (self._margins[pair[0]], self._margins[pair[1]]))
 
     def _urgency(self, pair: Pair) -> tuple[bool, bool, float, float]:
         """Tails and families are exact only in the first tree; tight, strong pairs follow."""
@@ -120,8 +127,8 @@ class Keeper:
 
     def _own_span(self, pair: Pair, path: Path) -> tuple[float, float] | None:
         """The span of a pair in the first tree."""
-        stated = list(self.facts[pair].measures.values()) if pair in self.facts else []
-        value = lru_cache(lambda kind, position: self.value(pair, kind, path.at(position)))
+        stated = self.facts[pair].constraints if pair in self.facts else []
+        value = lru_cache(lambda statistic, position: statistic.of(path.at(position)))
         slack = _SLACK if path.end >= END else 1e-9
         low, high = (
             _solve(value, stated, side * path.end, path.end, 1e-8, slack) for side in (-1, 1)
@@ -151,10 +158,9 @@ class Keeper:
         self, below: tuple[Edge, ...], edge: Edge, path: Path, position: float, exact: bool
     ) -> float | None:
         vine = Vine(self.frame.dimension, {other.pair: other for other in (*below, edge)})
-        margins = self._margins[edge.pair[0]], self._margins[edge.pair[1]]
-        sampled = partial(SubVine(vine, edge.pair, _POINTS[exact]).measure, margins=margins)
-        value = lru_cache(lambda kind, position: sampled(kind, path.at(position)))
-        stated = list(self.facts[edge.pair].measures.values())
+        sampled = SubVine(vine, edge.pair, _POINTS[exact]).measure
+        value = lru_cache(lambda statistic, position: sampled(statistic, path.at(position)))
+        stated = self.facts[edge.pair].constraints
         return _solve(value, stated, position, path.end, 3e-4 if exact else 1e-3, _SLACK)
 
     def _correlations(self, vine: Vine, top: Edge) -> Array:
@@ -166,8 +172,8 @@ class Keeper:
 
 
 def _solve(
-    value: Callable[[str, float], float],
-    stated: list[Measure],
+    value: Callable[[Statistic, float], float],
+    stated: list[Constraint],
     position: float,
     end: float,
     precision: float,
@@ -176,17 +182,17 @@ def _solve(
     """The position nearest to `position` that meets `stated`. Every measure rises along a path."""
     from scipy.optimize import brentq
 
-    def miss(measure: Measure, at: float) -> float:
-        found = value(measure.key, at)
-        return found - min(max(found, measure.low), measure.high)
+    def miss(constraint: Constraint, at: float) -> float:
+        found = value(constraint.statistic, at)
+        return found - min(max(found, constraint.stated.low), constraint.stated.high)
 
     for m in stated:
         if abs(error := miss(m, position)) > precision:
             # Aiming a hair inside the miss finds the near end of a flat stretch.
-            target = (m.high if error > 0 else m.low) + math.copysign(1e-10, error)
+            target = (m.stated.high if error > 0 else m.stated.low) + math.copysign(1e-10, error)
             far = -math.copysign(end, error)
 
-            def gap(at: float, kind: str = m.key, target: float = target) -> float:
+            def gap(at: float, kind: Statistic = m.statistic, target: float = target) -> float:
                 return value(kind, at) - target
 
             if gap(far) * error >= 0:

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from vines.variates import Ties
 from worstcase.errors import WorstCaseError, real_number
 from worstcase.estimate import Estimate
 from worstcase.knowledge.estimators import estimate
+
+
+class Source(NamedTuple):
+    notes: tuple[str, ...] = ()
+    """What every result must mention."""
+    ties: Mapping[str, Ties] = {}
+    """By input, in the observations that the measure was estimated from."""
 
 
 class Measure:
     key: ClassVar[str]
     title: ClassVar[str]
     least: ClassVar[float] = -1
-    _note = ""
-    """Something about its source that every result must mention."""
+    source = Source()
+    """Internal: what the table that it came from adds."""
 
     def __init__(self, low: float, high: float | None = None) -> None:
         if isinstance(low, tuple | list):
@@ -51,7 +60,7 @@ class Measure:
 
 
 class Tau(Measure):
-    """Kendall's tau of a pair: `Tau(value)` or `Tau(low, high)`."""
+    """Kendall's tau of a pair: `Tau(value)` or `Tau(low, high)`. With ties it is tau-b."""
 
     key, title = "tau", "Kendall's tau"
 

@@ -12,10 +12,10 @@ import numpy as np
 from vines import END, Array, FamilyPath, Pair, PairCopula, Vine, to_vinecop
 from vines.correlation import complete, conflict, partial_line
 from vines.families import Gaussian
-from vines.measures import measure
 from worstcase.errors import WorstCaseError
-from worstcase.knowledge.facts import listed, pearson_range
+from worstcase.knowledge.facts import listed
 from worstcase.knowledge.measures import Pearson
+from worstcase.knowledge.statistics import pearson_of
 from worstcase.knowledge.tables import from_matrix
 from worstcase.problem.problem import Problem
 
@@ -57,19 +57,23 @@ def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:
     from scipy.optimize import brentq
 
     problem = Problem(len, inputs, known=from_matrix(pearson, inputs, Pearson))
-    margins = {
-        pair: (problem._margins[pair[0]], problem._margins[pair[1]]) for pair in problem._pairs
+    statistics = {
+        pair: pearson_of(problem._name_pair(pair), [problem._margins[k] for k in pair])
+        for pair in problem._pairs
     }
-    attainable = {p: pearson_range(problem._name_pair(p), both) for p, both in margins.items()}
+    attainable = {pair: (one.perfect(-1), one.perfect(1)) for pair, one in statistics.items()}
 
     def parameter(pair: Pair, target: float) -> float:
-        def gap(rho: float) -> float:
-            return measure("pearson", PairCopula(Gaussian(), 0, 0, rho), margins[pair]) - target
-
         low, high = attainable[pair]
+
+        def gap(rho: float) -> float:
+            if abs(rho) == 1:
+                return (high if rho > 0 else low) - target
+            return statistics[pair].of(PairCopula(Gaussian(), 0, 0, rho) if rho else None) - target
+
         if not low + 1e-9 < target < high - 1e-9:
             return float(np.sign(target))
-        return target and brentq(gap, -1, 1, xtol=1e-9)
+        return target and brentq(gap, 0, np.sign(target), xtol=1e-7)
 
     stated = {pair: fact.measures[Pearson.key].low for pair, fact in problem._facts.items()}
     ranges = {pair: (rho := parameter(pair, value), rho) for pair, value in stated.items()}

@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from vines import Array
+from vines.variates import Ties
 from worstcase.errors import WorstCaseError, about
 from worstcase.files.table import columns_of, source_name
 from worstcase.knowledge.matrix import read_matrix
-from worstcase.knowledge.measures import MEASURES, Measure, Tau
+from worstcase.knowledge.measures import MEASURES, Measure, Source, Tau
 from worstcase.problem.margins import as_margin
 
 Known = dict[tuple[str, str], list[Measure]]
+
+_LIMIT_NOTE = (
+    "A tail coefficient is a limit, which no finite sample can fix. Its range comes from the most "
+    "extreme rows, and assumes that the dependence grows no stronger beyond them."
+)
 
 
 class TableWarning(UserWarning):
@@ -78,6 +84,9 @@ def from_observations(
             found = [kind.estimate(x[filled], y[filled], confidence) for kind in measures]
         ranges = ((round(e.low, 4), round(e.high, 4)) for e in found)
         known[a, b] = [kind(*ends) for kind, ends in zip(measures, ranges, strict=True)]
+        ties = {a: Ties.of_sample(x[filled]), b: Ties.of_sample(y[filled])}
+        for measure in known[a, b]:
+            measure.source = Source((_LIMIT_NOTE,) * measure.key.endswith("tail"), ties)
     return _noted(known, _gaps(columns, source) + notes)
 
 
@@ -117,7 +126,8 @@ def _noted(known: Known, notes: list[str]) -> Known:
     if notes:
         note = " ".join(notes)
         for measures in known.values():
-            measures[0]._note = note
+            source = measures[0].source
+            measures[0].source = source._replace(notes=(note, *source.notes))
         warnings.warn(note, TableWarning, stacklevel=3)
     return known
 

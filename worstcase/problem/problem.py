@@ -109,7 +109,7 @@ class Problem:
 
     def _with_independent(self, names: tuple[str, str]) -> "Problem":
         """This problem, if the pair were also known to be independent."""
-        known = {fact.names: list[Any](fact.measures.values()) for fact in self._facts.values()}
+        known = {fact.names: list[Any](fact.entries) for fact in self._facts.values()}
         for fact in self._facts.values():
             known[fact.names] += map(str, fact.families) if fact.names != names else []
         known[names] = [*known.get(names, []), Tau(0), "gaussian"]

@@ -122,7 +122,10 @@ def ladder(result: Result) -> dict[str, float]:
     assert result.ladder
     rungs = {"independence": result.independent.value}
     if result.ladder.vine != result.worst:
-        rungs["worst under the knowledge"] = result.worst.value
+        most = result.settings.max_pairs
+        limits = ["under the knowledge"] * bool(result.known or not most)
+        limits += [f"with max_pairs={most}"] * bool(most)
+        rungs[f"worst {', '.join(limits)}"] = result.worst.value
     rungs |= {
         "worst vine": result.ladder.vine.value,
         "attained over all copulas": result.ladder.attained,
