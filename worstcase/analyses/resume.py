@@ -17,7 +17,6 @@ from worstcase.errors import ForeignCheckpointError
 from worstcase.problem.problem import Problem
 from worstcase.results.origin import Origin
 
-
 _SCORES = np.linspace(-4, 4, 33)
 _SHIFT = 1e-5
 """A margin is the same if it has moved by less than this in the score, as tables may."""
