@@ -1,13 +1,15 @@
 """Spreads model calls over joblib's workers, when that is faster than running them here."""
 
 import io
+import os
 import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from functools import partial
+from contextlib import closing, nullcontext
+from functools import cache, partial
 from itertools import takewhile
 from typing import Any
 
@@ -16,6 +18,9 @@ import numpy as np
 from vines import Array
 from worstcase.engine.workspace import Call, Job, Rows, Workspace
 from worstcase.errors import ModelError, OutputError, WorstCaseError
+from worstcase.problem.processes import part_of, stop
+from worstcase.problem.program import Program
+from worstcase.signals import is_ending, orderly_end
 
 _DISPATCH_SECONDS = 0.04
 """Work shorter than this takes longer to send to workers than to do."""
@@ -26,6 +31,9 @@ _START_SECONDS = 2.0
 _TASK_SECONDS = 2.0
 """The longest that a worker should go without reporting, if the calls allow."""
 
+_WATCH_SECONDS = 0.1
+"""How often a worker looks whether its parent lives: soon enough for a scheduler, at no cost."""
+
 
 class Workers:
     def __init__(self, job: Job, n_jobs: int | None) -> None:
@@ -33,6 +41,7 @@ class Workers:
         from joblib.parallel import get_active_backend
 
         self.local = Workspace(job)
+        self._runs_a_program = isinstance(job.model.function, Program)
         self._count = effective_n_jobs(n_jobs)
         backend = get_active_backend()[0]
         if type(backend).__name__.startswith("Dask") and n_jobs != 1:
@@ -66,25 +75,36 @@ class Workers:
     def run_each(self, x: Array, finished: Callable[[int, float], None]) -> None:
         """Run each column of `x` on its own, and tell `finished` of each at once.
 
-        After a failure no run starts, but those under way are awaited and told.
+        After a failure no run starts, but those under way are awaited and told. After SIGTERM or
+        SIGHUP, those under way are killed, and those that had finished are told.
         """
+        rows = [Rows(x[:, [k]]) for k in range(x.shape[1])]
+        if self._count > 1:
+            with orderly_end(stop):
+                self._share_each(rows, finished)
+            return
+        for k, row in enumerate(rows):
+            # A Python handler would have to wait for a compiled model, so there the signal acts.
+            with orderly_end(stop) if self._runs_a_program else nullcontext():
+                y = float(self.local.run(row)[0])
+                with orderly_end():
+                    finished(k, y)
+
+    def _share_each(self, rows: list[Rows], finished: Callable[[int, float], None]) -> None:
         from joblib import delayed
 
-        rows = [Rows(x[:, [k]]) for k in range(x.shape[1])]
-        if self._count == 1:
-            for k, row in enumerate(rows):
-                finished(k, float(self.local.run(row)[0]))
-            return
         errors: list[BaseException] = []
-        waiting = takewhile(lambda _: not errors, enumerate(rows))
-        jobs = (delayed(_work_on_one)(self._token, self._packed, *entry) for entry in waiting)
-        for k, outcome in self._parallel(jobs, "generator_unordered"):
-            try:
-                if isinstance(outcome, WorstCaseError):
-                    raise outcome
-                finished(k, outcome)
-            except WorstCaseError as error:
-                errors.append(error)
+        waiting = takewhile(lambda _: not errors and not is_ending(), enumerate(rows))
+        work = partial(_work_on_one, self._token, self._packed, os.getpid())
+        jobs = (delayed(work)(*entry) for entry in waiting)
+        with closing(self._parallel(jobs, "generator_unordered")) as outcomes:
+            for k, outcome in outcomes:
+                try:
+                    if isinstance(outcome, WorstCaseError):
+                        raise outcome
+                    finished(k, outcome)
+                except WorstCaseError as error:
+                    errors.append(error)
         if errors:
             raise errors[-1] if isinstance(errors[-1], OutputError) else errors[0]
 
@@ -98,13 +118,14 @@ class Workers:
         tasks: dict[int, list[Call | Rows]] = {}
         for owner, call in zip(owners, calls, strict=True):
             tasks.setdefault(owner, []).append(call)
-        jobs = [delayed(_work)(self._token, self._packed, task) for task in tasks.values()]
+        work = partial(_work, self._token, self._packed, os.getpid())
+        jobs = [delayed(work)(task) for task in tasks.values()]
         for results in self._parallel(jobs, "generator"):
             for y, seconds in results:
                 self._record(y, seconds)
                 yield y
 
-    def _parallel(self, jobs: Iterable[Any], order: str) -> Iterator[Any]:
+    def _parallel(self, jobs: Iterable[Any], order: str) -> Generator[Any, None, None]:
         from joblib import Parallel
 
         try:
@@ -118,6 +139,11 @@ class Workers:
                 "A worker process died: the model may have crashed it or run out of memory. "
                 "Try n_jobs=1 to see the cause."
             ) from error
+        except BaseException:
+            # joblib kills worker processes, but a thread would go on waiting for its program.
+            stop(self._token)
+            self._token = uuid.uuid4().hex
+            raise
 
     def _record(self, y: Array, seconds: float) -> None:
         # Old timings fade, because the first calls also build tables and import modules.
@@ -128,21 +154,39 @@ class Workers:
 _worker = threading.local()
 
 
-def _work(token: str, packed: bytes, calls: Sequence[Call | Rows]) -> list[tuple[Array, float]]:
+def _work(
+    token: str, packed: bytes, owner: int, calls: Sequence[Call | Rows]
+) -> list[tuple[Array, float]]:
+    if os.getppid() == owner:
+        _end_with(owner)
     if getattr(_worker, "token", None) != token:
         try:
             _worker.workspace = Workspace(pickle.loads(packed))
         except Exception as error:
             raise _cannot_send(error) from error
         _worker.token = token
-    return [_timed(_worker.workspace, call) for call in calls]
+    with part_of(token):
+        return [_timed(_worker.workspace, call) for call in calls]
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """End this worker when its parent has died. joblib would leave it, and its program, running."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _work_on_one(
-    token: str, packed: bytes, k: int, row: Rows
+    token: str, packed: bytes, owner: int, k: int, row: Rows
 ) -> tuple[int, float | WorstCaseError]:
     try:
-        return k, float(_work(token, packed, [row])[0][0][0])
+        with orderly_end(stop, linger=os.getpid() != owner):
+            return k, float(_work(token, packed, owner, [row])[0][0][0])
     except WorstCaseError as error:  # raising would make joblib kill the other runs
         return k, error
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.errors import ModelError, WorstCaseError, quoted
+from worstcase.signals import comes_from_a_handler
 
 
 class Model:
@@ -59,6 +60,8 @@ class Model:
         try:
             output = self._call(columns)
         except (Exception, SystemExit) as error:
+            if comes_from_a_handler(error):
+                raise
             row = self._failing_row(build()) if spare_calls else None
             where = f"on a batch of {n:,} rows" if row is None else f"at {self._describe(row)}"
             advice = f" {hint}" if isinstance(error, TypeError | ValueError) else ""
@@ -78,6 +81,8 @@ class Model:
             try:
                 output = self._call(row)
             except (Exception, SystemExit) as error:
+                if comes_from_a_handler(error):
+                    raise
                 where = self._describe(columns[:, index])
                 if isinstance(error, ModelError):
                     raise ModelError(f"At {where}: {error}") from None
@@ -99,7 +104,9 @@ class Model:
         def fails(part: Array) -> bool:
             try:
                 self._call(part.copy())
-            except (Exception, SystemExit):
+            except (Exception, SystemExit) as error:
+                if comes_from_a_handler(error):
+                    raise
                 return True
             return False
 

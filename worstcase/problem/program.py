@@ -4,16 +4,16 @@ import csv
 import os
 import re
 import shutil
-import signal
-import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from worstcase.errors import ModelError, WorstCaseError, real_number, suggestion, whole_number
 from worstcase.files.text import read_bytes
+from worstcase.problem.processes import run_process, stop
+from worstcase.signals import orderly_end
+
+_FIELD = re.compile(rb"\{\{\s*(.+?)\s*\}\}")
 
 
 class Program:
@@ -27,6 +27,7 @@ class Program:
         outputs: The names of the numbers that it gives, in order. Default: it gives one.
         output: The one of them that is the model's output.
         template: A file to copy as the input file, with each `{{name}}` replaced by its value.
+            `{{input}}` and `{{output}}` are the two paths, unless an input has that name.
             Default: a CSV file with a row of names and a row of values.
         timeout: Seconds after which a run is killed, with any processes that it started.
         retries: Further attempts at a run that fails.
@@ -63,6 +64,9 @@ class Program:
         self._place = self._outputs.index(chosen)
         self._input_name = Path(template).name if template else "input.csv"
         self._template = read_bytes(home / template, "a template", 100) if template else None
+        if self._input_name in ("stdout.txt", "stderr.txt"):
+            self._input_name = f"input-{self._input_name}"
+        self._fields = {n.decode(errors="replace") for n in _FIELD.findall(self._template or b"")}
         self._timeout = None if timeout is None else real_number("timeout", timeout)
         if self._timeout is not None and self._timeout <= 0:
             raise WorstCaseError(f"timeout must be positive, not {timeout}.")
@@ -71,16 +75,18 @@ class Program:
         self._identity = (*self._command, self._template, self._place, *files)
 
     def check_names(self, names: Sequence[str]) -> None:
-        in_template = re.findall(rb"\{\{\s*(.+?)\s*\}\}", self._template or b"")
-        wanted = [name.decode(errors="replace") for name in in_template]
-        wanted += [a[1:-1] for a in self._command if re.fullmatch(r"\{\w+\}", a)]
-        for name in set(wanted) - {*names, "input", "output"}:
+        wanted = self._fields | {a[1:-1] for a in self._command if re.fullmatch(r"\{\w+\}", a)}
+        for name in wanted - {*names, "input", "output"}:
             raise WorstCaseError(
                 f'The program asks for "{name}", which is not an input. {suggestion(name, names)}'
             )
 
     def __call__(self, /, **inputs: float) -> float:
         values = {name: repr(float(value)) for name, value in inputs.items()}
+        with orderly_end(stop):
+            return self._with_retries(values)
+
+    def _with_retries(self, values: dict[str, str]) -> float:
         for attempts_left in reversed(range(self._retries + 1)):
             scratch, failed = Path(tempfile.mkdtemp(prefix="worstcase-run-")), False
             try:
@@ -100,21 +106,24 @@ class Program:
 
     def _attempt(self, scratch: Path, values: dict[str, str]) -> float:
         source, target = scratch / self._input_name, scratch / "output.txt"
+        if self._input_name.lower() == target.name:  # or the input would be read as the output
+            target = scratch / "result.txt"
+        paths = {"input": str(source), "output": str(target)}
         if self._template is None:
             with source.open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows([values, values.values()])
         else:
-            filled = re.sub(
-                rb"\{\{\s*(.+?)\s*\}\}", lambda m: values[m[1].decode()].encode(), self._template
-            )
-            source.write_bytes(filled)
-        fields = values | {"input": str(source), "output": str(target)}
+            texts = {name: os.fsencode(path) for name, path in paths.items()}
+            texts |= {name: value.encode() for name, value in values.items()}
+            source.write_bytes(_FIELD.sub(lambda m: texts[m[1].decode()], self._template))
+        fields = values | paths
         command = [
             re.sub(r"\{([^{}]+)\}", lambda m: fields.get(m[1], m[0]), a) for a in self._command
         ]
-        if code := self._run(command, scratch):
+        if code := run_process(command, scratch, self._timeout):
             raise ModelError(f"exited with code {code}" if code > 0 else f"died of signal {-code}")
-        if not any("{output}" in argument for argument in self._command):
+        told_by_template = "output" in self._fields - values.keys()
+        if not told_by_template and not any("{output}" in argument for argument in self._command):
             target = scratch / "stdout.txt"
         elif not target.exists():
             raise ModelError("wrote no output file")
@@ -129,33 +138,6 @@ class Program:
             )  # Fortran's 1D0
         except ValueError:
             raise ModelError(f"gave {words[self._place][:200]!r}, which is not a number") from None
-
-    def _run(self, command: list[str], scratch: Path) -> int:
-        with (scratch / "stdout.txt").open("wb") as out, (scratch / "stderr.txt").open("wb") as err:
-            try:
-                process = subprocess.Popen(
-                    command,
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=err,
-                    cwd=scratch,
-                    start_new_session=True,
-                )
-            except OSError as error:
-                raise ModelError(f"could not be started ({error.strerror})") from None
-            try:
-                return process.wait(self._timeout)
-            except subprocess.TimeoutExpired:
-                raise ModelError(f"ran past the time limit of {self._timeout:g} s") from None
-            finally:
-                if sys.platform == "win32":
-                    subprocess.run(
-                        ["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True
-                    )
-                else:
-                    with suppress(ProcessLookupError, PermissionError):
-                        os.killpg(process.pid, signal.SIGKILL)
-                process.wait()
 
 
 def _text(path: Path) -> str:
