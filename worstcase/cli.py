@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ import click
 
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
-from worstcase.files.atomic import claim
-from worstcase.report.folder import REPORT, RESULT, outputs, write_report
+from worstcase.files.atomic import claim, write_atomically, writing
+from worstcase.report.folder import REPORT, RESULT, outputs, rescue, write_report
 from worstcase.results.result import load
 from worstcase.results.summary import as_data
 from worstcase.study.examples import example_names, write_example
@@ -53,6 +53,7 @@ def main() -> None:
     only studies that you trust.
 
     Exit codes: 0 done, 1 the model failed, 2 bad input, 3 output not written, 130 interrupted.
+    SIGTERM and SIGHUP end it as usual, with its external programs.
     """
     for stream in (sys.stdout, sys.stderr):  # a Windows pipe cannot hold every name
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
@@ -113,20 +114,27 @@ def run(
         ready = Study(study, seed=seed, n_jobs=jobs, progress=progress)
         claim(out, outputs(out), overwrite)
         checkpoint = None if no_checkpoint else ready.checkpoint or out / CHECKPOINT
-        _tell(f"{'Resuming' if checkpoint and checkpoint.exists() else 'Running'} {study}")
+        _tell(f"{'Resuming' if checkpoint and os.path.exists(checkpoint) else 'Running'} {study}")
         with _cluster(scheduler):
             try:
                 result = ready.run(checkpoint)
             except ForeignCheckpointError:
-                if not (overwrite and checkpoint and _drop_unless_it_holds_runs(checkpoint)):
+                if not (overwrite and checkpoint and _is_dispensable(checkpoint)):
                     raise
+                write_atomically(checkpoint, b"")  # emptied, so that it keeps its permissions
                 result = ready.run(checkpoint)
     # Printed before anything is written, so that a full disk does not lose the answer.
     click.echo(_json(as_data(result)) if as_json else result)
-    claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
-    result.save(out / RESULT)
-    write_report(result, out, overwrite)
-    _drop_unless_it_holds_runs(out / CHECKPOINT)
+    try:
+        claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
+        write_report(result, out, overwrite, with_result=True)
+    except Exception:
+        with suppress(OutputError):
+            _tell(f"The result is kept in {rescue(result)}, for `worstcase report` with --out.")
+        raise
+    if _is_dispensable(out / CHECKPOINT):
+        with writing(out / CHECKPOINT):
+            (out / CHECKPOINT).unlink()
     _tell(f"\nThe report is {out / REPORT}")
 
 
@@ -138,22 +146,19 @@ def report(result: Path, out: Path | None, overwrite: bool) -> None:
     """Rebuild the report from a saved RESULT, without the model."""
     source = result / RESULT if result.is_dir() else result
     loaded, out = load(source), out or source.parent
-    if (out / RESULT).resolve() != source.resolve():
+    elsewhere = (out / RESULT).resolve() != source.resolve()
+    if elsewhere:
         claim(out, outputs(out), overwrite)
-        loaded.save(out / RESULT)
-    write_report(loaded, out, overwrite)
+    write_report(loaded, out, overwrite, with_result=elsewhere)
     _tell(f"The report is {out / REPORT}")
 
 
-def _drop_unless_it_holds_runs(path: Path) -> bool:
+def _is_dispensable(path: Path) -> bool:
     """Progress can be computed again; runs of a slow model are only ever deleted by their owner."""
     if not path.exists():
         return False
     with Checkpoint(path) as checkpoint:
-        if checkpoint.holds("runs"):
-            return False
-    path.unlink()
-    return True
+        return not checkpoint.holds("runs")
 
 
 def _tell(message: str) -> None:

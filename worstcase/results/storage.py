@@ -85,6 +85,10 @@ _SHARED = _Record.__annotations__.keys() & Result.__annotations__.keys() - {"qua
 
 
 def write(result: Result, path: str | PathLike[str]) -> None:
+    write_atomically(path, encode(result))
+
+
+def encode(result: Result) -> bytes:
     record = _Record(
         quantity=(type(result.quantity).__name__, vars(result.quantity)),
         influence=list(result.influence.items()),
@@ -98,7 +102,7 @@ def write(result: Result, path: str | PathLike[str]) -> None:
     )
     fields = {"format": FORMAT, "version": VERSION, **asdict(record)}
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in fields.items())
-    write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 def read(path: str | PathLike[str]) -> Result:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from worstcase.errors import WorstCaseError, suggestion
-from worstcase.files.atomic import claim, write_atomically
+from worstcase.files.atomic import claim, write_together
 
 # Found by position: `import models` might give the user's own models.py.
 _SHIPPED = Path(__file__).parents[2] / "models"
@@ -24,6 +24,5 @@ def write_example(name: str, folder: Path, overwrite: bool) -> list[Path]:
         code = (_SHIPPED / script).read_text("utf-8").partition("\n\ninputs = ")[0]
         files[folder / script] = code.replace("from scipy import stats\n", "")
     claim(folder, files, overwrite)
-    for path, text in files.items():
-        write_atomically(path, text.encode())
+    write_together({path: text.encode() for path, text in files.items()})
     return list(files)
