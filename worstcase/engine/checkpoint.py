@@ -96,7 +96,7 @@ class Checkpoint:
             self._unsaved[_bytes(x).hex()] = y
             try:
                 content = {"study": self._stamp, "runs": self._unsaved}
-                write_atomically(self._rescue, json.dumps(content).encode())
+                write_atomically(self._rescue, json.dumps(content).encode(), private=True)
                 where = f"Finished runs are safe in {self._rescue}; make room, and run again."
             except OutputError:
                 runs = {
