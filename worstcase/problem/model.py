@@ -1,14 +1,19 @@
 """Calls the user's model in the way that it expects, and checks what comes back."""
 
-import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from vines import Array
-from worstcase.errors import ModelError, WorstCaseError, quoted
+from worstcase.errors import ModelError, WorstCaseError, nearest
+from worstcase.problem.signature import first_parameter, read_signature
+from worstcase.reliability.systems import System, system_in
 from worstcase.signals import comes_from_a_handler
+
+_ARRAY_NAMES = ("x", "X")
+"""What the array of all inputs is commonly called, so that an input of this name is in doubt."""
 
 
 class Model:
@@ -24,7 +29,28 @@ class Model:
         self.name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "the model")
         self._names = names
         self.vectorized = vectorized
-        self._by_name = _takes_names(function, names)
+        self._signature = read_signature(function, names, "The model")
+        self._by_name = not self._signature.takes_array
+        self._first = first_parameter(function)
+        # One parameter with an input's name may stand for that input, or for the whole array.
+        self._undecided = not self._by_name and self._first in self._signature.keywords
+        if self._by_name and self._signature.near_miss:
+            raise WorstCaseError(self._signature.near_miss)
+        if self.system:
+            self.system.check(names)
+
+    @property
+    def system(self) -> System | None:
+        return system_in(self.function)
+
+    def like(self, function: Callable[..., Any]) -> "Model":
+        """Another function of the same inputs."""
+        return Model(function, self._names, self.vectorized)
+
+    def part(self, k: int) -> "Model":
+        """Limit state `k` of a system."""
+        assert self.system
+        return self.like(self.system.alone(k))
 
     def run(self, build: Callable[[], Array], spare_calls: bool) -> Array:
         """The checked outputs for the rows that `build` returns, as a (d, n) array.
@@ -50,9 +76,58 @@ class Model:
 
     def _call(self, x: Array) -> Any:
         """`x` is one row, or the (d, n) columns of many."""
-        if self._by_name:
-            return self.function(**dict(zip(self._names, x, strict=True)))
-        return self.function(x.T)
+        if self._undecided:
+            return self._first_call(x)
+        return self._call_by_name(x) if self._by_name else self.function(x.T)
+
+    def _call_by_name(self, x: Array) -> Any:
+        columns = dict(zip(self._names, x, strict=True))
+        return self.function(**{name: columns[name] for name in self._signature.keywords})
+
+    def _first_call(self, x: Array) -> Any:
+        """The array is tried first, and kept to if it gives one output for each row."""
+        failure = None
+        try:
+            with np.errstate(all="ignore"):  # it may be getting inputs that it was not made for
+                output = self.function(x.copy().T)
+        except Exception as error:
+            # With one row, a true error of an array's model must not pass for a wish for a number.
+            if comes_from_a_handler(error) or not (self.vectorized or "array" in str(error)):
+                raise
+            failure = error
+        else:
+            elementwise = np.shape(output) == x.T.shape
+            if not elementwise or (self._first in _ARRAY_NAMES and np.array_equal(output, x.T)):
+                self._undecided = False
+                return output
+        try:
+            output = self._call_by_name(x)
+        except Exception as error:
+            if failure is None or comes_from_a_handler(error):
+                raise
+            raise failure from None
+        if failure and np.shape(output) != x.shape[1:]:
+            raise failure
+        if self._signature.near_miss:
+            raise ModelError(self._signature.near_miss)
+        if self._first in _ARRAY_NAMES and len(self._signature.keywords) == 1:
+            warnings.warn(
+                f'The model gets only the input "{self._first}", since on the array of all inputs '
+                f"it gives no single output for a row. If that is meant, write its parameters as "
+                f"(*, {self._first}).",
+                stacklevel=1,
+            )
+        self._by_name, self._undecided = True, False
+        return output
+
+    def _misspelling(self) -> str:
+        """A sentence for a model that got the array, but may have wanted one input."""
+        if self._by_name or self._first in (None, *self._names, *_ARRAY_NAMES):
+            return ""
+        close = nearest(self._first, self._names)
+        return (
+            f' There is no input called "{self._first}". Did you mean "{close}"?' if close else ""
+        )
 
     def _all_at_once(self, columns: Array, build: Callable[[], Array], spare_calls: bool) -> Array:
         d, n = columns.shape
@@ -60,7 +135,7 @@ class Model:
         try:
             output = self._call(columns)
         except (Exception, SystemExit) as error:
-            if comes_from_a_handler(error):
+            if comes_from_a_handler(error) or isinstance(error, ModelError):
                 raise
             row = self._failing_row(build()) if spare_calls else None
             where = f"on a batch of {n:,} rows" if row is None else f"at {self._describe(row)}"
@@ -68,10 +143,15 @@ class Model:
             raise ModelError(f"The model raised {error!r} {where}.{advice}") from error
         y = _numbers(output)
         if y.shape not in ((n,), (n, 1)):
-            got = f"{d} arrays of {n} values" if self._by_name else f"an array of shape ({n}, {d})"
+            count = len(self._signature.keywords)
+            got = (
+                f"{count} arrays of {n} values"
+                if self._by_name
+                else f"an array of shape ({n}, {d})"
+            )
             raise ModelError(
                 f"The model got {got} and returned shape {y.shape}; it must return one value for "
-                f"each row, shape ({n},). {hint}"
+                f"each row, shape ({n},). {hint}{self._misspelling()}"
             )
         return y.reshape(n)
 
@@ -93,6 +173,7 @@ class Model:
                     raise ModelError(
                         f"With vectorized=False the model must return one number for a row; it "
                         f"returned shape {output.shape} at {self._describe(columns[:, index])}."
+                        + self._misspelling()
                     )
                 output = output.item()
             y[index] = output
@@ -129,39 +210,3 @@ def _numbers(output: Any) -> Array:
     except (TypeError, ValueError):
         kind = getattr(output, "dtype", type(output).__name__)
         raise ModelError(f"The model must return real numbers; it returned {kind}.") from None
-
-
-def _takes_names(function: Callable[..., Any], names: tuple[str, ...]) -> bool:
-    """Whether the model takes the inputs by keyword. An error if it fits neither way."""
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # compiled functions often have none
-        return False
-
-    def accepts(*args: None, **keywords: None) -> bool:
-        try:
-            signature.bind(*args, **keywords)
-        except TypeError:
-            return False
-        return True
-
-    parameters = signature.parameters
-    named = [name for name in names if name in parameters]
-    if accepts(**dict.fromkeys(names)) and (len(named) > 1 or not accepts(None)):
-        return True
-    if len(named) < 2 and accepts(None):
-        return False
-    unused = [name for name in names if name not in parameters]
-    unknown = [
-        name
-        for name, parameter in parameters.items()
-        if name not in names
-        and parameter.default is parameter.empty
-        and parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-    ]
-    faults = [f" It has no parameter for {quoted(unused)}."] if unused else []
-    faults += [f" There is no input called {quoted(unknown)}."] if unknown else []
-    raise WorstCaseError(
-        f"The model must take one array, or every input by name; its parameters are {signature}."
-        + "".join(faults)
-    )

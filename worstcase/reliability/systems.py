@@ -1,13 +1,17 @@
 """Series and parallel systems of limit states, as models. A limit state fails below 0."""
 
-import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from vines import Array
 from worstcase.errors import WorstCaseError
+from worstcase.problem.signature import read_signature
+
+_INFINITE = 1e100
+"""Stands for a part's infinite value, which says that a mode cannot occur. Its square is finite."""
 
 
 class System:
@@ -20,9 +24,40 @@ class System:
     def _identity(self) -> tuple[object, ...]:
         return self.kind, *self.parts
 
+    @property
+    def limit_states(self) -> list[Callable[..., Any]]:
+        """The parts in the order written, with those of any inner system in its place."""
+        return [
+            one
+            for part in self.parts
+            for one in (part.limit_states if isinstance(part, System) else [part])
+        ]
+
+    def check(self, names: Sequence[str]) -> None:
+        for number, part in enumerate(self.limit_states, 1):
+            if doubt := read_signature(part, names, f"Limit state {number}").near_miss:
+                warnings.warn(doubt, stacklevel=4)
+
+    def alone(self, k: int) -> Callable[..., Array]:
+        """Limit state `k` as a model, called just as the system calls it."""
+        part = self.limit_states[k]
+        return lambda **columns: np.nan_to_num(
+            _call_part(part, columns).astype(float), nan=np.nan, posinf=_INFINITE, neginf=-_INFINITE
+        )
+
+    def combine(self, values: Iterator[Array]) -> Array:
+        """The output, from the value of each of `limit_states` in turn."""
+        own = [p.combine(values) if isinstance(p, System) else next(values) for p in self.parts]
+        return np.min(own, axis=0) if self.kind == "series" else np.max(own, axis=0)
+
     def __call__(self, /, **columns: Array) -> Array:
-        values = np.broadcast_arrays(*(_call_part(part, columns) for part in self.parts))
-        return np.min(values, axis=0) if self.kind == "series" else np.max(values, axis=0)
+        return self.combine(_call_part(part, columns) for part in self.limit_states)
+
+
+def system_in(model: Callable[..., Any]) -> System | None:
+    """The system that `model` is, or that it loads from a study's file."""
+    system = getattr(model, "wrapped", model)
+    return system if isinstance(system, System) else None
 
 
 def series(*limit_states: Callable[..., Any]) -> System:
@@ -42,11 +77,8 @@ def parallel(*limit_states: Callable[..., Any]) -> System:
 
 def _call_part(part: Callable[..., Any], columns: dict[str, Array]) -> Array:
     """One limit state, on copies of the inputs that it names, or else on an array of them all."""
-    parameters = inspect.signature(part).parameters
-    takes_all = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
-    named = {
-        name: np.array(x, float) for name, x in columns.items() if takes_all or name in parameters
-    }
+    keywords = read_signature(part, tuple(columns), "A limit state").keywords
+    named = {name: np.array(columns[name], float) for name in keywords}
     value = np.asarray(part(**named) if named else part(np.stack(list(columns.values()), axis=-1)))
     shape = np.shape(next(iter(columns.values())))
     if value.size != np.prod(shape):
