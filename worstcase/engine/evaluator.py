@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -14,6 +14,7 @@ from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.dispatch import Dispatcher
 from worstcase.engine.workspace import Call, Job, Rows, Trial
 from worstcase.errors import ModelError, WorstCaseError
+from worstcase.problem.model import Model
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
 
@@ -55,6 +56,7 @@ class Evaluator:
         self._name = checkpoint.evaluators if checkpoint else 0
         self._limit = math.inf if budget is None else budget
         job = Job(problem._model, problem._margins, problem._orders, budget is None)
+        self._job, self._n_jobs = job, n_jobs
         self._dispatcher = Dispatcher(job, n_jobs, checkpoint)
         self._bar = tqdm(
             total=budget,
@@ -84,6 +86,21 @@ class Evaluator:
         finally:
             self._limit += rows
 
+    @property
+    def model(self) -> Model:
+        return self._job.model
+
+    @contextmanager
+    def running(self, model: Model) -> Iterator[None]:
+        """Run `model` in the place of the problem's own. Its runs are not stored as that one's."""
+        usual, self._job = (self._job, self._dispatcher), self._job._replace(model=model)
+        progress_only = None if self._row_wise else self._checkpoint
+        try:
+            self._dispatcher = Dispatcher(self._job, self._n_jobs, progress_only)
+            yield
+        finally:
+            self._job, self._dispatcher = usual
+
     def announce(self, stage: str) -> None:
         self._bar.set_description(stage, refresh=False)
 
@@ -102,6 +119,18 @@ class Evaluator:
         calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
         y = np.concatenate(list(self._dispatcher.workers.run(calls)))
         self._count(len(y))
+        return y
+
+    def inputs(self, vine: Vine, design: Design, n: int) -> Array:
+        """The (d, n) inputs behind `output`, for n up to a BLOCK."""
+        return self._dispatcher.workers.local.inputs(Call(design, 0, n, [Trial(vine)]))
+
+    def of_models(self, models: Sequence[Model], x: Array) -> Array:
+        """A row of outputs for each of `models`, which are a system's parts. Rows count once."""
+        if x.shape[1] > self.rows_left:
+            raise BudgetSpent
+        y = np.array([model.run(x.copy, self._job.spare_calls) for model in models])
+        self._count(x.shape[1])
         return y
 
     def runs(self, x: Array) -> Array:

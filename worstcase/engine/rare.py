@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from vines import Array, Vine
 from worstcase.engine.design import Design, Stream, weighted_scores
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.levelling import levelled
 from worstcase.engine.tilt import Tilt
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import (
@@ -54,7 +55,10 @@ def rare_estimate(
     """The quantity from at most `rows` model rows. A `start` near the answer saves rounds."""
     sign = -1 if quantity.in_lower_tail else 1
     size = 2 ** int(math.log2(min(max(rows / 32, 256), 4096)))
-    tilt, bound, used = _adapt(evaluator, quantity, vine, design, size, start)
+    before = evaluator.model_calls
+    with levelled(evaluator, quantity, vine, design.seed, size) as guide:
+        tilt, bound = _adapt(evaluator, guide, vine, design, size, start)
+    used = evaluator.model_calls - before
     n = max(2 ** int(math.log2(max(rows - used, 1))), 1024)
     design = design._replace(
         tilt=tilt, stream=max(design.stream, Stream.CHECK), round=_ROUNDS + design.stream
@@ -86,8 +90,8 @@ def _adapt(
     design: Design,
     size: int,
     tilt: Tilt | None,
-) -> tuple[Tilt | None, float, int]:
-    """The law to sample from, a bound on the event's probability, and the rows used."""
+) -> tuple[Tilt | None, float]:
+    """The law to sample from, and a bound on the event's probability."""
     sign, bound, widest = -1 if quantity.in_lower_tail else 1, 1.0, 3.0
     keep, last_share = size // 10, 1.0
     arrivals, needed = 0, 1 if tilt else 3
@@ -126,7 +130,7 @@ def _adapt(
         even = weights[elite].sum() ** 2 > 0.15 * elite.sum() * (weights[elite] ** 2).sum()
         if arrivals >= (needed if even else 6) or (share < _FLOOR and not (y > goal).any()):
             break
-    return tilt, bound, (number + 1) * size
+    return tilt, bound
 
 
 def _inverse(y: Array, weights: Array, tail: float) -> float:
