@@ -2,43 +2,55 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from vines import Array, Sampler, Vine
 from vines.families.student import t_of_score
-from vines.transforms import tail_beyond
-from worstcase.engine.design import BLOCK, Design, Points, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.errors import WorstCaseError
 from worstcase.estimate import Estimate
-from worstcase.problem.model import Model
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Probability
-from worstcase.reliability.design_point import Found, LimitState, corner, curvatures, descend
+from worstcase.reliability.cornell import at_the_means
+from worstcase.reliability.cuts import MOST_CUTS, Cut, cut_sets
+from worstcase.reliability.design_point import REACH, coincide
+from worstcase.reliability.limit_state import LimitState
+from worstcase.reliability.modes import Mode, Options, modes_of
+from worstcase.reliability.noise import Function
 from worstcase.reliability.space import Transform
-from worstcase.reliability.systems import System
 from worstcase.results.approximation import Approximation, DesignPoint
 
 _AGREEMENT = 1.5
 
+_NOTABLE_ERROR, _RUINOUS_ERROR = 0.01, 0.25
+"""Noise that may change the probability's second digit is a warning, and its first an error."""
 
-def checked(found: Approximation, sampled: Estimate) -> Approximation:
+_NOTABLE_BLUR = 1e-3
+"""Noise from this size on may be why a search failed."""
+
+_INSIDE = 0.01
+"""A point still in a region this share of its distance nearer the origin is not on its edge."""
+
+
+def checked(found: Approximation, sampled: Estimate, caveat: str | None = None) -> Approximation:
     doubts = found.warnings
     if not sampled.low / _AGREEMENT <= found.probability <= sampled.high * _AGREEMENT:
+        advice = "Either may be wrong" if caveat else "Trust the sampling"
         doubts += (
             f"{found.method} gives {found.probability:.3g}, but sampling gives {sampled}. "
-            "Trust the "
-            "sampling: the limit surface is too curved, or has other regions of failure.",
+            f"{advice}: the limit surface is too curved, or has other regions of failure.",
         )
+    if caveat:
+        doubts += (f"In the cross-check by sampling, {caveat}",)
     return replace(found, sampled=sampled, warnings=doubts)
 
 
 class Analysis:
+    """A system's limit states are searched one by one, so that no scale is compared to another."""
+
     def __init__(
         self,
         evaluator: Evaluator,
@@ -48,112 +60,96 @@ class Analysis:
         order: Sequence[str] | None = None,
     ) -> None:
         self._evaluator, self._problem, self._quantity = evaluator, problem, quantity
-        function = problem._model.function
-        system = getattr(function, "wrapped", function)
-        every = "parallel" if quantity.in_lower_tail else "series"
-        self._parts = system.parts if isinstance(system, System) and system.kind == every else ()
+        self._system = evaluator.model.system
         self._vine, self._space = vine, Transform(problem, vine, order)
-        if self._parts and self._space._df:  # the corner's probability needs a normal space
-            self._space = Transform(problem, vine, [problem.names[k] for k in Sampler(vine).order])
         # Constants that nothing is linked to are left out of the search.
         linked = {k for pair in vine.edges for k in pair}
         self._free = [k for k, m in enumerate(problem._margins) if m.is_random or k in linked]
 
     def run(self, method: str, starts: int, iterations: int, seed: int) -> Approximation:
-        before, g = self._evaluator.model_calls, self._limit_state(self._evaluator)
-        if self._parts:
-            u, points = self._at_corner(method, iterations)
-        else:
-            found = self._design_points(g, starts, iterations, seed)
-            u = found[0].u if found[0].u.any() else found[0].gradient * 1e-9
-            points = [self._point(method, g, one, one is found[0]) for one in found]
+        before, options = self._evaluator.model_calls, Options(method, starts, iterations, seed)
+        parts = range(len(self._system.limit_states)) if self._system else [None]
+        safeties = list(map(self._safety, parts))
+        means = at_the_means(safeties, self._problem._margins, self._vine)
+        indices, blurs = np.array(means).T
+        sign, cuts, doubts = self._cut_sets(safeties, indices)
+        if self._space._df and max(map(len, cuts)) > 1:  # a corner needs a normal space
+            order = [self._problem.names[k] for k in Sampler(self._vine).order]
+            self._space = Transform(self._problem, self._vine, order)
+        states = [self._limit_state(f, sign, b) for f, b in zip(safeties, blurs, strict=True)]
+        found = {c: modes_of(c, states, len(self._free), self._space._df, options) for c in cuts}
+        if not any(found.values()):
+            raise _unconverged(iterations, blurs.max())
+        doubts += [
+            _left_out(cut, blurs[list(cut)].max())
+            for cut, modes in found.items()
+            if not modes and not any(_never_fails(states[k]) for k in cut)
+        ]
+        modes = _on_the_edge(found, states)
+        doubts += _judged(modes, method, sign)
+        points = tuple(
+            DesignPoint(
+                sign * mode.beta,
+                mode.probability if sign > 0 else 1 - mode.probability,
+                self._inputs(mode.u),
+            )
+            for mode in modes
+        )
+        cornell = self._combined(indices)
+        return Approximation(
+            method,
+            self._space.name,
+            points,
+            self._importance(modes[0].u),
+            cornell if np.isfinite(cornell) else None,
+            None,
+            self._evaluator.model_calls - before,
+            tuple(doubts),
+        )
+
+    def _cut_sets(
+        self, safeties: Sequence[Function], indices: Array
+    ) -> tuple[int, list[Cut], list[str]]:
+        """The side to approximate (1 for failure, -1 for safety), its cut sets, and any doubt."""
+        if not self._system:
+            return 1, [(0,)], []
+        below, sign = self._quantity.in_lower_tail, 1
+        cuts, complete = cut_sets(self._system, below, indices.tolist())
+        medians = self._from_standard(np.zeros((1, len(self._free))))
+        # No point of a union that holds the origin stands for it. One of its complement does.
+        if len(cuts) > 1 and self._combined(np.concatenate([f(medians) for f in safeties])) < 0:
+            sign, (cuts, complete) = -1, cut_sets(self._system, not below, (-indices).tolist())
+        doubt = (
+            f"The system has more than {MOST_CUTS} cut sets. Only those whose limit states are "
+            "nearest to failing were searched, so a nearer design point may exist."
+        )
+        return sign, cuts, [] if complete else [doubt]
+
+    def _combined(self, safeties: Array) -> float:
+        """The whole model's margin of safety, from that of each limit state."""
+        if not self._system:
+            return float(safeties[0])
+        sign = 1 if self._quantity.in_lower_tail else -1
+        return sign * float(self._system.combine(iter(sign * safeties)))
+
+    def _importance(self, u: Array) -> dict[str, float]:
         scores = self._space._inner.from_standard(self._padded(u[None]).T)[:, 0]
         scores = t_of_score(self._space._df, scores) if self._space._df else scores
         shares = scores**2 * [margin.is_random for margin in self._problem._margins]
-        importance = dict(
-            zip(self._problem.names, (shares / (shares.sum() or 1)).tolist(), strict=True)
-        )
-        total, doubts = sum(point.probability for point in points), []
-        if points[0].beta > 0 and total > 1.1 * points[0].probability:
-            doubts.append(
-                f"{len(points)} design points were found. The probability is that of the nearest; "
-                f"together they give up to {min(total, 1):.3g}."
-            )
-        cornell, calls = self._cornell(), self._evaluator.model_calls - before
-        return Approximation(
-            method, self._space.name, tuple(points), importance, cornell, None, calls, tuple(doubts)
-        )
+        return dict(zip(self._problem.names, (shares / (shares.sum() or 1)).tolist(), strict=True))
 
-    def _design_points(self, g: LimitState, starts: int, iterations: int, seed: int) -> list[Found]:
-        d, rng = len(self._free), np.random.default_rng(seed)
-        found = list(filter(None, [descend(g, np.zeros(d), iterations)]))
-        radius = max(abs(found[0].beta), 1) if found else 3
-        # Each start is, of some random directions, the one furthest from all that were tried.
-        tried = [one.u / radius for one in found]
-        for _ in range(starts - 1):
-            options = rng.standard_normal((64, d))
-            options /= np.linalg.norm(options, axis=1, keepdims=True)
-            tried.append(
-                options[np.argmin((options @ np.transpose(tried)).max(axis=1)) if tried else 0]
-            )
-            one = descend(g, radius * tried[-1], iterations)
-            if one and all(np.linalg.norm(one.u - other.u) > 0.05 * radius for other in found):
-                found.append(one)
-        if not found:
-            raise self._unconverged(iterations)
-        return sorted(found, key=lambda one: abs(one.beta))
+    def _safety(self, part: int | None) -> Function:
+        """The margin of safety, at (n, d) inputs, of one limit state or else of the whole model."""
+        if part is None:
+            return lambda x: -self._quantity.excess(self._evaluator.at(x.T))
+        models = [self._evaluator.model.part(part)]
+        return lambda x: -self._quantity.excess(self._evaluator.of_models(models, x.T)[0])
 
-    def _point(self, method: str, g: LimitState, found: Found, nearest: bool) -> DesignPoint:
-        beta, factor = found.beta, 1.0
-        if method == "SORM":
-            terms = 1 + beta * curvatures(g, found)
-            if terms.min(initial=1) > 0.01:
-                factor = float(np.prod(terms**-0.5))
-            elif nearest:
-                raise WorstCaseError(
-                    "SORM does not apply: at the design point, the limit surface bends round the "
-                    "origin as much as a sphere. Use evaluate."
-                )
-        # If the origin fails, the approximation is of the safe side.
-        smaller = min(tail_beyond(abs(beta), self._space._df) * factor, 1)
-        return DesignPoint(beta, smaller if beta >= 0 else 1 - smaller, self._inputs(found.u))
+    def _limit_state(self, safety: Function, sign: int, blur: float) -> LimitState:
+        return LimitState(lambda u: sign * safety(self._from_standard(u)), blur)
 
-    def _at_corner(self, method: str, iterations: int) -> tuple[Array, list[DesignPoint]]:
-        if method == "SORM":
-            raise WorstCaseError(
-                "SORM does not apply at the corner of a system. Use form or evaluate."
-            )
-        problem, evaluators, left = self._problem, [], self._evaluator.rows_left
-        share = int(left) // len(self._parts) if left < np.inf else None
-        for part in self._parts:
-            alone = copy.copy(problem)
-            alone._model = Model(
-                System("series", (part,)), problem.names, problem._model.vectorized
-            )
-            evaluators.append(Evaluator(alone, 1, False, share))
-        solved = corner(list(map(self._limit_state, evaluators)), len(self._free), iterations)
-        self._evaluator.model_calls += sum(evaluator.model_calls for evaluator in evaluators)
-        if solved is None:
-            raise self._unconverged(iterations)
-        u, probability = solved
-        beta = float(np.linalg.norm(u)) or min(-float(ndtri(min(probability, 1 - 1e-16))), 0)
-        return u, [DesignPoint(beta, probability, self._inputs(u))]
-
-    def _cornell(self) -> float | None:
-        design = Design(0, Stream.SEARCH, tuple(range(self._vine.dimension)))
-        scores = Sampler(self._vine).draw(Points(design).scores(0, BLOCK))
-        x = np.array([margin(z) for margin, z in zip(self._problem._margins, scores, strict=True)])
-        steps = 1e-5 * x.std(axis=1) * [m.is_random for m in self._problem._margins]
-        moving, mean = steps > 0, x.mean(axis=1)
-        rows = np.r_[[mean], (mean + np.diag(steps))[moving]]
-        safety = -self._quantity.excess(self._evaluator.at(rows.T))
-        sd = float(((safety[1:] - safety[0]) / steps[moving] @ x[moving]).std())
-        return float(safety[0]) / sd if sd else None
-
-    def _limit_state(self, evaluator: Evaluator) -> LimitState:
-        return lambda u: (
-            -self._quantity.excess(evaluator.at(self._space.from_standard(self._padded(u)).T))
-        )
+    def _from_standard(self, u: Array) -> Array:
+        return self._space.from_standard(self._padded(u))
 
     def _padded(self, u: Array) -> Array:
         whole = np.zeros((len(u), self._vine.dimension))
@@ -161,14 +157,73 @@ class Analysis:
         return whole
 
     def _inputs(self, u: Array) -> dict[str, float]:
-        x = self._space.from_standard(self._padded(u[None]))[0]
-        return dict(zip(self._problem.names, x.tolist(), strict=True))
+        return dict(zip(self._problem.names, self._from_standard(u[None])[0].tolist(), strict=True))
 
-    def _unconverged(self, iterations: int) -> WorstCaseError:
-        return WorstCaseError(
-            f"No search for a design point converged within max_iterations={iterations}, "
-            "so there is "
-            "no probability to give. The event may be impossible, or the model not smooth: "
-            "evaluate "
-            "needs neither."
+
+def _on_the_edge(found: dict[Cut, list[Mode]], states: Sequence[LimitState]) -> list[Mode]:
+    """The system's design points, nearest first: those of a cut set that lie inside no other."""
+    ranked = sorted((mode for modes in found.values() for mode in modes), key=lambda m: abs(m.beta))
+    kept = ranked[:1]
+    for mode in ranked[1:]:
+        others = [one for one in kept if one.cut != mode.cut]
+        repeated = any(coincide(mode.u, one.u, max(mode.blur, one.blur)) for one in others)
+        inside = any(
+            all(states[k].at(mode.u * (1 - _INSIDE)) < 0 for k in cut)
+            for cut in dict.fromkeys(one.cut for one in others)
         )
+        if not (repeated or inside):
+            kept.append(mode)
+    return kept
+
+
+def _judged(modes: list[Mode], method: str, sign: int) -> list[str]:
+    """The reasons to doubt the nearest mode's probability. One that ruins it is raised."""
+    nearest, doubts = modes[0], []
+    if nearest.obstacle:
+        raise WorstCaseError(nearest.obstacle)
+    if nearest.error > _RUINOUS_ERROR:
+        way_out = "form, which needs less, or evaluate" if method == "SORM" else "evaluate"
+        raise WorstCaseError(
+            f"{_noise(nearest.blur)} That is too much for {method} to give a probability. Compute "
+            f"or print more digits, or use {way_out}."
+        )
+    if nearest.error > _NOTABLE_ERROR:
+        doubts.append(
+            f"{_noise(nearest.blur)} That may change {method}'s probability by about "
+            f"{nearest.error:.0%}."
+        )
+    total = sum(mode.probability for mode in modes)
+    if nearest.beta > 0 and total > 1.1 * nearest.probability:
+        bound = f"up to {min(total, 1):.3g}" if sign > 0 else f"down to {max(1 - total, 0):.3g}"
+        doubts.append(
+            f"{len(modes)} design points were found. The probability is that of the nearest; "
+            f"together they give {bound}."
+        )
+    return doubts
+
+
+def _never_fails(g: LimitState) -> bool:
+    return g.least > 0 and g.furthest > REACH
+
+
+def _noise(blur: float) -> str:
+    return (
+        "The model's output has noise, as from single precision or too few printed digits, that "
+        f"moves the limit surface by about {blur:.1g} standard deviations."
+    )
+
+
+def _left_out(cut: Cut, blur: float) -> str:
+    numbers = " and ".join(str(k + 1) for k in cut)
+    what = f"limit states {numbers} together" if len(cut) > 1 else f"limit state {numbers}"
+    cause = _noise(blur) if blur > _NOTABLE_BLUR else "It may be impossible, or not smooth."
+    return f"No design point was found for {what}, so that way to fail is left out. {cause}"
+
+
+def _unconverged(iterations: int, blur: float) -> WorstCaseError:
+    noise = f" {_noise(blur)}" if blur > _NOTABLE_BLUR else ""
+    return WorstCaseError(
+        f"No search for a design point converged within max_iterations={iterations}, so there is "
+        f"no probability to give.{noise} The event may be impossible, or the model not smooth, or "
+        "its rounding noise may hide the inputs' effect: evaluate needs no design point."
+    )

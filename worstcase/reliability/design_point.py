@@ -1,23 +1,42 @@
-"""The point of a limit surface that is nearest to the origin, and the surface's shape there."""
+"""The points of a limit surface that are nearest to the origin."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from vines import Array
+from worstcase.reliability.limit_state import LimitState
 
-LimitState = Callable[[Array], Array]
-"""From (n, d) points of the standard space to n values, negative where the system fails."""
+REACH = 8.0
+"""Beyond this distance lies a probability of 1e-15, and bounded inputs round to their ends."""
 
-_STEP = 1e-6
 _TOLERANCE = 1e-4
+"""Of the distance from the surface, relative to beta. A last linear step squares it."""
+
+_SURE = 3
+"""Noise seldom passes this many of its standard deviations."""
+
+_MOST_BLUR, _MOST_ANGLE = 0.1, 0.1
+"""However large the noise, a search counts as converged only within three times these."""
+
+_AUDIT_EVERY = 10
+"""A smooth model seldom needs more iterations, so noise is then looked for."""
+
+HALVINGS = 20
+"""Of a step that does not help, before a search gives up."""
+
+_WORST_CONDITION = 1e8
+"""A learnt Hessian past this is no longer worth solving with."""
+
+_DISTINCT = 0.05
+"""Points closer than this share of their distance are one."""
 
 
 class Found(NamedTuple):
     u: Array
     gradient: Array
+    blur: float
 
     @property
     def beta(self) -> float:
@@ -25,109 +44,137 @@ class Found(NamedTuple):
         return float(-self.u @ self.gradient / np.linalg.norm(self.gradient))
 
 
-def gradient_at(g: LimitState, u: Array, value: float) -> Array:
-    step = _STEP * max(float(np.linalg.norm(u)), 1)
-    return (g(u + step * np.eye(len(u))) - value) / step
+def design_points(g: LimitState, d: int, starts: int, iterations: int, seed: int) -> list[Found]:
+    """What searches from the origin, and from other directions, converge to."""
+    rng = np.random.default_rng(seed)
+    found = list(filter(None, [descend(g, np.zeros(d), iterations)]))
+    radius = max(abs(found[0].beta), 1) if found else 3
+    # Each start is, of some random directions, the one furthest from all that were tried.
+    tried = [one.u / radius for one in found]
+    for _ in range(starts - 1):
+        options = rng.standard_normal((64, d))
+        options /= np.linalg.norm(options, axis=1, keepdims=True)
+        tried.append(
+            options[np.argmin((options @ np.transpose(tried)).max(axis=1)) if tried else 0]
+        )
+        one = descend(g, radius * tried[-1], iterations)
+        if one and not any(coincide(one.u, other.u, max(one.blur, other.blur)) for other in found):
+            found.append(one)
+    return found
+
+
+def coincide(u: Array, other: Array, blur: float) -> bool:
+    """Along the surface the distance grows only as a square, so noise hides a long way."""
+    size = max(float(np.linalg.norm(other)), 1)
+    hidden = 2 * np.sqrt(2 * _SURE * min(blur, _MOST_BLUR) * size)
+    return bool(np.linalg.norm(u - other) <= max(_DISTINCT * size, hidden))
+
+
+def tolerances(g: LimitState, u: Array) -> tuple[float, float]:
+    """How far a design point may be from the surface, and from the normal through the origin."""
+    size = max(float(np.linalg.norm(u)), 1)
+    return (
+        max(_TOLERANCE * size, allowance(g)),
+        size * max(10 * _TOLERANCE, _SURE * min(g.angle_error(len(u)), _MOST_ANGLE)),
+    )
 
 
 def descend(g: LimitState, u: Array, iterations: int) -> Found | None:
     """Sequential quadratic programming from `u`, or None unless it has converged.
 
     The first step is Hasofer, Lind, Rackwitz and Fiessler's; BFGS updates then learn the curvature.
+    Differences assume double precision until an audit finds noise. There is one wherever the search
+    would end, well or badly.
     """
-    value, hessian = float(g(u[None])[0]), np.eye(len(u))
-    gradient = gradient_at(g, u, value)
-    for _ in range(iterations):
-        if not gradient.any():
+    g.start_again()
+    value, hessian = g.at(u), np.eye(len(u))
+    gradient = g.gradient(u, value)
+    for number in range(1, iterations + 1):
+        arrived = _has_arrived(g, u, value, gradient)
+        move = None if arrived else _move(g, u, value, gradient, hessian)
+        if (arrived or in_doubt(u, number, not move)) and g.audit(u, value, gradient):
+            gradient, hessian = g.gradient(u, value), np.eye(len(u))
+        elif arrived:
+            return Found(u - value * gradient / (gradient @ gradient), gradient, g.blur)
+        elif not move:
             return None
-        along_u, along_gradient = np.linalg.solve(hessian, np.c_[u, gradient]).T
-        multiplier = (value - gradient @ along_u) / (gradient @ along_gradient)
-        step, size = -along_u - multiplier * along_gradient, max(float(np.linalg.norm(u)), 1)
-        normal = gradient / np.linalg.norm(gradient)
-        off_line = np.linalg.norm(u - (u @ normal) * normal)
-        if max(abs(value) / np.linalg.norm(gradient), off_line / 10) < _TOLERANCE * size:
-            return Found(u - value * gradient / (gradient @ gradient), gradient)
-        step *= min(1, (4 + size) / np.linalg.norm(step))
-        penalty = 2 * max(abs(multiplier), size / np.linalg.norm(gradient))
-        for _ in range(20):
-            moved = u + step
-            new = float(g(moved[None])[0])
-            if moved @ moved / 2 + penalty * abs(new) < u @ u / 2 + penalty * abs(value):
-                break
-            step /= 2
         else:
-            return None
-        new_gradient = gradient_at(g, moved, new)
-        change, expected = step + multiplier * (new_gradient - gradient), hessian @ step
-        if 0.05 < (step @ change) / (step @ expected) < 1e3:  # otherwise it would not stay convex
-            hessian += np.outer(change, change) / (step @ change)
-            hessian -= np.outer(expected, expected) / (step @ expected)
-        else:
-            hessian = np.eye(len(u))
-        u, value, gradient = moved, new, new_gradient
+            step, value, multiplier = move
+            u, before = u + step, gradient
+            gradient = g.gradient(u, value)
+            hessian = updated(hessian, step, [(g, multiplier, before, gradient)])
     return None
 
 
-def curvatures(g: LimitState, found: Found, step: float = 3e-3) -> Array:
-    """The main curvatures, positive where the surface bends into the failure domain."""
-    tangents = np.linalg.svd(found.gradient[None])[2][1:]
-    rows, columns = np.triu_indices(len(tangents))
-    moves = step * (tangents[rows] + tangents[columns])
-    values = g(found.u + np.concatenate([moves, -moves, np.zeros((1, len(found.u)))]))
-    second = np.zeros((len(tangents),) * 2)
-    second[rows, columns] = (values[:-1].reshape(2, -1).sum(axis=0) - 2 * values[-1]) / step**2
-    own = second.diagonal() / 4
-    hessian = (second - own[:, None] - own) / 2
-    return np.linalg.eigvalsh(hessian, "U") / np.linalg.norm(found.gradient)
+def in_doubt(u: Array, iteration: int, stuck: bool) -> bool:
+    """Whether noise may be what holds a search back."""
+    return bool((stuck or iteration % _AUDIT_EVERY == 0) and np.linalg.norm(u) < REACH)
 
 
-def corner(parts: Sequence[LimitState], d: int, iterations: int) -> tuple[Array, float] | None:
-    """The nearest point where all `parts` fail, and the probability beyond their tangent planes."""
-    from scipy.optimize import minimize
+def limited(step: Array, u: Array) -> Array:
+    """A nearly flat model must not send the search far past any likely design point."""
+    longest = 4 + max(float(np.linalg.norm(u)), 1)
+    return step * (longest / max(float(np.linalg.norm(step)), longest))
 
-    def at(g: LimitState, u: Array) -> tuple[float, Array]:
-        value = float(g(u[None])[0])
-        return value, gradient_at(g, u, value)
 
-    scales = [np.linalg.norm(at(g, np.zeros(d))[1]) or 1.0 for g in parts]
-    constraints = [
-        {
-            "type": "ineq",
-            "fun": lambda u, g=g, s=s: -g(u[None])[0] / s,
-            "jac": lambda u, g=g, s=s: -at(g, u)[1] / s,
-        }
-        for g, s in zip(parts, scales, strict=True)
-    ]
-    options = {"maxiter": iterations, "ftol": 1e-9}
-    solved = minimize(
-        lambda u: (u @ u / 2, u),
-        np.zeros(d),
-        (),
-        "SLSQP",
-        True,
-        constraints=constraints,
-        options=options,
-    )
-    if not solved.success:
+def slope_of(value: float, gradient: Array) -> float:
+    """The gradient's length, or 0 if a step to the surface might overflow."""
+    slope = float(np.linalg.norm(gradient))
+    return slope if slope > abs(value) * np.finfo(float).eps ** 2 else 0.0
+
+
+def allowance(g: LimitState) -> float:
+    """The distance from the surface that noise alone can explain."""
+    return _SURE * min(g.blur, _MOST_BLUR)
+
+
+def _has_arrived(g: LimitState, u: Array, value: float, gradient: Array) -> bool:
+    if not (slope := np.linalg.norm(gradient)):
+        return False
+    normal, (across, along) = gradient / slope, tolerances(g, u)
+    return bool(abs(value) < across * slope and np.linalg.norm(u - (u @ normal) * normal) < along)
+
+
+def _move(
+    g: LimitState, u: Array, value: float, gradient: Array, hessian: Array
+) -> tuple[Array, float, float] | None:
+    """A step that lowers the merit function, the value there, and Lagrange's multiplier."""
+    slope, size = slope_of(value, gradient), max(float(np.linalg.norm(u)), 1)
+    if not slope:
         return None
-    planes = [(v - solved.x @ a, a) for v, a in (at(g, solved.x) for g in parts) if a.any()]
-    planes.sort(key=lambda plane: -plane[0] / np.linalg.norm(plane[1]))
-    lengths = np.array([np.linalg.norm(a) for _, a in planes])
-    normals, distances = (
-        np.array([a for _, a in planes]) / lengths[:, None],
-        [v for v, _ in planes] / lengths,
-    )
-    return solved.x, _orthant(distances, normals @ normals.T)
+    normal = gradient / slope
+    along_u, along_normal = np.linalg.solve(hessian, np.c_[u, normal]).T
+    pull = (value / slope - normal @ along_u) / (normal @ along_normal)
+    step = limited(-along_u - pull * along_normal, u)
+    penalty = 2 * max(abs(pull), size) / slope
+    merit = u @ u / 2 + penalty * (abs(value) + allowance(g) * slope)
+    for _ in range(HALVINGS):
+        moved = u + step
+        new = g.at(moved)
+        if moved @ moved / 2 + penalty * abs(new) < merit:
+            return step, new, pull / slope
+        step /= 2
+    return None
 
 
-def _orthant(distances: Array, correlation: Array) -> float:
-    """P(Z > distances), by Genz's conditioning, which keeps the digits of a tiny probability."""
-    from scipy.stats import qmc
+def updated(
+    hessian: Array, step: Array, surfaces: Iterable[tuple[LimitState, float, Array, Array]]
+) -> Array:
+    """The BFGS update, or a fresh start if that would not stay convex and well conditioned.
 
-    factor = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(distances)))
-    points = qmc.Sobol(len(distances), rng=0).random(2**14).T + 2.0**-31
-    z, log_weight = np.zeros(points.shape), np.zeros(points.shape[1])
-    for k, distance in enumerate(distances):
-        log_tail = log_ndtr((factor[k, :k] @ z[:k] - distance) / factor[k, k])
-        z[k], log_weight = -ndtri_exp(log_tail + np.log(points[k])), log_weight + log_tail
-    return float(np.exp(log_weight).mean())
+    Each surface comes with its multiplier, and its gradients before and after the step.
+    """
+    change, noise = step.copy(), 0.0
+    for g, multiplier, before, after in surfaces:
+        change += multiplier * (after - before)
+        noise += abs(multiplier) * float(np.linalg.norm(after)) * g.angle_error(len(step))
+    if np.linalg.norm(step) <= _SURE * noise:  # too short to show any curvature
+        return hessian
+    expected = hessian @ step
+    if 0.05 < (step @ change) / (step @ expected) < 1e3:
+        hessian = hessian + np.outer(change, change) / (step @ change)
+        hessian -= np.outer(expected, expected) / (step @ expected)
+        values = np.linalg.eigvalsh(hessian)
+        if values[-1] < _WORST_CONDITION * values[0]:
+            return hessian
+    return np.eye(len(step))

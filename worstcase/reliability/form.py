@@ -89,8 +89,9 @@ def _public(
         )
         if check:
             design = Design(seed, Stream.VERDICT, tuple(range(vine.dimension)))
-            sampled = rare_estimate(evaluator, quantity, vine, design, 2**16).estimate
-            found = replace(checked(found, sampled), model_calls=evaluator.model_calls)
+            rare = rare_estimate(evaluator, quantity, vine, design, 2**16)
+            found = checked(found, rare.estimate, rare.caveat)
+            found = replace(found, model_calls=evaluator.model_calls)
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=3)
     return found

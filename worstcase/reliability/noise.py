@@ -1,0 +1,62 @@
+"""How much of a function's value is noise: rounding, printed digits, a solver's tolerance.
+
+The functions take (n, d) points in standard units, in which a model bends over lengths near 1.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vines import Array
+
+Function = Callable[[Array], Array]
+
+SHORTEST_RAY, LONGEST_RAY = 0.1, 2.0
+"""Along the shortest, a quartic follows a smooth model to about 1e-10."""
+
+_RAY_POINTS, _DEGREE = 10, 4
+"""These leave five degrees of freedom on each of two rays: the noise to within about a quarter."""
+
+_KINKED = 30
+"""A ray this much rougher than its opposite has met a kink. A printed digit less gives only 10."""
+
+_STAIR_REACHES, _STAIR_POINTS = (0.3, 2.0, 6.0), 24
+"""Lines that show three treads, twice each, for any tread from 0.03 to 4 long."""
+
+
+def direction(d: int) -> Array:
+    """A unit vector that moves every input, and by no simple ratio to another."""
+    weights = (0.5 + _irregular(d)) * (-1.0) ** (np.arange(d) // 2)
+    return weights / np.linalg.norm(weights)
+
+
+def along_rays(g: Function, u: Array, length: float) -> float:
+    """The standard deviation about a polynomial, on two opposite rays from `u`."""
+    places = _spread(_RAY_POINTS)
+    powers, spreads = np.vander(2 * places - 1, _DEGREE + 1), []
+    for sign in (1, -1):
+        values = g(u + sign * length * places[:, None] * direction(len(u)))
+        values = values - values[0]
+        misfit = values - powers @ np.linalg.lstsq(powers, values)[0]
+        spreads.append(float(np.sqrt(misfit @ misfit / (_RAY_POINTS - _DEGREE - 1))))
+    low, high = sorted(spreads)
+    return low if high > _KINKED * low else float(np.hypot(low, high) / np.sqrt(2))
+
+
+def of_stairs(g: Function, u: Array, axis: Array) -> float:
+    """The standard deviation of a rounding so coarse that it shows as stairs along `axis`, or 0."""
+    for reach in _STAIR_REACHES:
+        values = g(u + reach * (2 * _spread(_STAIR_POINTS)[:, None] - 1) * axis)
+        levels, counts = np.unique(values, return_counts=True)
+        if np.count_nonzero(counts > 1) >= 3:  # a model that is merely clipped has two
+            return float(np.median(np.diff(levels)) / np.sqrt(12))
+    return 0.0
+
+
+def _spread(n: int) -> Array:
+    """Places in (0, 1). Even ones could keep step with a rounding, and so hide it."""
+    return (np.arange(n) + 0.2 + 0.6 * _irregular(n)) / n
+
+
+def _irregular(n: int) -> Array:
+    return np.random.default_rng(0).random(n)
