@@ -34,9 +34,13 @@ def form(
 ) -> Approximation:
     """The first-order approximation of a probability, under `copula` or under independence.
 
+    Difference steps follow the model's own noise, such as single precision. Noise that may change
+    the probability by 1% is a warning, and by 25% an error.
+
     Args:
         order: The inputs' names in order of conditioning; see `transform`.
         starts: The searches for a design point: from the origin, and from other directions.
+            Each limit state of a system gets this many.
         check: Whether to check the answer by sampling, which takes up to 65,536 model rows.
         max_iterations: For each start. If none converges, that is an error.
 

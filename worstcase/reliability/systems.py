@@ -19,19 +19,17 @@ class System:
         if not parts or not all(map(callable, parts)):
             raise WorstCaseError(f"{kind} takes functions, as {kind}(first, second).")
         self.__name__, self.kind, self.parts = f"a {kind} system", kind, parts
+        # The parts in the order written, with those of any inner system in its place.
+        self.limit_states: list[Callable[..., Any]] = [
+            one
+            for part in parts
+            for one in (part.limit_states if isinstance(part, System) else [part])
+        ]
+        self._keywords: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
 
     @property
     def _identity(self) -> tuple[object, ...]:
         return self.kind, *self.parts
-
-    @property
-    def limit_states(self) -> list[Callable[..., Any]]:
-        """The parts in the order written, with those of any inner system in its place."""
-        return [
-            one
-            for part in self.parts
-            for one in (part.limit_states if isinstance(part, System) else [part])
-        ]
 
     def check(self, names: Sequence[str]) -> None:
         for number, part in enumerate(self.limit_states, 1):
@@ -40,9 +38,11 @@ class System:
 
     def alone(self, k: int) -> Callable[..., Array]:
         """Limit state `k` as a model, called just as the system calls it."""
-        part = self.limit_states[k]
         return lambda **columns: np.nan_to_num(
-            _call_part(part, columns).astype(float), nan=np.nan, posinf=_INFINITE, neginf=-_INFINITE
+            self._call_part(k, columns).astype(float),
+            nan=np.nan,
+            posinf=_INFINITE,
+            neginf=-_INFINITE,
         )
 
     def combine(self, values: Iterator[Array]) -> Array:
@@ -51,7 +51,24 @@ class System:
         return np.min(own, axis=0) if self.kind == "series" else np.max(own, axis=0)
 
     def __call__(self, /, **columns: Array) -> Array:
-        return self.combine(_call_part(part, columns) for part in self.limit_states)
+        return self.combine(self._call_part(k, columns) for k in range(len(self.limit_states)))
+
+    def _call_part(self, k: int, columns: dict[str, Array]) -> Array:
+        """One limit state, on copies of the inputs that it names, or else on an array of all."""
+        part, names = self.limit_states[k], tuple(columns)
+        if names not in self._keywords:
+            self._keywords[names] = [
+                read_signature(one, names, "A limit state").keywords for one in self.limit_states
+            ]
+        named = {name: np.array(columns[name], float) for name in self._keywords[names][k]}
+        value = np.asarray(part(**named) if named else part(np.stack([*columns.values()], axis=-1)))
+        shape = np.shape(columns[names[0]])
+        if value.size != np.prod(shape):
+            raise ValueError(
+                f"limit state {k + 1} returned shape {value.shape}, not {shape}"
+                + ("" if named else "; it names no input, so it got the array of them all")
+            )
+        return value.reshape(shape)
 
 
 def system_in(model: Callable[..., Any]) -> System | None:
@@ -73,14 +90,3 @@ def series(*limit_states: Callable[..., Any]) -> System:
 def parallel(*limit_states: Callable[..., Any]) -> System:
     """A model that is below 0 when all of `limit_states` are. Each may take only some inputs."""
     return System("parallel", limit_states)
-
-
-def _call_part(part: Callable[..., Any], columns: dict[str, Array]) -> Array:
-    """One limit state, on copies of the inputs that it names, or else on an array of them all."""
-    keywords = read_signature(part, tuple(columns), "A limit state").keywords
-    named = {name: np.array(columns[name], float) for name in keywords}
-    value = np.asarray(part(**named) if named else part(np.stack(list(columns.values()), axis=-1)))
-    shape = np.shape(next(iter(columns.values())))
-    if value.size != np.prod(shape):
-        raise ValueError(f"a limit state returned shape {value.shape}, not {shape}")
-    return value.reshape(shape)

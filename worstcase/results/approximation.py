@@ -24,7 +24,8 @@ class Approximation:
         design_points: All that were found, nearest first. `beta`, `probability` and `design_point`
             are those of the first.
         importance: Each input's share of the squared normal scores at the design point.
-        cornell: The margin at the inputs' means over its first-order standard deviation.
+        cornell: The margin at the inputs' means over its first-order standard deviation. For a
+            system, it is that of the limit state which decides by this measure.
         sampled: The cross-check by sampling, if one was made.
     """
 
