@@ -13,6 +13,8 @@ from worstcase.problem.margins import as_margin
 from worstcase.reliability import cuts
 from worstcase.reliability import form as form_module
 from worstcase.reliability.analysis import Analysis
+from worstcase.reliability.design_point import design_points
+from worstcase.reliability.limit_state import LimitState
 from worstcase.study.study import Study
 
 FAILS, sf = wc.Probability(below=0), stats.norm.sf
@@ -34,8 +36,12 @@ def test_parts_in_metres_and_in_pascals(d):
 
 
 def test_a_minimum_taken_by_hand_raises_no_error_of_linear_algebra():
-    problem = wc.Problem(lambda P, E, fy: np.minimum(0.0085 - 6e3 * P / E, fy - 1e3 * P), BAR)
-    assert wc.form(problem, FAILS, check=False).beta == pytest.approx(YIELDS)
+    def least(u):  # in the standard space, which spares the margins' time
+        P, E, fy = (np.exp(u * [0.2, 0.05, 0.07]) * [1e5, 2e11, 2.5e8]).T
+        return np.minimum(0.0085 - 6e3 * P / E, fy - 1e3 * P)
+
+    found = design_points(LimitState(lambda u: least(u.clip(-12, 12))), 3, 8, 100, 0)
+    assert min(one.beta for one in found) == pytest.approx(YIELDS)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e12])

@@ -18,7 +18,7 @@ import numpy as np
 from vines import Array
 from worstcase.engine.workspace import Call, Job, Rows, Workspace
 from worstcase.errors import ModelError, OutputError, WorstCaseError
-from worstcase.problem.processes import part_of, stop
+from worstcase.problem.processes import check_still_wanted, part_of, stop
 from worstcase.problem.program import Program
 from worstcase.signals import is_ending, orderly_end
 
@@ -107,6 +107,7 @@ class Workers:
                     errors.append(error)
         if errors:
             raise errors[-1] if isinstance(errors[-1], OutputError) else errors[0]
+        check_still_wanted()  # or runs that never started would pass for done
 
     def _share(self, calls: Sequence[Call | Rows], expected: float) -> Iterator[Array]:
         from joblib import delayed

@@ -26,7 +26,7 @@ class Stopped(WorstCaseError):
 
 def run_process(command: list[str], scratch: Path, timeout: float | None) -> int:
     """The exit code of `command`, run in `scratch` with its output in stdout.txt and stderr.txt."""
-    _check_still_wanted()
+    check_still_wanted()
     with (scratch / "stdout.txt").open("wb") as out, (scratch / "stderr.txt").open("wb") as err:
         try:
             _lifeline.open()
@@ -43,7 +43,7 @@ def run_process(command: list[str], scratch: Path, timeout: float | None) -> int
         try:
             _running[process.pid] = _batch.get()
             _lifeline.tell(f"{process.pid} {bytes(scratch).hex()}")
-            _check_still_wanted()  # `stop` may have come just too early to see this one
+            check_still_wanted()  # `stop` may have come just too early to see this one
             code = process.wait(timeout)
         except subprocess.TimeoutExpired:
             raise ModelError(f"ran past the time limit of {timeout:g} s") from None
@@ -53,7 +53,7 @@ def run_process(command: list[str], scratch: Path, timeout: float | None) -> int
             _lifeline.tell(str(process.pid))
             process.wait()
     if code:
-        _check_still_wanted()
+        check_still_wanted()
     return code
 
 
@@ -76,7 +76,7 @@ def stop(batch: str | None = None) -> None:
             reaper.kill_family(pid)
 
 
-def _check_still_wanted() -> None:
+def check_still_wanted() -> None:
     if is_ending() or _batch.get() in _abandoned:
         raise Stopped("The run was stopped by a signal.")
 
