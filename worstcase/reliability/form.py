@@ -34,9 +34,13 @@ def form(
 ) -> Approximation:
     """The first-order approximation of a probability, under `copula` or under independence.
 
+    Difference steps follow the model's own noise, such as single precision. Noise that may change
+    the probability by 1% is a warning, and by 25% an error.
+
     Args:
         order: The inputs' names in order of conditioning; see `transform`.
         starts: The searches for a design point: from the origin, and from other directions.
+            Each limit state of a system gets this many.
         check: Whether to check the answer by sampling, which takes up to 65,536 model rows.
         max_iterations: For each start. If none converges, that is an error.
 
@@ -89,8 +93,9 @@ def _public(
         )
         if check:
             design = Design(seed, Stream.VERDICT, tuple(range(vine.dimension)))
-            sampled = rare_estimate(evaluator, quantity, vine, design, 2**16).estimate
-            found = replace(checked(found, sampled), model_calls=evaluator.model_calls)
+            rare = rare_estimate(evaluator, quantity, vine, design, 2**16)
+            found = checked(found, rare.estimate, rare.caveat)
+            found = replace(found, model_calls=evaluator.model_calls)
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=3)
     return found
