@@ -140,3 +140,14 @@ def test_influence_is_that_of_the_far_tail():
     )
     result = wc.search(problem, wc.Probability(below=0), families=["gumbel"], n=2**16, seed=0)
     assert result.influence["H", "V"].value > 0.7
+
+
+def test_the_baselines_and_the_sweeps_caveats_are_kept():
+    """Two uniforms that move against each other never pass 1.99, and the others may."""
+    inputs, quantity = dict.fromkeys("ab", stats.uniform()), wc.Probability(above=1.99)
+    options = {"families": ["gaussian"], "n": 2**14, "seed": 0}
+    free = wc.search(wc.Problem(lambda a, b: a + b, inputs), quantity, **options)
+    assert any("of the sweep's points, no failure was found" in w for w in free.warnings)
+    problem = wc.Problem(lambda a, b: a + b, inputs, known={("a", "b"): wc.Tau(-1, -0.99)})
+    warnings = wc.search(problem, quantity, **options).warnings
+    assert any("the least dependence known, no failure was found" in w for w in warnings)

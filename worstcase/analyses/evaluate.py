@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from worstcase.analyses.options import check_question, read_copula, read_jobs, read_seed
+from worstcase.analyses.options import (
+    check_question,
+    margin_notes,
+    read_copula,
+    read_jobs,
+    read_seed,
+    warn_of_notes,
+)
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.gauge import Sizes, gauge
@@ -53,10 +59,9 @@ def evaluate(
         evaluator.check_rows_are_separate(vine, design, evaluator.output(vine, design, 64))
         sizes = Sizes(rows, rows if n else USUAL_ROWS, far_rows_for(rows))
         (found,) = gauge(evaluator, quantity, [Trial(vine)], design, sizes)
-    warn_of(quantity, found.caveats)
+    warn_of_notes([*about_the(quantity, found.caveats), *margin_notes(problem)])
     return found.estimate
 
 
-def warn_of(quantity: Quantity, caveats: Iterable[str]) -> None:
-    for caveat in caveats:
-        warnings.warn(f"For the {quantity}, {caveat}", stacklevel=3)
+def about_the(quantity: Quantity, caveats: Iterable[str]) -> list[str]:
+    return [f"For the {quantity}, {caveat}" for caveat in caveats]

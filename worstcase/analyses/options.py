@@ -29,6 +29,16 @@ def check_question(problem: object, quantity: object) -> None:
         )
 
 
+def margin_notes(problem: Problem) -> list[str]:
+    return list(dict.fromkeys(margin.note for margin in problem._margins if margin.note))
+
+
+def warn_of_notes(notes: Iterable[str]) -> None:
+    """For an answer that has no `warnings` of its own."""
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
 def read_copula(problem: Problem, copula: object) -> Vine:
     if copula is None:
         for fact in problem._facts.values():

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.options import check_question, read_families, read_seed, read_sense
+from worstcase.analyses.options import (
+    check_question,
+    margin_notes,
+    read_families,
+    read_seed,
+    read_sense,
+)
 from worstcase.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.extremes.bounds import check_unordered
 from worstcase.knowledge.baseline import baseline, inexact
@@ -161,7 +167,7 @@ class Request:
 
     def notes(self) -> list[str]:
         """What a reader must know about the inputs and the knowledge."""
-        notes = list(dict.fromkeys(m.note for m in self.problem._margins if m.note))
+        notes = margin_notes(self.problem)
         for name, margin in zip(self.problem.names, self.problem._margins, strict=True):
             tail = 0.01 if isinstance(self.quantity, Probability) else self.quantity.tail
             if isinstance(margin, Observations) and len(margin.values) * tail < 1:

@@ -6,8 +6,15 @@ from numbers import Real
 import numpy as np
 
 from vines import Copula, FamilyPath, Pair, PairCopula, Path
-from worstcase.analyses.evaluate import warn_of
-from worstcase.analyses.options import check_question, read_families, read_jobs, read_seed
+from worstcase.analyses.evaluate import about_the
+from worstcase.analyses.options import (
+    check_question,
+    margin_notes,
+    read_families,
+    read_jobs,
+    read_seed,
+    warn_of_notes,
+)
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.gauge import Measured, Sizes, by_kind, gauge
@@ -15,7 +22,7 @@ from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import USUAL_ROWS
 from worstcase.engine.workspace import Trial
 from worstcase.errors import WorstCaseError, vine_errors
-from worstcase.knowledge.baseline import baseline
+from worstcase.knowledge.baseline import baseline, inexact
 from worstcase.knowledge.keeper import Keeper
 from worstcase.problem.problem import Problem
 from worstcase.quantities import Quantity
@@ -75,8 +82,9 @@ def sweep(
         evaluator.check_rows_are_separate(vine, design, evaluator.output(vine, design, 64))
         (independent,) = gauge(evaluator, quantity, [Trial(vine)], design, sizes)
         curves, measured = measure_curves(evaluator, quantity, space, points, design, sizes)
-    warn_of(quantity, independent.caveats)
-    warn_of(quantity, [f"at {n} of the sweep's points, {c}" for c, n in by_kind(measured).items()])
+    along = [f"at {n} of the sweep's points, {caveat}" for caveat, n in by_kind(measured).items()]
+    doubts = about_the(quantity, [*independent.caveats, *along])
+    warn_of_notes([*doubts, *margin_notes(problem), *inexact(keeper)])
     given = given_names(problem, space, indices)
     return Sweep(problem._name_pair(indices), given, quantity, independent.estimate, curves)
 

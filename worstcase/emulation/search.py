@@ -188,8 +188,8 @@ class _Fitted:
         for name, margin, values in zip(problem.names, problem._margins, x, strict=True):
             if np.ptp(margin(far)) and not np.ptp(values):
                 yield (
-                    f'Input "{name}" had one value in every true run, so the emulator knows nothing '
-                    "of its rare other values. If they matter, these numbers are wrong."
+                    f'Input "{name}" had one value in every true run, so the emulator knows '
+                    "nothing of its rare other values. If they matter, these numbers are wrong."
                 )
         tilted = TILTED in (result.independent.method, result.worst.method)
         if tilted and isinstance(result.quantity, Integral) and not result.quantity.is_extreme:

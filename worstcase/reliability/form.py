@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from worstcase.analyses.options import check_question, read_copula, read_seed
+from worstcase.analyses.options import check_question, margin_notes, read_copula, read_seed
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.rare import rare_estimate
@@ -96,6 +96,7 @@ def _public(
             rare = rare_estimate(evaluator, quantity, vine, design, 2**16)
             found = checked(found, rare.estimate, rare.caveat)
             found = replace(found, model_calls=evaluator.model_calls)
+    found = replace(found, warnings=(*found.warnings, *margin_notes(problem)))
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=3)
     return found

@@ -23,11 +23,10 @@ def check(study: Study) -> dict[str, Any]:
 
     request, problem = study.request, study.request.problem
     inputs = dict(zip(problem.names, map(describe, problem._margins), strict=True))
-    y, seconds = (
-        (request.past_runs[1], 0)
-        if isinstance(problem._model.function, PastRuns)
-        else _trial(study)
-    )
+    if isinstance(problem._model.function, PastRuns):
+        (_, y, notes), seconds = request.past_runs, 0.0
+    else:
+        (y, seconds), notes = _trial(study), []
     rows, own = request.expected_rows(), _OWN_SECONDS[0] + len(inputs) * _OWN_SECONDS[1]
     n, each = len(y), seconds / len(y) / effective_n_jobs(study.n_jobs) + own
     return {
@@ -38,7 +37,7 @@ def check(study: Study) -> dict[str, Any]:
         "trial": {"rows": n, "lowest": float(y.min()), "highest": float(y.max())},
         "expected_rows": rows,
         "expected_seconds": rows * each + _EMULATOR_SECONDS * request.settings.surrogate,
-        "warnings": [*request.notes(), *study.notes],
+        "warnings": [*notes, *request.notes(), *study.notes],
     }
 
 

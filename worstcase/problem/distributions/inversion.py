@@ -92,7 +92,8 @@ def _settled(x: Array, z: Array, noise: float) -> tuple[Array, Array]:
         misses = np.abs(_newton(series[:, None], z[:, None, ::2], z[:, 1::2]) - x[:, 1::2])
         slopes = np.diff(x[:, ::2]) / np.diff(z[:, ::2])
         fits = misses <= allowed[:, None] * slopes + 4 * np.spacing(np.abs(x[:, 1::2]))
-    smooth = fits.all(axis=1) & (np.diff(z) > 0).all(axis=1)
+    # One long step is an atom, which a cubic would bridge and still pass the other points.
+    smooth = fits.all(axis=1) & (np.diff(z).max(axis=1) < 2 * np.diff(z).min(axis=1))
     neighbours = x[:, -1] - x[:, 0] <= 12 * np.spacing(np.abs(x).max(axis=1))
     return smooth & ~neighbours, neighbours | (np.ptp(z, axis=1) <= allowed)
 
