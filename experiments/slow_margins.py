@@ -1,7 +1,7 @@
 """Margins with slow quantiles, a Nataf model and the flood: here, and at commit 2d7a2a4.
 
 Both versions run in turn on one core, each timing in a process of its own. It needs a git checkout,
-and takes about five minutes, nearly all of them the old version's.
+and takes about six minutes, nearly all of them the old version's.
 """
 
 import os
@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 EARLIER = "2d7a2a4"
-REPEATS = {"normal": 3, "exponnorm": 1, "norminvgauss": 1, "nataf": 1, "flood": 5}
+REPEATS = {"normal": 3, "exponnorm": 1, "norminvgauss": 1, "nataf": 3, "flood": 9}
 
 
 def seconds(case):

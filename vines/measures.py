@@ -67,27 +67,24 @@ class Correlation(NamedTuple):
     def of(self, copula: Copula | None) -> float:
         if copula is None:
             return 0.0
-        first, second = self
-        reach = max(-first.low, first.high, -second.low, second.high)
-        z, weights = nodes(-reach, reach, np.r_[first.jumps, _steep_places(second.jumps)], _PANEL)
+        second, (z, weights, first, noise, density) = self.second, _rule(self)
         # The second's mean given the first: its jumps exactly, and the rest by quadrature.
         means = (1 - _conditional_cdfs(copula, z, second.jumps)) @ second.sizes
         if not second.is_stepwise:
-            # Each row's grid has its own offset, so that errors at kinks cancel.
-            offsets = np.arange(len(z))[:, None] * 0.6180339887 % 1
-            noise = np.arange(-reach - _PANEL, reach, _PANEL) + _PANEL * offsets
-            given = np.broadcast_to(z[:, None], noise.shape)
-            values = second.smooth(copula.conditional_quantile(given, noise, 0))
-            means = means + np.average(values, axis=1, weights=np.exp(-(noise**2) / 2))
-        return float(weights @ (first(z) * (means - weights @ means)))
+            scores = copula.conditional_quantile(np.broadcast_to(z[:, None], noise.shape), noise, 0)
+            means = means + (second.smooth(scores) * density).sum(axis=1)
+        return float(weights @ (first * (means - weights @ means)))
+
+    @property
+    def reach(self) -> float:
+        return max(-self.first.low, self.first.high, -self.second.low, self.second.high)
 
     def perfect(self, sign: int) -> float:
         """Under perfect dependence of this sign."""
-        first, second = self
-        reach = max(-first.low, first.high, -second.low, second.high)
-        z, weights = nodes(-reach, reach, np.r_[first.jumps, sign * second.jumps], _PANEL / 8)
-        covariance = np.cov(first(z), second(sign * z), aweights=weights, ddof=0)
-        return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+        (first, second), reach = self, self.reach
+        z, weights = nodes(-reach, reach, np.r_[first.jumps, sign * second.jumps], _PANEL / 4)
+        x, y = first(z), second(sign * z)
+        return float(np.clip(weights @ (x * y) / np.sqrt(weights @ x**2 * (weights @ y**2)), -1, 1))
 
     def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
         x, y = self.first(first), self.second(second)
@@ -146,10 +143,24 @@ class SubVine:
         return noise, self._sampler.draw(noise), weights
 
 
+@lru_cache(maxsize=8)
+def _rule(correlation: Correlation) -> tuple[Array, Array, Array, Array, Array]:
+    """The first's nodes, weights and values, and for each node the second's noise and weights."""
+    (first, second), reach = correlation, correlation.reach
+    z, weights = nodes(-reach, reach, np.r_[first.jumps, _steep_places(second.jumps)], _PANEL)
+    # Each row's grid has its own offset, by the golden ratio, so that errors at kinks cancel.
+    offsets = np.arange(len(z))[:, None] * 0.6180339887 % 1
+    noise = np.arange(-reach - _PANEL, reach, _PANEL) + _PANEL * offsets
+    density = np.exp(-(noise**2) / 2)
+    return z, weights, first(z), noise, density / density.sum(axis=1, keepdims=True)
+
+
 def _conditional_cdfs(copula: Copula, given: Array, values: Array) -> Array:
     """A row for each of `given`, and a column for each of `values`."""
+    if not len(values):
+        return np.empty((len(given), 0))
     first, second = np.broadcast_arrays(given[:, None], values)
-    return ndtr(copula.conditional_cdf(first, second, 0)) if len(values) else first
+    return ndtr(copula.conditional_cdf(first, second, 0))
 
 
 def _steep_places(jumps: Array) -> Array:

@@ -22,19 +22,26 @@ def from_loglog(s: Array) -> Array:
     return _tables()[1](s)
 
 
+# These three are most of a kernel's work, so each fills one new array in place.
+
+
 def log(x: Array) -> Array:
     """The logarithm of a non-negative number that may have underflowed."""
-    return np.log(np.maximum(x, TINY))
+    y = np.maximum(x, TINY)
+    return np.log(y, out=y)
 
 
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)), several times faster than `np.logaddexp`."""
-    return np.maximum(np.log1p(np.exp(np.minimum(x, 40.0))), x)
+    y = np.minimum(x, 40.0)
+    return np.maximum(np.log1p(np.exp(y, out=y), out=y), x, out=y)
 
 
 def log_expm1(x: Array) -> Array:
     """log(exp(x) - 1), the inverse of `softplus`."""
-    return x + log(-np.expm1(-x))
+    y = np.negative(x)
+    np.negative(np.expm1(y, out=y), out=y)
+    return np.add(x, np.log(np.maximum(y, TINY, out=y), out=y), out=y)
 
 
 @cache

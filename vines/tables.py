@@ -41,19 +41,20 @@ class Table:
         good = _usable(ends, error, tolerance / width)
 
         # NaN marks the cells left to `exact`, among them one beyond each end of the range.
-        self._coefficients = np.full((4, cells + 2), np.nan)
-        self._coefficients[:, 1:-1][:, good] = np.column_stack([start, slopes])[good].T
+        self._coefficients = np.full((cells + 2, 4), np.nan)
+        self._coefficients[1:-1][good] = np.column_stack([start, slopes])[good]
 
     def __call__(self, x: Array) -> Array:
         fraction = x * self._scale
         fraction += self._shift
         whole = np.floor(fraction)
         fraction -= whole
-        cell = whole.astype(np.intp)
-        y = self._coefficients[3].take(cell, mode="clip")
-        for power in (2, 1, 0):
+        cubics = self._coefficients.take(whole.astype(np.intp), axis=0, mode="clip")
+        y = np.multiply(cubics[..., 3], fraction, out=whole)
+        for power in (2, 1):
+            y += cubics[..., power]
             y *= fraction
-            y += self._coefficients[power].take(cell, mode="clip", out=whole)
+        y += cubics[..., 0]
         return _completed(y, x, self._exact)
 
 

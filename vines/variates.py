@@ -51,7 +51,7 @@ class Variate:
         self.is_stepwise = bool(np.ptp(self._smooth) < 1e-9)
 
     def __call__(self, z: Array) -> Array:
-        return self.smooth(z) + self._steps(z)
+        return self.smooth(z) + self._steps(z) if len(self.jumps) else self.smooth(z)
 
     def smooth(self, z: Array) -> Array:
         """What is left without the jumps."""

@@ -34,11 +34,19 @@ class Gumbel(Family):
         # Both terms of -log h are convex in r, so each bounds the root from above.
         r = np.minimum(target / (x + excess), np.log1p(target / x))
         for iteration in range(50):
-            grown = x * np.expm1(r)
-            residual = grown + excess * r - target
+            grown = np.expm1(r)
+            grown *= x
+            step = excess * r
+            step += grown
+            step -= target
             grown += x
             slope = grown + excess
-            step = residual / (slope - 0.5 * residual * grown / slope)  # Halley's method
+            # Halley's method: the residual over slope - residual * grown / (2 slope), in place.
+            grown *= step
+            grown *= 0.5
+            grown /= slope
+            slope -= grown
+            step /= slope
             r -= step
             # The error after a step is about the step cubed.
             if iteration and step.max() < 2e-4:

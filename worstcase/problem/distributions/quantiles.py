@@ -22,9 +22,12 @@ from worstcase.problem.distributions.inverted import (
 NEAR = 6.0
 """Scores up to this are checked at once. Few analyses go beyond, so the rest waits for them."""
 
-_NEAR_SCORES = np.linspace(0, NEAR, 49)
+_NEAR_SCORES = np.linspace(0, NEAR, 25)
 _FAR_SCORES = np.arange(NEAR, 8.6, 0.25), np.arange(9, 13, 0.5), np.arange(13, 37.1, 2)
 """In stages, since a law that raises for one probability gives nothing for the others."""
+
+_PLAINLY_WRONG = 1e-3
+"""A miss in probability that no rounding explains."""
 
 
 class CheckedQuantiles:
@@ -81,9 +84,9 @@ class CheckedQuantiles:
             return True
         right = True
         for sign in (-1, 1):
-            x = attempt(self._own, _NEAR_SCORES, sign)
-            right &= bool(self._agrees(x, _NEAR_SCORES, sign, AGREEMENT, ROUNDING).all())
-            self.contradicts_itself |= not self._agrees(x, _NEAR_SCORES, sign, 0, 1e-3).all()
+            misses = self._misses(_NEAR_SCORES, sign)
+            right &= bool((misses <= AGREEMENT * ndtr(-_NEAR_SCORES) + ROUNDING).all())
+            self.contradicts_itself |= not (misses <= _PLAINLY_WRONG).all()
         return right
 
     def _check_alone(self) -> None:
@@ -95,18 +98,21 @@ class CheckedQuantiles:
                 "could not give quantiles for an array of probabilities "
                 f"({type(error).__name__}: {error})"
             ) from error
-        x = x[16:-16]  # the middle alone: a numerical inversion can wobble far out
+        x = x[8:-8]  # the middle alone: a numerical inversion can wobble far out
         if (np.diff(x) < -1e-9 * np.abs(x[1:])).any():
             raise NoLaw("has quantiles that fall as the probability rises, so it is no law")
 
-    def _agrees(self, x: Array, depth: Array, sign: int, share: float, floor: float) -> Array:
-        """Whether the tail passes Phi(-depth) at each `x`. It may jump there, as at an atom."""
-        law, wanted, finite = self._law, ndtr(-depth), np.isfinite(x)
-        x = np.where(finite, x, 0)
-        step = sign * 16 * np.spacing(np.abs(x))
-        inner, outer = attempt(law.tail, np.array([x - step, x + step]), sign > 0)
-        slack = share * wanted + floor
-        return finite & (inner >= wanted - slack) & (outer <= wanted + slack)
+    def _misses(self, depth: Array, sign: int) -> Array:
+        """By how much the tail misses Phi(-depth) at the law's own quantiles; NaN if they fail."""
+        x, wanted = attempt(self._own, depth, sign), ndtr(-depth)
+        misses, rows = np.full(len(x), np.nan), np.isfinite(x)
+        misses[rows] = np.abs(attempt(self._law.tail, x[rows], sign > 0) - wanted[rows])
+        # The tail may pass the level in a jump, as at an atom, or between neighbouring floats.
+        if (rows := misses > AGREEMENT * wanted).any():
+            step = sign * 16 * np.spacing(np.abs(x[rows]))
+            inner, outer = attempt(self._law.tail, x[rows] + [-step, step], sign > 0)
+            misses[rows] = np.maximum(wanted[rows] - inner, outer - wanted[rows])
+        return misses
 
     @cached_property
     def _by_density(self) -> Quantiles | None:
@@ -124,8 +130,7 @@ class CheckedQuantiles:
         if not law.cdf:
             return self._rises_until(sign), None
         for depth in _FAR_SCORES:
-            x = attempt(self._own, depth, sign)
-            agrees = self._agrees(x, depth, sign, AGREEMENT, 0).cumprod().astype(bool)
+            agrees = (self._misses(depth, sign) <= AGREEMENT * ndtr(-depth)).cumprod().astype(bool)
             trusted = float(depth[agrees].max(initial=trusted))
             if not agrees.all():
                 break
