@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import worstcase as wc
+from worstcase.problem.describe import describe
 from worstcase.problem.margins import as_margin
 
 FAR = np.array([-11, -8.5, -7, -3, -0.3, 0.4, 2, 5, 7, 8.5, 11])
@@ -140,6 +141,21 @@ def test_a_worker_rebuilds_the_same_margin():
     assert np.array_equal(margin(FAR), pickle.loads(pickle.dumps(margin))(FAR))
 
 
+@pytest.mark.parametrize(
+    ("law", "exact"),
+    [
+        (ot.TruncatedDistribution(ot.Normal(), 7.0), stats.truncnorm(7, np.inf)),
+        (ot.TruncatedDistribution(ot.Normal(), ot.Interval(-9, -6)), stats.truncnorm(-9, -6)),
+        (ot.Distribution(ot.TruncatedDistribution(ot.Exponential(), 28.0)), stats.expon(28)),
+    ],
+    ids=range(3),
+)
+def test_a_far_truncation_in_openturns_keeps_its_whole_tail(law, exact):
+    """OpenTURNS' own 99% quantile of the first is 7.545, for 7.619."""
+    z = np.array([-6, -2, 0, 2.326, 6])
+    assert as_margin("a", law)(z) == pytest.approx(exact.isf(special.ndtr(-z)), rel=1e-6)
+
+
 class OnlyPpf:
     def ppf(self, p):
         return -np.log1p(-p)
@@ -155,6 +171,17 @@ def test_a_users_quantiles_give_way_to_the_cdf_with_a_warning():
     with pytest.warns(UserWarning, match='"a" disagree with its cdf'):
         found = wc.evaluate(problem, wc.Quantile(0.9), n=2**14, seed=0)
     assert found.value == pytest.approx(2 * np.log(10), rel=1e-3)
+
+
+def test_bounds_also_give_a_margins_note():
+    with pytest.warns(UserWarning, match="disagree with its cdf"):
+        found = wc.bounds(total_of(WrongPpf()), wc.Quantile(0.9), seed=0)
+    assert found.limit >= 4 * np.log(10)
+
+
+def test_moments_that_lie_beyond_the_table_are_not_given_as_0():
+    described = describe(as_margin("a", stats.bernoulli(1e-10)))
+    assert np.isnan([described.mean, described.sd]).all()
 
 
 def test_a_tail_that_a_law_cannot_give_is_named():

@@ -1,6 +1,10 @@
 """A model can change although its code does not. The worst q99 of x + k y is 2.3263 (1 + k)."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
+import openturns as ot
 import pytest
 from scipy import stats
 
@@ -38,6 +42,23 @@ def test_a_noisy_model_resumes_with_a_warning_unless_it_has_moved(tmp_path):
     offset[0] = 1
     with pytest.raises(wc.WorstCaseError, match="differs in its model"):
         wc.search(problem, Q99, **options)
+
+
+def test_runs_stored_under_a_margin_that_was_since_corrected_are_used(tmp_path):
+    """Version 0.1 wrote this file, and took each upper quantile of the binomial 1 too low."""
+    path, rows = tmp_path / "c", []
+    shutil.copy(Path(__file__).parent / "saved" / "checkpoint-v1-binomial.sqlite", path)
+
+    def search(law):
+        problem = wc.Problem(lambda x, y: rows.extend(x) or x + y, {"x": law, "y": stats.norm()})
+        return wc.search(problem, Q99, surrogate=True, budget=30, n=2**14, checkpoint=path, seed=0)
+
+    with pytest.raises(wc.WorstCaseError, match="differs in its inputs"):
+        search(ot.Binomial(17, 0.75))
+    result = search(ot.Binomial(16, 0.75))
+    assert result.worst.value == pytest.approx(16 + 2.3263, abs=0.05)
+    assert 'wrong quantiles of "x"' in " ".join(result.warnings)
+    assert len(rows) == 2
 
 
 def test_past_runs_say_that_they_use_no_checkpoint(tmp_path):

@@ -3,6 +3,7 @@
 import dis
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from types import CodeType, FunctionType
@@ -10,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from vines import Array
 from worstcase.analyses.request import Request
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.replay import Replay, replay
-from worstcase.errors import ForeignCheckpointError
+from worstcase.errors import ForeignCheckpointError, quoted
 from worstcase.problem.problem import Problem
 from worstcase.results.origin import Origin
 
@@ -31,8 +33,14 @@ def resume(checkpoint: Checkpoint, request: Request, n_jobs: int | None) -> list
     if stored and not request.has_own_seed:
         request.settings = replace(request.settings, seed=stored["options"]["seed"])
     study = json.loads(json.dumps(_describe(request)))
-    if stored and _has_margins(problem, stored["inputs"]):
+    if stored and (corrected := _corrected_margins(problem, stored["inputs"])) is not None:
         study["inputs"] = stored["inputs"]
+        if corrected and request.settings.surrogate:
+            notes.append(
+                f"The checkpoint's runs were placed by wrong quantiles of {quoted(corrected)}, "
+                "since corrected. They were used, but may miss where the quantity is decided, and "
+                "the intervals be too narrow. Start a new checkpoint to place them anew."
+            )
     changed = [part for part in stored or () if not _same(stored[part], study[part])]
     facts = {
         "model": hashlib.sha256(repr(_fingerprint(problem._model.function)).encode()).hexdigest(),
@@ -70,15 +78,26 @@ def resume(checkpoint: Checkpoint, request: Request, n_jobs: int | None) -> list
     return notes
 
 
-def _has_margins(problem: Problem, stored: list[Any]) -> bool:
+def _corrected_margins(problem: Problem, stored: list[Any]) -> list[str] | None:
+    """The inputs stored with their laws' own wrong quantiles, which version 0.1 took on trust.
+
+    It is None if the stored inputs are not this problem's.
+    """
     if [name for name, _ in stored] != list(problem.names):
-        return False
-    for margin, (_, values) in zip(problem._margins, stored, strict=True):
-        rounding = 1e-10 * np.abs(values)
-        low, high = margin(_SCORES - _SHIFT) - rounding, margin(_SCORES + _SHIFT) + rounding
-        if not ((low <= values) & (values <= high)).all():
-            return False
-    return True
+        return None
+    corrected = []
+    for margin, (name, values) in zip(problem._margins, stored, strict=True):
+        if not _gives(margin, values):
+            if not _gives(margin.unchecked, values):
+                return None
+            corrected.append(name)
+    return corrected
+
+
+def _gives(quantiles: Callable[[Array], Array], values: list[float]) -> bool:
+    near = np.array([quantiles(_SCORES + shift) for shift in (-_SHIFT, 0, _SHIFT)])
+    rounding = 1e-10 * np.abs(values)
+    return bool(((near.min(0) - rounding <= values) & (values <= near.max(0) + rounding)).all())
 
 
 def _describe(request: Request) -> dict[str, Any]:

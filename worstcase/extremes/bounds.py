@@ -9,7 +9,14 @@ import numpy as np
 from scipy.special import expit
 
 from vines import Array
-from worstcase.analyses.options import check_question, read_jobs, read_seed, read_sense
+from worstcase.analyses.options import (
+    check_question,
+    margin_notes,
+    read_jobs,
+    read_seed,
+    read_sense,
+    warn_of_notes,
+)
 from worstcase.engine.evaluator import Evaluator
 from worstcase.errors import WorstCaseError, quoted, whole_number
 from worstcase.extremes.harm import Harm, values_at
@@ -85,10 +92,22 @@ def bounds(
     """
     check_question(problem, quantity)
     check_unordered(problem)
-    sign, rng = (
-        1 if read_sense(quantity, sense) == "max" else -1,
-        np.random.default_rng(read_seed(seed)),
-    )
+    sign = 1 if read_sense(quantity, sense) == "max" else -1
+    found = bracket(problem, quantity, sign, read_seed(seed), n_jobs, progress)
+    warn_of_notes(margin_notes(problem))
+    return found
+
+
+def bracket(
+    problem: Problem,
+    quantity: Quantity,
+    sign: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Bounds:
+    """`bounds` of a question that has been checked. `sign` is 1 for the largest value."""
+    rng = np.random.default_rng(seed)
     # The least chance of an event is 1 less the greatest chance of its opposite.
     turn = -sign if isinstance(quantity, Probability) and quantity.in_lower_tail else sign
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator:

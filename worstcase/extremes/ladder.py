@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from worstcase.analyses.request import Request
-from worstcase.extremes.bounds import SCOPE, bounds
+from worstcase.extremes.bounds import SCOPE, bracket
 from worstcase.results.ladder import Ladder
 from worstcase.results.result import Result
 
@@ -36,14 +36,7 @@ def with_ladder(
         ]
         ignored = "them, and max_pairs" if settings.max_pairs else "them too"
         scope = f" The worst vine ignores {ignored}."
-    found = bounds(
-        free,
-        request.quantity,
-        sense=settings.sense,
-        seed=settings.seed,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
+    found = bracket(free, request.quantity, request.sign, settings.seed, n_jobs, progress)
     # A vine is a joint law too, and can beat the rearrangement of a model that is not monotone.
     attained = max(
         found.attained, vine.low if request.sign > 0 else vine.high, key=lambda x: request.sign * x

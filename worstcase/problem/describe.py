@@ -35,6 +35,8 @@ def describe(margin: Margin) -> Description:
         sd = math.sqrt(_integral((x - mean) ** 2 * weights))
         if abs(mean) < 1e-6 * sd:  # the table's own rounding
             mean = 0.0
+        if not sd:  # all its other values lie further out
+            mean = sd = math.nan
     low, high = margin(ndtri(np.array([0.01, 0.99]))).tolist()
     return Description(margin.label, float(mean), sd, *margin.support, low, high)
 

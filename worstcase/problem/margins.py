@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from vines import Array, Chords, Table
 from worstcase.errors import WorstCaseError
-from worstcase.problem.distributions.adapters import adapt
+from worstcase.problem.distributions.adapters import adapt, attempt, quietly
 from worstcase.problem.distributions.inverted import NoLaw
 from worstcase.problem.distributions.quantiles import NEAR, CheckedQuantiles
 from worstcase.problem.knots import knots
@@ -38,6 +38,10 @@ class Margin(ABC):
     def reach(self, sign: int) -> float:
         """The size of score, on the side of this sign, past which the law could not be followed."""
         return math.inf
+
+    def unchecked(self, z: Array) -> Array:
+        """The quantiles as the law itself gives them, right or wrong."""
+        return self(z)
 
     @property
     def portable(self) -> Margin:
@@ -114,6 +118,12 @@ class Law(Margin):
 
     def reach(self, sign: int) -> float:
         return self._quantiles.reach(sign)
+
+    def unchecked(self, z: Array) -> Array:
+        law = adapt(self.law)
+        with quietly():
+            low, high = (attempt(law.quantile, ndtr(-np.abs(z)), upper) for upper in (False, True))
+        return np.where(z > 0, high, low)
 
     def exact(self, z: Array) -> Array:
         quantiles = self._quantiles

@@ -150,14 +150,11 @@ def _openturns(law: Any) -> Distribution:
     def atoms() -> tuple[Array, Array]:
         return np.ravel(law.getSupport()), np.ravel(law.getProbabilities())
 
-    ends, discrete = law.getRange(), law.isDiscrete()
-    kind = (law.getImplementation() if hasattr(law, "getImplementation") else law).getClassName()
+    law = law.getImplementation() if hasattr(law, "getImplementation") else law
+    kind, discrete = law.getClassName(), law.isDiscrete()
     listed = kind in ("FiniteDiscreteDistribution", "UserDefined")
-    return Distribution(
-        (
-            ends.getLowerBound()[0] if ends.getFiniteLowerBound()[0] else -math.inf,
-            ends.getUpperBound()[0] if ends.getFiniteUpperBound()[0] else math.inf,
-        ),
+    found = Distribution(
+        _ends_of(law.getRange()),
         ppf=_flat(lambda p: law.computeQuantile(p, False)),
         isf=_flat(lambda p: law.computeQuantile(p, True)),
         cdf=of_values(law.computeCDF),
@@ -166,6 +163,36 @@ def _openturns(law: Any) -> Distribution:
         pmf=of_values(law.computePDF) if discrete and law.isIntegral() and not listed else None,
         atoms=atoms if discrete else None,
         solves=kind not in _DIRECT_IN_OPENTURNS,
+    )
+    if kind == "TruncatedDistribution" and hasattr(law, "getBounds") and law.isContinuous():
+        return _truncated(found, _openturns(law.getDistribution()), *_ends_of(law.getBounds()))
+    return found
+
+
+def _ends_of(interval: Any) -> tuple[float, float]:
+    return (
+        interval.getLowerBound()[0] if interval.getFiniteLowerBound()[0] else -math.inf,
+        interval.getUpperBound()[0] if interval.getFiniteUpperBound()[0] else math.inf,
+    )
+
+
+def _truncated(found: Distribution, base: Distribution, low: float, high: float) -> Distribution:
+    """OpenTURNS also cuts where `base` has a tail of 1e-14, which may be much of what is kept."""
+    low, high, pdf = max(low, base.support[0]), min(high, base.support[1]), base.pdf
+    assert pdf
+
+    def between(start: Array | float, end: Array | float) -> Array:
+        x = np.clip(np.broadcast_arrays(start, end), max(low, -1e300), min(high, 1e300))
+        below, above = base.tail(x, False), base.tail(x, True)
+        return np.where(above[0] < below[1], above[0] - above[1], below[1] - below[0])
+
+    mass = float(between(low, high))
+    return replace(
+        found,
+        support=(low, high),
+        cdf=lambda x: between(low, x) / mass,
+        sf=lambda x: between(x, high) / mass,
+        pdf=lambda x: np.where((low <= x) & (x <= high), pdf(x) / mass, 0),
     )
 
 
