@@ -265,7 +265,7 @@ def test_a_matrix_from_a_file(tmp_path, text):
         (",a,b\na,4,1\nb,1,9\n", '"a" with itself must be 1'),
         (",a,b\na,1,50\nb,50,1\n", '"a" and "b": .* must lie in'),
         (",a,bb\na,1,0.5\nbb,0.5,1\n", '"bb" is not an input. Did you mean "b"'),
-        ("a,b\n1,0.5\n0.5,1\n", "each row must start with the name"),
+        ("a,b\n0.5,1\n1,0.5\n", "each row must start with the name"),
     ],
 )
 def test_a_bad_matrix(tmp_path, text, message):

@@ -42,6 +42,7 @@ FORMS = {
     "names last": lines(*(",".join(reversed(row.split(","))) for row in [HEAD, *BODY])),
     "empty column first": lines(*(f",{row}" for row in [HEAD, *BODY])),
     "empty names": lines(HEAD, *(row[row.index(",") :] for row in BODY)),
+    "no names": lines(*(row.partition(",")[2] for row in [HEAD, *BODY])),
     "numbered": lines(f"no,{HEAD}", *(f"{k},{row}" for k, row in enumerate(BODY))),
     "remarks": with_column("Remarks", "2019 survey", "", "wind"),
     "bare remarks": with_column("", "checked", "", ""),

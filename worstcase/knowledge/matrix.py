@@ -144,7 +144,7 @@ def _with_whole_header(grid: Grid, names: Names) -> Grid:
 def _with_row_names(
     grid: Grid, columns: dict[str, int], names: list[str], decimal: str | None
 ) -> tuple[Grid, int]:
-    """`grid` and the column that names its rows, which is filled in if it is empty."""
+    """`grid` and the column that names its rows, which is filled in if it is empty or absent."""
     match, taken = Names(names).match, set(columns.values())
     counts = {
         k: len(set(map(match, grid.cells(k))) - {None})
@@ -155,19 +155,20 @@ def _with_row_names(
     named = [k for k in counts if counts[k] and k < min(taken)] or [k for k in counts if counts[k]]
     if named:
         return grid, max(named, key=counts.__getitem__)
-    side = min(taken) - 1
+    first = min(taken)
+    side = first - 1 if first else max(len(row.cells) for row in [grid.header, *grid.rows])
     rows = [row for row in grid.rows if any(is_number(row.at(k)) for k in taken)]
     # Ones on the diagonal prove that the rows are in the order of the columns.
-    if side >= 0 and len(rows) == len(columns) and all(row.at(side) == "" for row in rows):
+    if len(rows) == len(columns) and all(row.at(side) == "" for row in rows):
         pairs = list(zip(rows, columns.items(), strict=True))
         if all(abs((_number(row.at(k), decimal) or 0) - 1) <= ROUNDING for row, (_, k) in pairs):
             filled = [
-                row._replace(cells=[*row.cells[:side], name, *row.cells[side + 1 :]])
+                row._replace(cells=[*map(row.at, range(side)), name, *row.cells[side + 1 :]])
                 for row, (name, _) in pairs
             ]
             rest = [row for row in grid.rows if row not in rows]
             return replace(grid, rows=filled + rest), side
-    for cell in grid.header.cells[side + 1 :]:
+    for cell in grid.header.cells[first:]:
         if cell != "" and not match(cell) and nearest(cell, set(names) - columns.keys()):
             raise _no_input(cell, grid, names)
     raise WorstCaseError(
