@@ -30,6 +30,10 @@ _STRAY_ROWS = 3
 """Sobol replicates can all have the same count beyond a jump, and so no spread. Their total is
 then still off by up to this many rows, 19 times in 20."""
 
+_CHANCE = 3.2
+"""Standard errors by which Hill's estimator must pass a third. A search asks dozens of samples,
+some of them small. From 256 rows of the tail on, this asks no more than the warning itself does."""
+
 
 class Quantity(ABC):
     """A summary of the output's law. Its methods are internal: users only pass one along."""
@@ -328,7 +332,10 @@ def _largest_jump(terms: Array) -> float:
 
 
 def _inverse_tail_index(y: Array, weights: Array | None, tail: float) -> float:
-    """Hill's estimator for the upper tail: past the share `tail` if there are weights."""
+    """Hill's estimator for the upper tail: past the share `tail` if there are weights.
+
+    It is 0 if so few rows could show it by chance, for a tail that has a third moment.
+    """
     if weights is None:
         n, median = len(y), np.median(y[:4096])
         top = between_ranks(y, n - math.isqrt(n), n - 1)
@@ -341,4 +348,6 @@ def _inverse_tail_index(y: Array, weights: Array | None, tail: float) -> float:
     logs = np.log((top - median) / (start - median))
     # A power law's median is 0.7 of its mean. A few rows past one jump raise only the mean.
     middle = np.quantile(logs, 0.5, weights=shares, method="inverted_cdf")
-    return float(min(np.average(logs, weights=shares), 3 * middle))
+    inverse = float(min(np.average(logs, weights=shares), 3 * middle))
+    rows = len(logs) if shares is None else shares.sum() ** 2 / np.sum(shares**2)
+    return inverse if inverse > (1 + _CHANCE / math.sqrt(rows)) / 3 else 0.0

@@ -135,3 +135,12 @@ def test_a_far_quantile_under_a_library_copula(name):
     subject, quantity = problem(lambda **x: x[name], normal(), normal()), wc.Quantile(1 - 1e-11)
     assert_near(wc.evaluate(subject, quantity, copula, n=2**14, seed=0), 6.70602, 0.003)
     assert str(quantity) == "99.999999999% quantile"
+
+
+@pytest.mark.parametrize("seed", [19, 25])
+def test_a_sweeps_small_samples_do_not_make_a_light_tail_heavy(seed):
+    law = stats.lognorm(0.5)
+    problem = wc.Problem(lambda a, b: a + b, {"a": law, "b": law})
+    result = wc.search(problem, wc.Mean(), families=["gaussian"], n=2**16, seed=seed)
+    assert not result.warnings
+    assert result.worst.value == pytest.approx(2 * law.mean(), rel=1e-3)

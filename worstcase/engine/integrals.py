@@ -27,6 +27,9 @@ _NEGLIGIBLE = 2e-4
 _FEW_ROWS = 100
 """With fewer effective rows, 16 replicates are too skewed for Student's interval."""
 
+_SKEW = 1.2
+"""Even with more rows, unwidened intervals of the far tails hold only 94 times in 100."""
+
 _NO_LOOK = (
     "the budget left no rows to look into the inputs' far tails, where a rare large value could "
     "change it."
@@ -129,7 +132,7 @@ class _Completion:
         body = self._quantity.estimate(inside, self._weights)
         added, error = weight * far.replicates.mean(), weight * standard_error(far.replicates)
         # The margins' tables are good to 5e-7 in the score, which far out is 1e-5 of a tail.
-        half = math.hypot((body.high - body.low) / 2, T_95 * error, 1e-5 * added)
+        half = math.hypot((body.high - body.low) / 2, _SKEW * T_95 * error, 1e-5 * added)
         value, caveat = body.value + added, None
         if weight * far.outermost > half / 4:
             caveat = _ENDLESS
