@@ -13,12 +13,11 @@ from vines.pairs import PairCopula, PairStack
 from vines.paths import END, Copula, FamilyPath, Path, locate, paths_of
 from vines.sampling import Sampler
 from vines.structure import Edge, Pair, Vine
-from vines.tables import Chords, Table
+from vines.tables import PiecewiseLinear, Table
 
 __all__ = [
     "END",
     "Array",
-    "Chords",
     "Copula",
     "Edge",
     "Family",
@@ -29,6 +28,7 @@ __all__ = [
     "PairCopula",
     "PairStack",
     "Path",
+    "PiecewiseLinear",
     "Sampler",
     "Table",
     "Vine",

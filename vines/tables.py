@@ -58,7 +58,7 @@ class Table:
         return _completed(y, x, self._exact)
 
 
-class Chords:
+class PiecewiseLinear:
     """Like `Table`, with straight lines: twice as fast, but it needs many more cells."""
 
     def __init__(

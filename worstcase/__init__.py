@@ -4,22 +4,22 @@ Describe the model with `Problem`, pass it and a quantity to `search`, and print
 """
 
 from worstcase import counts, knowledge, laws, plots
-from worstcase.analyses.evaluate import evaluate
-from worstcase.analyses.price import price_of_correlation
-from worstcase.analyses.search import search
-from worstcase.analyses.sweep import sweep
-from worstcase.errors import WorstCaseError
-from worstcase.estimate import Estimate
-from worstcase.extremes.bounds import bounds
-from worstcase.knowledge.measures import LowerTail, Pearson, Spearman, Tau, UpperTail
-from worstcase.knowledge.nataf import nataf
+from worstcase.api.bounds import bounds
+from worstcase.api.evaluate import evaluate
+from worstcase.api.form import form, sorm
+from worstcase.api.nataf import nataf
+from worstcase.api.price import price_of_correlation
+from worstcase.api.search import search
+from worstcase.api.sweep import sweep
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.estimate import Estimate
+from worstcase.core.quantities import ExpectedShortfall, Mean, Probability, Quantile
+from worstcase.problem.knowledge.measures import LowerTail, Pearson, Spearman, Tau, UpperTail
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
 from worstcase.problem.program import Program
-from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile
-from worstcase.reliability.form import form, sorm
+from worstcase.problem.systems import parallel, series
 from worstcase.reliability.space import transform
-from worstcase.reliability.systems import parallel, series
 from worstcase.results.result import Result, load
 
 __all__ = [

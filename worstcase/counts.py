@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, logsumexp, softmax, xlogy
 
 from vines import Array
-from worstcase.errors import WorstCaseError, whole_number
+from worstcase.core.errors import WorstCaseError, whole_number
 
 __all__ = ["hypergeometric", "multinomial", "polya"]
 

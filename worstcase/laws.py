@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from worstcase.errors import WorstCaseError, quoted, real_number, suggestion
+from worstcase.core.errors import WorstCaseError, quoted, real_number, suggestion
 from worstcase.problem.margins import Constant, Margin, Observations
 from worstcase.problem.named_law import NamedLaw
 
@@ -223,7 +223,7 @@ def data(
     decimal: str | None = None,
 ) -> Margin:
     """The observations in a column of a CSV or xlsx file. Results report empty and hidden cells."""
-    from worstcase.files.table import read_table
+    from worstcase.core.files.table import read_table
 
     table = read_table(path, [column], sheet, decimal)
     numbers = table.numbers(column)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import worstcase as wc
 from vines import Sampler
-from worstcase.knowledge.order import keep_order
+from worstcase.problem.knowledge.order import keep_order
 
 Q99 = wc.Quantile(0.99)
 

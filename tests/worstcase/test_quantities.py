@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import worstcase as wc
-from worstcase.ranks import between_ranks
+from worstcase.core.ranks import between_ranks
 
 Z = stats.norm.ppf(0.99)
 OF_NORMAL = {

@@ -15,7 +15,7 @@ from scipy import stats
 import worstcase as wc
 from worstcase.report.figures import draw
 from worstcase.report.folder import write_report
-from worstcase.report.words import answer
+from worstcase.report.narrative import answer
 
 ODD = ["<b>x</b>", "$a_$", "=1+1", "débit"]
 LONG = [f"peak_discharge_at_the_upstream_gauge_number_{k}_in_cubic_metres" for k in range(8)]

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import worstcase as wc
+from worstcase.api import form as form_module
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.margins import as_margin
 from worstcase.reliability import cuts
-from worstcase.reliability import form as form_module
 from worstcase.reliability.analysis import Analysis
 from worstcase.reliability.design_point import design_points
 from worstcase.reliability.limit_state import LimitState

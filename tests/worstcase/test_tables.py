@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import worstcase as wc
-from worstcase.files import grid, sheets
-from worstcase.files.table import read_table
+from worstcase.core.files import grid, sheets
+from worstcase.core.files.table import read_table
 
 CLEAN = "day,débit,wind\n1,1250.5,3\n2,-0.25,4\n3,987,5\n"
 VALUES = [1250.5, -0.25, 987]

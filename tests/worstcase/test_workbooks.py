@@ -12,7 +12,7 @@ import xlsxwriter
 from scipy import stats
 
 import worstcase as wc
-from worstcase.files.table import read_table
+from worstcase.core.files.table import read_table
 from worstcase.study.study import Study
 
 CALCULATED = (b' fullCalcOnLoad="1"', b"")

@@ -13,8 +13,8 @@ from scipy import stats
 
 import worstcase as wc
 from worstcase.cli import main
+from worstcase.core.files.atomic import write_atomically, write_together
 from worstcase.engine.checkpoint import Checkpoint
-from worstcase.files.atomic import write_atomically, write_together
 from worstcase.report import folder
 
 posix = pytest.mark.skipif(os.name == "nt", reason="uses modes and sh")

@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from worstcase.errors import OutputError, WorstCaseError
-from worstcase.files.atomic import write_atomically
+from worstcase.core.errors import OutputError, WorstCaseError
+from worstcase.core.files.atomic import write_atomically
 
 VERSION = 1
 _APPLICATION = 0x57436370

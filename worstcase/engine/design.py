@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
+from worstcase.core.estimate import REPLICATES
 from worstcase.engine.histogram_tilt import HistogramTilt
 from worstcase.engine.tilt import Tilt
-from worstcase.estimate import REPLICATES
 
 BLOCK = 8192
 """Rows that are drawn together. A few arrays of this length fit the processor's cache."""
@@ -24,7 +24,7 @@ class Stream(IntEnum):
 
     SEARCH = 0
     CHECK = 1
-    VERDICT = 2
+    VALIDATION = 2
 
 
 class Design(NamedTuple):

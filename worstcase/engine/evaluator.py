@@ -9,12 +9,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from vines import Array, Vine
+from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.dispatch import Dispatcher
 from worstcase.engine.workspace import Call, Job, Trial
-from worstcase.errors import ModelError, WorstCaseError
-from worstcase.knowledge.order import keep_order
+from worstcase.problem.knowledge.order import keep_order
 from worstcase.problem.model import Model
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem

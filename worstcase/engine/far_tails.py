@@ -15,10 +15,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from vines import Array, Sampler, Vine
+from worstcase.core.estimate import replicate_means
 from worstcase.engine.design import Design, weighted_scores
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.histogram_tilt import HistogramTilt
-from worstcase.estimate import replicate_means
 
 LIMITS = (8.0, 6.5, 5.0)
 """The scores that are scouted to: 6e-16 first, and less only if the model fails out there."""

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array, Vine
+from worstcase.core.errors import ModelError
+from worstcase.core.estimate import T_95, TILTED, Estimate, standard_error
+from worstcase.core.quantities import Integral
+from worstcase.core.ranks import at_rank, with_share_above
 from worstcase.engine.design import Design
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS, FarTails, Range, venturing
 from worstcase.engine.histogram_tilt import FURTHEST, HistogramTilt
-from worstcase.errors import ModelError
-from worstcase.estimate import T_95, TILTED, Estimate, standard_error
-from worstcase.quantities import Integral
-from worstcase.ranks import at_rank, with_share_above
 
 _LONG_TAIL = 2.5
 """A tail is long if its last rows span this many times its distance from the median. That of a

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from vines import Vine
+from worstcase.core.quantities import Probability, Quantity
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.tilt import Tilt
-from worstcase.quantities import Probability, Quantity
 from worstcase.reliability.levelled import SPREAD, Levelled
 
 _ROUND = 200

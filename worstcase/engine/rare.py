@@ -12,12 +12,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vines import Array, Vine
-from worstcase.engine.design import Design, Stream, weighted_scores
-from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.levelling import levelled
-from worstcase.engine.tilt import Tilt
-from worstcase.errors import WorstCaseError
-from worstcase.estimate import (
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.estimate import (
     BOUND,
     REPLICATES,
     T_95,
@@ -26,8 +22,12 @@ from worstcase.estimate import (
     replicate_means,
     standard_error,
 )
-from worstcase.quantities import ExpectedShortfall, Probability, Quantity
-from worstcase.ranks import with_share_above
+from worstcase.core.quantities import ExpectedShortfall, Probability, Quantity
+from worstcase.core.ranks import with_share_above
+from worstcase.engine.design import Design, Stream, weighted_scores
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.levelling import levelled
+from worstcase.engine.tilt import Tilt
 
 LEAST_ROWS = 8192
 USUAL_ROWS = 2**17

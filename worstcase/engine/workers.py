@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 
 from vines import Array
+from worstcase.core.errors import ModelError, OutputError, WorstCaseError
+from worstcase.core.signals import is_ending, orderly_end
 from worstcase.engine.workspace import Call, Job, Rows, Workspace
-from worstcase.errors import ModelError, OutputError, WorstCaseError
 from worstcase.problem.processes import check_still_wanted, part_of, stop
 from worstcase.problem.program import Program
-from worstcase.signals import is_ending, orderly_end
 
 _DISPATCH_SECONDS = 0.04
 """Work shorter than this takes longer to send to workers than to do."""

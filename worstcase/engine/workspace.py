@@ -9,7 +9,7 @@ import numpy as np
 
 from vines import Array, Pair, PairCopula, PairStack, Sampler, Vine
 from worstcase.engine.design import BLOCK, Design, Points
-from worstcase.knowledge.order import Order, keep_order
+from worstcase.problem.knowledge.order import Order, keep_order
 from worstcase.problem.margins import Margin
 from worstcase.problem.model import Model
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from vines import Array, Chords, Table
-from worstcase.errors import WorstCaseError
+from vines import Array, PiecewiseLinear, Table
+from worstcase.core.errors import WorstCaseError
 from worstcase.problem.distributions.adapters import adapt, attempt, quietly
 from worstcase.problem.distributions.inverted import NoLaw
 from worstcase.problem.distributions.quantiles import NEAR, CheckedQuantiles
@@ -108,9 +108,9 @@ class Law(Margin):
         return {key: value for key, value in vars(self).items() if key not in built}
 
     @cached_property
-    def table(self) -> Chords:
+    def table(self) -> PiecewiseLinear:
         # The cubic table supplies the many knots, so that a slow law is asked for few.
-        return Chords(Table(self.exact, -NEAR, NEAR, 512, 1e-8), -NEAR, NEAR, 2**14, 5e-7)
+        return PiecewiseLinear(Table(self.exact, -NEAR, NEAR, 512, 1e-8), -NEAR, NEAR, 2**14, 5e-7)
 
     @cached_property
     def portable(self) -> Margin:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from worstcase.errors import ModelError, WorstCaseError, nearest
+from worstcase.core.errors import ModelError, WorstCaseError, nearest
+from worstcase.core.signals import comes_from_a_handler
 from worstcase.problem.signature import first_parameter, read_signature
-from worstcase.reliability.systems import System, system_in
-from worstcase.signals import comes_from_a_handler
+from worstcase.problem.systems import System, system_in
 
 _ARRAY_NAMES = ("x", "X")
 """What the array of all inputs is commonly called, so that an input of this name is in doubt."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vines import Array
-from worstcase.errors import WorstCaseError, real_number
+from worstcase.core.errors import WorstCaseError, real_number
 
 _REMOTE = 1e-250
 """Under this probability, a share of it may underflow, so logarithms are used."""

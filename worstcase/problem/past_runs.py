@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from worstcase.errors import WorstCaseError
-from worstcase.files.table import columns_of, source_name
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.files.table import columns_of, source_name
 
 
 class PastRuns:

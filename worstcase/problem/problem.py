@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from vines import Pair, Vine
-from worstcase.errors import WorstCaseError, suggestion
-from worstcase.knowledge.facts import read_known
-from worstcase.knowledge.matrix import ROUNDING
-from worstcase.knowledge.measures import Measure, Tau
-from worstcase.knowledge.order import read_ordered
+from worstcase.core.errors import WorstCaseError, suggestion
+from worstcase.problem.knowledge.facts import read_known
+from worstcase.problem.knowledge.matrix import ROUNDING
+from worstcase.problem.knowledge.measures import Measure, Tau
+from worstcase.problem.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
 from worstcase.problem.program import Program

@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from worstcase.errors import ModelError, WorstCaseError
+from worstcase.core.errors import ModelError, WorstCaseError
+from worstcase.core.signals import is_ending
 from worstcase.problem import reaper
-from worstcase.signals import is_ending
 
 _batch = ContextVar[str | None]("batch", default=None)
 _running: dict[int, str | None] = {}

@@ -8,10 +8,10 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from worstcase.errors import ModelError, WorstCaseError, real_number, suggestion, whole_number
-from worstcase.files.text import read_bytes
+from worstcase.core.errors import ModelError, WorstCaseError, real_number, suggestion, whole_number
+from worstcase.core.files.text import read_bytes
+from worstcase.core.signals import orderly_end
 from worstcase.problem.processes import run_process, stop
-from worstcase.signals import orderly_end
 
 _FIELD = re.compile(rb"\{\{\s*(.+?)\s*\}\}")
 

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from worstcase.errors import WorstCaseError, nearest, quoted
+from worstcase.core.errors import WorstCaseError, nearest, quoted
 
 
 class Signature(NamedTuple):

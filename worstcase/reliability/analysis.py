@@ -9,11 +9,12 @@ import numpy as np
 
 from vines import Array, Sampler, Vine
 from vines.families.student import t_of_score
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.estimate import Estimate
+from worstcase.core.quantities import Probability
 from worstcase.engine.evaluator import Evaluator
-from worstcase.errors import WorstCaseError
-from worstcase.estimate import Estimate
 from worstcase.problem.problem import Problem
-from worstcase.quantities import Probability
+from worstcase.reliability.approximation import Approximation, DesignPoint
 from worstcase.reliability.cornell import at_the_means
 from worstcase.reliability.cuts import MOST_CUTS, Cut, cut_sets
 from worstcase.reliability.design_point import REACH, coincide
@@ -21,7 +22,6 @@ from worstcase.reliability.limit_state import LimitState
 from worstcase.reliability.modes import Mode, Options, modes_of
 from worstcase.reliability.noise import Function
 from worstcase.reliability.space import Transform
-from worstcase.results.approximation import Approximation, DesignPoint
 
 _AGREEMENT = 1.5
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.quantities import Probability
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
-from worstcase.errors import WorstCaseError
 from worstcase.problem.problem import Problem
-from worstcase.quantities import Probability
 from worstcase.reliability.analysis import Analysis, checked
 from worstcase.results.result import Result
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import count, product
 
-from worstcase.reliability.systems import System
+from worstcase.problem.systems import System
 
 Cut = tuple[int, ...]
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
-from worstcase.reliability.systems import system_in
+from worstcase.problem.systems import system_in
 
 SPREAD = 2.0
 """The standard deviation of the scores in the sample that sets the scales. It shows each limit

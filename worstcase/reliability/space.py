@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from vines import Array, Vine
 from vines.transforms import Rosenblatt, transform_of
-from worstcase.analyses.options import check_problem, read_copula
-from worstcase.errors import WorstCaseError, quoted, vine_errors
+from worstcase.api.options import check_problem, read_copula
+from worstcase.core.errors import WorstCaseError, quoted, vine_errors
 from worstcase.problem.margins import Law
 from worstcase.problem.problem import Problem
 

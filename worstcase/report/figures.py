@@ -6,7 +6,7 @@ import io
 from typing import TYPE_CHECKING, Any
 
 from worstcase import plots
-from worstcase.plots.canvas import offscreen_axes
+from worstcase.report.plots.canvas import offscreen_axes
 from worstcase.results.result import Result
 
 if TYPE_CHECKING:

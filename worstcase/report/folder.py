@@ -5,7 +5,7 @@ import tempfile
 import uuid
 from pathlib import Path
 
-from worstcase.files.atomic import claim, write_atomically, write_together, writing
+from worstcase.core.files.atomic import claim, write_atomically, write_together, writing
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.tables import TABLES, as_csv, tables
 from worstcase.results.result import Result

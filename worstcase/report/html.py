@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from worstcase.report import words
+from worstcase.core.text import copula_label, number, pair_label
+from worstcase.report import narrative
 from worstcase.report.figures import CAPTIONS, draw, render
+from worstcase.report.summary import assessment, emulation, headline, ladder, laws, scope
 from worstcase.report.tables import tables
 from worstcase.results.result import Result
-from worstcase.results.summary import assessment, emulation, headline, ladder, laws, scope
-from worstcase.results.text import copula_label, number, pair_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ _TEMPLATES.globals.update(
     emulation=emulation,
     assessment=assessment,
     scope=scope,
-    words=words,
+    narrative=narrative,
 )
 
 

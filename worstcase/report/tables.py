@@ -7,10 +7,10 @@ from dataclasses import astuple
 from functools import partial
 from typing import Any
 
+from worstcase.core.text import pair_label
 from worstcase.problem.describe import Description, describe
+from worstcase.report.summary import ladder
 from worstcase.results.result import Result
-from worstcase.results.summary import ladder
-from worstcase.results.text import pair_label
 
 Rows = list[tuple[Any, ...]]
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from worstcase.estimate import Estimate
+from worstcase.core.estimate import Estimate
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from worstcase.estimate import Estimate
+from worstcase.core.estimate import Estimate
 
 
 @dataclass(frozen=True)

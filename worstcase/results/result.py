@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vines import Array, Sampler, Vine, kendall_matrix, to_vinecop
-from worstcase.errors import WorstCaseError, one_of, vine_errors, whole_number
-from worstcase.estimate import Estimate
-from worstcase.files.atomic import write_atomically
-from worstcase.knowledge.order import keep_order
+from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
+from worstcase.core.estimate import Estimate
+from worstcase.core.files.atomic import write_atomically
+from worstcase.core.quantities import Quantity
+from worstcase.problem.knowledge.order import keep_order
 from worstcase.problem.margins import Margin
-from worstcase.quantities import Quantity
-from worstcase.results.approximation import Approximation
+from worstcase.reliability.approximation import Approximation
+from worstcase.report.summary import summary
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
 from worstcase.results.ladder import Ladder
-from worstcase.results.origin import Origin
-from worstcase.results.summary import summary
+from worstcase.results.provenance import Provenance
 from worstcase.results.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ class Result:
     pairs: tuple[tuple[str, str], ...]
     known: tuple[Known, ...]
     ordered: tuple[tuple[str, str], ...]
-    origin: Origin
+    origin: Provenance
     _tails: Tails
     _vine: Vine
     _margins: tuple[Margin, ...]

@@ -10,19 +10,19 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from vines import Copula, Edge, OrderedCopula, Ordering, PairCopula, Vine, VineError, parse_family
-from worstcase.errors import WorstCaseError
-from worstcase.estimate import Estimate
-from worstcase.files.atomic import write_atomically
-from worstcase.files.text import read_bytes
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.estimate import Estimate
+from worstcase.core.files.atomic import write_atomically
+from worstcase.core.files.text import read_bytes
+from worstcase.core.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
 from worstcase.problem.margins import Constant, Interpolated, Margin, Observations
-from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
-from worstcase.results.approximation import Approximation
+from worstcase.reliability.approximation import Approximation
+from worstcase.report.summary import STOP_REASONS
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
 from worstcase.results.ladder import Ladder
-from worstcase.results.origin import Origin
+from worstcase.results.provenance import Provenance
 from worstcase.results.result import Known, Result, Settings, Step, Tails
-from worstcase.results.summary import STOP_REASONS
 from worstcase.results.sweep import Curve, Sweep
 
 FORMAT = "worstcase-result"
@@ -68,7 +68,7 @@ class _Record:
     stop_reason: str
     model_calls: int
     settings: Settings
-    origin: Origin
+    origin: Provenance
     steps: tuple[Step, ...]
     pairs: tuple[tuple[str, str], ...]
     influence: list[tuple[tuple[str, str], Estimate]]

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from worstcase.estimate import Estimate
-from worstcase.quantities import Quantity
-from worstcase.results.text import copula_label, pair_label, table
+from worstcase.core.estimate import Estimate
+from worstcase.core.quantities import Quantity
+from worstcase.core.text import copula_label, pair_label, table
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import time
 from typing import Any
 
 from vines import Array
+from worstcase.core.text import duration, number, table
 from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.describe import Description, describe
 from worstcase.problem.past_runs import PastRuns
-from worstcase.results.text import duration, number, table
 from worstcase.study.study import Study
 
 _OWN_SECONDS = 6e-8, 1.5e-9

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from worstcase import laws
-from worstcase.errors import WorstCaseError, quoted, suggestion
+from worstcase.core.errors import WorstCaseError, quoted, suggestion
 from worstcase.study.schema import DataInput, validated
 
 _NAMED = {name: getattr(laws, name) for name in laws.__all__ if name not in ("data", "scipy")}

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from worstcase.errors import WorstCaseError, about, one_of, quoted, suggestion
+from worstcase.core.errors import WorstCaseError, about, one_of, quoted, suggestion
 from worstcase.knowledge import from_matrix, from_observations
-from worstcase.knowledge.measures import MEASURES
-from worstcase.knowledge.tables import TableWarning
+from worstcase.problem.knowledge.measures import MEASURES
+from worstcase.problem.knowledge.tables import TableWarning
 from worstcase.study.schema import KnownData, KnownMatrix, KnownPair, validated
 
 Locate = Callable[[str], Path]

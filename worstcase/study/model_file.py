@@ -9,8 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from worstcase.errors import ModelError, WorstCaseError, suggestion
-from worstcase.files.text import read_bytes
+from worstcase.core.errors import ModelError, WorstCaseError, suggestion
+from worstcase.core.files.text import read_bytes
 
 
 class FileFunction:

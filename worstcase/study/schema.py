@@ -4,7 +4,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from worstcase.errors import WorstCaseError, suggestion
+from worstcase.core.errors import WorstCaseError, suggestion
 
 
 class _Section(BaseModel):

@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from worstcase.analyses.options import read_jobs
-from worstcase.analyses.request import Request
-from worstcase.analyses.search import run
-from worstcase.errors import WorstCaseError, about, quoted
-from worstcase.files.text import read_bytes
+from worstcase.api.options import read_jobs
+from worstcase.api.request import Request
+from worstcase.api.search import run
+from worstcase.core.errors import WorstCaseError, about, quoted
+from worstcase.core.files.text import read_bytes
+from worstcase.core.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.problem import Problem
 from worstcase.problem.program import Program
-from worstcase.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
 from worstcase.reliability.attach import with_approximations
 from worstcase.reliability.space import Transform
 from worstcase.results.result import Result

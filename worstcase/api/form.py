@@ -1,0 +1,102 @@
+"""`form` and `sorm`: a failure probability from the design point, checked by sampling."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from worstcase.api.options import check_question, margin_notes, read_copula, read_seed
+from worstcase.core.errors import WorstCaseError, whole_number
+from worstcase.core.quantities import Probability
+from worstcase.engine.design import Design, Stream
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.rare import rare_estimate
+from worstcase.problem.problem import Problem
+from worstcase.reliability.analysis import Analysis, checked
+from worstcase.reliability.approximation import Approximation
+
+if TYPE_CHECKING:
+    import pyvinecopulib as pv
+
+
+def form(
+    problem: Problem,
+    quantity: Probability,
+    copula: pv.Vinecop | None = None,
+    *,
+    order: Sequence[str] | None = None,
+    starts: int = 8,
+    check: bool = True,
+    max_iterations: int = 100,
+    seed: int | None = 0,
+) -> Approximation:
+    """The first-order approximation of a probability, under `copula` or under independence.
+
+    Difference steps follow the model's own noise, such as single precision. Noise that may change
+    the probability by 1% is a warning, and by 25% an error.
+
+    Args:
+        order: The inputs' names in order of conditioning; see `transform`.
+        starts: The searches for a design point: from the origin, and from other directions.
+            Each limit state of a system gets this many.
+        check: Whether to check the answer by sampling, which takes up to 65,536 model rows.
+        max_iterations: For each start. If none converges, that is an error.
+
+    >>> import worstcase as wc
+    >>> from scipy import stats
+    >>> problem = wc.Problem(lambda x, y: 5 - x - y, {"x": stats.norm(), "y": stats.norm()})
+    >>> round(wc.form(problem, wc.Probability(below=0)).beta, 4)
+    3.5355
+    """
+    return _public("FORM", problem, quantity, copula, order, starts, check, max_iterations, seed)
+
+
+def sorm(
+    problem: Problem,
+    quantity: Probability,
+    copula: pv.Vinecop | None = None,
+    *,
+    order: Sequence[str] | None = None,
+    starts: int = 8,
+    check: bool = True,
+    max_iterations: int = 100,
+    seed: int | None = 0,
+) -> Approximation:
+    """Like `form`, with Breitung's correction for the curvature of the limit surface."""
+    return _public("SORM", problem, quantity, copula, order, starts, check, max_iterations, seed)
+
+
+def _public(
+    method: str,
+    problem: Problem,
+    quantity: Probability,
+    copula: pv.Vinecop | None,
+    order: Sequence[str] | None,
+    starts: int,
+    check: bool,
+    iterations: int,
+    seed: int | None,
+) -> Approximation:
+    check_question(problem, quantity)
+    if not isinstance(quantity, Probability):
+        raise WorstCaseError(f"{method} approximates a Probability, not the {quantity}.")
+    starts, iterations = (
+        whole_number("starts", starts, 1, 1000),
+        whole_number("max_iterations", iterations, 1),
+    )
+    vine, seed = read_copula(problem, copula), read_seed(seed)
+    with Evaluator(problem, 1, False) as evaluator:
+        found = Analysis(evaluator, problem, quantity, vine, order).run(
+            method, starts, iterations, seed
+        )
+        if check:
+            design = Design(seed, Stream.VALIDATION, tuple(range(vine.dimension)))
+            rare = rare_estimate(evaluator, quantity, vine, design, 2**16)
+            found = checked(found, rare.estimate, rare.caveat)
+            found = replace(found, model_calls=evaluator.model_calls)
+    found = replace(found, warnings=(*found.warnings, *margin_notes(problem)))
+    for warning in found.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return found

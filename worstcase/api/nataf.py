@@ -1,0 +1,87 @@
+"""Nataf's model: the Gaussian copula that gives the margins a stated Pearson matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vines import END, Array, FamilyPath, Pair, PairCopula, Vine, to_vinecop
+from vines.correlation import complete, conflict, partial_line
+from vines.families import Gaussian
+from worstcase.core.errors import WorstCaseError
+from worstcase.problem.knowledge.facts import listed
+from worstcase.problem.knowledge.measures import Pearson
+from worstcase.problem.knowledge.statistics import pearson_of
+from worstcase.problem.knowledge.tables import from_matrix
+from worstcase.problem.problem import Problem
+
+if TYPE_CHECKING:
+    import pyvinecopulib as pv
+
+
+@dataclass(frozen=True, eq=False)
+class Nataf:
+    """`correlation` is the copula's matrix; `attainable` is each pair's Pearson range."""
+
+    correlation: Array
+    attainable: dict[tuple[str, str], tuple[float, float]]
+
+    @property
+    def copula(self) -> pv.Vinecop:
+        """As a `Vinecop`, which cannot hold a perfect pair: that gets a tau of ±0.999."""
+        vine, gaussian = Vine(len(self.correlation)), FamilyPath(Gaussian())
+        matrix = self.correlation + (1 - Gaussian().parameter(END)) * np.eye(vine.dimension)
+        matrix /= matrix[0, 0]
+        for pair in combinations(range(vine.dimension), 2):
+            intercept, slope = partial_line(matrix, vine.link(pair, None).edges[pair])
+            partial = np.clip((matrix[pair] - intercept) / slope, -1, 1)
+            vine = vine.link(pair, gaussian.at(Gaussian().tau(float(partial))))
+        return to_vinecop(vine)
+
+
+def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:
+    """The Gaussian copula under which `inputs` have the Pearson correlations in `pearson`.
+
+    `pearson` is a matrix in any form that `knowledge.from_matrix` takes. Blank entries are filled
+    in so as to add the least dependence.
+
+    >>> import worstcase as wc
+    >>> law = wc.laws.lognormal(log_mean=0, log_sd=1)
+    >>> wc.nataf({"a": law, "b": law}, [[1, 0.5], [0.5, 1]]).correlation[0, 1].round(4).item()
+    0.6201
+    """
+    from scipy.optimize import brentq
+
+    problem = Problem(len, inputs, known=from_matrix(pearson, inputs, Pearson))
+    statistics = {
+        pair: pearson_of(problem._name_pair(pair), [problem._margins[k] for k in pair])
+        for pair in problem._pairs
+    }
+    attainable = {pair: (one.perfect(-1), one.perfect(1)) for pair, one in statistics.items()}
+
+    def parameter(pair: Pair, target: float) -> float:
+        low, high = attainable[pair]
+
+        def gap(rho: float) -> float:
+            if abs(rho) == 1:
+                return (high if rho > 0 else low) - target
+            return statistics[pair].of(PairCopula(Gaussian(), 0, 0, rho) if rho else None) - target
+
+        if not low + 1e-9 < target < high - 1e-9:
+            return float(np.sign(target))
+        return target and brentq(gap, 0, np.sign(target), xtol=1e-7)
+
+    stated = {pair: fact.measures[Pearson.key].low for pair, fact in problem._facts.items()}
+    ranges = {pair: (rho := parameter(pair, value), rho) for pair, value in stated.items()}
+    matrix = complete(len(inputs), ranges)
+    if matrix is None:
+        facts = listed(problem._facts[pair] for pair in conflict(len(inputs), ranges))
+        raise WorstCaseError(
+            f"No Gaussian copula gives these margins {facts}. Another joint law may; give the "
+            "correlations to Problem as known."
+        )
+    return Nataf(matrix, {problem._name_pair(pair): ends for pair, ends in attainable.items()})

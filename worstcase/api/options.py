@@ -1,0 +1,102 @@
+"""Checks on the options that the analyses share. All run before the model does."""
+
+import secrets
+import warnings
+from collections.abc import Iterable
+
+from vines import Family, Vine, from_vinecop, parse_family
+from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
+from worstcase.core.quantities import Quantity
+from worstcase.problem.problem import Problem
+
+DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
+
+
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise WorstCaseError(
+            "The first argument must be a Problem(model, inputs); it is of type "
+            f"{type(problem).__name__}."
+        )
+
+
+def check_question(problem: object, quantity: object) -> None:
+    check_problem(problem)
+    if not isinstance(quantity, Quantity):
+        raise WorstCaseError(
+            "The quantity must be Quantile(alpha), ExpectedShortfall(alpha), Probability(above=t) "
+            f"or Mean(), not {quantity!r}."
+        )
+
+
+def margin_notes(problem: Problem) -> list[str]:
+    return list(dict.fromkeys(margin.note for margin in problem._margins if margin.note))
+
+
+def warn_of_notes(notes: Iterable[str]) -> None:
+    """For an answer that has no `warnings` of its own."""
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
+def read_copula(problem: Problem, copula: object) -> Vine:
+    if copula is None:
+        for fact in problem._facts.values():
+            if any(not stated.low <= 0 <= stated.high for stated in fact.measures.values()):
+                warnings.warn(
+                    "No copula was given, so this is under independence, "
+                    f"which contradicts {fact}. "
+                    "Pass one that agrees, such as result.copula from a search.",
+                    stacklevel=3,
+                )
+                break
+        return problem._independence
+    import pyvinecopulib as pv
+
+    if not isinstance(copula, pv.Vinecop):
+        raise WorstCaseError(
+            "copula must be a pyvinecopulib.Vinecop, such as result.copula, or None for "
+            f"independence; it is of type {type(copula).__name__}."
+        )
+    if copula.dim != len(problem.names):
+        raise WorstCaseError(
+            f"The copula has {copula.dim} variables and the problem has {len(problem.names)} "
+            "inputs. They must match, constants included."
+        )
+    if problem._orderings:
+        raise WorstCaseError(
+            "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the copula, or "
+            "build the problem without ordered."
+        )
+    with vine_errors():
+        return from_vinecop(copula)
+
+
+def read_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one that the answer records."""
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+
+
+def read_sense(quantity: Quantity, sense: str | None) -> str:
+    return quantity.default_sense if sense is None else one_of("sense", sense, ("max", "min"))
+
+
+def read_jobs(n_jobs: int | None) -> int | None:
+    if n_jobs is None:
+        return None
+    if (count := whole_number("n_jobs", n_jobs, -1024, 1024)) == 0:
+        raise WorstCaseError("n_jobs cannot be 0. Give the number of workers, or -1 for all cores.")
+    return count
+
+
+def read_families(families: Iterable[str] | None) -> list[Family]:
+    if families is None:
+        families = DEFAULT_FAMILIES
+    listed = isinstance(families, Iterable) and not isinstance(families, str)
+    names = list(families) if listed else [families]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise WorstCaseError(
+            f'families must be a list of names, such as ["gaussian", "student(3)"], not {names!r}.'
+        )
+    with vine_errors():
+        return list(dict.fromkeys(parse_family(str(name)) for name in names))

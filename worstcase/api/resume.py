@@ -1,0 +1,170 @@
+"""Whether a checkpoint belongs to the study that wants to resume from it."""
+
+import dis
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from worstcase.api.request import Request
+from worstcase.core.errors import ForeignCheckpointError, quoted
+from worstcase.engine.checkpoint import Checkpoint
+from worstcase.engine.replay import Replay, replay
+from worstcase.problem.problem import Problem
+from worstcase.results.provenance import Provenance
+
+_SCORES = np.linspace(-4, 4, 33)
+_SHIFT = 1e-5
+"""A margin is the same if it has moved by less than this in the score, as tables may."""
+
+
+def resume(checkpoint: Checkpoint, request: Request, n_jobs: int | None) -> list[str]:
+    """Bind a new checkpoint to `request`, or check an old one. The answer is what to warn of."""
+    problem, stored, notes = request.problem, checkpoint.fact("study"), []
+    checkpoint.recover()
+    if not (checkpoint.holds("runs") or checkpoint.holds("progress")):
+        stored = None  # nothing would be lost, as after a model that failed at once
+    if stored and not request.has_own_seed:
+        request.settings = replace(request.settings, seed=stored["options"]["seed"])
+    study = json.loads(json.dumps(_describe(request)))
+    if stored and (corrected := _corrected_margins(problem, stored["inputs"])) is not None:
+        study["inputs"] = stored["inputs"]
+        if corrected and request.settings.surrogate:
+            notes.append(
+                f"The checkpoint's runs were placed by wrong quantiles of {quoted(corrected)}, "
+                "since corrected. They were used, but may miss where the quantity is decided, and "
+                "the intervals be too narrow. Start a new checkpoint to place them anew."
+            )
+    changed = [part for part in stored or () if not _same(stored[part], study[part])]
+    facts = {
+        "model": hashlib.sha256(repr(_fingerprint(problem._model.function)).encode()).hexdigest(),
+        "versions": Provenance.here("").versions,
+        "laws": [margin.label for margin in problem._margins],
+    }
+    if stored and not changed:
+        side = -1 if request.quantity.in_lower_tail else 1
+        replayed = replay(checkpoint, problem, side, n_jobs)
+        changed = ["model"] if replayed is Replay.DIFFERENT else []
+        if replayed is Replay.NOISY:
+            notes.append(
+                "The model does not repeat its outputs exactly, so a small change in it since the "
+                "checkpoint was made would not be seen. The stored runs were used."
+            )
+        elif checkpoint.fact("model") != facts["model"] and checkpoint.holds("runs"):
+            notes.append(
+                "The model has changed since the checkpoint was made. It still gave the stored "
+                "outputs where that was tried, so the stored runs were used."
+            )
+    if changed:
+        why = " The model no longer gives the stored outputs." if changed == ["model"] else ""
+        raise ForeignCheckpointError(
+            f"The checkpoint {checkpoint.name} is of another study: it differs in its "
+            f"{' and '.join(changed)}.{why} Choose another path, or delete it to start again."
+        )
+    # An emulator's progress is only which runs it chose, and any release can go on from those.
+    outdated = any(checkpoint.fact(name) != value for name, value in facts.items())
+    if not stored or (not request.settings.surrogate and (outdated or not checkpoint.witness())):
+        checkpoint.forget_progress()
+        checkpoint.set_fact("witness", None)
+    for name, value in (facts | {"study": study}).items():
+        checkpoint.set_fact(name, value)
+    checkpoint.recover()
+    return notes
+
+
+def _corrected_margins(problem: Problem, stored: list[Any]) -> list[str] | None:
+    """The inputs stored with their laws' own wrong quantiles, which version 0.1 took on trust.
+
+    It is None if the stored inputs are not this problem's.
+    """
+    if [name for name, _ in stored] != list(problem.names):
+        return None
+    corrected = []
+    for margin, (name, values) in zip(problem._margins, stored, strict=True):
+        if not _gives(margin, values):
+            if not _gives(margin.unchecked, values):
+                return None
+            corrected.append(name)
+    return corrected
+
+
+def _gives(quantiles: Callable[[Array], Array], values: list[float]) -> bool:
+    near = np.array([quantiles(_SCORES + shift) for shift in (-_SHIFT, 0, _SHIFT)])
+    rounding = 1e-10 * np.abs(values)
+    return bool(((near.min(0) - rounding <= values) & (values <= near.max(0) + rounding)).all())
+
+
+def _describe(request: Request) -> dict[str, Any]:
+    problem = request.problem
+    margins = zip(problem.names, problem._margins, strict=True)
+    return {
+        "inputs": [[name, margin(_SCORES).tolist()] for name, margin in margins],
+        "quantity": repr(request.quantity),
+        "options": asdict(request.settings),
+        "pairs": problem._pairs,
+        "knowledge": [
+            [
+                [
+                    *pair,
+                    [[m.key, m.low, m.high] for m in fact.measures.values()],
+                    list(map(str, fact.families)),
+                ]
+                for pair, fact in problem._facts.items()
+            ],
+            problem._orders,
+        ],
+    }
+
+
+def _same(stored: Any, now: Any) -> bool:
+    """Equal, but for rounding and for keys that a later release has added."""
+    if isinstance(stored, dict):
+        return all(_same(value, now.get(key)) for key, value in stored.items())
+    if isinstance(stored, list) and isinstance(now, list):
+        return len(stored) == len(now) and all(map(_same, stored, now))
+    if isinstance(stored, float) and isinstance(now, float):
+        return bool(np.isclose(stored, now, rtol=1e-10, atol=0))
+    return stored == now
+
+
+def _fingerprint(value: Any, depth: int = 0) -> Any:
+    """A model's code and the plain values that it refers to. Lists and dicts may be its logs."""
+    inner = partial(_fingerprint, depth=depth + 1)
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, int | float | str | bytes | None):
+        return value
+    if depth > 6:
+        return None
+    if isinstance(value, tuple):
+        return list(map(inner, value))
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, inner(value.co_consts)
+    if isinstance(value, FunctionType):
+        code, cells = value.__code__, (cell.cell_contents for cell in value.__closure__ or ())
+        named = {name: value.__globals__.get(name) for name in code.co_names}
+        named |= zip(code.co_freevars, cells, strict=True)
+        return inner((code, value.__defaults__, *_never_set_by(value, named)))
+    if isinstance(value, partial):
+        return inner((value.func, value.args, *value.keywords.items()))
+    if hasattr(value, "_identity"):
+        return inner(value._identity)
+    if depth == 0:
+        call = getattr(value, "__func__", type(value).__call__)
+        return inner(
+            (call, *_never_set_by(call, getattr(getattr(value, "__self__", value), "__dict__", {})))
+        )
+    return type(value).__name__
+
+
+def _never_set_by(function: Any, named: dict[str, Any]) -> list[Any]:
+    """What a model assigns to, such as a count of its calls, is no part of what it is."""
+    steps = dis.get_instructions(function) if isinstance(function, FunctionType) else ()
+    assigned = {step.argval for step in steps if step.opname.startswith("STORE_")}
+    return [value for name, value in named.items() if name not in assigned]

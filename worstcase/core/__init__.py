@@ -1,0 +1,1 @@
+"""What every layer uses: quantities, estimates, errors, text and files."""

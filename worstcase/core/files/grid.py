@@ -1,0 +1,195 @@
+"""The one reader of users' files of rows. It finds the header by the names that are asked for."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain, dropwhile, islice
+from numbers import Real
+from typing import NamedTuple
+
+from worstcase.core.errors import WorstCaseError, quoted, suggestion
+from worstcase.core.files.cells import Cell, Row, Sheet
+from worstcase.core.files.names import Names, plain
+from worstcase.core.files.numbers import is_error, is_number
+from worstcase.core.files.sheets import UNCLOSED, limited, readings
+
+MAX_MEGABYTES = 100
+
+_HEAD = 200
+"""The header must be among this many rows."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A header and the rows under it, as they are written."""
+
+    header: Row
+    rows: list[Row]
+    sheet: Sheet
+
+    @property
+    def separator(self) -> str:
+        """Empty in a workbook, and for a single column, which has nothing to separate."""
+        return self.sheet.separator if len(self.header.cells) > 1 else ""
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.at(column) for row in self.rows]
+
+    def where(self, row: Row, column: int) -> str:
+        return f'line {row.line}, column "{label(self.header.at(column))}"'
+
+    def columns(self, names: Sequence[str]) -> dict[str, int]:
+        """Where each of `names` that is in the header stands."""
+        match, found = Names(names).match, dict[str, list[int]]()
+        for column, cell in enumerate(self.header.cells):
+            if name := match(cell):
+                found.setdefault(name, []).append(column)
+        columns = {}
+        for name, places in found.items():
+            places = [k for k in places if self.header.cells[k] == name] or places
+            if len(places) > 1:
+                raise WorstCaseError(
+                    f'{len(places)} columns are called "{name}". Rename all but one.'
+                )
+            columns[name] = places[0]
+        return columns
+
+    def check_widths(self) -> None:
+        """In a text file, a cell too many or too few may have moved the others."""
+        separator, width = self.sheet.separator, len(self.header.cells)
+        for row in self.rows if separator else ():
+            if len(row.cells) > width:
+                raise WorstCaseError(
+                    f"line {row.line} has {len(row.cells)} cells and the header has {width}. Give "
+                    "each column a name of its own. If the numbers have decimal commas, separate "
+                    "the columns with semicolons."
+                )
+            if separator == " " and 0 < len(row.cells) < width:
+                raise WorstCaseError(
+                    f"line {row.line} lacks a cell, and spaces do not show which. Write NA in the "
+                    "gap."
+                )
+
+    def hidden(self, columns: Collection[int]) -> list[str]:
+        """Notes on what is read of `columns` although the user may not see it."""
+        notes, sheet = [], self.sheet
+        if sheet.hidden:
+            notes.append(f'the sheet "{sheet.title}" is hidden, and is read all the same.')
+        unseen = [k for k in columns if any(k in span for span in sheet.hidden_columns)]
+        if unseen:
+            names = quoted(label(self.header.at(k)) for k in unseen)
+            notes.append(f"hidden columns are read like the others: {names}.")
+        lines = [r.line for r in self.rows if r.hidden and any(r.at(k) != "" for k in columns)]
+        if lines:
+            notes.append(
+                f"rows that are hidden or filtered out are read like the others: {len(lines):,} "
+                f"of {len(self.rows):,}, from line {lines[0]}. Delete them to leave them out."
+            )
+        return notes
+
+
+def read_grid(content: bytes, names: Sequence[str], least: int, sheet: str | None) -> Grid:
+    """The table in a CSV or xlsx file whose header has `least` of `names`."""
+    found = _find(content, names, least, sheet)
+    # The quick count refuses a table past the limits before any of it is kept.
+    sizes = found.sheet.sizes()
+    next(islice(filter(None, sizes), found.filled_above, None), None)  # up to the header
+    for _ in limited(sizes, int):
+        pass
+    under = dropwhile(lambda row: row.line <= found.header.line, found.sheet.rows())
+    rows = _body(chain.from_iterable(limited(under, lambda row: len(row.cells))), found.header)
+    return Grid(found.header, rows, found.sheet)
+
+
+def label(cell: Cell) -> str:
+    return f"{cell:g}" if isinstance(cell, float) else cell
+
+
+def as_cell(value: object) -> Cell:
+    """An element of a DataFrame or a list, as if it came from a file."""
+    if isinstance(value, Real):
+        return float(value) if value == value else ""
+    return "" if value is None or str(value) == "<NA>" else str(value).strip()
+
+
+class _Found(NamedTuple):
+    sheet: Sheet
+    header: Row
+    matches: int
+    filled_above: int
+
+
+def _find(content: bytes, names: Sequence[str], least: int, title: str | None) -> _Found:
+    nearest: _Found | None = None
+    for rivals in readings(content):
+        if title is not None:
+            titles = [sheet.title for sheet in rivals if sheet.title]
+            rivals = [sheet for sheet in rivals if plain(sheet.title) == plain(title)]
+            if not rivals:
+                advice = suggestion(title, titles) if titles else "It is not a workbook."
+                raise WorstCaseError(f'there is no sheet "{title}". {advice}')
+        headers = [found for sheet in rivals if (found := _header(sheet, names))]
+        # Spaces separate only if nothing else does: names and titles have them too.
+        headers.sort(key=lambda h: (-h.matches, h.sheet.separator == " ", -len(h.header.cells)))
+        good = [found for found in headers if found.matches >= least]
+        if len(good) > 1 and good[0].sheet.title:
+            fitting = ", ".join(
+                f'"{sheet.title}"' + (" (hidden)" if sheet.hidden else "") for sheet, *_ in good
+            )
+            raise WorstCaseError(f"sheets {fitting} all fit. Choose one with sheet = ...")
+        # A wrong code page can hide some names, so a partial match waits for the others.
+        if good and good[0].matches == len(names):
+            return good[0]
+        if headers and (nearest is None or headers[0].matches > nearest.matches):
+            nearest = headers[0]
+    if nearest is None:
+        raise WorstCaseError("it is empty, or holds binary data: it is no CSV or xlsx table.")
+    if nearest.matches >= least:
+        return nearest
+    present = set(map(Names(names).match, nearest.header.cells))
+    missing = next(name for name in names if name not in present)
+    labels = [str(cell) for cell in nearest.header.cells if cell != "" and not is_number(cell)]
+    advice = suggestion(missing, labels[:30]) if labels else "The table needs a header row."
+    raise WorstCaseError(f'there is no column "{missing}". {advice}')
+
+
+def _header(sheet: Sheet, names: Sequence[str]) -> _Found | None:
+    """The row with most of `names`, or else the one that looks most like a header."""
+    match, best, found = Names(names).match, (0, -1), None
+    for above, row in enumerate(row for row in islice(sheet.rows(), _HEAD) if row.cells):
+        matches = len(set(map(match, row.cells)) - {None})
+        words = sum(cell != "" and not is_number(cell) for cell in row.cells)
+        if (matches, words) > best:
+            best, found = (matches, words), _Found(sheet, row, matches, above)
+        elif found and found.matches == len(set(names)):
+            under = zip(found.header.cells, row.cells, strict=False)
+            if any(match(name) and is_number(cell) for name, cell in under):
+                break
+    return found
+
+
+def _body(under: Iterable[Row], header: Row) -> list[Row]:
+    rows: list[Row] = []
+    width = len(header.cells)
+    for row in under:
+        if row.cells == [UNCLOSED]:
+            raise WorstCaseError(f"a quote that opens on line {row.line} is never closed.")
+        if row.cells and _is_comment(row.cells, width):
+            continue
+        # In a single column, a blank line between two values is an empty cell.
+        if row.cells or row.formulas or (width == 1 and rows):
+            rows.append(row)
+    while rows and not rows[-1].cells:
+        rows.pop()
+    if not rows:
+        raise WorstCaseError("there are no rows under the header.")
+    return rows
+
+
+def _is_comment(cells: list[Cell], width: int) -> bool:
+    first = cells[0]
+    if not isinstance(first, str) or not first.startswith(("#", "```")):
+        return False
+    alone = len(cells) == 1
+    return first.startswith("# ") or (
+        alone and (first == "```" or (width > 1 and not is_error(first)))
+    )

@@ -1,0 +1,129 @@
+"""Columns of observations, from a file, a DataFrame or a dict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.errors import WorstCaseError, about, one_of, quoted
+from worstcase.core.files.decimal_mark import decimal_mark, two_ways
+from worstcase.core.files.formulas import settled
+from worstcase.core.files.grid import MAX_MEGABYTES, Grid, as_cell, read_grid
+from worstcase.core.files.numbers import fault, parse
+from worstcase.core.files.subheaders import without_subheaders
+from worstcase.core.files.text import read_bytes
+from worstcase.core.files.totals import without_summary_formulas, without_total
+
+_SAY_WHICH = 'Say which with decimal = "." or decimal = ",".'
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Array]
+    notes: list[str]
+    """What every result must mention about how it was read."""
+
+    def numbers(self, name: str) -> Array:
+        """The column's numbers, with NaN for each empty cell."""
+        return self.columns[name]
+
+
+def read_table(
+    path: str | PathLike[str],
+    names: Sequence[str],
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """The columns called `names` in a CSV or xlsx file."""
+    check_decimal(decimal)
+    content = read_bytes(path, "a table", MAX_MEGABYTES)
+    with about(fspath(path)):
+        grid = read_grid(content, names, len(set(names)), sheet)
+        grid.check_widths()
+        columns = grid.columns(names)
+        grid, above = without_subheaders(grid, columns.values())
+        grid, below = without_summary_formulas(grid, columns.values())
+        notes, numbers = [*grid.hidden(columns.values()), *above, *below], {}
+        for column in columns.values():
+            grid, on_formulas = settled(grid, [column])
+            numbers[column], on_mark = _numbers(grid, column, decimal)
+            notes += on_formulas + on_mark
+        numbers, on_total = without_total(grid, numbers)
+    return Table(
+        {name: numbers[column] for name, column in columns.items()},
+        sourced(path, notes + on_total),
+    )
+
+
+def columns_of(
+    table: Any, names: Sequence[str], sheet: str | None, decimal: str | None
+) -> tuple[Array, list[str]]:
+    """A row of numbers for each name, with NaN for each empty cell, and notes for the result."""
+    if isinstance(table, str | PathLike):
+        found = read_table(table, names, sheet, decimal)
+        return np.array([found.numbers(name) for name in names]), found.notes
+    try:
+        return np.array([_floats(table[name]) for name in names]).reshape(len(names), -1), []
+    except (LookupError, TypeError, ValueError) as error:
+        raise WorstCaseError(
+            f"The table needs equally long columns of numbers called {quoted(names)} ({error!r})."
+        ) from None
+
+
+def check_decimal(decimal: str | None) -> None:
+    if decimal is not None:
+        one_of("decimal", decimal, (".", ","))
+
+
+def source_name(table: object, otherwise: str) -> str:
+    return Path(table).name if isinstance(table, str | PathLike) else otherwise
+
+
+def sourced(table: object, notes: list[str]) -> list[str]:
+    return [f"In {source_name(table, 'the table')}, {note}" for note in notes]
+
+
+def _floats(column: Any) -> Array:
+    if np.ma.isMaskedArray(column):
+        return np.ma.filled(column.astype(float), np.nan)
+    try:
+        return np.array(column, dtype=float)
+    except TypeError:  # pandas has a missing value that is no float
+        return np.array([np.nan if cell == "" else cell for cell in map(as_cell, column)], float)
+
+
+def _numbers(grid: Grid, column: int, decimal: str | None) -> tuple[Array, list[str]]:
+    mark, guessed = (decimal, False) if decimal else decimal_mark(grid, column)
+    cells = grid.cells(column)
+    numbers = [parse(cell, mark or ".") for cell in cells]
+    if None in numbers:
+        at = numbers.index(None)
+        raise WorstCaseError(
+            f"{grid.where(grid.rows[at], column)}: {fault(cells[at], mark or '.')}"
+        )
+    values, notes = np.array(numbers, dtype=float), []
+    _check_percentages(grid, column, values)
+    if guessed or not mark:
+        for at in islice((k for k, cell in enumerate(cells) if two_ways(cell)), 1):
+            doubt = f"{grid.where(grid.rows[at], column)}: {cells[at]!r} can be read in two ways"
+            if not mark:
+                raise WorstCaseError(f"{doubt}. {_SAY_WHICH}")
+            notes.append(f"{doubt}, and is read as {values[at]:g}. {_SAY_WHICH}")
+    return values, notes
+
+
+def _check_percentages(grid: Grid, column: int, values: Array) -> None:
+    """Beside 25%, a bare 0.3 is a share, but a bare 30 may have lost its sign."""
+    percent = np.array(
+        [isinstance(cell, str) and ("%" in cell or "\uff05" in cell) for cell in grid.cells(column)]
+    )
+    if percent.any() and len(bare := np.flatnonzero(~percent & (np.abs(values) > 1))):
+        raise WorstCaseError(
+            f"{grid.where(grid.rows[bare[0]], column)}: {values[bare[0]]:g} stands among "
+            "percentages, and may be one. Write all of them with the % sign, or none."
+        )

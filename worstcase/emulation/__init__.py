@@ -1,1 +1,0 @@
-"""Searching on an emulator, for models too slow to run millions of times."""

@@ -1,7 +1,0 @@
-"""Figures of a result. Each draws on `ax`, or on a new figure, and returns the axes."""
-
-from worstcase.plots.curves import ladder, sweep, tails, trace
-from worstcase.plots.influence import influence_map, influence_ranking
-from worstcase.plots.trees import vine
-
-__all__ = ["influence_map", "influence_ranking", "ladder", "sweep", "tails", "trace", "vine"]

@@ -1,0 +1,195 @@
+"""`known`, read and checked against what any joint law can do, whatever its family."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vines import Family, FamilyPath, Pair, parse_family
+from vines.correlation import conflict
+from vines.families import Gaussian
+from vines.measures import Correlation, Kendall, Statistic
+from vines.variates import NO_TIES
+from worstcase.core.errors import WorstCaseError, vine_errors
+from worstcase.problem.knowledge.measures import Measure, Pearson, Spearman, Tau
+from worstcase.problem.knowledge.statistics import statistic_of
+from worstcase.problem.margins import Margin
+
+NO_LAW = "No joint law can do this"
+
+
+_OVERSHOOT = 5e-4
+"""A stated value may lie this far outside what is attainable: it was rounded."""
+
+
+class Constraint(NamedTuple):
+    statistic: Statistic
+    stated: Measure
+
+
+@dataclass
+class Fact:
+    """All that is known of one pair.
+
+    `entries` are the measures as they were given, and `measures` has each kind once, for a reader.
+    `constraints` is what a copula must meet.
+    """
+
+    names: tuple[str, str]
+    measures: dict[str, Measure] = field(default_factory=dict)
+    families: list[Family] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    entries: list[Measure] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether a rank measure is that of tied values, and so not the copula's own."""
+        return any(c.statistic != _untied(c) for c in self.constraints)
+
+    @property
+    def between(self) -> str:
+        return 'between "{}" and "{}"'.format(*self.names)
+
+    @property
+    def binds_tails(self) -> bool:
+        return any(kind.endswith("tail") for kind in self.measures)
+
+    @property
+    def stated(self) -> str:
+        return " with ".join(map(str, self.measures.values()))
+
+    def __str__(self) -> str:
+        return f"{self.stated or 'any dependence'} {self.between}"
+
+
+def read_known(
+    known: Mapping[Any, Any],
+    read_pair: Callable[[Any], Pair],
+    names: Sequence[str],
+    margins: Sequence[Margin],
+) -> dict[Pair, Fact]:
+    if not isinstance(known, Mapping):
+        raise WorstCaseError('known must be a dict, such as {("a", "b"): wc.Tau(0, 0.5)}.')
+    facts: dict[Pair, Fact] = {}
+    for stated, entries in known.items():
+        a, b = read_pair(stated)
+        fact = facts.setdefault((a, b), Fact((names[a], names[b])))
+        for entry in entries if isinstance(entries, list | tuple) and entries else [entries]:
+            _add(fact, entry)
+    for (a, b), fact in facts.items():
+        _constrain(fact, (margins[a], margins[b]))
+        _check_tau_and_rho(fact)
+    _check_together(facts, len(names))
+    return facts
+
+
+def listed(facts: Iterable[Fact]) -> str:
+    return "; ".join(map(str, facts))
+
+
+def _add(fact: Fact, entry: object) -> None:
+    if isinstance(entry, str):
+        with vine_errors():
+            fact.families.append(parse_family(entry))
+    elif isinstance(entry, Measure):
+        earlier = fact.measures.get(entry.key, entry)
+        low, high = max(earlier.low, entry.low), min(earlier.high, entry.high)
+        if low > high:
+            raise WorstCaseError(f"{earlier} and {entry} are both stated {fact.between}. {NO_LAW}.")
+        fact.measures[entry.key] = type(entry)(low, high)
+        fact.entries.append(entry)
+        fact.notes += entry.source.notes
+    else:
+        raise WorstCaseError(
+            f"What is known {fact.between} must name its measure, as in wc.Tau(0.5) or "
+            f"wc.Pearson(0.2, 0.6), or be the name of a family; it is {entry!r}."
+        )
+
+
+def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
+    merged: dict[Statistic, Measure] = {}
+    for entry in fact.entries:
+        constraint = Constraint(statistic_of(entry, fact.names, margins), entry)
+        if isinstance(entry, Pearson):
+            _check_pearson(fact, constraint)
+        elif constraint.statistic != _untied(constraint):
+            constraint = _within_ties(fact, constraint)
+        earlier = merged.get(constraint.statistic, entry)
+        ends = max(earlier.low, entry.low), min(earlier.high, entry.high)
+        merged[constraint.statistic] = type(entry)(*ends)
+    fact.constraints = [Constraint(*both) for both in merged.items()]
+
+
+def _check_pearson(fact: Fact, constraint: Constraint) -> None:
+    statistic, stated = constraint
+    assert isinstance(statistic, Correlation)
+    low, high = map(statistic.perfect, (-1, 1))
+    if stated.high < low - _OVERSHOOT or stated.low > high + _OVERSHOOT:
+        raise WorstCaseError(
+            f"{stated} {fact.between} cannot be reached with these margins; the attainable range "
+            f"is [{low:.3g}, {high:.3g}]. {NO_LAW}. State a value in that range, or use Tau or "
+            "Spearman."
+        )
+
+
+def _within_ties(fact: Fact, constraint: Constraint) -> Constraint:
+    """A value that no tied sample could show can only be meant for the copula."""
+    statistic, stated = constraint
+    low, high = (statistic.of(FamilyPath(Gaussian()).at(sign)) for sign in (-1, 1))
+    if stated.high < low - _OVERSHOOT or stated.low > high + _OVERSHOOT:
+        fact.notes.append(
+            f"{stated} {fact.between} is more than their tied values can show: the attainable "
+            f"range is [{low:.3g}, {high:.3g}]. It is taken as that of the copula instead."
+        )
+        return Constraint(_untied(constraint), stated)
+    fact.notes.append(
+        "Some inputs, or their observations, have tied values. Their rank correlations are met as "
+        "a tied sample would show them, so the copula's own differ."
+    )
+    return constraint
+
+
+def _untied(constraint: Constraint) -> Statistic:
+    if isinstance(constraint.stated, Spearman):
+        return Correlation(NO_TIES.ranks, NO_TIES.ranks)
+    return Kendall() if isinstance(constraint.stated, Tau) else constraint.statistic
+
+
+def _check_tau_and_rho(fact: Fact) -> None:
+    tau, rho = (fact.measures.get(kind.key) for kind in (Tau, Spearman))
+    if tau and rho and not fact.has_ties:
+        low, high = -_most_spearman(-tau.low), _most_spearman(tau.high)
+        if rho.high < low or rho.low > high:
+            raise WorstCaseError(
+                f"{tau} and {rho} {fact.between} contradict each other: that tau needs a rho in "
+                f"[{low:.3g}, {high:.3g}]. {NO_LAW}."
+            )
+
+
+def _most_spearman(tau: float) -> float:
+    """The bounds of Durbin and Stuart, and of Daniels."""
+    return (1 + 2 * tau - tau * tau) / 2 if tau >= 0 else (1 + 3 * tau) / 2
+
+
+def _check_together(facts: dict[Pair, Fact], dimension: int) -> None:
+    # Each of the three is a correlation of something, so its matrix is positive semi-definite.
+    for kind in (Tau, Spearman, Pearson):
+        stated = {p: m for p, fact in facts.items() if (m := fact.measures.get(kind.key))}
+        if len(stated) < 3:
+            continue
+        clash = conflict(dimension, {pair: (m.low, m.high) for pair, m in stated.items()})
+        if kind is Tau and not clash and not any(facts[pair].has_ties for pair in stated):
+            # Round a single cycle, any law's taus are those of some Gaussian copula.
+            sines = {
+                p: tuple(np.sin(np.pi / 2 * np.array([m.low, m.high]))) for p, m in stated.items()
+            }
+            clash = conflict(dimension, sines)
+            clash *= set(Counter(k for pair in clash for k in pair).values()) == {2}
+        if clash:
+            claims = "; ".join(f"{stated[pair]} {facts[pair].between}" for pair in clash)
+            raise WorstCaseError(
+                f"These cannot all hold: {claims}. {NO_LAW}. Weaken one, or give it a range."
+            )

@@ -1,0 +1,144 @@
+"""Knowledge from a correlation matrix, or from paired observations."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from vines.variates import Ties
+from worstcase.core.errors import WorstCaseError, about
+from worstcase.core.files.table import columns_of, source_name
+from worstcase.problem.knowledge.matrix import read_matrix
+from worstcase.problem.knowledge.measures import MEASURES, Measure, Source, Tau
+from worstcase.problem.margins import as_margin
+
+Known = dict[tuple[str, str], list[Measure]]
+
+_LIMIT_NOTE = (
+    "A tail coefficient is a limit, which no finite sample can fix. Its range comes from the most "
+    "extreme rows, and assumes that the dependence grows no stronger beyond them."
+)
+
+
+class TableWarning(UserWarning):
+    """Something about how a table was read, which results mention too."""
+
+
+def from_matrix(
+    matrix: Any,
+    names: Iterable[str],
+    measure: type[Measure],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Known:
+    """A fixed value of `measure` for each pair that `matrix` fills in.
+
+    `matrix` is a CSV or xlsx file or a DataFrame, labelled with some of the input `names`, or an
+    array in their order. It may be full or one triangle; a blank, None or NaN means unknown.
+    A constant input may have a row of zeros. Hidden cells are read, with a warning.
+
+    >>> import worstcase as wc
+    >>> wc.knowledge.from_matrix([[1, None], [0.4, 1]], ["a", "b"], wc.Pearson)
+    {('a', 'b'): [Pearson(0.4)]}
+    """
+    inputs, names, known = names, list(names), Known()
+    _check_measures([measure])
+    values, notes = read_matrix(matrix, names, sheet, decimal)
+    notes += _constants([name for k, name in enumerate(names) if values[k, k] == 0], inputs)
+    for (i, a), (j, b) in combinations(enumerate(names), 2):
+        if not np.isnan(values[i, j]):
+            with about(f'{source_name(matrix, "The matrix")}, "{a}" and "{b}"'):
+                known[a, b] = [measure(values[i, j])]
+    return _noted(known, notes)
+
+
+def from_observations(
+    observations: Any,
+    names: Iterable[str],
+    measures: Sequence[type[Measure]] = (Tau,),
+    *,
+    confidence: float = 0.95,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Known:
+    """For each pair of `names`, the confidence interval of each of `measures`, as a range.
+
+    `observations` is a CSV or xlsx file, a DataFrame or a dict, with a column for each name. A pair
+    uses the rows in which both of its cells are filled. A warning says how many rows are left
+    out, and so does every result.
+    """
+    names, known, source = list(names), Known(), source_name(observations, "the observations")
+    _check_measures(measures)
+    if len(set(names)) < 2:
+        raise WorstCaseError("Paired observations need at least two columns.")
+    columns, notes = columns_of(observations, names, sheet, decimal)
+    for k in np.flatnonzero(np.isnan(columns).all(axis=1)):
+        raise WorstCaseError(f'Column "{names[k]}" of {source} holds no numbers.')
+    for (a, x), (b, y) in combinations(zip(names, columns, strict=True), 2):
+        filled = ~(np.isnan(x) | np.isnan(y))
+        with about(f'"{a}" and "{b}" in {source}'):
+            found = [kind.estimate(x[filled], y[filled], confidence) for kind in measures]
+        ranges = ((round(e.low, 4), round(e.high, 4)) for e in found)
+        known[a, b] = [kind(*ends) for kind, ends in zip(measures, ranges, strict=True)]
+        ties = {a: Ties.of_sample(x[filled]), b: Ties.of_sample(y[filled])}
+        for measure in known[a, b]:
+            measure.source = Source((_LIMIT_NOTE,) * measure.key.endswith("tail"), ties)
+    return _noted(known, _gaps(columns, source) + notes)
+
+
+def _gaps(columns: Array, source: str) -> list[str]:
+    empty = np.isnan(columns)
+    if not empty.any():
+        return []
+    cells = f"{empty.sum():,} of the {empty.size:,} cells used from {source} are empty"
+    rows = f"{empty.any(axis=0).sum():,} of the {empty.shape[1]:,} rows"
+    if len(columns) == 2:
+        return [f"{cells}, so {rows} are left out."]
+    most = max((a | b).sum() for a, b in combinations(empty, 2))
+    return [
+        f"{cells}, so {rows} are left out of at least one pair, and at most {most:,} of any one. "
+        "Each pair rests on the rows where both of its cells are filled."
+    ]
+
+
+def _constants(constants: list[str], inputs: Iterable[str]) -> list[str]:
+    """Notes on the inputs that have no variance in the matrix, unless they are known to be so."""
+    if not isinstance(inputs, Mapping):
+        return [
+            f'The matrix shows "{name}" as a constant, so it says nothing of its dependence.'
+            for name in constants
+        ]
+    for name in constants:
+        if as_margin(name, inputs[name]).is_random:
+            raise WorstCaseError(
+                f'The matrix shows "{name}" as a constant, but the input is random: "{name}" with '
+                "itself must be 1. Leave its cells blank if its correlations are unknown."
+            )
+    return []
+
+
+def _noted(known: Known, notes: list[str]) -> Known:
+    """`known`, with `notes` told to the caller now, and to the reader of every result later."""
+    if notes:
+        note = " ".join(notes)
+        for measures in known.values():
+            source = measures[0].source
+            measures[0].source = source._replace(notes=(note, *source.notes))
+        warnings.warn(note, TableWarning, stacklevel=3)
+    return known
+
+
+def _check_measures(measures: object) -> None:
+    if not (
+        isinstance(measures, Sequence)
+        and measures
+        and all(m in MEASURES.values() for m in measures)
+    ):
+        raise WorstCaseError(
+            "A measure is one of the classes Tau, Spearman, Pearson, UpperTail and LowerTail, "
+            f"and measures is a list of them; got {measures!r}."
+        )

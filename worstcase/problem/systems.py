@@ -1,0 +1,92 @@
+"""Series and parallel systems of limit states, as models. A limit state fails below 0."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.errors import WorstCaseError
+from worstcase.problem.signature import read_signature
+
+_INFINITE = 1e100
+"""Stands for a part's infinite value, which says that a mode cannot occur. Its square is finite."""
+
+
+class System:
+    def __init__(self, kind: str, parts: tuple[Callable[..., Any], ...]) -> None:
+        if not parts or not all(map(callable, parts)):
+            raise WorstCaseError(f"{kind} takes functions, as {kind}(first, second).")
+        self.__name__, self.kind, self.parts = f"a {kind} system", kind, parts
+        # The parts in the order written, with those of any inner system in its place.
+        self.limit_states: list[Callable[..., Any]] = [
+            one
+            for part in parts
+            for one in (part.limit_states if isinstance(part, System) else [part])
+        ]
+        self._keywords: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
+
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self.kind, *self.parts
+
+    def check(self, names: Sequence[str]) -> None:
+        for number, part in enumerate(self.limit_states, 1):
+            if doubt := read_signature(part, names, f"Limit state {number}").near_miss:
+                warnings.warn(doubt, stacklevel=4)
+
+    def alone(self, k: int) -> Callable[..., Array]:
+        """Limit state `k` as a model, called just as the system calls it."""
+        return lambda **columns: np.nan_to_num(
+            self._call_part(k, columns).astype(float),
+            nan=np.nan,
+            posinf=_INFINITE,
+            neginf=-_INFINITE,
+        )
+
+    def combine(self, values: Iterator[Array]) -> Array:
+        """The output, from the value of each of `limit_states` in turn."""
+        own = [p.combine(values) if isinstance(p, System) else next(values) for p in self.parts]
+        return np.min(own, axis=0) if self.kind == "series" else np.max(own, axis=0)
+
+    def __call__(self, /, **columns: Array) -> Array:
+        return self.combine(self._call_part(k, columns) for k in range(len(self.limit_states)))
+
+    def _call_part(self, k: int, columns: dict[str, Array]) -> Array:
+        """One limit state, on copies of the inputs that it names, or else on an array of all."""
+        part, names = self.limit_states[k], tuple(columns)
+        if names not in self._keywords:
+            self._keywords[names] = [
+                read_signature(one, names, "A limit state").keywords for one in self.limit_states
+            ]
+        named = {name: np.array(columns[name], float) for name in self._keywords[names][k]}
+        value = np.asarray(part(**named) if named else part(np.stack([*columns.values()], axis=-1)))
+        shape = np.shape(columns[names[0]])
+        if value.size != np.prod(shape):
+            raise ValueError(
+                f"limit state {k + 1} returned shape {value.shape}, not {shape}"
+                + ("" if named else "; it names no input, so it got the array of them all")
+            )
+        return value.reshape(shape)
+
+
+def system_in(model: Callable[..., Any]) -> System | None:
+    """The system that `model` is, or that it loads from a study's file."""
+    system = getattr(model, "wrapped", model)
+    return system if isinstance(system, System) else None
+
+
+def series(*limit_states: Callable[..., Any]) -> System:
+    """A model that is below 0 when any of `limit_states` is. Each may take only some inputs.
+
+    >>> import worstcase as wc
+    >>> wc.series(lambda r, s: r - s, lambda s: 3 - s)(r=5, s=4).item()
+    -1.0
+    """
+    return System("series", limit_states)
+
+
+def parallel(*limit_states: Callable[..., Any]) -> System:
+    """A model that is below 0 when all of `limit_states` are. Each may take only some inputs."""
+    return System("parallel", limit_states)

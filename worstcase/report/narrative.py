@@ -1,0 +1,96 @@
+"""The answer in plain words."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import accumulate
+
+from worstcase.core.estimate import Estimate
+from worstcase.core.quantities import Probability
+from worstcase.core.text import number, pair_label
+from worstcase.problem.knowledge.measures import MEASURES
+from worstcase.report.summary import no_effect
+from worstcase.results.result import Known, Result
+
+_MOST = 0.7
+_FEW = 5
+
+
+def answer(result: Result) -> list[str]:
+    """Paragraphs: the two values, the pairs behind the difference, and what to measure first."""
+    start, end = result.independent, result.worst
+    gap = end.value - start.value
+    order = ", apart from their order" * bool(result.ordered)
+    opening = (
+        f"If the inputs are independent{order}, the {result.quantity} is {_plain(start, gap)}."
+    )
+    worst = "the worst dependence found" + " that agrees with what is known" * bool(result.known)
+    opening += f" Under {worst}, it is {_plain(end, gap)}"
+    if not result.influence and not (end.low > start.high or end.high < start.low):
+        return [f"{opening}.", no_effect(result)]
+    change = f"{'higher' if gap > 0 else 'lower'} by {number(abs(gap), 3)}"
+    if isinstance(result.quantity, Probability) and end.value > 2 * start.value and start.low > 0:
+        change = f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
+    advice = _measure_first(result) if result.influence else no_effect(result)
+    return [
+        f"{opening}: {change}.",
+        *([_few_pairs(result, gap)] if gap and result.steps else []),
+        advice,
+    ]
+
+
+def statement(known: Known) -> str:
+    parts = [str(MEASURES[key](*ends)) for key, ends in known.ranges.items()]
+    return "; ".join(parts + [f"copula {' or '.join(known.families)}"] * bool(known.families))
+
+
+def python_call(result: Result) -> str:
+    keywords = [f"{k}={v!r}" for k, v in asdict(result.settings).items() if v is not None]
+    return f"wc.search(problem, wc.{result.quantity!r}, {', '.join(keywords)})"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 2 else items)
+
+
+def _plain(estimate: Estimate, spread: float = 0) -> str:
+    if estimate.value == 0 == estimate.low < estimate.high:
+        return f"at most {number(estimate.high, 2)}"
+    return min(estimate._digits(1)[0], number(estimate.value, 4, spread), key=len)
+
+
+def _few_pairs(result: Result, gap: float) -> str:
+    values = [result.independent.value, *(step.value for step in result.steps)]
+    gains = {
+        step: (step.value - before) / gap
+        for step, before in zip(result.steps, values, strict=False)
+    }
+    steps = sorted(gains, key=gains.__getitem__, reverse=True)
+    shares = list(accumulate(map(gains.__getitem__, steps)))
+    needed = next(count for count, share in enumerate(shares, 1) if share >= _MOST)
+    count = min(needed, _FEW)
+    pairs = listed([pair_label(step.pair, step.given) for step in steps[:count]])
+    share = "all" if shares[count - 1] > 0.995 else f"{shares[count - 1]:z.0%}"
+    if needed == 1:
+        return f"One pair makes {share} of the difference: {pairs}."
+    if needed <= _FEW:
+        return f"Together, {count} pairs make {share} of the difference: {pairs}."
+    return (
+        f"The difference is spread widely: it takes {needed} pairs to make {_MOST:.0%} of it. "
+        f"The first {count} make {share}: {pairs}."
+    )
+
+
+def _measure_first(result: Result) -> str:
+    ((a, b), share), *others = result.influence.items()
+    if share.low <= 0:
+        return "No single pair stands out from the sampling error, so none can be measured first."
+    whole = "the difference" if result.baseline == result.independent else "what is left open"
+    text = (
+        f"Measure first how {a} and {b} move together: alone, that pair can cause "
+        f"{share.value:.0%} of {whole}."
+    )
+    rivals = [pair_label(pair) for pair, other in others if other.high >= share.value]
+    if rivals:
+        who = listed(rivals) if len(rivals) <= 3 else f"{len(rivals)} other pairs"
+        text += f" Within the sampling error, {who} could matter as much."
+    return text

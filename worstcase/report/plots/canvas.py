@@ -1,0 +1,73 @@
+"""What the figures share: their axes, their colours, and labels for inputs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from worstcase.core.errors import WorstCaseError
+from worstcase.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+WORST, INDEPENDENT = "#b2182b", "#555555"
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""Text options that keep a name such as $a_$ from being read as mathematics."""
+
+_LONGEST = 22
+_OFFSCREEN = "worstcase-offscreen"
+
+
+def offscreen_axes() -> Axes:
+    """Axes for a file: pyplot does not know them, so no window opens and no notebook shows them."""
+    from matplotlib.figure import Figure
+
+    return Figure(layout="constrained").add_subplot(label=_OFFSCREEN)
+
+
+def new_axes(ax: Axes | None, width: float = 7, height: float = 4) -> Axes:
+    """`ax`, or new axes of this size. Those from `offscreen_axes` take the size too."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(figsize=(width, height), layout="constrained").add_subplot()
+    elif ax.get_label() == _OFFSCREEN and (figure := ax.get_figure(root=True)):
+        figure.set_size_inches(width, height)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def check_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise WorstCaseError(
+            f"This figure takes the Result of a search, not one of type {type(result).__name__}."
+        )
+
+
+def short_names(result: Result) -> dict[str, str]:
+    """A label for each input: one line, cut in the middle if long, and numbered if that clashes."""
+    check_result(result)
+    labels = {name: shorten(name) for name in result.names}
+    uses = Counter(labels.values())
+    return {
+        name: label if uses[label] == 1 else f"{label} #{number}"
+        for number, (name, label) in enumerate(labels.items(), 1)
+    }
+
+
+def shorten(name: str) -> str:
+    line = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    return line if len(line) <= _LONGEST else f"{line[: _LONGEST - 9]}…{line[-8:]}"
+
+
+def sentence(text: object) -> str:
+    return str(text)[0].upper() + str(text)[1:]
+
+
+def say(ax: Axes, message: str) -> Axes:
+    """Show `message` in place of a figure that has nothing to draw."""
+    ax.text(0.5, 0.5, message, ha="center", va="center", wrap=True, transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax

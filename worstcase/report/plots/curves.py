@@ -1,0 +1,152 @@
+"""Figures of the quantity and the output: against tau, step by step, and in the tail."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from worstcase.core.estimate import TILTED
+from worstcase.core.quantities import ExpectedShortfall, Probability, Quantile
+from worstcase.core.text import copula_label, number, pair_label
+from worstcase.report.plots.canvas import (
+    INDEPENDENT,
+    LITERAL,
+    WORST,
+    check_result,
+    new_axes,
+    say,
+    sentence,
+    short_names,
+    shorten,
+)
+from worstcase.report.summary import ladder as rungs
+from worstcase.results.result import Result
+from worstcase.results.sweep import Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STYLES = {0: ("-", "o"), 90: ("-", "^"), 180: ("--", "s"), 270: ("--", "v")}
+_FAMILY_ORDER = ("gaussian", "clayton", "gumbel", "student(4)", "frank", "joe")
+_STEPS_SHOWN = 30
+
+
+def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
+    """The quantity against Kendall's tau, by family and rotation, with 95% bands.
+
+    For a search's result, the pair is the most influential one.
+    """
+    if isinstance(result, Sweep):
+        found, names = result, [shorten(name) for name in result.pair]
+    else:
+        labels = short_names(result)
+        found, names = result.sweep, [labels[name] for name in result.sweep.pair]
+    ax = new_axes(ax)
+    families = list(dict.fromkeys([*_FAMILY_ORDER, *(curve.family for curve in found.curves)]))
+    for curve in found.curves:
+        colour, (line, marker) = f"C{families.index(curve.family)}", _STYLES[curve.rotation]
+        low, high = np.array([(point.low, point.high) for point in curve.estimates]).T
+        ax.fill_between(curve.taus, low, high, color=colour, alpha=0.12, linewidth=0)
+        label = copula_label(curve.family, curve.rotation)
+        ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
+    if isinstance(found.quantity, Probability):
+        _log_if_wide(ax.set_yscale, [value for curve in found.curves for value in curve.values])
+    ax.axhline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
+    ax.set_xlabel(
+        f"Kendall's tau of {pair_label(names)}{' (conditional)' * bool(found.given)}", **LITERAL
+    )
+    ax.set_ylabel(sentence(found.quantity))
+    columns = 1 + len(found.curves) // 18
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, ncols=columns)
+    return ax
+
+
+def trace(result: Result, ax: Axes | None = None) -> Axes:
+    """The quantity as the pairs are linked, one row for each step."""
+    names, steps = short_names(result), result.steps
+    shown = steps if len(steps) <= _STEPS_SHOWN else steps[: _STEPS_SHOWN - 1]
+    labels = ["independent"] + [
+        "+ " + pair_label([names[name] for name in step.pair]) + " (conditional)" * bool(step.given)
+        for step in shown
+    ]
+    values = [result.independent.value, *(step.value for step in shown)]
+    if len(shown) < len(steps):
+        labels.append(f"+ {len(steps) - len(shown)} more pairs")
+        values.append(result.worst.value)
+    ax = new_axes(ax, height=max(1 + 0.24 * len(values), 2.2))
+    ax.plot(values, range(len(values)), "o-", color=WORST, ms=5)
+    ax.axvspan(result.worst.low, result.worst.high, color=WORST, alpha=0.15)
+    ax.axvspan(result.independent.low, result.independent.high, color=INDEPENDENT, alpha=0.15)
+    if result.baseline != result.independent:
+        ax.axvline(result.baseline.value, color=INDEPENDENT, ls=":", label="Least dependence known")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9)
+    ax.set_yticks(range(len(values)), labels, fontsize=9, **LITERAL)
+    ax.set_ylim(len(values) - 0.5, -0.5)
+    ax.set_xlabel(sentence(result.quantity))
+    ax.locator_params(axis="x", nbins=5)
+    if isinstance(result.quantity, Probability):
+        _log_if_wide(ax.set_xscale, values)
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def ladder(result: Result, ax: Axes | None = None) -> Axes:
+    """From independence to the limit over all copulas, for a search with `bounds=True`."""
+    check_result(result)
+    ax = new_axes(ax, height=2.4)
+    if not result.ladder:
+        return say(ax, "This result has no bounds. Search with bounds=True.")
+    labels, values = zip(*rungs(result).items(), strict=True)
+    ax.hlines(range(len(values)), values[0], values, color=WORST, alpha=0.4, lw=4)
+    ax.plot(values, range(len(values)), "o", color=WORST)
+    ax.set_yticks(
+        range(len(values)),
+        [f"{label}: {number(value)}" for label, value in zip(labels, values, strict=True)],
+        fontsize=9,
+    )
+    ax.set(ylim=(len(values) - 0.5, -0.5), xlabel=sentence(result.quantity))
+    ax.locator_params(axis="x", nbins=5)
+    if isinstance(result.quantity, Probability):
+        _log_if_wide(ax.set_xscale, values)
+    return ax
+
+
+def tails(result: Result, ax: Axes | None = None) -> Axes:
+    """The output's tail under independence and under the worst law, on a logarithmic scale."""
+    check_result(result)
+    ax, quantity, levels = new_axes(ax), result.quantity, np.array(result._tails.levels)
+    lower = quantity.in_lower_tail
+    beyond = levels if lower else 1 - levels
+    at_level = isinstance(quantity, Quantile | ExpectedShortfall)
+    # Far past the level asked for, or in the other tail, a long tail would flatten the rest.
+    rows = (beyond <= 0.9) & (beyond >= (quantity.tail / 50 if at_level else 0))
+    for values, colour, label in (
+        (result._tails.independent, INDEPENDENT, "Independent"),
+        (result._tails.worst, WORST, "Worst law found"),
+    ):
+        ax.semilogy(np.array(values)[rows], beyond[rows], color=colour, label=label)
+    for found, colour in ((result.independent, INDEPENDENT), (result.worst, WORST)):
+        if found.method == TILTED:  # beyond the end of the curve
+            x, y = (
+                (quantity.threshold, found.value)
+                if isinstance(quantity, Probability)
+                else (found.value, quantity.tail)
+            )
+            ax.plot(x, y, "o", color=colour)
+    if at_level:
+        ax.axhline(quantity.tail, color="black", ls=":", lw=1, label="Level asked for")
+    elif isinstance(quantity, Probability):
+        ax.axvline(quantity.threshold, color="black", ls=":", lw=1, label="Threshold")
+    ax.set_xlabel("Output")
+    ax.set_ylabel(f"Probability of a {'lower' if lower else 'higher'} output")
+    ax.grid(alpha=0.25)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return ax
+
+
+def _log_if_wide(set_scale: Callable[[str], None], probabilities: Sequence[float]) -> None:
+    positive = [value for value in probabilities if value > 0]
+    if positive and max(positive) > 30 * min(positive):
+        set_scale("log")

@@ -1,0 +1,180 @@
+"""A result in brief, for a terminal or a program."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import asdict
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from worstcase.core.text import copula_label, number, pair_label, table
+
+if TYPE_CHECKING:
+    from worstcase.core.estimate import Estimate
+    from worstcase.results.result import Result
+
+STOP_REASONS = {
+    "no_gain": "no further pair gave a real gain",
+    "max_pairs": "max_pairs was reached",
+    "budget": "the budget ran out",
+    "all_pairs": "every allowed pair is linked",
+    "bayes": "the optimiser's evaluations were spent",
+    "grid": "the whole grid was tried",
+}
+
+_VERDICTS = {
+    "quantitative": "the knowledge is quantitative, enough to fix the probability (up to 1.5)",
+    "qualitative": "the knowledge is qualitative, enough for the order of magnitude (up to 10)",
+    "insufficient": "the knowledge does not even fix the order of magnitude (above 10)",
+}
+
+_STEPS_SHOWN = 12
+_PAIRS_SHOWN = 6
+
+
+def summary(result: Result) -> str:
+    lines = [f"{headline(result)}, with 95% intervals"]
+    lines += table([(law, str(estimate)) for law, estimate in laws(result).items()])
+    if result.emulation:
+        lines += ["", textwrap.fill(emulation(result), 88)]
+    for warning in result.warnings:
+        lines += ["", textwrap.fill(f"Warning: {warning}", 88)]
+    if result.steps:
+        lines += ["", "Linked pairs, in order of selection"]
+        steps = [
+            (
+                pair_label(step.pair, step.given),
+                copula_label(step.family, step.rotation),
+                f"{step.tau:+.3f}",
+                number(step.value, spread=result.worst.value - result.independent.value),
+            )
+            for step in result.steps[:_STEPS_SHOWN]
+        ]
+        lines += table([("pair", "copula", "tau", "value"), *steps])
+        lines += _rest(len(result.steps) - _STEPS_SHOWN, "steps")
+    if result.influence and not any(share.low for share in result.influence.values()):
+        lines += ["", "No single pair has a clear effect alone; it takes several together."]
+    elif result.influence:
+        lines += ["", "Influence: the share of the gap that a pair reaches alone"]
+        lines += table(
+            [
+                (pair_label(pair), f"{share.value:.3f} [{share.low:.3f}, {share.high:.3f}]")
+                for pair, share in islice(result.influence.items(), _PAIRS_SHOWN)
+            ]
+        )
+        lines += _rest(len(result.influence) - _PAIRS_SHOWN, "influence")
+    else:
+        lines += ["", no_effect(result)]
+    if result.ladder:
+        rungs = [(label, number(value, 5)) for label, value in ladder(result).items()]
+        lines += ["", "From independence to the worst there is", *table(rungs)]
+        lines.append(textwrap.fill(result.ladder.assumption, 88))
+    for law, found in result.approximations.items():
+        lines += ["", f"Under the {law} law, by {found}"]
+    for paragraph in assessment(result):
+        lines += ["", textwrap.fill(paragraph, 88)]
+    return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])
+
+
+def as_data(result: Result) -> dict[str, Any]:
+    """The summary for a program to read."""
+    return {
+        "quantity": str(result.quantity),
+        "independent": asdict(result.independent),
+        "emulation": result.emulation and asdict(result.emulation),
+        "ladder": result.ladder and asdict(result.ladder),
+        "approximations": {law: asdict(found) for law, found in result.approximations.items()},
+        "baseline": asdict(result.baseline),
+        "assessment": result.assessment
+        and asdict(result.assessment) | {"verdict": result.assessment.verdict},
+        "worst": asdict(result.worst),
+        "steps": list(map(asdict, result.steps)),
+        "influence": [{"pair": pair, **asdict(share)} for pair, share in result.influence.items()],
+        "warnings": result.warnings,
+        "stop_reason": result.stop_reason,
+        "model_calls": result.model_calls,
+        "settings": asdict(result.settings),
+    }
+
+
+def laws(result: Result) -> dict[str, Estimate]:
+    """The values to show, by the name of their law."""
+    shown = {"independent, in order" if result.ordered else "independent": result.independent}
+    if result.baseline != result.independent:
+        shown["least dependence known"] = result.baseline
+    return shown | {"worst found": result.worst}
+
+
+def emulation(result: Result) -> str:
+    if not (found := result.emulation):
+        return ""
+    independent, worst = (number(found.error[law], 2) for law in ("independent", "worst"))
+    return (
+        f"This rests on an emulator of {found.runs:,} true runs. "
+        f"Checked on {found.held_out:,} runs "
+        f"that it had not seen, its error is put at {independent} under independence and {worst} "
+        "under the worst law. The two values' intervals and the influences include that."
+    )
+
+
+def ladder(result: Result) -> dict[str, float]:
+    """The values from independence to the limit over all copulas, by what each stands for."""
+    assert result.ladder
+    rungs = {"independence": result.independent.value}
+    if result.ladder.vine != result.worst:
+        most = result.settings.max_pairs
+        limits = ["under the knowledge"] * bool(result.known or not most)
+        limits += [f"with max_pairs={most}"] * bool(most)
+        rungs[f"worst {', '.join(limits)}"] = result.worst.value
+    rungs |= {
+        "worst vine": result.ladder.vine.value,
+        "attained over all copulas": result.ladder.attained,
+    }
+    return rungs if result.ladder.limit is None else rungs | {"limit": result.ladder.limit}
+
+
+def no_effect(result: Result) -> str:
+    what = "The dependence left open by what is known" if result.known else "Dependence"
+    return f"{what} has no detectable effect in this search, so no pair is ranked."
+
+
+def assessment(result: Result) -> list[str]:
+    """Whether the knowledge is enough and what to learn next, if that was assessed."""
+    if not (found := result.assessment):
+        return []
+    spread = found.largest.value - found.smallest.value
+    low, high = (number(e.value, spread=spread) for e in (found.smallest, found.largest))
+    text = f"Over the laws found that agree with what is known, values run from {low} to {high}."
+    if found.verdict and found.ratio:
+        ratio = (
+            f"a ratio of {number(found.ratio, 3)}" if found.smallest.value else "no finite ratio"
+        )
+        text += f" That is {ratio}: {_VERDICTS[found.verdict]}."
+    lessons = "; ".join(
+        f"{number(lesson.worst.value, spread=spread)} for {pair_label(lesson.pair)}"
+        for lesson in found.if_independent
+    )
+    advice = f"If one pair were shown to be independent, the worst value would be {lessons}."
+    return [text, advice] if lessons else [text]
+
+
+def headline(result: Result) -> str:
+    return f"{'Largest' if result.settings.sense == 'max' else 'Smallest'} {result.quantity}"
+
+
+def scope(result: Result) -> str:
+    """What was searched, and why the search stopped."""
+    settings, count = result.settings, len(result.pairs)
+    families = ", ".join(family.capitalize() for family in settings.families)
+    method = f"{settings.grid} grid" if settings.grid else settings.method
+    limits = ", within what is known" * bool(result.known or result.ordered)
+    return (
+        f"Searched: vines of {families} copulas on {count:,} pair{'s' * (count != 1)}{limits} "
+        f"({method}, seed {settings.seed}, {result.model_calls:,} model rows). "
+        f"Stopped because {STOP_REASONS[result.stop_reason]}. "
+        "A joint law outside this search may be worse."
+    )
+
+
+def _rest(count: int, attribute: str) -> list[str]:
+    return [f"  and {count:,} more in .{attribute}"] if count > 0 else []

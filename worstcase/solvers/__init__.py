@@ -1,0 +1,1 @@
+"""The ways to find a bad joint law. Everything here but validation runs on the search's draws."""

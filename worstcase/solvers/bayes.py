@@ -1,0 +1,51 @@
+"""Bayesian optimisation of the leading pairs' taus, with scikit-optimize."""
+
+import warnings
+from contextlib import suppress
+
+from vines import Pair, Vine
+from worstcase.engine.evaluator import BudgetSpent
+from worstcase.solvers.shared.objective import Objective
+
+MOST_PAIRS = 10
+
+
+def bayes_search(objective: Objective, pairs: list[Pair]) -> tuple[Vine, str]:
+    """The worst vine found on `pairs`, all of one family, and the reason for stopping."""
+    from skopt import Optimizer
+    from skopt.space import Categorical, Real
+
+    objective.evaluator.announce("Bayesian optimisation")
+    space, n = objective.space, objective.sizes.racing[2]
+    paths, frame = space.grid.paths, space.framed(pairs)
+    # The range runs past the ends, so that they are drawn: the worst case is often there.
+    dimensions = [Real(-1.15, 1.15) for _ in pairs] + [Categorical(range(len(paths)))] * (
+        len(paths) > 1
+    )
+    optimizer = Optimizer(
+        dimensions,
+        n_initial_points=10 + len(pairs) + len(paths),
+        initial_point_generator="lhs",
+        acq_func="EI",
+        acq_optimizer="sampling",
+        acq_optimizer_kwargs={"n_points": 3000},
+        random_state=objective.seed % 2**32,
+    )
+    tried, reason = {objective.baseline: objective.of_vine(objective.baseline, n)}, "budget"
+    with (
+        suppress(BudgetSpent),
+        objective.evaluator.holding_back(objective.sizes.step_rows),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", module="skopt|sklearn")
+        for _ in range(30 + 4 * len(pairs) + 2 * len(paths)):
+            point = optimizer.ask()
+            path = paths[point[-1]] if len(paths) > 1 else paths[0]
+            vine = space.with_taus(frame, path, dict(zip(pairs, map(float, point), strict=False)))
+            tried[vine] = objective.of_vine(vine, n)
+            optimizer.tell(point, -tried[vine])
+        reason = "bayes"
+    best = space.constraints.exactly(max(tried, key=tried.__getitem__))
+    return best if best and objective.is_worse(
+        best, objective.baseline
+    ) else objective.baseline, reason

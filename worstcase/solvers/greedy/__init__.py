@@ -1,0 +1,1 @@
+"""The greedy search: a vine grown pair by pair."""

@@ -1,0 +1,1 @@
+"""What the searches over vines share: moves, objectives, racing, screening and validation."""

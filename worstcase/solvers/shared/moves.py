@@ -1,0 +1,153 @@
+"""The moves that a search may make: the grid of copulas, narrowed to what is known."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from vines import END, Copula, Edge, FamilyPath, Pair, PairCopula, Path, Vine
+from worstcase.engine.workspace import Trial
+from worstcase.solvers.shared.constraints import Constraints
+from worstcase.solvers.shared.copula_grid import CopulaGrid
+
+MOST_CARRIED = 24
+"""An edge under more conditional known pairs than this keeps its family, to save time."""
+
+
+class Move(NamedTuple):
+    """A change to a vine: `copula` on `pair`. None is independence."""
+
+    pair: Pair
+    copula: Copula | None
+
+
+class SearchSpace:
+    def __init__(self, grid: CopulaGrid, constraints: Constraints, baseline: Vine) -> None:
+        self.grid, self.constraints, self.baseline = grid, constraints, baseline
+        self._carried = {pair: constraints.carries(pair) for pair in constraints.frame.edges}
+        self._settled: Callable[..., Vine | None] = lru_cache(2048)(
+            lambda vine, move: constraints.settle(vine, {move.pair: self._place(move)})
+        )
+
+    @property
+    def fixed_families(self) -> int:
+        return sum(count > MOST_CARRIED for count in self._carried.values())
+
+    def added(self, vine: Vine) -> int:
+        """The linked pairs that `max_pairs` counts: those that the knowledge does not link."""
+        return len(vine.linked.keys() - self.baseline.linked)
+
+    def is_free(self, pair: Pair) -> bool:
+        return pair not in self.constraints.paths and not self._carried.get(pair)
+
+    def is_quick(self, pair: Pair) -> bool:
+        """Whether a change to the pair needs no other edge, and no ordered copula, to be solved."""
+        edge, paths = self.constraints.frame.edges.get(pair), self.constraints.paths.get(pair)
+        bound = paths and edge and not edge.given and isinstance(paths[0], FamilyPath)
+        return self.is_free(pair) or bool(bound and not self._carried[pair])
+
+    def tied_groups(self, vine: Vine) -> list[int]:
+        """For each input, a label that it shares with those that move as one with it."""
+        tied = [
+            edge
+            for edge in vine.linked.values()
+            if not edge.given
+            and isinstance(edge.copula, PairCopula)
+            and abs(edge.copula.tau) >= END
+        ]
+        return Vine.from_edges(vine.dimension, tied).components()
+
+    def framed(self, pairs: Iterable[Pair]) -> Vine:
+        """The baseline, with a place for each of `pairs`."""
+        frame = self.baseline
+        for pair in pairs:
+            frame = frame if pair in frame.edges else frame.link(pair, None)
+        return frame
+
+    def with_taus(
+        self, frame: Vine, path: Path, taus: Mapping[Pair, float], keep_known: bool = False
+    ) -> Vine:
+        """`frame` with these edges' taus on `path`, or as near as the knowledge allows.
+
+        With `keep_known`, a known pair that is linked keeps its family.
+        """
+        wishes = {}
+        for pair, tau in taus.items():
+            own = self.constraints.paths.get(pair, [path])
+            if keep_known and pair in self.constraints.paths and pair in frame.linked:
+                own = [self.constraints.place(frame.edges[pair])[0]]
+            wishes[pair] = path if path in own else own[0], tau
+        return self.constraints.settle(frame, wishes) or self.baseline
+
+    def options(self, vine: Vine, pair: Pair, whole_grid: bool) -> list[Move]:
+        if self.is_free(pair):
+            return [Move(pair, c) for c in (self.grid.whole if whole_grid else self.grid.probes)]
+        moves, paths = [self.current(vine, pair)], self.paths(vine, pair)
+        for path in paths:
+            inner = self.grid.positions if whole_grid else [-1, 1, *[0] * (path == paths[0])]
+            moves += self.along(vine, pair, path, inner)
+        return list(dict.fromkeys(moves))
+
+    def current(self, vine: Vine, pair: Pair) -> Move:
+        copula = vine.edges[pair].copula if pair in vine.edges else None
+        assert isinstance(copula, Copula | None)
+        return Move(pair, copula)
+
+    def neighbours(self, vine: Vine, move: Move, step: float) -> list[Move]:
+        """The moves on the same path that are `step` away, or as far as is possible."""
+        path, position = self._place(move)
+        if abs(position) == path.end:
+            position = round(position)
+        found = self.along(vine, move.pair, path, [position - step, position + step])
+        return [
+            near for near in found if near != move and (near.copula or not self.is_free(near.pair))
+        ]
+
+    def at_end(self, vine: Vine, move: Move) -> bool:
+        return move in self.along(vine, move.pair, self._place(move)[0], [-1, 1])
+
+    def plain_twin(self, vine: Vine, move: Move) -> Move:
+        """The strongest move of the plainest family, on `move`'s side of independence."""
+        if self.is_free(move.pair):
+            return Move(move.pair, move.copula and self.grid.plain_twin(move.copula))
+        position, plain = self._place(move)[1], self.paths(vine, move.pair)[0]
+        ends = self.along(vine, move.pair, plain, [-1, 1])
+        return min(ends, key=lambda end: abs(self._place(end)[1] - position), default=move)
+
+    def apply(self, vine: Vine, move: Move) -> Vine | None:
+        """The vine after `move`, or None if no conditional edges can then meet the knowledge."""
+        if self.is_free(move.pair):
+            return vine.link(*move)
+        return self._settled(vine, move)
+
+    def trials(self, vine: Vine, moves: Iterable[Move]) -> tuple[list[Move], list[Trial]]:
+        """The moves that are possible, in the order of the trials that run them."""
+        stacks: dict[Pair, list[PairCopula]] = {}
+        possible, trials = [], []
+        for move in moves:
+            if self.is_free(move.pair) and isinstance(move.copula, PairCopula):
+                stacks.setdefault(move.pair, []).append(move.copula)
+            elif after := self.apply(vine, move):
+                possible.append(move)
+                trials.append(Trial(after))
+        for pair, copulas in stacks.items():
+            copulas.sort(key=lambda copula: copula.family.name)
+            possible += [Move(pair, copula) for copula in copulas]
+            trials.append(Trial(vine, pair, copulas))
+        return possible, trials
+
+    def _place(self, move: Move) -> tuple[Path, float]:
+        return self.constraints.place(Edge(move.pair, 0, move.copula))
+
+    def paths(self, vine: Vine, pair: Pair) -> Sequence[Path]:
+        if self._carried.get(pair, 0) > MOST_CARRIED:
+            return [self.constraints.place(vine.edges[pair])[0]]
+        return self.constraints.paths.get(pair, self.grid.paths)
+
+    def along(self, vine: Vine, pair: Pair, path: Path, positions: Iterable[float]) -> list[Move]:
+        span = self.constraints.span(vine, pair, path)
+        if span is None:
+            return []
+        if span[1] - span[0] < 0.004:  # a fixed value, solved from either side
+            span = (span[1],) * 2
+        inside = dict.fromkeys(min(max(position, span[0]), span[1]) for position in positions)
+        return [Move(pair, path.at(position)) for position in inside]

@@ -1,0 +1,134 @@
+"""Scores candidates on shared draws, and tests a change on draws that did not choose it."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from vines import Array, Edge, Vine
+from worstcase.core.estimate import replicate_means, standard_error
+from worstcase.core.quantities import ExpectedShortfall, Probability, Quantile, Quantity
+from worstcase.engine.design import Design, Stream
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.workspace import Trial
+from worstcase.solvers.shared.moves import Move, SearchSpace
+from worstcase.solvers.shared.sample_sizes import STAND_IN, SampleSizes
+
+NEGLIGIBLE = 1e-3
+"""A gain below this share of the distance from the baseline is not worth a change."""
+
+_SIGNIFICANT = 3.3
+"""Standard errors that a gain must pass. Noise does so once in 400 tests."""
+
+
+Scores = dict[Move, float]
+
+
+class Objective:
+    """A score is the quantity, smoothed and signed so that more is worse."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        quantity: Quantity,
+        sign: int,
+        sizes: SampleSizes,
+        space: SearchSpace,
+        design: Design,
+    ) -> None:
+        self.evaluator = evaluator
+        self.sizes = sizes
+        self.space = space
+        self.baseline = space.baseline
+        self._design, self.seed = design, design.seed
+        self._goal = self._guide = quantity, sign
+        self._vines: dict[tuple[tuple[Edge, ...], int], float] = {}
+        self._replicates: dict[tuple[tuple[Edge, ...], int], Array] = {}
+        self._base = self.baseline
+        self._moves: dict[int, Scores] = {}
+
+    @property
+    def uses_stand_in(self) -> bool:
+        return self._guide != self._goal
+
+    def steer(self, vine: Vine) -> None:
+        """Choose what scores measure, for growth from `vine`.
+
+        Small samples hold no rare event, so every candidate would tie. A far quantile on the
+        threshold's side stands in for the probability until the event is common enough.
+        """
+        quantity, sign = guide = self._goal
+        if isinstance(quantity, Quantile | ExpectedShortfall) and quantity.is_extreme:
+            guide = type(quantity)(STAND_IN if quantity.in_lower_tail else 1 - STAND_IN), sign
+        elif isinstance(quantity, Probability):
+            y = self.evaluator.output(vine, self._design, self.sizes.racing[2])
+            share, tail = np.mean(quantity.excess(y) > 0), min(8 / self.sizes.racing[0], 0.05)
+            if min(share, 1 - share) < tail / 2:
+                upper = (share < 0.5) != quantity.in_lower_tail
+                level = 1 - tail if upper else tail
+                guide = Quantile(level), -sign if quantity.in_lower_tail else sign
+        if guide != self._guide:
+            self._guide, self._vines, self._replicates, self._moves = guide, {}, {}, {}
+
+    def of_vine(self, vine: Vine, n: int) -> float:
+        return self.of_vines([vine], n)[0]
+
+    def of_vines(self, vines: Sequence[Vine], n: int) -> list[float]:
+        """The score of each vine. None is computed twice."""
+        keys = [(tuple(vine.edges.values()), n) for vine in vines]
+        new = {k: Trial(vine) for k, vine in zip(keys, vines, strict=True) if k not in self._vines}
+        self._vines.update(zip(new, self.of_trials(list(new.values()), n), strict=True))
+        return [self._vines[key] for key in keys]
+
+    def of_moves(self, vine: Vine, moves: Iterable[Move], n: int) -> Scores:
+        """The score of `vine` after each of `moves`. None is computed twice."""
+        if vine is not self._base:
+            self._base, self._moves = vine, {}
+        known, moves = self._moves.setdefault(n, {}), dict.fromkeys(moves)
+        new = [move for move in moves if move not in known]
+        possible, trials = self.space.trials(vine, new)
+        scores = dict(zip(possible, self.of_trials(trials, n), strict=True))
+        known.update((move, scores.get(move, -math.inf)) for move in new)
+        return {move: known[move] for move in moves}
+
+    def tolerance(self, score: float, n: int) -> float:
+        """The gain that is negligible beside a score from n rows."""
+        return NEGLIGIBLE * abs(score - self.of_vine(self.baseline, n))
+
+    def is_worse(self, new: Vine, old: Vine) -> bool:
+        """Whether `new` is worse than `old` by more than noise, and by enough to matter."""
+        _, _, third, top = self.sizes.racing
+        for n in (third, top) if self.sizes.lean else (third, top, 4 * top):
+            means = self._replicate_scores(new, n)
+            gains = means - self._replicate_scores(old, n)
+            gain, error = gains.mean(), standard_error(gains)
+            distance = means.mean() - self._replicate_scores(self.baseline, third).mean()
+            least = NEGLIGIBLE * abs(distance)
+            if gain > max(least, _SIGNIFICANT * error):
+                return True
+            if gain + 2 * error <= least or (n == top and gain <= max(least, 1.5 * error)):
+                break
+        return False
+
+    def of_trials(self, trials: list[Trial], n: int) -> list[float]:
+        if not trials:
+            return []
+        return self.evaluator.remembered(lambda: np.array(self._measure(trials, n))).tolist()
+
+    def _measure(self, trials: list[Trial], n: int) -> list[float]:
+        quantity, sign = self._guide
+        outputs = self.evaluator.outputs(trials, self._design, n)
+        return [score for y in outputs for score in (sign * quantity.smooth(y)).tolist()]
+
+    def _replicate_scores(self, vine: Vine, n: int) -> Array:
+        key = tuple(vine.edges.values()), n
+        if key not in self._replicates:
+            self._replicates[key] = self.evaluator.remembered(
+                lambda: self._measure_replicates(vine, n)
+            )
+        return self._replicates[key]
+
+    def _measure_replicates(self, vine: Vine, n: int) -> Array:
+        quantity, sign = self._guide
+        y = self.evaluator.output(vine, self._design._replace(stream=Stream.CHECK), n)
+        return sign * replicate_means(quantity.terms(y))

@@ -1,0 +1,200 @@
+"""Sample sizes: how many rows each stage gets, and how a budget shrinks them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from vines import Family
+from worstcase.core.errors import WorstCaseError, whole_number
+from worstcase.core.quantities import Integral, Probability, Quantity
+from worstcase.engine.design import BLOCK
+from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS
+from worstcase.engine.integrals import far_rows_for
+from worstcase.engine.rare import LEAST_ROWS, USUAL_ROWS
+from worstcase.solvers.shared.copula_grid import CopulaGrid
+
+MAX_N = 2**24
+MIN_TAIL = 1e-12
+
+STAND_IN = 2**-7
+"""The tail that guides a search until importance sampling takes over."""
+
+MIDDLE_PAIRS = 64
+"""Pairs, the leading ones included, whose best probes get a second look."""
+
+
+def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float = 1) -> int:
+    """The user's `n`, checked, or by default `share` of what puts 5,000 rows in the tail."""
+    if quantity.tail < 0.99 * MIN_TAIL:
+        raise WorstCaseError(
+            f"The {quantity} is past the limit: a level must be at least {MIN_TAIL:g} from 0 and 1."
+        )
+    least = _least_n(quantity)
+    if n is None:
+        wanted = min(max(5000 / (tail or plain_tail(quantity)), 2**19), 2**22)
+        return _power_of_two(max(share * wanted, least))
+    n = whole_number("n", n, 1, MAX_N)
+    if n < least:
+        raise WorstCaseError(
+            f"n={n:,} is too small for the {quantity}: it needs at least {least:,} rows."
+        )
+    return n
+
+
+def pilot_size(budget: int | None) -> int:
+    return BLOCK if budget is None else min(_power_of_two(max(budget / 128, 64)), BLOCK)
+
+
+@dataclass(frozen=True)
+class SampleSizes:
+    """`n` rows for the validation, and four rising sample sizes on which candidates race."""
+
+    n: int
+    racing: tuple[int, ...]
+    grid: CopulaGrid
+    lean: bool = False
+    """Whether a budget has cut the probes and the smallest sample below what is reliable."""
+    least: int = 0
+    """The fewest rows for any estimate that is reported."""
+    may_be_rare: bool = False
+    far_rows: int = 0
+    """For the far tails of a mean or a shortfall, under each law in the validation."""
+
+    @property
+    def far_pilot_rows(self) -> int:
+        """For one look at whether the search itself must sample the far tails."""
+        return min(self.far_rows // 16, 1024)
+
+    @property
+    def leading_pairs(self) -> int:
+        """Pairs whose effect alone is tuned on the whole grid, and confirmed on a large sample."""
+        return 3 if self.lean else 10
+
+    @property
+    def rare_rows(self) -> int:
+        """For the importance sample of each law in the validation."""
+        return min(self.n, USUAL_ROWS) if self.may_be_rare and self.n >= LEAST_ROWS else 0
+
+    def reported(self, rows: int) -> int:
+        return max(min(rows, self.n), self.least)
+
+    def influence_size(self, rank: int) -> int:
+        """The rows that confirm the effect of the pair that is `rank`-th strongest alone."""
+        return self.reported(self.racing[1 + (rank < MIDDLE_PAIRS) + (rank < self.leading_pairs)])
+
+    @property
+    def sweep_size(self) -> int:
+        return self.reported(self.racing[2])
+
+    def validation_rows(self, pairs: int, laws: int) -> int:
+        """The most that a validation needs: the laws, the steps, the influences and one sweep."""
+        steps = max(self.n // 2, pairs * self.reported(self.racing[0]))
+        influences = sum(map(self.influence_size, range(pairs)))
+        return (
+            laws * (self.n + self.rare_rows + self.far_rows)
+            + steps
+            + influences
+            + (len(self.grid.whole) + 1) * self.sweep_size
+        )
+
+    def screening_rows(self, pairs: int) -> int:
+        """The most that trying every pair alone needs."""
+        first, second, third, _ = self.racing
+        # A candidate is scored once on each size, so a rung that repeats the last is free.
+        second, raced = second * (second > first), third * (third > second)
+        leading = len(self.grid.whole) * first + 9 * second + 3 * raced + 8 * third
+        return (
+            pairs * len(self.grid.probes) * first
+            + min(pairs, MIDDLE_PAIRS) * 3 * second
+            + min(pairs, self.leading_pairs) * leading
+            + sum(self.racing) * 2
+        )
+
+    @property
+    def step_rows(self) -> int:
+        """About what one step of growth, or one leap, needs."""
+        return 24 * self.racing[1] + 8 * self.racing[2] + 6 * self.racing[3]
+
+
+def plan(
+    quantity: Quantity,
+    tail: float,
+    families: Sequence[Family],
+    pairs: int,
+    laws: int,
+    vines: int,
+    n: int | None,
+    budget: int | None,
+) -> SampleSizes:
+    """The largest sizes that leaves most of `budget` for growth, or else the smallest that fits.
+
+    `laws` get n rows each in the validation. `vines` counts candidates beyond the screening's: a
+    solver's own, and those of known pairs.
+    """
+    final = sample_size(quantity, n, tail)
+    if budget is not None and n is None:
+        final = min(
+            final, max(_power_of_two(budget / 32), _least_n(quantity), math.ceil(10 / tail))
+        )
+    rare = quantity.is_extreme or isinstance(quantity, Probability)
+    far_rows = far_rows_for(final) if budget is None else min(far_rows_for(final), budget // 24)
+    far_rows = max(far_rows, LEAST_FAR_ROWS) * isinstance(quantity, Integral)
+    least = 2 * LEAST_ROWS * quantity.is_extreme
+    for sizes in _sizes(tail, families, final):
+        sizes = replace(sizes, least=least, may_be_rare=rare, far_rows=far_rows)
+        needed = (
+            2 * pilot_size(budget)
+            + 16
+            + len(LIMITS) * sizes.far_pilot_rows
+            + sizes.screening_rows(pairs)
+            + sizes.validation_rows(pairs, laws)
+        )
+        needed += 2 * sizes.step_rows + vines * sizes.racing[0]
+        growth = 2 * (math.isqrt(2 * pairs) - 1) * sizes.step_rows
+        if budget is None or needed + growth <= budget:
+            return sizes
+    assert budget is not None
+    if needed <= budget:
+        return sizes
+    needed -= laws * far_rows + len(LIMITS) * sizes.far_pilot_rows
+    if needed <= budget:  # the result then says that the far tails were not looked at
+        return replace(sizes, far_rows=0)
+    # The pilot and the default n grow with the budget, so the figure offered allows for them.
+    enough = math.ceil(needed * (1.04 if n else 1.7 if rare else 1.35) / 1000) * 1000
+    raise WorstCaseError(
+        f"budget={budget:,} is too small for the {quantity} with {pairs:,} pairs"
+        f"{f' and n={n:,}' if n else ''}: plain sampling needs about {enough:,} model rows. "
+        "Raise the budget, allow fewer pairs, or search on an emulator with surrogate=True."
+    )
+
+
+def _sizes(tail: float, families: Sequence[Family], n: int) -> Iterator[SampleSizes]:
+    """Ever smaller sizes, from the one that no budget limits."""
+    floor = _power_of_two(max(8 / tail, 256))
+    top = max(n // 8, 16 * floor)
+    # Three leading bits: a Sobol sample of this size is a union of three balanced ones at most.
+    top -= top % 2 ** (top.bit_length() - 3)
+    grid = CopulaGrid(families)
+    while top >= 4 * floor:
+        yield SampleSizes(n, tuple(max(top >> shift, floor) for shift in (6, 4, 2, 0)), grid)
+        top //= 2
+    grid = CopulaGrid(families, lean=True)
+    for size in (floor, floor // 2, floor // 4):
+        yield SampleSizes(n, (size, size, size, 2 * size), grid, lean=True)
+
+
+def plain_tail(quantity: Quantity) -> float:
+    """The tail that plain samples must resolve."""
+    return STAND_IN if quantity.is_extreme else quantity.tail
+
+
+def _least_n(quantity: Quantity) -> int:
+    return (
+        2 * LEAST_ROWS if quantity.is_extreme else max(math.ceil(round(10 / quantity.tail, 6)), 256)
+    )
+
+
+def _power_of_two(at_least: float) -> int:
+    return 2 ** math.ceil(math.log2(max(at_least, 1)) - 1e-9)

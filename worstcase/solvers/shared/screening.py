@@ -1,0 +1,33 @@
+"""Every pair alone: the copula that is worst for it. The influence indices rest on these."""
+
+from vines import Pair
+from worstcase.solvers.shared.moves import Move
+from worstcase.solvers.shared.objective import Objective
+from worstcase.solvers.shared.racing import best_by_pair, next_round, race, refine, try_all
+from worstcase.solvers.shared.sample_sizes import MIDDLE_PAIRS
+
+
+def screen(objective: Objective, pairs: list[Pair]) -> list[Move]:
+    """The worst move from the baseline for each of `pairs`, the strongest pair first."""
+    vine, racing, count = objective.baseline, objective.sizes.racing, objective.sizes.leading_pairs
+    objective.evaluator.announce("trying each pair alone")
+    objective.steer(vine)
+    probed = best_by_pair(try_all(objective, vine, pairs, whole_grid=False))
+    second_look = [
+        move
+        for pair in list(probed)[:MIDDLE_PAIRS]
+        for move in next_round(
+            objective, vine, try_all(objective, vine, [pair], whole_grid=False), 2
+        )
+    ]
+    middle = best_by_pair(objective.of_moves(vine, second_look, racing[1]))
+    leaders = []
+    for pair in list(middle)[:count]:
+        winner = race(objective, vine, try_all(objective, vine, [pair], whole_grid=True), (8, 2))
+        leaders.append(refine(objective, vine, winner, racing[2]))
+    leading = best_by_pair(objective.of_moves(vine, leaders, racing[2]))
+    return [
+        *leading.values(),
+        *list(middle.values())[count:],
+        *list(probed.values())[MIDDLE_PAIRS:],
+    ]

@@ -1,1 +1,0 @@
-"""How vines are proposed and compared. Everything here runs on the search's own draws."""
