@@ -13,9 +13,10 @@ from textbook import ROWS, candidate_value, first_tree_builder, textbook_search
 import worstcase as wc
 from models import flood
 from vines import PairCopula, Vine, parse_family, to_vinecop
+from worstcase.api.problem import checked
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.workspace import Trial
+from worstcase.joint import Trial, VineLaw
 
 
 def timed(function, *arguments, **keywords):
@@ -56,10 +57,11 @@ def candidate_cost(name, count=100):
     arguments = flood.overflow, flood.inputs, 0.99, ROWS, rng
     _, theirs = timed(lambda: [candidate_value(vinecop, *arguments) for vinecop in exported])
     design, ratios = Design(0, Stream.SEARCH, tuple(range(d))), []
-    with Evaluator(flood_problem(), 1, False) as evaluator:
-        evaluator.output(vines[0], design, ROWS)  # builds the margins' tables
-        one_edge = [Trial(vines[0], (2, 5), [copula() for _ in vines])]
-        for trials in ([Trial(vine) for vine in vines], one_edge):
+    first = VineLaw(vines[0])
+    with Evaluator(checked(flood_problem()), 1, False) as evaluator:
+        evaluator.output(first, design, ROWS)  # builds the margins' tables
+        one_edge = [Trial(first, (2, 5), [copula() for _ in vines])]
+        for trials in ([Trial(VineLaw(vine)) for vine in vines], one_edge):
             outputs = evaluator.outputs(trials, design, ROWS)
             ratios.append(theirs / timed(list, map(Q99.smooth, outputs))[1])
     print(f"  {name:9} all five edges new: {ratios[0]:4.0f}   one edge new: {ratios[1]:4.0f}")

@@ -1,7 +1,7 @@
 """Measures of dependence of one pair: under its own copula, or through the vine beneath it."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -26,6 +26,18 @@ _CELLS = ndtri(np.arange(1, 64) / 64)
 
 _SPREAD = 2.0
 """How much wider a pair is sampled for a correlation that its tails may decide."""
+
+
+class Statistic(Protocol):
+    """A measure of a pair's dependence. It rises along every path of copulas."""
+
+    def __hash__(self) -> int: ...
+
+    def of(self, copula: Copula | None) -> float:
+        """Under the pair's own copula. None is independence."""
+
+    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
+        """In a sample of the two inputs' scores."""
 
 
 class Kendall(NamedTuple):
@@ -104,9 +116,6 @@ class TailCoefficient(NamedTuple):
 
     def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
         return float(np.mean(np.sign(first) * second > -ndtri(_TAIL)))
-
-
-Statistic = Kendall | Correlation | TailCoefficient
 
 
 class SubVine:

@@ -22,7 +22,7 @@ class Sampler:
     def __init__(self, vine: Vine, priority: Sequence[int] | None = None) -> None:
         self._nodes = {edge.mask: edge for edge in vine.edges.values()}
         # For each linked variable, in drawing order: its edges to earlier ones, lowest tree first.
-        self._columns: dict[int, list[Edge]] = {}
+        self.columns: dict[int, list[Edge]] = {}
         touching: dict[int, list[Edge]] = {}
         for edge in vine.edges.values():
             for variable in edge.pair:
@@ -41,17 +41,17 @@ class Sampler:
         for variable in self.order:
             column = [edge for edge in touching[variable] if edge.copula is not None]
             if column:
-                self._columns[variable] = sorted(column, key=lambda edge: edge.given)
+                self.columns[variable] = sorted(column, key=lambda edge: edge.given)
 
     def changed(self, other: Sampler | None, pair: Pair | None = None) -> list[int]:
         """The variables whose draws differ from `other`'s or depend on `pair`, in drawing order.
 
         None stands for independence.
         """
-        theirs = other._columns if other else {}
-        changed = [variable for variable in theirs if variable not in self._columns]
+        theirs = other.columns if other else {}
+        changed = [variable for variable in theirs if variable not in self.columns]
         mask = sum(1 << variable for variable in changed)
-        for variable, column in self._columns.items():
+        for variable, column in self.columns.items():
             if (
                 column[-1].mask & mask
                 or column != theirs.get(variable)
@@ -71,7 +71,7 @@ class Sampler:
     def innovations(self, scores: Array) -> Array:
         """The inverse of `draw`: the Rosenblatt transform."""
         innovations, known = np.array(scores), dict[tuple[int, int], Array]()
-        for variable, column in self._columns.items():
+        for variable, column in self.columns.items():
             given = column[-1].mask & ~(1 << variable)
             innovations[variable] = self._conditional(variable, given, known, scores, {})
         return innovations
@@ -88,7 +88,7 @@ class Sampler:
         known: dict[tuple[int, int], Array] = {}
         for variable in variables:
             z = innovations[variable]
-            for edge in reversed(self._columns.get(variable, ())):
+            for edge in reversed(self.columns.get(variable, ())):
                 side = int(edge.pair[0] == variable)
                 given = self._conditional(edge.pair[side], edge.given, known, scores, substitutes)
                 copula = substitutes.get(edge.pair, edge.copula)

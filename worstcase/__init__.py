@@ -9,18 +9,18 @@ from worstcase.api.evaluate import evaluate
 from worstcase.api.form import form, sorm
 from worstcase.api.nataf import nataf
 from worstcase.api.price import price_of_correlation
+from worstcase.api.problem import Problem
+from worstcase.api.result import Result, load
 from worstcase.api.search import search
 from worstcase.api.sweep import sweep
+from worstcase.api.transform import transform
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import ExpectedShortfall, Mean, Probability, Quantile
 from worstcase.problem.knowledge.measures import LowerTail, Pearson, Spearman, Tau, UpperTail
 from worstcase.problem.past_runs import PastRuns
-from worstcase.problem.problem import Problem
 from worstcase.problem.program import Program
 from worstcase.problem.systems import parallel, series
-from worstcase.reliability.space import transform
-from worstcase.results.result import Result, load
 
 __all__ = [
     "Estimate",

@@ -11,12 +11,12 @@ from typing import Any
 
 import click
 
+from worstcase.api.result import load
 from worstcase.core.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
 from worstcase.core.files.atomic import claim, write_atomically, writing
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.report.folder import REPORT, RESULT, outputs, rescue, write_report
 from worstcase.report.summary import as_data
-from worstcase.results.result import load
 from worstcase.study.examples import example_names, write_example
 
 CHECKPOINT = "checkpoint.sqlite"

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from worstcase.core.errors import WorstCaseError, quoted, real_number, suggestion
+from worstcase.core.errors import WorstCaseError, real_number, suggestion
 from worstcase.problem.margins import Constant, Margin, Observations
-from worstcase.problem.named_law import NamedLaw
+from worstcase.problem.named_law import NamedLaw, check_keys, scipy_laws
 
 __all__ = [
     *(
@@ -204,12 +204,12 @@ def constant(*, value: float) -> Margin:
 
 def scipy(name: str, /, *, lower: _Maybe = None, upper: _Maybe = None, **parameters: float) -> Any:
     """The law `scipy.stats.<name>`, with SciPy's own names for its parameters."""
-    laws = _scipy_laws()
+    laws = scipy_laws()
     if name not in laws:
         raise WorstCaseError(f'SciPy has no law "{name}". {suggestion(name, laws)}')
     required = (laws[name].shapes or "").replace(",", " ").split()
     allowed = [*required, "loc", *["scale"] * hasattr(laws[name], "pdf"), "lower", "upper"]
-    _check_keys(f"SciPy's {name}", parameters, required, allowed)
+    check_keys(f"SciPy's {name}", parameters, required, allowed)
     shown = ", ".join(f"{key}={real_number(key, value):g}" for key, value in parameters.items())
     return NamedLaw(f"scipy.{name}({shown})", laws[name](**parameters), lower, upper)
 
@@ -242,19 +242,6 @@ def _stats() -> Any:
     from scipy import stats
 
     return stats
-
-
-def _scipy_laws() -> dict[str, Any]:
-    kinds = _stats().rv_continuous | _stats().rv_discrete
-    return {name: law for name, law in vars(_stats()).items() if isinstance(law, kinds)}
-
-
-def _check_keys(law: str, given: dict[str, Any], required: list[str], allowed: list[str]) -> None:
-    for key in given:
-        if key not in allowed:
-            raise WorstCaseError(f'{law} has no parameter "{key}". {suggestion(key, allowed)}')
-    if missing := [key for key in required if key not in given]:
-        raise WorstCaseError(f"{law} needs {quoted(missing)}.")
 
 
 def _stated(law: str, **parameters: object) -> str:

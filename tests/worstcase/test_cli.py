@@ -120,7 +120,7 @@ def test_studies_from_windows_editors(encoding):
     text = STUDY.replace("[search]", "w = { data = 'data\\g.csv', column = 'Wind' }\n[search]")
     Path("study.toml").write_text(text, encoding, newline="\r\n")
     study = Study(Path("study.toml"))
-    assert study.request.problem.names == ("a", "débit", "w")
+    assert study.request.problem.inputs.names == ("a", "débit", "w")
     assert bool(study.notes) == (encoding == "cp1252")
 
 

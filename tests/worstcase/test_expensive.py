@@ -23,6 +23,8 @@ from vines import Vine
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
+from worstcase.joint import VineLaw
+from worstcase.problem.checked import check_problem
 
 Q99 = wc.Quantile(0.99)
 XY = {"x": stats.norm(), "y": stats.norm()}
@@ -335,7 +337,7 @@ def test_a_slow_row_wise_model_is_stored_run_by_run_without_an_emulator(tmp_path
 
     for rows in (49, 2 * 49):  # interrupted, then resumed
         with Checkpoint(tmp_path / "c") as store, suppress(KeyboardInterrupt):
-            evaluator = Evaluator(wc.Problem(model, XY, vectorized=False), 1, False, None, store)
-            evaluator.output(Vine(2), Design(0, Stream.SEARCH, (0, 1)), 2 * 49)
+            evaluator = Evaluator(check_problem(model, XY, vectorized=False), 1, False, None, store)
+            evaluator.output(VineLaw(Vine(2)), Design(0, Stream.SEARCH, (0, 1)), 2 * 49)
         with Checkpoint(tmp_path / "c") as store:
             assert (len(store.runs()[1]), calls) == (rows, rows + 1)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import worstcase as wc
 from vines import Sampler
-from worstcase.problem.knowledge.order import keep_order
+from worstcase.api.problem import checked
 
 Q99 = wc.Quantile(0.99)
 
@@ -23,7 +23,7 @@ def guarded(x):
 )
 def test_the_maximal_sub_square_copula(a, tau, mass):
     problem = wc.Problem(len, {"x": stats.uniform(), "y": stats.uniform(a)}, ordered=[("x", "y")])
-    copula = problem._independence.edges[0, 1].copula
+    copula = checked(problem).independence.edges[0, 1].copula
     assert copula.tau == pytest.approx(tau, abs=1e-3)
     # The mass is P(y > 1 | x < a) / a.
     score = copula.conditional_cdf(*stats.norm.ppf([[a / 2], [1 - a]]), 0)
@@ -55,14 +55,14 @@ def test_every_ordered_copula_keeps_the_margins(law, shift, position, flipped):
     problem = wc.Problem(
         len, dict(zip("ab", laws, strict=True)), ordered=[tuple("ab"[:: -1 if flipped else 1])]
     )
-    vine = problem._independence
-    for pair, ordering in problem._orderings.items():
+    vine = checked(problem).independence
+    for pair, ordering in checked(problem).orderings.items():
         vine = vine.link(pair, ordering.at(position))
     noise = stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(2**14).T)
     for priority in ((0, 1), (1, 0)):
         u = stats.norm.cdf(Sampler(vine, priority).draw(noise))
         x = np.array([margin.ppf(column) for margin, column in zip(laws, u, strict=True)])
-        keep_order(x, problem._orders)
+        checked(problem).inputs.keep_order(x)
         assert all(stats.kstest(c, m.cdf).statistic < 0.005 for c, m in zip(x, laws, strict=True))
 
 
@@ -142,7 +142,9 @@ def test_margins_that_nearly_coincide_keep_their_far_tails(shift):
     found = wc.evaluate(problem, wc.Probability(above=5), seed=0)
     assert found.value == pytest.approx(stats.norm.sf(5), rel=0.04)
     for position in (-1, 1):
-        vine = problem._independence.link((0, 1), problem._orderings[0, 1].at(position))
+        vine = checked(problem).independence.link(
+            (0, 1), checked(problem).orderings[0, 1].at(position)
+        )
         z = Sampler(vine).draw(stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(2**15).T))
         assert np.quantile(z[1], [0.01, 0.99]) == pytest.approx([-2.3263, 2.3263], abs=0.02)
 

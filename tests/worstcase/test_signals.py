@@ -36,6 +36,7 @@ search = { surrogate = true, budget = 30 }
 SERVER = """
 import os, sys, signal, threading, time, joblib, numpy as np, worstcase as wc
 from scipy import stats
+from worstcase.api.problem import checked
 from worstcase.cli import main
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
@@ -44,7 +45,7 @@ from worstcase.study import study
 def runs(n_jobs=1, backend="loky"):
     problem = wc.Problem(wc.Program(["sim", "{x}"], retries=2), dict.fromkeys("xy", stats.norm()))
     with Checkpoint("checkpoint.sqlite") as store, joblib.parallel_config(backend=backend):
-        Evaluator(problem, n_jobs, False, None, store).runs(np.arange(12.0).reshape(2, 6))
+        Evaluator(checked(problem), n_jobs, False, None, store).runs(np.arange(12.0).reshape(2, 6))
 
 for line in sys.stdin:
     if not (pid := os.fork()):

@@ -83,7 +83,7 @@ def test_a_system_in_a_study_file(tmp_path, monkeypatch):
     )
     problem = Study(tmp_path / "s.toml").request.problem
     with Evaluator(problem, 1, False) as evaluator:
-        found = Analysis(evaluator, problem, FAILS, problem._independence).run("SORM", 1, 100, 0)
+        found = Analysis(evaluator, problem, FAILS, problem.independence).run("SORM", 1, 100, 0)
     assert found.beta == pytest.approx(4)
 
 

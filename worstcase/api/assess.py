@@ -1,26 +1,28 @@
 """Is the knowledge enough, and what should be learnt next? Each answer is a further search."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
+from worstcase.api.direct import search_directly
 from worstcase.api.request import LESSONS, Request
+from worstcase.api.result import Result
 from worstcase.core.errors import WorstCaseError
-from worstcase.core.quantities import Probability
+from worstcase.engine.evaluator import Evaluator
 from worstcase.results.assessment import Assessment, Lesson
-from worstcase.results.result import Result
 
 
-def assessed(request: Request, result: Result, search: Callable[[Request], Result]) -> Result:
-    opposite = search(request.varied(sense="min" if request.sign > 0 else "max"))
+def assessed(request: Request, result: Result, evaluator: Evaluator) -> Result:
+    opposite = search_directly(
+        request.varied(sense="min" if request.sign > 0 else "max"), evaluator
+    )
     others, lessons = [opposite], list[Lesson]()
     for pair, share in list(result.influence.items())[: 4 * LESSONS]:
         if len(lessons) == LESSONS or share.low <= 0:
             break
         try:
-            narrower = request.varied(request.problem._with_independent(pair))
+            narrower = request.varied(request.problem.with_independent(pair))
         except WorstCaseError:  # what is known rules out independence for this pair
             continue
-        others.append(search(narrower))
+        others.append(search_directly(narrower, evaluator))
         lessons.append(Lesson(pair, others[-1].worst))
     smallest, largest = (opposite.worst, result.worst)[:: request.sign]
     lessons.sort(key=lambda lesson: request.sign * lesson.worst.value)
@@ -32,9 +34,7 @@ def assessed(request: Request, result: Result, search: Callable[[Request], Resul
     ]
     return replace(
         result,
-        assessment=Assessment(
-            smallest, largest, tuple(lessons), isinstance(result.quantity, Probability)
-        ),
+        assessment=Assessment(smallest, largest, tuple(lessons), result.quantity.is_probability),
         model_calls=result.model_calls + sum(other.model_calls for other in others),
         warnings=(*result.warnings, *(f"In the assessment: {w}" for w in dict.fromkeys(doubts))),
     )

@@ -1,6 +1,5 @@
 """A search on an emulator. The model does not depend on the copula, so runs serve every law."""
 
-import copy
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -9,48 +8,47 @@ from functools import partial
 import numpy as np
 
 from vines import Array
-from worstcase.api.request import Request
+from worstcase.api.assess import assessed
+from worstcase.api.direct import search_directly
+from worstcase.api.request import PastData, Request
+from worstcase.api.result import Result
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import TILTED, Estimate
-from worstcase.core.quantities import Integral, Probability
 from worstcase.core.text import number
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.estimation import RowCounts, estimate_each
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.far_tails import LIMITS
-from worstcase.engine.workspace import Trial
+from worstcase.joint import JointLaw, Trial, VineLaw
 from worstcase.problem.model import Model
-from worstcase.problem.past_runs import PastRuns
 from worstcase.results.emulation import Emulation
-from worstcase.results.result import Result
+from worstcase.results.result import detail
 from worstcase.surrogate.design import decisive_rows, first_runs, spread_out
 from worstcase.surrogate.emulator import Emulator
-
-Search = Callable[[Request], Result]
 
 _ROUNDS = 3
 _POOR = 0.1
 """An error above this share of the output's standard deviation makes an emulator poor."""
 
 
-def with_true_runs(request: Request, evaluator: Evaluator, search: Search) -> Result:
+def with_true_runs(request: Request, evaluator: Evaluator) -> Result:
     """Two fifths of the budget go everywhere, two where they decide, and one is held out."""
-    budget, seed = request.true_runs, request.settings.seed
+    budget, seed = request.expected_rows(), request.settings.seed
     held, batch = min(budget // 10, 50), min(2 * budget // (10 * _ROUNDS), 50)
     first = budget - 2 * held - 2 * batch * _ROUNDS
 
     def run(stage: str, choose: Callable[[], Array]) -> tuple[Array, Array]:
         evaluator.announce(stage)
-        x = evaluator.remembered(choose).reshape(-1, len(request.problem.names))
+        x = evaluator.remembered(choose).reshape(-1, len(request.problem.inputs))
         x = x.T.copy()  # one memory layout, and so one rounding, whether resumed or not
         return x, evaluator.runs(x)
 
     x, y = run("first runs", lambda: first_runs(request.problem, seed, first).T)
-    fitted = _Fitted(request, Emulator(x, y), search)
+    fitted = _Fitted(request, Emulator(x, y))
     for turn in range(1, _ROUNDS + 1):
         more_x, more_y = run(f"round {turn}", partial(fitted.explore, x.T, batch))
         x, y = np.c_[x, more_x], np.r_[y, more_y]
-        fitted = _Fitted(request, Emulator(x, y, fitted.emulator), search)
+        fitted = _Fitted(request, Emulator(x, y, fitted.emulator))
 
     result = fitted.final()
     pools = fitted.pools(result, salt=1)
@@ -63,15 +61,15 @@ def with_true_runs(request: Request, evaluator: Evaluator, search: Search) -> Re
     return fitted.report(result, x, y, 2 * held, errors, [])
 
 
-def from_past_runs(request: Request, runs: PastRuns, search: Search) -> Result:
+def from_past_runs(request: Request, runs: PastData) -> Result:
     """A fifth of the runs, held out of a first fit, scales the process's own doubt."""
     from scipy.spatial import KDTree
 
-    x, y, notes = request.past_runs
+    x, y, output, notes = runs
     held = np.random.default_rng(request.settings.seed).permutation(len(y)) % 5 == 0
     trial = Emulator(x[:, ~held], y[~held])
     ratios = (y[held] - trial(x[:, held].T)) / np.maximum(trial.doubt(x[:, held].T), 1e-300)
-    fitted = _Fitted(request, Emulator(x, y, trial), search)
+    fitted = _Fitted(request, Emulator(x, y, trial))
     result, errors = replace(fitted.final(), model_calls=0), {}
     tree = KDTree(fitted.emulator.standardised(x.T))
     usual = np.quantile(tree.query(tree.data, 2)[0][:, 1], 0.95)
@@ -85,37 +83,38 @@ def from_past_runs(request: Request, runs: PastRuns, search: Search) -> Result:
                 'an extrapolation. Run the rows in the table "next_runs", add them, '
                 "and search again.",
             ]
-    return fitted.report(result, x, y, int(held.sum()), errors, notes, runs.output)
+    return fitted.report(result, x, y, int(held.sum()), errors, notes, output)
 
 
 class _Fitted:
     """The request's problem, with an emulator for its model."""
 
-    def __init__(self, request: Request, emulator: Emulator, search: Search) -> None:
-        self._request, self.emulator, self._search = request, emulator, search
-        self._problem = copy.copy(request.problem)
-        self._problem._model = Model(emulator, self._problem.names, True)
+    def __init__(self, request: Request, emulator: Emulator) -> None:
+        self._request, self.emulator = request, emulator
+        model = Model(emulator, request.problem.inputs.names, True)
+        self._problem = replace(request.problem, model=model)
+        self._evaluator = Evaluator(self._problem, 1, False)  # its rows cost no budget
 
     def explore(self, taken: Array, each: int) -> Array:
         """The next runs, after a rough search to see where the worst law lies."""
         rough = self._request.varied(self._problem)
         with suppress(WorstCaseError):  # too few rows for this many pairs
             rough = rough.varied(n=None, budget=rough.expected_rows() // 5)
-        return self.next_runs(self._search(rough), taken, each)
+        return self.next_runs(search_directly(rough, self._evaluator), taken, each)
 
     def final(self) -> Result:
-        return self._search(
-            self._request.varied(self._problem, assess=self._request.settings.assess)
-        )
+        request = self._request.varied(self._problem, assess=self._request.settings.assess)
+        result = search_directly(request, self._evaluator)
+        return assessed(request, result, self._evaluator) if request.settings.assess else result
 
     def pools(self, result: Result, salt: int = 0) -> dict[str, Array]:
-        laws = {"independent": self._problem._independence, "worst": result._vine}
-        seed = self._request.settings.seed + len(self.emulator._points) + salt
+        laws = {"independent": VineLaw(self._problem.independence), "worst": detail(result).law}
+        seed = self._request.settings.seed + self.emulator.runs + salt
         return {
-            law: decisive_rows(
-                self._problem, self.emulator, result.quantity, vine, getattr(result, law), seed
+            name: decisive_rows(
+                self._evaluator, self.emulator, result.quantity, law, getattr(result, name), seed
             )
-            for law, vine in laws.items()
+            for name, law in laws.items()
         }
 
     def next_runs(self, result: Result, taken: Array, each: int) -> Array:
@@ -147,13 +146,16 @@ class _Fitted:
         request, most = self._request, max(errors.values())
         notes = [*notes, *self._unexplored(result, x)]
         laws = {
-            "independent": (self._problem._independence, errors["independent"]),
-            "baseline": (request.baseline, most if request.laws > 2 else errors["independent"]),
-            "worst": (result._vine, errors["worst"]),
+            "independent": (VineLaw(self._problem.independence), errors["independent"]),
+            "baseline": (
+                VineLaw(request.baseline),
+                most if request.laws > 2 else errors["independent"],
+            ),
+            "worst": (detail(result).law, errors["worst"]),
         }
         wider = {
-            law: self._widened(getattr(result, law), Trial(vine), e)
-            for law, (vine, e) in laws.items()
+            name: self._widened(getattr(result, name), law, error)
+            for name, (law, error) in laws.items()
         }
         gap = abs(result.worst.value - result.baseline.value)
         doubt = sum(wider[law].high - wider[law].low for law in ("baseline", "worst")) / 2
@@ -178,39 +180,38 @@ class _Fitted:
             influence=influence,
             warnings=(*notes, *result.warnings),
             settings=request.settings,
-            origin=replace(result.origin, model=request.problem._model.name),
+            origin=replace(result.origin, model=request.problem.model.name),
             emulation=Emulation(len(y), held_out, errors, next_runs, output),
         )
 
     def _unexplored(self, result: Result, x: Array) -> Iterator[str]:
         """Warnings of rare inputs that no run came near, of which no check can know."""
         problem, far = self._problem, np.array([-LIMITS[0], LIMITS[0]])
-        for name, margin, values in zip(problem.names, problem._margins, x, strict=True):
+        for name, margin, values in zip(
+            problem.inputs.names, problem.inputs.margins, x, strict=True
+        ):
             if np.ptp(margin(far)) and not np.ptp(values):
                 yield (
                     f'Input "{name}" had one value in every true run, so the emulator knows '
                     "nothing of its rare other values. If they matter, these numbers are wrong."
                 )
         tilted = TILTED in (result.independent.method, result.worst.method)
-        if tilted and isinstance(result.quantity, Integral) and not result.quantity.is_extreme:
+        if tilted and result.quantity.sides and not result.quantity.is_extreme:
             yield (
                 f"The {result.quantity} rests in part on the inputs' far tails, where the emulator "
                 "can only extrapolate."
             )
 
-    def _widened(self, found: Estimate, law: Trial, error: float) -> Estimate:
+    def _widened(self, found: Estimate, law: JointLaw, error: float) -> Estimate:
         quantity = self._request.quantity
-        if not isinstance(quantity, Probability):
+        if quantity.threshold is None:
             return replace(found, low=found.low - error, high=found.high + error)
-        side, ends = "below" if quantity.in_lower_tail else "above", [found.low, found.high]
-        design = Design(
-            self._request.settings.seed, Stream.VALIDATION, tuple(range(law.vine.dimension))
-        )
-        with Evaluator(self._problem, 1, False) as evaluator:
-            for shift in (-error, error):
-                shifted = Probability(**{side: quantity.threshold + shift})
-                moved = estimate_each(evaluator, shifted, [law], design, RowCounts(2**17, 2**16))[
-                    0
-                ].estimate
-                ends += [moved.low, moved.high]
+        ends = [found.low, found.high]
+        design = Design(self._request.settings.seed, Stream.VALIDATION, tuple(range(law.dimension)))
+        for shift in (-error, error):
+            shifted = quantity.with_threshold(quantity.threshold + shift)
+            moved = estimate_each(
+                self._evaluator, shifted, [Trial(law)], design, RowCounts(2**17, 2**16)
+            )[0].estimate
+            ends += [moved.low, moved.high]
         return replace(found, low=min(ends), high=max(ends))

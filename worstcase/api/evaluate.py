@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from worstcase.api.options import (
-    check_question,
-    margin_notes,
     read_copula,
     read_jobs,
+    read_question,
     read_seed,
     warn_of_notes,
 )
+from worstcase.api.problem import Problem
 from worstcase.core.errors import vine_errors
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
@@ -21,8 +21,7 @@ from worstcase.engine.estimation import RowCounts, estimate_each
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import USUAL_ROWS
-from worstcase.engine.workspace import Trial
-from worstcase.problem.problem import Problem
+from worstcase.joint import Trial, VineLaw
 from worstcase.solvers.shared.sample_sizes import sample_size
 
 if TYPE_CHECKING:
@@ -41,10 +40,23 @@ def evaluate(
 ) -> Estimate:
     """Estimate `quantity` under `copula`, or under independence.
 
-    Variable k + 1 of the `pyvinecopulib.Vinecop` is input k, constants included. The problem's
-    `known` plays no part; its ordered pairs get their sub-square copulas. The other options are
-    those of `search`. A rare event or an extreme level is estimated by importance sampling,
-    and so are the far tails of a mean or a shortfall where they count.
+    The problem's `known` plays no part; its ordered pairs get their sub-square copulas. A rare
+    event or an extreme level is estimated by importance sampling, and so are the far tails of a
+    mean or a shortfall where they count.
+
+    Args:
+        problem: The model and its inputs.
+        quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
+        copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+            Default: independence.
+        n: The model rows. Default: 2^19 to 2^22, by the level.
+        seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one.
+        n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
+        progress: Whether to show a progress bar. Default: in a terminal, after a second.
+
+    Returns:
+        The `value`, with the `low` and `high` ends of its 95% interval. Any reason to doubt it is
+        given as a Python warning.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -52,14 +64,14 @@ def evaluate(
     >>> round(wc.evaluate(problem, wc.Quantile(0.99), seed=0).value, 2)
     3.29
     """
-    check_question(problem, quantity)
-    vine, rows = read_copula(problem, copula), sample_size(quantity, n)
-    design = Design(read_seed(seed), Stream.VALIDATION, tuple(range(vine.dimension)))
-    with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator, vine_errors():
-        evaluator.check_rows_are_separate(vine, design, evaluator.output(vine, design, 64))
+    inner = read_question(problem, quantity)
+    law, rows = VineLaw(read_copula(inner, copula)), sample_size(quantity, n)
+    design = Design(read_seed(seed), Stream.VALIDATION, tuple(range(law.dimension)))
+    with Evaluator(inner, read_jobs(n_jobs), progress) as evaluator, vine_errors():
+        evaluator.check_rows_are_separate(law, design, evaluator.output(law, design, 64))
         counts = RowCounts(rows, rows if n else USUAL_ROWS, far_rows_for(rows))
-        (found,) = estimate_each(evaluator, quantity, [Trial(vine)], design, counts)
-    warn_of_notes([*about_the(quantity, found.caveats), *margin_notes(problem)])
+        (found,) = estimate_each(evaluator, quantity, [Trial(law)], design, counts)
+    warn_of_notes([*about_the(quantity, found.caveats), *inner.inputs.notes])
     return found.estimate
 
 

@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from worstcase.api.options import check_question, margin_notes, read_copula, read_seed
+from worstcase.api.options import read_copula, read_question, read_seed
+from worstcase.api.problem import Problem
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Probability
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.rare import rare_estimate
-from worstcase.problem.problem import Problem
-from worstcase.reliability.analysis import Analysis, checked
+from worstcase.joint import VineLaw
+from worstcase.reliability.analysis import Analysis, cross_checked
 from worstcase.reliability.approximation import Approximation
 
 if TYPE_CHECKING:
@@ -38,11 +39,20 @@ def form(
     the probability by 1% is a warning, and by 25% an error.
 
     Args:
+        problem: The model and its inputs, whose laws must be continuous.
+        quantity: A `Probability`.
+        copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+            Default: independence.
         order: The inputs' names in order of conditioning; see `transform`.
         starts: The searches for a design point: from the origin, and from other directions.
             Each limit state of a system gets this many.
         check: Whether to check the answer by sampling, which takes up to 65,536 model rows.
         max_iterations: For each start. If none converges, that is an error.
+        seed: Fixes the starts and the check.
+
+    Returns:
+        An approximation, with the `probability`, the index `beta`, the `design_point`, each
+        input's `importance`, the `sampled` check and any `warnings`.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -64,7 +74,24 @@ def sorm(
     max_iterations: int = 100,
     seed: int | None = 0,
 ) -> Approximation:
-    """Like `form`, with Breitung's correction for the curvature of the limit surface."""
+    """Like `form`, with Breitung's correction for the curvature of the limit surface.
+
+    Args:
+        problem: The model and its inputs, whose laws must be continuous.
+        quantity: A `Probability`.
+        copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+            Default: independence.
+        order: The inputs' names in order of conditioning; see `transform`.
+        starts: The searches for a design point: from the origin, and from other directions.
+            Each limit state of a system gets this many.
+        check: Whether to check the answer by sampling, which takes up to 65,536 model rows.
+        max_iterations: For each start. If none converges, that is an error.
+        seed: Fixes the starts and the check.
+
+    Returns:
+        An approximation, with the `probability`, the index `beta`, the `design_point`, each
+        input's `importance`, the `sampled` check and any `warnings`.
+    """
     return _public("SORM", problem, quantity, copula, order, starts, check, max_iterations, seed)
 
 
@@ -79,24 +106,24 @@ def _public(
     iterations: int,
     seed: int | None,
 ) -> Approximation:
-    check_question(problem, quantity)
+    inner = read_question(problem, quantity)
     if not isinstance(quantity, Probability):
         raise WorstCaseError(f"{method} approximates a Probability, not the {quantity}.")
     starts, iterations = (
         whole_number("starts", starts, 1, 1000),
         whole_number("max_iterations", iterations, 1),
     )
-    vine, seed = read_copula(problem, copula), read_seed(seed)
-    with Evaluator(problem, 1, False) as evaluator:
-        found = Analysis(evaluator, problem, quantity, vine, order).run(
+    vine, seed = read_copula(inner, copula), read_seed(seed)
+    with Evaluator(inner, 1, False) as evaluator:
+        found = Analysis(evaluator, inner, quantity, vine, order).run(
             method, starts, iterations, seed
         )
         if check:
             design = Design(seed, Stream.VALIDATION, tuple(range(vine.dimension)))
-            rare = rare_estimate(evaluator, quantity, vine, design, 2**16)
-            found = checked(found, rare.estimate, rare.caveat)
+            rare = rare_estimate(evaluator, quantity, VineLaw(vine), design, 2**16)
+            found = cross_checked(found, rare.estimate, rare.caveat)
             found = replace(found, model_calls=evaluator.model_calls)
-    found = replace(found, warnings=(*found.warnings, *margin_notes(problem)))
+    found = replace(found, warnings=(*found.warnings, *inner.inputs.notes))
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=3)
     return found

@@ -1,34 +1,26 @@
 """Sets a search's result beside the worst vine, and the worst over all copulas."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from worstcase.api.bounds import SCOPE, bracket
+from worstcase.api.bounds import SCOPE
+from worstcase.api.direct import search_directly
 from worstcase.api.request import Request
+from worstcase.api.result import Result
+from worstcase.engine.evaluator import Evaluator
 from worstcase.results.ladder import Ladder
-from worstcase.results.result import Result
+from worstcase.solvers.rearrangement.bracket import bracket
 
 
-def with_ladder(
-    request: Request,
-    result: Result,
-    search: Callable[[Request], Result],
-    n_jobs: int | None,
-    progress: bool | None,
-) -> Result:
-    free, settings, calls = (
-        request.problem._with_nothing_known(),
-        request.settings,
-        result.model_calls,
-    )
+def with_ladder(request: Request, result: Result, evaluator: Evaluator) -> Result:
+    free, settings = request.problem.with_nothing_known(), request.settings
     vine, doubts, scope = result.worst, list[str](), ""
-    limited = request.max_pairs < len(free._pairs)
-    if request.problem._facts or free._pairs != request.problem._pairs or limited:
-        unbound = search(
-            request.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None)
+    limited = request.solver.max_pairs < len(free.pairs)
+    if request.problem.facts or free.pairs != request.problem.pairs or limited:
+        unbound = search_directly(
+            request.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None),
+            evaluator,
         )
         vine = max(vine, unbound.worst, key=lambda estimate: request.sign * estimate.value)
-        calls += unbound.model_calls
         doubts = [
             f"For the ladder's worst vine: {w}"
             for w in unbound.warnings
@@ -36,7 +28,7 @@ def with_ladder(
         ]
         ignored = "them, and max_pairs" if settings.max_pairs else "them too"
         scope = f" The worst vine ignores {ignored}."
-    found = bracket(free, request.quantity, request.sign, settings.seed, n_jobs, progress)
+    found = bracket(evaluator, request.quantity, request.sign, settings.seed)
     # A vine is a joint law too, and can beat the rearrangement of a model that is not monotone.
     attained = max(
         found.attained, vine.low if request.sign > 0 else vine.high, key=lambda x: request.sign * x
@@ -46,4 +38,4 @@ def with_ladder(
     noise = f"The worst vine's value has sampling error: {vine}."
     ladder = Ladder(vine, attained, found.limit, f"{found.assumption} {SCOPE}{scope} {noise}")
     warnings = (*result.warnings, *doubts)
-    return replace(result, ladder=ladder, model_calls=calls + found.model_calls, warnings=warnings)
+    return replace(result, ladder=ladder, model_calls=evaluator.model_calls, warnings=warnings)

@@ -13,11 +13,10 @@ from vines import END, Array, FamilyPath, Pair, PairCopula, Vine, to_vinecop
 from vines.correlation import complete, conflict, partial_line
 from vines.families import Gaussian
 from worstcase.core.errors import WorstCaseError
+from worstcase.problem.checked import check_problem
 from worstcase.problem.knowledge.facts import listed
 from worstcase.problem.knowledge.measures import Pearson
-from worstcase.problem.knowledge.statistics import pearson_of
 from worstcase.problem.knowledge.tables import from_matrix
-from worstcase.problem.problem import Problem
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv
@@ -25,7 +24,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Nataf:
-    """`correlation` is the copula's matrix; `attainable` is each pair's Pearson range."""
+    """Nataf's model.
+
+    Attributes:
+        correlation: The Gaussian copula's matrix.
+        attainable: Each pair's range of Pearson correlations, given its margins.
+    """
 
     correlation: Array
     attainable: dict[tuple[str, str], tuple[float, float]]
@@ -46,8 +50,14 @@ class Nataf:
 def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:
     """The Gaussian copula under which `inputs` have the Pearson correlations in `pearson`.
 
-    `pearson` is a matrix in any form that `knowledge.from_matrix` takes. Blank entries are filled
-    in so as to add the least dependence.
+    Args:
+        inputs: From name to margin, as in `Problem`.
+        pearson: A matrix in any form that `knowledge.from_matrix` takes. Blank entries are filled
+            in so as to add the least dependence.
+
+    Returns:
+        The model, with the copula's `correlation` matrix, the `copula` as a `Vinecop`, and each
+        pair's `attainable` range of Pearson correlations.
 
     >>> import worstcase as wc
     >>> law = wc.laws.lognormal(log_mean=0, log_sd=1)
@@ -56,10 +66,12 @@ def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:
     """
     from scipy.optimize import brentq
 
-    problem = Problem(len, inputs, known=from_matrix(pearson, inputs, Pearson))
+    problem = check_problem(len, inputs, known=from_matrix(pearson, inputs, Pearson))
     statistics = {
-        pair: pearson_of(problem._name_pair(pair), [problem._margins[k] for k in pair])
-        for pair in problem._pairs
+        pair: Pearson(0).statistic(
+            problem.inputs.named(pair), [problem.inputs.margins[k] for k in pair]
+        )
+        for pair in problem.pairs
     }
     attainable = {pair: (one.perfect(-1), one.perfect(1)) for pair, one in statistics.items()}
 
@@ -75,13 +87,13 @@ def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:
             return float(np.sign(target))
         return target and brentq(gap, 0, np.sign(target), xtol=1e-7)
 
-    stated = {pair: fact.measures[Pearson.key].low for pair, fact in problem._facts.items()}
+    stated = {pair: fact.measures[Pearson.key].low for pair, fact in problem.facts.items()}
     ranges = {pair: (rho := parameter(pair, value), rho) for pair, value in stated.items()}
     matrix = complete(len(inputs), ranges)
     if matrix is None:
-        facts = listed(problem._facts[pair] for pair in conflict(len(inputs), ranges))
+        facts = listed(problem.facts[pair] for pair in conflict(len(inputs), ranges))
         raise WorstCaseError(
             f"No Gaussian copula gives these margins {facts}. Another joint law may; give the "
             "correlations to Problem as known."
         )
-    return Nataf(matrix, {problem._name_pair(pair): ends for pair, ends in attainable.items()})
+    return Nataf(matrix, {problem.inputs.named(pair): ends for pair, ends in attainable.items()})

@@ -5,32 +5,22 @@ import warnings
 from collections.abc import Iterable
 
 from vines import Family, Vine, from_vinecop, parse_family
+from worstcase.api.problem import checked
 from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
 from worstcase.core.quantities import Quantity
-from worstcase.problem.problem import Problem
+from worstcase.problem.checked import CheckedProblem
 
 DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
 
 
-def check_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise WorstCaseError(
-            "The first argument must be a Problem(model, inputs); it is of type "
-            f"{type(problem).__name__}."
-        )
-
-
-def check_question(problem: object, quantity: object) -> None:
-    check_problem(problem)
+def read_question(problem: object, quantity: object) -> CheckedProblem:
+    inner = checked(problem)
     if not isinstance(quantity, Quantity):
         raise WorstCaseError(
             "The quantity must be Quantile(alpha), ExpectedShortfall(alpha), Probability(above=t) "
             f"or Mean(), not {quantity!r}."
         )
-
-
-def margin_notes(problem: Problem) -> list[str]:
-    return list(dict.fromkeys(margin.note for margin in problem._margins if margin.note))
+    return inner
 
 
 def warn_of_notes(notes: Iterable[str]) -> None:
@@ -39,9 +29,9 @@ def warn_of_notes(notes: Iterable[str]) -> None:
         warnings.warn(note, stacklevel=3)
 
 
-def read_copula(problem: Problem, copula: object) -> Vine:
+def read_copula(problem: CheckedProblem, copula: object) -> Vine:
     if copula is None:
-        for fact in problem._facts.values():
+        for fact in problem.facts.values():
             if any(not stated.low <= 0 <= stated.high for stated in fact.measures.values()):
                 warnings.warn(
                     "No copula was given, so this is under independence, "
@@ -50,7 +40,7 @@ def read_copula(problem: Problem, copula: object) -> Vine:
                     stacklevel=3,
                 )
                 break
-        return problem._independence
+        return problem.independence
     import pyvinecopulib as pv
 
     if not isinstance(copula, pv.Vinecop):
@@ -58,12 +48,12 @@ def read_copula(problem: Problem, copula: object) -> Vine:
             "copula must be a pyvinecopulib.Vinecop, such as result.copula, or None for "
             f"independence; it is of type {type(copula).__name__}."
         )
-    if copula.dim != len(problem.names):
+    if copula.dim != len(problem.inputs):
         raise WorstCaseError(
-            f"The copula has {copula.dim} variables and the problem has {len(problem.names)} "
+            f"The copula has {copula.dim} variables and the problem has {len(problem.inputs)} "
             "inputs. They must match, constants included."
         )
-    if problem._orderings:
+    if problem.orderings:
         raise WorstCaseError(
             "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the copula, or "
             "build the problem without ordered."

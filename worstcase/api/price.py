@@ -3,19 +3,25 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 
-from worstcase.api.options import read_seed
-from worstcase.api.request import Request
+from worstcase.api.options import read_question, read_seed
+from worstcase.api.problem import Problem
+from worstcase.api.request import read_request
+from worstcase.api.result import Result
 from worstcase.api.search import run
 from worstcase.core.errors import WorstCaseError, about
 from worstcase.core.quantities import Mean, Quantity
 from worstcase.core.text import table
-from worstcase.problem.problem import Problem
-from worstcase.results.result import Result
 
 
 @dataclass(frozen=True, repr=False)
 class Price:
-    """`naive` is the cheapest design under independence, and `robust` under its own worst law."""
+    """Designs, compared under independence and under their worst laws.
+
+    Attributes:
+        results: The search's result for each design.
+        naive: The cheapest design under independence.
+        robust: The cheapest design under its own worst law.
+    """
 
     results: dict[Hashable, Result]
     naive: Hashable
@@ -53,17 +59,28 @@ def price_of_correlation(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Price:
-    """Search each of `designs`, a dict from label to a problem whose output is a cost.
+    """Compare the design that is best under independence with the one best under its worst law.
 
-    `quantity` defaults to the mean, as in Agrawal and others (2012). The options are `search`'s.
+    Args:
+        designs: From label to a `Problem` whose output is a cost. There must be two or more.
+        quantity: What is asked of the cost. Default: the mean, as in Agrawal and others (2012).
+        families: As in `search`. Default: Gaussian, Clayton and Gumbel.
+        n: As in `search`: the rows behind each reported value.
+        seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one.
+        n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
+        progress: Whether to show a progress bar. Default: in a terminal, after a second.
+
+    Returns:
+        The price, with the `naive` and the `robust` design, the `ratio` of their worst costs, and
+        all the `results`.
     """
     if not isinstance(designs, Mapping) or len(designs) < 2:
         raise WorstCaseError("designs must be a dict from label to Problem, with two or more.")
-    seed, requests = read_seed(seed), {}
+    quantity, seed, requests = quantity or Mean(), read_seed(seed), {}
     for label, problem in designs.items():
         with about(f"Design {label!r}"):
-            requests[label] = Request(
-                problem, quantity or Mean(), "max", families=families, n=n, seed=seed
+            requests[label] = read_request(
+                read_question(problem, quantity), quantity, "max", families=families, n=n, seed=seed
             )
     results = {label: run(request, n_jobs, progress, None) for label, request in requests.items()}
     naive = min(results, key=lambda label: results[label].independent.value)

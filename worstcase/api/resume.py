@@ -15,8 +15,9 @@ from vines import Array
 from worstcase.api.request import Request
 from worstcase.core.errors import ForeignCheckpointError, quoted
 from worstcase.engine.checkpoint import Checkpoint
+from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.replay import Replay, replay
-from worstcase.problem.problem import Problem
+from worstcase.problem.checked import CheckedProblem
 from worstcase.results.provenance import Provenance
 
 _SCORES = np.linspace(-4, 4, 33)
@@ -24,14 +25,21 @@ _SHIFT = 1e-5
 """A margin is the same if it has moved by less than this in the score, as tables may."""
 
 
-def resume(checkpoint: Checkpoint, request: Request, n_jobs: int | None) -> list[str]:
-    """Bind a new checkpoint to `request`, or check an old one. The answer is what to warn of."""
+def resume(
+    checkpoint: Checkpoint, request: Request, evaluator: Evaluator
+) -> tuple[Request, list[str]]:
+    """Bind a new checkpoint to `request`, or check an old one.
+
+    It returns the request, with the stored seed if it had none, and what to warn of.
+    """
     problem, stored, notes = request.problem, checkpoint.fact("study"), []
     checkpoint.recover()
     if not (checkpoint.holds("runs") or checkpoint.holds("progress")):
         stored = None  # nothing would be lost, as after a model that failed at once
     if stored and not request.has_own_seed:
-        request.settings = replace(request.settings, seed=stored["options"]["seed"])
+        request = replace(
+            request, settings=replace(request.settings, seed=stored["options"]["seed"])
+        )
     study = json.loads(json.dumps(_describe(request)))
     if stored and (corrected := _corrected_margins(problem, stored["inputs"])) is not None:
         study["inputs"] = stored["inputs"]
@@ -43,13 +51,12 @@ def resume(checkpoint: Checkpoint, request: Request, n_jobs: int | None) -> list
             )
     changed = [part for part in stored or () if not _same(stored[part], study[part])]
     facts = {
-        "model": hashlib.sha256(repr(_fingerprint(problem._model.function)).encode()).hexdigest(),
+        "model": hashlib.sha256(repr(_fingerprint(problem.model.function)).encode()).hexdigest(),
         "versions": Provenance.here("").versions,
-        "laws": [margin.label for margin in problem._margins],
+        "laws": [margin.label for margin in problem.inputs.margins],
     }
     if stored and not changed:
-        side = -1 if request.quantity.in_lower_tail else 1
-        replayed = replay(checkpoint, problem, side, n_jobs)
+        replayed = replay(checkpoint, evaluator, request.quantity.side)
         changed = ["model"] if replayed is Replay.DIFFERENT else []
         if replayed is Replay.NOISY:
             notes.append(
@@ -75,18 +82,18 @@ def resume(checkpoint: Checkpoint, request: Request, n_jobs: int | None) -> list
     for name, value in (facts | {"study": study}).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
-    return notes
+    return request, notes
 
 
-def _corrected_margins(problem: Problem, stored: list[Any]) -> list[str] | None:
+def _corrected_margins(problem: CheckedProblem, stored: list[Any]) -> list[str] | None:
     """The inputs stored with their laws' own wrong quantiles, which version 0.1 took on trust.
 
     It is None if the stored inputs are not this problem's.
     """
-    if [name for name, _ in stored] != list(problem.names):
+    if [name for name, _ in stored] != list(problem.inputs.names):
         return None
     corrected = []
-    for margin, (name, values) in zip(problem._margins, stored, strict=True):
+    for margin, (name, values) in zip(problem.inputs.margins, stored, strict=True):
         if not _gives(margin, values):
             if not _gives(margin.unchecked, values):
                 return None
@@ -102,12 +109,12 @@ def _gives(quantiles: Callable[[Array], Array], values: list[float]) -> bool:
 
 def _describe(request: Request) -> dict[str, Any]:
     problem = request.problem
-    margins = zip(problem.names, problem._margins, strict=True)
+    margins = zip(problem.inputs.names, problem.inputs.margins, strict=True)
     return {
         "inputs": [[name, margin(_SCORES).tolist()] for name, margin in margins],
         "quantity": repr(request.quantity),
         "options": asdict(request.settings),
-        "pairs": problem._pairs,
+        "pairs": problem.pairs,
         "knowledge": [
             [
                 [
@@ -115,9 +122,9 @@ def _describe(request: Request) -> dict[str, Any]:
                     [[m.key, m.low, m.high] for m in fact.measures.values()],
                     list(map(str, fact.families)),
                 ]
-                for pair, fact in problem._facts.items()
+                for pair, fact in problem.facts.items()
             ],
-            problem._orders,
+            problem.inputs.orders,
         ],
     }
 
@@ -153,8 +160,8 @@ def _fingerprint(value: Any, depth: int = 0) -> Any:
         return inner((code, value.__defaults__, *_never_set_by(value, named)))
     if isinstance(value, partial):
         return inner((value.func, value.args, *value.keywords.items()))
-    if hasattr(value, "_identity"):
-        return inner(value._identity)
+    if hasattr(value, "checkpoint_identity"):
+        return inner(value.checkpoint_identity)
     if depth == 0:
         call = getattr(value, "__func__", type(value).__call__)
         return inner(

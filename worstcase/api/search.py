@@ -3,22 +3,22 @@
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 
+from worstcase.api.approximations import with_approximations
 from worstcase.api.assess import assessed
 from worstcase.api.direct import search_directly
 from worstcase.api.emulated import from_past_runs, with_true_runs
 from worstcase.api.ladder import with_ladder
-from worstcase.api.options import read_jobs
-from worstcase.api.request import Request
+from worstcase.api.options import read_jobs, read_question
+from worstcase.api.problem import Problem
+from worstcase.api.request import Request, read_request
+from worstcase.api.result import Result
 from worstcase.api.resume import resume
 from worstcase.core.quantities import Quantity
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
-from worstcase.problem.past_runs import PastRuns
-from worstcase.problem.problem import Problem
-from worstcase.results.result import Result
+from worstcase.solvers import Solver
 
 
 def search(
@@ -44,9 +44,10 @@ def search(
     """Find the vine copula that makes `quantity` worst, and the pairs that matter.
 
     Args:
+        problem: The model and its inputs.
+        quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
         sense: "max" or "min". Default: "min" for a level under 0.5, else "max".
-        method: "greedy" grows the vine pair by pair. "grid" tries all allowed pairs at once.
-            "bayes" tunes the ten leading pairs by Bayesian optimisation.
+        method: How to search.{methods}
         families: From "gaussian", "student", "clayton", "gumbel", "frank" and "joe", each standing
             for all its rotations. "student(3)" sets the degrees of freedom, 4 otherwise.
             Default: Gaussian, Clayton and Gumbel.
@@ -64,6 +65,10 @@ def search(
         n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
         progress: Whether to show a progress bar. Default: in a terminal, after a second.
 
+    Returns:
+        The result, with the `independent` and the `worst` value, the linked `steps`, each pair's
+        `influence`, and any `warnings`. Print it for a summary.
+
     >>> import worstcase as wc
     >>> from scipy import stats
     >>> problem = wc.Problem(lambda a, b: a - b, {"a": stats.norm(), "b": stats.norm()})
@@ -71,8 +76,8 @@ def search(
     >>> round(result.independent.value, 2), round(result.worst.value, 2), result.steps[0].tau
     (3.29, 4.65, -0.999)
     """
-    request = Request(
-        problem,
+    request = read_request(
+        read_question(problem, quantity),
         quantity,
         sense=sense,
         method=method,
@@ -90,34 +95,40 @@ def search(
     return run(request, n_jobs, progress, checkpoint)
 
 
+if search.__doc__:  # python -OO removes docstrings
+    _methods = (
+        f'\n            "{key}": {(kind.__doc__ or "").splitlines()[0]}'
+        for key, kind in Solver.kinds.items()
+    )
+    search.__doc__ = search.__doc__.replace("{methods}", "".join(_methods))
+
+
 def run(
-    request: Request, n_jobs: int | None, progress: bool | None, path: str | PathLike[str] | None
+    request: Request,
+    n_jobs: int | None,
+    progress: bool | None,
+    path: str | PathLike[str] | None,
+    approximation: str | None = None,
 ) -> Result:
-    n_jobs, model = read_jobs(n_jobs), request.problem._model.function
-    on_emulator = partial(_plainly, n_jobs=1, progress=False, checkpoint=None)
-    if isinstance(model, PastRuns):
-        result = from_past_runs(request, model, on_emulator)
+    """All that `request` asks, on one evaluator. A study may add "FORM" or "SORM"."""
+    n_jobs, problem, settings = read_jobs(n_jobs), request.problem, request.settings
+    if request.past_runs:
+        result = from_past_runs(request, request.past_runs)
         unused = "Past runs are already stored, so no checkpoint was read or written."
         return result if path is None else replace(result, warnings=(*result.warnings, unused))
-    with Checkpoint(path) if path is not None else nullcontext() as checkpoint:
-        notes = resume(checkpoint, request, n_jobs) if checkpoint else []
-        if request.settings.surrogate:
-            with Evaluator(
-                request.problem, n_jobs, progress, request.true_runs, checkpoint
-            ) as true:
-                result = with_true_runs(request, true, on_emulator)
+    with (
+        Checkpoint(path) if path is not None else nullcontext() as checkpoint,
+        Evaluator(problem, n_jobs, progress, settings.budget, checkpoint) as evaluator,
+    ):
+        request, notes = resume(checkpoint, request, evaluator) if checkpoint else (request, [])
+        if settings.surrogate:
+            result = with_true_runs(request, evaluator)
         else:
-            result = _plainly(request, n_jobs, progress, checkpoint)
+            result = search_directly(request, evaluator)
+            if settings.assess:
+                result = assessed(request, result, evaluator)
+        if settings.bounds:
+            result = with_ladder(request, result, evaluator)
+        if approximation:
+            result = with_approximations(result, problem, evaluator, approximation)
     return replace(result, warnings=(*result.warnings, *notes))
-
-
-def _plainly(
-    request: Request, n_jobs: int | None, progress: bool | None, checkpoint: Checkpoint | None
-) -> Result:
-    once = partial(search_directly, n_jobs=n_jobs, progress=progress, checkpoint=checkpoint)
-    result = once(request)
-    if request.settings.assess:
-        result = assessed(request, result, once)
-    return (
-        with_ladder(request, result, once, n_jobs, progress) if request.settings.bounds else result
-    )

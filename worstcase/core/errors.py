@@ -82,3 +82,8 @@ def suggestion(name: object, choices: Collection[str]) -> str:
     """A sentence that offers the nearest of `choices`, or lists them."""
     close = nearest(name, choices)
     return f'Did you mean "{close}"?' if close else f"Choose from {quoted(choices)}."
+
+
+def require(condition: bool, fault: str) -> None:
+    if not condition:
+        raise WorstCaseError(fault)

@@ -18,9 +18,13 @@ PLAIN, TILTED, BOUND = "sampling", "importance sampling", "upper bound"
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimated `value`, with a 95% interval from `low` to `high` for its sampling error.
+    """A number, with a 95% interval for its sampling error.
 
-    `method` is "sampling", "importance sampling", or "upper bound" if the event was never seen.
+    Attributes:
+        value: The estimate.
+        low: The interval's lower end.
+        high: The interval's upper end.
+        method: "sampling", "importance sampling", or "upper bound" if the event was never seen.
     """
 
     value: float
@@ -33,22 +37,21 @@ class Estimate:
             object.__setattr__(self, name, float(getattr(self, name)))
 
     def __str__(self) -> str:
-        value, low, high = self._digits()
+        value, low, high = digits(self)
         if self.method == BOUND:
             return f"at most {high} (no failure found)"
         return f"{value} [{low}, {high}]" + f" by {self.method}" * (self.method != PLAIN)
 
-    def _digits(self, doubtful: int = 2) -> tuple[str, ...]:
-        """The three numbers as text, with this many digits that are in doubt."""
-        size, half = max(abs(self.low), abs(self.high)), (self.high - self.low) / 2
-        first = math.floor(math.log10(size)) if size else 0
-        last = (
-            max(math.floor(math.log10(half)) + 1 - doubtful, first - 11) if half > 0 else first - 5
-        )
-        numbers = (self.value, self.low, self.high)
-        if -4 < first < 12:
-            return tuple(f"{x:z.{max(-last, 0)}f}" for x in numbers)
-        return tuple(f"{x:.{max(first - last, 1)}e}" if x else "0" for x in numbers)
+
+def digits(found: Estimate, doubtful: int = 2) -> tuple[str, ...]:
+    """The value and the interval's ends as text, with this many digits that are in doubt."""
+    size, half = max(abs(found.low), abs(found.high)), (found.high - found.low) / 2
+    first = math.floor(math.log10(size)) if size else 0
+    last = max(math.floor(math.log10(half)) + 1 - doubtful, first - 11) if half > 0 else first - 5
+    numbers = (found.value, found.low, found.high)
+    if -4 < first < 12:
+        return tuple(f"{x:z.{max(-last, 0)}f}" for x in numbers)
+    return tuple(f"{x:.{max(first - last, 1)}e}" if x else "0" for x in numbers)
 
 
 def replicate_means(values: Array) -> Array:

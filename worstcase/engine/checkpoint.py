@@ -41,7 +41,6 @@ class Checkpoint:
         self.name, self._unsaved = fspath(path), dict[str, float]()
         digest = hashlib.sha256(bytes(Path(path).resolve())).hexdigest()[:16]
         self._rescue = Path(tempfile.gettempdir(), f"worstcase-unsaved-{digest}.json")
-        self.evaluators = 0
         with self._errors():
             self._db = sqlite3.connect(path, timeout=0.5, isolation_level=None)
             try:

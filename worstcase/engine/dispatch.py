@@ -1,7 +1,8 @@
 """Where a call's outputs come from: the checkpoint, or workers, in batches or run by run."""
 
+import hashlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -36,18 +37,9 @@ class Dispatcher:
         elif self._run_by_run:
             for call in calls:
                 yield self.runs(self.workers.local.inputs(call)).reshape(-1, call.size)
-        elif not self._checkpoint:
-            yield from self.workers.run(calls)
         else:
-            stored = [self._checkpoint.progress(f"{place} {k}") for k in range(len(calls))]
-            fresh = self.workers.run(
-                [c for c, found in zip(calls, stored, strict=True) if not found]
-            )
-            for k, (call, found) in enumerate(zip(calls, stored, strict=True)):
-                y = found[1].reshape(-1, call.size) if found else next(fresh)
-                if not found and self.workers.seconds_for(y.size) > _SLOW_SECONDS:
-                    self._checkpoint.put_progress(f"{place} {k}", 0, y)
-                yield y
+            for call, y in zip(calls, self._in_batches(calls, place), strict=True):
+                yield y.reshape(-1, call.size)
 
     def keep_witness(self, call: Call, y: Array) -> None:
         """Store some rows of the first call, evenly from its lowest output to its highest."""
@@ -57,12 +49,15 @@ class Dispatcher:
             rows = np.argsort(y.ravel())[ranks]
             store.put_witness(self.workers.local.inputs(call).T[rows], y.ravel()[rows])
 
-    def at(self, x: Array) -> Array:
+    def at(self, x: Array, place: str) -> Array:
         """The outputs for the (d, n) inputs."""
         if self._run_by_run:
             return self.runs(x)
         calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
-        return np.concatenate(list(self.workers.run(calls)))
+        if self._checkpoint:  # what follows a search, such as FORM, may differ on resuming
+            some = x[:, :: x.shape[1] // _WITNESS_ROWS + 1]
+            place += f" {hashlib.sha256(some.tobytes()).hexdigest()[:16]}"
+        return np.concatenate(list(self._in_batches(calls, place)))
 
     def runs(self, x: Array, tick: Callable[[], object] = lambda: None) -> Array:
         """Each of the (d, n) inputs as a run of its own, stored as soon as it ends."""
@@ -78,6 +73,19 @@ class Dispatcher:
 
         self.workers.run_each(x[:, missing], finished)
         return y
+
+    def _in_batches(self, calls: Sequence[Call | Rows], place: str) -> Iterator[Array]:
+        """Those that were slow enough to be stored are not run again."""
+        if not self._checkpoint:
+            yield from self.workers.run(calls)
+            return
+        stored = [self._checkpoint.progress(f"{place} {k}") for k in range(len(calls))]
+        fresh = self.workers.run([c for c, found in zip(calls, stored, strict=True) if not found])
+        for k, found in enumerate(stored):
+            y = found[1] if found else next(fresh)
+            if not found and self.workers.seconds_for(y.size) > _SLOW_SECONDS:
+                self._checkpoint.put_progress(f"{place} {k}", 0, y)
+            yield y
 
     def _first_call(self, call: Call) -> Array:
         """A row-wise model shows on its second row, when it has warmed up, whether it is slow."""

@@ -4,18 +4,16 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
-from vines import Array, Vine
+from vines import Array
 from worstcase.core.estimate import Estimate
-from worstcase.core.quantities import RARE, Integral, Probability, Quantity
+from worstcase.core.quantities import Integral, Quantity
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.histogram_tilt import HistogramTilt
 from worstcase.engine.integrals import completed
 from worstcase.engine.rare import LEAST_ROWS, rare_estimate
 from worstcase.engine.tilt import Tilt
-from worstcase.engine.workspace import Trial
+from worstcase.joint import JointLaw, Trial
 
 
 class RowCounts(NamedTuple):
@@ -35,35 +33,28 @@ class Measured(NamedTuple):
     """The law of its importance sample, if it has one."""
 
 
-def is_rare(quantity: Quantity, y: Array) -> bool:
-    """Whether the plain sample `y` shows that the quantity needs importance sampling."""
-    if isinstance(quantity, Probability):
-        return bool(np.mean(quantity.excess(y) > 0) < RARE)
-    return quantity.is_extreme
-
-
 def estimate_each(
     evaluator: Evaluator, quantity: Quantity, trials: list[Trial], design: Design, counts: RowCounts
 ) -> list[Measured]:
     """Each candidate gets plain rows or, after a first look, tilted ones."""
     rare = [quantity.is_extreme] * sum(trial.width for trial in trials)
-    if isinstance(quantity, Probability) and counts.rare >= LEAST_ROWS:
+    if quantity.is_probability and counts.rare >= LEAST_ROWS:
         first = evaluator.rows(trials, design, min(BLOCK, counts.plain // 8))
-        rare = [is_rare(quantity, y) for y in first]
-    vines = [vine for trial in trials for vine in trial.vines()]
+        rare = [quantity.is_rare(y) for y in first]
+    laws = [law for trial in trials for law in trial.laws()]
     if any(rare):
-        trials = [Trial(vine) for vine, needed in zip(vines, rare, strict=True) if not needed]
+        trials = [Trial(law) for law, needed in zip(laws, rare, strict=True) if not needed]
     plain = evaluator.rows(trials, design, counts.plain)
     return [
-        measure(evaluator, quantity, vine, design, None if needed else next(plain), counts)
-        for vine, needed in zip(vines, rare, strict=True)
+        measure(evaluator, quantity, law, design, None if needed else next(plain), counts)
+        for law, needed in zip(laws, rare, strict=True)
     ]
 
 
 def measure(
     evaluator: Evaluator,
     quantity: Quantity,
-    vine: Vine,
+    law: JointLaw,
     design: Design,
     y: Array | None,
     counts: RowCounts,
@@ -71,17 +62,14 @@ def measure(
     """One law's estimate, from its plain sample `y`, or without one by importance sampling."""
     tilt: Tilt | HistogramTilt | None = None
     if y is None:
-        rare = rare_estimate(evaluator, quantity, vine, design, counts.rare)
+        rare = rare_estimate(evaluator, quantity, law, design, counts.rare)
         found, caveats, tilt, (y, weights) = rare.estimate, [rare.caveat], rare.tilt, rare.sample
     else:
         found, caveats, weights = quantity.estimate(y), [], None
-    if isinstance(quantity, Integral):
-        caveats.append(quantity.caveat(y, weights))
-        if counts.far is not None:
-            whole = completed(evaluator, quantity, vine, design, found, (y, weights), counts.far)
-            found, caveats, tilt = whole.estimate, [*caveats, whole.caveat], whole.tilt or tilt
-    elif weights is None:
-        caveats.append(quantity.caveat(y))
+    caveats.append(quantity.caveat(y, weights))
+    if isinstance(quantity, Integral) and counts.far is not None:
+        whole = completed(evaluator, quantity, law, design, found, (y, weights), counts.far)
+        found, caveats, tilt = whole.estimate, [*caveats, whole.caveat], whole.tilt or tilt
     return Measured(found, tuple(filter(None, caveats)), tilt)
 
 

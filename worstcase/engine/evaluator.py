@@ -8,16 +8,16 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from vines import Array, Vine
+from vines import Array
 from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.dispatch import Dispatcher
-from worstcase.engine.workspace import Call, Job, Trial
-from worstcase.problem.knowledge.order import keep_order
+from worstcase.engine.workspace import Call, Job
+from worstcase.joint import JointLaw, Trial
+from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.model import Model
 from worstcase.problem.past_runs import PastRuns
-from worstcase.problem.problem import Problem
 
 _CALL_ROWS = 2 * BLOCK
 """Small trials share a model call up to about this many rows."""
@@ -25,13 +25,18 @@ _CALL_ROWS = 2 * BLOCK
 _GROUP_VALUES = 2**22
 """Outputs held at once, unless a single candidate has more."""
 
+_STEP = "1 step"
+"""How the places of steps begin in a checkpoint of format 1, which an emulator's runs need."""
+
 
 class BudgetSpent(Exception):
     """The rows asked for would pass the evaluator's limit. None of them was run."""
 
 
 class Evaluator:
-    """Turns trials into outputs. Use it as a context manager, which closes the progress bar.
+    """Turns trials into outputs. Each public call makes one, and hands it down.
+
+    Use it as a context manager, which closes the progress bar.
 
     Trials are cut into model calls without regard to `n_jobs`, so even a model whose rounding
     depends on its batch gives the same outputs on any number of workers.
@@ -39,7 +44,7 @@ class Evaluator:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: CheckedProblem,
         n_jobs: int | None,
         progress: bool | None,
         budget: int | None = None,
@@ -47,17 +52,14 @@ class Evaluator:
     ) -> None:
         from tqdm import tqdm
 
-        if isinstance(problem._model.function, PastRuns):
+        if isinstance(problem.model.function, PastRuns):
             raise WorstCaseError("Past runs cannot be run again, so only search can use them.")
         self.model_calls = 0
-        self._checkpoint, self._row_wise = checkpoint, not problem._model.vectorized
+        self._checkpoint, self._row_wise = checkpoint, not problem.model.vectorized
         self._steps = 0
-        if checkpoint:
-            checkpoint.evaluators += 1
-        self._name = checkpoint.evaluators if checkpoint else 0
         self._limit = math.inf if budget is None else budget
-        self.names = problem.names
-        job = Job(problem._model, problem._margins, problem._orders, budget is None)
+        self.inputs = problem.inputs
+        job = Job(problem.model, problem.inputs, budget is None)
         self._job, self._n_jobs = job, n_jobs
         self._dispatcher = Dispatcher(job, n_jobs, checkpoint)
         self._bar = tqdm(
@@ -88,6 +90,16 @@ class Evaluator:
         finally:
             self._limit += rows
 
+    @contextmanager
+    def allowing(self, rows: int | None) -> Iterator[None]:
+        """Give the block a budget of its own, within the whole one. None sets no further limit."""
+        whole = self._limit
+        self._limit = whole if rows is None else min(whole, self.model_calls + rows)
+        try:
+            yield
+        finally:
+            self._limit = whole
+
     @property
     def model(self) -> Model:
         return self._job.model
@@ -106,9 +118,9 @@ class Evaluator:
     def announce(self, stage: str) -> None:
         self._bar.set_description(stage, refresh=False)
 
-    def output(self, vine: Vine, design: Design, n: int) -> Array:
-        """The model's output on the first n rows of `design`, drawn from `vine`."""
-        return next(self.outputs([Trial(vine)], design, n))[0]
+    def output(self, law: JointLaw, design: Design, n: int) -> Array:
+        """The model's output on the first n rows of `design`, drawn from `law`."""
+        return next(self.outputs([Trial(law)], design, n))[0]
 
     def rows(self, trials: list[Trial], design: Design, n: int) -> Iterator[Array]:
         """The same for each candidate of each trial, in order."""
@@ -118,23 +130,21 @@ class Evaluator:
         """The model's output on the given (d, n) inputs."""
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
-        y = self._dispatcher.at(x)
+        y = self._dispatcher.at(x, f"call {self.model_calls}")
         self.count(len(y))
         return y
 
     def at_scores(self, scores: Array) -> Array:
         """The same, for the inputs that have these normal scores."""
-        x = np.array([margin(z) for margin, z in zip(self._job.margins, scores, strict=True)])
-        keep_order(x, self._job.orders)
-        return self.at(x)
+        return self.at(self.inputs.values(scores))
 
     def reaches(self) -> Array:
         """For each input, how far its scores are known below and above 0."""
-        return np.array([[margin.reach(-1), margin.reach(1)] for margin in self._job.margins])
+        return np.array([[margin.reach(-1), margin.reach(1)] for margin in self.inputs.margins])
 
-    def inputs(self, vine: Vine, design: Design, n: int) -> Array:
+    def draw(self, law: JointLaw, design: Design, n: int) -> Array:
         """The (d, n) inputs behind `output`, for n up to a BLOCK."""
-        return self._dispatcher.workers.local.inputs(Call(design, 0, n, [Trial(vine)]))
+        return self._dispatcher.workers.local.inputs(Call(design, 0, n, [Trial(law)]))
 
     def of_models(self, models: Sequence[Model], x: Array) -> Array:
         """A row of outputs for each of `models`, which are a system's parts. Rows count once."""
@@ -152,29 +162,34 @@ class Evaluator:
         self.model_calls += len(y)
         return y
 
+    def repeat(self, x: Array, as_runs: bool) -> Array:
+        """Run stored inputs again, to check the store. They are neither counted nor stored."""
+        afresh = Dispatcher(self._job, self._n_jobs, None)
+        return afresh.runs(x) if as_runs else afresh.at(x, "")
+
     def remembered(self, compute: Callable[[], Array]) -> Array:
         """A small array that costs model rows to compute, from the checkpoint if it is there."""
         if not self._checkpoint:
             return compute()
         self._steps += 1
-        place, before = f"{self._name} step {self._steps} {self.model_calls}", self.model_calls
+        place, before = f"{_STEP} {self._steps} {self.model_calls}", self.model_calls
         if stored := self._checkpoint.progress(place):
             self.count(stored[0] - before)
             return stored[1]
         numbers = compute()
         self._checkpoint.put_progress(place, self.model_calls, numbers)
-        self._checkpoint.forget_progress(f"{self._name} call {before} *")
+        self._checkpoint.forget_progress(f"call {before} *")
         return numbers
 
-    def check_rows_are_separate(self, vine: Vine, design: Design, y: Array) -> None:
+    def check_rows_are_separate(self, law: JointLaw, design: Design, y: Array) -> None:
         """Refuse a model whose output for a row depends on the other rows in its batch."""
         if self._row_wise:
             return
         few = min(len(y) - 1, 7)
-        again = self.output(vine, design, few)
+        again = self.output(law, design, few)
         if np.allclose(again, y[:few], rtol=1e-5, atol=1e-3 * np.median(np.abs(y - np.median(y)))):
             return
-        if np.array_equal(again, self.output(vine, design, few)):
+        if np.array_equal(again, self.output(law, design, few)):
             raise ModelError(
                 "The model's output for a row changes with the other rows in its batch. Look for a "
                 "reduction over rows, such as np.max(x, 0) in place of np.maximum(x, 0), or for a "
@@ -199,7 +214,7 @@ class Evaluator:
                 for start in range(0, n, BLOCK)
                 for bundle in bundles
             ]
-            results = self._dispatcher.results(calls, f"{self._name} call {self.model_calls}")
+            results = self._dispatcher.results(calls, f"call {self.model_calls}")
             y, row = np.empty((width, n)), 0
             for call, part in zip(calls, results, strict=True):
                 y[row : row + len(part), call.start : call.start + call.size] = part
@@ -219,7 +234,7 @@ def _bundles(trials: Iterable[Trial], most: int) -> Iterator[list[Trial]]:
     width = 0
     for trial in trials:
         for first in range(0, trial.width, most):
-            part = Trial(trial.vine, trial.pair, trial.copulas[first : first + most])
+            part = trial.part(first, most)
             if width + part.width > most:
                 yield bundle
                 bundle, width = [], 0

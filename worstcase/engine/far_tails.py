@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from vines import Array, Sampler, Vine
+from vines import Array
 from worstcase.core.estimate import replicate_means
 from worstcase.engine.design import Design, weighted_scores
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.histogram_tilt import HistogramTilt
+from worstcase.joint import JointLaw
 
 LIMITS = (8.0, 6.5, 5.0)
 """The scores that are scouted to: 6e-16 first, and less only if the model fails out there."""
@@ -63,13 +64,13 @@ class FarTails:
     """The far tails of one law, as far as scores of ±limit."""
 
     evaluator: Evaluator
-    vine: Vine
+    law: JointLaw
     design: Design
     limit: float
 
     def scout(self, seen: Range, rows: int) -> Scouting:
         """Half of `rows` scout, and half walk."""
-        scouts = HistogramTilt.scouting(self.vine.dimension, self.limit)
+        scouts = HistogramTilt.scouting(self.law.dimension, self.limit)
         u, weights, y = self._sample(scouts, 0, rows // 2)
         excess = seen.excess(y)
         size = np.abs(excess)
@@ -97,7 +98,7 @@ class FarTails:
         u, weights, y = self._sample(tilt, _FITS + 1, (rows // size - _FITS) * size)
         terms = kept.excess(y) * weights
         shares = np.abs(terms) / (np.abs(terms).sum() or 1)
-        scores = Sampler(self.vine, self.design.priority).draw(u)
+        scores = self.law.scores(u, self.design.priority)
         ends = np.minimum(self.evaluator.reaches(), self.limit) - 1
         outermost = ((scores < -ends[:, :1]) | (scores > ends[:, 1:])).any(axis=0)
         return Excess(
@@ -109,12 +110,12 @@ class FarTails:
 
     def _sample(self, tilt: HistogramTilt, turn: int, n: int) -> tuple[Array, Array, Array]:
         design = self.design._replace(tilt=tilt, round=_FIRST_ROUND + turn)
-        return *weighted_scores(design, n), self.evaluator.output(self.vine, design, n)
+        return *weighted_scores(design, n), self.evaluator.output(self.law, design, n)
 
     def _walk(self, u: Array, excess: Array, seen: Range, rows: int) -> tuple[Array, Array]:
         """Raise the excess times the normal density from each start, by random steps."""
         (d, walks), rng = u.shape, np.random.default_rng([self.design.seed, _FIRST_ROUND])
-        sampler, tries = Sampler(self.vine, self.design.priority), rows // (_STEPS * _WALKS)
+        tries = rows // (_STEPS * _WALKS)
         for _ in range(_STEPS if walks else 0):
             shape = d, walks, tries
             # A step takes some inputs to the centre or part of the way, or shakes them.
@@ -125,7 +126,8 @@ class FarTails:
             # Others go halfway to another walk, which is nearer if both are in one wide region.
             others = u[:, rng.integers(walks, size=shape[1:])]
             options = np.where(rng.random(shape[1:]) < 0.25, (u[..., None] + others) / 2, options)
-            scores = sampler.draw(options.reshape(d, -1)).clip(-self.limit, self.limit)
+            scores = self.law.scores(options.reshape(d, -1), self.design.priority)
+            scores = scores.clip(-self.limit, self.limit)
             found = seen.excess(self.evaluator.at_scores(scores)).reshape(walks, tries)
             options, found = np.dstack([u[..., None], options]), np.c_[excess, found]
             with np.errstate(divide="ignore"):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vines import Array, Vine
+from vines import Array
 from worstcase.core.errors import ModelError
 from worstcase.core.estimate import T_95, TILTED, Estimate, standard_error
 from worstcase.core.quantities import Integral
@@ -16,6 +16,7 @@ from worstcase.engine.design import Design
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS, FarTails, Range, venturing
 from worstcase.engine.histogram_tilt import FURTHEST, HistogramTilt
+from worstcase.joint import JointLaw
 
 _LONG_TAIL = 2.5
 """A tail is long if its last rows span this many times its distance from the median. That of a
@@ -64,7 +65,7 @@ def far_rows_for(n: int) -> int:
 def completed(
     evaluator: Evaluator,
     quantity: Integral,
-    vine: Vine,
+    law: JointLaw,
     design: Design,
     found: Estimate,
     sample: tuple[Array, Array | None],
@@ -76,12 +77,12 @@ def completed(
     attempt = _Completion(evaluator, quantity, found, *sample, rows)
     for limit in LIMITS:
         with suppress(ModelError):
-            outcome = attempt.within(FarTails(evaluator, vine, design, limit))
+            outcome = attempt.within(FarTails(evaluator, law, design, limit))
             if limit < LIMITS[0]:
                 return outcome._replace(caveat=_FAILED.format(math.erfc(limit / 2**0.5) / 2))
             if outcome.caveat in (_ENDLESS, _FLAT):
                 with suppress(ModelError):
-                    further = attempt.within(FarTails(evaluator, vine, design, FURTHEST))
+                    further = attempt.within(FarTails(evaluator, law, design, FURTHEST))
                     return outcome if further.caveat == _NO_LOOK else further
             return outcome
     return Completed(found, _FAILED.format(1 / len(sample[0])))

@@ -1,14 +1,34 @@
-"""Lets whatever follows the output's value see every part of a system, whatever its scale."""
+"""A system with its limit states put on one scale, to guide a sampler or a search.
 
-from collections.abc import Iterator
+A system's output is that of its smallest or largest part, so a part in small units hides the
+others. Here each is replaced by its distance from the threshold, in normal scores of its own
+values. The event stays the same.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from vines import Vine
-from worstcase.core.quantities import Probability, Quantity
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array
+from worstcase.core.quantities import Quantity
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.tilt import Tilt
-from worstcase.reliability.levelled import SPREAD, Levelled
+from worstcase.joint import JointLaw
+from worstcase.problem.systems import system_in
+
+_SPREAD = 2.0
+"""The standard deviation of the scores in the sample that sets the scales. It shows each limit
+state out to about 6, which is as far as importance sampling starts by looking."""
+
+_KNOTS = 7
+"""Enough to follow an exponential, and few enough that the outermost gaps are not noise."""
+
+_OUTER_KNOTS, _FASTEST_GROWTH = 8, 100.0
+"""These carry each end's trend on, to a score near 20."""
 
 _ROUND = 200
 """Draws that nothing else uses."""
@@ -16,19 +36,63 @@ _ROUND = 200
 
 @contextmanager
 def levelled(
-    evaluator: Evaluator, quantity: Quantity, vine: Vine, seed: int, rows: int
+    evaluator: Evaluator, quantity: Quantity, law: JointLaw, seed: int, rows: int
 ) -> Iterator[Quantity]:
     """In the block, a system's outputs are levelled, at the cost of `rows`, at most a BLOCK.
 
     It yields the same event in terms of those outputs. Anything else is left as it is.
     """
     model = evaluator.model
-    if not model.system or not isinstance(quantity, Probability):
+    if not model.system or quantity.threshold is None:
         yield quantity
         return
-    d = vine.dimension
-    design = Design(seed, Stream.SEARCH, tuple(range(d)), Tilt.wide(d, 2 * SPREAD), _ROUND)
+    d = law.dimension
+    design = Design(seed, Stream.SEARCH, tuple(range(d)), Tilt.wide(d, 2 * _SPREAD), _ROUND)
     parts = [model.part(k) for k in range(len(model.system.limit_states))]
-    values = evaluator.of_models(parts, evaluator.inputs(vine, design, rows))
-    with evaluator.running(model.like(Levelled(model.function, values, quantity.threshold))):
-        yield Probability(below=0) if quantity.in_lower_tail else Probability(above=0)
+    values = evaluator.of_models(parts, evaluator.draw(law, design, rows))
+    with evaluator.running(model.like(_Levelled(model.function, values, quantity.threshold))):
+        yield quantity.with_threshold(0)
+
+
+class _Levelled:
+    """`values` has a row for each limit state of `model`, from a sample widened by `_SPREAD`."""
+
+    def __init__(self, model: Callable[..., Any], values: Array, threshold: float) -> None:
+        self._model, self._threshold = model, threshold  # a study's model travels, its parts do not
+        self._scales = [_scale(row - threshold) for row in values]
+
+    def __call__(self, /, **columns: Array) -> Array:
+        """It passes 0 where the system passes the threshold."""
+        system = system_in(self._model)
+        assert system
+        return system.combine(
+            np.interp(system.alone(k)(**columns) - self._threshold, *scale)
+            for k, scale in enumerate(self._scales)
+        )
+
+
+def _scale(values: Array) -> tuple[Array, Array]:
+    """The knots of a rising map from values to scores, which takes 0 to 0."""
+    ordered, n = np.sort(values), len(values)
+    reach = -ndtri(2.5 / n)
+    places = np.searchsorted(ndtri((np.arange(n) + 0.5) / n), np.linspace(-reach, reach, _KNOTS))
+    knots, group = np.unique(ordered[places], return_inverse=True)
+    scores = _SPREAD * np.bincount(group, ndtri((places + 0.5) / n)) / np.bincount(group)
+    step = 2 * _SPREAD * reach / (_KNOTS - 1)
+    lower, upper = -_onwards(-knots[::-1])[::-1], _onwards(knots)
+    beyond = step * np.arange(1, _OUTER_KNOTS + 1)
+    knots = np.r_[lower, knots, upper]
+    scores = np.r_[scores[0] - beyond[::-1], scores, scores[-1] + beyond]
+    zero = np.interp(0, knots, scores, scores[0] - step, scores[-1] + step)
+    # The threshold is a knot, with one on either side, so that a value keeps its sign.
+    ends = 2 * (np.abs(knots).max() or 1) * np.array([-1, 1])
+    knots, first = np.unique(np.r_[0, knots, ends], return_index=True)
+    return knots, np.r_[zero, scores, scores[0] - 2 * step, scores[-1] + 2 * step][first] - zero
+
+
+def _onwards(knots: Array) -> Array:
+    """Knots beyond the last, whose gaps go on growing as the last ones did."""
+    gaps = np.diff(knots)
+    last = gaps[-1] if len(gaps) else 1e-3 * (abs(knots[-1]) or 1)
+    growth = np.clip(last / gaps[-2], 1, _FASTEST_GROWTH) if len(gaps) > 1 else 1
+    return knots[-1] + last * np.cumsum(growth ** np.arange(1.0, _OUTER_KNOTS + 1))

@@ -11,23 +11,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from vines import Array, Vine
+from vines import Array
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import (
     BOUND,
     REPLICATES,
-    T_95,
-    TILTED,
     Estimate,
-    replicate_means,
-    standard_error,
 )
-from worstcase.core.quantities import ExpectedShortfall, Probability, Quantity
-from worstcase.core.ranks import with_share_above
+from worstcase.core.quantities import Quantity
 from worstcase.engine.design import Design, Stream, weighted_scores
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.levelling import levelled
 from worstcase.engine.tilt import Tilt
+from worstcase.joint import JointLaw
 
 LEAST_ROWS = 8192
 USUAL_ROWS = 2**17
@@ -54,44 +50,38 @@ class Rare(NamedTuple):
 def rare_estimate(
     evaluator: Evaluator,
     quantity: Quantity,
-    vine: Vine,
+    law: JointLaw,
     design: Design,
     rows: int,
     start: Tilt | None = None,
 ) -> Rare:
     """The quantity from at most `rows` model rows. A `start` near the answer saves rounds."""
-    sign = -1 if quantity.in_lower_tail else 1
     size = 2 ** int(math.log2(min(max(rows / 32, 256), 4096)))
     before = evaluator.model_calls
-    with levelled(evaluator, quantity, vine, design.seed, size) as guide:
-        tilt, bound = _adapt(evaluator, guide, vine, design, size, start)
+    with levelled(evaluator, quantity, law, design.seed, size) as guide:
+        tilt, bound = _adapt(evaluator, guide, law, design, size, start)
     used = evaluator.model_calls - before
     n = max(2 ** int(math.log2(max(rows - used, 1))), 1024)
     design = design._replace(
         tilt=tilt, stream=max(design.stream, Stream.CHECK), round=_ROUNDS + design.stream
     )
-    y, weights = sign * evaluator.output(vine, design, n), weighted_scores(design, n)[1]
-    sample = sign * y, weights
-    if isinstance(quantity, Probability):
-        terms = weights * (y > sign * quantity.threshold)
-        if not terms.any():
-            high = min(bound, 3.7 / size)
-            caveat = (
-                f"no failure was found. The probability is under {high:.2g}, unless failure has a "
-                "small region of its own that the outputs nearby give no sign of."
-            )
-            found = Estimate(0, 0, high, BOUND)
-            if beyond := _beyond_reach(evaluator, high):
-                caveat += f" Also, {beyond}"
-            return Rare(found, np.zeros(REPLICATES), tilt, sample, caveat)
-        means = replicate_means(terms)
-        value, half = means.mean(), T_95 * standard_error(means)
-        found = Estimate(min(value, 1), max(value - half, 0), min(value + half, 1), TILTED)
-    else:
-        found, means, terms = _at_level(quantity, y, weights, sign)
+    sample = y, weights = evaluator.output(law, design, n), weighted_scores(design, n)[1]
+    terms = weights * quantity.in_event(y, weights)
+    if not quantity.is_probability and np.count_nonzero(terms) < 10:
+        raise WorstCaseError(f"Importance sampling did not reach the {quantity}. Raise n.")
+    if not terms.any():
+        high = min(bound, 3.7 / size)
+        caveat = (
+            f"no failure was found. The probability is under {high:.2g}, unless failure has a "
+            "small region of its own that the outputs nearby give no sign of."
+        )
+        if beyond := _beyond_reach(evaluator, high):
+            caveat += f" Also, {beyond}"
+        return Rare(Estimate(0, 0, high, BOUND), np.zeros(REPLICATES), tilt, sample, caveat)
+    found, means = quantity.weighted_estimate(y, weights)
     doubtful = terms.sum() ** 2 < 100 * (terms**2).sum()
     caveat = "a few rows decide the importance sample, so the interval may be too narrow."
-    sought = found.value if isinstance(quantity, Probability) else quantity.tail
+    sought = found.value if quantity.is_probability else quantity.tail
     beyond = _beyond_reach(evaluator, sought)
     return Rare(found, means, tilt, sample, beyond or (caveat if doubtful else None))
 
@@ -102,7 +92,7 @@ def _beyond_reach(evaluator: Evaluator, probability: float) -> str | None:
     if unknown.max() <= max(_UNKNOWN_SHARE * probability, _NOBODY_ASKS):
         return None
     return (
-        f'the law of input "{evaluator.names[unknown.argmax()]}" gives no values rarer than '
+        f'the law of input "{evaluator.inputs.names[unknown.argmax()]}" gives no values rarer than '
         f"{unknown.max():.0e}, so what lies beyond is left out. Give it an accurate isf or pdf."
     )
 
@@ -110,28 +100,25 @@ def _beyond_reach(evaluator: Evaluator, probability: float) -> str | None:
 def _adapt(
     evaluator: Evaluator,
     quantity: Quantity,
-    vine: Vine,
+    law: JointLaw,
     design: Design,
     size: int,
     tilt: Tilt | None,
 ) -> tuple[Tilt | None, float]:
     """The law to sample from, and a bound on the event's probability."""
-    sign, bound, widest = -1 if quantity.in_lower_tail else 1, 1.0, 3.0
+    sign, bound, widest = quantity.side, 1.0, 3.0
     keep, last_share = size // 10, 1.0
     arrivals, needed = 0, 1 if tilt else 3
     for number in range(_ROUNDS):
         current = design._replace(stream=Stream.SEARCH, tilt=tilt, round=1 + number)
-        y = sign * evaluator.output(vine, current, size)
+        y = sign * evaluator.output(law, current, size)
         u, weights = weighted_scores(current, size)
         level = np.sort(y)[-keep]
-        if isinstance(quantity, Probability):
-            goal = sign * quantity.threshold
-        else:
-            goal = with_share_above(y, weights, 1.5 * quantity.tail)
+        goal = sign * quantity.boundary(sign * y, weights)
         elite = y > min(level, goal)
         if not elite.any() and level < goal and np.mean(y == level) < 0.8:
             elite = y >= level  # an atom on top
-        if not elite.any() and level == goal and not isinstance(quantity, Probability):
+        if not elite.any() and level == goal and not quantity.is_probability:
             elite = y >= level if np.mean(y == level) < 0.8 else elite
         if not elite.any():  # flat so far: look further out in every direction
             widest += 1.5
@@ -155,21 +142,3 @@ def _adapt(
         if arrivals >= (needed if even else 6) or (share < _FLOOR and not (y > goal).any()):
             break
     return tilt, bound
-
-
-def _at_level(
-    quantity: Quantity, y: Array, weights: Array, sign: int
-) -> tuple[Estimate, Array, Array]:
-    tail, quantile = quantity.tail, with_share_above(y, weights, quantity.tail)
-    terms = weights * (y >= quantile)
-    if np.count_nonzero(terms) < 10:
-        raise WorstCaseError(f"Importance sampling did not reach the {quantity}. Raise n.")
-    if isinstance(quantity, ExpectedShortfall):
-        found, parts = quantity.estimate(sign * y, weights), quantity.terms(sign * y, weights)
-        return found, replicate_means(parts), terms
-    shares = replicate_means(weights * (y > quantile))  # Woodruff's interval
-    error = standard_error(shares)
-    low, high = (with_share_above(y, weights, tail + s * T_95 * error) for s in (1, -1))
-    means = quantile + (shares - shares.mean()) * (high - low) / (2 * T_95 * error or 1)
-    low, high = sorted((sign * low, sign * high))
-    return Estimate(sign * quantile, low, high, TILTED), sign * means, terms

@@ -9,7 +9,6 @@ import numpy as np
 
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
-from worstcase.problem.problem import Problem
 
 _ROUNDING = 1e-5
 """Outputs may move by this share of their range, as single precision does between batches."""
@@ -24,22 +23,20 @@ class Replay(Enum):
     DIFFERENT = auto()
 
 
-def replay(checkpoint: Checkpoint, problem: Problem, side: int, n_jobs: int | None) -> Replay:
+def replay(checkpoint: Checkpoint, evaluator: Evaluator, side: int) -> Replay:
     """It repeats two stored runs, or a cheap model's witness rows. `side` is the tail's sign."""
-    evaluator = Evaluator(problem, n_jobs, False)
-    if checkpoint.holds("runs"):
-        (x, y), run = checkpoint.runs(), evaluator.runs
+    if as_runs := checkpoint.holds("runs"):
+        x, y = checkpoint.runs()
         # The run furthest into the tail, and one in the middle, where no cap can hide a change.
         distinct = np.unique(side * y, return_index=True)[1]
         rows = np.unique(distinct[[-1, (len(distinct) - 1) // 2]])
     elif witness := checkpoint.witness():
-        (x, y), run = witness, evaluator.at
+        x, y = witness
         rows = np.arange(len(y))
     else:
         return Replay.SAME
-    with evaluator:
-        again = run(x[rows].T)
-        if np.allclose(again, y[rows], rtol=1e-9, atol=_ROUNDING * np.ptp(y)):
-            return Replay.SAME
-        noise = np.linalg.norm(run(x[rows].T) - again)
+    again = evaluator.repeat(x[rows].T, as_runs)
+    if np.allclose(again, y[rows], rtol=1e-9, atol=_ROUNDING * np.ptp(y)):
+        return Replay.SAME
+    noise = np.linalg.norm(evaluator.repeat(x[rows].T, as_runs) - again)
     return Replay.NOISY if np.linalg.norm(again - y[rows]) <= _NOISES * noise else Replay.DIFFERENT

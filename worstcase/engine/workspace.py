@@ -2,14 +2,15 @@
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from vines import Array, Pair, PairCopula, PairStack, Sampler, Vine
+from vines import Array
 from worstcase.engine.design import BLOCK, Design, Points
-from worstcase.problem.knowledge.order import Order, keep_order
+from worstcase.joint import JointLaw, Trial
+from worstcase.problem.inputs import Inputs
 from worstcase.problem.margins import Margin
 from worstcase.problem.model import Model
 
@@ -20,24 +21,8 @@ class Job(NamedTuple):
     """What a process needs to run calls."""
 
     model: Model
-    margins: Sequence[Margin]
-    orders: Sequence[Order]
+    inputs: Inputs
     spare_calls: bool
-
-
-class Trial(NamedTuple):
-    """Candidate laws: `vine` itself, or `vine` with each of `copulas` in turn on `pair`."""
-
-    vine: Vine
-    pair: Pair | None = None
-    copulas: Sequence[PairCopula] = ()
-
-    @property
-    def width(self) -> int:
-        return len(self.copulas) or 1
-
-    def vines(self) -> list[Vine]:
-        return [self.vine.link(self.pair, c) for c in self.copulas] if self.pair else [self.vine]
 
 
 class Call(NamedTuple):
@@ -67,8 +52,7 @@ class Workspace:
     """Runs calls. What a call returns never depends on the calls before it; only its cost does."""
 
     def __init__(self, job: Job) -> None:
-        self._model, self._margins, self._orders, self._spare_calls = job
-        self._sampler = lru_cache(maxsize=512)(_sampler)
+        self._model, self._inputs, self._spare_calls = job
         self._blocks: OrderedDict[tuple[Design, int, int], _Block] = OrderedDict()
 
     def run(self, call: Call | Rows) -> Array:
@@ -80,19 +64,15 @@ class Workspace:
     def inputs(self, call: Call) -> Array:
         """The (d, rows) inputs, one candidate after another."""
         block, priority = self._block(call), call.design.priority
-        x, row = np.empty((len(self._margins), call.rows // call.size, call.size)), 0
+        x, row = np.empty((len(self._inputs), call.rows // call.size, call.size)), 0
         for trial in call.trials:
-            block.move_to(self._sampler(trial.vine, None, priority))
+            block.move_to(trial.law, priority)
             rows = x[:, row : row + trial.width]
             rows[:] = block.values[:, None]
             row += trial.width
-            if trial.pair:
-                sampler = self._sampler(trial.vine, trial.pair, priority)
-                changed = sampler.changed(block.sampler, trial.pair)
-                stack = {trial.pair: PairStack(trial.copulas)}
-                for k, z in sampler.redraw(block.noise, block.scores, changed, stack).items():
-                    rows[k] = block.margin(k, z)
-        keep_order(x, self._orders)
+            for k, z in trial.redraw(block.noise, block.scores, priority).items():
+                rows[k] = block.margin(k, z)
+        self._inputs.keep_order(x)
         return x.reshape(len(x), -1)
 
     def _block(self, call: Call) -> "_Block":
@@ -100,7 +80,7 @@ class Workspace:
         if key not in self._blocks:
             noise = Points(call.design).scores(call.start, call.size)
             tilt = call.design.tilt
-            self._blocks[key] = _Block(noise, self._margins, tilt.limit if tilt else None)
+            self._blocks[key] = _Block(noise, self._inputs.margins, tilt.limit if tilt else None)
             while len(self._blocks) > min(max(_CACHE_BYTES // (24 * len(noise) * BLOCK), 1), 256):
                 self._blocks.popitem(last=False)
         self._blocks.move_to_end(key)
@@ -108,29 +88,25 @@ class Workspace:
 
 
 class _Block:
-    """Rows drawn under the vine last asked for. Another vine redraws only what it changes."""
+    """Rows drawn under the law last asked for. Another law redraws only what it changes."""
 
     def __init__(self, noise: Array, margins: Sequence[Margin], limit: float | None) -> None:
         self._margins, self._limit = margins, limit
         self.noise = noise
-        self.sampler: Sampler | None = None
+        self._law: JointLaw | None = None
         self.scores = list(noise)
         self.values = np.empty_like(noise)
 
     def margin(self, k: int, z: Array) -> Array:
         return self._margins[k](z.clip(-self._limit, self._limit) if self._limit else z)
 
-    def move_to(self, sampler: Sampler) -> None:
-        if sampler is self.sampler:
+    def move_to(self, law: JointLaw, priority: tuple[int, ...]) -> None:
+        if self._law is None:
+            redrawn = dict(enumerate(law.scores(self.noise, priority)))
+        elif law != self._law:
+            redrawn = law.redraw(self.noise, self.scores, self._law, priority)
+        else:
             return
-        redrawn = sampler.redraw(self.noise, self.scores, sampler.changed(self.sampler))
         for k, z in redrawn.items():
-            self.scores[k] = z
-        for k in redrawn if self.sampler else range(len(self.scores)):
-            self.values[k] = self.margin(k, self.scores[k])
-        self.sampler = sampler
-
-
-def _sampler(vine: Vine, pair: Pair | None, priority: tuple[int, ...]) -> Sampler:
-    # An empty stack holds the edge's place, for `redraw` to substitute.
-    return Sampler(vine.link(pair, PairStack([])) if pair else vine, priority)
+            self.scores[k], self.values[k] = z, self.margin(k, z)
+        self._law = law

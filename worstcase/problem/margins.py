@@ -39,6 +39,10 @@ class Margin(ABC):
         """The size of score, on the side of this sign, past which the law could not be followed."""
         return math.inf
 
+    def exact(self, z: Array) -> Array:
+        """The same, without any table between."""
+        return self(z)
+
     def unchecked(self, z: Array) -> Array:
         """The quantiles as the law itself gives them, right or wrong."""
         return self(z)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vines import Array
-from worstcase.core.errors import WorstCaseError, real_number
+from worstcase.core.errors import WorstCaseError, quoted, real_number, suggestion
 
 _REMOTE = 1e-250
 """Under this probability, a share of it may underflow, so logarithms are used."""
@@ -110,3 +110,18 @@ class NamedLaw:
 
     def __repr__(self) -> str:
         return self._label
+
+
+def scipy_laws() -> dict[str, Any]:
+    from scipy import stats
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    return {name: law for name, law in vars(stats).items() if isinstance(law, kinds)}
+
+
+def check_keys(law: str, given: dict[str, Any], required: list[str], allowed: list[str]) -> None:
+    for key in given:
+        if key not in allowed:
+            raise WorstCaseError(f'{law} has no parameter "{key}". {suggestion(key, allowed)}')
+    if missing := [key for key in required if key not in given]:
+        raise WorstCaseError(f"{law} needs {quoted(missing)}.")

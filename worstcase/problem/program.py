@@ -72,7 +72,7 @@ class Program:
             raise WorstCaseError(f"timeout must be positive, not {timeout}.")
         self._retries = whole_number("retries", retries, 0, 100)
         files = [os.stat(a)[6:9:2] for a in self._command if os.path.isfile(a)]  # size and time
-        self._identity = (*self._command, self._template, self._place, *files)
+        self.checkpoint_identity = (*self._command, self._template, self._place, *files)
 
     def check_names(self, names: Sequence[str]) -> None:
         wanted = self._fields | {a[1:-1] for a in self._command if re.fullmatch(r"\{\w+\}", a)}

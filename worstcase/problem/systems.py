@@ -28,7 +28,7 @@ class System:
         self._keywords: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
 
     @property
-    def _identity(self) -> tuple[object, ...]:
+    def checkpoint_identity(self) -> tuple[object, ...]:
         return self.kind, *self.parts
 
     def check(self, names: Sequence[str]) -> None:

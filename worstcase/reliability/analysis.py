@@ -13,7 +13,7 @@ from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Probability
 from worstcase.engine.evaluator import Evaluator
-from worstcase.problem.problem import Problem
+from worstcase.problem.checked import CheckedProblem
 from worstcase.reliability.approximation import Approximation, DesignPoint
 from worstcase.reliability.cornell import at_the_means
 from worstcase.reliability.cuts import MOST_CUTS, Cut, cut_sets
@@ -21,7 +21,7 @@ from worstcase.reliability.design_point import REACH, coincide
 from worstcase.reliability.limit_state import LimitState
 from worstcase.reliability.modes import Mode, Options, modes_of
 from worstcase.reliability.noise import Function
-from worstcase.reliability.space import Transform
+from worstcase.reliability.space import StandardSpace
 
 _AGREEMENT = 1.5
 
@@ -35,7 +35,9 @@ _INSIDE = 0.01
 """A point still in a region this share of its distance nearer the origin is not on its edge."""
 
 
-def checked(found: Approximation, sampled: Estimate, caveat: str | None = None) -> Approximation:
+def cross_checked(
+    found: Approximation, sampled: Estimate, caveat: str | None = None
+) -> Approximation:
     doubts = found.warnings
     if not sampled.low / _AGREEMENT <= found.probability <= sampled.high * _AGREEMENT:
         advice = "Either may be wrong" if caveat else "Trust the sampling"
@@ -54,30 +56,30 @@ class Analysis:
     def __init__(
         self,
         evaluator: Evaluator,
-        problem: Problem,
+        problem: CheckedProblem,
         quantity: Probability,
         vine: Vine,
         order: Sequence[str] | None = None,
     ) -> None:
         self._evaluator, self._problem, self._quantity = evaluator, problem, quantity
         self._system = evaluator.model.system
-        self._vine, self._space = vine, Transform(problem, vine, order)
+        self._vine, self._space = vine, StandardSpace(problem, vine, order)
         # Constants that nothing is linked to are left out of the search.
         linked = {k for pair in vine.edges for k in pair}
-        self._free = [k for k, m in enumerate(problem._margins) if m.is_random or k in linked]
+        self._free = [k for k, m in enumerate(problem.inputs.margins) if m.is_random or k in linked]
 
     def run(self, method: str, starts: int, iterations: int, seed: int) -> Approximation:
         before, options = self._evaluator.model_calls, Options(method, starts, iterations, seed)
         parts = range(len(self._system.limit_states)) if self._system else [None]
         safeties = list(map(self._safety, parts))
-        means = at_the_means(safeties, self._problem._margins, self._vine)
+        means = at_the_means(safeties, self._problem.inputs, self._vine)
         indices, blurs = np.array(means).T
         sign, cuts, doubts = self._cut_sets(safeties, indices)
-        if self._space._df and max(map(len, cuts)) > 1:  # a corner needs a normal space
-            order = [self._problem.names[k] for k in Sampler(self._vine).order]
-            self._space = Transform(self._problem, self._vine, order)
+        if self._space.df and max(map(len, cuts)) > 1:  # a corner needs a normal space
+            order = [self._problem.inputs.names[k] for k in Sampler(self._vine).order]
+            self._space = StandardSpace(self._problem, self._vine, order)
         states = [self._limit_state(f, sign, b) for f, b in zip(safeties, blurs, strict=True)]
-        found = {c: modes_of(c, states, len(self._free), self._space._df, options) for c in cuts}
+        found = {c: modes_of(c, states, len(self._free), self._space.df, options) for c in cuts}
         if not any(found.values()):
             raise _unconverged(iterations, blurs.max())
         doubts += [
@@ -133,10 +135,12 @@ class Analysis:
         return sign * float(self._system.combine(iter(sign * safeties)))
 
     def _importance(self, u: Array) -> dict[str, float]:
-        scores = self._space._inner.from_standard(self._padded(u[None]).T)[:, 0]
-        scores = t_of_score(self._space._df, scores) if self._space._df else scores
-        shares = scores**2 * [margin.is_random for margin in self._problem._margins]
-        return dict(zip(self._problem.names, (shares / (shares.sum() or 1)).tolist(), strict=True))
+        scores = self._space.scores(self._padded(u[None]))[:, 0]
+        scores = t_of_score(self._space.df, scores) if self._space.df else scores
+        shares = scores**2 * [margin.is_random for margin in self._problem.inputs.margins]
+        return dict(
+            zip(self._problem.inputs.names, (shares / (shares.sum() or 1)).tolist(), strict=True)
+        )
 
     def _safety(self, part: int | None) -> Function:
         """The margin of safety, at (n, d) inputs, of one limit state or else of the whole model."""
@@ -157,7 +161,9 @@ class Analysis:
         return whole
 
     def _inputs(self, u: Array) -> dict[str, float]:
-        return dict(zip(self._problem.names, self._from_standard(u[None])[0].tolist(), strict=True))
+        return dict(
+            zip(self._problem.inputs.names, self._from_standard(u[None])[0].tolist(), strict=True)
+        )
 
 
 def _on_the_edge(found: dict[Cut, list[Mode]], states: Sequence[LimitState]) -> list[Mode]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from vines import Array, Sampler, Vine
 from worstcase.engine.design import BLOCK, Design, Points, Stream
-from worstcase.problem.margins import Margin
+from worstcase.problem.inputs import Inputs
 from worstcase.reliability.limit_state import LimitState
 from worstcase.reliability.noise import Function
 
@@ -18,13 +18,11 @@ class AtTheMeans(NamedTuple):
     blur: float
 
 
-def at_the_means(
-    safeties: Sequence[Function], margins: Sequence[Margin], vine: Vine
-) -> list[AtTheMeans]:
+def at_the_means(safeties: Sequence[Function], inputs: Inputs, vine: Vine) -> list[AtTheMeans]:
     """For each function from (n, d) inputs to margins of safety."""
     design = Design(0, Stream.SEARCH, tuple(range(vine.dimension)))
     scores = Sampler(vine).draw(Points(design).scores(0, BLOCK))
-    x = np.array([margin(z) for margin, z in zip(margins, scores, strict=True)])
+    x = inputs.values(scores)
     lowest, highest = x.min(axis=1), x.max(axis=1)
     mean = x.mean(axis=1).clip(lowest, highest)
     # Steps of up to one unit stay within the inputs' ranges, however skewed their laws.

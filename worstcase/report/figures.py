@@ -5,9 +5,9 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
-from worstcase import plots
+from worstcase.report.plots import curves, influence, trees
 from worstcase.report.plots.canvas import offscreen_axes
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,8 +26,18 @@ CAPTIONS = {
     "vine": "The worst law found: which inputs are linked, and by which copula.",
 }
 
+_FIGURES = {
+    "ladder": curves.ladder,
+    "tails": curves.tails,
+    "influence_ranking": influence.influence_ranking,
+    "influence_map": influence.influence_map,
+    "sweep": curves.sweep,
+    "trace": curves.trace,
+    "vine": trees.vine,
+}
 
-def draw(result: Result) -> dict[str, Axes]:
+
+def draw(result: SearchResult) -> dict[str, Axes]:
     """The figures that have something to show."""
     blank = {"trace", "vine"} if not result.steps else set()
     blank |= set() if result.ladder else {"ladder"}
@@ -36,7 +46,7 @@ def draw(result: Result) -> dict[str, Axes]:
     elif len(result.influence) < 3:
         blank.add("influence_map")
     shown = [name for name in CAPTIONS if name not in blank]
-    return {name: getattr(plots, name)(result, offscreen_axes()) for name in shown}
+    return {name: _FIGURES[name](result, offscreen_axes()) for name in shown}
 
 
 def render(ax: Axes, extension: str) -> bytes:

@@ -8,7 +8,7 @@ from pathlib import Path
 from worstcase.core.files.atomic import claim, write_atomically, write_together, writing
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.tables import TABLES, as_csv, tables
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult
 
 RESULT = "result.json"
 REPORT = "report.html"
@@ -22,7 +22,9 @@ def outputs(folder: Path) -> list[Path]:
     ]
 
 
-def write_report(result: Result, folder: Path, overwrite: bool, with_result: bool = False) -> None:
+def write_report(
+    result: SearchResult, folder: Path, overwrite: bool, with_result: bool = False
+) -> None:
     """Write every file or none, so that a folder never mixes two results.
 
     Without `overwrite`, a file may exist only if it is what would be written.
@@ -50,7 +52,7 @@ def write_report(result: Result, folder: Path, overwrite: bool, with_result: boo
     write_together(new, stale=[path for path in old if path not in new])
 
 
-def rescue(result: Result) -> Path:
+def rescue(result: SearchResult) -> Path:
     """Save a result that its folder would not take in the temporary one, for its owner alone."""
     from worstcase.results.storage import encode
 

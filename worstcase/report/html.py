@@ -12,7 +12,7 @@ from worstcase.report import narrative
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.summary import assessment, emulation, headline, ladder, laws, scope
 from worstcase.report.tables import tables
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ _TEMPLATES.globals.update(
 )
 
 
-def page(result: Result, figures: dict[str, Axes] | None = None) -> str:
+def page(result: SearchResult, figures: dict[str, Axes] | None = None) -> str:
     images = [
         (CAPTIONS[name], base64.b64encode(render(ax, "svg")).decode())
         for name, ax in (figures or draw(result)).items()
@@ -48,5 +48,5 @@ def page(result: Result, figures: dict[str, Axes] | None = None) -> str:
     )
 
 
-def notebook(result: Result) -> str:
+def notebook(result: SearchResult) -> str:
     return _TEMPLATES.get_template("notebook.html").render(result=result)

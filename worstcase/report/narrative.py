@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import accumulate
 
-from worstcase.core.estimate import Estimate
-from worstcase.core.quantities import Probability
+from worstcase.core.estimate import Estimate, digits
 from worstcase.core.text import number, pair_label
-from worstcase.problem.knowledge.measures import MEASURES
+from worstcase.problem.knowledge.measures import Measure
 from worstcase.report.summary import no_effect
-from worstcase.results.result import Known, Result
+from worstcase.results.result import Known, SearchResult
 
 _MOST = 0.7
 _FEW = 5
 
 
-def answer(result: Result) -> list[str]:
+def answer(result: SearchResult) -> list[str]:
     """Paragraphs: the two values, the pairs behind the difference, and what to measure first."""
     start, end = result.independent, result.worst
     gap = end.value - start.value
@@ -28,7 +27,7 @@ def answer(result: Result) -> list[str]:
     if not result.influence and not (end.low > start.high or end.high < start.low):
         return [f"{opening}.", no_effect(result)]
     change = f"{'higher' if gap > 0 else 'lower'} by {number(abs(gap), 3)}"
-    if isinstance(result.quantity, Probability) and end.value > 2 * start.value and start.low > 0:
+    if result.quantity.is_probability and end.value > 2 * start.value and start.low > 0:
         change = f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
     advice = _measure_first(result) if result.influence else no_effect(result)
     return [
@@ -39,11 +38,11 @@ def answer(result: Result) -> list[str]:
 
 
 def statement(known: Known) -> str:
-    parts = [str(MEASURES[key](*ends)) for key, ends in known.ranges.items()]
+    parts = [str(Measure.kinds[key](*ends)) for key, ends in known.ranges.items()]
     return "; ".join(parts + [f"copula {' or '.join(known.families)}"] * bool(known.families))
 
 
-def python_call(result: Result) -> str:
+def python_call(result: SearchResult) -> str:
     keywords = [f"{k}={v!r}" for k, v in asdict(result.settings).items() if v is not None]
     return f"wc.search(problem, wc.{result.quantity!r}, {', '.join(keywords)})"
 
@@ -55,10 +54,10 @@ def listed(items: Sequence[str]) -> str:
 def _plain(estimate: Estimate, spread: float = 0) -> str:
     if estimate.value == 0 == estimate.low < estimate.high:
         return f"at most {number(estimate.high, 2)}"
-    return min(estimate._digits(1)[0], number(estimate.value, 4, spread), key=len)
+    return min(digits(estimate, 1)[0], number(estimate.value, 4, spread), key=len)
 
 
-def _few_pairs(result: Result, gap: float) -> str:
+def _few_pairs(result: SearchResult, gap: float) -> str:
     values = [result.independent.value, *(step.value for step in result.steps)]
     gains = {
         step: (step.value - before) / gap
@@ -80,7 +79,7 @@ def _few_pairs(result: Result, gap: float) -> str:
     )
 
 
-def _measure_first(result: Result) -> str:
+def _measure_first(result: SearchResult) -> str:
     ((a, b), share), *others = result.influence.items()
     if share.low <= 0:
         return "No single pair stands out from the sampling error, so none can be measured first."

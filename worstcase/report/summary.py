@@ -5,22 +5,12 @@ from __future__ import annotations
 import textwrap
 from dataclasses import asdict
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from worstcase.core.estimate import Estimate
 from worstcase.core.text import copula_label, number, pair_label, table
-
-if TYPE_CHECKING:
-    from worstcase.core.estimate import Estimate
-    from worstcase.results.result import Result
-
-STOP_REASONS = {
-    "no_gain": "no further pair gave a real gain",
-    "max_pairs": "max_pairs was reached",
-    "budget": "the budget ran out",
-    "all_pairs": "every allowed pair is linked",
-    "bayes": "the optimiser's evaluations were spent",
-    "grid": "the whole grid was tried",
-}
+from worstcase.results.result import SearchResult, detail
+from worstcase.solvers import Solver, stop_reasons
 
 _VERDICTS = {
     "quantitative": "the knowledge is quantitative, enough to fix the probability (up to 1.5)",
@@ -32,13 +22,15 @@ _STEPS_SHOWN = 12
 _PAIRS_SHOWN = 6
 
 
-def summary(result: Result) -> str:
+def summary(result: SearchResult) -> str:
     lines = [f"{headline(result)}, with 95% intervals"]
     lines += table([(law, str(estimate)) for law, estimate in laws(result).items()])
     if result.emulation:
         lines += ["", textwrap.fill(emulation(result), 88)]
     for warning in result.warnings:
         lines += ["", textwrap.fill(f"Warning: {warning}", 88)]
+    if (law := detail(result).law).as_vine is None:
+        lines += ["", f"The worst law found is {law}."]
     if result.steps:
         lines += ["", "Linked pairs, in order of selection"]
         steps = [
@@ -69,14 +61,14 @@ def summary(result: Result) -> str:
         rungs = [(label, number(value, 5)) for label, value in ladder(result).items()]
         lines += ["", "From independence to the worst there is", *table(rungs)]
         lines.append(textwrap.fill(result.ladder.assumption, 88))
-    for law, found in result.approximations.items():
-        lines += ["", f"Under the {law} law, by {found}"]
+    for name, found in result.approximations.items():
+        lines += ["", f"Under the {name} law, by {found}"]
     for paragraph in assessment(result):
         lines += ["", textwrap.fill(paragraph, 88)]
     return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])
 
 
-def as_data(result: Result) -> dict[str, Any]:
+def as_data(result: SearchResult) -> dict[str, Any]:
     """The summary for a program to read."""
     return {
         "quantity": str(result.quantity),
@@ -97,7 +89,7 @@ def as_data(result: Result) -> dict[str, Any]:
     }
 
 
-def laws(result: Result) -> dict[str, Estimate]:
+def laws(result: SearchResult) -> dict[str, Estimate]:
     """The values to show, by the name of their law."""
     shown = {"independent, in order" if result.ordered else "independent": result.independent}
     if result.baseline != result.independent:
@@ -105,7 +97,7 @@ def laws(result: Result) -> dict[str, Estimate]:
     return shown | {"worst found": result.worst}
 
 
-def emulation(result: Result) -> str:
+def emulation(result: SearchResult) -> str:
     if not (found := result.emulation):
         return ""
     independent, worst = (number(found.error[law], 2) for law in ("independent", "worst"))
@@ -117,7 +109,7 @@ def emulation(result: Result) -> str:
     )
 
 
-def ladder(result: Result) -> dict[str, float]:
+def ladder(result: SearchResult) -> dict[str, float]:
     """The values from independence to the limit over all copulas, by what each stands for."""
     assert result.ladder
     rungs = {"independence": result.independent.value}
@@ -133,12 +125,12 @@ def ladder(result: Result) -> dict[str, float]:
     return rungs if result.ladder.limit is None else rungs | {"limit": result.ladder.limit}
 
 
-def no_effect(result: Result) -> str:
+def no_effect(result: SearchResult) -> str:
     what = "The dependence left open by what is known" if result.known else "Dependence"
     return f"{what} has no detectable effect in this search, so no pair is ranked."
 
 
-def assessment(result: Result) -> list[str]:
+def assessment(result: SearchResult) -> list[str]:
     """Whether the knowledge is enough and what to learn next, if that was assessed."""
     if not (found := result.assessment):
         return []
@@ -158,20 +150,21 @@ def assessment(result: Result) -> list[str]:
     return [text, advice] if lessons else [text]
 
 
-def headline(result: Result) -> str:
+def headline(result: SearchResult) -> str:
     return f"{'Largest' if result.settings.sense == 'max' else 'Smallest'} {result.quantity}"
 
 
-def scope(result: Result) -> str:
+def scope(result: SearchResult) -> str:
     """What was searched, and why the search stopped."""
     settings, count = result.settings, len(result.pairs)
     families = ", ".join(family.capitalize() for family in settings.families)
+    searched = Solver.kinds[settings.method].searched.format(families=families)
     method = f"{settings.grid} grid" if settings.grid else settings.method
     limits = ", within what is known" * bool(result.known or result.ordered)
     return (
-        f"Searched: vines of {families} copulas on {count:,} pair{'s' * (count != 1)}{limits} "
+        f"Searched: {searched} on {count:,} pair{'s' * (count != 1)}{limits} "
         f"({method}, seed {settings.seed}, {result.model_calls:,} model rows). "
-        f"Stopped because {STOP_REASONS[result.stop_reason]}. "
+        f"Stopped because {stop_reasons()[result.stop_reason]}. "
         "A joint law outside this search may be worse."
     )
 

@@ -10,12 +10,12 @@ from typing import Any
 from worstcase.core.text import pair_label
 from worstcase.problem.describe import Description, describe
 from worstcase.report.summary import ladder
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult, detail
 
 Rows = list[tuple[Any, ...]]
 
 
-def tables(result: Result) -> dict[str, Callable[[], Rows]]:
+def tables(result: SearchResult) -> dict[str, Callable[[], Rows]]:
     optional = {"next_runs": result.emulation, "ladder": result.ladder}
     return {
         name: partial(build, result) for name, build in TABLES.items() if optional.get(name, True)
@@ -34,7 +34,7 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
 
 
-def _summary(result: Result) -> Rows:
+def _summary(result: SearchResult) -> Rows:
     laws = {"independent": result.independent, "baseline": result.baseline, "worst": result.worst}
     if found := result.assessment:
         laws |= {"smallest": found.smallest, "largest": found.largest}
@@ -45,7 +45,7 @@ def _summary(result: Result) -> Rows:
     return [("law", "quantity", "value", "low", "high", "method"), *rows]
 
 
-def _steps(result: Result) -> Rows:
+def _steps(result: SearchResult) -> Rows:
     rows = [
         (*step.pair, ", ".join(step.given), step.family, step.rotation, step.tau, step.value)
         for step in result.steps
@@ -53,22 +53,25 @@ def _steps(result: Result) -> Rows:
     return [("first", "second", "given", "family", "rotation", "tau", "value"), *rows]
 
 
-def _influence(result: Result) -> Rows:
+def _influence(result: SearchResult) -> Rows:
     rows = [(*pair, *astuple(share)[:3]) for pair, share in result.influence.items()]
     return [("first", "second", "influence", "low", "high"), *rows]
 
 
-def _tau(result: Result) -> Rows:
+def _tau(result: SearchResult) -> Rows:
     rows = [(name, *row) for name, row in zip(result.names, result.tau.tolist(), strict=True)]
     return [("input", *result.names), *rows]
 
 
-def _inputs(result: Result) -> Rows:
-    rows = [(name, *describe(m)) for name, m in zip(result.names, result._margins, strict=True)]
+def _inputs(result: SearchResult) -> Rows:
+    rows = [
+        (name, *describe(m))
+        for name, m in zip(result.names, detail(result).inputs.margins, strict=True)
+    ]
     return [("input", *Description._fields), *rows]
 
 
-def _sweep(result: Result) -> Rows:
+def _sweep(result: SearchResult) -> Rows:
     rows = [
         (*result.sweep.pair, curve.family, curve.rotation, tau, *astuple(estimate)[:3])
         for curve in result.sweep.curves
@@ -77,11 +80,11 @@ def _sweep(result: Result) -> Rows:
     return [("first", "second", "family", "rotation", "tau", "value", "low", "high"), *rows]
 
 
-def _tails(result: Result) -> Rows:
-    return [("level", "independent", "worst"), *zip(*astuple(result._tails), strict=True)]
+def _tails(result: SearchResult) -> Rows:
+    return [("level", "independent", "worst"), *zip(*astuple(detail(result).tails), strict=True)]
 
 
-def _next_runs(result: Result) -> Rows:
+def _next_runs(result: SearchResult) -> Rows:
     assert result.emulation
     return [
         (*result.names, result.emulation.output),

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vines import Array, Sampler, Vine, kendall_matrix, to_vinecop
-from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
+from vines import Array, to_vinecop
+from worstcase.core.errors import WorstCaseError, vine_errors, whole_number
 from worstcase.core.estimate import Estimate
-from worstcase.core.files.atomic import write_atomically
 from worstcase.core.quantities import Quantity
-from worstcase.problem.knowledge.order import keep_order
-from worstcase.problem.margins import Margin
+from worstcase.joint import JointLaw
+from worstcase.problem.inputs import Inputs
 from worstcase.reliability.approximation import Approximation
-from worstcase.report.summary import summary
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
 from worstcase.results.ladder import Ladder
 from worstcase.results.provenance import Provenance
 from worstcase.results.sweep import Sweep
+from worstcase.solvers.shared.validation import Tails
 
 if TYPE_CHECKING:
-    import pandas as pd
     import pyvinecopulib as pv
 
 MAX_SAMPLE_VALUES = 2**28
@@ -74,39 +71,17 @@ class Known:
 
 
 @dataclass(frozen=True)
-class Tails:
-    """The output's quantiles at `levels`, under the two laws."""
+class Detail:
+    """What the tables, the figures and `sample` need, and users do not."""
 
-    levels: tuple[float, ...]
-    independent: tuple[float, ...]
-    worst: tuple[float, ...]
+    law: JointLaw
+    inputs: Inputs
+    tails: Tails
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """What `search` found. Print it for a summary.
-
-    Attributes:
-        names: The inputs, in order.
-        independent: The quantity under independence; ordered pairs have sub-square copulas.
-        baseline: The quantity under the law nearest to that which agrees with what is known.
-        worst: The quantity under the worst vine found. A law outside the search may be worse.
-        steps: The linked pairs, in order of selection.
-        influence: For each pair, largest first, the share of the gap between `baseline` and
-            `worst` that it reaches alone. It is empty if dependence has no detectable effect.
-        sweep: A coarse sweep of the most influential pair.
-        model_calls: The rows that the model was asked for, all stages counted.
-        stop_reason: "no_gain", "max_pairs", "budget", "all_pairs", "grid" or "bayes".
-        warnings: Reasons not to take the numbers at face value.
-        pairs: The pairs that the search was allowed to link.
-        known: What was stated of each pair.
-        ordered: The pairs kept in order, the lower input first.
-        assessment: How much the knowledge leaves open, if the search was asked to assess it.
-        approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
-        emulation: The emulator that the result rests on, if it does.
-        ladder: The worst over all copulas, if the search was asked for bounds.
-        origin: The model, the software and the study file behind the result.
-    """
+class SearchResult:
+    """What a search found, as data. `worstcase.Result` describes the fields."""
 
     names: tuple[str, ...]
     quantity: Quantity
@@ -124,9 +99,7 @@ class Result:
     known: tuple[Known, ...]
     ordered: tuple[tuple[str, str], ...]
     origin: Provenance
-    _tails: Tails
-    _vine: Vine
-    _margins: tuple[Margin, ...]
+    _detail: Detail
     assessment: Assessment | None = None
     emulation: Emulation | None = None
     ladder: Ladder | None = None
@@ -135,56 +108,38 @@ class Result:
     @cached_property
     def tau(self) -> Array:
         """The d x d matrix of unconditional Kendall's tau of the worst copula."""
-        return kendall_matrix(self._vine)
+        return self._detail.law.kendall_matrix()
 
     @property
     def copula(self) -> pv.Vinecop:
         """The worst vine as a `pyvinecopulib.Vinecop`. Its variable k + 1 is input k."""
+        law = self._detail.law
+        if law.as_vine is None:
+            raise WorstCaseError(f"The worst law is {law}, which is no vine. Use sample instead.")
         with vine_errors():
-            return to_vinecop(self._vine)
+            return to_vinecop(law.as_vine)
 
     def sample(self, n: int, seed: int | None = None) -> Array:
-        """An (n, d) array of inputs drawn from the worst law."""
+        """Draw inputs from the worst law.
+
+        Args:
+            n: The number of rows.
+            seed: Fixes the rows. Default: fresh ones.
+
+        Returns:
+            An (n, d) array, with columns in the order of the inputs.
+        """
         n, d = check_sample_size(n, len(self.names)), len(self.names)
         rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
-        sampler, x = Sampler(self._vine), np.empty((n, d))
+        law, inputs, x = self._detail.law, self._detail.inputs, np.empty((n, d))
         for start in range(0, n, 2**14):
             rows = x[start : start + 2**14]
-            for k, z in enumerate(sampler.draw(rng.standard_normal(rows.shape).T.copy())):
-                rows[:, k] = self._margins[k](z)
-        keep_order(x.T, [(self.names.index(a), self.names.index(b)) for a, b in self.ordered])
+            rows[:] = inputs.values(law.scores(rng.standard_normal(rows.shape).T.copy())).T
         return x
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the result as versioned JSON, which `load` reads without the model."""
-        from worstcase.results.storage import write
 
-        write(self, path)
-
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write the report: one HTML file that needs nothing else."""
-        from worstcase.report.html import page
-
-        write_atomically(path, page(self).encode())
-
-    def table(self, name: str) -> pd.DataFrame:
-        """A pandas table: "summary", "steps", "influence", "tau", "inputs", "sweep" or "tails"."""
-        import pandas as pd
-
-        from worstcase.report.tables import tables
-
-        found = tables(self)
-        header, *rows = found[one_of("name", name, tuple(found))]()
-        frame = pd.DataFrame(rows, columns=header)
-        return frame.iloc[:, 1:].set_axis(self.names) if name == "tau" else frame
-
-    def __repr__(self) -> str:
-        return summary(self)
-
-    def _repr_html_(self) -> str:
-        from worstcase.report.html import notebook
-
-        return notebook(self)
+def detail(result: SearchResult) -> Detail:
+    return result._detail  # noqa: SLF001 (kept off the public class, and read only here)
 
 
 def check_sample_size(n: int, inputs: int) -> int:
@@ -195,10 +150,3 @@ def check_sample_size(n: int, inputs: int) -> int:
             "Draw several samples, with different seeds."
         )
     return n
-
-
-def load(path: str | PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote. It needs no model, and runs no code."""
-    from worstcase.results.storage import read
-
-    return read(path)

@@ -5,20 +5,7 @@ from dataclasses import dataclass
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import copula_label, pair_label, table
-
-
-@dataclass(frozen=True)
-class Curve:
-    """The quantity at rising `taus`, for one family and rotation."""
-
-    family: str
-    rotation: int
-    taus: tuple[float, ...]
-    estimates: tuple[Estimate, ...]
-
-    @property
-    def values(self) -> tuple[float, ...]:
-        return tuple(estimate.value for estimate in self.estimates)
+from worstcase.solvers.shared.curves import Curve
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,15 +2,39 @@
 
 import warnings
 from contextlib import suppress
+from typing import ClassVar
 
 from vines import Pair, Vine
 from worstcase.engine.evaluator import BudgetSpent
+from worstcase.solvers.base import Search, Solution, Solver
 from worstcase.solvers.shared.objective import Objective
+from worstcase.solvers.shared.racing import ranked
+from worstcase.solvers.shared.sample_sizes import SampleSizes
 
-MOST_PAIRS = 10
+_MOST_PAIRS = 10
+"""A Gaussian process needs too many points in more dimensions."""
 
 
-def bayes_search(objective: Objective, pairs: list[Pair]) -> tuple[Vine, str]:
+class Bayes(Solver):
+    """Tunes the ten leading pairs by Bayesian optimisation."""
+
+    key = "bayes"
+    stop_reasons: ClassVar = {"bayes": "the optimiser's evaluations were spent"}
+
+    def solve(self, search: Search) -> Solution:
+        leading = [move.pair for move in search.alone[: min(_MOST_PAIRS, self.max_pairs)]]
+        return self.cross_checked(search, *_optimise(search.objective, leading))
+
+    def expected_rows(self, sizes: SampleSizes) -> int:
+        pairs = min(_MOST_PAIRS, self.max_pairs)
+        return _evaluations(pairs, len(sizes.grid.paths)) * sizes.racing[2] + sizes.step_rows
+
+
+def _evaluations(pairs: int, paths: int) -> int:
+    return 30 + 4 * pairs + 2 * paths
+
+
+def _optimise(objective: Objective, pairs: list[Pair]) -> tuple[Vine, str]:
     """The worst vine found on `pairs`, all of one family, and the reason for stopping."""
     from skopt import Optimizer
     from skopt.space import Categorical, Real
@@ -38,14 +62,11 @@ def bayes_search(objective: Objective, pairs: list[Pair]) -> tuple[Vine, str]:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", module="skopt|sklearn")
-        for _ in range(30 + 4 * len(pairs) + 2 * len(paths)):
+        for _ in range(_evaluations(len(pairs), len(paths))):
             point = optimizer.ask()
             path = paths[point[-1]] if len(paths) > 1 else paths[0]
             vine = space.with_taus(frame, path, dict(zip(pairs, map(float, point), strict=False)))
             tried[vine] = objective.of_vine(vine, n)
             optimizer.tell(point, -tried[vine])
         reason = "bayes"
-    best = space.constraints.exactly(max(tried, key=tried.__getitem__))
-    return best if best and objective.is_worse(
-        best, objective.baseline
-    ) else objective.baseline, reason
+    return objective.confirmed(ranked(tried)[0]), reason

@@ -6,16 +6,15 @@ valid correlation matrices and no others.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
+from typing import ClassVar
 
 import numpy as np
 
-from vines import Array, Family, FamilyPath, Pair, Vine, paths_of
+from vines import Array, FamilyPath, Vine, paths_of
 from worstcase.core.errors import WorstCaseError, one_of, whole_number
-from worstcase.engine.workspace import Trial
-from worstcase.solvers.shared.objective import Objective
+from worstcase.solvers.base import Options, Search, Solution, Solver
+from worstcase.solvers.shared.racing import race_vines
 
 MAX_VINES = 200_000
 MAX_GRID_PAIRS = 200
@@ -23,22 +22,30 @@ MAX_GRID_PAIRS = 200
 _DEFAULT_VINES = 5_000
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A regular grid or its vertices, with `size` taus for each pair, or `size` Latin points."""
+class Grid(Solver):
+    """Tries all allowed pairs at once, at every point of a grid of taus.
 
-    kind: str
-    size: int
-    vines: int
+    All edges of a candidate take one family, if they may. A tau outside what is known of a pair
+    moves to the nearest one inside.
+    """
 
-    @staticmethod
-    def checked(kind: str | None, size: int | None, pairs: int, families: Sequence[Family]) -> Grid:
+    key = "grid"
+    stop_reasons: ClassVar = {"grid": "the whole grid was tried"}
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options._replace(grid=None, grid_size=None))
+        pairs, kind, size = len(options.pairs), options.grid, options.grid_size
+        if options.max_pairs < pairs:
+            raise WorstCaseError(
+                'method="grid" links all allowed pairs, so max_pairs cannot limit it. Name the '
+                "pairs with pairs=..."
+            )
         if pairs > MAX_GRID_PAIRS:
             raise WorstCaseError(
                 f'{pairs:,} pairs are past the limit of {MAX_GRID_PAIRS} for method="grid". Name '
                 'fewer with pairs=, or use method="greedy".'
             )
-        shapes = len(paths_of(families))
+        shapes = len(paths_of(options.families))
         fitting = [k for k in (41, 21, 9, 5) if k**pairs * shapes <= _DEFAULT_VINES]
         if kind is None:
             kind = "regular" if fitting or size else "lhs"
@@ -59,34 +66,25 @@ class Grid:
                 f"the limit of {MAX_VINES:,} vines. Name fewer pairs, lower grid_size, or use "
                 'grid="lhs" or method="greedy".'
             )
-        return Grid(kind, size, vines)
+        self.grid, self._size, self.candidates = kind, size, vines
+        self.grid_size = None if kind == "vertices" else size
 
-    def points(self, pairs: int, seed: int) -> Array:
-        if self.kind == "lhs":
+    def solve(self, search: Search) -> Solution:
+        objective, space = search.objective, search.objective.space
+        objective.evaluator.announce("searching the grid")
+        frame, points = space.framed(self.pairs), self._points(objective.seed)
+
+        def build(entry: tuple[FamilyPath, int]) -> Vine:
+            taus = dict(zip(self.pairs, points[entry[1]].tolist(), strict=True))
+            return space.with_taus(frame, entry[0], taus)
+
+        field = list(product(space.grid.paths, range(len(points))))
+        return self.cross_checked(search, race_vines(objective, field, build), "grid")
+
+    def _points(self, seed: int) -> Array:
+        pairs, size = len(self.pairs), self._size
+        if self.grid == "lhs":
             from scipy.stats import qmc
 
-            return 2 * qmc.LatinHypercube(pairs, rng=seed).random(self.size) - 1
-        return np.array(list(product(np.linspace(-1, 1, self.size).round(12), repeat=pairs)))
-
-
-def grid_search(objective: Objective, grid: Grid, pairs: list[Pair]) -> Vine:
-    """The worst vine on the grid. All edges of a candidate take one family, if they may.
-
-    A tau outside what is known of a pair moves to the nearest one inside.
-    """
-    objective.evaluator.announce("searching the grid")
-    frame = objective.space.framed(pairs)
-
-    def build(path: FamilyPath, taus: Array) -> Vine:
-        return objective.space.with_taus(frame, path, dict(zip(pairs, taus.tolist(), strict=True)))
-
-    points = grid.points(len(pairs), objective.seed)
-    field = [(path, taus) for path in objective.space.grid.paths for taus in points]
-    for n, keep in zip(objective.sizes.racing, (32, 8, 3, 1), strict=True):
-        scores: list[float] = []
-        for first in range(0, len(field), 256):  # in parts, so that few vines exist at once
-            trials = [Trial(build(*entry)) for entry in field[first : first + 256]]
-            scores += objective.of_trials(trials, n)
-        field = [field[k] for k in np.argsort(np.negative(scores), kind="stable")[:keep]]
-    best = objective.space.constraints.exactly(build(*field[0]))
-    return best if best and objective.is_worse(best, objective.baseline) else objective.baseline
+            return 2 * qmc.LatinHypercube(pairs, rng=seed).random(size) - 1
+        return np.array(list(product(np.linspace(-1, 1, size).round(12), repeat=pairs)))

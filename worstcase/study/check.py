@@ -8,8 +8,8 @@ from vines import Array
 from worstcase.core.text import duration, number, table
 from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
+from worstcase.joint import VineLaw
 from worstcase.problem.describe import Description, describe
-from worstcase.problem.past_runs import PastRuns
 from worstcase.study.study import Study
 
 _OWN_SECONDS = 6e-8, 1.5e-9
@@ -22,9 +22,9 @@ def check(study: Study) -> dict[str, Any]:
     from joblib import effective_n_jobs
 
     request, problem = study.request, study.request.problem
-    inputs = dict(zip(problem.names, map(describe, problem._margins), strict=True))
-    if isinstance(problem._model.function, PastRuns):
-        (_, y, notes), seconds = request.past_runs, 0.0
+    inputs = dict(zip(problem.inputs.names, map(describe, problem.inputs.margins), strict=True))
+    if request.past_runs:
+        y, notes, seconds = request.past_runs.y, request.past_runs.notes, 0.0
     else:
         (y, seconds), notes = _trial(study), []
     rows, own = request.expected_rows(), _OWN_SECONDS[0] + len(inputs) * _OWN_SECONDS[1]
@@ -33,7 +33,7 @@ def check(study: Study) -> dict[str, Any]:
         "quantity": str(request.quantity),
         "sense": request.settings.sense,
         "inputs": {name: found._asdict() for name, found in inputs.items()},
-        "pairs": len(problem._pairs),
+        "pairs": len(problem.pairs),
         "trial": {"rows": n, "lowest": float(y.min()), "highest": float(y.max())},
         "expected_rows": rows,
         "expected_seconds": rows * each + _EMULATOR_SECONDS * request.settings.surrogate,
@@ -44,16 +44,17 @@ def check(study: Study) -> dict[str, Any]:
 def _trial(study: Study) -> tuple[Array, float]:
     """A slow model gets few rows. A fast one needs many before its time for each shows."""
     problem, n = study.request.problem, 2
-    design = Design(study.request.settings.seed, Stream.SEARCH, tuple(range(len(problem.names))))
+    design = Design(study.request.settings.seed, Stream.SEARCH, tuple(range(len(problem.inputs))))
+    law = VineLaw(problem.independence)
     with Evaluator(problem, 1, False) as evaluator:
         while True:
             start = time.perf_counter()
-            y = evaluator.output(problem._independence, design, n)
+            y = evaluator.output(law, design, n)
             seconds = time.perf_counter() - start
             if study.request.settings.surrogate:  # its runs are dear
                 return y, seconds
             if seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
-                evaluator.check_rows_are_separate(problem._independence, design, y)
+                evaluator.check_rows_are_separate(law, design, y)
                 return y, seconds
             n = min(8 * n, BLOCK)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from worstcase import laws
 from worstcase.core.errors import WorstCaseError, quoted, suggestion
+from worstcase.problem.named_law import check_keys, scipy_laws
 from worstcase.study.schema import DataInput, validated
 
 _NAMED = {name: getattr(laws, name) for name in laws.__all__ if name not in ("data", "scipy")}
@@ -42,11 +43,11 @@ def _law(stated: object, parameters: dict[str, Any]) -> Any:
         required = [
             key for key, parameter in accepted.items() if parameter.default is parameter.empty
         ]
-        laws._check_keys(name, parameters, required, list(accepted))
+        check_keys(name, parameters, required, list(accepted))
         return _NAMED[name](**parameters)
-    if name.startswith("scipy.") or name in laws._scipy_laws():
+    if name.startswith("scipy.") or name in scipy_laws():
         return laws.scipy(name.rpartition(".")[2], **parameters)
-    close = get_close_matches(name, [*_NAMED, *laws._scipy_laws(), *_ALIASES], 1, cutoff=0.7)
+    close = get_close_matches(name, [*_NAMED, *scipy_laws(), *_ALIASES], 1, cutoff=0.7)
     advice = f"Choose from {quoted(_NAMED)}, or give SciPy's name for it."
     if close:
         advice = f'Did you mean "{_ALIASES.get(close[0], close[0])}"?'

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from worstcase.core.errors import WorstCaseError, about, one_of, quoted, suggestion
-from worstcase.knowledge import from_matrix, from_observations
-from worstcase.problem.knowledge.measures import MEASURES
-from worstcase.problem.knowledge.tables import TableWarning
+from worstcase.problem.knowledge.measures import Measure
+from worstcase.problem.knowledge.tables import TableWarning, from_matrix, from_observations
 from worstcase.study.schema import KnownData, KnownMatrix, KnownPair, validated
 
 Locate = Callable[[str], Path]
@@ -29,23 +28,25 @@ def read_known(entries: list[dict[str, Any]], names: list[str], locate: Locate) 
 
 
 def _pair(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
-    section: KnownPair = validated(KnownPair, entry)
+    section = validated(KnownPair, entry)
     _check_names("pair", section.pair, names)
     stated: list[Any] = list(section.families)
-    for key, kind in MEASURES.items():
+    for key, kind in Measure.kinds.items():
         if (value := getattr(section, key)) is not None:
             ends = value if isinstance(value, list) else [value]
             if len(ends) not in (1, 2):
                 raise WorstCaseError(f"{key}: must be a number or [low, high], not {value!r}.")
             stated.append(kind(*ends))
     if not stated:
-        raise WorstCaseError(f"it states nothing. Add one of {quoted([*MEASURES, 'families'])}.")
+        raise WorstCaseError(
+            f"it states nothing. Add one of {quoted([*Measure.kinds, 'families'])}."
+        )
     return {tuple(section.pair): stated}
 
 
 def _matrix(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
     section: KnownMatrix = validated(KnownMatrix, entry)
-    kind = MEASURES[one_of("measure", section.measure, tuple(MEASURES))]
+    kind = Measure.kinds[one_of("measure", section.measure, tuple(Measure.kinds))]
     path = locate(section.matrix)
     return from_matrix(path, names, kind, sheet=section.sheet, decimal=section.decimal)
 
@@ -53,7 +54,9 @@ def _matrix(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any
 def _data(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
     section: KnownData = validated(KnownData, entry)
     _check_names("columns", section.columns, names)
-    kinds = [MEASURES[one_of("a measure", key, tuple(MEASURES))] for key in section.measures]
+    kinds = [
+        Measure.kinds[one_of("a measure", key, tuple(Measure.kinds))] for key in section.measures
+    ]
     options = section.model_dump(include={"confidence", "sheet", "decimal"})
     return from_observations(locate(section.data), section.columns, kinds, **options)
 

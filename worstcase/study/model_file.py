@@ -32,7 +32,7 @@ class FileFunction:
         self.wrapped: Callable[..., Any] = function
 
     @property
-    def _identity(self) -> tuple[object, ...]:
+    def checkpoint_identity(self) -> tuple[object, ...]:
         return self._source, self.__name__
 
     @property

@@ -2,21 +2,28 @@
 
 from typing import Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from worstcase.core.errors import WorstCaseError, suggestion
+from worstcase.core.quantities import Quantity
+from worstcase.problem.knowledge.measures import Measure
 
 
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
-class QuantitySection(_Section):
-    quantile: float | None = None
-    expected_shortfall: float | None = None
-    probability_above: float | None = None
-    probability_below: float | None = None
-    mean: bool | None = None
+def _optional(name: str, base: type[BaseModel], types: dict[str, Any]) -> Any:
+    """`base`, with an optional key for each of `types`."""
+    fields: dict[str, Any] = {key: (kind | None, None) for key, kind in types.items()}
+    return create_model(name, __base__=base, **fields)
+
+
+QuantitySection = _optional(
+    "QuantitySection",
+    _Section,
+    {key: value for kind in Quantity.kinds.values() for key, value in kind.study_keys.items()},
+)
 
 
 class SearchSection(_Section):
@@ -63,16 +70,13 @@ class ProgramSection(_Section):
     retries: int | None = None
 
 
-class KnownPair(_Section):
-    """Each measure is a number or [low, high], which the measure's class checks."""
-
+class _Pair(_Section):
     pair: list[str]
-    tau: Any = None
-    spearman: Any = None
-    pearson: Any = None
-    upper_tail: Any = None
-    lower_tail: Any = None
     families: list[str] = []
+
+
+KnownPair = _optional("KnownPair", _Pair, dict.fromkeys(Measure.kinds, Any))
+"""Each measure is a number or [low, high], which the measure's class checks."""
 
 
 class KnownMatrix(_FromTable):
@@ -98,7 +102,7 @@ class StudyFile(_Section):
     form: Literal["form", "sorm"] | None = None
     ordered: list[list[str]] | None = None
     known: list[dict[str, Any]] = []
-    quantity: QuantitySection
+    quantity: QuantitySection  # type: ignore[valid-type]
     inputs: dict[str, Any]
     search: SearchSection = SearchSection()
 

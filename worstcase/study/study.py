@@ -8,17 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from worstcase.api.options import read_jobs
-from worstcase.api.request import Request
+from worstcase.api.request import read_request
+from worstcase.api.result import Result
 from worstcase.api.search import run
 from worstcase.core.errors import WorstCaseError, about, quoted
 from worstcase.core.files.text import read_bytes
-from worstcase.core.quantities import ExpectedShortfall, Mean, Probability, Quantile, Quantity
+from worstcase.core.quantities import Quantity
+from worstcase.problem.checked import CheckedProblem, check_problem
 from worstcase.problem.past_runs import PastRuns
-from worstcase.problem.problem import Problem
 from worstcase.problem.program import Program
-from worstcase.reliability.attach import with_approximations
-from worstcase.reliability.space import Transform
-from worstcase.results.result import Result
+from worstcase.reliability.space import StandardSpace
 from worstcase.study.inputs import read_input
 from worstcase.study.known import read_known
 from worstcase.study.model_file import FileFunction
@@ -44,7 +43,7 @@ class Study:
             self._file: StudyFile = validated(StudyFile, fields)
             with about("quantity"):
                 quantity = _quantity(self._file.quantity)
-            if self._file.form and not isinstance(quantity, Probability):
+            if self._file.form and not quantity.is_probability:
                 raise WorstCaseError("form: it needs a probability as the quantity.")
             try:
                 problem = self._problem()
@@ -57,20 +56,19 @@ class Study:
                 stated = options.pop("checkpoint", None)
                 self.checkpoint = self._folder / stated if stated else None
                 self._progress = options.pop("progress", None)
-                self.request = Request(problem, quantity, **options)
+                self.request = read_request(problem, quantity, **options)
             if self._file.form:
                 with about("form"):
-                    Transform(problem, problem._independence, None)
+                    StandardSpace(problem, problem.independence, None)
             if self._file.form and self.request.settings.surrogate:
                 raise WorstCaseError(
                     "form: it needs the true model, so it cannot go with an emulator."
                 )
 
     def run(self, checkpoint: Path | None = None) -> Result:
-        result = run(self.request, self.n_jobs, self._progress, checkpoint)
         file = self._file
-        if file.form:
-            result = with_approximations(result, self.request.problem, file.form.upper())
+        approximation = file.form.upper() if file.form else None
+        result = run(self.request, self.n_jobs, self._progress, checkpoint, approximation)
         origin = replace(
             result.origin,
             model=file.model or result.origin.model,
@@ -80,7 +78,7 @@ class Study:
         )
         return replace(result, origin=origin, warnings=(*result.warnings, *self.notes))
 
-    def _problem(self) -> Problem:
+    def _problem(self) -> CheckedProblem:
         file, inputs = self._file, {}
         for name, entry in file.inputs.items():
             with about(f"inputs.{name}"):
@@ -91,7 +89,7 @@ class Study:
                 inputs[name] = read_input(entry, self._locate)
         model = self._model()
         known = read_known(file.known, list(inputs), self._locate)
-        return Problem(model, inputs, file.vectorized, file.pairs, known, file.ordered)
+        return check_problem(model, inputs, file.vectorized, file.pairs, known, file.ordered)
 
     def _model(self) -> Callable[..., Any]:
         file = self._file
@@ -131,13 +129,10 @@ class Study:
         return path
 
 
-def _quantity(section: QuantitySection) -> Quantity:
+def _quantity(section: Any) -> Quantity:
     stated = {key: value for key, value in section if value is not None and value is not False}
     if len(stated) != 1:
         raise WorstCaseError(f"give exactly one of {quoted(QuantitySection.model_fields)}.")
     ((key, value),) = stated.items()
-    if key.startswith("probability_"):
-        return Probability(**{key.removeprefix("probability_"): value})
-    if key == "mean":
-        return Mean()
-    return Quantile(value) if key == "quantile" else ExpectedShortfall(value)
+    kind = next(kind for kind in Quantity.kinds.values() if key in kind.study_keys)
+    return kind.from_study(key, value)

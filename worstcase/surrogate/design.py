@@ -3,64 +3,51 @@
 import numpy as np
 from scipy.special import ndtr
 
-from vines import Array, Sampler, Vine
+from vines import Array
 from worstcase.core.estimate import PLAIN, Estimate
-from worstcase.core.quantities import ExpectedShortfall, Integral, Mean, Probability, Quantity
+from worstcase.core.quantities import Quantity
 from worstcase.engine.design import BLOCK, Design, Points, Stream, weighted_scores
 from worstcase.engine.estimation import RowCounts, measure
 from worstcase.engine.evaluator import Evaluator
-from worstcase.problem.knowledge.order import keep_order
-from worstcase.problem.problem import Problem
+from worstcase.joint import JointLaw, VineLaw
+from worstcase.problem.checked import CheckedProblem
 from worstcase.surrogate.emulator import Emulator
 
 _POOL = 4 * BLOCK
 _KEPT = 400
 
 
-def first_runs(problem: Problem, seed: int, count: int) -> Array:
+def first_runs(problem: CheckedProblem, seed: int, count: int) -> Array:
     """(d, count) inputs that reach further into the tails than as many random ones would."""
-    design = Design(seed, Stream.SEARCH, tuple(range(len(problem.names))), round=100)
-    scores = Sampler(problem._independence).draw(Points(design).scores(0, count))
-    return _inputs(problem, 3 * np.tanh(0.55 * scores))
+    design = Design(seed, Stream.SEARCH, tuple(range(len(problem.inputs))), round=100)
+    scores = VineLaw(problem.independence).scores(Points(design).scores(0, count))
+    return problem.inputs.values(3 * np.tanh(0.55 * scores))
 
 
 def decisive_rows(
-    emulated: Problem,
+    evaluator: Evaluator,
     emulator: Emulator,
     quantity: Quantity,
-    vine: Vine,
+    law: JointLaw,
     found: Estimate,
     seed: int,
 ) -> Array:
-    """(n, d) rows of the law, in random order, whose outputs decide the quantity."""
-    design = Design(seed, Stream.CHECK, tuple(range(vine.dimension)), round=101)
+    """(n, d) rows of the law, in random order, whose outputs decide the quantity.
+
+    `evaluator` runs the emulator.
+    """
+    design = Design(seed, Stream.CHECK, tuple(range(law.dimension)), round=101)
     if found.method != PLAIN:
-        with Evaluator(emulated, 1, False) as evaluator:
-            y = evaluator.output(vine, design, _POOL) if _is_common(quantity) else None
-            measured = measure(evaluator, quantity, vine, design, y, RowCounts(_POOL, 2**14, 2**14))
+        y = evaluator.output(law, design, _POOL) if _is_common(quantity) else None
+        measured = measure(evaluator, quantity, law, design, y, RowCounts(_POOL, 2**14, 2**14))
         design = design._replace(tilt=measured.tilt)
     u, weights = weighted_scores(design, _POOL)
     limit = design.tilt.limit if design.tilt else np.inf
-    x = _inputs(emulated, Sampler(vine).draw(u).clip(-limit, limit)).T
+    x = evaluator.inputs.values(law.scores(u).clip(-limit, limit)).T
     y, rng = emulator(x), np.random.default_rng(seed)
-    if isinstance(quantity, Mean):
+    distance = quantity.distances(y, weights, found.value)
+    if distance is None:
         return x[rng.permutation(_POOL)[:_KEPT]]
-    sign = -1 if quantity.in_lower_tail else 1
-    level = quantity.threshold if isinstance(quantity, Probability) else found.value
-    if isinstance(quantity, ExpectedShortfall):
-        order = np.argsort(-sign * y)
-        level = y[
-            order[
-                min(
-                    int(np.searchsorted(np.cumsum(weights[order]), quantity.tail * _POOL)),
-                    _POOL - 1,
-                )
-            ]
-        ]
-    distance = sign * (level - y)
-    distance = (
-        np.maximum(distance, 0) if isinstance(quantity, ExpectedShortfall) else np.abs(distance)
-    )
     near = np.argsort(distance)[: 10 * _KEPT]
     # The chance that the emulator has a row on the wrong side, widened to take in enough rows.
     width = emulator.doubt(x[near]) + distance[near[50]] + 1e-300
@@ -72,22 +59,16 @@ def decisive_rows(
 
 def _is_common(quantity: Quantity) -> bool:
     """Whether only the far tails, and not the level or the event, can need importance sampling."""
-    return isinstance(quantity, Integral) and not quantity.is_extreme
+    return bool(quantity.sides) and not quantity.is_extreme
 
 
 def spread_out(emulator: Emulator, rows: Array, taken: Array, count: int) -> Array:
     """The `count` of `rows` that lie furthest from the `taken` rows and from each other."""
     from scipy.spatial.distance import cdist
 
-    points = emulator.standardised(rows) / emulator._lengths
-    gaps, chosen = cdist(points, emulator.standardised(taken) / emulator._lengths).min(axis=1), []
+    points = emulator.standardised(rows) / emulator.lengths
+    gaps, chosen = cdist(points, emulator.standardised(taken) / emulator.lengths).min(axis=1), []
     for _ in range(count):
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
     return rows[chosen]
-
-
-def _inputs(problem: Problem, scores: Array) -> Array:
-    x = np.array([margin(z) for margin, z in zip(problem._margins, scores, strict=True)])
-    keep_order(x, problem._orders)
-    return x

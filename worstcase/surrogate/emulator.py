@@ -15,7 +15,7 @@ class Emulator:
     """Fitted to (d, n) inputs. As a model it takes (n, d) rows."""
 
     __name__ = "the emulator"
-    _kernel: Any
+    kernel: Any
 
     def __init__(self, x: Array, y: Array, earlier: "Emulator | None" = None) -> None:
         from sklearn.gaussian_process import GaussianProcessRegressor
@@ -26,7 +26,7 @@ class Emulator:
             x.mean(axis=1),
             np.where(np.ptp(x, axis=1) > 0, x.std(axis=1), np.inf),
         )
-        rows = self.standardised(x.T)
+        self.runs, rows = len(y), self.standardised(x.T)
         design = np.c_[np.ones(len(y)), rows]
         # One thread: faster at this size, and the fit does not depend on the machine's cores.
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
@@ -42,15 +42,15 @@ class Emulator:
             some = np.linspace(0, len(y) - 1, min(len(y), _TUNED_ON)).astype(int)
             fits = [
                 GaussianProcessRegressor(kernel).fit(rows[some], residuals[some])
-                for kernel in ([earlier._kernel, starts[0]] if earlier else starts)
+                for kernel in ([earlier.kernel, starts[0]] if earlier else starts)
             ]
-            self._kernel = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_).kernel_
-            self._process = GaussianProcessRegressor(self._kernel, optimizer=None).fit(
+            self.kernel = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_).kernel_
+            self._process = GaussianProcessRegressor(self.kernel, optimizer=None).fit(
                 rows, residuals
             )
-        self._lengths = self._kernel.k1.k2.length_scale / np.sqrt(5)
-        self._points = rows / self._lengths
-        self._weights = self._size * self._kernel.k1.k1.constant_value * self._process.alpha_
+        self.lengths = self.kernel.k1.k2.length_scale / np.sqrt(5)
+        self._points = rows / self.lengths
+        self._weights = self._size * self.kernel.k1.k1.constant_value * self._process.alpha_
 
     def standardised(self, x: Array) -> Array:
         return (x - self._centre) / self._scale
@@ -59,7 +59,7 @@ class Emulator:
         rows = self.standardised(x)
         y, squares = self._trend[0] + rows @ self._trend[1:], (self._points**2).sum(axis=1)
         for start in range(0, len(rows), 256):  # in blocks that fit the cache
-            block = rows[start : start + 256] / self._lengths
+            block = rows[start : start + 256] / self.lengths
             square = block @ (-2 * self._points.T)
             square += squares
             square += (block**2).sum(axis=1)[:, None]

@@ -1,7 +1,7 @@
 """`known`, read and checked against what any joint law can do, whatever its family."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,23 +10,25 @@ import numpy as np
 from vines import Family, FamilyPath, Pair, parse_family
 from vines.correlation import conflict
 from vines.families import Gaussian
-from vines.measures import Correlation, Kendall, Statistic
-from vines.variates import NO_TIES
+from vines.measures import Statistic
 from worstcase.core.errors import WorstCaseError, vine_errors
-from worstcase.problem.knowledge.measures import Measure, Pearson, Spearman, Tau
-from worstcase.problem.knowledge.statistics import statistic_of
+from worstcase.problem.inputs import Inputs
+from worstcase.problem.knowledge.measures import NO_LAW, OVERSHOOT, Measure, Spearman, Tau
 from worstcase.problem.margins import Margin
-
-NO_LAW = "No joint law can do this"
-
-
-_OVERSHOOT = 5e-4
-"""A stated value may lie this far outside what is attainable: it was rounded."""
 
 
 class Constraint(NamedTuple):
     statistic: Statistic
     stated: Measure
+
+    @property
+    def untied(self) -> "Constraint":
+        """The same range, taken as that of the copula itself."""
+        return Constraint(self.stated.untied or self.statistic, self.stated)
+
+    @property
+    def has_ties(self) -> bool:
+        return self.statistic != self.untied.statistic
 
 
 @dataclass
@@ -47,7 +49,7 @@ class Fact:
     @property
     def has_ties(self) -> bool:
         """Whether a rank measure is that of tied values, and so not the copula's own."""
-        return any(c.statistic != _untied(c) for c in self.constraints)
+        return any(constraint.has_ties for constraint in self.constraints)
 
     @property
     def between(self) -> str:
@@ -55,7 +57,7 @@ class Fact:
 
     @property
     def binds_tails(self) -> bool:
-        return any(kind.endswith("tail") for kind in self.measures)
+        return any(measure.binds_tails for measure in self.measures.values())
 
     @property
     def stated(self) -> str:
@@ -65,24 +67,19 @@ class Fact:
         return f"{self.stated or 'any dependence'} {self.between}"
 
 
-def read_known(
-    known: Mapping[Any, Any],
-    read_pair: Callable[[Any], Pair],
-    names: Sequence[str],
-    margins: Sequence[Margin],
-) -> dict[Pair, Fact]:
+def read_known(known: Mapping[Any, Any], inputs: Inputs) -> dict[Pair, Fact]:
     if not isinstance(known, Mapping):
         raise WorstCaseError('known must be a dict, such as {("a", "b"): wc.Tau(0, 0.5)}.')
     facts: dict[Pair, Fact] = {}
     for stated, entries in known.items():
-        a, b = read_pair(stated)
-        fact = facts.setdefault((a, b), Fact((names[a], names[b])))
+        a, b = inputs.read_pair(stated)
+        fact = facts.setdefault((a, b), Fact(inputs.named((a, b))))
         for entry in entries if isinstance(entries, list | tuple) and entries else [entries]:
             _add(fact, entry)
     for (a, b), fact in facts.items():
-        _constrain(fact, (margins[a], margins[b]))
+        _constrain(fact, (inputs.margins[a], inputs.margins[b]))
         _check_tau_and_rho(fact)
-    _check_together(facts, len(names))
+    _check_together(facts, len(inputs))
     return facts
 
 
@@ -112,10 +109,9 @@ def _add(fact: Fact, entry: object) -> None:
 def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
     merged: dict[Statistic, Measure] = {}
     for entry in fact.entries:
-        constraint = Constraint(statistic_of(entry, fact.names, margins), entry)
-        if isinstance(entry, Pearson):
-            _check_pearson(fact, constraint)
-        elif constraint.statistic != _untied(constraint):
+        constraint = Constraint(entry.statistic(fact.names, margins), entry)
+        entry.check_attainable(constraint.statistic, fact.between)
+        if constraint.has_ties:
             constraint = _within_ties(fact, constraint)
         earlier = merged.get(constraint.statistic, entry)
         ends = max(earlier.low, entry.low), min(earlier.high, entry.high)
@@ -123,39 +119,21 @@ def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
     fact.constraints = [Constraint(*both) for both in merged.items()]
 
 
-def _check_pearson(fact: Fact, constraint: Constraint) -> None:
-    statistic, stated = constraint
-    assert isinstance(statistic, Correlation)
-    low, high = map(statistic.perfect, (-1, 1))
-    if stated.high < low - _OVERSHOOT or stated.low > high + _OVERSHOOT:
-        raise WorstCaseError(
-            f"{stated} {fact.between} cannot be reached with these margins; the attainable range "
-            f"is [{low:.3g}, {high:.3g}]. {NO_LAW}. State a value in that range, or use Tau or "
-            "Spearman."
-        )
-
-
 def _within_ties(fact: Fact, constraint: Constraint) -> Constraint:
     """A value that no tied sample could show can only be meant for the copula."""
     statistic, stated = constraint
     low, high = (statistic.of(FamilyPath(Gaussian()).at(sign)) for sign in (-1, 1))
-    if stated.high < low - _OVERSHOOT or stated.low > high + _OVERSHOOT:
+    if stated.high < low - OVERSHOOT or stated.low > high + OVERSHOOT:
         fact.notes.append(
             f"{stated} {fact.between} is more than their tied values can show: the attainable "
             f"range is [{low:.3g}, {high:.3g}]. It is taken as that of the copula instead."
         )
-        return Constraint(_untied(constraint), stated)
+        return constraint.untied
     fact.notes.append(
         "Some inputs, or their observations, have tied values. Their rank correlations are met as "
         "a tied sample would show them, so the copula's own differ."
     )
     return constraint
-
-
-def _untied(constraint: Constraint) -> Statistic:
-    if isinstance(constraint.stated, Spearman):
-        return Correlation(NO_TIES.ranks, NO_TIES.ranks)
-    return Kendall() if isinstance(constraint.stated, Tau) else constraint.statistic
 
 
 def _check_tau_and_rho(fact: Fact) -> None:
@@ -175,10 +153,9 @@ def _most_spearman(tau: float) -> float:
 
 
 def _check_together(facts: dict[Pair, Fact], dimension: int) -> None:
-    # Each of the three is a correlation of something, so its matrix is positive semi-definite.
-    for kind in (Tau, Spearman, Pearson):
+    for kind in Measure.kinds.values():
         stated = {p: m for p, fact in facts.items() if (m := fact.measures.get(kind.key))}
-        if len(stated) < 3:
+        if not kind.is_correlation or len(stated) < 3:
             continue
         clash = conflict(dimension, {pair: (m.low, m.high) for pair, m in stated.items()})
         if kind is Tau and not clash and not any(facts[pair].has_ties for pair in stated):

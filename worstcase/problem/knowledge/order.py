@@ -8,11 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from vines import Array, Ordering, Pair, Vine
 from worstcase.core.errors import WorstCaseError, quoted, suggestion
-from worstcase.problem.knowledge.facts import NO_LAW
+from worstcase.problem.inputs import Order
+from worstcase.problem.knowledge.measures import NO_LAW
 from worstcase.problem.margins import Margin
-
-Order = tuple[int, int]
-"""The lower input, then the upper."""
 
 _KNOTS = np.union1d(np.linspace(-6, 6, 121), ndtri(np.linspace(0, 1, 201)[1:-1]))
 
@@ -43,16 +41,6 @@ def read_ordered(
                 "joint law may exist, but a vine cannot keep them all: state them as one chain."
             )
     return orders, orderings
-
-
-def keep_order(x: Array, orders: Sequence[Order]) -> None:
-    """Swap the few values of the (d, n) array `x` that are out of order by less than a cell."""
-    swapped = True
-    while swapped:
-        swapped = False
-        for low, high in orders:
-            if (wrong := x[low] > x[high]).any():
-                x[low, wrong], x[high, wrong], swapped = x[high, wrong], x[low, wrong], True
 
 
 def _orders(ordered: Iterable[Sequence[str]], names: Sequence[str]) -> tuple[Order, ...]:

@@ -12,15 +12,10 @@ from vines.variates import Ties
 from worstcase.core.errors import WorstCaseError, about
 from worstcase.core.files.table import columns_of, source_name
 from worstcase.problem.knowledge.matrix import read_matrix
-from worstcase.problem.knowledge.measures import MEASURES, Measure, Source, Tau
+from worstcase.problem.knowledge.measures import Measure, Source, Tau
 from worstcase.problem.margins import as_margin
 
 Known = dict[tuple[str, str], list[Measure]]
-
-_LIMIT_NOTE = (
-    "A tail coefficient is a limit, which no finite sample can fix. Its range comes from the most "
-    "extreme rows, and assumes that the dependence grows no stronger beyond them."
-)
 
 
 class TableWarning(UserWarning):
@@ -86,7 +81,7 @@ def from_observations(
         known[a, b] = [kind(*ends) for kind, ends in zip(measures, ranges, strict=True)]
         ties = {a: Ties.of_sample(x[filled]), b: Ties.of_sample(y[filled])}
         for measure in known[a, b]:
-            measure.source = Source((_LIMIT_NOTE,) * measure.key.endswith("tail"), ties)
+            measure.source = Source(measure.sample_notes, ties)
     return _noted(known, _gaps(columns, source) + notes)
 
 
@@ -136,7 +131,7 @@ def _check_measures(measures: object) -> None:
     if not (
         isinstance(measures, Sequence)
         and measures
-        and all(m in MEASURES.values() for m in measures)
+        and all(m in Measure.kinds.values() for m in measures)
     ):
         raise WorstCaseError(
             "A measure is one of the classes Tau, Spearman, Pearson, UpperTail and LowerTail, "

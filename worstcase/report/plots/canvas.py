@@ -6,7 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from worstcase.core.errors import WorstCaseError
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,13 +40,13 @@ def new_axes(ax: Axes | None, width: float = 7, height: float = 4) -> Axes:
 
 
 def check_result(result: object) -> None:
-    if not isinstance(result, Result):
+    if not isinstance(result, SearchResult):
         raise WorstCaseError(
             f"This figure takes the Result of a search, not one of type {type(result).__name__}."
         )
 
 
-def short_names(result: Result) -> dict[str, str]:
+def short_names(result: SearchResult) -> dict[str, str]:
     """A label for each input: one line, cut in the middle if long, and numbered if that clashes."""
     check_result(result)
     labels = {name: shorten(name) for name in result.names}

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from worstcase.core.estimate import TILTED
-from worstcase.core.quantities import ExpectedShortfall, Probability, Quantile
 from worstcase.core.text import copula_label, number, pair_label
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
@@ -22,7 +21,7 @@ from worstcase.report.plots.canvas import (
     shorten,
 )
 from worstcase.report.summary import ladder as rungs
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult, detail
 from worstcase.results.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ _FAMILY_ORDER = ("gaussian", "clayton", "gumbel", "student(4)", "frank", "joe")
 _STEPS_SHOWN = 30
 
 
-def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
+def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
     """The quantity against Kendall's tau, by family and rotation, with 95% bands.
 
     For a search's result, the pair is the most influential one.
@@ -51,7 +50,7 @@ def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
         ax.fill_between(curve.taus, low, high, color=colour, alpha=0.12, linewidth=0)
         label = copula_label(curve.family, curve.rotation)
         ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
-    if isinstance(found.quantity, Probability):
+    if found.quantity.is_probability:
         _log_if_wide(ax.set_yscale, [value for curve in found.curves for value in curve.values])
     ax.axhline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
     ax.set_xlabel(
@@ -63,7 +62,7 @@ def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def trace(result: Result, ax: Axes | None = None) -> Axes:
+def trace(result: SearchResult, ax: Axes | None = None) -> Axes:
     """The quantity as the pairs are linked, one row for each step."""
     names, steps = short_names(result), result.steps
     shown = steps if len(steps) <= _STEPS_SHOWN else steps[: _STEPS_SHOWN - 1]
@@ -86,13 +85,13 @@ def trace(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_ylim(len(values) - 0.5, -0.5)
     ax.set_xlabel(sentence(result.quantity))
     ax.locator_params(axis="x", nbins=5)
-    if isinstance(result.quantity, Probability):
+    if result.quantity.is_probability:
         _log_if_wide(ax.set_xscale, values)
     ax.grid(alpha=0.25)
     return ax
 
 
-def ladder(result: Result, ax: Axes | None = None) -> Axes:
+def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
     """From independence to the limit over all copulas, for a search with `bounds=True`."""
     check_result(result)
     ax = new_axes(ax, height=2.4)
@@ -108,36 +107,36 @@ def ladder(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.set(ylim=(len(values) - 0.5, -0.5), xlabel=sentence(result.quantity))
     ax.locator_params(axis="x", nbins=5)
-    if isinstance(result.quantity, Probability):
+    if result.quantity.is_probability:
         _log_if_wide(ax.set_xscale, values)
     return ax
 
 
-def tails(result: Result, ax: Axes | None = None) -> Axes:
+def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
     """The output's tail under independence and under the worst law, on a logarithmic scale."""
     check_result(result)
-    ax, quantity, levels = new_axes(ax), result.quantity, np.array(result._tails.levels)
+    ax, quantity, levels = new_axes(ax), result.quantity, np.array(detail(result).tails.levels)
     lower = quantity.in_lower_tail
     beyond = levels if lower else 1 - levels
-    at_level = isinstance(quantity, Quantile | ExpectedShortfall)
+    at_level = quantity.level is not None
     # Far past the level asked for, or in the other tail, a long tail would flatten the rest.
     rows = (beyond <= 0.9) & (beyond >= (quantity.tail / 50 if at_level else 0))
     for values, colour, label in (
-        (result._tails.independent, INDEPENDENT, "Independent"),
-        (result._tails.worst, WORST, "Worst law found"),
+        (detail(result).tails.independent, INDEPENDENT, "Independent"),
+        (detail(result).tails.worst, WORST, "Worst law found"),
     ):
         ax.semilogy(np.array(values)[rows], beyond[rows], color=colour, label=label)
     for found, colour in ((result.independent, INDEPENDENT), (result.worst, WORST)):
-        if found.method == TILTED:  # beyond the end of the curve
-            x, y = (
-                (quantity.threshold, found.value)
-                if isinstance(quantity, Probability)
-                else (found.value, quantity.tail)
-            )
-            ax.plot(x, y, "o", color=colour)
+        if found.method != TILTED:
+            continue
+        # An importance sample lies beyond the end of the curve.
+        if at_level:
+            ax.plot(found.value, quantity.tail, "o", color=colour)
+        elif quantity.threshold is not None:
+            ax.plot(quantity.threshold, found.value, "o", color=colour)
     if at_level:
         ax.axhline(quantity.tail, color="black", ls=":", lw=1, label="Level asked for")
-    elif isinstance(quantity, Probability):
+    elif quantity.threshold is not None:
         ax.axvline(quantity.threshold, color="black", ls=":", lw=1, label="Threshold")
     ax.set_xlabel("Output")
     ax.set_ylabel(f"Probability of a {'lower' if lower else 'higher'} output")

@@ -10,7 +10,7 @@ import numpy as np
 from worstcase.core.text import pair_label
 from worstcase.report.plots.canvas import LITERAL, WORST, new_axes, say, short_names
 from worstcase.report.summary import no_effect
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _PAIRS_SHOWN = 15
 _INPUTS_SHOWN = 24
 
 
-def influence_ranking(result: Result, ax: Axes | None = None) -> Axes:
+def influence_ranking(result: SearchResult, ax: Axes | None = None) -> Axes:
     """The most influential pairs, as bars with 95% intervals."""
     names, shown = short_names(result), dict(islice(result.influence.items(), _PAIRS_SHOWN))
     ax = new_axes(ax, height=1.3 + 0.24 * len(shown))
@@ -37,7 +37,7 @@ def influence_ranking(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def influence_map(result: Result, ax: Axes | None = None) -> Axes:
+def influence_map(result: SearchResult, ax: Axes | None = None) -> Axes:
     """Every pair's influence as a heat map. Blank cells are pairs that were not searched."""
     names = short_names(result)
     if not result.influence:

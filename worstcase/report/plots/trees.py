@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from vines import Copula, Edge
 from worstcase.core.text import copula_label, pair_label
 from worstcase.report.plots.canvas import INDEPENDENT, LITERAL, WORST, new_axes, say, short_names
-from worstcase.results.result import Result
+from worstcase.results.result import SearchResult, detail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,12 +23,15 @@ class _Row(NamedTuple):
     edge: Edge | None
 
 
-def vine(result: Result, ax: Axes | None = None) -> Axes:
+def vine(result: SearchResult, ax: Axes | None = None) -> Axes:
     """The vine's trees, a row for each node, with the copula of the edge that leads to it.
 
     Dashed edges are independent; they only carry a conditional pair in a higher tree.
     """
-    names, edges = list(short_names(result).values()), list(result._vine.edges.values())
+    names, law = list(short_names(result).values()), detail(result).law
+    if law.as_vine is None:
+        return say(new_axes(ax, height=1.3), "The worst law found is no vine.")
+    edges = list(law.as_vine.edges.values())
     trees = [
         list(_walk([edge for edge in edges if edge.tree == level]))
         for level in sorted({edge.tree for edge in edges})

@@ -1,24 +1,29 @@
-"""The greedy search: add the pair that does most harm, re-tune the earlier ones, and repeat."""
+"""The greedy loop: add the pair that does most harm, re-tune the earlier ones, and repeat.
+
+experiments/stages.py measures what each stage gains.
+"""
 
 from contextlib import suppress
+from functools import partial
 
 from vines import Pair, Vine
 from worstcase.engine.evaluator import BudgetSpent
-from worstcase.solvers.greedy.joint_tuning import tune_jointly, without_idle_edges
+from worstcase.solvers.greedy.joint_tuning import tune_jointly
 from worstcase.solvers.shared.comonotone import comonotone_start
 from worstcase.solvers.shared.moves import Move
-from worstcase.solvers.shared.objective import Objective
+from worstcase.solvers.shared.objective import Objective, Scores
 from worstcase.solvers.shared.pilot import Pilot
 from worstcase.solvers.shared.racing import (
     best_by_pair,
     next_round,
     race,
+    race_moves,
     ranked,
     refine,
     try_all,
 )
 
-_SHORTLIST = 24
+SHORTLIST = 24
 """Pairs tried again at each step for their last score, and as many for being newly affected."""
 
 _FULL_GRID = 4
@@ -28,110 +33,106 @@ _RETUNED = 4
 """Earlier edges re-tuned after each step. All of them are before the search stops."""
 
 
-def greedy(
-    objective: Objective, pilot: Pilot, start: Vine, pairs: list[Pair], max_pairs: int
-) -> tuple[Vine, str]:
-    """The worst vine found from `start`, and the reason for stopping."""
-    growth = _Growth(objective, pilot, start, pairs, max_pairs)
-    try:
-        with objective.evaluator.holding_back(objective.sizes.step_rows):
-            reason = growth.run()
-    except BudgetSpent:
-        reason = "budget"
-        with suppress(BudgetSpent):
-            growth.try_comonotone()
-    # Candidates meet the knowledge roughly. A vine at its very edge may not do so exactly.
-    settled = map(objective.space.constraints.exactly, reversed(growth.visited.values()))
-    return next(filter(None, settled), objective.baseline), reason
+class Growth:
+    """A stage that changes the vine returns True."""
 
-
-class _Growth:
     def __init__(
         self, objective: Objective, pilot: Pilot, start: Vine, pairs: list[Pair], max_pairs: int
     ) -> None:
         self.vine = start
-        self._objective = objective
-        self._pilot = pilot
-        self._pairs = pilot.by_importance(pairs)
-        self._max_pairs = max_pairs
+        self._objective, self._space, self._pilot = objective, objective.space, pilot
+        self._pairs, self._max_pairs = pilot.by_importance(pairs), max_pairs
         self._jointly_tuned = start is not objective.baseline  # on the way to `start`
         self._gains: dict[Pair, float] = {}
         self._tuned_at: dict[Pair, int] = {}
-        self.visited = {frozenset(self.vine.linked.values()): self.vine}
+        self._visited = {frozenset(start.linked.values()): start}
 
-    def run(self) -> str:
-        allowed = set(self._pairs)
-        self._retune([pair for pair in self._pairs if pair in self.vine.linked], whole_grid=True)
+    def grow(self) -> str:
+        """The whole search, from the vine at hand. It returns the reason for stopping."""
+        self.retune([pair for pair in self._pairs if pair in self.vine.linked], whole_grid=True)
         while True:
-            linked = [pair for pair in self.vine.linked if pair in allowed]
+            linked, unlinked = self.linked(), self.unlinked()
             self._objective.evaluator.announce(f"step {len(linked) + 1}")
-            candidates = self._open_pairs()
-            full = self._objective.space.added(self.vine) >= self._max_pairs
-            if candidates and not full and (self._add(self._shortlist(candidates))):
-                stale = sorted(linked, key=lambda pair: self._tuned_at.get(pair, 0))
-                self._retune(stale[:_RETUNED], whole_grid=False)
-            elif self.try_comonotone() or self._retune(linked, whole_grid=True):
-                continue
-            elif not (self._rescan(candidates, full) or self._tune_jointly()):
-                self._move_to(without_idle_edges(self._objective, self.vine))
-                if len(self.vine.linked.keys() & allowed) == len(allowed):
-                    return "all_pairs"
-                return "max_pairs" if candidates and full else "no_gain"
+            if self.add_worst(self.shortlist(unlinked)):
+                self.retune(self.longest_untuned(linked), whole_grid=False)
+            elif not (
+                self.try_comonotone()  # many small effects, each lost in the noise
+                or self.retune(linked, whole_grid=True)  # another family on an earlier edge
+                or self.rescan(unlinked)  # a pair that the shortlist left out
+                or self.tune_jointly()  # a trap that no single edge can leave
+            ):
+                break
+        limited = unlinked and self._is_full
+        self.drop_idle_edges()
+        if len(self.linked()) == len(self._pairs):
+            return "all_pairs"
+        return "max_pairs" if limited else "no_gain"
 
-    def _rescan(self, candidates: list[Pair], full: bool) -> bool:
-        return not full and self._shortlist(candidates) != candidates and self._add(candidates)
+    def run(self) -> tuple[Vine, str]:
+        """The worst vine found within the budget, and the reason for stopping."""
+        objective = self._objective
+        try:
+            with objective.evaluator.holding_back(objective.sizes.step_rows):
+                reason = self.grow()
+        except BudgetSpent:
+            reason = "budget"
+            with suppress(BudgetSpent):
+                self.try_comonotone()
+        # Candidates meet the knowledge roughly. A vine at its very edge may not do so exactly.
+        settled = map(self._space.constraints.exactly, reversed(self._visited.values()))
+        return next(filter(None, settled), objective.baseline), reason
 
-    def _tune_jointly(self) -> bool:
-        if self._jointly_tuned or self._objective.sizes.lean:
-            return False
-        self._jointly_tuned = True
-        self._objective.evaluator.announce("tuning edges jointly")
-        vine = tune_jointly(self._objective, self._pilot, self.vine, self._pairs, self._max_pairs)
-        return vine is not None and self._move_to(vine)
+    def linked(self) -> list[Pair]:
+        """The linked pairs that the search may change."""
+        allowed = set(self._pairs)
+        return [pair for pair in self.vine.linked if pair in allowed]
 
-    def try_comonotone(self) -> bool:
-        vine = comonotone_start(
-            self._objective, self._pilot, self.vine, self._pairs, self._max_pairs
-        )
-        return vine is not None and self._move_to(vine)
-
-    def _open_pairs(self) -> list[Pair]:
+    def unlinked(self) -> list[Pair]:
         """The pairs left to try. Inputs that already move as one count as one input."""
-        group = self._objective.space.tied_groups(self.vine)
+        group = self._space.tied_groups(self.vine)
         found: dict[frozenset[int], Pair] = {}
-        for a, b in [*self.vine.linked, *self._objective.space.constraints.paths, *self._pairs]:
+        for a, b in [*self.vine.linked, *self._space.constraints.paths, *self._pairs]:
             if group[a] != group[b]:
                 found.setdefault(frozenset((group[a], group[b])), (a, b))
         return [pair for pair in found.values() if pair not in self.vine.linked]
 
-    def _shortlist(self, pairs: list[Pair]) -> list[Pair]:
-        if len(pairs) <= 2 * _SHORTLIST or not self.vine.linked:
+    def shortlist(self, pairs: list[Pair]) -> list[Pair]:
+        if len(pairs) <= 2 * SHORTLIST or not self.vine.linked:
             return pairs
         group = self.vine.components()
         grown = group[list(self.vine.linked)[-1][0]]
         affected = [(a, b) for a, b in pairs if grown in (group[a], group[b])]
         leaders = sorted(pairs, key=lambda pair: -self._gains.get(pair, 0))
-        return list(dict.fromkeys(affected[:_SHORTLIST] + leaders[:_SHORTLIST]))
+        return list(dict.fromkeys(affected[:SHORTLIST] + leaders[:SHORTLIST]))
 
-    def _add(self, pairs: list[Pair]) -> bool:
-        objective, vine, sizes = self._objective, self.vine, self._objective.sizes
+    def add_worst(self, pairs: list[Pair]) -> bool:
+        """Link the one of `pairs` that does most harm, if its gain is real."""
+        objective, vine, racing = self._objective, self.vine, self._objective.sizes.racing
+        if not pairs or self._is_full:
+            return False
         scores = try_all(objective, vine, pairs, whole_grid=False)
-        best, now = best_by_pair(scores), objective.of_vine(vine, sizes.racing[0])
+        best, now = best_by_pair(scores), objective.of_vine(vine, racing[0])
         self._gains.update((pair, scores[move] - now) for pair, move in best.items())
         scores |= try_all(objective, vine, list(best)[:_FULL_GRID], whole_grid=True)
-        move = refine(objective, vine, race(objective, vine, scores, (18, 4, 2)), sizes.racing[3])
-        for choice in self._plainest_first(move):
-            if (new := objective.space.apply(vine, choice)) and objective.is_worse(new, vine):
+        winner = race_moves(objective, vine, list(scores), (18, 4, 2))
+        for choice in self.plainest_first(refine(objective, vine, winner, racing[3])):
+            if (new := self._space.apply(vine, choice)) and objective.is_worse(new, vine):
                 return self._move_to(new)
         return False
 
-    def _retune(self, pairs: list[Pair], whole_grid: bool) -> bool:
-        """Look for a worse copula on each of these edges in turn. True if any changed."""
-        objective, space, changed = self._objective, self._objective.space, False
+    def rescan(self, pairs: list[Pair]) -> bool:
+        return self.shortlist(pairs) != pairs and self.add_worst(pairs)
+
+    def longest_untuned(self, pairs: list[Pair]) -> list[Pair]:
+        return sorted(pairs, key=lambda pair: self._tuned_at.get(pair, 0))[:_RETUNED]
+
+    def retune(self, pairs: list[Pair], whole_grid: bool) -> bool:
+        """Look for a worse copula on each of these edges in turn."""
+        objective, space, changed = self._objective, self._space, False
         for pair in pairs:
             vine, incumbent = self.vine, space.current(self.vine, pair)
-            self._tuned_at[pair] = len(self.visited)
-            move = self._plainest_first(self._challenger(incumbent, whole_grid))[0]
+            self._tuned_at[pair] = len(self._visited)
+            move = self.plainest_first(self._challenger(incumbent, whole_grid))[0]
             if move == incumbent or not (new := space.apply(vine, move)):
                 continue
             # The baseline's own copula gives way only to a real gain.
@@ -141,39 +142,74 @@ class _Growth:
                 changed |= self._move_to(new)
         return changed
 
-    def _challenger(self, incumbent: Move, whole_grid: bool) -> Move:
-        objective, vine, racing = self._objective, self.vine, self._objective.sizes.racing
-        field = objective.space.options(vine, incumbent.pair, whole_grid)
-        for n, keep in zip(racing, (6, 2, 1, 1), strict=True):
-            scores = objective.of_moves(vine, [incumbent, *field], n)
-            best = ranked(scores)[0]
-            if scores[best] - scores[incumbent] <= objective.tolerance(scores[best], n):
-                best = incumbent
-                if objective.space.at_end(vine, best) and objective.space.is_free(best.pair):
-                    return best
-                if n >= racing[1]:
-                    break
-            field = next_round(objective, vine, scores, keep)
-        return refine(objective, vine, best, racing[3])
+    def try_comonotone(self) -> bool:
+        vine = comonotone_start(
+            self._objective, self._pilot, self.vine, self._pairs, self._max_pairs
+        )
+        return vine is not None and self._move_to(vine)
 
-    def _plainest_first(self, move: Move) -> list[Move]:
+    def tune_jointly(self) -> bool:
+        if self._jointly_tuned or self._objective.sizes.lean:
+            return False
+        self._jointly_tuned = True
+        self._objective.evaluator.announce("tuning edges jointly")
+        vine = tune_jointly(self._objective, self._pilot, self.vine, self._pairs, self._max_pairs)
+        return vine is not None and self._move_to(vine)
+
+    def drop_idle_edges(self) -> None:
+        """Unlink the pairs that, all together, add nothing that matters."""
+        objective, vine = self._objective, self.vine
+        scores = {n: objective.of_vine(vine, n) for n in objective.sizes.racing[1::2]}
+        least = {n: score - objective.tolerance(score, n) / 2 for n, score in scores.items()}
+        for pair in reversed(list(vine.linked)):
+            if self._space.is_free(pair):
+                fewer = vine.link(pair, None)
+                if all(objective.of_vine(fewer, n) >= bar for n, bar in least.items()):
+                    vine = fewer
+        self._move_to(vine)
+
+    def plainest_first(self, move: Move) -> list[Move]:
         """`move`, after its plain twin unless it really beats that.
 
         Near perfect dependence the families differ by noise alone. The twin then reads best, and
         lets later steps treat its two inputs as one.
         """
-        space, vine = self._objective.space, self.vine
+        space, vine = self._space, self.vine
         twin = space.plain_twin(vine, move)
         if twin == move or not (plain := space.apply(vine, twin)):
             return [move]
         best = space.apply(vine, move)
         return [move] if best and self._objective.is_worse(best, plain) else [twin, move]
 
+    def _challenger(self, incumbent: Move, whole_grid: bool) -> Move:
+        """The worst copula for an edge. The race ends early if the one there holds its own."""
+        objective, vine, racing = self._objective, self.vine, self._objective.sizes.racing
+        at_free_end = self._space.is_free(incumbent.pair) and self._space.at_end(vine, incumbent)
+
+        def holds(scores: Scores, n: int) -> bool:
+            best = max(scores.values())
+            return best - scores[incumbent] <= objective.tolerance(best, n)
+
+        def survivors(scores: Scores, keep: int, n: int) -> list[Move]:
+            if holds(scores, n) and (at_free_end or n >= racing[1]):
+                return []
+            return [incumbent, *next_round(objective, vine, scores, keep)]
+
+        field = [incumbent, *self._space.options(vine, incumbent.pair, whole_grid)]
+        scores, n = race(field, partial(objective.of_moves, vine), racing, (6, 2, 1), survivors)
+        if not holds(scores, n):
+            return refine(objective, vine, ranked(scores)[0], racing[3])
+        return incumbent if at_free_end else refine(objective, vine, incumbent, racing[3])
+
+    @property
+    def _is_full(self) -> bool:
+        return self._space.added(self.vine) >= self._max_pairs
+
     def _move_to(self, vine: Vine) -> bool:
         """Take `vine`, unless the search has been there: noise could lead it round in a circle."""
         key = frozenset(vine.linked.values())
-        if key in self.visited:
+        if key in self._visited:
             return False
-        self.vine = self.visited[key] = vine
+        self.vine = self._visited[key] = vine
         self._objective.steer(vine)
         return True

@@ -10,7 +10,7 @@ import numpy as np
 
 from vines import Array, FamilyPath, Pair, Vine
 from vines.pairs import Coupling
-from worstcase.engine.workspace import Trial
+from worstcase.joint import Trial, VineLaw
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot
 
@@ -48,7 +48,9 @@ def tune_jointly(
         )
 
     def scores(path: FamilyPath, points: Array, n: int) -> Array:
-        return np.array(objective.of_trials([Trial(build(path, taus)) for taus in points], n))
+        return np.array(
+            objective.of_trials([Trial(VineLaw(build(path, taus))) for taus in points], n)
+        )
 
     rng, paths = np.random.default_rng(objective.seed), space.grid.paths
     counts = [_SCATTERED // 2, *[_SCATTERED // (2 * len(paths))] * (len(paths) - 1)]
@@ -87,18 +89,6 @@ def tune_jointly(
     for pair in followers:
         best = _attached(objective, pilot, best, pair, rest[pair], leaders, pairs)
     return best if space.added(best) <= most and objective.is_worse(best, vine) else None
-
-
-def without_idle_edges(objective: Objective, vine: Vine) -> Vine:
-    """`vine` less the edges that, all together, add nothing that matters."""
-    both = objective.sizes.racing[1], objective.sizes.racing[3]
-    least = [(s := objective.of_vine(vine, n)) - objective.tolerance(s, n) / 2 for n in both]
-    for pair in reversed(list(vine.linked)):
-        if objective.space.is_free(pair):
-            fewer = vine.link(pair, None)
-            if all(objective.of_vine(fewer, n) >= bar for n, bar in zip(both, least, strict=True)):
-                vine = fewer
-    return vine
 
 
 def _attached(

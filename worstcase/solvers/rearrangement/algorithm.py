@@ -1,50 +1,26 @@
 """Rearrangement for a black box, after Embrechts, Puccetti and Rüschendorf (2013).
 
-Each input's worst share is cut into equal cells, and the cells are dealt into rows. Any deal is a
-joint law with the right margins; the work is to find a bad one.
+Each input's worst share is cut into equal cells, and the cells are put in rows. Any arrangement is
+a joint law with the right margins; the work is to find a bad one.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
+from worstcase.joint import RearrangedLaw
 from worstcase.solvers.rearrangement.loss import Loss
 
 _SWEEPS = 40
 _SWAP_ROWS = 6_000_000
 
-_NEARER = np.geomspace(1, 2e-11, 5000)
-"""Shares of an end cell. They place a jump to 0.25%, down to a probability of 1e-15."""
-
-
-class Deal(NamedTuple):
-    """With probability `mass`, a row of `cells`; otherwise all inputs move as one below that."""
-
-    cells: Array
-    """(d, n): cell 0 is an input's most harmful."""
-    mass: float
-
-    def scores(self, tail: Array) -> Array:
-        """The (d, n) turned scores for latent uniform values."""
-        n = self.cells.shape[1]
-        row, within = np.divmod(np.minimum(tail / self.mass, 1 - 1e-16) * n, 1)
-        dealt = (self.cells[:, row.astype(int)] + within) * self.mass / n
-        return -ndtri(np.where(tail < self.mass, dealt, tail).clip(1e-16, 1 - 1e-16))
-
-    def towards_the_ends(self) -> Array:
-        """Latent values that close in on each input's two ends, where rare large values lie."""
-        n = self.cells.shape[1]
-        first, last = (np.unique(np.nonzero(self.cells == cell)[1])[:, None] for cell in (0, n - 1))
-        return np.r_[first + _NEARER, last + 1 - _NEARER].ravel() * self.mass / n
-
 
 def raise_the_least(
     loss: Loss, mass: float, n: int, rng: np.random.Generator
-) -> tuple[Deal, float]:
-    """A deal of the worst share `mass` whose least harmful row is high, and that row's loss."""
+) -> tuple[RearrangedLaw, float]:
+    """An arrangement of the worst share `mass` whose least loss is high, and that loss."""
     # Each cell stands for its mildest value, so for a monotone model the least is guaranteed.
     table = loss.values(
         np.tile(-ndtri(np.arange(1, n + 1) * mass / (n + 1e-9)), (len(loss.directions), 1))
@@ -67,16 +43,16 @@ def raise_the_least(
             break
     cells, x = best[1], np.take_along_axis(table, best[1], 1)
     y = _swap(loss, x, cells, lambda _: lambda y: y, np.minimum, 0 if loss.additive else 8, rng)
-    return Deal(cells, mass), float(y.min())
+    return RearrangedLaw(cells, mass, loss.directions), float(y.min())
 
 
 def raise_the_sum(
     loss: Loss,
-    worth: Callable[[Array], Callable[[Array], Array]],
+    utility: Callable[[Array], Callable[[Array], Array]],
     cells: Array,
     rng: np.random.Generator,
-) -> Deal:
-    """A deal of the whole sample with a high total worth. `worth` adapts to the losses."""
+) -> RearrangedLaw:
+    """An arrangement of all cells with a high total of `utility`, which adapts to the losses."""
     n = cells.shape[1]
     table = loss.values(np.tile(-ndtri((np.arange(n) + 0.5) / n), (len(cells), 1)))
     cells, x = cells.copy(), np.take_along_axis(table, cells, 1)
@@ -84,7 +60,7 @@ def raise_the_sum(
     for _ in range(4):
         for k in loss.random:
             # The rows that gain most from this input get its worst cells, if that pays.
-            value, trial, gains = worth(y), x.copy(), []
+            value, trial, gains = utility(y), x.copy(), []
             for cell in (n // 50, -n // 50):
                 trial[k] = table[k, cell]
                 gains.append(value(loss.of_values(trial)))
@@ -92,23 +68,23 @@ def raise_the_sum(
             trial[k] = table[k, order]
             if value(new := loss.of_values(trial)).sum() > value(y).sum():
                 x, y, cells[k] = trial, new, order
-    _swap(loss, x, cells, worth, np.add, max(_SWAP_ROWS // (n * len(loss.random)), 4), rng)
-    return Deal(cells, 1.0)
+    _swap(loss, x, cells, utility, np.add, max(_SWAP_ROWS // (n * len(loss.random)), 4), rng)
+    return RearrangedLaw(cells, 1.0, loss.directions)
 
 
 def _swap(
     loss: Loss,
     x: Array,
     cells: Array,
-    worth: Callable[[Array], Callable[[Array], Array]],
+    utility: Callable[[Array], Callable[[Array], Array]],
     combine: np.ufunc,
     sweeps: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Pair the rows at random, and keep each exchange of one input that raises a pair's worth."""
+    """Pair the rows at random, and keep each exchange of one input that raises a pair's utility."""
     y = loss.of_values(x)
     for _ in range(sweeps):
-        value = worth(y)
+        value = utility(y)
         for k in loss.random:
             order, partner = rng.permutation(len(y)), np.empty(len(y), dtype=int)
             partner[order] = order[::-1]

@@ -7,24 +7,24 @@ from vines.correlation import Ranges, complete, conflict, partial_line
 from vines.families import Gaussian
 from vines.measures import Kendall
 from worstcase.core.errors import WorstCaseError
+from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.knowledge.facts import Fact, listed
-from worstcase.problem.problem import Problem
 from worstcase.solvers.shared.constraints import Constraints
 
 _FAMILIES_CANNOT = "The chosen families cannot do this, although another joint law may"
 
 
-def baseline(problem: Problem, constraints: Constraints) -> Vine:
+def baseline(problem: CheckedProblem, constraints: Constraints) -> Vine:
     """The Gaussian law of largest entropy, in the plainest families that fit."""
     if not constraints.facts:
-        return problem._independence
-    dimension, to_rho = len(problem.names), Gaussian().parameter
+        return problem.independence
+    dimension, to_rho = len(problem.inputs), Gaussian().parameter
     taus = {pair: _tau_range(problem, constraints, pair) for pair in constraints.paths}
     ranges = {pair: (to_rho(low), to_rho(high)) for pair, (low, high) in taus.items()}
     # Ordered pairs stay as near to their sub-square copulas as they can, if the rest allows.
     natural = {
         pair: (min(max(to_rho(ordering.at(0).tau), ranges[pair][0]), ranges[pair][1]),) * 2
-        for pair, ordering in problem._orderings.items()
+        for pair, ordering in problem.orderings.items()
     }
     for wanted in [ranges | natural, ranges] if natural else [ranges]:
         if vine := _fitted(constraints, dimension, wanted):
@@ -32,7 +32,7 @@ def baseline(problem: Problem, constraints: Constraints) -> Vine:
     clash = conflict(dimension, ranges) or [
         p for p in constraints.facts if _in_cycle(constraints, p)
     ]
-    facts = (constraints.facts.get(pair) or Fact(problem._name_pair(pair)) for pair in clash)
+    facts = (constraints.facts.get(pair) or Fact(problem.inputs.named(pair)) for pair in clash)
     raise WorstCaseError(
         f"No vine was found that meets all of these: {listed(facts)}. {_FAMILIES_CANNOT}. Allow "
         "more families, or give a pair a wider range."
@@ -85,7 +85,9 @@ def _position(path: Path, tau: float) -> float:
     return min((k / 8 for k in range(-8, 9)), key=lambda position: abs(path.at(position).tau - tau))
 
 
-def _tau_range(problem: Problem, constraints: Constraints, pair: Pair) -> tuple[float, float]:
+def _tau_range(
+    problem: CheckedProblem, constraints: Constraints, pair: Pair
+) -> tuple[float, float]:
     """The taus that the pair can have on its own, or an error that says why there are none."""
     paths, fact = constraints.paths[pair], constraints.facts.get(pair)
     spans = [(path, span) for path in paths if (span := constraints.own_span(pair, path))]
@@ -98,7 +100,7 @@ def _tau_range(problem: Problem, constraints: Constraints, pair: Pair) -> tuple[
         ends = [statistic.of(path.at(side)) for path, side in product(paths, (-1, 1))]
         if stated.low > max(ends) or stated.high < min(ends):
             reaches.append(f" {stated.title} can be in [{min(ends):z.3g}, {max(ends):z.3g}].")
-    if pair in problem._orderings:
+    if pair in problem.orderings:
         raise WorstCaseError(f"{fact} cannot hold while the two stay in order.{''.join(reaches)}")
     names = ", ".join(dict.fromkeys(str(getattr(path, "family", path)) for path in paths))
     raise WorstCaseError(

@@ -16,8 +16,8 @@ from vines import END, Array, Copula, Edge, Family, FamilyPath, Pair, Path, Vine
 from vines.correlation import partial_line
 from vines.families import Gaussian
 from vines.measures import Statistic, SubVine
+from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.knowledge.facts import Constraint
-from worstcase.problem.problem import Problem
 
 Wishes = Mapping[Pair, tuple[Path, float]]
 
@@ -35,19 +35,19 @@ class Constraints:
     """`first` is a pair that must enter the first tree if the orders allow, known or not."""
 
     def __init__(
-        self, problem: Problem, families: Sequence[Family], first: Pair | None = None
+        self, problem: CheckedProblem, families: Sequence[Family], first: Pair | None = None
     ) -> None:
-        self.facts = problem._facts
+        self.facts = problem.facts
         self.default_paths = paths_of(families)
         self.paths: dict[Pair, Sequence[Path]] = {
             pair: paths_of(dict.fromkeys(fact.families or families))
             for pair, fact in self.facts.items()
         }
-        self.paths |= {pair: [ordering] for pair, ordering in problem._orderings.items()}
+        self.paths |= {pair: [ordering] for pair, ordering in problem.orderings.items()}
         self.own_span = lru_cache(maxsize=None)(self._own_span)
         self._through: Callable[..., float | None] = lru_cache(2**15)(self._solve_through)
-        self.frame = Vine(len(problem.names))
-        leading = [*problem._orderings, *([first] if first and self.paths else [])]
+        self.frame = Vine(len(problem.inputs))
+        leading = [*problem.orderings, *([first] if first and self.paths else [])]
         for pair in [*leading, *sorted(self.facts, key=self._urgency)]:
             self.frame = self.frame.link(pair, None)
         self._edges = sorted(self.frame.edges.values(), key=lambda edge: edge.tree)

@@ -15,10 +15,9 @@ from worstcase.engine.design import Design, Stream, weighted_scores
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.far_tails import LIMITS, venturing
 from worstcase.engine.histogram_tilt import HistogramTilt
-from worstcase.engine.workspace import Trial
+from worstcase.joint import Trial, VineLaw
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot
-from worstcase.solvers.shared.sample_sizes import plain_tail
 
 _FAR = 1e-4
 """The probability under which a search's samples hold too few rows to compare candidates."""
@@ -45,7 +44,7 @@ def far_start(
     Each row has all inputs equally far out, each high or low at random. Some perfect dependence
     makes that row as likely as any one of its inputs.
     """
-    d, tail = len(pilot.priority), plain_tail(quantity)
+    d, tail = len(pilot.priority), quantity.plain_tail
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (d, rows))
     signs[:, ::8], signs[:, 4::8] = 1, -1
     for limit in LIMITS:
@@ -73,16 +72,18 @@ def far_start(
 class FarTailObjective(Objective):
     """Its design is tilted, so all candidates share one importance sample."""
 
+    sees_far_tails = True
+
     def _measure(self, trials: list[Trial], n: int) -> list[float]:
-        rows = self.evaluator.rows(trials, self._design, n)
-        return [float(self._terms(y, self._design).mean()) for y in rows]
+        rows = self.evaluator.rows(trials, self.design, n)
+        return [float(self._terms(y, self.design).mean()) for y in rows]
 
     def _measure_replicates(self, vine: Vine, n: int) -> Array:
-        design = self._design._replace(stream=Stream.CHECK)
-        return replicate_means(self._terms(self.evaluator.output(vine, design, n), design))
+        design = self.design._replace(stream=Stream.CHECK)
+        return replicate_means(self._terms(self.evaluator.output(VineLaw(vine), design, n), design))
 
     def _terms(self, y: Array, design: Design) -> Array:
-        quantity, sign = self._guide
+        quantity, sign = self.guide
         assert isinstance(quantity, Integral)
         if len(self._weights.get(design.stream, ())) < len(y):
             self._weights[design.stream] = weighted_scores(design, len(y))[1]

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from vines import END, Copula, Edge, FamilyPath, Pair, PairCopula, Path, Vine
-from worstcase.engine.workspace import Trial
+from worstcase.joint import Trial, VineLaw
 from worstcase.solvers.shared.constraints import Constraints
 from worstcase.solvers.shared.copula_grid import CopulaGrid
 
@@ -35,6 +35,12 @@ class SearchSpace:
     def added(self, vine: Vine) -> int:
         """The linked pairs that `max_pairs` counts: those that the knowledge does not link."""
         return len(vine.linked.keys() - self.baseline.linked)
+
+    def finished(self, vine: Vine) -> VineLaw:
+        """`vine` as an answer. If only rounding sets it apart from the baseline, it is that."""
+        vine = vine.pruned()
+        alike = self.constraints.is_alike(vine, self.baseline)
+        return VineLaw(self.baseline.pruned() if alike else vine)
 
     def is_free(self, pair: Pair) -> bool:
         return pair not in self.constraints.paths and not self._carried.get(pair)
@@ -128,11 +134,11 @@ class SearchSpace:
                 stacks.setdefault(move.pair, []).append(move.copula)
             elif after := self.apply(vine, move):
                 possible.append(move)
-                trials.append(Trial(after))
+                trials.append(Trial(VineLaw(after)))
         for pair, copulas in stacks.items():
             copulas.sort(key=lambda copula: copula.family.name)
             possible += [Move(pair, copula) for copula in copulas]
-            trials.append(Trial(vine, pair, copulas))
+            trials.append(Trial(VineLaw(vine), pair, copulas))
         return possible, trials
 
     def _place(self, move: Move) -> tuple[Path, float]:

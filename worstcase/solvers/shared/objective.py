@@ -7,12 +7,12 @@ import numpy as np
 
 from vines import Array, Edge, Vine
 from worstcase.core.estimate import replicate_means, standard_error
-from worstcase.core.quantities import ExpectedShortfall, Probability, Quantile, Quantity
+from worstcase.core.quantities import Quantity
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.workspace import Trial
+from worstcase.joint import Trial, VineLaw
 from worstcase.solvers.shared.moves import Move, SearchSpace
-from worstcase.solvers.shared.sample_sizes import STAND_IN, SampleSizes
+from worstcase.solvers.shared.sample_sizes import TAIL_ROWS, SampleSizes
 
 NEGLIGIBLE = 1e-3
 """A gain below this share of the distance from the baseline is not worth a change."""
@@ -21,11 +21,23 @@ _SIGNIFICANT = 3.3
 """Standard errors that a gain must pass. Noise does so once in 400 tests."""
 
 
+_HOPELESS = 2.0
+"""A gain this many standard errors short of mattering gets no larger sample. 1 in 30 would pass."""
+
+_PROMISING = 1.5
+"""Four times the rows at least halve the error, so only a gain past about half of `_SIGNIFICANT`
+is worth them."""
+
+_WIDEST_TAIL = 0.05
+"""A wider tail says too little about a rare event to stand in for it."""
+
 Scores = dict[Move, float]
 
 
 class Objective:
     """A score is the quantity, smoothed and signed so that more is worse."""
+
+    sees_far_tails = False
 
     def __init__(
         self,
@@ -40,8 +52,10 @@ class Objective:
         self.sizes = sizes
         self.space = space
         self.baseline = space.baseline
-        self._design, self.seed = design, design.seed
-        self._goal = self._guide = quantity, sign
+        self.design, self.seed = design, design.seed
+        self.quantity, self.sign = quantity, sign
+        self.guide = quantity, sign
+        """The quantity that scores measure, and its sign."""
         self._vines: dict[tuple[tuple[Edge, ...], int], float] = {}
         self._replicates: dict[tuple[tuple[Edge, ...], int], Array] = {}
         self._base = self.baseline
@@ -49,26 +63,18 @@ class Objective:
 
     @property
     def uses_stand_in(self) -> bool:
-        return self._guide != self._goal
+        return self.guide != (self.quantity, self.sign)
 
     def steer(self, vine: Vine) -> None:
-        """Choose what scores measure, for growth from `vine`.
-
-        Small samples hold no rare event, so every candidate would tie. A far quantile on the
-        threshold's side stands in for the probability until the event is common enough.
-        """
-        quantity, sign = guide = self._goal
-        if isinstance(quantity, Quantile | ExpectedShortfall) and quantity.is_extreme:
-            guide = type(quantity)(STAND_IN if quantity.in_lower_tail else 1 - STAND_IN), sign
-        elif isinstance(quantity, Probability):
-            y = self.evaluator.output(vine, self._design, self.sizes.racing[2])
-            share, tail = np.mean(quantity.excess(y) > 0), min(8 / self.sizes.racing[0], 0.05)
-            if min(share, 1 - share) < tail / 2:
-                upper = (share < 0.5) != quantity.in_lower_tail
-                level = 1 - tail if upper else tail
-                guide = Quantile(level), -sign if quantity.in_lower_tail else sign
-        if guide != self._guide:
-            self._guide, self._vines, self._replicates, self._moves = guide, {}, {}, {}
+        """Choose what scores measure, for growth from `vine`: the quantity, or its stand-in."""
+        quantity, racing = self.quantity, self.sizes.racing
+        guiding = quantity.stand_in(
+            lambda: self.evaluator.output(VineLaw(vine), self.design, racing[2]),
+            min(TAIL_ROWS / racing[0], _WIDEST_TAIL),
+        )
+        guide = guiding, self.sign * quantity.direction * guiding.direction
+        if guide != self.guide:
+            self.guide, self._vines, self._replicates, self._moves = guide, {}, {}, {}
 
     def of_vine(self, vine: Vine, n: int) -> float:
         return self.of_vines([vine], n)[0]
@@ -76,7 +82,11 @@ class Objective:
     def of_vines(self, vines: Sequence[Vine], n: int) -> list[float]:
         """The score of each vine. None is computed twice."""
         keys = [(tuple(vine.edges.values()), n) for vine in vines]
-        new = {k: Trial(vine) for k, vine in zip(keys, vines, strict=True) if k not in self._vines}
+        new = {
+            k: Trial(VineLaw(vine))
+            for k, vine in zip(keys, vines, strict=True)
+            if k not in self._vines
+        }
         self._vines.update(zip(new, self.of_trials(list(new.values()), n), strict=True))
         return [self._vines[key] for key in keys]
 
@@ -106,9 +116,16 @@ class Objective:
             least = NEGLIGIBLE * abs(distance)
             if gain > max(least, _SIGNIFICANT * error):
                 return True
-            if gain + 2 * error <= least or (n == top and gain <= max(least, 1.5 * error)):
+            if gain + _HOPELESS * error <= least or (
+                n == top and gain <= max(least, _PROMISING * error)
+            ):
                 break
         return False
+
+    def confirmed(self, vine: Vine) -> Vine:
+        """`vine`, made to meet the knowledge exactly, if it is then worse than the baseline."""
+        exact = self.space.constraints.exactly(vine)
+        return exact if exact and self.is_worse(exact, self.baseline) else self.baseline
 
     def of_trials(self, trials: list[Trial], n: int) -> list[float]:
         if not trials:
@@ -116,8 +133,8 @@ class Objective:
         return self.evaluator.remembered(lambda: np.array(self._measure(trials, n))).tolist()
 
     def _measure(self, trials: list[Trial], n: int) -> list[float]:
-        quantity, sign = self._guide
-        outputs = self.evaluator.outputs(trials, self._design, n)
+        quantity, sign = self.guide
+        outputs = self.evaluator.outputs(trials, self.design, n)
         return [score for y in outputs for score in (sign * quantity.smooth(y)).tolist()]
 
     def _replicate_scores(self, vine: Vine, n: int) -> Array:
@@ -129,6 +146,6 @@ class Objective:
         return self._replicates[key]
 
     def _measure_replicates(self, vine: Vine, n: int) -> Array:
-        quantity, sign = self._guide
-        y = self.evaluator.output(vine, self._design._replace(stream=Stream.CHECK), n)
+        quantity, sign = self.guide
+        y = self.evaluator.output(VineLaw(vine), self.design._replace(stream=Stream.CHECK), n)
         return sign * replicate_means(quantity.terms(y))

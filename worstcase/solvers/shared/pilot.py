@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from vines import Array, Pair, Sampler, Vine
+from vines import Array, Pair
 from worstcase.engine.design import Design, Points, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.tilt import Tilt
+from worstcase.joint import JointLaw
 
 
 class Pilot(NamedTuple):
@@ -24,17 +25,17 @@ class Pilot(NamedTuple):
         return sorted(pairs, key=lambda pair: sorted((rank[pair[0]], rank[pair[1]]), reverse=True))
 
 
-def run_pilot(evaluator: Evaluator, vine: Vine, seed: int, n: int) -> Pilot:
+def run_pilot(evaluator: Evaluator, law: JointLaw, seed: int, n: int) -> Pilot:
     from scipy.stats import rankdata
 
-    design = Design(seed, Stream.SEARCH, tuple(range(vine.dimension)))
-    y = evaluator.output(vine, design, n)
-    evaluator.check_rows_are_separate(vine, design, y)
+    design = Design(seed, Stream.SEARCH, tuple(range(law.dimension)))
+    y = evaluator.output(law, design, n)
+    evaluator.check_rows_are_separate(law, design, y)
     seen = y
     if np.mean(y == np.median(y)) > 0.99:
-        design = design._replace(tilt=Tilt.wide(vine.dimension, 4.5))
-        seen = evaluator.output(vine, design, n)
-    z = Sampler(vine).draw(Points(design).scores(0, n))
+        design = design._replace(tilt=Tilt.wide(law.dimension, 4.5))
+        seen = evaluator.output(law, design, n)
+    z = law.scores(Points(design).scores(0, n))
     z /= z.std()
     # The output's normal scores, regressed on each input's score and its square.
     features = np.concatenate([z, (z * z - 1) / np.sqrt(2)])

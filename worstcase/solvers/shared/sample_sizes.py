@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from vines import Family
 from worstcase.core.errors import WorstCaseError, whole_number
-from worstcase.core.quantities import Integral, Probability, Quantity
+from worstcase.core.quantities import Quantity
 from worstcase.engine.design import BLOCK
 from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS
 from worstcase.engine.integrals import far_rows_for
@@ -18,8 +18,8 @@ from worstcase.solvers.shared.copula_grid import CopulaGrid
 MAX_N = 2**24
 MIN_TAIL = 1e-12
 
-STAND_IN = 2**-7
-"""The tail that guides a search until importance sampling takes over."""
+TAIL_ROWS = 8
+"""The rows that the smallest sample puts in the tail: enough to discard the worse candidates."""
 
 MIDDLE_PAIRS = 64
 """Pairs, the leading ones included, whose best probes get a second look."""
@@ -33,7 +33,7 @@ def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float
         )
     least = _least_n(quantity)
     if n is None:
-        wanted = min(max(5000 / (tail or plain_tail(quantity)), 2**19), 2**22)
+        wanted = min(max(5000 / (tail or quantity.plain_tail), 2**19), 2**22)
         return _power_of_two(max(share * wanted, least))
     n = whole_number("n", n, 1, MAX_N)
     if n < least:
@@ -114,7 +114,7 @@ class SampleSizes:
 
     @property
     def step_rows(self) -> int:
-        """About what one step of growth, or one leap, needs."""
+        """About what one step of growth, or one comonotone start, needs."""
         return 24 * self.racing[1] + 8 * self.racing[2] + 6 * self.racing[3]
 
 
@@ -128,7 +128,7 @@ def plan(
     n: int | None,
     budget: int | None,
 ) -> SampleSizes:
-    """The largest sizes that leaves most of `budget` for growth, or else the smallest that fits.
+    """The largest sizes that leave most of `budget` for growth, or else the smallest that fit.
 
     `laws` get n rows each in the validation. `vines` counts candidates beyond the screening's: a
     solver's own, and those of known pairs.
@@ -138,11 +138,11 @@ def plan(
         final = min(
             final, max(_power_of_two(budget / 32), _least_n(quantity), math.ceil(10 / tail))
         )
-    rare = quantity.is_extreme or isinstance(quantity, Probability)
+    rare = quantity.is_extreme or quantity.is_probability
     far_rows = far_rows_for(final) if budget is None else min(far_rows_for(final), budget // 24)
-    far_rows = max(far_rows, LEAST_FAR_ROWS) * isinstance(quantity, Integral)
+    far_rows = max(far_rows, LEAST_FAR_ROWS) * bool(quantity.sides)
     least = 2 * LEAST_ROWS * quantity.is_extreme
-    for sizes in _sizes(tail, families, final):
+    for sizes in _descending(tail, families, final):
         sizes = replace(sizes, least=least, may_be_rare=rare, far_rows=far_rows)
         needed = (
             2 * pilot_size(budget)
@@ -170,9 +170,9 @@ def plan(
     )
 
 
-def _sizes(tail: float, families: Sequence[Family], n: int) -> Iterator[SampleSizes]:
-    """Ever smaller sizes, from the one that no budget limits."""
-    floor = _power_of_two(max(8 / tail, 256))
+def _descending(tail: float, families: Sequence[Family], n: int) -> Iterator[SampleSizes]:
+    """Ever smaller sizes, from those that no budget limits."""
+    floor = _power_of_two(max(TAIL_ROWS / tail, 256))
     top = max(n // 8, 16 * floor)
     # Three leading bits: a Sobol sample of this size is a union of three balanced ones at most.
     top -= top % 2 ** (top.bit_length() - 3)
@@ -183,11 +183,6 @@ def _sizes(tail: float, families: Sequence[Family], n: int) -> Iterator[SampleSi
     grid = CopulaGrid(families, lean=True)
     for size in (floor, floor // 2, floor // 4):
         yield SampleSizes(n, (size, size, size, 2 * size), grid, lean=True)
-
-
-def plain_tail(quantity: Quantity) -> float:
-    """The tail that plain samples must resolve."""
-    return STAND_IN if quantity.is_extreme else quantity.tail
 
 
 def _least_n(quantity: Quantity) -> int:

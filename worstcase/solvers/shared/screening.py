@@ -3,7 +3,7 @@
 from vines import Pair
 from worstcase.solvers.shared.moves import Move
 from worstcase.solvers.shared.objective import Objective
-from worstcase.solvers.shared.racing import best_by_pair, next_round, race, refine, try_all
+from worstcase.solvers.shared.racing import best_by_pair, next_round, race_moves, refine, try_all
 from worstcase.solvers.shared.sample_sizes import MIDDLE_PAIRS
 
 
@@ -23,7 +23,7 @@ def screen(objective: Objective, pairs: list[Pair]) -> list[Move]:
     middle = best_by_pair(objective.of_moves(vine, second_look, racing[1]))
     leaders = []
     for pair in list(middle)[:count]:
-        winner = race(objective, vine, try_all(objective, vine, [pair], whole_grid=True), (8, 2))
+        winner = race_moves(objective, vine, objective.space.options(vine, pair, True), (8, 2))
         leaders.append(refine(objective, vine, winner, racing[2]))
     leading = best_by_pair(objective.of_moves(vine, leaders, racing[2]))
     return [

@@ -2,58 +2,59 @@
 
 import math
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
 from vines import Array, Pair, Vine
-from worstcase.api.request import Request
-from worstcase.api.sweep import measure_curves, points_at
 from worstcase.core.estimate import T_95, TILTED, Estimate, replicate_means, standard_error
-from worstcase.core.quantities import Integral, Quantile
 from worstcase.core.ranks import between_ranks
-from worstcase.engine.design import Design
+from worstcase.engine.design import Design, Stream
 from worstcase.engine.estimation import (
     Measured,
     RowCounts,
     by_kind,
     estimate_each,
-    is_rare,
     kind_of,
     measure,
 )
-from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.workspace import Trial
-from worstcase.results.result import Tails
-from worstcase.results.sweep import Curve
-from worstcase.solvers.shared.moves import Move, SearchSpace
-from worstcase.solvers.shared.sample_sizes import SampleSizes
+from worstcase.joint import JointLaw, Trial, VineLaw
+from worstcase.solvers.shared.curves import Curve, measure_curves, points_at
+from worstcase.solvers.shared.moves import Move
+from worstcase.solvers.shared.objective import Objective
 
 _FAR_SHARE = 0.02
 """Far tails that move a value by this share of the gap are sampled for every figure."""
 
 
-class Validation:
-    """Measures `vine` against independence and the baseline, on the same rows."""
+@dataclass(frozen=True)
+class Tails:
+    """The output's quantiles at `levels`, under the two laws."""
 
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        request: Request,
-        sizes: SampleSizes,
-        space: SearchSpace,
-        design: Design,
-        vine: Vine,
-        far_tails_count: bool,
-    ) -> None:
+    levels: tuple[float, ...]
+    independent: tuple[float, ...]
+    worst: tuple[float, ...]
+
+
+class Validation:
+    """Measures `law` against independence and the baseline, on the same rows.
+
+    Only the question and the plan are taken from `objective`, and none of its draws.
+    """
+
+    def __init__(self, objective: Objective, independence: Vine, law: JointLaw) -> None:
+        evaluator, sizes, space = objective.evaluator, objective.sizes, objective.space
         evaluator.announce("confirming on fresh draws")
-        self._evaluator, self._quantity, self._sign = evaluator, request.quantity, request.sign
-        self._sizes, self._space, self._design, self._vine = sizes, space, design, vine
-        self._independence = request.problem._independence
-        laws = [tuple(law.linked.values()) for law in (self._independence, space.baseline, vine)]
-        distinct = dict(zip(laws, (self._independence, space.baseline, vine), strict=True))
-        outputs = {key: evaluator.output(law, design, sizes.n) for key, law in distinct.items()}
-        rare = [key for key, y in outputs.items() if sizes.rare_rows and is_rare(self._quantity, y)]
+        design = Design(objective.seed, Stream.VALIDATION, objective.design.priority)
+        self._evaluator, self._quantity, self._sign = evaluator, objective.quantity, objective.sign
+        self._sizes, self._space, self._design = sizes, space, design
+        self._independence, self._vine = independence, law.as_vine
+        compared = VineLaw(independence), VineLaw(space.baseline), law
+        laws = [one.identity for one in compared]
+        distinct = dict(zip(laws, compared, strict=True))
+        outputs = {key: evaluator.output(one, design, sizes.n) for key, one in distinct.items()}
+        rare = [key for key, y in outputs.items() if sizes.rare_rows and self._quantity.is_rare(y)]
         counts = RowCounts(sizes.n, sizes.rare_rows, sizes.far_rows)
         found = {
             key: measure(
@@ -69,7 +70,7 @@ class Validation:
         self._y_independent, self._y_baseline, self._y_worst = (outputs[law] for law in laws)
         self.independent, self.baseline, self.worst = (found[law].estimate for law in laws)
         self._any_rare = any(found[key].estimate.method == TILTED for key in rare)
-        self._far = far_tails_count or any(
+        self._far = objective.sees_far_tails or any(
             self._is_moved_by_far_tails(found[key].estimate, outputs[key]) for key in distinct
         )
         self._apart = self._far or laws[2] in rare
@@ -95,10 +96,7 @@ class Validation:
 
     @property
     def is_on_a_step(self) -> bool:
-        quantity = self._quantity
-        if not isinstance(quantity, Quantile) or quantity.is_extreme:
-            return False
-        return quantity.is_on_a_step(self._y_worst)
+        return not self._quantity.is_extreme and self._quantity.is_on_a_step(self._y_worst)
 
     def tails(self) -> Tails:
         n = self._sizes.n
@@ -110,7 +108,7 @@ class Validation:
     def influence(self, alone: list[Move]) -> dict[Pair, Estimate]:
         """Each pair's share of the gap, largest first. It is empty if the gap may be noise."""
         apart = self._apart
-        gap, gap_error = self._harm_of(self.worst) if apart else self._harm(self._y_worst)
+        gap, gap_error = self._gain_of(self.worst) if apart else self._gain(self._y_worst)
         if gap <= gap_error:
             return {}
         tiers: dict[int, list[Move]] = {}
@@ -120,17 +118,18 @@ class Validation:
         for n, moves in tiers.items():
             moves, trials = self._space.trials(self._space.baseline, moves)
             if apart:
-                harms = list(map(self._harm_of, self._estimates(trials, n, "the influences")))
+                gains = list(map(self._gain_of, self._estimates(trials, n, "the influences")))
             else:
-                harms = list(map(self._harm, self._evaluator.rows(trials, self._design, n)))
-            for move, (harm, error) in zip(moves, harms, strict=True):
-                # The baseline is on every pair's grid, so no pair's true harm is negative.
-                share = max(harm, 0) / gap
+                gains = list(map(self._gain, self._evaluator.rows(trials, self._design, n)))
+            for move, (gain, error) in zip(moves, gains, strict=True):
+                # The baseline is on every pair's grid, so no pair's true gain is negative.
+                share = max(gain, 0) / gap
                 half = math.hypot(error, share * gap_error) / (gap - gap_error)
                 shares[move.pair] = Estimate(share, max(share - half, 0), share + half)
-        changed = dict(set(self._vine.linked.items()) ^ set(self._space.baseline.linked.items()))
-        if len(changed) == 1 and changed.keys() <= shares.keys():
-            shares[next(iter(changed))] = Estimate(1.0, 1.0, 1.0)
+        if self._vine is not None:
+            changed = dict(self._vine.linked.items() ^ self._space.baseline.linked.items())
+            if len(changed) == 1 and changed.keys() <= shares.keys():
+                shares[next(iter(changed))] = Estimate(1.0, 1.0, 1.0)
         return dict(sorted(shares.items(), key=lambda item: -item[1].value))
 
     def curves(self, pair: Pair) -> tuple[Curve, ...]:
@@ -146,14 +145,16 @@ class Validation:
 
     def step_values(self) -> list[float]:
         """The quantity as the vine's pairs join in turn, each with its final copula."""
-        vine, pairs = self._vine, list(self._vine.linked)
+        if (vine := self._vine) is None:
+            return []
+        pairs = list(vine.linked)
         if len(pairs) < 2:
             return [self.worst.value] * len(pairs)
         trials = []
         for pair in reversed(pairs[1:]):
             ordered = self._independence.edges.get(pair)
             vine = vine.link(pair, ordered.copula if ordered else None)
-            trials.append(Trial(vine.pruned()))
+            trials.append(Trial(VineLaw(vine.pruned())))
         affordable = self._evaluator.rows_left / len(trials)
         n = int(min(self._sizes.reported(self._sizes.racing[3]), affordable))
         found = self._estimates(trials[::-1], n, "the steps")
@@ -178,16 +179,16 @@ class Validation:
 
     def _is_moved_by_far_tails(self, found: Estimate, y: Array) -> bool:
         quantity, gap = self._quantity, abs(self.worst.value - self.baseline.value)
-        if not isinstance(quantity, Integral) or quantity.is_extreme or found.method != TILTED:
+        if not quantity.sides or quantity.is_extreme or found.method != TILTED:
             return False
         return bool(gap) and abs(found.value - quantity.value(y)) > _FAR_SHARE * gap
 
-    def _harm_of(self, found: Estimate) -> tuple[float, float]:
-        """Like `_harm`, for an estimate that shares no rows with the baseline's."""
+    def _gain_of(self, found: Estimate) -> tuple[float, float]:
+        """Like `_gain`, for an estimate that shares no rows with the baseline's."""
         halves = (max(e.high - e.value, e.value - e.low) for e in (found, self.baseline))
         return self._sign * (found.value - self.baseline.value), math.hypot(*halves)
 
-    def _harm(self, y: Array) -> tuple[float, float]:
+    def _gain(self, y: Array) -> tuple[float, float]:
         """How much worse `y` is than the same rows under the baseline, and the 95% half-width."""
         n = len(y)
         if n not in self._baselines:

@@ -1,4 +1,6 @@
-"""A stated measure as a statistic of the pair's copula, given the margins and any ties."""
+"""The linear correlation, which depends on the margins as well as on the copula."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
@@ -6,11 +8,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.special import ndtr
 
-from vines.measures import Correlation, Kendall, Statistic, TailCoefficient
-from vines.variates import Ties, Variate
+from vines import Array
+from vines.measures import Correlation, Statistic
+from vines.variates import Variate
 from worstcase.core.errors import WorstCaseError
-from worstcase.problem.knowledge.measures import Measure, Pearson, Spearman, Tau, UpperTail
-from worstcase.problem.margins import Margin, Observations
+from worstcase.problem.knowledge.measures.base import NO_LAW, OVERSHOOT
+from worstcase.problem.knowledge.measures.correlation import CorrelationMeasure
+from worstcase.problem.margins import Margin
 
 _LEFT_OUT = 1e-6
 """The share of a variance that may lie beyond the scores used. It moves a correlation by half."""
@@ -20,38 +24,39 @@ _STAGES = 6.0, 12.5, 20.0, 28.0, 37.0
 
 # Each margin is prepared once, for all its pairs.
 _variates: WeakKeyDictionary[Margin, Variate] = WeakKeyDictionary()
-_ties: WeakKeyDictionary[Margin, Ties] = WeakKeyDictionary()
 
 
-def statistic_of(stated: Measure, names: Sequence[str], margins: Sequence[Margin]) -> Statistic:
-    """A rank measure has the ties of the data that it came from, or else those of the margins."""
-    if isinstance(stated, Pearson):
-        return pearson_of(names, margins)
-    if not isinstance(stated, Tau | Spearman):
-        return TailCoefficient(isinstance(stated, UpperTail))
-    own = stated.source.ties
-    first, second = (
-        own[n] if n in own else _ties_of(m) for n, m in zip(names, margins, strict=True)
-    )
-    if isinstance(stated, Tau):
-        return Kendall(first, second)
-    return Correlation(first.ranks, second.ranks)
+class Pearson(CorrelationMeasure):
+    """The linear correlation of two inputs, which also depends on their margins.
 
+    Args:
+        low: Its value, or the lower end of its range.
+        high: The upper end of its range. Default: the same as `low`.
+    """
 
-def pearson_of(names: Sequence[str], margins: Sequence[Margin]) -> Correlation:
-    for name, margin in zip(names, margins, strict=True):
-        if margin not in _variates:
-            _variates[margin] = Variate(margin, -_reach(name, margin, -1), _reach(name, margin, 1))
-    return Correlation(_variates[margins[0]], _variates[margins[1]])
+    key, title = "pearson", "Pearson correlation"
 
+    def statistic(self, names: Sequence[str], margins: Sequence[Margin]) -> Correlation:
+        for name, margin in zip(names, margins, strict=True):
+            if margin not in _variates:
+                _variates[margin] = Variate(
+                    margin, -_reach(name, margin, -1), _reach(name, margin, 1)
+                )
+        return Correlation(_variates[margins[0]], _variates[margins[1]])
 
-def _ties_of(margin: Margin) -> Ties:
-    if margin not in _ties:
-        if isinstance(margin, Observations):
-            _ties[margin] = Ties.of_sample(margin.values)
-        else:
-            _ties[margin] = Ties.of_function(margin)
-    return _ties[margin]
+    def check_attainable(self, statistic: Statistic, between: str) -> None:
+        assert isinstance(statistic, Correlation)
+        low, high = map(statistic.perfect, (-1, 1))
+        if self.high < low - OVERSHOOT or self.low > high + OVERSHOOT:
+            raise WorstCaseError(
+                f"{self} {between} cannot be reached with these margins; the attainable range is "
+                f"[{low:.3g}, {high:.3g}]. {NO_LAW}. State a value in that range, or use Tau or "
+                "Spearman."
+            )
+
+    @staticmethod
+    def of_sample(x: Array, y: Array) -> float:
+        return float(np.corrcoef([x, y])[0, 1])
 
 
 def _reach(name: str, margin: Margin, sign: int) -> float:

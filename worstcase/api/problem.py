@@ -1,0 +1,54 @@
+"""`Problem`: a model with its inputs, checked once."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from worstcase.core.errors import WorstCaseError
+from worstcase.problem.checked import CheckedProblem, check_problem
+
+
+class Problem:
+    """A model and the law of each input, with the dependence between the inputs left open.
+
+    Args:
+        model: Takes an (n, d) array, columns in the order of `inputs`, and returns n values. If
+            its parameters are named after inputs, it gets those columns by keyword.
+            It may also be a `Program`, or `PastRuns`.
+        inputs: From name to margin: a frozen SciPy law, a SciPy random variable, an OpenTURNS
+            law, an object with `ppf`, a 1-D array of observations, or a constant.
+        vectorized: False if the model takes one row at a time.
+        pairs: The pairs of names that a search may link. Default: all pairs of random inputs.
+            Pairs in `known` and `ordered` are always among them.
+        known: From pair to one or a list of `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail`
+            and names of families. They bind the pair's unconditional dependence.
+        ordered: Chains of names: [("a", "b", "c")] means a <= b <= c in every draw.
+
+    Attributes:
+        names: The inputs' names, in order.
+    """
+
+    def __init__(
+        self,
+        model: Callable[..., Any],
+        inputs: Mapping[str, Any],
+        vectorized: bool = True,
+        pairs: Iterable[Sequence[str]] | None = None,
+        known: Mapping[Any, Any] | None = None,
+        ordered: Iterable[Sequence[str]] | None = None,
+    ) -> None:
+        self._checked = check_problem(model, inputs, vectorized, pairs, known, ordered)
+        self.names = self._checked.inputs.names
+
+    def __repr__(self) -> str:
+        count = len(self._checked.pairs)
+        return f"<Problem: inputs {', '.join(self.names)}; {count} pairs may be linked>"
+
+
+def checked(problem: object) -> CheckedProblem:
+    """What the inner layers work on."""
+    if not isinstance(problem, Problem):
+        raise WorstCaseError(
+            "The first argument must be a Problem(model, inputs); it is of type "
+            f"{type(problem).__name__}."
+        )
+    return problem._checked  # noqa: SLF001 (kept off the public class, and read only here)

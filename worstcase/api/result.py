@@ -1,0 +1,103 @@
+"""`Result`: what a search found, with the ways to show it and to keep it."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from worstcase.core.errors import one_of
+from worstcase.core.files.atomic import write_atomically
+from worstcase.report.summary import summary
+from worstcase.report.tables import tables
+from worstcase.results.result import SearchResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result(SearchResult):
+    """What `search` found. Print it for a summary.
+
+    Attributes:
+        names: The inputs, in order.
+        quantity: What was asked of the output.
+        independent: The quantity under independence; ordered pairs have sub-square copulas.
+        baseline: The quantity under the law nearest to that which agrees with what is known.
+        worst: The quantity under the worst vine found. A law outside the search may be worse.
+        steps: The linked pairs, in order of selection.
+        influence: For each pair, largest first, the share of the gap between `baseline` and
+            `worst` that it reaches alone. It is empty if dependence has no detectable effect.
+        sweep: A coarse sweep of the most influential pair.
+        model_calls: The rows that the model was asked for, all stages counted.
+        stop_reason: "budget"; for the greedy search "no_gain", "max_pairs" or "all_pairs"; or else
+            the name of the method, which ran to its end.
+        warnings: Reasons not to take the numbers at face value.
+        settings: The keywords of `search` that repeat the result.
+        pairs: The pairs that the search was allowed to link.
+        known: What was stated of each pair.
+        ordered: The pairs kept in order, the lower input first.
+        assessment: How much the knowledge leaves open, if the search was asked to assess it.
+        approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
+        emulation: The emulator that the result rests on, if it does.
+        ladder: The worst over all copulas, if the search was asked for bounds.
+        origin: The model, the software and the study file behind the result.
+    """
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result as versioned JSON, which `load` reads without the model.
+
+        Args:
+            path: The file. It is replaced whole, or not at all.
+        """
+        from worstcase.results.storage import encode
+
+        write_atomically(path, encode(self))
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write the report: one HTML file that needs nothing else.
+
+        Args:
+            path: The file. It is replaced whole, or not at all.
+        """
+        from worstcase.report.html import page
+
+        write_atomically(path, page(self).encode())
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the result's tables.
+
+        Args:
+            name: "summary", "steps", "influence", "tau", "inputs", "sweep" or "tails"; with bounds
+                also "ladder", and with an emulator "next_runs".
+
+        Returns:
+            A pandas DataFrame.
+        """
+        import pandas as pd
+
+        found = tables(self)
+        header, *rows = found[one_of("name", name, tuple(found))]()
+        frame = pd.DataFrame(rows, columns=header)
+        return frame.iloc[:, 1:].set_axis(self.names) if name == "tau" else frame
+
+    def __repr__(self) -> str:
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        from worstcase.report.html import notebook
+
+        return notebook(self)
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a saved result. It needs no model, and runs no code.
+
+    Args:
+        path: A file that `Result.save` or the command wrote, in this release or an earlier one.
+
+    Returns:
+        The result.
+    """
+    from worstcase.results.storage import read
+
+    return read(path, Result)

@@ -1,0 +1,96 @@
+"""What a mean and an expected shortfall share: a sum over rows, and heavy tails."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.estimate import (
+    PLAIN,
+    REPLICATES,
+    T_95,
+    TILTED,
+    Estimate,
+    replicate_means,
+    standard_error,
+)
+from worstcase.core.quantities.base import Quantity
+from worstcase.core.ranks import between_ranks, with_share_above
+
+_STRAY_ROWS = 3
+"""Sobol replicates can all have the same count beyond a jump, and so no spread. Their total is
+then still off by up to this many rows, 19 times in 20."""
+
+_CHANCE = 3.2
+"""Standard errors by which Hill's estimator must pass a third. A search asks dozens of samples,
+some of them small. From 256 rows of the tail on, this asks no more than the warning itself does."""
+
+
+class Integral(Quantity):
+    """A mean over the output's law, so that a rare large output can count.
+
+    Its methods also take the `weights` of an importance sample.
+    """
+
+    @property
+    @abstractmethod
+    def sides(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def weight(self) -> float:
+        """How much it rises with the mean of the output in the tails of its `sides`."""
+
+    @abstractmethod
+    def terms(self, y: Array, weights: Array | None = None) -> Array: ...
+
+    def estimate(self, y: Array, weights: Array | None = None) -> Estimate:
+        terms = self.terms(y, weights)
+        value = float(terms.mean())
+        # Sobol points can integrate a smooth model more finely than the margins' tables resolve.
+        half = T_95 * standard_error(replicate_means(terms)) + 5e-7 * float(terms.std())
+        half = math.hypot(half, _STRAY_ROWS * _largest_jump(terms) / len(y))
+        return Estimate(value, value - half, value + half, PLAIN if weights is None else TILTED)
+
+    def weighted_estimate(self, y: Array, weights: Array) -> tuple[Estimate, Array]:
+        return self.estimate(y, weights), replicate_means(self.terms(y, weights))
+
+    def caveat(self, y: Array, weights: Array | None = None) -> str | None:
+        indices = (_inverse_tail_index(sign * y, weights, self.tail) for sign in self.sides)
+        if (inverse := max(indices)) < 0.4:
+            return None
+        risk = "the true value may be infinite" if inverse > 0.8 else "its variance may be infinite"
+        return (
+            f"the output has a heavy tail (index about {1 / inverse:.1f}), so {risk} and the "
+            "interval may be too narrow. A Quantile is safe from this."
+        )
+
+
+def _largest_jump(terms: Array) -> float:
+    """The widest gap between values that has more than a stray row on each side of it."""
+    return float(np.diff(np.sort(terms)[REPLICATES // 2 : -REPLICATES // 2]).max(initial=0))
+
+
+def _inverse_tail_index(y: Array, weights: Array | None, tail: float) -> float:
+    """Hill's estimator for the upper tail: past the share `tail` if there are weights.
+
+    It is 0 if so few rows could show it by chance, for a tail that has a third moment.
+    """
+    if weights is None:
+        n, median = len(y), np.median(y[:4096])
+        top = between_ranks(y, n - math.isqrt(n), n - 1)
+        start, top, shares = top[0], top[1:], None
+    else:
+        median, start = (with_share_above(y, weights, share) for share in (0.5, tail))
+        top, shares = y[y >= start], weights[y >= start]
+    if start <= median or (shares is not None and not shares.any()):
+        return 0.0
+    logs = np.log((top - median) / (start - median))
+    # A power law's median is 0.7 of its mean. A few rows past one jump raise only the mean.
+    middle = np.quantile(logs, 0.5, weights=shares, method="inverted_cdf")
+    inverse = float(min(np.average(logs, weights=shares), 3 * middle))
+    rows = len(logs) if shares is None else shares.sum() ** 2 / np.sum(shares**2)
+    return inverse if inverse > (1 + _CHANCE / math.sqrt(rows)) / 3 else 0.0

@@ -1,0 +1,140 @@
+"""The probability that the output passes a threshold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import betaincinv
+
+from vines import Array
+from worstcase.core.errors import WorstCaseError, real_number
+from worstcase.core.estimate import (
+    BOUND,
+    PLAIN,
+    T_95,
+    TILTED,
+    Estimate,
+    replicate_means,
+    standard_error,
+)
+from worstcase.core.quantities.base import RARE, Quantity, soft_step
+from worstcase.core.quantities.quantile import Quantile
+from worstcase.core.ranks import at_rank
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probability(Quantity):
+    """The probability that the output passes a threshold. Give one of the two.
+
+    Args:
+        above: The event is an output strictly above this.
+        below: The event is an output strictly below this.
+    """
+
+    key, is_probability = "Probability", True
+    study_keys: ClassVar = {"probability_above": float, "probability_below": float}
+
+    above: float | None = None
+    below: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.above is None) == (self.below is None):
+            raise WorstCaseError("Probability takes exactly one threshold: above=t or below=t.")
+        side = "below" if self.above is None else "above"
+        object.__setattr__(
+            self, side, real_number("The threshold of Probability", getattr(self, side))
+        )
+
+    @classmethod
+    def from_study(cls, key: str, value: Any) -> Quantity:
+        return cls(**{key.removeprefix("probability_"): value})
+
+    @property
+    def direction(self) -> int:
+        return self.side
+
+    @property
+    def in_lower_tail(self) -> bool:
+        return self.above is None
+
+    @property
+    def threshold(self) -> float:
+        return next(value for value in (self.above, self.below) if value is not None)
+
+    def with_threshold(self, threshold: float) -> Quantity:
+        return Probability(below=threshold) if self.in_lower_tail else Probability(above=threshold)
+
+    def event_share(self, y: Array) -> float:
+        return float(np.mean(self.excess(y) > 0))
+
+    def is_rare(self, y: Array) -> bool:
+        return self.event_share(y) < RARE
+
+    def in_event(self, y: Array, weights: Array) -> Array:
+        return self.excess(y) > 0
+
+    def boundary(self, y: Array, weights: Array) -> float:
+        return self.threshold
+
+    def distances(self, y: Array, weights: Array, value: float) -> Array:
+        return np.abs(self.excess(y))
+
+    def excess(self, y: Array) -> Array:
+        """How far each output is past the threshold; positive where the event occurs."""
+        return self.threshold - y if self.in_lower_tail else y - self.threshold
+
+    def estimate(self, y: Array) -> Estimate:
+        failed = self.excess(y) > 0
+        n, count = len(y), int(failed.sum())
+        if min(count, n - count) < 50:  # too few for a spread: Clopper and Pearson's interval
+            low = betaincinv(count, n - count + 1, 0.025) if count else 0
+            high = betaincinv(count + 1, n - count, 0.975) if count < n else 1
+            return Estimate(count / n, low, high, PLAIN if count else BOUND)
+        half = T_95 * math.hypot(standard_error(replicate_means(failed)), 1 / n)
+        return Estimate(count / n, max(count / n - half, 0), min(count / n + half, 1))
+
+    def weighted_estimate(self, y: Array, weights: Array) -> tuple[Estimate, Array]:
+        means = replicate_means(weights * (self.excess(y) > 0))
+        value, half = means.mean(), T_95 * standard_error(means)
+        return Estimate(min(value, 1), max(value - half, 0), min(value + half, 1), TILTED), means
+
+    def of_law(self, y: Array, probabilities: Array) -> float:
+        return min(float(probabilities @ (self.excess(y) > 0)), 1.0)
+
+    def utility(self, y: Array) -> Callable[[Array], Array]:
+        return soft_step(y, self.threshold, self.tail)
+
+    def stand_in(self, sample: Callable[[], Array], tail: float) -> Quantity:
+        """Candidates would tie on an event that no row shows, so a quantile on its side guides."""
+        share = self.event_share(sample())
+        if min(share, 1 - share) >= tail / 2:
+            return self
+        return Quantile(1 - tail if (share < 0.5) != self.in_lower_tail else tail)
+
+    def terms(self, y: Array) -> Array:
+        # A ramp across the rows nearest the threshold lets a small shift show in a small sample.
+        excess = self.excess(y)
+        failed = excess > 0
+        count = np.count_nonzero(failed)
+        near = int(2 * min(count, len(y) - count) ** (2 / 3))
+        width = near and at_rank(np.abs(excess), near - 1)
+        return np.clip(excess / (2 * width) + 0.5, 0, 1) if width else failed.astype(float)
+
+    def resolution(self, y: Array) -> float:
+        return 3.7 / len(y)  # the upper bound for an event that was never seen
+
+    def caveat(self, y: Array, weights: Array | None = None) -> str | None:
+        if weights is not None or (self.excess(y) > 0).any():
+            return None
+        return (
+            f"no failure was found in {len(y):,} rows, so only the upper end of the interval "
+            "means anything."
+        )
+
+    def __str__(self) -> str:
+        side = "below" if self.in_lower_tail else "above"
+        return f"probability of an output {side} {self.threshold:.15g}"

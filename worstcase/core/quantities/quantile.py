@@ -1,0 +1,96 @@
+"""A quantile of the output."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.estimate import (
+    T_95,
+    TILTED,
+    Estimate,
+    replicate_means,
+    standard_error,
+)
+from worstcase.core.quantities.base import soft_step
+from worstcase.core.quantities.level import AtLevel
+from worstcase.core.ranks import at_rank, between_ranks, with_share_above
+
+
+class Quantile(AtLevel):
+    """The value that the output stays at or below with probability `alpha`.
+
+    Args:
+        alpha: The level, strictly between 0 and 1. Under 0.5, a low value is the bad one.
+    """
+
+    key = "Quantile"
+    study_keys: ClassVar = {"quantile": float}
+
+    def estimate(self, y: Array) -> Estimate:
+        # Woodruff's interval: the error of the count below the estimate, turned into ranks.
+        # It needs no density, so it holds for outputs with atoms.
+        n, rank = len(y), self._rank(len(y))
+        value = self.value(y)
+        error = n * max(standard_error(replicate_means(below)) for below in (y < value, y <= value))
+        reach = math.ceil(T_95 * math.hypot(error, 1))  # the 1: counts are whole numbers
+        window = between_ranks(y, max(rank - reach, 0), min(rank + reach, n - 1))
+        return Estimate(value, float(window[0]), float(window[-1]))
+
+    def weighted_estimate(self, y: Array, weights: Array) -> tuple[Estimate, Array]:
+        # Woodruff's interval again, with the tail turned upward.
+        side, tail, y = self.side, self.tail, self.side * y
+        quantile = with_share_above(y, weights, tail)
+        shares = replicate_means(weights * (y > quantile))
+        error = standard_error(shares)
+        low, high = (with_share_above(y, weights, tail + s * T_95 * error) for s in (1, -1))
+        means = quantile + (shares - shares.mean()) * (high - low) / (2 * T_95 * error or 1)
+        low, high = sorted((side * low, side * high))
+        return Estimate(side * quantile, low, high, TILTED), side * means
+
+    def of_law(self, y: Array, probabilities: Array) -> float:
+        return self._quantile_of_law(y, probabilities)
+
+    def distances(self, y: Array, weights: Array, value: float) -> Array:
+        return np.abs(value - y)
+
+    def utility(self, y: Array) -> Callable[[Array], Array]:
+        return soft_step(y, float(np.quantile(y, self.alpha)), self.tail)
+
+    def value(self, y: Array) -> float:
+        return at_rank(y, self._rank(len(y)))
+
+    def terms(self, y: Array) -> Array:
+        first, last = self._window(len(y))
+        low, high = between_ranks(y, first, last)[[0, -1]]
+        # Clipped rows lend their count to the mean, and the constant takes it back.
+        clipped = first * low + (len(y) - 1 - last) * high
+        return (len(y) * (np.clip(y, low, high) - low) + (len(y) * low - clipped)) / (
+            last - first + 1
+        )
+
+    def smooth(self, y: Array) -> Array:
+        first, last = self._window(y.shape[1])
+        return between_ranks(y, first, last).mean(axis=1)
+
+    def resolution(self, y: Array) -> float:
+        if not self.is_on_a_step(y):
+            return 0.0
+        found = self.estimate(y)
+        return found.high - found.low
+
+    def is_on_a_step(self, y: Array) -> bool:
+        window = between_ranks(y, *self._window(len(y)))
+        return bool(2 * np.count_nonzero(np.diff(window)) < len(window))
+
+    def _window(self, n: int) -> tuple[int, int]:
+        """The ranks that `smooth` averages. Their share of the tail shrinks as n grows."""
+        rank, half = self._rank(n), int((n * self.tail) ** (2 / 3))
+        return max(rank - half, 0), min(rank + half, n - 1)
+
+    def __str__(self) -> str:
+        return f"{self._percent} quantile"

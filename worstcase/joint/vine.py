@@ -1,0 +1,127 @@
+"""A vine copula as a joint law. An ordered pair is an edge with a copula of its own kind."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from vines import (
+    Array,
+    Copula,
+    Edge,
+    OrderedCopula,
+    Ordering,
+    Pair,
+    PairCopula,
+    PairStack,
+    Sampler,
+    Vine,
+    kendall_matrix,
+    parse_family,
+)
+from worstcase.core.errors import WorstCaseError, require
+from worstcase.joint.base import JointLaw, Priority
+
+
+@dataclass
+class _Edge:
+    pair: tuple[int, int]
+    given: list[int]
+    copula: tuple[str, int, float, float] | None
+    """Family, rotation, tau and parameter."""
+    ordering: tuple[list[float], list[float], bool] | None = None
+
+
+@dataclass(frozen=True)
+class VineLaw(JointLaw):
+    vine: Vine
+
+    key, record_type = "edges", list[_Edge]
+
+    @property
+    def dimension(self) -> int:
+        return self.vine.dimension
+
+    @property
+    def as_vine(self) -> Vine:
+        return self.vine
+
+    @property
+    def identity(self) -> object:
+        return tuple(self.vine.linked.values())
+
+    def scores(self, innovations: Array, priority: Priority = None) -> Array:
+        return _sampler(self.vine, None, priority).draw(innovations)
+
+    def redraw(
+        self, innovations: Array, scores: Sequence[Array], before: JointLaw, priority: Priority
+    ) -> dict[int, Array]:
+        if before.as_vine is None:
+            return super().redraw(innovations, scores, before, priority)
+        sampler = _sampler(self.vine, None, priority)
+        changed = sampler.changed(_sampler(before.as_vine, None, priority))
+        return sampler.redraw(innovations, scores, changed)
+
+    def redraw_with(
+        self,
+        pair: Pair,
+        copulas: Sequence[PairCopula],
+        innovations: Array,
+        scores: Sequence[Array],
+        priority: Priority,
+    ) -> dict[int, Array]:
+        """By input, what each of `copulas` on `pair` changes in this law's own `scores`."""
+        sampler = _sampler(self.vine, pair, priority)
+        changed = sampler.changed(_sampler(self.vine, None, priority), pair)
+        return sampler.redraw(innovations, scores, changed, {pair: PairStack(copulas)})
+
+    def kendall_matrix(self) -> Array:
+        return kendall_matrix(self.vine)
+
+    def record(self) -> list[_Edge]:
+        return [_edge_record(edge) for edge in self.vine.edges.values()]
+
+    @classmethod
+    def from_record(cls, record: list[_Edge], dimension: int) -> JointLaw:
+        edges = {entry.pair: _edge(entry, dimension) for entry in record}
+        Vine.from_edges(dimension, edges.values())  # it refuses edges that form no vine
+        return cls(Vine(dimension, edges))
+
+    def __str__(self) -> str:
+        return "a vine copula"
+
+
+@lru_cache(maxsize=512)
+def _sampler(vine: Vine, pair: Pair | None, priority: Priority) -> Sampler:
+    # An empty stack holds the edge's place, for `redraw` to substitute.
+    return Sampler(vine.link(pair, PairStack([])) if pair else vine, priority)
+
+
+def _edge_record(edge: Edge) -> _Edge:
+    copula = edge.copula
+    assert isinstance(copula, Copula | None)
+    described = (str(copula.family), *copula[1:]) if copula else None
+    entry = _Edge(edge.pair, list(edge.conditioning), described)
+    if isinstance(copula, OrderedCopula):
+        family = copula.family
+        entry.ordering = family.lower.tolist(), family.upper.tolist(), family.lower_first
+    return entry
+
+
+def _edge(entry: _Edge, dimension: int) -> Edge:
+    require(all(0 <= k < dimension for k in (*entry.pair, *entry.given)), "an edge names no input")
+    copula: Copula | None = None
+    if entry.copula and entry.ordering:
+        lower, upper, lower_first = entry.ordering
+        require(1 < len(lower) == len(upper) < 5000, "an ordered pair's cells are cut")
+        require(min(np.diff([lower, upper]).ravel()) >= 0, "an ordered pair's cells are disordered")
+        ordering = Ordering(np.array(lower), np.array(upper), lower_first)
+        copula = OrderedCopula(ordering, *entry.copula[1:])
+    elif entry.copula:
+        family, rotation, tau, parameter = entry.copula
+        copula = PairCopula.from_tau(parse_family(family), tau, rotation)
+        if copula is None or not np.isclose(copula.parameter, parameter):
+            raise WorstCaseError("an edge's tau and parameter disagree")
+        copula = copula._replace(parameter=parameter)
+    return Edge.of(entry.pair, entry.given, copula)

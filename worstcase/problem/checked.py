@@ -1,0 +1,128 @@
+"""A problem as plain data, and the checks that make it so."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from vines import Ordering, Pair, Vine
+from worstcase.core.errors import WorstCaseError
+from worstcase.problem.inputs import Inputs
+from worstcase.problem.knowledge.facts import Fact, read_known
+from worstcase.problem.knowledge.matrix import ROUNDING
+from worstcase.problem.knowledge.measures import Measure, Tau
+from worstcase.problem.knowledge.order import read_ordered
+from worstcase.problem.margins import as_margin
+from worstcase.problem.model import Model
+from worstcase.problem.program import Program
+
+MAX_INPUTS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedProblem:
+    model: Model
+    inputs: Inputs
+    pairs: list[Pair]
+    """Those that a search may link."""
+    facts: dict[Pair, Fact]
+    orderings: dict[Pair, Ordering]
+    """The copulas of the ordered pairs whose ranges overlap."""
+    independence: Vine
+    """As near to it as the orderings allow."""
+
+    def with_known(self, known: Mapping[Any, Any]) -> CheckedProblem:
+        """This problem, with `known` in the place of its facts."""
+        inputs = self.inputs
+        if isinstance(known, Mapping):
+            known = {pair: said for pair, said in known.items() if not _is_idle(inputs, pair, said)}
+        facts = read_known(known, inputs)
+        for pair in facts.keys() & self.orderings:
+            if facts[pair].families or facts[pair].binds_tails:
+                raise WorstCaseError(
+                    f"No family or tail coefficient can be stated {facts[pair].between}: they are "
+                    "ordered, which takes a copula of its own."
+                )
+        return replace(self, facts=facts, pairs=sorted({*self.pairs, *facts, *self.orderings}))
+
+    def with_nothing_known(self) -> CheckedProblem:
+        return replace(self, facts={}, pairs=list(combinations(self.inputs.random, 2)))
+
+    def with_independent(self, names: tuple[str, str]) -> CheckedProblem:
+        """This problem, if the pair were also known to be independent."""
+        known = {fact.names: list[Any](fact.entries) for fact in self.facts.values()}
+        for fact in self.facts.values():
+            known[fact.names] += map(str, fact.families) if fact.names != names else []
+        known[names] = [*known.get(names, []), Tau(0), "gaussian"]
+        return self.with_known(known)
+
+
+def check_problem(
+    function: Callable[..., Any],
+    laws: Mapping[str, Any],
+    vectorized: bool = True,
+    pairs: Iterable[Sequence[str]] | None = None,
+    known: Mapping[Any, Any] | None = None,
+    ordered: Iterable[Sequence[str]] | None = None,
+) -> CheckedProblem:
+    """The arguments are those of `Problem`."""
+    if not isinstance(vectorized, bool | np.bool_):
+        raise WorstCaseError(f"vectorized must be True or False, not {vectorized!r}.")
+    inputs = _read_inputs(laws)
+    if isinstance(function, Program):
+        function.check_names(inputs.names)
+    model = Model(function, inputs.names, bool(vectorized) and not isinstance(function, Program))
+    allowed = list(combinations(inputs.random, 2)) if pairs is None else _read_pairs(inputs, pairs)
+    orders, orderings = read_ordered(ordered or (), inputs.names, inputs.margins)
+    independence = Vine(len(inputs))
+    for pair, ordering in orderings.items():
+        independence = independence.link(pair, ordering.at(0))
+    problem = CheckedProblem(
+        model, replace(inputs, orders=orders), allowed, {}, orderings, independence
+    )
+    return problem.with_known({} if known is None else known)
+
+
+def _read_inputs(laws: Mapping[str, Any]) -> Inputs:
+    if not isinstance(laws, Mapping):
+        raise WorstCaseError(
+            'inputs must be a dict from name to law, such as {"Q": stats.norm(10, 2)}; it is '
+            f"of type {type(laws).__name__}."
+        )
+    if len(laws) > MAX_INPUTS:
+        raise WorstCaseError(f"{len(laws):,} inputs are past the limit of {MAX_INPUTS}.")
+    for name in laws:
+        if not isinstance(name, str) or not name.strip():
+            raise WorstCaseError(f"An input's name must be non-empty text, not {name!r}.")
+    margins = tuple(as_margin(name, law) for name, law in laws.items())
+    inputs = Inputs(tuple(map(str, laws)), margins)
+    if len(inputs.random) < 2:
+        raise WorstCaseError(
+            "Dependence needs at least two random inputs, and this problem has "
+            f"{len(inputs.random)}. Constants do not count."
+        )
+    return inputs
+
+
+def _read_pairs(inputs: Inputs, pairs: Iterable[Sequence[str]]) -> list[Pair]:
+    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
+        raise WorstCaseError(f'pairs must be a list such as [("a", "b")], not {pairs!r}.')
+    found = sorted({inputs.read_pair(pair) for pair in pairs})
+    if not found:
+        raise WorstCaseError("pairs is empty. Name at least one pair, or leave it out for all.")
+    return found
+
+
+def _is_idle(inputs: Inputs, pair: object, said: object) -> bool:
+    """Whether all that is said is that a constant is uncorrelated, as a matrix's zeros do."""
+    entries = said if isinstance(said, list | tuple) else [said]
+    return (
+        all(isinstance(m, Measure) and max(-m.low, m.high) <= ROUNDING for m in entries)
+        and isinstance(pair, tuple)
+        and len(pair) == len(set(pair) & set(inputs.names)) == 2
+        and not all(inputs.margins[inputs.names.index(name)].is_random for name in pair)
+    )

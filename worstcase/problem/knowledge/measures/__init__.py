@@ -1,0 +1,19 @@
+"""The measures in which knowledge is stated, one file for each kind."""
+
+# isort: skip_file
+from worstcase.problem.knowledge.measures.base import NO_LAW, OVERSHOOT, Measure, Source
+from worstcase.problem.knowledge.measures.ranks import Spearman, Tau
+from worstcase.problem.knowledge.measures.pearson import Pearson
+from worstcase.problem.knowledge.measures.tails import LowerTail, UpperTail
+
+__all__ = [
+    "NO_LAW",
+    "OVERSHOOT",
+    "LowerTail",
+    "Measure",
+    "Pearson",
+    "Source",
+    "Spearman",
+    "Tau",
+    "UpperTail",
+]
