@@ -22,9 +22,11 @@ STATISTICS = {wc.Tau: stats.kendalltau, wc.Spearman: stats.spearmanr, wc.Pearson
 
 
 def assert_sample_agrees(result, known):
-    x = dict(zip(result.names, result.sample(150_000, seed=1).T, strict=True))
+    rows = result.sample(150_000, seed=1)
+    x = dict(zip(result.names, rows.T, strict=True))
     for (a, b), stated in known.items():
         assert stated.low - 0.01 <= STATISTICS[type(stated)](x[a], x[b])[0] <= stated.high + 0.01
+    return rows
 
 
 @pytest.mark.parametrize("method", ["greedy", "grid"])
@@ -52,8 +54,10 @@ def test_random_feasible_knowledge_is_met(normals, d, seed):
             known[f"x{a}", f"x{b}"] = kind(*ends)
     weights = rng.standard_normal(d)
     result = wc.search(normals(d, lambda x: x @ weights, known=known), Q99, n=2**15, seed=seed)
-    assert_sample_agrees(result, known)
+    x = assert_sample_agrees(result, known)
     assert result.worst.high > result.baseline.low
+    sampled = np.quantile(x @ weights, 0.99)  # its standard error is 0.4%
+    assert result.worst.value == pytest.approx(sampled, rel=0.025)
 
 
 def test_flood_within_a_range():
@@ -70,7 +74,8 @@ def test_a_pair_known_to_be_independent_stays_so_through_a_chain(normals):
     known = {AC: wc.Tau(0)}
     result = wc.search(normals(3, known=known), Q99, families=["gaussian"], seed=0)
     assert_sample_agrees(result, known)
-    assert result.worst.value >= 0.998 * 2.3263 * np.sqrt(5)
+    # x1 follows the sum of the other two; following just one of them gives sqrt(5).
+    assert result.worst.value == pytest.approx(2.3263 * (1 + np.sqrt(2)), rel=0.005)
 
 
 def test_influence_starts_from_the_baseline(normals):
@@ -80,6 +85,9 @@ def test_influence_starts_from_the_baseline(normals):
     assert result.baseline.value == pytest.approx(start, abs=0.02)
     share = (alone - start) / (result.worst.value - start)
     assert result.influence[AB].value == pytest.approx(share, abs=0.02)
+    # With x2 equal to either of the others, the variance is 4 + 1 + 4 * 0.5.
+    share = (2.3263 * np.sqrt(7) - start) / (result.worst.value - start)
+    assert [result.influence[p].value for p in (AC, BC)] == pytest.approx([share] * 2, abs=0.03)
     assert "least dependence known" in str(result)
 
 
@@ -128,13 +136,19 @@ def test_the_thesis_tables(normals, stated, expected):
 
 def test_measures_together_choose_the_family(normals):
     known = {AB: [wc.Tau(0.4), wc.UpperTail(0), wc.LowerTail(0.5, 1)]}
-    (step,) = wc.search(normals(2, known=known), Q99, n=2**14, seed=0).steps
+    result = wc.search(normals(2, known=known), Q99, n=2**14, seed=0)
+    (step,) = result.steps
     assert (step.family, step.rotation, step.tau) == ("clayton", 0, 0.4)
+    # By quadrature. A Gaussian pair gives 4.146, and Clayton 180 gives 4.525.
+    assert result.worst.value == pytest.approx(3.653, abs=0.08)
 
 
 def test_a_pair_may_name_its_families(normals):
     result = wc.search(normals(3, known={AB: [wc.Tau(0.3), "frank"]}), Q99, n=2**14, seed=0)
-    assert result.steps[0].family == "frank"
+    step = result.steps[0]
+    assert (step.pair, step.family, step.tau) == (AB, "frank", 0.3)
+    # x2 follows x0 + x1, whose quantile is 3.736 by quadrature, and 3.967 for a Gaussian pair.
+    assert result.worst.value == pytest.approx(3.736 + 2.3263, abs=0.1)
 
 
 def test_a_sweep_keeps_the_knowledge_and_refuses_to_leave_it(normals):
@@ -150,13 +164,14 @@ def test_a_sweep_keeps_the_knowledge_and_refuses_to_leave_it(normals):
 def test_assessment(normals):
     problem = normals(2, lambda x: x.sum(axis=1) / np.sqrt(2), known={AB: wc.Spearman(0.5)})
     found = wc.search(problem, wc.Probability(above=3.41), assess=True, n=2**18, seed=0).assessment
-    assert found.ratio == pytest.approx(6.280e-3 / 6.485e-4, rel=0.08)
-    assert found.verdict == ("qualitative" if found.ratio <= 10 else "insufficient")
-    assert found.if_independent == ()
-    assert (
-        wc.search(problem, wc.Probability(above=1), assess=True, n=2**16, seed=0).assessment.verdict
-        == "quantitative"
-    )
+    # The extremes are by quadrature: Clayton and Clayton 180 here, Gumbel and Clayton below.
+    extremes = found.smallest.value, found.largest.value
+    assert extremes == pytest.approx((6.485e-4, 6.280e-3), rel=0.025)
+    assert found.ratio == pytest.approx(6.280e-3 / 6.485e-4, rel=0.03)
+    assert (found.verdict, found.if_independent) == ("qualitative", ())
+    found = wc.search(problem, wc.Probability(above=1), assess=True, n=2**16, seed=0).assessment
+    assert (found.smallest.value, found.largest.value) == pytest.approx((0.2022, 0.2129), abs=0.002)
+    assert found.verdict == "quantitative"
 
 
 def test_what_to_learn_next_stays_within_the_budget(normals, tmp_path):
@@ -281,7 +296,12 @@ def test_estimators_cover_the_truth():
     for kind, truth in truths.items():
         found = [kind.estimate(*sample) for sample in samples]
         assert np.mean([e.low <= truth <= e.high for e in found]) >= 0.85
-        assert np.mean([e.value for e in found]) == pytest.approx(truth, abs=0.05)
+        values = [e.value for e in found]
+        assert np.mean(values) == pytest.approx(truth, abs=0.05 if kind is wc.LowerTail else 0.03)
+        if kind is not wc.LowerTail:  # whose range is wide on purpose
+            # A 95% interval spans 3.92 standard errors, which 40 samples give to about 11%.
+            width = np.mean([e.high - e.low for e in found])
+            assert np.std(values, ddof=1) == pytest.approx(width / 3.92, rel=0.35)
 
 
 def test_estimators_with_ties():
@@ -304,6 +324,8 @@ def test_observations_give_ranges_and_report_their_gaps(normals):
     assert 0.4 < tau.low < 0.5 < tau.high < 0.6
     result = wc.search(normals(2, known=known), Q99, n=2**14, seed=0)
     assert tau.low <= result.tau[0, 1] <= tau.high
+    # By quadrature, for Clayton 180 at the range's top, 0.56. A Gaussian pair gives 4.38 there.
+    assert result.worst.value == pytest.approx(4.611, abs=0.1)
     assert result.warnings[0].startswith("7 of the 600 cells")
 
 

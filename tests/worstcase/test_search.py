@@ -13,12 +13,28 @@ from models import flood, nonmonotone
 
 Q99 = wc.Quantile(0.99)
 Z99 = stats.norm.ppf(0.99)
+# The non-monotone model's least 5% quantile, by quadrature: Clayton 90 at tau = -0.62.
+INTERIOR = -0.01674
+
+
+def normals_from_the_library(result):
+    return stats.norm.ppf(result.copula.sample(2**14, qrng=True, seeds=[1]))
 
 
 def test_flood(flood_result):
     assert flood_result.independent.value == pytest.approx(-8.214, abs=0.02)
     assert flood_result.steps[0].pair == next(iter(flood_result.influence)) == ("Q", "Ks")
-    assert flood_result.influence["Q", "Ks"].value == pytest.approx(0.27, abs=0.02)
+    alone = {  # the quantile with this pair alone perfectly dependent; with all, it is -4.590
+        ("Q", "Ks"): -7.231,
+        ("Q", "Zv"): -7.585,
+        ("Q", "Hd"): -7.649,
+        ("Ks", "Zv"): -7.665,
+        ("Ks", "Hd"): -7.707,
+        ("Zv", "Hd"): -7.828,
+    }
+    shares = {pair: (value + 8.214) / (8.214 - 4.590) for pair, value in alone.items()}
+    leaders = {pair: share.value for pair, share in list(flood_result.influence.items())[:6]}
+    assert leaders == pytest.approx(shares, abs=0.015)
     assert len(flood_result.influence) == 28
     assert flood_result.steps[0].value == pytest.approx(-7.231, abs=0.04)
     assert flood_result.steps[-1].value == flood_result.worst.value
@@ -36,13 +52,15 @@ def test_flood_copula_holds_when_sampled_by_the_library(flood_result):
 
 def test_flood_probability_grows_from_an_event_too_rare_to_see(flood_problem):
     result = wc.search(flood_problem, wc.Probability(above=-6), budget=10**7, seed=0)
-    assert result.independent.value < 1e-4
-    assert result.worst.value == pytest.approx(0.0429, abs=0.001)
+    # From integrating the dyke's height exactly, and from perfect dependence of all inputs.
+    assert result.independent.value == pytest.approx(1.94e-5, rel=0.05)
+    assert result.worst.value == pytest.approx(0.0429, abs=0.0003)
 
 
 def test_an_event_that_never_occurs_is_said_to(flood_problem):
     result = wc.search(flood_problem, wc.Probability(above=0), budget=2 * 10**6, seed=0)
-    assert result.worst.value == 0 < result.worst.high
+    # The overflow never passes -3.66. No hit in the whole budget would give only 2e-6.
+    assert result.worst.value == 0 < result.worst.high < 1e-10
     assert "no failure was found" in str(result)
 
 
@@ -51,7 +69,8 @@ def test_interior_worst_case(method):
     problem = wc.Problem(nonmonotone.response, nonmonotone.inputs)
     result = wc.search(problem, wc.Quantile(0.05), method=method, seed=0)
     (step,) = result.steps
-    assert result.worst.value <= -0.0165
+    assert result.independent.value == pytest.approx(-0.0146, abs=1e-4)
+    assert result.worst.value == pytest.approx(INTERIOR, abs=1e-4)
     assert (step.family, step.rotation) == ("clayton", 90)
     assert step.tau == pytest.approx(-0.6, abs=0.08)
 
@@ -104,11 +123,16 @@ def test_many_equal_inputs_on_a_budget(normals):
 
 
 @pytest.mark.parametrize(
-    ("model", "quantity"),
-    [(lambda x: x[:, 0], Q99), (lambda x: x.sum(axis=1), wc.Mean()), (lambda x: 0 * x[:, 0], Q99)],
+    ("model", "quantity", "expected"),
+    [
+        (lambda x: x[:, 0], Q99, Z99),
+        (lambda x: x.sum(axis=1), wc.Mean(), 0),
+        (lambda x: 0 * x[:, 0], Q99, 0),
+    ],
 )
-def test_no_effect_is_said_and_not_divided_by(normals, model, quantity):
+def test_no_effect_is_said_and_not_divided_by(normals, model, quantity, expected):
     result = wc.search(normals(3, model), quantity, seed=0)
+    assert result.worst.value == pytest.approx(expected, abs=0.002)
     assert (result.steps, result.influence, result.worst) == ((), {}, result.independent)
     assert "no detectable effect" in str(result)
     assert np.array_equal(result.tau, np.eye(3))
@@ -130,13 +154,23 @@ def test_max_pairs(flood_problem):
     assert result.worst.value == pytest.approx(-7.231, abs=0.02)
 
 
-@pytest.mark.parametrize("family", ["clayton", "gumbel", "joe", "frank", "student(3)"])
-def test_a_family_stops_at_its_reach_and_exports(normals, family):
+@pytest.mark.parametrize(
+    ("family", "reach", "expected"),
+    [  # pyvinecopulib's largest parameters, and the quantile there by quadrature
+        ("clayton", 28 / 30, 4.652),  # 4.455 in the other rotation
+        ("gumbel", 1 - 1 / 50, 4.652),
+        ("joe", 0.9360, 4.652),  # 4.462 in the other rotation
+        ("frank", 0.8911, 4.489),
+        ("student(3)", 0.999, 2 * Z99),
+    ],
+)
+def test_a_family_stops_at_its_reach_and_exports(normals, family, reach, expected):
     problem = normals(2, lambda x0, x1: x0 - x1)
     result = wc.search(problem, Q99, families=[family], n=2**16, seed=0)
     (step,) = result.steps
     assert step.family == family
-    assert step.tau < -0.85
+    assert step.tau == pytest.approx(-reach, abs=1e-3)
+    assert result.worst.value == pytest.approx(expected, abs=0.03)
     assert result.copula.get_tau(0, 0) == pytest.approx(step.tau, abs=1e-4)
     again = wc.evaluate(problem, Q99, result.copula, seed=1)
     assert again.value == pytest.approx(result.worst.value, abs=0.04)
@@ -174,7 +208,8 @@ def test_a_spent_budget_is_named(flood_problem):
     result = wc.search(flood_problem, Q99, budget=150_000, seed=0)
     assert result.stop_reason == "budget"
     assert "budget ran out" in str(result)
-    assert result.worst.value > -5
+    # Perfect dependence gives -4.590. On so few rows the standard error is about 0.02.
+    assert result.worst.value == pytest.approx(-4.590, abs=0.08)
 
 
 @pytest.mark.parametrize(("grid", "size"), [("regular", 7), ("vertices", None), ("lhs", 3000)])
@@ -197,7 +232,11 @@ def test_a_grid_uses_conditional_pairs(normals):
 
 def test_a_coarse_grid_admits_it(normals):
     options = {"method": "grid", "families": ["gaussian"], "grid": "lhs", "grid_size": 5}
-    assert "did not try" in wc.search(normals(4), Q99, seed=0, **options).warnings[0]
+    result = wc.search(normals(4), Q99, seed=0, **options)
+    assert "did not try" in result.warnings[0]
+    # The value is that of the vine returned, not of the one that beats it.
+    variance = np.sin(np.pi / 2 * result.tau).sum()
+    assert result.worst.value == pytest.approx(Z99 * np.sqrt(variance), rel=0.003)
 
 
 def test_the_recorded_settings_repeat_a_result(normals):
@@ -266,12 +305,17 @@ def test_a_quantile_that_moves_in_jumps_is_flagged_and_ranks_no_pair():
     }
     result = wc.search(wc.Problem(lambda x: x.sum(axis=1), inputs), Q99, budget=10**7, seed=1)
     assert any("moves only in jumps" in warning for warning in result.warnings)
+    assert result.independent.value == stats.binom(20, 0.005).ppf(0.99)
+    assert result.worst.value in range(2, 10)  # by Markov's inequality, P(10 or more) <= 1%
     assert not any(share.low for share in result.influence.values())
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_joint_tuning_leaves_the_greedy_trap(normals, seed):
-    assert wc.search(normals(3), Q99, sense="min", seed=seed).worst.value <= 0.2  # the truth is 0
+    result = wc.search(normals(3), Q99, sense="min", seed=seed)
+    assert result.worst.value == pytest.approx(0, abs=0.1)  # at correlations of -0.5, the sum is 0
+    sampled = np.quantile(normals_from_the_library(result).sum(axis=1), 0.99)
+    assert result.worst.value == pytest.approx(sampled, abs=0.01)
 
 
 def test_an_input_may_follow_two_that_are_independent(normals):
@@ -281,11 +325,15 @@ def test_an_input_may_follow_two_that_are_independent(normals):
 
 
 def test_a_three_way_effect_is_found(normals):
-    assert wc.search(normals(3, lambda x: x.prod(axis=1)), wc.Mean(), seed=1).worst.value > 0.5
+    result = wc.search(normals(3, lambda x: x.prod(axis=1)), wc.Mean(), seed=1)
+    assert result.independent.value == pytest.approx(0, abs=0.001)
+    assert result.worst.value > 0.5
+    sampled = normals_from_the_library(result).prod(axis=1).mean()
+    assert result.worst.value == pytest.approx(sampled, abs=0.01)
 
 
 def test_bayesian_optimisation(normals):
     problem = wc.Problem(nonmonotone.response, nonmonotone.inputs)
     result = wc.search(problem, wc.Quantile(0.05), method="bayes", families=["clayton"], seed=0)
     assert (result.stop_reason, result.steps[0].rotation) == ("bayes", 90)
-    assert result.worst.value <= -0.0165
+    assert result.worst.value == pytest.approx(INTERIOR, abs=1e-4)
