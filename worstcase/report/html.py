@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from worstcase.core.estimate import digits
 from worstcase.core.text import copula_label, number, pair_label
 from worstcase.report import narrative
 from worstcase.report.figures import CAPTIONS, draw, render
@@ -27,6 +28,7 @@ _TEMPLATES = Environment(
 _TEMPLATES.filters.update(number=number, pair=pair_label)
 _TEMPLATES.globals.update(
     copula_label=copula_label,
+    digits=digits,
     headline=headline,
     laws=laws,
     ladder=ladder,

@@ -82,14 +82,14 @@ _SHARED = _Record.__annotations__.keys() & SearchResult.__annotations__.keys() -
 
 
 def encode(result: SearchResult) -> bytes:
-    law, inputs, tails = vars(detail(result)).values()
+    law, inputs = detail(result).law, detail(result).inputs
     record = _Record(
         quantity=(result.quantity.key, vars(result.quantity)),
         influence=list(result.influence.items()),
         sweep_pair=result.sweep.pair,
         sweep_given=result.sweep.given,
         sweep_curves=result.sweep.curves,
-        tails=tails,
+        tails=detail(result).tails,
         inputs=list(map(_input_record, inputs.names, inputs.margins)),
         **{field: getattr(result, field) for field in _SHARED},
     )
@@ -115,7 +115,9 @@ def read(path: str | PathLike[str], kind: type[_Result]) -> _Result:
         )
     try:
         record = TypeAdapter(_Record).validate_python(fields)
-        return _result(kind, record, _law(fields, len(record.inputs)))
+        names = {entry.name for entry in record.inputs}
+        require(len(names) == len(record.inputs) > 1, "its inputs are missing or repeated")
+        return _result(kind, record, _law(fields, len(names)))
     except ValidationError as error:
         first = error.errors()[0]
         fault = f"{'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
@@ -148,7 +150,6 @@ def _result(kind: type[_Result], record: _Record, law: JointLaw) -> _Result:
     names, quantity = tuple(entry.name for entry in record.inputs), _quantity(*record.quantity)
     pairs = [record.sweep_pair, *record.pairs, *record.ordered, *dict(record.influence)]
     pairs += [step.pair for step in record.steps]
-    require(len(set(names)) == len(names) > 1, "its inputs are missing or repeated")
     require({name for pair in pairs for name in pair} <= set(names), "a pair names no input")
     require(record.stop_reason in stop_reasons(), "its reason for stopping is unknown")
     require(len(set(map(len, vars(record.tails).values()))) == 1, "its tails differ in length")
