@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
+from scipy import stats
+
 import worstcase as wc
 from models import flood, nonmonotone
 
@@ -14,6 +17,14 @@ def flood_problem(pairs=None):
 
 def nonmonotone_problem():
     return wc.Problem(nonmonotone.response, nonmonotone.inputs)
+
+
+def ishigami(a, b, c):
+    return np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
+
+
+def ishigami_problem():
+    return wc.Problem(ishigami, {name: stats.uniform(-np.pi, 2 * np.pi) for name in "abc"})
 
 
 def save(figure, name):

@@ -1,7 +1,7 @@
 """Error against budget with surrogate=True. The truth is the true model under the laws returned."""
 
 import numpy as np
-from common import Q99, flood_problem, nonmonotone_problem
+from common import Q99, flood_problem, ishigami_problem, nonmonotone_problem
 from joblib import Parallel, delayed
 from scipy import stats
 
@@ -10,18 +10,12 @@ from models import frame
 
 SEEDS = 5
 NORMALS = {name: stats.norm() for name in "abc"}
-ANGLES = {name: stats.uniform(-np.pi, 2 * np.pi) for name in "abc"}
-
-
-def ishigami(a, b, c):
-    return np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
-
 
 CASES = {
     "flood": (flood_problem(), Q99),
     "frame (kinks)": (wc.Problem(frame.reserve, frame.inputs), wc.Probability(below=150)),
     "non-monotone": (nonmonotone_problem(), wc.Quantile(0.05)),
-    "Ishigami": (wc.Problem(ishigami, ANGLES), wc.Quantile(0.95)),
+    "Ishigami": (ishigami_problem(), wc.Quantile(0.95)),
     "a jump": (wc.Problem(lambda a, b, c: a + b + c / 2 + 3 * (a - c > 1.5), NORMALS), Q99),
 }
 

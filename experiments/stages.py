@@ -1,0 +1,144 @@
+"""What each stage of the greedy search gains: every problem is searched with that stage cut out.
+
+A loss is a share of the way from the baseline to the best value that any version found, as a mean
+over the seeds. Give words from the stages' names to run only those. It takes a quarter of an hour.
+"""
+
+import sys
+from contextlib import ExitStack
+from unittest.mock import patch
+
+import numpy as np
+from common import Q99, flood_problem, ishigami_problem, nonmonotone_problem
+from joblib import Parallel, delayed
+from scipy import stats
+
+import worstcase as wc
+from models import frame
+
+SEEDS = 3
+NOTICEABLE = 0.005
+"""Smaller losses are within the noise of three seeds."""
+
+normal, lognormal = stats.norm(), stats.lognorm(0.5)
+
+
+def problem(model, laws, **options):
+    return wc.Problem(model, {f"x{k}": law for k, law in enumerate(laws)}, **options)
+
+
+def total(x):
+    return x.sum(axis=1)
+
+
+def signed(x):
+    return x @ ((-1) ** np.arange(x.shape[1]) / np.arange(1, x.shape[1] + 1))
+
+
+def products(x):
+    return x[:, 0] * x[:, 1] * x[:, 2] * x[:, 3]
+
+
+def hidden(x):
+    """The last two inputs count only once the others are large together."""
+    body = x[:, :-2].sum(axis=1)
+    return body + np.maximum(body - 14, 0) * np.tanh(x[:, -1] * x[:, -2]) / 2
+
+
+def far_out(x):
+    return np.maximum(x[:, 0] + x[:, 1], 3 * (x[:, 2] - x[:, 3]) - 15)
+
+
+RANGES = {(f"x{a}", f"x{a + 1}"): wc.Spearman(0.1, 0.5) for a in range(3)}
+RANGES["x0", "x2"] = wc.Tau(0.2)
+
+PROBLEMS = {
+    "flood": (flood_problem(), Q99, "max"),
+    "portal frame": (wc.Problem(frame.reserve, frame.inputs), wc.Probability(below=150), "max"),
+    "non-monotone": (nonmonotone_problem(), wc.Quantile(0.05), "min"),
+    "Ishigami": (ishigami_problem(), wc.Quantile(0.95), "max"),
+    "hedged sum": (problem(total, [normal] * 3), Q99, "min"),
+    "product of four": (problem(products, [normal] * 4), wc.Mean(), "min"),
+    "five counts": (problem(total, [stats.poisson(2)] * 5), wc.Probability(above=13), "max"),
+    "ten defaults": (
+        problem(total, [stats.bernoulli(0.02)] * 10),
+        wc.ExpectedShortfall(0.99),
+        "max",
+    ),
+    "four Pareto": (problem(total, [stats.pareto(1.2)] * 4), wc.Quantile(0.95), "max"),
+    "rare loss": (
+        problem(lambda x0, x1, x2: x0 + 1e8 * x1 * x2, [normal, *[stats.bernoulli(1e-6)] * 2]),
+        wc.Mean(),
+        "max",
+    ),
+    "rare sum": (problem(total, [normal, normal, lognormal]), wc.Probability(above=22), "max"),
+    "rare, two modes": (problem(far_out, [normal] * 4), wc.Quantile(1 - 1e-7), "max"),
+    "24 unequal": (problem(signed, [normal] * 24), Q99, "max"),
+    "30 equal": (problem(total, [normal] * 30), Q99, "max"),
+    "14 with a late pair": (problem(hidden, [normal] * 14), Q99, "max"),
+    "known ranges": (problem(total, [lognormal] * 5, known=RANGES), Q99, "max"),
+}
+
+GROWTH = "worstcase.solvers.greedy.growth"
+SHARED = "worstcase.solvers.shared"
+
+
+def nothing(*_, **__):
+    return False
+
+
+def unrefined(objective, vine, move, n):
+    return move
+
+
+STAGES = {
+    "none": {},
+    "shortlist": {f"{GROWTH}.Growth.shortlist": lambda self, pairs: pairs},
+    "refining tau": {f"{GROWTH}.refine": unrefined},
+    "plainest copula": {f"{GROWTH}.Growth.plainest_first": lambda self, move: [move]},
+    "re-tuning at each step": {f"{GROWTH}.Growth.longest_untuned": lambda self, pairs: []},
+    "all re-tuning": {f"{GROWTH}.Growth.retune": nothing},
+    "comonotone start": {f"{GROWTH}.Growth.try_comonotone": nothing},
+    "turning inputs round": {f"{SHARED}.comonotone._TURNS": 0},
+    "rescan": {f"{GROWTH}.Growth.rescan": nothing},
+    "joint tuning": {f"{GROWTH}.Growth.tune_jointly": nothing},
+    "dropping idle edges": {f"{GROWTH}.Growth.drop_idle_edges": nothing},
+    "second pass": {"worstcase.solvers.greedy.solver.Greedy.needs_second_pass": nothing},
+    "far-tail objective": {"worstcase.api.direct.far_start": nothing},
+}
+
+
+def once(name, stage, seed):
+    """The gain over the baseline, the model rows, and the linked pairs."""
+    subject, quantity, sense = PROBLEMS[name]
+    with ExitStack() as stack:
+        for target, stand_in in STAGES[stage].items():
+            stack.enter_context(patch(target, stand_in))
+        result = wc.search(subject, quantity, sense=sense, n=2**17, seed=seed)
+    gain = (result.worst.value - result.baseline.value) * (1 if sense == "max" else -1)
+    return gain, result.model_calls, len(result.steps)
+
+
+if __name__ == "__main__":
+    words = sys.argv[1:] or [""]
+    stages = [stage for stage in STAGES if stage == "none" or any(w in stage for w in words)]
+    runs = Parallel(-1)(
+        delayed(once)(name, stage, seed)
+        for stage in stages
+        for name in PROBLEMS
+        for seed in range(SEEDS)
+    )
+    shape = len(stages), len(PROBLEMS), SEEDS, 3
+    gains, rows, pairs = np.moveaxis(np.reshape(runs, shape).mean(axis=2), 2, 0)
+    shares = gains / gains.max(axis=0)
+    for name, share, count, linked in zip(PROBLEMS, shares[0], rows[0], pairs[0], strict=True):
+        print(f"{name:22}{share:7.1%} of the best, {count:12,.0f} rows, {linked:4.1f} pairs")
+    for k, stage in enumerate(stages[1:], 1):
+        losses = sorted(zip(shares[0] - shares[k], PROBLEMS, strict=True), reverse=True)
+        shown = [f"{name} {-loss:+.1%}" for loss, name in losses if abs(loss) > NOTICEABLE]
+        ratios = rows[k] / rows[0]
+        print(
+            f"Without {stage}: rows x{stats.gmean(ratios):.2f} (from {ratios.min():.2f} to "
+            f"{ratios.max():.2f}), pairs {(pairs[k] - pairs[0]).sum():+.1f}\n"
+            f"    {', '.join(shown) or 'no value changes'}"
+        )
