@@ -2,7 +2,6 @@
 
 Such counts are independent ones given their sum, so the probability is one coefficient of a product
 of generating functions, which Poisson's summation formula extracts (Lebrun, 2013, chapter 7).
-`lower` and `upper` are inclusive; each is one number, or one for each cell.
 
 >>> import worstcase as wc
 >>> round(wc.counts.multinomial(12, [1 / 12] * 12, upper=2), 6)
@@ -28,7 +27,17 @@ MAX_TERMS = 2 * 10**7
 def multinomial(
     total: int, probabilities: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = math.inf
 ) -> float:
-    """`total` draws with replacement."""
+    """Counts from draws with replacement.
+
+    Args:
+        total: The number of draws.
+        probabilities: Each cell's. They add up to 1.
+        lower: The least count allowed: one number, or one for each cell.
+        upper: The greatest count allowed, likewise.
+
+    Returns:
+        The probability that every count is within its limits.
+    """
     cells = _numbers("probabilities", probabilities)
     if abs(cells.sum() - 1) > 1e-8:
         raise WorstCaseError(f"probabilities must add up to 1, not {cells.sum():.10g}.")
@@ -38,7 +47,17 @@ def multinomial(
 def hypergeometric(
     total: int, sizes: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = math.inf
 ) -> float:
-    """`total` draws without replacement, from groups of these `sizes`."""
+    """Counts from draws without replacement.
+
+    Args:
+        total: The number of draws.
+        sizes: The number of items in each cell.
+        lower: The least count allowed: one number, or one for each cell.
+        upper: The greatest count allowed, likewise.
+
+    Returns:
+        The probability that every count is within its limits.
+    """
     cells = _numbers("sizes", sizes)
     if (cells % 1).any() or whole_number("total", total, 0) > cells.sum():
         raise WorstCaseError("sizes must be whole numbers that add up to total or more.")
@@ -52,7 +71,17 @@ def hypergeometric(
 def polya(
     total: int, weights: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = math.inf
 ) -> float:
-    """`total` draws from an urn that starts with `weights`, each draw adding one of its kind."""
+    """Counts from an urn in which each draw adds one item of its own kind.
+
+    Args:
+        total: The number of draws.
+        weights: What the urn holds of each kind at first.
+        lower: The least count allowed: one number, or one for each cell.
+        upper: The greatest count allowed, likewise.
+
+    Returns:
+        The probability that every count is within its limits.
+    """
 
     def log_weight(weight: float, k: Array) -> Array:
         return gammaln(weight + k) - gammaln(weight) - gammaln(k + 1) if weight else 0.0 * k

@@ -41,6 +41,17 @@ _POSITIVE = {"sd", "log_sd", "scale", "rate", "alpha", "beta", "shape"}
 
 
 def normal(*, mean: float, sd: float, lower: _Maybe = None, upper: _Maybe = None) -> NamedLaw:
+    """The normal law.
+
+    Args:
+        mean: The mean, before any cut.
+        sd: The standard deviation, before any cut.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     return NamedLaw(_stated("normal", mean=mean, sd=sd), _stats().norm(mean, sd), lower, upper)
 
 
@@ -53,7 +64,19 @@ def lognormal(
     lower: _Maybe = None,
     upper: _Maybe = None,
 ) -> NamedLaw:
-    """Give `mean` and `sd` of the input itself, or `log_mean` and `log_sd` of its logarithm."""
+    """The lognormal law. Give `mean` and `sd`, or `log_mean` and `log_sd`.
+
+    Args:
+        mean: The mean of the input itself, before any cut.
+        sd: Its standard deviation.
+        log_mean: The mean of its natural logarithm.
+        log_sd: The standard deviation of its natural logarithm.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     of_input, a, b = _either(
         "lognormal", {"mean": mean, "sd": sd}, {"log_mean": log_mean, "log_sd": log_sd}
     )
@@ -70,6 +93,17 @@ def lognormal(
 def uniform(
     *, lower: float, upper: float, truncate_lower: _Maybe = None, truncate_upper: _Maybe = None
 ) -> NamedLaw:
+    """The uniform law.
+
+    Args:
+        lower: The least value.
+        upper: The greatest value.
+        truncate_lower: A value below which the law is cut off.
+        truncate_upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     label = _stated("uniform", lower=lower, upper=upper)
     law = _stats().uniform(lower, _width(lower, upper))
     return NamedLaw(label, law, truncate_lower, truncate_upper)
@@ -83,6 +117,18 @@ def triangular(
     truncate_lower: _Maybe = None,
     truncate_upper: _Maybe = None,
 ) -> NamedLaw:
+    """The triangular law.
+
+    Args:
+        lower: The least value.
+        mode: The most likely value.
+        upper: The greatest value.
+        truncate_lower: A value below which the law is cut off.
+        truncate_upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     label = _stated("triangular", lower=lower, mode=mode, upper=upper)
     law = _stats().triang(_peak(lower, mode, upper), lower, upper - lower)
     return NamedLaw(label, law, truncate_lower, truncate_upper)
@@ -96,7 +142,18 @@ def pert(
     truncate_lower: _Maybe = None,
     truncate_upper: _Maybe = None,
 ) -> NamedLaw:
-    """The beta law with mean (lower + 4 mode + upper) / 6."""
+    """The beta law with mean (lower + 4 mode + upper) / 6.
+
+    Args:
+        lower: The least value.
+        mode: The most likely value.
+        upper: The greatest value.
+        truncate_lower: A value below which the law is cut off.
+        truncate_upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     label, peak = _stated("pert", lower=lower, mode=mode, upper=upper), _peak(lower, mode, upper)
     law = _stats().beta(1 + 4 * peak, 5 - 4 * peak, lower, upper - lower)
     return NamedLaw(label, law, truncate_lower, truncate_upper)
@@ -111,6 +168,19 @@ def beta(
     truncate_lower: _Maybe = None,
     truncate_upper: _Maybe = None,
 ) -> NamedLaw:
+    """The beta law, whose density on (0, 1) goes as x^(alpha - 1) (1 - x)^(beta - 1).
+
+    Args:
+        alpha: The first shape. A larger one moves the mass up.
+        beta: The second shape. A larger one moves the mass down.
+        lower: The least value.
+        upper: The greatest value.
+        truncate_lower: A value below which the law is cut off.
+        truncate_upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     label = _stated("beta", alpha=alpha, beta=beta, lower=lower, upper=upper)
     law = _stats().beta(alpha, beta, lower, _width(lower, upper))
     return NamedLaw(label, law, truncate_lower, truncate_upper)
@@ -125,7 +195,19 @@ def gumbel(
     lower: _Maybe = None,
     upper: _Maybe = None,
 ) -> NamedLaw:
-    """The law of maxima. Give `loc` and `scale`, or `mean` and `sd`."""
+    """The law of maxima. Give `loc` and `scale`, or `mean` and `sd`.
+
+    Args:
+        loc: The most likely value.
+        scale: The spread: the standard deviation is 1.28 times this.
+        mean: The mean, before any cut.
+        sd: The standard deviation, before any cut.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     moments, a, b = _either("gumbel", {"mean": mean, "sd": sd}, {"loc": loc, "scale": scale})
     if moments:
         b *= math.sqrt(6) / math.pi
@@ -136,7 +218,19 @@ def gumbel(
 def gev(
     *, loc: float, scale: float, shape: float, lower: _Maybe = None, upper: _Maybe = None
 ) -> NamedLaw:
-    """A positive `shape` gives a heavy upper tail. SciPy's `c` has the opposite sign."""
+    """The generalised extreme value law.
+
+    Args:
+        loc: The location: 63% of the law lies above it.
+        scale: The spread.
+        shape: Positive for a heavy upper tail, 0 for Gumbel's law. SciPy's `c` has the opposite
+            sign.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     label = f"{_stated('gev', loc=loc, scale=scale)[:-1]}, shape={real_number('shape', shape):g})"
     return NamedLaw(label, _stats().genextreme(-shape, loc, scale), lower, upper)
 
@@ -144,6 +238,18 @@ def gev(
 def weibull(
     *, shape: float, scale: float, loc: float = 0, lower: _Maybe = None, upper: _Maybe = None
 ) -> NamedLaw:
+    """P(X > x) = exp(-((x - loc) / scale)^shape).
+
+    Args:
+        shape: 1 gives the exponential law; more gives a narrower one.
+        scale: The distance from `loc` within which 63% of the law lies.
+        loc: The least value.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     label = _stated("weibull", shape=shape, scale=scale, loc=loc)
     return NamedLaw(label, _stats().weibull_min(shape, loc, scale), lower, upper)
 
@@ -151,7 +257,17 @@ def weibull(
 def exponential(
     *, rate: _Maybe = None, mean: _Maybe = None, lower: _Maybe = None, upper: _Maybe = None
 ) -> NamedLaw:
-    """Give `rate` or `mean`. With `lower`, this is the exponential law shifted to start there."""
+    """The exponential law. Give `rate` or `mean`.
+
+    Args:
+        rate: One over the mean.
+        mean: The mean, before any cut.
+        lower: A value below which the law is cut off, which shifts it to start there.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     by_rate, value = _either("exponential", {"rate": rate}, {"mean": mean})
     scale = 1 / value if by_rate else _positive("mean", value)
     return NamedLaw(_stated("exponential", mean=scale), _stats().expon(0, scale), lower, upper)
@@ -166,7 +282,19 @@ def gamma(
     lower: _Maybe = None,
     upper: _Maybe = None,
 ) -> NamedLaw:
-    """Give `shape` and `scale`, or `mean` and `sd`."""
+    """The gamma law. Give `shape` and `scale`, or `mean` and `sd`.
+
+    Args:
+        shape: The square of the mean over the standard deviation.
+        scale: The mean over the shape; one over the rate.
+        mean: The mean, before any cut.
+        sd: The standard deviation, before any cut.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     moments, a, b = _either("gamma", {"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
     if moments:
         a, b = (_positive("mean", a) / b) ** 2, b * b / a
@@ -176,13 +304,32 @@ def gamma(
 def pareto(
     *, shape: float, scale: float, loc: float = 0, lower: _Maybe = None, upper: _Maybe = None
 ) -> NamedLaw:
-    """P(X > x) = ((x - loc) / scale)^-shape, from x = loc + scale on."""
+    """P(X > x) = ((x - loc) / scale)^-shape, from x = loc + scale on.
+
+    Args:
+        shape: The tail index. The mean is infinite at 1 or less.
+        scale: The distance from `loc` to the least value.
+        loc: A shift.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     label = _stated("pareto", shape=shape, scale=scale, loc=loc)
     return NamedLaw(label, _stats().pareto(shape, loc, scale), lower, upper)
 
 
 def discrete(*, values: Sequence[float], probabilities: Sequence[float]) -> NamedLaw:
-    """Each of `values`, with the probability in the same place."""
+    """A law on a few values.
+
+    Args:
+        values: The values, each given once.
+        probabilities: That of the value in the same place. They add up to 1.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     if not (np.ndim(values) == np.ndim(probabilities) == 1 and len(values) == len(probabilities)):
         raise WorstCaseError("values and probabilities must be two lists of the same length.")
     atoms = {
@@ -199,11 +346,29 @@ def discrete(*, values: Sequence[float], probabilities: Sequence[float]) -> Name
 
 
 def constant(*, value: float) -> Margin:
+    """An input that does not vary.
+
+    Args:
+        value: Its value.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     return Constant(real_number("value", value))
 
 
 def scipy(name: str, /, *, lower: _Maybe = None, upper: _Maybe = None, **parameters: float) -> Any:
-    """The law `scipy.stats.<name>`, with SciPy's own names for its parameters."""
+    """The law `scipy.stats.<name>`.
+
+    Args:
+        name: As in "genpareto".
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+        **parameters: The law's shapes, `loc` and `scale`, by SciPy's own names.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     laws = scipy_laws()
     if name not in laws:
         raise WorstCaseError(f'SciPy has no law "{name}". {suggestion(name, laws)}')
@@ -222,7 +387,17 @@ def data(
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Margin:
-    """The observations in a column of a CSV or xlsx file. Results report empty and hidden cells."""
+    """The observations in a column of a CSV or xlsx file. Results report empty and hidden cells.
+
+    Args:
+        path: The file.
+        column: The column's heading.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
     from worstcase.core.files.table import read_table
 
     table = read_table(path, [column], sheet, decimal)

@@ -13,8 +13,11 @@ from worstcase.core.files.table import columns_of, source_name
 class PastRuns:
     """Give this to `Problem` as the model, and `search` works on an emulator of the runs.
 
-    `table` is a CSV or xlsx file, a DataFrame or a dict, with a column for each random input and
-    one called `output`.
+    Args:
+        table: A CSV or xlsx file, a DataFrame or a dict, with a column for each random input.
+        output: The heading of the column that holds the model's output.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
     """
 
     def __init__(

@@ -24,6 +24,7 @@ class Program:
     is read. Either must hold just the numbers of `outputs`, between spaces, commas or lines.
 
     Args:
+        command: The program and its arguments, such as ["./sim", "{input}"].
         outputs: The names of the numbers that it gives, in order. Default: it gives one.
         output: The one of them that is the model's output.
         template: A file to copy as the input file, with each `{{name}}` replaced by its value.

@@ -78,7 +78,14 @@ def system_in(model: Callable[..., Any]) -> System | None:
 
 
 def series(*limit_states: Callable[..., Any]) -> System:
-    """A model that is below 0 when any of `limit_states` is. Each may take only some inputs.
+    """A system that fails when any part does.
+
+    Args:
+        *limit_states: Functions that are below 0 where a part fails. Each may take only some
+            inputs.
+
+    Returns:
+        A model for `Problem`: the least of the parts.
 
     >>> import worstcase as wc
     >>> wc.series(lambda r, s: r - s, lambda s: 3 - s)(r=5, s=4).item()
@@ -88,5 +95,13 @@ def series(*limit_states: Callable[..., Any]) -> System:
 
 
 def parallel(*limit_states: Callable[..., Any]) -> System:
-    """A model that is below 0 when all of `limit_states` are. Each may take only some inputs."""
+    """A system that fails when all its parts do.
+
+    Args:
+        *limit_states: Functions that are below 0 where a part fails. Each may take only some
+            inputs.
+
+    Returns:
+        A model for `Problem`: the greatest of the parts.
+    """
     return System("parallel", limit_states)

@@ -32,9 +32,17 @@ def from_matrix(
 ) -> Known:
     """A fixed value of `measure` for each pair that `matrix` fills in.
 
-    `matrix` is a CSV or xlsx file or a DataFrame, labelled with some of the input `names`, or an
-    array in their order. It may be full or one triangle; a blank, None or NaN means unknown.
-    A constant input may have a row of zeros. Hidden cells are read, with a warning.
+    Args:
+        matrix: A CSV or xlsx file or a DataFrame, labelled with some of the `names`, or an array in
+            their order. It may be full or one triangle; a blank, None or NaN means unknown. A
+            constant input may have a row of zeros. Hidden cells are read, with a warning.
+        names: The inputs' names, or the dict of inputs.
+        measure: What the entries are: `Tau`, `Spearman`, `Pearson`, `UpperTail` or `LowerTail`.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
+
+    Returns:
+        A dict from pair to measures, to give to `Problem` as `known`.
 
     >>> import worstcase as wc
     >>> wc.knowledge.from_matrix([[1, None], [0.4, 1]], ["a", "b"], wc.Pearson)
@@ -62,9 +70,19 @@ def from_observations(
 ) -> Known:
     """For each pair of `names`, the confidence interval of each of `measures`, as a range.
 
-    `observations` is a CSV or xlsx file, a DataFrame or a dict, with a column for each name. A pair
-    uses the rows in which both of its cells are filled. A warning says how many rows are left
-    out, and so does every result.
+    A pair uses the rows in which both of its cells are filled. A warning says how many rows are
+    left out, and so does every result.
+
+    Args:
+        observations: A CSV or xlsx file, a DataFrame or a dict, with a column for each name.
+        names: The inputs that were observed together.
+        measures: From `Tau`, `Spearman`, `Pearson`, `UpperTail` and `LowerTail`.
+        confidence: Each interval's level.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
+
+    Returns:
+        A dict from pair to measures, to give to `Problem` as `known`.
     """
     names, known, source = list(names), Known(), source_name(observations, "the observations")
     _check_measures(measures)

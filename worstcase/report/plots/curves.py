@@ -35,7 +35,12 @@ _STEPS_SHOWN = 30
 def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
     """The quantity against Kendall's tau, by family and rotation, with 95% bands.
 
-    For a search's result, the pair is the most influential one.
+    Args:
+        result: What `sweep` returned, or a search's result, for its most influential pair.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
     """
     if isinstance(result, Sweep):
         found, names = result, [shorten(name) for name in result.pair]
@@ -63,7 +68,15 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
 
 
 def trace(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """The quantity as the pairs are linked, one row for each step."""
+    """The quantity as the pairs are linked, one row for each step.
+
+    Args:
+        result: What `search` or `load` returned.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+    """
     names, steps = short_names(result), result.steps
     shown = steps if len(steps) <= _STEPS_SHOWN else steps[: _STEPS_SHOWN - 1]
     labels = ["independent"] + [
@@ -92,7 +105,15 @@ def trace(result: SearchResult, ax: Axes | None = None) -> Axes:
 
 
 def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """From independence to the limit over all copulas, for a search with `bounds=True`."""
+    """From independence to the limit over all copulas, for a search with `bounds=True`.
+
+    Args:
+        result: What `search` or `load` returned.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+    """
     check_result(result)
     ax = new_axes(ax, height=2.4)
     if not result.ladder:
@@ -113,7 +134,15 @@ def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
 
 
 def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """The output's tail under independence and under the worst law, on a logarithmic scale."""
+    """The output's tail under independence and under the worst law, on a logarithmic scale.
+
+    Args:
+        result: What `search` or `load` returned.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+    """
     check_result(result)
     ax, quantity, levels = new_axes(ax), result.quantity, np.array(detail(result).tails.levels)
     lower = quantity.in_lower_tail

@@ -21,7 +21,15 @@ _INPUTS_SHOWN = 24
 
 
 def influence_ranking(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """The most influential pairs, as bars with 95% intervals."""
+    """The most influential pairs, as bars with 95% intervals.
+
+    Args:
+        result: What `search` or `load` returned.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+    """
     names, shown = short_names(result), dict(islice(result.influence.items(), _PAIRS_SHOWN))
     ax = new_axes(ax, height=1.3 + 0.24 * len(shown))
     if not shown:
@@ -38,7 +46,15 @@ def influence_ranking(result: SearchResult, ax: Axes | None = None) -> Axes:
 
 
 def influence_map(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """Every pair's influence as a heat map. Blank cells are pairs that were not searched."""
+    """Every pair's influence as a heat map. Blank cells are pairs that were not searched.
+
+    Args:
+        result: What `search` or `load` returned.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+    """
     names = short_names(result)
     if not result.influence:
         return say(new_axes(ax, height=1.3), no_effect(result))

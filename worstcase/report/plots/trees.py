@@ -27,6 +27,13 @@ def vine(result: SearchResult, ax: Axes | None = None) -> Axes:
     """The vine's trees, a row for each node, with the copula of the edge that leads to it.
 
     Dashed edges are independent; they only carry a conditional pair in a higher tree.
+
+    Args:
+        result: What `search` or `load` returned.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
     """
     names, law = list(short_names(result).values()), detail(result).law
     if law.as_vine is None:

@@ -102,7 +102,7 @@ class SampleSizes:
     def screening_rows(self, pairs: int) -> int:
         """The most that trying every pair alone needs."""
         first, second, third, _ = self.racing
-        # A candidate is scored once on each size, so a rung that repeats the last is free.
+        # A candidate is scored once on each size, so a size that repeats the last is free.
         second, raced = second * (second > first), third * (third > second)
         leading = len(self.grid.whole) * first + 9 * second + 3 * raced + 8 * third
         return (
