@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.special import ndtr, ndtri
 
-from vines import PairCopula, PairStack, VineError, parse_family
+from vines import PairCopula, PairStack, VineError, families, parse_family
 from vines.exchange import from_bicop, to_bicop
 
-NAMES = ["gaussian", "student", "student(2)", "student(49.5)", "clayton", "gumbel", "frank", "joe"]
+NAMES = [*families.FAMILIES, "student(2)", "student(49.5)"]
 FAMILIES = [parse_family(name) for name in NAMES]
 SHAPES = [(f, sign, r) for f in FAMILIES for sign in (1, -1) for r in f.rotations(sign)]
 every_shape = pytest.mark.parametrize(("family", "sign", "rotation"), SHAPES, ids=str)

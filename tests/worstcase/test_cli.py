@@ -43,6 +43,13 @@ def worstcase(*arguments):
     return CliRunner().invoke(main, arguments, catch_exceptions=False)
 
 
+def test_the_saved_study_of_version_1_runs():
+    Path("study.toml").write_bytes((Path(__file__).parent / "saved/study-v1.toml").read_bytes())
+    found = json.loads(worstcase("run", "--json").stdout)
+    assert found["independent"]["value"] == pytest.approx(13 + 2.3263 * 5, abs=0.1)
+    assert found["worst"]["value"] == pytest.approx(13 + 2.3263 * 37**0.5, abs=0.1)
+
+
 def test_init_then_run_beside_the_users_own_models(flood_result):
     Path("study.toml").unlink()
     Path("models.py").write_text("raise SystemExit('the wrong models was imported')")

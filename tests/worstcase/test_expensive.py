@@ -55,13 +55,16 @@ def test_the_flood_from_200_runs(flood_problem):
 def test_a_poor_emulator_is_called_so():
     result = wc.search(wc.Problem(lambda x, y: np.sin(9 * x * y), XY), wc.Quantile(0.9), **SMALL)
     assert "emulator is poor" in result.warnings[0]
+    good = wc.search(wc.Problem(lambda x, y: x + y, XY), wc.Quantile(0.9), **SMALL)
+    assert good.warnings == ()
 
 
 def test_a_rare_probability_on_an_emulator():
     result = wc.search(
         wc.Problem(lambda x, y: x + y, XY), wc.Probability(above=9), **SMALL | {"n": 2**14}
     )
-    assert result.worst.value == pytest.approx(stats.norm.sf(4.5), rel=0.1)
+    assert result.worst.value == pytest.approx(stats.norm.sf(4.5), rel=0.05)
+    assert result.independent.low < stats.norm.sf(9 / np.sqrt(2)) < result.independent.high
 
 
 def test_budgets_for_an_emulator(untouchable):
@@ -119,6 +122,9 @@ def test_a_program_with_several_outputs(script, tmp_path):
     model = wc.Program([sim, "{input}", "{output}"], outputs=["gap", "total"], output="total")
     found = wc.search(wc.Problem(model, XY), Q99, **SMALL)
     assert numbers(found) == numbers(wc.search(wc.Problem(lambda x, y: x + y, XY), Q99, **SMALL))
+    # The two outputs have one worst quantile. Only the sign of the dependence tells them apart.
+    assert found.worst.value == pytest.approx(2 * 2.3263, abs=0.06)
+    assert found.tau[0, 1] > 0.9
     assert list(tmp_path.glob("worstcase-run-*")) == []
 
 
@@ -176,6 +182,10 @@ def unbroken(tmp_path_factory):
     return wc.search(logged(tmp_path_factory.mktemp("unbroken") / "log"), Q99, **SMALL)
 
 
+def test_the_unbroken_result_is_right(unbroken):
+    assert unbroken.worst.value == pytest.approx(2.3263 + np.tanh(2.3263), abs=0.03)
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_failure_loses_no_finished_run(tmp_path, unbroken, n_jobs):
     problem = logged(tmp_path / "log", tmp_path / "broken", 0.01)
@@ -221,6 +231,7 @@ def test_a_cheap_search_resumes_from_its_progress(normals, tmp_path):
     rows[:], stop[0] = [], np.inf
     resumed = wc.search(normals(4, model), Q99, checkpoint=tmp_path / "c")
     assert sum(rows) < resumed.model_calls - 1_500_000
+    assert resumed.worst.value == pytest.approx(7 * 2.3263, abs=0.03)
     assert numbers(resumed) == numbers(
         wc.search(normals(4, model), Q99, seed=resumed.settings.seed)
     )
@@ -263,14 +274,15 @@ def test_other_files_and_other_users_of_a_checkpoint(untouchable, tmp_path):
 
 def test_the_saved_checkpoint_of_version_1_opens(tmp_path):
     shutil.copy(Path(__file__).parent / "saved" / "checkpoint-v1.sqlite", tmp_path / "c")
-    rows = []
+    with Checkpoint(tmp_path / "c") as checkpoint:
+        rows, stored = [], len(checkpoint.runs()[1])
     problem = wc.Problem(lambda x, y: rows.append(x) or x + y, XY)
     result = wc.search(problem, Q99, checkpoint=tmp_path / "c", **SMALL)
     assert result.worst.value == pytest.approx(2 * 2.3263, abs=0.1)
     with Checkpoint(tmp_path / "c") as checkpoint:
         x, y = checkpoint.runs()
     assert np.array_equal(x.sum(axis=1), y)
-    assert len(rows) < 30 <= len(y)
+    assert sum(map(len, rows)) == len(y) - stored + REPLAYED < 30
 
 
 @posix
@@ -341,3 +353,13 @@ def test_a_slow_row_wise_model_is_stored_run_by_run_without_an_emulator(tmp_path
             evaluator.output(VineLaw(Vine(2)), Design(0, Stream.SEARCH, (0, 1)), 2 * 49)
         with Checkpoint(tmp_path / "c") as store:
             assert (len(store.runs()[1]), calls) == (rows, rows + 1)
+
+
+def test_runs_at_given_inputs_are_stored_too(tmp_path):
+    calls = []
+    problem = check_problem(lambda x, y: calls.append(time.sleep(0.03)) or x - y, XY, False)
+    x = np.arange(12.0).reshape(2, 6) ** 2
+    for _ in range(2):
+        with Checkpoint(tmp_path / "c") as store:
+            assert np.array_equal(Evaluator(problem, 1, False, None, store).at(x), x[0] - x[1])
+        assert len(calls) == 6
