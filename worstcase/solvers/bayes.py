@@ -58,7 +58,7 @@ def _optimise(objective: Objective, pairs: list[Pair]) -> tuple[Vine, str]:
     tried, reason = {objective.baseline: objective.of_vine(objective.baseline, n)}, "budget"
     with (
         suppress(BudgetSpent),
-        objective.evaluator.holding_back(objective.sizes.step_rows),
+        objective.evaluator.holding_back(objective.sizes.confirmation_rows),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", module="skopt|sklearn")

@@ -113,6 +113,11 @@ class SampleSizes:
         )
 
     @property
+    def confirmation_rows(self) -> int:
+        """The most that testing one vine against the baseline needs."""
+        return 3 * self.racing[2] + (2 if self.lean else 10) * self.racing[3]
+
+    @property
     def step_rows(self) -> int:
         """About what one step of growth, or one comonotone start, needs."""
         return 24 * self.racing[1] + 8 * self.racing[2] + 6 * self.racing[3]
