@@ -35,48 +35,44 @@ def signed(x):
     return x @ ((-1) ** np.arange(x.shape[1]) / np.arange(1, x.shape[1] + 1))
 
 
-def products(x):
-    return x[:, 0] * x[:, 1] * x[:, 2] * x[:, 3]
+def product(x):
+    return x.prod(axis=1)
 
 
-def hidden(x):
-    """The last two inputs count only once the others are large together."""
-    body = x[:, :-2].sum(axis=1)
-    return body + np.maximum(body - 14, 0) * np.tanh(x[:, -1] * x[:, -2]) / 2
+def late(x):
+    """The last two inputs count only once the first four are large together."""
+    body = x[:, :4].sum(axis=1)
+    return body + np.maximum(body - 8, 0) * (x[:, -1] * x[:, -2] > 0)
 
 
-def far_out(x):
-    return np.maximum(x[:, 0] + x[:, 1], 3 * (x[:, 2] - x[:, 3]) - 15)
+def far_out(x0, x1, x2):
+    return np.maximum(x0, 12 * np.minimum(x1, x2) - 50)
 
 
 RANGES = {(f"x{a}", f"x{a + 1}"): wc.Spearman(0.1, 0.5) for a in range(3)}
 RANGES["x0", "x2"] = wc.Tau(0.2)
 
+LEAST = {"sense": "min"}
+ES99 = wc.ExpectedShortfall(0.99)
+LOSS = problem(lambda x0, x1, x2: x0 + 1e8 * x1 * x2, [normal, *[stats.bernoulli(1e-6)] * 2])
+
 PROBLEMS = {
-    "flood": (flood_problem(), Q99, "max"),
-    "portal frame": (wc.Problem(frame.reserve, frame.inputs), wc.Probability(below=150), "max"),
-    "non-monotone": (nonmonotone_problem(), wc.Quantile(0.05), "min"),
-    "Ishigami": (ishigami_problem(), wc.Quantile(0.95), "max"),
-    "hedged sum": (problem(total, [normal] * 3), Q99, "min"),
-    "product of four": (problem(products, [normal] * 4), wc.Mean(), "min"),
-    "five counts": (problem(total, [stats.poisson(2)] * 5), wc.Probability(above=13), "max"),
-    "ten defaults": (
-        problem(total, [stats.bernoulli(0.02)] * 10),
-        wc.ExpectedShortfall(0.99),
-        "max",
-    ),
-    "four Pareto": (problem(total, [stats.pareto(1.2)] * 4), wc.Quantile(0.95), "max"),
-    "rare loss": (
-        problem(lambda x0, x1, x2: x0 + 1e8 * x1 * x2, [normal, *[stats.bernoulli(1e-6)] * 2]),
-        wc.Mean(),
-        "max",
-    ),
-    "rare sum": (problem(total, [normal, normal, lognormal]), wc.Probability(above=22), "max"),
-    "rare, two modes": (problem(far_out, [normal] * 4), wc.Quantile(1 - 1e-7), "max"),
-    "24 unequal": (problem(signed, [normal] * 24), Q99, "max"),
-    "30 equal": (problem(total, [normal] * 30), Q99, "max"),
-    "14 with a late pair": (problem(hidden, [normal] * 14), Q99, "max"),
-    "known ranges": (problem(total, [lognormal] * 5, known=RANGES), Q99, "max"),
+    "flood": (flood_problem(), Q99, {}),
+    "portal frame": (wc.Problem(frame.reserve, frame.inputs), wc.Probability(below=150), {}),
+    "non-monotone": (nonmonotone_problem(), wc.Quantile(0.05), {}),
+    "Ishigami": (ishigami_problem(), wc.Quantile(0.95), {}),
+    "hedged sum": (problem(total, [normal] * 3), Q99, LEAST),
+    "product of six": (problem(product, [normal] * 6), wc.Mean(), LEAST),
+    "five counts": (problem(total, [stats.poisson(2)] * 5), wc.Probability(above=13), {}),
+    "ten defaults": (problem(total, [stats.bernoulli(0.02)] * 10), ES99, {}),
+    "four Pareto": (problem(total, [stats.pareto(1.2)] * 4), wc.Quantile(0.95), {}),
+    "rare loss": (LOSS, wc.Mean(), {}),
+    "rare sum": (problem(total, [normal, normal, lognormal]), wc.Probability(above=22), {}),
+    "a far mode": (problem(far_out, [normal] * 3), wc.Quantile(1 - 1e-7), {}),
+    "24 unequal": (problem(signed, [normal] * 24), Q99, {}),
+    "30 on a budget": (problem(total, [normal] * 30), Q99, {"budget": 5_000_000}),
+    "a late pair in 16": (problem(late, [normal] * 16), Q99, {"max_pairs": 4}),
+    "known ranges": (problem(total, [lognormal] * 5, known=RANGES), Q99, {}),
 }
 
 GROWTH = "worstcase.solvers.greedy.growth"
@@ -96,8 +92,7 @@ STAGES = {
     "shortlist": {f"{GROWTH}.Growth.shortlist": lambda self, pairs: pairs},
     "refining tau": {f"{GROWTH}.refine": unrefined},
     "plainest copula": {f"{GROWTH}.Growth.plainest_first": lambda self, move: [move]},
-    "re-tuning at each step": {f"{GROWTH}.Growth.longest_untuned": lambda self, pairs: []},
-    "all re-tuning": {f"{GROWTH}.Growth.retune": nothing},
+    "re-tuning": {f"{GROWTH}.Growth.retune": nothing},
     "comonotone start": {f"{GROWTH}.Growth.try_comonotone": nothing},
     "turning inputs round": {f"{SHARED}.comonotone._TURNS": 0},
     "rescan": {f"{GROWTH}.Growth.rescan": nothing},
@@ -110,12 +105,14 @@ STAGES = {
 
 def once(name, stage, seed):
     """The gain over the baseline, the model rows, and the linked pairs."""
-    subject, quantity, sense = PROBLEMS[name]
+    subject, quantity, options = PROBLEMS[name]
     with ExitStack() as stack:
         for target, stand_in in STAGES[stage].items():
             stack.enter_context(patch(target, stand_in))
-        result = wc.search(subject, quantity, sense=sense, n=2**17, seed=seed)
-    gain = (result.worst.value - result.baseline.value) * (1 if sense == "max" else -1)
+        result = wc.search(subject, quantity, n=2**17, seed=seed, **options)
+    gain = (result.worst.value - result.baseline.value) * (
+        1 if result.settings.sense == "max" else -1
+    )
     return gain, result.model_calls, len(result.steps)
 
 

@@ -88,9 +88,9 @@ def test_the_search_finds_the_family_with_the_worst_far_tail(normals):
 
 
 def test_a_pair_that_matters_only_far_out_is_found(normals):
-    problem = normals(3, lambda x0, x1, x2: np.maximum(x0, 4 * np.minimum(x1, x2) - 11))
+    problem = normals(3, lambda x0, x1, x2: np.maximum(x0, 12 * np.minimum(x1, x2) - 50))
     result = wc.search(problem, wc.Quantile(1 - 1e-7), families=["gaussian"], n=2**16, seed=0)
-    assert result.worst.value == pytest.approx(4 * stats.norm.isf(1e-7) - 11, abs=0.05)
+    assert result.worst.value == pytest.approx(12 * stats.norm.isf(1e-7) - 50, abs=0.1)
 
 
 def test_a_sweep_switches_method_along_the_way(normals):

@@ -1,4 +1,4 @@
-"""The greedy loop: add the pair that does most harm, re-tune the earlier ones, and repeat.
+"""The greedy loop: add the pair that does most harm, until none does and no other stage helps.
 
 experiments/stages.py measures what each stage gains.
 """
@@ -29,8 +29,8 @@ SHORTLIST = 24
 _FULL_GRID = 4
 """Pairs that go from the probes to the whole grid at each step."""
 
-_RETUNED = 4
-"""Earlier edges re-tuned after each step. All of them are before the search stops."""
+_NEW_EDGE_RACE, _RETUNING_RACE = (18, 4, 2), (6, 2, 1)
+"""The copulas that go on to each larger sample. Each round then costs about as much as the last."""
 
 
 class Growth:
@@ -44,20 +44,18 @@ class Growth:
         self._pairs, self._max_pairs = pilot.by_importance(pairs), max_pairs
         self._jointly_tuned = start is not objective.baseline  # on the way to `start`
         self._gains: dict[Pair, float] = {}
-        self._tuned_at: dict[Pair, int] = {}
         self._visited = {frozenset(start.linked.values()): start}
 
     def grow(self) -> str:
         """The whole search, from the vine at hand. It returns the reason for stopping."""
-        self.retune([pair for pair in self._pairs if pair in self.vine.linked], whole_grid=True)
+        self.retune([pair for pair in self._pairs if pair in self.vine.linked])
         while True:
             linked, unlinked = self.linked(), self.unlinked()
             self._objective.evaluator.announce(f"step {len(linked) + 1}")
-            if self.add_worst(self.shortlist(unlinked)):
-                self.retune(self.longest_untuned(linked), whole_grid=False)
-            elif not (
-                self.try_comonotone()  # many small effects, each lost in the noise
-                or self.retune(linked, whole_grid=True)  # another family on an earlier edge
+            if not (
+                self.add_worst(self.shortlist(unlinked))
+                or self.try_comonotone()  # many small effects, each lost in the noise
+                or self.retune(linked)  # another copula on an earlier edge
                 or self.rescan(unlinked)  # a pair that the shortlist left out
                 or self.tune_jointly()  # a trap that no single edge can leave
             ):
@@ -114,7 +112,7 @@ class Growth:
         best, now = best_by_pair(scores), objective.of_vine(vine, racing[0])
         self._gains.update((pair, scores[move] - now) for pair, move in best.items())
         scores |= try_all(objective, vine, list(best)[:_FULL_GRID], whole_grid=True)
-        winner = race_moves(objective, vine, list(scores), (18, 4, 2))
+        winner = race_moves(objective, vine, list(scores), _NEW_EDGE_RACE)
         for choice in self.plainest_first(refine(objective, vine, winner, racing[3])):
             if (new := self._space.apply(vine, choice)) and objective.is_worse(new, vine):
                 return self._move_to(new)
@@ -123,16 +121,12 @@ class Growth:
     def rescan(self, pairs: list[Pair]) -> bool:
         return self.shortlist(pairs) != pairs and self.add_worst(pairs)
 
-    def longest_untuned(self, pairs: list[Pair]) -> list[Pair]:
-        return sorted(pairs, key=lambda pair: self._tuned_at.get(pair, 0))[:_RETUNED]
-
-    def retune(self, pairs: list[Pair], whole_grid: bool) -> bool:
+    def retune(self, pairs: list[Pair]) -> bool:
         """Look for a worse copula on each of these edges in turn."""
         objective, space, changed = self._objective, self._space, False
         for pair in pairs:
             vine, incumbent = self.vine, space.current(self.vine, pair)
-            self._tuned_at[pair] = len(self._visited)
-            move = self.plainest_first(self._challenger(incumbent, whole_grid))[0]
+            move = self.plainest_first(self._challenger(incumbent))[0]
             if move == incumbent or not (new := space.apply(vine, move)):
                 continue
             # The baseline's own copula gives way only to a real gain.
@@ -181,7 +175,7 @@ class Growth:
         best = space.apply(vine, move)
         return [move] if best and self._objective.is_worse(best, plain) else [twin, move]
 
-    def _challenger(self, incumbent: Move, whole_grid: bool) -> Move:
+    def _challenger(self, incumbent: Move) -> Move:
         """The worst copula for an edge. The race ends early if the one there holds its own."""
         objective, vine, racing = self._objective, self.vine, self._objective.sizes.racing
         at_free_end = self._space.is_free(incumbent.pair) and self._space.at_end(vine, incumbent)
@@ -195,8 +189,10 @@ class Growth:
                 return []
             return [incumbent, *next_round(objective, vine, scores, keep)]
 
-        field = [incumbent, *self._space.options(vine, incumbent.pair, whole_grid)]
-        scores, n = race(field, partial(objective.of_moves, vine), racing, (6, 2, 1), survivors)
+        field = [incumbent, *self._space.options(vine, incumbent.pair, whole_grid=True)]
+        scores, n = race(
+            field, partial(objective.of_moves, vine), racing, _RETUNING_RACE, survivors
+        )
         if not holds(scores, n):
             return refine(objective, vine, ranked(scores)[0], racing[3])
         return incumbent if at_free_end else refine(objective, vine, incumbent, racing[3])

@@ -4,7 +4,10 @@ The leading inputs get a full vine among themselves, conditional pairs included,
 are tuned together by the cross-entropy method, from several starts.
 """
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +18,25 @@ from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot
 
 _LEADERS = 5
-_SCATTERED = 48
-_STARTS = 3
-_GENERATIONS = 18
+"""They have ten pairs, and each further pair makes every generation larger."""
+
+_SCATTERED, _STARTS = 48, 3
+"""Random vines, half of them of the plainest family, and the best of them that are tuned."""
+
+_OVERSHOOT = 1.3
+"""Random taus run past the ends and are cut there, so that a quarter of them are perfect."""
+
+_FIRST_SPREAD, _LAST_SPREAD, _GENERATIONS = 0.45, 0.02, 18
+"""The taus' standard deviation starts near half their reach. At the last, it is within noise."""
+
+_NEARLY_PERFECT = 0.85
+"""A mean of taus that are cut at the end stops short of it. Past this, the end is also tried."""
+
+
+class _Start(NamedTuple):
+    score: float
+    path: FamilyPath
+    taus: Array
 
 
 def tune_jointly(
@@ -52,43 +71,59 @@ def tune_jointly(
             objective.of_trials([Trial(VineLaw(build(path, taus))) for taus in points], n)
         )
 
-    rng, paths = np.random.default_rng(objective.seed), space.grid.paths
-    counts = [_SCATTERED // 2, *[_SCATTERED // (2 * len(paths))] * (len(paths) - 1)]
-    starts: list[tuple[float, FamilyPath, Array]] = []
-    for path, count in zip(paths, counts, strict=True):
-        points = np.clip(rng.uniform(-1.3, 1.3, (max(count, 2), len(tuned))), -1, 1)
-        starts += zip(scores(path, points, racing[0]), [path] * len(points), points, strict=True)
-    starts.sort(key=lambda start: -start[0])
+    rng = np.random.default_rng(objective.seed)
+    starts = _scattered(scores, space.grid.paths, len(tuned), racing[0], rng)
     # Leaders that all move as one are at an extreme. Only a clear sign is then worth the cost.
-    if len({space.tied_groups(vine)[k] for k in leaders}) == 1 and starts[0][
-        0
-    ] <= objective.of_vine(vine, racing[0]):
+    as_one = len({space.tied_groups(vine)[k] for k in leaders}) == 1
+    if as_one and starts[0].score <= objective.of_vine(vine, racing[0]):
         return None
-    plainest = next(start for start in starts if start[1] == paths[0])
+    plainest = next(start for start in starts if start.path == space.grid.paths[0])
+    others = [start for start in starts if start is not plainest]
     found = []
-    for _, path, mean in [plainest, *(start for start in starts if start is not plainest)][
-        :_STARTS
-    ]:
-        spread = np.full(len(tuned), 0.45)
-        for generation in range(_GENERATIONS):
-            points = np.clip(
-                mean + spread * rng.standard_normal((10 + 2 * len(tuned), len(tuned))), -1, 1
-            )
-            n = racing[generation >= 2 * _GENERATIONS // 3]
-            elite = points[np.argsort(-scores(path, points, n), kind="stable")[: len(points) // 4]]
-            spread = np.sqrt(0.5 * spread**2 + 0.5 * ((elite - mean) ** 2).mean(axis=0))
-            mean = elite.mean(axis=0)
-            if spread.max() < 0.02:
-                break
-        found += [
-            (path, mean.round(3)),
-            (path, np.where(np.abs(mean) > 0.85, np.sign(mean), mean.round(3))),
-        ]
+    for _, path, first in [plainest, *others[: _STARTS - 1]]:
+        taus = _cross_entropy(partial(scores, path), first, racing, rng)
+        at_ends = np.where(np.abs(taus) > _NEARLY_PERFECT, np.sign(taus), taus.round(3))
+        found += [(path, taus.round(3)), (path, at_ends)]
     ends = objective.of_vines([build(*end) for end in found], racing[2])
     best = build(*found[ends.index(max(ends))], frame)
     for pair in followers:
         best = _attached(objective, pilot, best, pair, rest[pair], leaders, pairs)
     return best if space.added(best) <= most and objective.is_worse(best, vine) else None
+
+
+def _scattered(
+    scores: Callable[[FamilyPath, Array, int], Array],
+    paths: Sequence[FamilyPath],
+    edges: int,
+    n: int,
+    rng: np.random.Generator,
+) -> list[_Start]:
+    """Random taus on each path, the worst first."""
+    counts = [_SCATTERED // 2, *[_SCATTERED // (2 * len(paths))] * (len(paths) - 1)]
+    starts: list[_Start] = []
+    for path, count in zip(paths, counts, strict=True):
+        points = rng.uniform(-_OVERSHOOT, _OVERSHOOT, (max(count, 2), edges)).clip(-1, 1)
+        starts += map(_Start, scores(path, points, n), [path] * len(points), points)
+    return sorted(starts, key=lambda start: -start.score)
+
+
+def _cross_entropy(
+    scores: Callable[[Array, int], Array],
+    mean: Array,
+    racing: Sequence[int],
+    rng: np.random.Generator,
+) -> Array:
+    """The taus on which a normal cloud settles, as it follows its worst quarter."""
+    spread, shape = np.full(len(mean), _FIRST_SPREAD), (10 + 2 * len(mean), len(mean))
+    for generation in range(_GENERATIONS):
+        points = np.clip(mean + spread * rng.standard_normal(shape), -1, 1)
+        n = racing[generation >= 2 * _GENERATIONS // 3]  # a narrow cloud needs steadier scores
+        elite = points[np.argsort(-scores(points, n), kind="stable")[: len(points) // 4]]
+        spread = np.sqrt(0.5 * spread**2 + 0.5 * ((elite - mean) ** 2).mean(axis=0))
+        mean = elite.mean(axis=0)
+        if spread.max() < _LAST_SPREAD:
+            break
+    return mean
 
 
 def _attached(

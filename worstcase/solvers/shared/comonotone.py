@@ -13,6 +13,7 @@ from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot
 
 _TURNS = 4
+"""Inputs that may be turned round. One turn mends the sign of a product, so few are needed."""
 
 
 def comonotone_start(

@@ -20,7 +20,6 @@ NEGLIGIBLE = 1e-3
 _SIGNIFICANT = 3.3
 """Standard errors that a gain must pass. Noise does so once in 400 tests."""
 
-
 _HOPELESS = 2.0
 """A gain this many standard errors short of mattering gets no larger sample. 1 in 30 would pass."""
 

@@ -15,6 +15,9 @@ Candidate = TypeVar("Candidate", bound=Hashable)
 _REFINEMENTS = (1 / 8, 1 / 16, 1 / 32, 1 / 64)
 """Steps in tau, from half the grid's. A finer one would change a score by less than its noise."""
 
+_VINE_RACE = (32, 8, 3)
+"""The vines that go on to each larger sample, so that the rounds cost about the same."""
+
 
 def ranked(scores: Mapping[Candidate, float]) -> list[Candidate]:
     return sorted(scores, key=scores.__getitem__, reverse=True)
@@ -53,7 +56,7 @@ def race_vines(
             scores += objective.of_trials(trials, n)
         return dict(zip(field, scores, strict=True))
 
-    scores, _ = race(field, score, objective.sizes.racing, (32, 8, 3))
+    scores, _ = race(field, score, objective.sizes.racing, _VINE_RACE)
     return objective.confirmed(build(ranked(scores)[0]))
 
 

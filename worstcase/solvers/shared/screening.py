@@ -6,6 +6,9 @@ from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.racing import best_by_pair, next_round, race_moves, refine, try_all
 from worstcase.solvers.shared.sample_sizes import MIDDLE_PAIRS
 
+_RACE = (8, 2)
+"""A leading pair's copulas that go on to each larger sample, at the same cost for both."""
+
 
 def screen(objective: Objective, pairs: list[Pair]) -> list[Move]:
     """The worst move from the baseline for each of `pairs`, the strongest pair first."""
@@ -23,7 +26,7 @@ def screen(objective: Objective, pairs: list[Pair]) -> list[Move]:
     middle = best_by_pair(objective.of_moves(vine, second_look, racing[1]))
     leaders = []
     for pair in list(middle)[:count]:
-        winner = race_moves(objective, vine, objective.space.options(vine, pair, True), (8, 2))
+        winner = race_moves(objective, vine, objective.space.options(vine, pair, True), _RACE)
         leaders.append(refine(objective, vine, winner, racing[2]))
     leading = best_by_pair(objective.of_moves(vine, leaders, racing[2]))
     return [
