@@ -6,3 +6,4 @@ from worstcase.solvers.base import Solver, stop_reasons
 from worstcase.solvers.greedy.solver import Greedy
 from worstcase.solvers.grid import Grid
 from worstcase.solvers.bayes import Bayes
+from worstcase.solvers.forest import Forest
