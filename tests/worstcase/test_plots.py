@@ -67,3 +67,10 @@ def test_the_figures_show_the_results_numbers(flood_result):
     for line, estimate in zip(lines, (flood_result.independent, flood_result.worst), strict=False):
         x, share = line.get_data()
         assert np.interp(-0.01, -share, x) == pytest.approx(estimate.value, abs=0.01)
+
+
+def test_a_shortfall_is_not_drawn_as_a_point_of_the_tail(normals):
+    options = {"families": ["gaussian"], "n": 2**14, "seed": 0}
+    for kind, points in ((wc.Quantile, 2), (wc.ExpectedShortfall, 0)):
+        ax = wc.plots.tails(wc.search(normals(2), kind(1 - 1e-5), **options))
+        assert sum(line.get_marker() == "o" for line in ax.lines) == points

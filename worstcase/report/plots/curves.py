@@ -156,7 +156,7 @@ def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
     ):
         ax.semilogy(np.array(values)[rows], beyond[rows], color=colour, label=label)
     for found, colour in ((result.independent, INDEPENDENT), (result.worst, WORST)):
-        if found.method != TILTED:
+        if found.method != TILTED or quantity.sides:  # a mean is no point of the curve
             continue
         # An importance sample lies beyond the end of the curve.
         if at_level:
