@@ -101,12 +101,10 @@ class _Block:
         return self._margins[k](z.clip(-self._limit, self._limit) if self._limit else z)
 
     def move_to(self, law: JointLaw, priority: tuple[int, ...]) -> None:
-        if self._law is None:
-            redrawn = dict(enumerate(law.scores(self.noise, priority)))
-        elif law != self._law:
-            redrawn = law.redraw(self.noise, self.scores, self._law, priority)
-        else:
+        if law == self._law:
             return
-        for k, z in redrawn.items():
-            self.scores[k], self.values[k] = z, self.margin(k, z)
+        redrawn = law.redraw(self.noise, self.scores, self._law, priority)
+        for k in redrawn if self._law else range(len(self.scores)):
+            self.scores[k] = redrawn.get(k, self.scores[k])
+            self.values[k] = self.margin(k, self.scores[k])
         self._law = law

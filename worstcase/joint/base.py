@@ -60,9 +60,16 @@ class JointLaw(Registered, ABC):
         return self
 
     def redraw(
-        self, innovations: Array, scores: Sequence[Array], before: JointLaw, priority: Priority
+        self,
+        innovations: Array,
+        scores: Sequence[Array],
+        before: JointLaw | None,
+        priority: Priority,
     ) -> dict[int, Array]:
-        """By input, the scores that may differ from the `scores` that `before` gave."""
+        """By input, the scores that may differ from the `scores` that `before` gave.
+
+        None stands for independence.
+        """
         return dict(enumerate(self.scores(innovations, priority)))
 
     def kendall_matrix(self) -> Array:

@@ -55,12 +55,17 @@ class VineLaw(JointLaw):
         return _sampler(self.vine, None, priority).draw(innovations)
 
     def redraw(
-        self, innovations: Array, scores: Sequence[Array], before: JointLaw, priority: Priority
+        self,
+        innovations: Array,
+        scores: Sequence[Array],
+        before: JointLaw | None,
+        priority: Priority,
     ) -> dict[int, Array]:
-        if before.as_vine is None:
+        earlier = before.as_vine if before else None
+        if before and earlier is None:
             return super().redraw(innovations, scores, before, priority)
         sampler = _sampler(self.vine, None, priority)
-        changed = sampler.changed(_sampler(before.as_vine, None, priority))
+        changed = sampler.changed(_sampler(earlier, None, priority) if earlier else None)
         return sampler.redraw(innovations, scores, changed)
 
     def redraw_with(
