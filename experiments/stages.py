@@ -90,6 +90,7 @@ def unrefined(objective, vine, move, n):
 STAGES = {
     "none": {},
     "shortlist": {f"{GROWTH}.Growth.shortlist": lambda self, pairs: pairs},
+    "whole grid for the leaders": {f"{GROWTH}.Growth.leaders": lambda self, best: []},
     "refining tau": {f"{GROWTH}.refine": unrefined},
     "plainest copula": {f"{GROWTH}.Growth.plainest_first": lambda self, move: [move]},
     "re-tuning": {f"{GROWTH}.Growth.retune": nothing},

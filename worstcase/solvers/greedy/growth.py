@@ -27,7 +27,7 @@ SHORTLIST = 24
 """Pairs tried again at each step for their last score, and as many for being newly affected."""
 
 _FULL_GRID = 4
-"""Pairs that go from the probes to the whole grid at each step."""
+"""The most pairs that go from the probes to the whole grid at each step."""
 
 _NEW_EDGE_RACE, _RETUNING_RACE = (18, 4, 2), (6, 2, 1)
 """The copulas that go on to each larger sample. Each round then costs about as much as the last."""
@@ -111,12 +111,17 @@ class Growth:
         scores = try_all(objective, vine, pairs, whole_grid=False)
         best, now = best_by_pair(scores), objective.of_vine(vine, racing[0])
         self._gains.update((pair, scores[move] - now) for pair, move in best.items())
-        scores |= try_all(objective, vine, list(best)[:_FULL_GRID], whole_grid=True)
+        scores |= try_all(objective, vine, self.leaders(best), whole_grid=True)
         winner = race_moves(objective, vine, list(scores), _NEW_EDGE_RACE)
         for choice in self.plainest_first(refine(objective, vine, winner, racing[3])):
             if (new := self._space.apply(vine, choice)) and objective.is_worse(new, vine):
                 return self._move_to(new)
         return False
+
+    def leaders(self, best: dict[Pair, Move]) -> list[Pair]:
+        """The pairs that get the whole grid. A runner-up that peaks at the end has shown enough."""
+        first, *others = list(best)[:_FULL_GRID]
+        return [first, *(p for p in others if not self._space.is_perfect(self.vine, best[p]))]
 
     def rescan(self, pairs: list[Pair]) -> bool:
         return self.shortlist(pairs) != pairs and self.add_worst(pairs)

@@ -119,6 +119,10 @@ class SearchSpace:
         ends = self.along(vine, move.pair, plain, [-1, 1])
         return min(ends, key=lambda end: abs(self._place(end)[1] - position), default=move)
 
+    def is_perfect(self, vine: Vine, move: Move) -> bool:
+        """Whether it gives a free pair the strongest copula there is."""
+        return self.is_free(move.pair) and move == self.plain_twin(vine, move)
+
     def apply(self, vine: Vine, move: Move) -> Vine | None:
         """The vine after `move`, or None if no conditional edges can then meet the knowledge."""
         if self.is_free(move.pair):

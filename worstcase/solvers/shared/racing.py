@@ -93,7 +93,7 @@ def race_moves(objective: Objective, vine: Vine, field: list[Move], keeps: Seque
     def survivors(scores: Scores, keep: int, n: int) -> list[Move]:
         field = next_round(objective, vine, scores, keep)
         # Between perfect pairs, the largest sample would only settle which is linked first.
-        if n == racing[2] < racing[3] and all(_is_perfect(objective, vine, m) for m in field):
+        if n == racing[2] < racing[3] and all(objective.space.is_perfect(vine, m) for m in field):
             return []
         return field
 
@@ -112,7 +112,3 @@ def refine(objective: Objective, vine: Vine, move: Move, n: int) -> Move:
             objective.of_moves(vine, field, min(n, objective.sizes.racing[2]) if ended else n)
         )[0]
     return move
-
-
-def _is_perfect(objective: Objective, vine: Vine, move: Move) -> bool:
-    return objective.space.is_free(move.pair) and move == objective.space.plain_twin(vine, move)
