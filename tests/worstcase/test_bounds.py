@@ -130,7 +130,7 @@ def test_the_limit_on_the_mild_side_of_skewed_margins():
 def test_the_ladder_says_that_its_worst_vine_ignores_max_pairs(normals):
     options = {"families": ["gaussian"], "n": 2**14, "seed": 0}
     result = wc.search(normals(3), wc.Quantile(0.9), max_pairs=1, bounds=True, **options)
-    rungs, z = dict(result.table("ladder").to_numpy()), stats.norm.ppf(0.9)
-    assert rungs["worst with max_pairs=1"] == pytest.approx(z * np.sqrt(5), rel=0.01)
-    assert rungs["worst vine"] == pytest.approx(z * 3, rel=0.01)
+    ladder, z = dict(result.table("ladder").to_numpy()), stats.norm.ppf(0.9)
+    assert ladder["worst with max_pairs=1"] == pytest.approx(z * np.sqrt(5), rel=0.01)
+    assert ladder["worst vine"] == pytest.approx(z * 3, rel=0.01)
     assert "worst vine ignores them, and max_pairs" in result.ladder.assumption

@@ -11,7 +11,7 @@ from worstcase.core.estimate import digits
 from worstcase.core.text import copula_label, number, pair_label
 from worstcase.report import narrative
 from worstcase.report.figures import CAPTIONS, draw, render
-from worstcase.report.summary import assessment, emulation, headline, ladder, laws, scope
+from worstcase.report.summary import assessment, emulation, headline, ladder_values, laws, scope
 from worstcase.report.tables import tables
 from worstcase.results.result import SearchResult
 
@@ -31,7 +31,7 @@ _TEMPLATES.globals.update(
     digits=digits,
     headline=headline,
     laws=laws,
-    ladder=ladder,
+    ladder_values=ladder_values,
     emulation=emulation,
     assessment=assessment,
     scope=scope,

@@ -58,8 +58,8 @@ def summary(result: SearchResult) -> str:
     else:
         lines += ["", no_effect(result)]
     if result.ladder:
-        rungs = [(label, number(value, 5)) for label, value in ladder(result).items()]
-        lines += ["", "From independence to the worst there is", *table(rungs)]
+        rows = [(label, number(value, 5)) for label, value in ladder_values(result).items()]
+        lines += ["", "From independence to the worst there is", *table(rows)]
         lines.append(textwrap.fill(result.ladder.assumption, 88))
     for name, found in result.approximations.items():
         lines += ["", f"Under the {name} law, by {found}"]
@@ -109,20 +109,20 @@ def emulation(result: SearchResult) -> str:
     )
 
 
-def ladder(result: SearchResult) -> dict[str, float]:
+def ladder_values(result: SearchResult) -> dict[str, float]:
     """The values from independence to the limit over all copulas, by what each stands for."""
     assert result.ladder
-    rungs = {"independence": result.independent.value}
+    values = {"independence": result.independent.value}
     if result.ladder.vine != result.worst:
         most = result.settings.max_pairs
         limits = ["under the knowledge"] * bool(result.known or not most)
         limits += [f"with max_pairs={most}"] * bool(most)
-        rungs[f"worst {', '.join(limits)}"] = result.worst.value
-    rungs |= {
+        values[f"worst {', '.join(limits)}"] = result.worst.value
+    values |= {
         "worst vine": result.ladder.vine.value,
         "attained over all copulas": result.ladder.attained,
     }
-    return rungs if result.ladder.limit is None else rungs | {"limit": result.ladder.limit}
+    return values if result.ladder.limit is None else values | {"limit": result.ladder.limit}
 
 
 def no_effect(result: SearchResult) -> str:

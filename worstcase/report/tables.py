@@ -9,7 +9,7 @@ from typing import Any
 
 from worstcase.core.text import pair_label
 from worstcase.problem.describe import Description, describe
-from worstcase.report.summary import ladder
+from worstcase.report.summary import ladder_values
 from worstcase.results.result import SearchResult, detail
 
 Rows = list[tuple[Any, ...]]
@@ -100,6 +100,6 @@ TABLES = {
     "inputs": _inputs,
     "sweep": _sweep,
     "tails": _tails,
-    "ladder": lambda result: [("law", "value"), *ladder(result).items()],
+    "ladder": lambda result: [("law", "value"), *ladder_values(result).items()],
     "next_runs": _next_runs,
 }

@@ -20,7 +20,7 @@ from worstcase.report.plots.canvas import (
     short_names,
     shorten,
 )
-from worstcase.report.summary import ladder as rungs
+from worstcase.report.summary import ladder_values
 from worstcase.results.result import SearchResult, detail
 from worstcase.results.sweep import Sweep
 
@@ -118,7 +118,7 @@ def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
     ax = new_axes(ax, height=2.4)
     if not result.ladder:
         return say(ax, "This result has no bounds. Search with bounds=True.")
-    labels, values = zip(*rungs(result).items(), strict=True)
+    labels, values = zip(*ladder_values(result).items(), strict=True)
     ax.hlines(range(len(values)), values[0], values, color=WORST, alpha=0.4, lw=4)
     ax.plot(values, range(len(values)), "o", color=WORST)
     ax.set_yticks(
