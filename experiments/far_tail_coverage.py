@@ -25,6 +25,11 @@ def total(x):
     return x.sum(axis=1)
 
 
+def fault_tree(x):
+    cut_sets = [0, 1, 2], [2, 3, 4], [5, 6, 7], [1, 4, 8]
+    return total(x[:, 9:]) + 1e10 * sum(x[:, cut].prod(axis=1) for cut in cut_sets)
+
+
 def normal_shortfall(quantity):
     return normal.pdf(normal.isf(quantity.tail)) / quantity.tail
 
@@ -50,6 +55,8 @@ def cases():
         )
     both = problem(lambda x0, x1, x2: x0 + 1e10 * x1 * x2, normal(), coin(1e-4), coin(1e-4))
     yield "Joint rare loss", both, MEAN, 100
+    tree = problem(fault_tree, *[coin(1e-3)] * 9, *[normal()] * 20)
+    yield "Four cut sets, 29 inputs", tree, ES99, 4000 + np.sqrt(20) * normal_shortfall(ES99)
     normals = problem(total, normal(), normal())
     yield "Two normals", normals, MEAN, 0
     for quantity in (ES99, ES9999):

@@ -1,5 +1,7 @@
 """Means and shortfalls that rare large values drive. Every truth is a closed form."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 import pyvinecopulib as pv
@@ -48,6 +50,30 @@ def test_a_rare_large_loss_is_counted(subject, quantity, truth):
     found = wc.evaluate(subject, quantity, n=2**17, seed=0)
     assert_near(found, truth, 0.05)
     assert found.method == "importance sampling"
+
+
+def fault_tree(cut_sets, barriers, p):
+    """Each cut set adds 10 to the mean. Twenty normal inputs add nothing, but crowd the scouts."""
+
+    def loss(x):
+        failed = sum(x[:, cut].prod(axis=1) / p ** len(cut) for cut in map(list, cut_sets))
+        return x[:, barriers:].sum(axis=1) + 10 * failed
+
+    return problem(loss, *[coin(p)] * barriers, *[normal()] * 20)
+
+
+@pytest.mark.parametrize(
+    "cut_sets", [[(0, 1, 2)], [(0, 1, 2), (2, 3, 4), (5, 6, 7), (1, 4, 8)]], ids=len
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_every_cut_set_among_many_inputs_is_counted(cut_sets, seed):
+    found = wc.evaluate(fault_tree(cut_sets, 9, 1e-3), MEAN, n=2**17, seed=seed)
+    assert_near(found, 10 * len(cut_sets), 0.05)
+
+
+def test_too_many_cut_sets_are_warned_of():
+    with pytest.warns(UserWarning, match="more separate ways"):
+        wc.evaluate(fault_tree(list(combinations(range(9), 3)), 9, 1e-3), MEAN, n=2**16, seed=0)
 
 
 def test_a_search_links_two_losses_that_only_count_together():

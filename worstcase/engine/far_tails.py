@@ -1,7 +1,8 @@
 """What lies beyond a sample: outputs so rare that it has none, yet large enough to move a mean.
 
 A scouting sample goes far out in each input and in several at once. Its most telling rows are
-walked back towards the centre, to where they contribute most. If they count, an importance sample
+walked back towards the centre, to where they contribute most. One large loss can hide another, so
+further walks start from rows outside the regions found. If the regions count, an importance sample
 is built round them.
 """
 
@@ -18,7 +19,7 @@ from vines import Array
 from worstcase.core.estimate import replicate_means
 from worstcase.engine.design import Design, weighted_scores
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.histogram_tilt import HistogramTilt
+from worstcase.engine.histogram_tilt import OFF_CENTRE, HistogramTilt
 from worstcase.joint import JointLaw
 
 LIMITS = (8.0, 6.5, 5.0)
@@ -31,6 +32,19 @@ _FIRST_ROUND = 40
 
 _WALKS, _STEPS = 8, 16
 _FITS = 3
+
+_HELD = 0.25
+"""Every other walk must keep this share of its excess at each step. Far out in many inputs, the
+density gains so much on the way in that a free walk steps off a jump before finding its edge."""
+
+_MORE_WALKS = 24
+"""Each adds a part to the importance sample, whose rows can fit only so many."""
+
+_COUNTS = 0.01
+"""The share of the far tails that a region must hold, for more of its kind to be feared."""
+
+_NEARLY = 0.75
+"""A row is in a walk's region if it goes this share as far in each of the region's inputs."""
 
 
 class Range(NamedTuple):
@@ -48,6 +62,8 @@ class Scouting(NamedTuple):
     unseen: tuple[float, float]
     """Roughly, and if anything too large: the mean excess below and above the range."""
     varies: bool
+    crowded: bool
+    """Whether the walks ran out while losses that need several inputs were still turning up."""
 
 
 class Excess(NamedTuple):
@@ -68,8 +84,8 @@ class FarTails:
     design: Design
     limit: float
 
-    def scout(self, seen: Range, rows: int) -> Scouting:
-        """Half of `rows` scout, and half walk."""
+    def scout(self, seen: Range, span: float, rows: int, spare: int) -> Scouting:
+        """Half of `rows` scout, and half walk. Up to `spare` more follow excesses over `span`."""
         scouts = HistogramTilt.scouting(self.law.dimension, self.limit)
         u, weights, y = self._sample(scouts, 0, rows // 2)
         excess = seen.excess(y)
@@ -79,14 +95,28 @@ class FarTails:
             orders = [size, size * weights, np.log(size) + log_ndtr(-np.abs(u).max(axis=0))]
         ranked = np.argsort(-np.array(orders), axis=1, kind="stable")[:, :_WALKS].T.ravel()
         starts = [row for row in dict.fromkeys(ranked.tolist()) if size[row]][:_WALKS]
-        points, found = self._walk(u[:, starts], excess[starts], seen, rows // 2)
+        each = rows // (2 * _WALKS)
+        points, found = self._walk(u[:, starts], excess[starts], seen, each)
+        large, walks_left = np.abs(found) > span, min(_MORE_WALKS, spare // each)
+        unexplained = (size > span) & large.any() & ~_in_regions(u, points[:, large])
+        while unexplained.any() and walks_left:
+            start = [np.argmax(size * unexplained)]
+            point, value = self._walk(u[:, start], excess[start], seen, each)
+            points, found, walks_left = np.c_[points, point], np.r_[found, value], walks_left - 1
+            # Once the largest row left leads to nothing large, the rest are the output's body.
+            unexplained &= (np.abs(value) > span) & ~_in_regions(u, point)
+            unexplained[start] = False
         # A region has at most the probability of the half-space behind its nearest point.
         found = found * np.exp(log_ndtr(-np.linalg.norm(points, axis=0)))
         below, above = (
             max(float(np.mean(weights * (sign * excess).clip(0))), (sign * found).max(initial=0))
             for sign in (-1, 1)
         )
-        return Scouting(points, (below, above), bool(np.ptp(y)))
+        # A loss from one input needs no walk: the importance sample goes far out in each.
+        joint = np.sum(np.abs(points) > OFF_CENTRE, axis=0) > 1
+        counting = joint & (np.abs(found) > _COUNTS * (below + above))
+        crowded = bool(unexplained.any() and counting[-_WALKS:].any())
+        return Scouting(points, (below, above), bool(np.ptp(y)), crowded)
 
     def integrate(self, kept: Range, points: Array, rows: int) -> Excess:
         """The mean excess over `kept`, from at most `rows` rows."""
@@ -113,9 +143,10 @@ class FarTails:
         return *weighted_scores(design, n), self.evaluator.output(self.law, design, n)
 
     def _walk(self, u: Array, excess: Array, seen: Range, rows: int) -> tuple[Array, Array]:
-        """Raise the excess times the normal density from each start, by random steps."""
+        """Raise the excess times the normal density by random steps, with `rows` for each start."""
         (d, walks), rng = u.shape, np.random.default_rng([self.design.seed, _FIRST_ROUND])
-        tries = rows // (_STEPS * _WALKS)
+        tries = rows // _STEPS
+        held = _HELD * (np.arange(walks)[:, None] % 2 == 0)
         for _ in range(_STEPS if walks else 0):
             shape = d, walks, tries
             # A step takes some inputs to the centre or part of the way, or shakes them.
@@ -130,10 +161,21 @@ class FarTails:
             scores = scores.clip(-self.limit, self.limit)
             found = seen.excess(self.evaluator.at_scores(scores)).reshape(walks, tries)
             options, found = np.dstack([u[..., None], options]), np.c_[excess, found]
+            size = np.abs(found)
+            size[size < held * size[:, :1]] = 0
             with np.errstate(divide="ignore"):
-                best = np.argmax(np.log(np.abs(found)) - (options**2).sum(axis=0) / 2, axis=1)
+                best = np.argmax(np.log(size) - (options**2).sum(axis=0) / 2, axis=1)
             u, excess = options[:, np.arange(walks), best], found[np.arange(walks), best]
         return u, excess
+
+
+def _in_regions(u: Array, points: Array) -> Array:
+    """Which of the (d, n) rows lie about as far out as one of the (d, k) `points`, or beyond it."""
+    inside = np.zeros(u.shape[1], bool)
+    for point in points.T:
+        if (needed := np.abs(point) > OFF_CENTRE).any():
+            inside |= (u[needed] / point[needed, None] > _NEARLY).all(axis=0)
+    return inside
 
 
 @contextmanager

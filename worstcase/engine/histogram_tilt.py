@@ -20,6 +20,9 @@ _OUTSIDE = ndtr(-np.abs(_MIDDLES) - _WIDTH / 2)
 """The normal probability further out than each bin."""
 _NORMAL = ndtr(-np.abs(_MIDDLES) + _WIDTH / 2) - _OUTSIDE
 
+OFF_CENTRE = 1.0
+"""An input with a smaller score than this, at a region's nearest point, plays no part in it."""
+
 _DEFENSIVE = 0.2
 """The share that the scouting law keeps in a fitted one, for whatever the fit has missed."""
 
@@ -59,7 +62,7 @@ class HistogramTilt:
         """Half near each of the (d, k) `points`, and half far out in any one or two inputs."""
         centres = points.T[..., None]
         near = softmax(-((_MIDDLES - centres) ** 2) / 1.5, axis=2)
-        parts = np.where(np.abs(centres) > 1, near, _NORMAL)
+        parts = np.where(np.abs(centres) > OFF_CENTRE, near, _NORMAL)
         anywhere = HistogramTilt.scouting(len(points), limit).masses[:1]
         shares = np.r_[max(len(parts), 1), np.ones(len(parts))]
         return HistogramTilt(shares / shares.sum(), np.r_[anywhere, parts], limit)

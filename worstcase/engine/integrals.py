@@ -31,6 +31,9 @@ _FEW_ROWS = 100
 _SKEW = 1.2
 """Even with more rows, unwidened intervals of the far tails hold only 94 times in 100."""
 
+_FOLLOWING = 0.25
+"""The share of the rows that may go to finding more regions. The rest must still measure them."""
+
 _NO_LOOK = (
     "the budget left no rows to look into the inputs' far tails, where a rare large value could "
     "change it."
@@ -46,6 +49,10 @@ _FLAT = (
 _ENDLESS = (
     "the output has so heavy a tail that the furthest values still count. The true value may be "
     "infinite, and the interval does not bound it. A Quantile is safe from this."
+)
+_CROWDED = (
+    "rare large values arise in more separate ways than could be followed, so some may be left "
+    "out, and the interval be too narrow."
 )
 _UNEVEN = "a few rows decide what the far tails add, so the interval may be too narrow."
 
@@ -104,18 +111,22 @@ class _Completion:
         self._spread = float(np.abs(quantity.terms(y, weights) - found.value).mean())
         # `kept` is where the sample is dense enough to speak for itself; `seen` is all that it saw.
         kept, seen, self._is_long = [-math.inf, math.inf], [-math.inf, math.inf], False
+        self._span = 0.0
         for sign in quantity.sides:
             median, inner, outer = self._levels(sign * y)
             kept[sign > 0], seen[sign > 0] = sign * inner, sign * outer
             self._is_long |= outer - inner > _LONG_TAIL * (inner - median)
-        self._kept, self._seen = Range(*kept), Range(*seen)
+            self._span = max(self._span, inner - median)
+        # A large loss that the sample hit once must not hide others of its size from the scouts.
+        self._kept, self._seen = Range(*kept), Range(*(kept if self._is_long else seen))
 
     def within(self, tails: FarTails) -> Completed:
         found, weight = self._found, self._quantity.weight
         if self._rows_left < self._scouts:
             return Completed(found, _NO_LOOK)
-        with venturing(self._evaluator, self._scouts):
-            scouting = tails.scout(self._seen, self._scouts)
+        spare = int(_FOLLOWING * (self._rows_left - self._scouts))
+        with venturing(self._evaluator, self._scouts + spare):
+            scouting = tails.scout(self._seen, self._span, self._scouts, spare)
         below, above = (weight * part for part in scouting.unseen)
         widened = replace(found, low=found.low - below, high=found.high + above)
         if not (scouting.varies or np.ptp(self._y)):
@@ -137,6 +148,8 @@ class _Completion:
         value, caveat = body.value + added, None
         if weight * far.outermost > half / 4:
             caveat = _ENDLESS
+        elif scouting.crowded:
+            caveat = _CROWDED
         elif far.rows_that_count < _FEW_ROWS and max(abs(added), below + above) > half / 4:
             caveat = _UNEVEN
         return Completed(Estimate(value, value - half, value + half, TILTED), caveat, far.tilt)
