@@ -194,8 +194,13 @@ def test_numbers_as_accountants_write_them(noted, cell, value):
         ("x\n0\n1\n0\n1\n", [0, 1, 0, 1], "^$"),
         ("```csv\nx\n1\n```\n", [1], "^$"),
         ("n,x\nab\0\0,1\n", [1], "^$"),
+        ("n,x\n# 1,9000\n2,600\n", [600], "as comments.* 1, from line 2"),
+        ("n,x\n# checked\n2,600\n", [600], "^$"),
+        ("n,x\na,1\nb,3\n,2\n,3\n", [1, 3, 2, 3], "line 4 .* labels end above it"),
+        ("n,x\na,1\nb,3\nc,5\n,9\nd,2\n", [1, 3, 5, 9, 2], "line 5 .* sum of the labelled rows"),
+        ("n,x\na,1\nb,3\nc,5\n,4\nd,2\n", [1, 3, 5, 4, 2], "^$"),
     ],
-    ids=range(16),
+    ids=range(21),
 )
 def test_what_is_left_out_or_in_doubt_is_noted(noted, content, values, note):
     found, notes = noted(content)
@@ -222,8 +227,11 @@ def test_what_is_left_out_or_in_doubt_is_noted(noted, content, values, note):
         ("n,x\na,2\nb,3\nc,4\nTotal,10\n", "line 5 looks like a total"),
         ("n,x,,y\n,10,50,10\na,1,2,3\n", '"x" seems to be merged'),
         ("x,,y,,z\n10,50,10,50,1\n1,2,3,4,5\n", '"x" seems to be merged'),
+        ("n,x\na,12\nb,15\nc,18\n,15\n,45\n", "line 6 looks like a total"),
+        ("n,x\na,12\nb,15\nc,18\n,45\n,15\n", "line 5 looks like a total"),
+        ("x\n12.51\n30.12\n22.73\n41.24\n11.11\n23.54\n117.71\n", "line 8 looks like a total"),
     ],
-    ids=range(16),
+    ids=range(19),
 )
 def test_what_would_be_misread_is_refused(noted, content, message):
     with pytest.raises(wc.WorstCaseError, match=message):

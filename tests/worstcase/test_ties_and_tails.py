@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 import pyvinecopulib as pv
 from scipy import special, stats
@@ -105,3 +106,35 @@ def test_knowledge_that_leaves_nothing_open_ranks_no_pair():
     problem = wc.Problem(total, dict.fromkeys("abc", stats.lognorm(0.5)), known=known)
     result = wc.search(problem, wc.ExpectedShortfall(0.99), n=2**16, seed=0)
     assert (result.worst, result.influence) == (result.baseline, {})
+
+
+@pytest.mark.parametrize("measure", STATISTICS)
+def test_ranges_from_rare_events_allow_for_a_joint_one_not_yet_seen(measure):
+    """Two 5% events under a Gaussian copula. For indicators, all three measures are one."""
+    z = special.ndtri(0.05)
+    truth = (both_below(z, 0.5) - 0.05**2) / (0.05 * 0.95)
+    rows = np.arange(100)
+    assert stats.binom.pmf(0, 100, both_below(z, 0.5)) > 0.25  # so these data are ordinary
+    assert measure.estimate(rows < 5, rows >= 95).high > truth
+
+
+def test_a_pearson_range_that_a_few_rows_decide_comes_with_a_warning():
+    z = np.random.default_rng(0).standard_normal((2, 100))
+    data = {"a": np.exp(1.5 * z[0]), "b": z[1]}
+    known = wc.knowledge.from_observations(data, AB, [wc.Pearson])
+    result = wc.search(
+        wc.Problem(total, dict.fromkeys(AB, stats.norm()), known=known), wc.Quantile(0.9), **QUICK
+    )
+    assert [note[:31] for note in result.warnings if "few large" in note] == [
+        'A few large observations of "a"'
+    ]
+
+
+def test_series_are_paired_by_their_index():
+    x = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 200)
+    frame = pd.DataFrame(x, columns=AB)
+    with pytest.warns(UserWarning, match="paired by index"):
+        known = wc.knowledge.from_observations({"a": frame.a, "b": frame.b[::-1]}, AB)
+    assert repr(known) == repr(wc.knowledge.from_observations(frame, AB))
+    with pytest.warns(UserWarning, match="paired by position"):
+        wc.knowledge.from_observations({"a": frame.a[1:], "b": frame.b[:-1]}, AB)

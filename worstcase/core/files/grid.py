@@ -25,6 +25,7 @@ class Grid:
     header: Row
     rows: list[Row]
     sheet: Sheet
+    comments: Sequence[Row] = ()
 
     @property
     def separator(self) -> str:
@@ -86,6 +87,16 @@ class Grid:
             )
         return notes
 
+    def commented_out(self, columns: Collection[int]) -> list[str]:
+        """A note on the comments that may be data, such as a row labelled "# 1"."""
+        lines = [row.line for row in self.comments if any(is_number(row.at(k)) for k in columns)]
+        if not lines:
+            return []
+        return [
+            'rows that start with "# " are left out as comments, although they hold numbers: '
+            f"{len(lines):,}, from line {lines[0]}."
+        ]
+
 
 def read_grid(content: bytes, names: Sequence[str], least: int, sheet: str | None) -> Grid:
     """The table in a CSV or xlsx file whose header has `least` of `names`."""
@@ -96,8 +107,9 @@ def read_grid(content: bytes, names: Sequence[str], least: int, sheet: str | Non
     for _ in limited(sizes, int):
         pass
     under = dropwhile(lambda row: row.line <= found.header.line, found.sheet.rows())
-    rows = _body(chain.from_iterable(limited(under, lambda row: len(row.cells))), found.header)
-    return Grid(found.header, rows, found.sheet)
+    allowed = chain.from_iterable(limited(under, lambda row: len(row.cells)))
+    rows, comments = _body(allowed, found.header)
+    return Grid(found.header, rows, found.sheet, comments)
 
 
 def label(cell: Cell) -> str:
@@ -167,13 +179,15 @@ def _header(sheet: Sheet, names: Sequence[str]) -> _Found | None:
     return found
 
 
-def _body(under: Iterable[Row], header: Row) -> list[Row]:
-    rows: list[Row] = []
+def _body(under: Iterable[Row], header: Row) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and the comments."""
+    rows, comments = list[Row](), list[Row]()
     width = len(header.cells)
     for row in under:
         if row.cells == [UNCLOSED]:
             raise WorstCaseError(f"a quote that opens on line {row.line} is never closed.")
         if row.cells and _is_comment(row.cells, width):
+            comments.append(row)
             continue
         # In a single column, a blank line between two values is an empty cell.
         if row.cells or row.formulas or (width == 1 and rows):
@@ -182,7 +196,7 @@ def _body(under: Iterable[Row], header: Row) -> list[Row]:
         rows.pop()
     if not rows:
         raise WorstCaseError("there are no rows under the header.")
-    return rows
+    return rows, comments
 
 
 def _is_comment(cells: list[Cell], width: int) -> bool:

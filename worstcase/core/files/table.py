@@ -49,6 +49,7 @@ def read_table(
         grid, above = without_subheaders(grid, columns.values())
         grid, below = without_summary_formulas(grid, columns.values())
         notes, numbers = [*grid.hidden(columns.values()), *above, *below], {}
+        notes += grid.commented_out(columns.values())
         for column in columns.values():
             grid, on_formulas = settled(grid, [column])
             numbers[column], on_mark = _numbers(grid, column, decimal)
@@ -68,7 +69,8 @@ def columns_of(
         found = read_table(table, names, sheet, decimal)
         return np.array([found.numbers(name) for name in names]), found.notes
     try:
-        return np.array([_floats(table[name]) for name in names]).reshape(len(names), -1), []
+        columns, notes = _aligned([table[name] for name in names])
+        return np.array(list(map(_floats, columns))).reshape(len(names), -1), notes
     except (LookupError, TypeError, ValueError) as error:
         raise WorstCaseError(
             f"The table needs equally long columns of numbers called {quoted(names)} ({error!r})."
@@ -86,6 +88,23 @@ def source_name(table: object, otherwise: str) -> str:
 
 def sourced(table: object, notes: list[str]) -> list[str]:
     return [f"In {source_name(table, 'the table')}, {note}" for note in notes]
+
+
+def _aligned(columns: list[Any]) -> tuple[list[Any], list[str]]:
+    """pandas Series belong together by their index, not by their position."""
+    indexes = [column.index for column in columns if hasattr(column, "reindex")]
+    if all(index.equals(indexes[0]) for index in indexes):
+        return columns, []
+    if len(indexes) == len(columns) and all(
+        index.is_unique and len(index) == len(indexes[0]) and index.isin(indexes[0]).all()
+        for index in indexes
+    ):
+        note = "The columns' indexes are in different orders, so rows are paired by index."
+        return [column.reindex(indexes[0]) for column in columns], [note]
+    return columns, [
+        "The columns have different indexes, and rows are paired by position. To pair them by "
+        "index, put the columns in one DataFrame."
+    ]
 
 
 def _floats(column: Any) -> Array:

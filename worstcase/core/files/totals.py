@@ -106,7 +106,7 @@ def without_total(grid: Grid, numbers: dict[int, Array]) -> tuple[dict[int, Arra
     foot = np.flatnonzero(~np.isnan(columns).all(axis=0))[-_FOOT_ROWS:].tolist()
     proven = None
     if foot and any(map(is_total_label, grid.rows[foot[-1]].cells)):
-        chances = _chances(columns, foot[-1])
+        chances = _chances(columns, foot[-1], foot[-1])
         proven = foot[-1] if None not in chances else None
     for index, row in enumerate(grid.rows):
         if index != proven and any(map(is_total_label, row.cells[:_LABEL_COLUMNS])):
@@ -114,43 +114,71 @@ def without_total(grid: Grid, numbers: dict[int, Array]) -> tuple[dict[int, Arra
     if proven is not None:
         note = f"line {grid.rows[proven].line} is the total of the rows above it, and is left out."
         return {k: np.delete(values, proven) for k, values in numbers.items()}, [note]
-    signs = [(grid.rows[index], _sign(grid, numbers, index, foot[-1])) for index in foot]
+    signs = _subtotal(grid, numbers)
+    signs |= {index: sign for index in foot if (sign := _sign(grid, numbers, index, foot))}
     return numbers, [
-        f"line {row.line} is read as an observation, but {sign}. If it is none, remove it."
-        for row, sign in signs
-        if sign
+        f"line {grid.rows[index].line} is read as an observation, but {sign}. If it is none, "
+        "remove it."
+        for index, sign in signs.items()
     ]
 
 
-def _sign(grid: Grid, numbers: dict[int, Array], index: int, last: int) -> str | None:
+@np.errstate(all="ignore")  # a sum that overflows matches nothing
+def _subtotal(grid: Grid, numbers: dict[int, Array]) -> dict[int, str]:
+    """The first row without a label, if most such rows sum up the rows since the last one."""
+    bare = np.flatnonzero([cell == "" for cell in grid.cells(0)])
+    starts = np.r_[0, bare + 1][:-1]
+    enough = bare - starts >= _LEAST_TERMS
+    starts, ends = starts[enough], bare[enough]
+    for values in numbers.values():
+        sums = np.r_[0, np.nancumsum(values)]
+        matches = _is_roughly(values[ends], sums[ends] - sums[starts])
+        if 2 * matches.sum() > len(ends):
+            sign = "it is the sum of the labelled rows just above it"
+            others = f", as are {matches.sum() - 1:,} more" if matches.sum() > 1 else ""
+            return {int(ends[matches][0]): sign + others}
+    return {}
+
+
+def _sign(grid: Grid, numbers: dict[int, Array], index: int, foot: list[int]) -> str | None:
     """What suggests that a row near the foot is no observation. A strong sign is an error."""
     row, columns = grid.rows[index], list(numbers.values())
-    chances = _chances(columns, index)
-    # Among many columns, one is more likely to match by chance.
-    chance = math.prod(filter(None, chances)) * len(chances)
-    if index < last:
-        chance /= _NOTED_CHANCE  # a total is that much rarer above the last row
-    unlabelled = index == last and row.at(0) == "" != grid.rows[0].at(0)
-    # With a gap for its label, a rough match will do.
-    rough = (
-        unlabelled
-        and index >= _LEAST_TERMS
-        and any(v[index] and np.isclose(v[index], np.nansum(v[:index]), rtol=1e-3) for v in columns)
+    unlabelled = grid.rows[0].at(0) != "" and all(
+        grid.rows[k].at(0) == "" for k in foot if k >= index
     )
-    if chance < _REFUSED_CHANCE or rough or (unlabelled and any(chances)):
-        raise _refusal(row, "it is the sum of the rows above it", "move it higher up")
-    if index == last and chance < _NOTED_CHANCE:
+    least = 1.0
+    # The observations may end higher up, with other statistics between them and the total.
+    for end in (k for k in foot if k <= index):
+        chances = _chances(columns, index, end)
+        # Among many columns, one is more likely to match by chance.
+        chance = math.prod(filter(None, chances)) * len(chances)
+        if end < foot[-1]:
+            chance /= _NOTED_CHANCE  # a total is that much rarer among other statistics
+        # With a gap for its label, a rough match will do.
+        rough = end >= _LEAST_TERMS and any(
+            _is_roughly(v[index], np.nansum(v[:end])) for v in columns
+        )
+        bare = unlabelled and grid.rows[end].at(0) == ""
+        if chance < _REFUSED_CHANCE or (bare and (rough or any(chances))):
+            raise _refusal(row, "it is the sum of the rows above it", "move it higher up")
+        least = min(least, chance)
+    if least < _NOTED_CHANCE:
         return "it is the sum of the rows above it"
     if unlabelled and 0 not in numbers and "" not in grid.cells(0)[:index]:
-        return "it alone has no label"
+        return "it alone has no label" if index == foot[-1] else "the labels end above it"
     for column, cell in enumerate(row.cells[:_LABEL_COLUMNS]):
         if _STATISTIC.match(str(cell)) and grid.cells(column).count(cell) == 1:
             return f'it is labelled "{cell}"'
     return None
 
 
-def _chances(columns: list[Array], index: int) -> list[float | None]:
-    return [_chance_of_sum(v[: index + 1]) for v in columns if not np.isnan(v[index])]
+def _is_roughly(total: Array, summed: Array) -> Array:
+    return (total != 0) & np.isclose(total, summed, rtol=1e-3, atol=0)
+
+
+def _chances(columns: list[Array], index: int, end: int) -> list[float | None]:
+    """For each column, that row `index` matches the sum of the rows before `end`."""
+    return [_chance_of_sum(np.r_[v[:end], v[index]]) for v in columns if not np.isnan(v[index])]
 
 
 @np.errstate(all="ignore")  # a sum that overflows matches nothing

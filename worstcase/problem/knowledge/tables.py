@@ -97,9 +97,10 @@ def from_observations(
             found = [kind.estimate(x[filled], y[filled], confidence) for kind in measures]
         ranges = ((round(e.low, 4), round(e.high, 4)) for e in found)
         known[a, b] = [kind(*ends) for kind, ends in zip(measures, ranges, strict=True)]
-        ties = {a: Ties.of_sample(x[filled]), b: Ties.of_sample(y[filled])}
+        used = {a: x[filled], b: y[filled]}
+        ties = {name: Ties.of_sample(values) for name, values in used.items()}
         for measure in known[a, b]:
-            measure.source = Source(measure.sample_notes, ties)
+            measure.source = Source(measure.sample_notes(used), ties)
     return _noted(known, _gaps(columns, source) + notes)
 
 

@@ -46,8 +46,6 @@ class Measure(Registered, ABC):
     """Whether it is a limit, which a vine meets exactly only in its first tree."""
     untied: ClassVar[Statistic | None] = None
     """For a measure that ties change, its statistic without them."""
-    sample_notes: ClassVar[tuple[str, ...]] = ()
-    """What a result must say if the range was estimated from observations."""
 
     source = Source()
     """Internal: what the table that it came from adds."""
@@ -95,6 +93,11 @@ class Measure(Registered, ABC):
     @abstractmethod
     def of_observations(cls, x: Array, y: Array, outside: float) -> Estimate:
         """`estimate` of checked data, with this probability beyond each end of the interval."""
+
+    @staticmethod
+    def sample_notes(columns: Mapping[str, Array]) -> tuple[str, ...]:
+        """What a result must say if the range was estimated from these observations."""
+        return ()
 
     @abstractmethod
     def statistic(self, names: Sequence[str], margins: Sequence[Margin]) -> Statistic:

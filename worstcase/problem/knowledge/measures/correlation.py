@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from itertools import product
 
 import numpy as np
 from scipy.special import stdtrit
@@ -32,7 +33,16 @@ class CorrelationMeasure(Measure):
         variance = max((groups - 1) * np.var(scaled), cls.normal_variance(n))
         half = math.sqrt(variance) * stdtrit(groups - 1, 1 - outside)
         low, high = (math.tanh(_fisher(value, n) + side * half) for side in (-1, 1))
-        return Estimate(value, min(low, value), max(high, value))
+        ends = [low, value, high]
+        if _is_mostly_one_value(x) or _is_mostly_one_value(y):
+            # The jackknife knows only rows that occurred. A kind of row that never did, such as
+            # two rare events at once, may still be expected this often (Poisson's limit).
+            unseen = math.ceil(-math.log(outside))
+            ends += [
+                cls.of_sample(np.r_[x, [a] * unseen], np.r_[y, [b] * unseen])
+                for a, b in product(_typical_values(x), _typical_values(y))
+            ]
+        return Estimate(value, min(ends), max(ends))
 
     @staticmethod
     @abstractmethod
@@ -42,6 +52,16 @@ class CorrelationMeasure(Measure):
     def normal_variance(n: int) -> float:
         """That of its Fisher transform, in n rows of a normal law."""
         return 1 / (n - 3)
+
+
+def _is_mostly_one_value(x: Array) -> bool:
+    return bool(np.mean(x == np.median(x)) > 0.5)
+
+
+def _typical_values(x: Array) -> list[float]:
+    """The median, and that of the values on each side of it."""
+    parts = x, x[x < np.median(x)], x[x > np.median(x)]
+    return [np.quantile(part, 0.5, method="lower") for part in parts if len(part)]
 
 
 def _fisher(value: float, n: int) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,6 +21,10 @@ _LEFT_OUT = 1e-6
 
 _STAGES = 6.0, 12.5, 20.0, 28.0, 37.0
 """The scores that a tail is followed to in turn. An ordinary law needs only the first two."""
+
+_HIGH_KURTOSIS, _FEW_ROWS = 6, 50
+"""A variance rests on about n / kurtosis rows. With twice a normal law's kurtosis and fewer rows
+than this, the jackknife's 95% range can hold as seldom as 7 times in 10."""
 
 # Each margin is prepared once, for all its pairs.
 _variates: WeakKeyDictionary[Margin, Variate] = WeakKeyDictionary()
@@ -57,6 +61,20 @@ class Pearson(CorrelationMeasure):
     @staticmethod
     def of_sample(x: Array, y: Array) -> float:
         return float(np.corrcoef([x, y])[0, 1])
+
+    @staticmethod
+    def sample_notes(columns: Mapping[str, Array]) -> tuple[str, ...]:
+        return tuple(
+            f'A few large observations of "{name}" decide its Pearson correlations, so their '
+            "ranges may be too narrow. Tau is safe from this."
+            for name, x in columns.items()
+            if _has_few_large_values(x)
+        )
+
+
+def _has_few_large_values(x: Array) -> bool:
+    kurtosis = np.mean(((x - x.mean()) / x.std()) ** 4)
+    return bool(kurtosis > max(_HIGH_KURTOSIS, len(x) / _FEW_ROWS))
 
 
 def _reach(name: str, margin: Margin, sign: int) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -20,10 +20,6 @@ from worstcase.problem.margins import Margin
 class _Tail(Measure):
     upper: ClassVar[bool]
     least, binds_tails = 0, True
-    sample_notes = (
-        "A tail coefficient is a limit, which no finite sample can fix. Its range comes from the "
-        "most extreme rows, and assumes that the dependence grows no stronger beyond them.",
-    )
 
     def statistic(self, names: Sequence[str], margins: Sequence[Margin]) -> Statistic:
         return TailCoefficient(self.upper)
@@ -31,6 +27,13 @@ class _Tail(Measure):
     @classmethod
     def of_observations(cls, x: Array, y: Array, outside: float) -> Estimate:
         return _upper_share(x, y, outside) if cls.upper else _upper_share(-x, -y, outside)
+
+    @staticmethod
+    def sample_notes(columns: Mapping[str, Array]) -> tuple[str, ...]:
+        return (
+            "A tail coefficient is a limit, which no finite sample can fix. Its range comes from "
+            "the most extreme rows, and assumes that the dependence grows no stronger beyond them.",
+        )
 
 
 class UpperTail(_Tail):
