@@ -87,21 +87,19 @@ class FarTails:
     def scout(self, seen: Range, span: float, rows: int, spare: int) -> Scouting:
         """Half of `rows` scout, and half walk. Up to `spare` more follow excesses over `span`."""
         scouts = HistogramTilt.scouting(self.law.dimension, self.limit)
-        u, weights, y = self._sample(scouts, 0, rows // 2)
-        excess = seen.excess(y)
-        size = np.abs(excess)
-        with np.errstate(divide="ignore"):
-            # By size, by contribution, and by what it would contribute if all inputs came along.
-            orders = [size, size * weights, np.log(size) + log_ndtr(-np.abs(u).max(axis=0))]
-        ranked = np.argsort(-np.array(orders), axis=1, kind="stable")[:, :_WALKS].T.ravel()
-        starts = [row for row in dict.fromkeys(ranked.tolist()) if size[row]][:_WALKS]
         each = rows // (2 * _WALKS)
-        points, found = self._walk(u[:, starts], excess[starts], seen, each)
+        with venturing(self.evaluator, rows):
+            u, weights, y = self._sample(scouts, 0, rows // 2)
+            excess = seen.excess(y)
+            size = np.abs(excess)
+            starts = _most_telling(u, size, weights)
+            points, found = self._walk(u[:, starts], excess[starts], seen, each)
         large, walks_left = np.abs(found) > span, min(_MORE_WALKS, spare // each)
         unexplained = (size > span) & large.any() & ~_in_regions(u, points[:, large])
         while unexplained.any() and walks_left:
             start = [np.argmax(size * unexplained)]
-            point, value = self._walk(u[:, start], excess[start], seen, each)
+            with venturing(self.evaluator, each):
+                point, value = self._walk(u[:, start], excess[start], seen, each)
             points, found, walks_left = np.c_[points, point], np.r_[found, value], walks_left - 1
             # Once the largest row left leads to nothing large, the rest are the output's body.
             unexplained &= (np.abs(value) > span) & ~_in_regions(u, point)
@@ -167,6 +165,14 @@ class FarTails:
                 best = np.argmax(np.log(size) - (options**2).sum(axis=0) / 2, axis=1)
             u, excess = options[:, np.arange(walks), best], found[np.arange(walks), best]
         return u, excess
+
+
+def _most_telling(u: Array, size: Array, weights: Array) -> list[int]:
+    """The rows to walk from: by size, by contribution, and by that if all inputs came along."""
+    with np.errstate(divide="ignore"):
+        orders = [size, size * weights, np.log(size) + log_ndtr(-np.abs(u).max(axis=0))]
+    ranked = np.argsort(-np.array(orders), axis=1, kind="stable")[:, :_WALKS].T.ravel()
+    return [row for row in dict.fromkeys(ranked.tolist()) if size[row]][:_WALKS]
 
 
 def _in_regions(u: Array, points: Array) -> Array:

@@ -125,8 +125,7 @@ class _Completion:
         if self._rows_left < self._scouts:
             return Completed(found, _NO_LOOK)
         spare = int(_FOLLOWING * (self._rows_left - self._scouts))
-        with venturing(self._evaluator, self._scouts + spare):
-            scouting = tails.scout(self._seen, self._span, self._scouts, spare)
+        scouting = tails.scout(self._seen, self._span, self._scouts, spare)
         below, above = (weight * part for part in scouting.unseen)
         widened = replace(found, low=found.low - below, high=found.high + above)
         if not (scouting.varies or np.ptp(self._y)):
