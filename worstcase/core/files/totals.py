@@ -187,15 +187,15 @@ def _chance_of_sum(values: Array) -> float | None:
     total, terms = values[-1], values[:-1][~np.isnan(values[:-1])]
     if not total or np.count_nonzero(terms) < _LEAST_TERMS:
         return None
-    # Terms and total are each rounded to the digits shown, and the errors add up as a random walk.
-    unit, gap = max(_last_digit(terms), _last_digit(values[-1:])), abs(total - terms.sum())
-    scale = max(abs(total), terms.std())
-    if not math.isfinite(scale):
-        return None
+    gap, scale = abs(total - terms.sum()), max(abs(total), terms.std())
     # A gap of more than a per cent is too coarse a match to mean anything.
-    if gap > max(min(unit * math.sqrt(len(values)), scale / 100), scale * 1e-9):
+    if not math.isfinite(scale) or gap > scale / 100:
         return None
-    chance = max(_last_digit(terms), 2 * gap) / scale
+    # Terms and total are each rounded to the digits shown, and the errors add up as a random walk.
+    unit = _last_digit(terms)
+    if gap > max(max(unit, _last_digit(values[-1:])) * math.sqrt(len(values)), scale * 1e-9):
+        return None
+    chance = max(unit, 2 * gap) / scale
     # One observation in n is the largest.
     return float(chance / len(values) if abs(total) > np.abs(terms).max() else chance)
 
