@@ -266,3 +266,11 @@ def test_observations_warn_of_the_rows_left_out():
         wc.knowledge.from_observations(table, "abc")
     with pytest.raises(wc.WorstCaseError, match=r'Column "b" .* holds no numbers'):
         wc.knowledge.from_observations({"a": a, "b": b * np.nan}, "ab")
+
+
+def test_a_matrix_row_that_is_commented_out_is_noted(tmp_path):
+    path = tmp_path / "matrix.csv"
+    path.write_text(",a,b,c\na,1,,\n# b,0.5,1,\nc,0.2,0.1,1\n")
+    with pytest.warns(UserWarning, match="as comments.* 1, from line 3"):
+        known = wc.knowledge.from_matrix(path, list("abc"), wc.Tau)
+    assert list(known) == [("a", "c"), ("b", "c")]

@@ -70,7 +70,11 @@ class Grid:
                     "gap."
                 )
 
-    def hidden(self, columns: Collection[int]) -> list[str]:
+    def notes(self, columns: Collection[int]) -> list[str]:
+        """Where what is read of `columns` differs from what the user sees in the file."""
+        return self._hidden(columns) + self._commented_out(columns)
+
+    def _hidden(self, columns: Collection[int]) -> list[str]:
         """Notes on what is read of `columns` although the user may not see it."""
         notes, sheet = [], self.sheet
         if sheet.hidden:
@@ -87,7 +91,7 @@ class Grid:
             )
         return notes
 
-    def commented_out(self, columns: Collection[int]) -> list[str]:
+    def _commented_out(self, columns: Collection[int]) -> list[str]:
         """A note on the comments that may be data, such as a row labelled "# 1"."""
         lines = [row.line for row in self.comments if any(is_number(row.at(k)) for k in columns)]
         if not lines:

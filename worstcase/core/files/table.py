@@ -48,8 +48,7 @@ def read_table(
         columns = grid.columns(names)
         grid, above = without_subheaders(grid, columns.values())
         grid, below = without_summary_formulas(grid, columns.values())
-        notes, numbers = [*grid.hidden(columns.values()), *above, *below], {}
-        notes += grid.commented_out(columns.values())
+        notes, numbers = [*grid.notes(columns.values()), *above, *below], {}
         for column in columns.values():
             grid, on_formulas = settled(grid, [column])
             numbers[column], on_mark = _numbers(grid, column, decimal)

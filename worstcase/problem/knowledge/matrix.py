@@ -110,7 +110,7 @@ def _labelled(grid: Grid, names: list[str], decimal: str | None) -> tuple[Array,
         values[place[a], place[b]] = number
     for name in constants:
         values[place[name], place[name]] = 0
-    return values, [*grid.hidden(columns.values()), *notes, *on_formulas]
+    return values, [*grid.notes(columns.values()), *notes, *on_formulas]
 
 
 def _number(cell: Cell, decimal: str | None) -> float | None:
