@@ -6,7 +6,7 @@ probability near 1 would round. Variables are numbered from 0.
 
 from vines.base import Array, VineError
 from vines.exchange import from_vinecop, to_vinecop
-from vines.families import Family, parse_family
+from vines.families import Choice, Family, FamilyRange, parse_choice, parse_family
 from vines.kendall import kendall_matrix
 from vines.ordered import OrderedCopula, Ordering
 from vines.pairs import PairCopula, PairStack
@@ -18,10 +18,12 @@ from vines.tables import PiecewiseLinear, Table
 __all__ = [
     "END",
     "Array",
+    "Choice",
     "Copula",
     "Edge",
     "Family",
     "FamilyPath",
+    "FamilyRange",
     "OrderedCopula",
     "Ordering",
     "Pair",
@@ -36,6 +38,7 @@ __all__ = [
     "from_vinecop",
     "kendall_matrix",
     "locate",
+    "parse_choice",
     "parse_family",
     "paths_of",
     "to_vinecop",

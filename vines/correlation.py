@@ -1,10 +1,13 @@
 """Correlation matrices: completing one from ranges, and reading it as a Gaussian vine."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from vines.base import Array
+from vines.scales import TINY
 from vines.structure import Edge, Pair
 
 Ranges = Mapping[Pair, tuple[float, float]]
@@ -13,11 +16,18 @@ _SLACK = 2e-5
 """A smallest eigenvalue this far under 0 is rounding: a singular matrix is valid."""
 
 
-def complete(dimension: int, ranges: Ranges) -> Array | None:
+def complete(dimension: int, ranges: Ranges, pull: Array | None = None) -> Array | None:
     """The valid matrix within `ranges` that has the largest determinant, if there is one.
 
-    That is the Gaussian law of largest entropy, and the identity if the ranges allow it.
+    That is the Gaussian law of largest entropy, and the identity if the ranges allow it. With
+    `pull`, each entry times that of `pull` is added to the determinant's logarithm.
     """
+    matrix = nearest(dimension, ranges, pull)
+    return matrix if np.linalg.eigvalsh(matrix)[0] >= -_SLACK else None
+
+
+def nearest(dimension: int, ranges: Ranges, pull: Array | None = None) -> Array:
+    """`complete`'s matrix, or if there is none, the one within `ranges` that is nearest to valid."""
     from scipy.optimize import minimize
     from scipy.sparse.csgraph import connected_components
 
@@ -29,16 +39,14 @@ def complete(dimension: int, ranges: Ranges) -> Array | None:
         block = np.ix_(*[np.flatnonzero(groups == group)] * 2)
         upper = np.triu_indices(size := block[0].size, 1)
         bounds = np.column_stack([low[block][upper], high[block][upper]])
-        x = np.clip(0, *bounds.T)
+        x, slopes = np.clip(0, *bounds.T), 0 if pull is None else pull[block][upper]
         for floor in 10.0 ** np.arange(-2, -9, -2):
             if (bounds[:, 0] < bounds[:, 1]).any():
                 options = {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 1000}
-                arguments = (size, floor), "L-BFGS-B", True
+                arguments = (size, floor, slopes), "L-BFGS-B", True
                 x = minimize(_cost, x, *arguments, bounds=bounds, options=options).x
-            if (smallest := np.linalg.eigvalsh(_symmetric(x, size))[0]) > floor:
+            if np.linalg.eigvalsh(_symmetric(x, size))[0] > floor:
                 break
-        if smallest < -_SLACK:
-            return None
         matrix[block] = _symmetric(x, size)
     return matrix
 
@@ -55,19 +63,55 @@ def conflict(dimension: int, ranges: Ranges) -> list[Pair]:
     return list(kept)
 
 
-def partial_line(matrix: Array, edge: Edge) -> tuple[float, float]:
-    """The intercept and slope that turn the edge's partial correlation into the pair's own.
+class GaussianVine(NamedTuple):
+    """By pair: the edge's partial correlation, the range that it was held in, and the pair's own."""
 
-    They are NaN if an entry of `matrix` under the edge is.
+    partials: dict[Pair, float]
+    spans: dict[Pair, tuple[float, float]]
+    correlations: dict[Pair, float]
+    factor: Array
+    """Row k holds variable k's share of each innovation."""
+
+
+def gaussian_vine(
+    dimension: int,
+    columns: Mapping[int, Sequence[Edge]],
+    partials: Mapping[Pair, float],
+    ranges: Ranges,
+    most: float = 1.0,
+) -> GaussianVine:
+    """Gaussian pairs on `columns`, nearest to `partials` with the pairs' own within `ranges`.
+
+    Edges are settled in drawing order, so a range is missed if earlier edges put it past the reach
+    of a partial correlation of size `most`.
     """
-    if not edge.given:
-        return 0.0, 1.0
-    given = edge.conditioning
-    within, across = matrix[np.ix_(given, given)], matrix[np.ix_(given, edge.pair)]
-    if np.isnan(within).any() or np.isnan(across).any():
-        return np.nan, np.nan
-    explained = across.T @ np.linalg.lstsq(within, across, rcond=1e-13)[0]
-    return explained[0, 1], float(np.sqrt(np.maximum(1 - explained.diagonal(), 1e-14).prod()))
+    found = GaussianVine({}, {}, {}, np.eye(dimension))
+    for variable, column in columns.items():
+        others = [sum(edge.pair) - variable for edge in column]
+        basis, triangle = np.linalg.qr(found.factor[others].T)
+        signs = np.where(triangle.diagonal() < 0, -1.0, 1.0)
+        loadings, shares, rest = triangle.T * signs, np.zeros(len(others)), 1.0
+        for k, (pair, *_) in enumerate(column):
+            # The pair's correlation is linear in the edge's partial one.
+            intercept, slope = float(loadings[k] @ shares), float(loadings[k, k]) * rest
+            low, high = -most, most
+            if pair in ranges:
+                low, high = (
+                    min(max((end - intercept) / (slope or TINY), -most), most)
+                    for end in ranges[pair]
+                )
+            partial = found.partials[pair] = min(max(partials.get(pair, 0.0), low), high)
+            found.spans[pair], found.correlations[pair] = (low, high), intercept + slope * partial
+            shares[k], rest = rest * partial, rest * math.sqrt((1 - partial) * (1 + partial))
+        found.factor[variable] *= rest
+        found.factor[variable] += basis @ (signs * shares)
+    return found
+
+
+def partials_of(matrix: Array, columns: Mapping[int, Sequence[Edge]]) -> dict[Pair, float]:
+    """The partial correlations on `columns` that give this matrix."""
+    values = {edge.pair: (matrix[edge.pair],) * 2 for column in columns.values() for edge in column}
+    return gaussian_vine(len(matrix), columns, {}, values).partials
 
 
 def _symmetric(x: Array, size: int) -> Array:
@@ -76,12 +120,11 @@ def _symmetric(x: Array, size: int) -> Array:
     return upper + upper.T + np.eye(size)
 
 
-def _cost(x: Array, size: int, floor: float) -> tuple[float, Array]:
+def _cost(x: Array, size: int, floor: float, slopes: Array | float) -> tuple[float, Array]:
     """Minus the log determinant, continued as a parabola under eigenvalues of `floor`."""
     values, vectors = np.linalg.eigh(_symmetric(x, size))
     safe = np.maximum(values, floor)
     short = (safe - values) / floor
     gradient = (vectors * -((1 + short) / safe)) @ vectors.T
-    return float(np.sum(short + short**2 / 2 - np.log(safe))), 2 * gradient[
-        np.triu_indices(size, 1)
-    ]
+    cost = np.sum(short + short**2 / 2 - np.log(safe)) - np.sum(slopes * x)
+    return float(cost), 2 * gradient[np.triu_indices(size, 1)] - slopes

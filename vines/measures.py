@@ -1,5 +1,8 @@
 """Measures of dependence of one pair: under its own copula, or through the vine beneath it."""
 
+from __future__ import annotations
+
+import math
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
@@ -10,22 +13,20 @@ from vines.base import Array
 from vines.families import Gaussian
 from vines.pairs import PairCopula
 from vines.paths import Copula
+from vines.samples import Sample
 from vines.sampling import Sampler
-from vines.structure import Pair, Vine
+from vines.structure import Pair
 from vines.variates import NO_TIES, Ties, Variate, nodes
 
-_INDEPENDENCE = PairCopula(Gaussian(), 0, 0.0, 0.0)
 _TAIL = 1e-50
 """The level at which a tail coefficient is read through a vine."""
 
 _PANEL = 0.25
 """The spacing of quadratures, in scores. It gives five digits for the families here."""
 
-_CELLS = ndtri(np.arange(1, 64) / 64)
-"""The edges of the cells on which tau-b is summed, where a variable has no ties."""
-
-_SPREAD = 2.0
-"""How much wider a pair is sampled for a correlation that its tails may decide."""
+_CELLS, _STRONG = 64, 0.7
+"""The cells on which a tau is summed, for each variable. A sample whose tau passes the second
+gets four times as many, which keeps the error under 0.001."""
 
 
 class Statistic(Protocol):
@@ -36,8 +37,8 @@ class Statistic(Protocol):
     def of(self, copula: Copula | None) -> float:
         """Under the pair's own copula. None is independence."""
 
-    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
-        """In a sample of the two inputs' scores."""
+    def in_sample(self, sample: Sample, pair: Pair) -> float:
+        """Through the vine that `sample` was drawn from."""
 
 
 class Kendall(NamedTuple):
@@ -49,25 +50,37 @@ class Kendall(NamedTuple):
     def of(self, copula: Copula | None) -> float:
         if copula is None or not (self.first or self.second):
             return copula.tau if copula else 0.0
-        rows, columns = _cell_edges(self.first), _cell_edges(self.second)
+        rows, columns = _cell_edges(self.first, _CELLS), _cell_edges(self.second, _CELLS)
         z, weights = nodes(-8.5, 8.5, np.r_[rows, _steep_places(_ends(self.second))], 2 * _PANEL)
         below = _conditional_cdfs(copula, z, columns)
         mass = np.zeros((len(rows) + 1, len(columns) + 1))
         shares = np.diff(below, prepend=0, append=1)
         np.add.at(mass, np.searchsorted(rows, z), weights[:, None] * shares)
-        earlier = np.cumsum(mass, axis=0) - mass
-        left = np.cumsum(earlier, axis=1) - earlier
-        right = np.cumsum(earlier[:, ::-1], axis=1)[:, ::-1] - earlier
-        # Two rows in one cell of untied values are taken to agree as often as any two.
-        untied = np.ix_(_are_untied(self.first, rows), _are_untied(self.second, columns))
-        agreement = 2 * np.sum(mass * (left - right)) + copula.tau * np.sum(mass[untied] ** 2)
-        return float(agreement / np.sqrt((1 - self.first.chance) * (1 - self.second.chance)))
+        agreement = _concordance(mass) + copula.tau * self._in_untied_cells(mass, _CELLS)
+        return agreement / self._untied
 
-    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
-        from scipy.stats import kendalltau
+    def in_sample(self, sample: Sample, pair: Pair) -> float:
+        for count in (_CELLS, 4 * _CELLS):
+            rows, columns = (len(_cell_edges(ties, count)) + 1 for ties in self)
+            first, second = (
+                sample.once(_cells, k, t, count) for k, t in zip(pair, self, strict=True)
+            )
+            mass = np.bincount(first * columns + second, sample.weights, rows * columns)
+            mass = mass.reshape(rows, columns) / mass.sum()
+            tau = _concordance(mass) / (self._untied - self._in_untied_cells(mass, count))
+            if abs(tau) < _STRONG:
+                break
+        return tau
 
-        ranks = (t.mid_ranks(z) if t else z for t, z in zip(self, (first, second), strict=True))
-        return float(np.nan_to_num(kendalltau(*ranks, method="asymptotic").statistic))
+    @property
+    def _untied(self) -> float:
+        return math.sqrt((1 - self.first.chance) * (1 - self.second.chance))
+
+    def _in_untied_cells(self, mass: Array, count: int) -> float:
+        """The chance that two rows share such a cell. They are taken to agree as any two do."""
+        if self.first or self.second:
+            mass = mass[np.ix_(*(_are_untied(ties, _cell_edges(ties, count)) for ties in self))]
+        return float(np.vdot(mass, mass))
 
 
 class Correlation(NamedTuple):
@@ -79,13 +92,10 @@ class Correlation(NamedTuple):
     def of(self, copula: Copula | None) -> float:
         if copula is None:
             return 0.0
-        second, (z, weights, first, noise, density) = self.second, _rule(self)
-        # The second's mean given the first: its jumps exactly, and the rest by quadrature.
-        means = (1 - _conditional_cdfs(copula, z, second.jumps)) @ second.sizes
-        if not second.is_stepwise:
-            scores = copula.conditional_quantile(np.broadcast_to(z[:, None], noise.shape), noise, 0)
-            means = means + (second.smooth(scores) * density).sum(axis=1)
-        return float(weights @ (first * (means - weights @ means)))
+        if self.first is self.second is NO_TIES.ranks and copula.family == Gaussian():
+            return 6 / math.pi * math.asin(copula.parameter / 2)
+        rule, first = _first_values(self)
+        return float(first @ _conditional_means(self.second, copula, rule))
 
     @property
     def reach(self) -> float:
@@ -98,11 +108,9 @@ class Correlation(NamedTuple):
         x, y = first(z), second(sign * z)
         return float(np.clip(weights @ (x * y) / np.sqrt(weights @ x**2 * (weights @ y**2)), -1, 1))
 
-    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
-        x, y = self.first(first), self.second(second)
-        if weights is None:
-            return float(np.corrcoef(x, y)[0, 1])
-        return float(np.mean(weights * x * (y - np.average(y, weights=weights))))
+    def in_sample(self, sample: Sample, pair: Pair) -> float:
+        x = sample.once(_standardised, pair[0], self.first)
+        return float(x @ sample.once(_standardised, pair[1], self.second))
 
 
 class TailCoefficient(NamedTuple):
@@ -114,54 +122,79 @@ class TailCoefficient(NamedTuple):
             return 0.0
         return copula.family.tails(copula.parameter)[self.upper != bool(copula.rotation)]
 
-    def in_sample(self, first: Array, second: Array, weights: Array | None) -> float:
-        return float(np.mean(np.sign(first) * second > -ndtri(_TAIL)))
+    def in_sample(self, sample: Sample, pair: Pair) -> float:
+        """No sample reaches so far out, so the pair is drawn again with its first score there."""
+        edge, sign = sample.vine.edges[pair], 1 if self.upper else -1
+        order = (pair[0], *edge.conditioning, pair[1])
+        noise = np.zeros((sample.vine.dimension, sample.plain.shape[1] // 4))
+        noise[list(order)] = sample.plain[: len(order), : noise.shape[1]]
+        noise[pair[0]] = -sign * ndtri(_TAIL * ndtr(noise[pair[0]]))
+        second = Sampler(sample.vine.beneath([edge]), order).draw(noise)[pair[1]]
+        return float(np.mean(sign * second > -ndtri(_TAIL)))
 
 
-class SubVine:
-    """The pair's unconditional law, sampled on `size` Sobol points, as its own copula varies."""
+class _Rule:
+    """A quadrature over a pair's first score, and for each of its nodes over the second's noise."""
 
-    def __init__(self, vine: Vine, pair: Pair, size: int) -> None:
-        top = vine.edges[pair]
-        below = {p: edge for p, edge in vine.edges.items() if edge.mask & ~top.mask == 0}
-        self._pair, self._order, self._size = pair, (pair[0], *top.conditioning, pair[1]), size
-        self._sampler = Sampler(Vine(vine.dimension, below).link(pair, _INDEPENDENCE), self._order)
-        self._dimension = vine.dimension
-        self._drawn: dict[Statistic, tuple[Array, Array, Array | None]] = {}
-
-    def measure(self, statistic: Statistic, copula: Copula | None) -> float:
-        if statistic not in self._drawn:
-            self._drawn[statistic] = self._draw(statistic)
-        (a, b), (noise, scores, weights) = self._pair, self._drawn[statistic]
-        substitute = {self._pair: copula or _INDEPENDENCE}
-        second = self._sampler.redraw(noise, scores, [b], substitute)[b]
-        return statistic.in_sample(scores[a], second, weights)
-
-    def _draw(self, statistic: Statistic) -> tuple[Array, Array, Array | None]:
-        # Any correlation but that of untied ranks can hang on the tails, and needs no sorting.
-        wide = isinstance(statistic, Correlation) and set(statistic) != {NO_TIES.ranks}
-        points, weights = _sobol(len(self._order), self._size * (4 if wide else 1)), None
-        noise = np.zeros((self._dimension, points.shape[1]))
-        noise[[*self._pair, *self._order[1:-1]]] = points
-        if wide:
-            noise[list(self._pair)] *= _SPREAD
-            weights = _SPREAD**2 * np.exp((1 - _SPREAD**2) / 2 * (points[:2] ** 2).sum(axis=0))
-        if isinstance(statistic, TailCoefficient):
-            far = ndtri(_TAIL * ndtr(points[0]))
-            noise[self._pair[0]] = -far if statistic.upper else far
-        return noise, self._sampler.draw(noise), weights
+    def __init__(self, reach: float, breaks: tuple[float, ...]) -> None:
+        self.z, self.weights = nodes(-reach, reach, np.array(breaks), _PANEL)
+        # Each row's grid has its own offset, by the golden ratio, so that errors at kinks cancel.
+        offsets = np.arange(len(self.z))[:, None] * 0.6180339887 % 1
+        self.noise = np.arange(-reach - _PANEL, reach, _PANEL) + _PANEL * offsets
+        density = np.exp(-(self.noise**2) / 2)
+        self.density = density / density.sum(axis=1, keepdims=True)
 
 
-@lru_cache(maxsize=8)
-def _rule(correlation: Correlation) -> tuple[Array, Array, Array, Array, Array]:
-    """The first's nodes, weights and values, and for each node the second's noise and weights."""
-    (first, second), reach = correlation, correlation.reach
-    z, weights = nodes(-reach, reach, np.r_[first.jumps, _steep_places(second.jumps)], _PANEL)
-    # Each row's grid has its own offset, by the golden ratio, so that errors at kinks cancel.
-    offsets = np.arange(len(z))[:, None] * 0.6180339887 % 1
-    noise = np.arange(-reach - _PANEL, reach, _PANEL) + _PANEL * offsets
-    density = np.exp(-(noise**2) / 2)
-    return z, weights, first(z), noise, density / density.sum(axis=1, keepdims=True)
+# The pairs of a matrix share their rules, copulas and variates, so each of these is done once.
+
+_rule = lru_cache(maxsize=16)(_Rule)
+
+
+@lru_cache(maxsize=256)
+def _second_scores(copula: Copula, rule: _Rule) -> Array:
+    given = np.broadcast_to(rule.z[:, None], rule.noise.shape)
+    return copula.conditional_quantile(given, rule.noise, 0)
+
+
+@lru_cache(maxsize=8192)
+def _conditional_means(second: Variate, copula: Copula, rule: _Rule) -> Array:
+    """The second's mean given the first, less its own: jumps exactly, and the rest by the rule."""
+    means = (1 - _conditional_cdfs(copula, rule.z, second.jumps)) @ second.sizes
+    if not second.is_stepwise:
+        means = means + (second.smooth(_second_scores(copula, rule)) * rule.density).sum(axis=1)
+    return means - rule.weights @ means
+
+
+@lru_cache(maxsize=64)
+def _first_values(correlation: Correlation) -> tuple[_Rule, Array]:
+    """The pair's rule, and the first's values at its nodes, times their weights."""
+    first, second = correlation
+    reach = 2.0 * math.ceil(correlation.reach / 2)  # so that more pairs share a rule
+    rule = _rule(reach, (*first.jumps, *_steep_places(second.jumps)))
+    return rule, rule.weights * first(rule.z)
+
+
+def _concordance(mass: Array) -> float:
+    """Kendall's tau of a table of probabilities, with two rows in one line of it counted as tied."""
+    earlier = np.cumsum(mass, axis=0) - mass
+    up_to = np.cumsum(earlier, axis=1)
+    return float(2 * np.sum(mass * (2 * up_to - earlier - up_to[:, -1:])))
+
+
+def _cells(sample: Sample, k: int, ties: Ties, count: int) -> Array:
+    z = sample.scores[k]
+    if ties:
+        return np.searchsorted(_cell_edges(ties, count), z)
+    return np.minimum((ndtr(z) * count).astype(np.intp), count - 1)
+
+
+def _standardised(sample: Sample, k: int, variate: Variate) -> Array:
+    """The variate's values, such that the product of two is their correlation in the sample."""
+    x, weights = variate(sample.scores[k]), sample.weights
+    x -= np.average(x, weights=weights)
+    if weights is not None:
+        x *= np.sqrt(weights)
+    return x / (np.linalg.norm(x) or 1)
 
 
 def _conditional_cdfs(copula: Copula, given: Array, values: Array) -> Array:
@@ -185,16 +218,11 @@ def _ends(ties: Ties) -> Array:
     return np.array(list(dict.fromkeys(ends[np.isfinite(ends)].round(9).tolist())))
 
 
-def _cell_edges(ties: Ties) -> Array:
-    return np.union1d(_CELLS[~ties.holds(_CELLS)], _ends(ties))
+@lru_cache(maxsize=1024)
+def _cell_edges(ties: Ties, count: int) -> Array:
+    even = ndtri(np.arange(1, count) / count)
+    return np.union1d(even[~ties.holds(even)], _ends(ties))
 
 
 def _are_untied(ties: Ties, edges: Array) -> Array:
     return ~ties.holds((np.r_[edges[0] - 1, edges] + np.r_[edges, edges[-1] + 1]) / 2)
-
-
-@lru_cache(maxsize=16)
-def _sobol(dimension: int, size: int) -> Array:
-    from scipy.stats import qmc
-
-    return ndtri(qmc.Sobol(dimension, rng=0).random(size).T + 2.0**-31)

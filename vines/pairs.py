@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
@@ -79,14 +80,19 @@ class PairStack:
     """
 
     def __init__(self, copulas: Sequence[PairCopula]) -> None:
-        self._runs = []
-        for family, group in groupby(copulas, key=lambda copula: copula.family):
+        self.copulas = copulas
+
+    @cached_property
+    def _runs(self) -> list[tuple[Family, Array, tuple[Array, Array]]]:
+        runs = []
+        for family, group in groupby(self.copulas, key=lambda copula: copula.family):
             run = list(group)
             parameters = np.array([[copula.parameter] for copula in run])
             signs = np.array([_SIGNS[copula.rotation] for copula in run])
             if (signs == signs[0]).all():
                 signs = signs[:1]
-            self._runs.append((family, parameters, (signs[:, :1], signs[:, 1:])))
+            runs.append((family, parameters, (signs[:, :1], signs[:, 1:])))
+        return runs
 
     def conditional_cdf(self, given: Array, value: Array, side: int) -> Array:
         return self._apply("conditional_cdf", given, value, side)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from vines.families import Family
+from vines.families import Choice, Family, members_of
 from vines.ordered import OrderedCopula, Ordering
 from vines.pairs import PairCopula
 
@@ -33,9 +33,9 @@ class FamilyPath(NamedTuple):
 Path = FamilyPath | Ordering
 
 
-def paths_of(families: Iterable[Family]) -> list[FamilyPath]:
+def paths_of(families: Iterable[Choice]) -> list[FamilyPath]:
     """Every path of these families, those that reach furthest first."""
-    ordered = sorted(families, key=lambda family: (-family.reach, str(family)))
+    ordered = sorted(members_of(families), key=lambda f: (-f.reach, f.name, f.fixed))
     return [FamilyPath(family, turn) for family in ordered for turn in range(1 + family.rotates)]
 
 

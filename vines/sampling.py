@@ -2,60 +2,78 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from vines.base import Array
+from vines.lookup import rough_quantile
 from vines.pairs import Coupling
 from vines.structure import Edge, Pair, Vine
+
+
+def columns_of(vine: Vine, priority: Sequence[int] | None = None) -> dict[int, list[Edge]]:
+    """For each variable that has an edge: its edges to earlier ones, the lowest tree first.
+
+    The variables come as nearly in the order of `priority` as the vine lets them be drawn.
+    """
+    touching: dict[int, dict[int, Edge]] = {}
+    for (a, b), edge in vine.edges.items():
+        touching.setdefault(a, {})[b] = touching.setdefault(b, {})[a] = edge
+    waiting = [k for k in priority or range(vine.dimension) if k in touching]
+    peeled = []
+    while waiting:
+        # A variable can be drawn last if it has at most one edge in each tree.
+        last = next(k for k in reversed(waiting) if _is_leaf(touching[k].values()))
+        waiting.remove(last)
+        for other in touching[last]:
+            del touching[other][last]
+        peeled.append(last)
+    return {k: sorted(touching[k].values(), key=lambda edge: edge.given) for k in peeled[::-1]}
 
 
 class Sampler:
     """Turns independent scores (innovations, a row for each variable) into the vine's scores.
 
-    Variables are drawn as nearly in the order of `priority` as the vine allows. Two samplers with
-    one priority draw the same values wherever their vines agree, so candidates share their noise,
-    and `changed` tells which variables need drawing again.
+    Two samplers with one `priority` draw the same values wherever their vines agree, so candidates
+    share their noise, and `changed` tells which variables need drawing again. A `rough` one reads
+    its conditional quantiles from tables.
     """
 
-    def __init__(self, vine: Vine, priority: Sequence[int] | None = None) -> None:
-        self._nodes = {edge.mask: edge for edge in vine.edges.values()}
-        # For each linked variable, in drawing order: its edges to earlier ones, lowest tree first.
-        self.columns: dict[int, list[Edge]] = {}
-        touching: dict[int, list[Edge]] = {}
-        for edge in vine.edges.values():
-            for variable in edge.pair:
-                touching.setdefault(variable, []).append(edge)
-        waiting = [k for k in priority or range(vine.dimension) if k in touching]
-        peeled = []
-        while waiting:
-            # A variable can be drawn last if it has at most one edge in each tree.
-            last = next(k for k in reversed(waiting) if _is_leaf(touching[k]))
-            waiting.remove(last)
-            for edge in touching[last]:
-                touching[sum(edge.pair) - last].remove(edge)
-            peeled.append(last)
-        self.order = peeled[::-1]
+    def __init__(
+        self, vine: Vine, priority: Sequence[int] | None = None, rough: bool = False
+    ) -> None:
+        self._nodes, self._rough = {edge.mask: edge for edge in vine.edges.values()}, rough
+        columns = columns_of(vine, priority)
+        self.order = list(columns)
         """The variables that have an edge, as they are drawn."""
-        for variable in self.order:
-            column = [edge for edge in touching[variable] if edge.copula is not None]
-            if column:
-                self.columns[variable] = sorted(column, key=lambda edge: edge.given)
+        self.columns = {
+            variable: linked
+            for variable, column in columns.items()
+            if (linked := [edge for edge in column if edge.copula is not None])
+        }
+        self._innovations: dict[tuple[int, int], bool] = {}
+        self.reads = dict.fromkeys(self.columns, 0)
+        """For each column, a mask of the variables whose scores it needs. In a C-vine, none."""
+        for variable, column in self.columns.items():
+            for edge in column:
+                if not self._is_innovation(other := sum(edge.pair) - variable, edge.given):
+                    self.reads[variable] |= edge.given | 1 << other
 
     def changed(self, other: Sampler | None, pair: Pair | None = None) -> list[int]:
         """The variables whose draws differ from `other`'s or depend on `pair`, in drawing order.
 
         None stands for independence.
         """
-        theirs = other.columns if other else {}
+        theirs, their_reads = (other.columns, other.reads) if other else ({}, {})
         changed = [variable for variable in theirs if variable not in self.columns]
         mask = sum(1 << variable for variable in changed)
         for variable, column in self.columns.items():
             if (
-                column[-1].mask & mask
-                or column != theirs.get(variable)
-                or any(edge.pair == pair for edge in column)
+                self.reads[variable] & mask
+                or self.reads[variable] != their_reads.get(variable)
+                or column != theirs[variable]
+                or (pair and variable in pair and any(edge.pair == pair for edge in column))
             ):
                 changed.append(variable)
                 mask |= 1 << variable
@@ -85,7 +103,7 @@ class Sampler:
     ) -> dict[int, Array]:
         """New scores for `variables`, from `changed`; the others keep their `scores`."""
         substitutes = substitutes or {}
-        known: dict[tuple[int, int], Array] = {}
+        known = {key: innovations[key[0]] for key, found in self._innovations.items() if found}
         for variable in variables:
             z = innovations[variable]
             for edge in reversed(self.columns.get(variable, ())):
@@ -93,9 +111,25 @@ class Sampler:
                 given = self._conditional(edge.pair[side], edge.given, known, scores, substitutes)
                 copula = substitutes.get(edge.pair, edge.copula)
                 assert copula is not None
-                z = copula.conditional_quantile(given, z, side)
+                if self._rough:
+                    z = rough_quantile(copula, given, z, side)
+                else:
+                    z = copula.conditional_quantile(given, z, side)
             known[variable, 0] = z
         return {variable: known[variable, 0] for variable in variables}
+
+    def _is_innovation(self, variable: int, given: int) -> bool:
+        """Whether its score given the variables in the mask `given` is just its innovation."""
+        if (variable, given) not in self._innovations:
+            column = self.columns.get(variable)
+            if not given:
+                found = column is None
+            elif (edge := self._nodes[given | 1 << variable]).copula is None:
+                found = self._is_innovation(variable, edge.given)
+            else:
+                found = column is not None and edge is column[-1]
+            self._innovations[variable, given] = found
+        return self._innovations[variable, given]
 
     def _conditional(
         self,
@@ -120,5 +154,5 @@ class Sampler:
         return z
 
 
-def _is_leaf(edges: list[Edge]) -> bool:
+def _is_leaf(edges: Collection[Edge]) -> bool:
     return len(edges) < 2 or len({edge.given.bit_count() for edge in edges}) == len(edges)

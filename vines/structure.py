@@ -8,7 +8,7 @@ mask of all its variables; the two nodes that it joins are that mask less either
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -78,11 +78,7 @@ class Vine:
             if not (in_range and nodes.issuperset(edge.nodes) and forest.join(*edge.nodes)):
                 raise VineError(f"Edge {a},{b} given {edge.conditioning} does not fit in a vine.")
             nodes.add(edge.mask)
-        needed: set[int] = set()
-        for edge in reversed(ordered):
-            if edge.copula is not None or edge.mask in needed:
-                needed.update((edge.mask, *edge.nodes))
-        return Vine(dimension, {edge.pair: edge for edge in edges if edge.mask in needed})
+        return Vine(dimension, {edge.pair: edge for edge in edges}).pruned()
 
     def __reduce__(self) -> tuple[type[Vine], tuple[int, dict[Pair, Edge]]]:
         return Vine, (self.dimension, self.edges)
@@ -98,16 +94,39 @@ class Vine:
         A new pair enters the lowest tree that can take it: the first, unless it closes a cycle.
         `linked` keeps the order in which pairs were first linked.
         """
+        if pair in self.edges:
+            return self.relinked({pair: copula})
+        scaffold = {edge.pair: edge for edge in self._trees.scaffold(pair)}
+        return Vine(self.dimension, self.edges | scaffold).relinked({pair: copula})
+
+    def relinked(self, copulas: Mapping[Pair, Coupling | None]) -> Vine:
+        """This vine with other copulas on some of its edges."""
         edges = dict(self.edges)
-        if pair not in edges:
-            edges.update((edge.pair, edge) for edge in self._scaffold(pair))
-        given = (edges[pair] if pair in self.linked else edges.pop(pair)).given
-        edges[pair] = Edge(pair, given, copula)
+        for pair, copula in copulas.items():
+            edge = edges.pop(pair) if edges[pair].copula is None else edges[pair]
+            edges[pair] = Edge(pair, edge.given, copula)
         return Vine(self.dimension, edges)
+
+    def with_places(self, pairs: Iterable[Pair]) -> Vine:
+        """The same law, with an edge for each of `pairs`. They enter in turn, as in `link`."""
+        edges, trees = dict(self.edges), _Trees(self.edges.values())
+        for pair in pairs:
+            for edge in () if pair in edges else trees.scaffold(pair):
+                edges[edge.pair] = edge
+                trees.add(edge)
+        return Vine(self.dimension, edges)
+
+    def beneath(self, tops: Iterable[Edge]) -> Vine:
+        """The edges `tops`, and all those that they rest on."""
+        needed = {edge.mask for edge in tops}
+        for edge in sorted(self.edges.values(), key=lambda edge: -edge.tree):
+            if edge.mask in needed:
+                needed.update(edge.nodes)
+        return Vine(self.dimension, {p: e for p, e in self.edges.items() if e.mask in needed})
 
     def pruned(self) -> Vine:
         """The same law, without the independent edges that carry nothing."""
-        return Vine.from_edges(self.dimension, self.edges.values())
+        return self.beneath(self.linked.values())
 
     def components(self) -> list[int]:
         """For each variable, a label that it shares with all those it may depend on."""
@@ -136,7 +155,25 @@ class Vine:
                     groups[node].append(edge.mask)
         return trees
 
-    def _scaffold(self, pair: Pair) -> list[Edge]:
+    @cached_property
+    def _trees(self) -> _Trees:
+        return _Trees(self.edges.values())
+
+
+class _Trees:
+    """The nodes of all trees, each with its neighbours."""
+
+    def __init__(self, edges: Iterable[Edge]) -> None:
+        self._neighbours: dict[int, dict[int, None]] = {}
+        for edge in edges:
+            self.add(edge)
+
+    def add(self, edge: Edge) -> None:
+        left, right = edge.nodes
+        self._neighbours.setdefault(left, {})[right] = None
+        self._neighbours.setdefault(right, {})[left] = None
+
+    def scaffold(self, pair: Pair) -> list[Edge]:
         """The independent edges that bring `pair` into the vine, itself included.
 
         Walk from one end to the other in the first tree. The edges walked are nodes of the next
@@ -162,21 +199,10 @@ class Vine:
         stack = [(start, 0, list[int]())]
         while stack:
             node, previous, path = stack.pop()
-            if node == goal:
-                return path
-            for neighbour in self._neighbours.get(node, ()):
-                if neighbour != previous:
-                    stack.append((neighbour, node, [*path, neighbour]))
+            if goal in (neighbours := self._neighbours.get(node, {})):
+                return [*path, goal]
+            stack += [(near, node, [*path, near]) for near in neighbours if near != previous]
         return None
-
-    @cached_property
-    def _neighbours(self) -> dict[int, list[int]]:
-        neighbours: dict[int, list[int]] = {}
-        for edge in self.edges.values():
-            left, right = edge.nodes
-            neighbours.setdefault(left, []).append(right)
-            neighbours.setdefault(right, []).append(left)
-        return neighbours
 
 
 class _Forest:

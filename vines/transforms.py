@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from vines.base import Array, VineError
-from vines.correlation import partial_line
+from vines.correlation import gaussian_vine
 from vines.families import Gaussian, Student
 from vines.families.student import score_of_t, t_of_score
 from vines.pairs import PairCopula
-from vines.sampling import Sampler
+from vines.sampling import Sampler, columns_of
 from vines.structure import Vine
 
 
@@ -70,12 +70,13 @@ def transform_of(vine: Vine, order: Sequence[int] | None = None) -> Nataf | Rose
     fixed = [family and family.fixed for family in families]
     rising = df and fixed == [(df + edge.tree,) for edge in vine.linked.values()]
     if rising and not order and len(families) == d * (d - 1) // 2:
-        matrix = np.eye(d)
-        for edge in sorted(vine.edges.values(), key=lambda edge: edge.tree):
-            assert isinstance(edge.copula, PairCopula)
-            intercept, slope = partial_line(matrix, edge)
-            matrix[edge.pair] = matrix[edge.pair[::-1]] = intercept + slope * edge.copula.parameter
-        return Nataf(matrix, df, range(d))
+        partials = {
+            pair: edge.copula.parameter
+            for pair, edge in vine.edges.items()
+            if isinstance(edge.copula, PairCopula)
+        }
+        factor = gaussian_vine(d, columns_of(vine), partials, {}).factor
+        return Nataf(factor @ factor.T, df, range(d))
     return Rosenblatt(vine, order)
 
 

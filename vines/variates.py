@@ -49,6 +49,7 @@ class Variate:
         sd = np.sqrt((self(z) - mean) ** 2 @ weights)
         self._smooth, self.sizes = (self._smooth - mean) / sd, self.sizes / sd
         self.is_stepwise = bool(np.ptp(self._smooth) < 1e-9)
+        self.kurtosis = float(self(z) ** 4 @ weights)
 
     def __call__(self, z: Array) -> Array:
         return self.smooth(z) + self._steps(z) if len(self.jumps) else self.smooth(z)
@@ -97,7 +98,7 @@ class Ties:
     def __bool__(self) -> bool:
         return bool(len(self.starts))
 
-    @property
+    @cached_property
     def chance(self) -> float:
         """That two rows tie."""
         return float(np.sum((ndtr(self.ends) - ndtr(self.starts)) ** 2))

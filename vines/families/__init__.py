@@ -1,6 +1,7 @@
 """The pair-copula families, one file each, and their names."""
 
 import re
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 from vines.base import VineError
@@ -10,30 +11,61 @@ from vines.families.frank import Frank
 from vines.families.gaussian import Gaussian
 from vines.families.gumbel import Gumbel
 from vines.families.joe import Joe
+from vines.families.ranges import FamilyRange
 from vines.families.student import Student
 
 FAMILIES: dict[str, Family] = {
     family.name: family for family in (Gaussian(), Student(), Clayton(), Gumbel(), Frank(), Joe())
 }
 
-_WITH_DF = re.compile(r"student\s*\(\s*(?:df\s*=\s*)?(\d+\.?\d*)\s*\)")
+Choice = Family | FamilyRange
+
+_NUMBER = r"\s*(\d+\.?\d*|\.\d+)\s*"
+_WITH_SHAPE = re.compile(rf"(\w+)\s*\((?:\s*df\s*=)?{_NUMBER}(?:-{_NUMBER})?\)")
+
+
+def parse_choice(text: str) -> Choice:
+    """Like `parse_family`, and also a range of shapes, such as "student(2-10)"."""
+    match = _WITH_SHAPE.fullmatch(text.strip().lower())
+    if not (match and match[3]):
+        return parse_family(text)
+    low, high = sorted(map(float, match.group(2, 3)))
+    first, last = (parse_family(f"{match[1]}({end:f})") for end in (low, high))
+    return FamilyRange(first, last) if low < high else first
+
+
+def members_of(choices: Iterable[Choice]) -> list[Family]:
+    """The families that a search of `choices` starts from."""
+    found = (one.members if isinstance(one, FamilyRange) else [one] for one in choices)
+    return list(dict.fromkeys(family for some in found for family in some))
 
 
 def parse_family(text: str) -> Family:
     """The family called `text`, such as "clayton" or "student(3)", in any letter case."""
     name = text.strip().lower()
-    if match := _WITH_DF.fullmatch(name):
-        return Student(float(match[1]))
+    match = _WITH_SHAPE.fullmatch(name)
+    if match and not match[3] and match[1] in FAMILIES and FAMILIES[match[1]].fixed:
+        return FAMILIES[match[1]].with_shape(float(match[2]))
     if name not in FAMILIES:
         advice = "".join(
             f' Did you mean "{near}"?' for near in get_close_matches(name, FAMILIES, 1)
         )
         raise VineError(
             f'"{text}" is not a copula family.{advice} Choose from {", ".join(FAMILIES)}; '
-            'each name stands for all its rotations, and "student(3)" sets the degrees of '
-            "freedom."
+            'each name stands for all its rotations. "student(3)" sets the degrees of freedom, '
+            'and "student(2-10)" has them searched.'
         )
     return FAMILIES[name]
 
 
-__all__ = ["FAMILIES", "Family", "Gaussian", "Student", "parse_family"]
+__all__ = [
+    "FAMILIES",
+    "Choice",
+    "Family",
+    "FamilyRange",
+    "Gaussian",
+    "Student",
+    "members_of",
+    "parse_choice",
+    "parse_family",
+]

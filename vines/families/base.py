@@ -23,6 +23,10 @@ class Family(ABC):
     """The largest |tau|. It is pyvinecopulib's, so that every pair can be exported."""
     rotates: ClassVar[bool]
     """Whether negative tau takes a rotation; otherwise it takes a negative parameter."""
+    heavy_end: ClassVar[int] = 1
+    """If it rotates: 1 if its stronger tail is the upper one, and -1 if the lower."""
+    usual_shapes: ClassVar[tuple[float, ...]] = ()
+    """If it has a second parameter, the values from which a search of it starts."""
 
     @abstractmethod
     def parameter(self, tau: float) -> float:
@@ -44,6 +48,15 @@ class Family(ABC):
     def fixed(self) -> tuple[float, ...]:
         """The parameters that tau does not set."""
         return ()
+
+    @property
+    def heaviness(self) -> float:
+        """Its stronger tail's coefficient at a weak tau, by which families are tried in turn."""
+        return max(self.tails(self.parameter(0.2)))
+
+    def with_shape(self, shape: float) -> "Family":
+        """The same family with another second parameter."""
+        return type(self)(*[shape])
 
     def rotations(self, tau: float) -> tuple[int, ...]:
         """The distinct rotations that give a tau of this sign."""

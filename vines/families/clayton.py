@@ -14,6 +14,7 @@ class Clayton(Family):
     name = "clayton"
     reach = 28 / 30
     rotates = True
+    heavy_end = -1
 
     def parameter(self, tau: float) -> float:
         return min(2 * tau / (1 - tau), 28.0)  # rounding overshoots at the reach

@@ -15,11 +15,15 @@ from vines.families.gaussian import Gaussian
 from vines.scales import TINY
 from vines.tables import Table
 
+_CELLS, _TOLERANCE = 2048, 1e-10
+"""A search builds tables for many degrees of freedom, so they are no finer than this."""
+
 
 @dataclass(frozen=True)
 class Student(Gaussian):
     df: float = 4.0
     name = "student"
+    usual_shapes = (2, 4, 10)
 
     def __post_init__(self) -> None:
         if not 2 <= self.df <= 50:
@@ -37,13 +41,13 @@ class Student(Gaussian):
     def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
         x, y = _to_t(self.df)(given), _to_t(self.df)(value)
         residual = super().conditional_cdf(x, y, parameter) / self._spread(x)
-        return _from_asinh_t(self.df + 1)(np.arcsinh(residual))
+        return _from_asinh_t(self.df + 1)(_asinh(residual))
 
     def conditional_quantile(self, given: Array, level: Array, parameter: Parameter) -> Array:
         x = _to_t(self.df)(given)
         residual = _to_t(self.df + 1)(level) * self._spread(x)
         y = super().conditional_quantile(x, residual, parameter)
-        return _from_asinh_t(self.df)(np.arcsinh(y))
+        return _from_asinh_t(self.df)(_asinh(y))
 
     def _spread(self, x: Array) -> Array:
         return np.sqrt((self.df + x * x) / (self.df + 1))
@@ -51,13 +55,22 @@ class Student(Gaussian):
 
 @lru_cache(maxsize=256)
 def _to_t(df: float) -> Table:
-    return Table(partial(t_of_score, df), -6, 6, 4096, 1e-10)
+    return Table(partial(t_of_score, df), -6, 6, _CELLS, _TOLERANCE)
 
 
 @lru_cache(maxsize=256)
 def _from_asinh_t(df: float) -> Table:
     # The inverse sinh folds a t variable's long tails into a range that a table can cover.
-    return Table(partial(_score_of_asinh_t, df), -8, 8, 4096, 1e-10)
+    return Table(partial(_score_of_asinh_t, df), -8, 8, _CELLS, _TOLERANCE)
+
+
+def _asinh(t: Array) -> Array:
+    """In half of NumPy's time, since only the absolute error counts here."""
+    s = t * t
+    s += 1
+    np.sqrt(s, out=s)
+    s += np.abs(t)
+    return np.copysign(np.log(s, out=s), t, out=s)
 
 
 def t_of_score(df: float, z: Array) -> Array:

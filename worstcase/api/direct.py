@@ -17,7 +17,8 @@ from worstcase.results.sweep import Sweep
 from worstcase.solvers.base import OUT_OF_BUDGET, Search, Solution
 from worstcase.solvers.shared.curves import given_names
 from worstcase.solvers.shared.far_objective import FarTailObjective, far_start
-from worstcase.solvers.shared.moves import MOST_CARRIED, SearchSpace
+from worstcase.solvers.shared.held_matrix import HeldMatrix
+from worstcase.solvers.shared.moves import SearchSpace
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot, run_pilot
 from worstcase.solvers.shared.sample_sizes import pilot_size
@@ -38,15 +39,22 @@ def search_directly(request: Request, evaluator: Evaluator) -> Result:
         with evaluator.holding_back(
             objective.sizes.validation_rows(len(problem.pairs), request.laws)
         ):
-            alone = screen(objective, problem.pairs)
-            solution = request.solver.solve(Search(problem, objective, pilot, alone))
-        validation = Validation(objective, problem.independence, solution.law)
+            objective.steer(objective.baseline)
+            space = objective.space
+            single = (
+                objective.on(HeldMatrix(space, pilot.priority))
+                if HeldMatrix.suits(space)
+                else objective
+            )
+            alone = screen(single, problem.pairs)
+            solution = request.solver.solve(Search(problem, objective, pilot, alone, single.space))
+        validation = Validation(single, problem.independence, solution.law)
         influence = validation.influence(solution.alone)
         leading = next(iter(influence), solution.alone[0].pair)
         curves, values = validation.curves(leading), validation.step_values()
 
     inputs, quantity, vine = problem.inputs, request.quantity, solution.law.as_vine
-    given = given_names(inputs, objective.space, leading)
+    given = given_names(inputs, single.space, leading)
     doubts = _doubts(objective, solution, validation)
     return Result(
         names=inputs.names,
@@ -77,7 +85,7 @@ def _start(request: Request, evaluator: Evaluator) -> tuple[Pilot, Objective]:
     if isinstance(quantity, Integral) and sizes.far_rows:
         far = far_start(evaluator, quantity, pilot, seed, sizes.far_pilot_rows)
     kind, (pilot, tilt) = (FarTailObjective, far) if far else (Objective, (pilot, None))
-    design = Design(seed, Stream.SEARCH, pilot.priority, tilt)
+    design = Design(seed, Stream.SEARCH, pilot.priority, tilt, rough=True)
     space = SearchSpace(sizes.grid, request.constraints, request.baseline)
     return pilot, kind(evaluator, quantity, request.sign, sizes, space, design)
 
@@ -91,11 +99,6 @@ def _doubts(objective: Objective, solution: Solution, validation: Validation) ->
         yield (
             "The budget allowed only small samples and few copulas for each pair. The two values "
             "hold for their laws, but a worse vine, or a pair that matters, may have been missed."
-        )
-    if count := objective.space.fixed_families:
-        yield (
-            f"The families of {count} pairs were not varied, because each carries more than "
-            f"{MOST_CARRIED} known pairs. Another family for them may be worse."
         )
     if objective.uses_stand_in and not solution.reached_the_tail:
         yield (

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vines import END, Array, FamilyPath, Pair, PairCopula, Vine, to_vinecop
-from vines.correlation import complete, conflict, partial_line
+from vines.correlation import complete, conflict, partials_of
 from vines.families import Gaussian
+from vines.sampling import columns_of
 from worstcase.core.errors import WorstCaseError
 from worstcase.problem.checked import check_problem
 from worstcase.problem.knowledge.facts import listed
@@ -40,11 +41,13 @@ class Nataf:
         vine, gaussian = Vine(len(self.correlation)), FamilyPath(Gaussian())
         matrix = self.correlation + (1 - Gaussian().parameter(END)) * np.eye(vine.dimension)
         matrix /= matrix[0, 0]
-        for pair in combinations(range(vine.dimension), 2):
-            intercept, slope = partial_line(matrix, vine.link(pair, None).edges[pair])
-            partial = np.clip((matrix[pair] - intercept) / slope, -1, 1)
-            vine = vine.link(pair, gaussian.at(Gaussian().tau(float(partial))))
-        return to_vinecop(vine)
+        vine = vine.with_places(combinations(range(vine.dimension), 2))
+        partials = partials_of(matrix, columns_of(vine))
+        return to_vinecop(
+            vine.relinked(
+                {pair: gaussian.at(Gaussian().tau(partials[pair])) for pair in vine.edges}
+            )
+        )
 
 
 def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:

@@ -4,13 +4,17 @@ import secrets
 import warnings
 from collections.abc import Iterable
 
-from vines import Family, Vine, from_vinecop, parse_family
+from vines import Choice, Vine, from_vinecop, parse_choice
 from worstcase.api.problem import checked
 from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.problem.checked import CheckedProblem
 
 DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
+
+UNDER_KNOWLEDGE = (*DEFAULT_FAMILIES, "joe", "student(2-50)")
+"""Where a correlation is held down, only tails can do harm. Joe's are the heaviest at a weak one,
+and Student's remain at none. With nothing known, perfect dependence makes both idle."""
 
 
 def read_question(problem: object, quantity: object) -> CheckedProblem:
@@ -79,9 +83,9 @@ def read_jobs(n_jobs: int | None) -> int | None:
     return count
 
 
-def read_families(families: Iterable[str] | None) -> list[Family]:
+def read_families(problem: CheckedProblem, families: Iterable[str] | None) -> list[Choice]:
     if families is None:
-        families = DEFAULT_FAMILIES
+        families = UNDER_KNOWLEDGE if problem.facts else DEFAULT_FAMILIES
     listed = isinstance(families, Iterable) and not isinstance(families, str)
     names = list(families) if listed else [families]
     if not names or not all(isinstance(name, str) for name in names):
@@ -89,4 +93,4 @@ def read_families(families: Iterable[str] | None) -> list[Family]:
             f'families must be a list of names, such as ["gaussian", "student(3)"], not {names!r}.'
         )
     with vine_errors():
-        return list(dict.fromkeys(parse_family(str(name)) for name in names))
+        return list(dict.fromkeys(parse_choice(str(name)) for name in names))

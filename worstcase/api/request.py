@@ -132,7 +132,7 @@ def read_request(
     bounds: bool = False,
 ) -> Request:
     """The arguments are those of `search`."""
-    pairs, chosen = problem.pairs, read_families(families)
+    pairs, chosen = problem.pairs, read_families(problem, families)
     _check_limit(len(pairs))
     sense = read_sense(quantity, sense)
     max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
@@ -156,8 +156,7 @@ def read_request(
             )
     if surrogate and n is None and not quantity.is_extreme:
         n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
-    constraints = Constraints(problem, chosen)
-    start = baseline(problem, constraints)
+    constraints, start = baseline(problem, chosen)
     each = None if surrogate or not budget else budget // (_SEARCHES if assess else 1)
     bound = (constraints.paths.get(p, constraints.default_paths) for p in constraints.frame.edges)
     sizes_for = partial(

@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 
+from vines.families import members_of
 from worstcase.api.evaluate import about_the
 from worstcase.api.options import (
     read_families,
@@ -24,7 +25,6 @@ from worstcase.engine.rare import USUAL_ROWS
 from worstcase.joint import Trial, VineLaw
 from worstcase.results.sweep import Sweep
 from worstcase.solvers.shared.baseline import baseline, inexact
-from worstcase.solvers.shared.constraints import Constraints
 from worstcase.solvers.shared.copula_grid import CopulaGrid
 from worstcase.solvers.shared.curves import given_names, measure_curves, points_at, stated_points
 from worstcase.solvers.shared.moves import SearchSpace
@@ -71,16 +71,16 @@ def sweep(
     ('gaussian', [3.3, 4.3])
     """
     inner = read_question(problem, quantity)
-    indices, chosen = inner.inputs.read_pair(pair), read_families(families)
+    indices, chosen = inner.inputs.read_pair(pair), read_families(inner, families)
     rows = sample_size(quantity, n, share=1 / 4)
     counts = RowCounts(rows, rows if n else USUAL_ROWS // 2, far_rows_for(rows // 2))
-    constraints = Constraints(inner, chosen, first=indices)
-    space = SearchSpace(CopulaGrid(chosen), constraints, baseline(inner, constraints))
+    constraints, start = baseline(inner, chosen, first=indices)
+    space = SearchSpace(CopulaGrid(chosen), constraints, start)
     if taus is None:
         points = points_at(space, indices, [k / 10 for k in range(-10, 11)])
     else:
         points = stated_points(space, indices, _read_taus(taus))
-    places: dict[object, int] = {family: place for place, family in enumerate(chosen)}
+    places: dict[object, int] = {family: place for place, family in enumerate(members_of(chosen))}
     points = {
         p: points[p] for p in sorted(points, key=lambda p: places.get(getattr(p, "family", p), 0))
     }

@@ -38,6 +38,8 @@ class Design(NamedTuple):
     """The innovations' law, if it is not standard normal."""
     round: int = 0
     """Further independent draws within the stream."""
+    rough: bool = False
+    """Whether laws may be drawn roughly. A tilted design's never are: it goes too far out."""
 
 
 class Points:

@@ -66,6 +66,8 @@ class Workspace:
         block, priority = self._block(call), call.design.priority
         x, row = np.empty((len(self._inputs), call.rows // call.size, call.size)), 0
         for trial in call.trials:
+            if call.design.rough and not call.design.tilt:
+                trial = trial._replace(law=trial.law.rough)
             block.move_to(trial.law, priority)
             rows = x[:, row : row + trial.width]
             rows[:] = block.values[:, None]

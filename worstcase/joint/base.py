@@ -59,6 +59,11 @@ class JointLaw(Registered, ABC):
         """A hashable value. Laws that agree in it are the same law."""
         return self
 
+    @property
+    def rough(self) -> JointLaw:
+        """The law to about three digits, if that is faster to draw. It only compares candidates."""
+        return self
+
     def redraw(
         self,
         innovations: Array,

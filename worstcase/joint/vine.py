@@ -36,6 +36,7 @@ class _Edge:
 @dataclass(frozen=True)
 class VineLaw(JointLaw):
     vine: Vine
+    is_rough: bool = False
 
     key, record_type = "edges", list[_Edge]
 
@@ -51,8 +52,12 @@ class VineLaw(JointLaw):
     def identity(self) -> object:
         return tuple(self.vine.linked.values())
 
+    @property
+    def rough(self) -> "VineLaw":
+        return VineLaw(self.vine, is_rough=True)
+
     def scores(self, innovations: Array, priority: Priority = None) -> Array:
-        return _sampler(self.vine, None, priority).draw(innovations)
+        return _sampler(self, None, priority).draw(innovations)
 
     def redraw(
         self,
@@ -61,11 +66,10 @@ class VineLaw(JointLaw):
         before: JointLaw | None,
         priority: Priority,
     ) -> dict[int, Array]:
-        earlier = before.as_vine if before else None
-        if before and earlier is None:
+        if before and not isinstance(before, VineLaw):
             return super().redraw(innovations, scores, before, priority)
-        sampler = _sampler(self.vine, None, priority)
-        changed = sampler.changed(_sampler(earlier, None, priority) if earlier else None)
+        sampler = _sampler(self, None, priority)
+        changed = sampler.changed(_sampler(before, None, priority) if before else None)
         return sampler.redraw(innovations, scores, changed)
 
     def redraw_with(
@@ -77,8 +81,8 @@ class VineLaw(JointLaw):
         priority: Priority,
     ) -> dict[int, Array]:
         """By input, what each of `copulas` on `pair` changes in this law's own `scores`."""
-        sampler = _sampler(self.vine, pair, priority)
-        changed = sampler.changed(_sampler(self.vine, None, priority), pair)
+        sampler = _sampler(self, pair, priority)
+        changed = sampler.changed(_sampler(self, None, priority), pair)
         return sampler.redraw(innovations, scores, changed, {pair: PairStack(copulas)})
 
     def kendall_matrix(self) -> Array:
@@ -98,9 +102,9 @@ class VineLaw(JointLaw):
 
 
 @lru_cache(maxsize=512)
-def _sampler(vine: Vine, pair: Pair | None, priority: Priority) -> Sampler:
+def _sampler(law: VineLaw, pair: Pair | None, priority: Priority) -> Sampler:
     # An empty stack holds the edge's place, for `redraw` to substitute.
-    return Sampler(vine.link(pair, PairStack([])) if pair else vine, priority)
+    return Sampler(law.vine.link(pair, PairStack([])) if pair else law.vine, priority, law.is_rough)
 
 
 def _edge_record(edge: Edge) -> _Edge:

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-from vines import Family, Pair, Vine
+from vines import Choice, Pair, Vine
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.registry import Registered
 from worstcase.engine.evaluator import BudgetSpent
 from worstcase.joint import JointLaw
 from worstcase.problem.checked import CheckedProblem
 from worstcase.solvers.shared.comonotone import comonotone_start
-from worstcase.solvers.shared.moves import Move
+from worstcase.solvers.shared.moves import Move, SearchSpace
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot
 from worstcase.solvers.shared.sample_sizes import SampleSizes
@@ -24,7 +24,7 @@ class Options(NamedTuple):
 
     pairs: list[Pair]
     max_pairs: int
-    families: Sequence[Family]
+    families: Sequence[Choice]
     grid: str | None
     grid_size: int | None
 
@@ -37,6 +37,8 @@ class Search(NamedTuple):
     pilot: Pilot
     alone: list[Move]
     """Each pair's worst copula with no other pair changed, the strongest pair first."""
+    alone_space: SearchSpace
+    """The moves that `alone` is among."""
 
 
 class Solution(NamedTuple):

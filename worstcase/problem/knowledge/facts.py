@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vines import Family, FamilyPath, Pair, parse_family
+from vines import Choice, FamilyPath, Pair, parse_choice
 from vines.correlation import conflict
 from vines.families import Gaussian
 from vines.measures import Statistic
+from vines.spans import Target
 from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.measures import NO_LAW, OVERSHOOT, Measure, Spearman, Tau
@@ -41,7 +42,7 @@ class Fact:
 
     names: tuple[str, str]
     measures: dict[str, Measure] = field(default_factory=dict)
-    families: list[Family] = field(default_factory=list)
+    families: list[Choice] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     entries: list[Measure] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
@@ -50,6 +51,10 @@ class Fact:
     def has_ties(self) -> bool:
         """Whether a rank measure is that of tied values, and so not the copula's own."""
         return any(constraint.has_ties for constraint in self.constraints)
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return tuple(Target(kind, stated.low, stated.high) for kind, stated in self.constraints)
 
     @property
     def between(self) -> str:
@@ -90,7 +95,7 @@ def listed(facts: Iterable[Fact]) -> str:
 def _add(fact: Fact, entry: object) -> None:
     if isinstance(entry, str):
         with vine_errors():
-            fact.families.append(parse_family(entry))
+            fact.families.append(parse_choice(entry))
     elif isinstance(entry, Measure):
         earlier = fact.measures.get(entry.key, entry)
         low, high = max(earlier.low, entry.low), min(earlier.high, entry.high)

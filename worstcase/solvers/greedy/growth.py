@@ -41,7 +41,8 @@ class Growth:
     ) -> None:
         self.vine = start
         self._objective, self._space, self._pilot = objective, objective.space, pilot
-        self._pairs, self._max_pairs = pilot.by_importance(pairs), max_pairs
+        self._pairs = pilot.by_importance([p for p in pairs if not self._space.is_in_core(p)])
+        self._max_pairs = max_pairs
         self._jointly_tuned = start is not objective.baseline  # on the way to `start`
         self._gains: dict[Pair, float] = {}
         self._visited = {frozenset(start.linked.values()): start}
@@ -92,7 +93,11 @@ class Growth:
         for a, b in [*self.vine.linked, *self._space.constraints.paths, *self._pairs]:
             if group[a] != group[b]:
                 found.setdefault(frozenset((group[a], group[b])), (a, b))
-        return [pair for pair in found.values() if pair not in self.vine.linked]
+        return [
+            pair
+            for pair in found.values()
+            if pair not in self.vine.linked and not self._space.is_in_core(pair)
+        ]
 
     def shortlist(self, pairs: list[Pair]) -> list[Pair]:
         if len(pairs) <= 2 * SHORTLIST or not self.vine.linked:

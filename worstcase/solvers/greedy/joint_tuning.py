@@ -53,8 +53,7 @@ def tune_jointly(
     frame = Vine(
         vine.dimension, {p: e for p, e in vine.edges.items() if p in space.constraints.frame.edges}
     )
-    for pair in tuned:
-        frame = frame if pair in frame.edges else frame.link(pair, None)
+    frame = frame.with_places(tuned)
     rest = {p: e.copula for p, e in vine.linked.items() if p not in frame.edges and not e.given}
     followers = list(rest)[: most - len(tuned)]
     whole = frame

@@ -1,13 +1,16 @@
 """The greedy search, and its second pass for a rare event."""
 
 from contextlib import suppress
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
-from vines import Vine
+from vines import Pair, Vine
 from worstcase.engine.evaluator import BudgetSpent
 from worstcase.solvers.base import Search, Solution, Solver
+from worstcase.solvers.greedy.core_tuning import CoreTuning
 from worstcase.solvers.greedy.growth import SHORTLIST, Growth
-from worstcase.solvers.shared.moves import Move
+from worstcase.solvers.greedy.whole_vines import WholeVines
+from worstcase.solvers.shared.baseline import unconfirmed
+from worstcase.solvers.shared.moves import Move, SearchSpace
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.rare_objective import RareObjective
 from worstcase.solvers.shared.sample_sizes import SampleSizes
@@ -15,6 +18,13 @@ from worstcase.solvers.shared.screening import screen
 
 _SCREENED_AGAIN = 8
 """Linked pairs, and as many leading ones. Each costs a whole grid of importance samples."""
+
+
+class _Found(NamedTuple):
+    space: SearchSpace
+    """It has the structure that `vine` keeps the knowledge in."""
+    vine: Vine
+    reason: str
 
 
 class Greedy(Solver):
@@ -29,14 +39,15 @@ class Greedy(Solver):
 
     def solve(self, search: Search) -> Solution:
         objective, alone, reached = search.objective, search.alone, False
-        vine, reason = self._grow(search, objective, objective.baseline)
+        found = self._grow(search, objective, _Found(objective.space, objective.baseline, ""))
         if self.needs_second_pass(objective):
             with suppress(BudgetSpent):
-                rare, reached = RareObjective(objective, vine), True
+                rare, reached = RareObjective(objective, found.vine), True
                 if rare.sees_failures:
-                    vine, reason = self._grow(search, rare, vine)
-                    alone = _screened_again(rare, vine, alone)
-        return Solution(objective.space.finished(vine), reason, alone, reached_the_tail=reached)
+                    found = self._grow(search, rare, found)
+                    alone = _screened_again(rare.on(search.alone_space), found.vine, alone)
+        doubts = tuple(unconfirmed(found.space.constraints, found.vine))
+        return Solution(objective.space.finished(found.vine), found.reason, alone, doubts, reached)
 
     def needs_second_pass(self, objective: Objective) -> bool:
         """Not where far tails count: samples aimed at the event would lose sight of them."""
@@ -48,8 +59,50 @@ class Greedy(Solver):
         scan = min(len(self.pairs), 2 * SHORTLIST) * len(sizes.grid.probes) * sizes.racing[0]
         return steps * (scan + sizes.step_rows // 2)
 
-    def _grow(self, search: Search, objective: Objective, start: Vine) -> tuple[Vine, str]:
-        return Growth(objective, search.pilot, start, self.pairs, self.max_pairs).run()
+    def _grow(self, search: Search, objective: Objective, start: _Found) -> _Found:
+        """The core first, if there is one. Then the other pairs, and the core again beside them."""
+        if not start.space.constraints.core.edges:
+            growth = Growth(objective, search.pilot, start.vine, self.pairs, self.max_pairs)
+            return _Found(start.space, *growth.run())
+        found = self._worsen_core(search, objective, start)
+        space, vine = found.space, found.vine
+        if found.reason != "budget" and not all(map(space.is_in_core, self.pairs)):
+            most = self.max_pairs - len(self._free(search) & space.baseline.linked.keys())
+            growth = Growth(objective.on(space), search.pilot, vine, self.pairs, most)
+            found = _Found(space, *growth.run())
+            if found.reason != "budget" and found.vine.linked != vine.linked:
+                found = self._worsen_core(search, objective, found)
+        return found
+
+    def _worsen_core(self, search: Search, objective: Objective, start: _Found) -> _Found:
+        constraints, free = start.space.constraints, self._free(search)
+        found, reason = [(constraints, start.vine)], start.reason
+        try:
+            objective.evaluator.announce("racing calibrated vines")
+            objective.steer(start.vine)
+            if start.vine.edges.keys() == constraints.frame.edges.keys():
+                winner = WholeVines(objective, search.pilot, search.alone, free).worst()
+                if winner and objective.is_worse(winner[1], start.vine):
+                    found.append(winner)
+            objective.evaluator.announce("tuning the calibrated vine")
+            constraints, vine = found[-1]
+            for worse in CoreTuning(objective, search.pilot, constraints, free).better(vine):
+                found.append((constraints, worse))
+        except BudgetSpent:
+            reason = "budget"
+        # Candidates meet the knowledge roughly. A vine at its very edge may not do so exactly.
+        constraints, vine = next((c, v) for c, rough in found[::-1] if (v := c.exactly(rough)))
+        if not reason:
+            reason = "all_pairs" if vine.linked.keys() >= set(self.pairs) else "no_gain"
+        frame = Vine(
+            vine.dimension, {p: vine.edges[p] for p in vine.edges if p in constraints.frame.edges}
+        )
+        return _Found(SearchSpace(start.space.grid, constraints, frame), vine, reason)
+
+    def _free(self, search: Search) -> set[Pair]:
+        """The pairs of which nothing is known that a core may link: the strongest alone."""
+        known = search.objective.space.constraints.paths
+        return set([move.pair for move in search.alone if move.pair not in known][: self.max_pairs])
 
 
 def _screened_again(rare: Objective, vine: Vine, alone: list[Move]) -> list[Move]:

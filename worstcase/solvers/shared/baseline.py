@@ -1,11 +1,15 @@
 """The baseline: the law nearest to independence that agrees with what is known."""
 
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 
-from vines import END, Ordering, Pair, Path, Vine
-from vines.correlation import Ranges, complete, conflict, partial_line
+from vines import END, Choice, Edge, Pair, Path, Vine
+from vines.calibration import Calibrated, Wishes
+from vines.correlation import Ranges, conflict, nearest
 from vines.families import Gaussian
 from vines.measures import Kendall
+from vines.spans import GAUSSIAN, Span
 from worstcase.core.errors import WorstCaseError
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.knowledge.facts import Fact, listed
@@ -13,30 +17,47 @@ from worstcase.solvers.shared.constraints import Constraints
 
 _FAMILIES_CANNOT = "The chosen families cannot do this, although another joint law may"
 
+_STRUCTURES = 4
+"""Each has another first root. A triangle has only three."""
 
-def baseline(problem: CheckedProblem, constraints: Constraints) -> Vine:
-    """The Gaussian law of largest entropy, in the plainest families that fit."""
-    if not constraints.facts:
-        return problem.independence
-    dimension, to_rho = len(problem.inputs), Gaussian().parameter
-    taus = {pair: _tau_range(problem, constraints, pair) for pair in constraints.paths}
-    ranges = {pair: (to_rho(low), to_rho(high)) for pair, (low, high) in taus.items()}
+_REPAIR_WORK = 1200
+"""Tries of another family on a single edge, times the core's edges: a few seconds' work."""
+
+_TRUSTED = 0.01
+"""A larger miss on fresh rows gets a warning."""
+
+_rho = Gaussian().parameter
+
+
+def baseline(
+    problem: CheckedProblem, families: Sequence[Choice], first: Pair | None = None
+) -> tuple[Constraints, Vine]:
+    """The Gaussian law of largest entropy, in the plainest families and structure that fit."""
+    usual = Constraints(problem, families, first)
+    if not problem.facts:
+        return usual, problem.independence
+    ranges = gaussian_ranges(usual)
     # Ordered pairs stay as near to their sub-square copulas as they can, if the rest allows.
     natural = {
-        pair: (min(max(to_rho(ordering.at(0).tau), ranges[pair][0]), ranges[pair][1]),) * 2
+        pair: (min(max(_rho(ordering.at(0).tau), ranges[pair][0]), ranges[pair][1]),) * 2
         for pair, ordering in problem.orderings.items()
     }
-    for wanted in [ranges | natural, ranges] if natural else [ranges]:
-        if vine := _fitted(constraints, dimension, wanted):
-            return vine
-    clash = conflict(dimension, ranges) or [
-        p for p in constraints.facts if _in_cycle(constraints, p)
-    ]
-    facts = (constraints.facts.get(pair) or Fact(problem.inputs.named(pair)) for pair in clash)
+    for constraints in _structures(usual):
+        for wanted in [ranges | natural, ranges] if natural else [ranges]:
+            if vine := _fitted(constraints, wanted):
+                return constraints, vine
+    clash = conflict(len(problem.inputs), ranges) or usual.core.edges.keys() & problem.facts
+    facts = (problem.facts.get(pair) or Fact(problem.inputs.named(pair)) for pair in sorted(clash))
     raise WorstCaseError(
         f"No vine was found that meets all of these: {listed(facts)}. {_FAMILIES_CANNOT}. Allow "
         "more families, or give a pair a wider range."
     )
+
+
+def gaussian_ranges(constraints: Constraints) -> dict[Pair, Span]:
+    """For each known or ordered pair, the Gaussian correlations with the taus that it can have."""
+    taus = {pair: _tau_range(constraints, pair) for pair in constraints.paths}
+    return {pair: (_rho(low), _rho(high)) for pair, (low, high) in taus.items()}
 
 
 def inexact(constraints: Constraints) -> list[str]:
@@ -54,42 +75,78 @@ def inexact(constraints: Constraints) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _fitted(constraints: Constraints, dimension: int, ranges: Ranges) -> Vine | None:
-    matrix = complete(dimension, ranges)
-    if matrix is None:
-        return None
-    taus = {}
-    for pair, edge in constraints.frame.edges.items():
-        intercept, slope = partial_line(matrix, edge)
-        tau = Gaussian().tau(min(max((matrix[pair] - intercept) / slope, -1), 1))
-        taus[pair] = round(tau, 7) if abs(tau) > 1e-4 else 0.0
-    options = {pair: constraints.paths.get(pair, constraints.default_paths) for pair in taus}
-    for choice in range(max(map(len, options.values()))):
-        wishes = {}
-        for pair, tau in taus.items():
-            path = options[pair][choice % len(options[pair])]
-            if not tau and not choice:
-                path = constraints.place(constraints.frame.edges[pair])[0]
-            if tau or pair in constraints.paths:
-                wishes[pair] = path, _position(path, tau)
-        if vine := constraints.settle(constraints.frame, wishes, exact=True):
-            return vine
+def unconfirmed(constraints: Constraints, vine: Vine) -> list[str]:
+    """A warning if fresh rows do not bear out a calibration that heavy tails made hard."""
+    if not constraints.calibration.has_heavy_tails:
+        return []
+    miss, pair = constraints.calibration.check(vine)
+    if miss <= _TRUSTED:
+        return []
+    return [
+        f"Rare values decide some of the correlations stated, so the vine meets them only roughly: "
+        f"fresh rows miss {constraints.facts[pair]} by {miss:.2g}."
+    ]
+
+
+def _structures(usual: Constraints) -> Iterator[Constraints]:
+    yield usual
+    cyclic = {k for pair in usual.core.edges for k in pair}
+    order = [k for k in usual.order if k in cyclic]
+    rest = [k for k in usual.order if k not in cyclic]
+    for shift in sorted({len(order) * k // _STRUCTURES for k in range(_STRUCTURES)} - {0}):
+        other = usual.in_order([*order[shift:], *order[:shift], *rest])
+        if other.frame.edges != usual.frame.edges:
+            yield other
+
+
+def _fitted(constraints: Constraints, ranges: Ranges) -> Vine | None:
+    """Each family on all edges in turn, and then the nearest miss with single edges changed."""
+    frame, misses = constraints.frame, []
+    matrix = nearest(frame.dimension, ranges)
+    for choice in range(max(map(len, [constraints.default_paths, *constraints.paths.values()]))):
+        path_of = partial(_path, constraints, choice)
+        wishes = constraints.wishes_for(matrix, ranges, path_of)
+        found = constraints.attempt(frame, wishes, exact=True)
+        if not found.is_met:  # the pairs with room to move may have to, for this family
+            shifted = {**ranges, **constraints.calibration.shifted_ranges(found.offsets)}
+            wishes = constraints.wishes_for(nearest(frame.dimension, shifted), shifted, path_of)
+            found = constraints.attempt(frame, wishes, exact=True)
+        if found.is_met:
+            return found.vine
+        misses.append((found, wishes))
+    return _repaired(constraints, *min(misses, key=lambda miss: miss[0].miss))
+
+
+def _path(constraints: Constraints, choice: int, edge: Edge, tau: float) -> Path:
+    if not tau and not choice:
+        return constraints.place(edge)[0]
+    paths = constraints.paths.get(edge.pair, constraints.default_paths)
+    return paths[choice % len(paths)]
+
+
+def _repaired(constraints: Constraints, found: Calibrated, wishes: Wishes) -> Vine | None:
+    core, tries = constraints.core, _REPAIR_WORK // len(constraints.core.edges)
+    while found.pair and tries > 0:
+        start = found
+        edges = core.beneath([core.edges[found.pair]]).edges
+        for pair in sorted(edges, key=lambda pair: (pair != start.pair, edges[pair].tree)):
+            for path in constraints.paths.get(pair, constraints.default_paths)[: max(tries, 0)]:
+                changed, tries = {**wishes, pair: (path, wishes[pair][1])}, tries - 1
+                other = constraints.attempt(constraints.frame, changed, exact=True)
+                if other.is_met:
+                    return other.vine
+                if other.miss < found.miss:
+                    found, wishes = other, changed
+        if found.miss > 0.9 * start.miss:
+            break
     return None
 
 
-def _position(path: Path, tau: float) -> float:
-    if not isinstance(path, Ordering):
-        return tau
-    if abs(path.at(0).tau - tau) < 1e-3:
-        return 0.0
-    return min((k / 8 for k in range(-8, 9)), key=lambda position: abs(path.at(position).tau - tau))
-
-
-def _tau_range(
-    problem: CheckedProblem, constraints: Constraints, pair: Pair
-) -> tuple[float, float]:
+def _tau_range(constraints: Constraints, pair: Pair) -> Span:
     """The taus that the pair can have on its own, or an error that says why there are none."""
     paths, fact = constraints.paths[pair], constraints.facts.get(pair)
+    if paths[0] == GAUSSIAN and (span := constraints.own_span(pair, GAUSSIAN)):
+        return span
     spans = [(path, span) for path in paths if (span := constraints.own_span(pair, path))]
     if spans:
         taus = [Kendall().of(path.at(end)) for path, span in spans for end in span]
@@ -100,14 +157,10 @@ def _tau_range(
         ends = [statistic.of(path.at(side)) for path, side in product(paths, (-1, 1))]
         if stated.low > max(ends) or stated.high < min(ends):
             reaches.append(f" {stated.title} can be in [{min(ends):z.3g}, {max(ends):z.3g}].")
-    if pair in problem.orderings:
+    if pair in constraints.problem.orderings:
         raise WorstCaseError(f"{fact} cannot hold while the two stay in order.{''.join(reaches)}")
-    names = ", ".join(dict.fromkeys(str(getattr(path, "family", path)) for path in paths))
+    names = ", ".join(dict.fromkeys(map(str, constraints.choices(pair))))
     raise WorstCaseError(
         f"{fact} is out of reach for {names} copulas.{''.join(reaches)} {_FAMILIES_CANNOT}. Allow "
         "more families, or give a range."
     )
-
-
-def _in_cycle(constraints: Constraints, pair: Pair) -> bool:
-    return bool(constraints.frame.edges[pair].given or constraints.carries(pair))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from vines import Copula, Family, FamilyPath, PairCopula, paths_of
+from vines import Choice, Copula, FamilyPath, PairCopula, paths_of
 
 
 class CopulaGrid:
@@ -14,7 +14,7 @@ class CopulaGrid:
         whole: The probes and the rest of the coarse grid.
     """
 
-    def __init__(self, families: Iterable[Family], lean: bool = False) -> None:
+    def __init__(self, families: Iterable[Choice], lean: bool = False) -> None:
         self.paths = paths_of(families)
         self._plain = [path for path in self.paths if path.family == self.paths[0].family]
         self.positions = [1, -1, 0.5, -0.5] if lean else [k / 4 for k in range(4, -5, -1)]

@@ -33,7 +33,7 @@ class Curve:
 def points_at(space: SearchSpace, pair: Pair, positions: Sequence[float]) -> Points:
     """The moves at `positions` on each of the pair's paths, held within what is possible."""
     vine = space.baseline
-    return {path: space.along(vine, pair, path, positions) for path in space.paths(vine, pair)}
+    return {path: space.along(vine, pair, path, positions) for path in space.paths(pair)}
 
 
 def measure_curves(
@@ -62,8 +62,7 @@ def measure_curves(
 
 
 def given_names(inputs: Inputs, space: SearchSpace, pair: Pair) -> tuple[str, ...]:
-    edge = space.baseline.link(pair, None).edges[pair]
-    return tuple(inputs.names[k] for k in edge.conditioning)
+    return tuple(inputs.names[k] for k in space.given(pair))
 
 
 def _tau(copula: Copula | None) -> float:
@@ -72,7 +71,7 @@ def _tau(copula: Copula | None) -> float:
 
 def stated_points(space: SearchSpace, pair: Pair, taus: list[float]) -> Points:
     vine, points = space.baseline, Points()
-    for path in space.paths(vine, pair):
+    for path in space.paths(pair):
         if not isinstance(path, FamilyPath):
             raise WorstCaseError("An ordered pair has taus of its own; leave out taus.")
         with vine_errors():
@@ -82,7 +81,7 @@ def stated_points(space: SearchSpace, pair: Pair, taus: list[float]) -> Points:
             ]
         points[path] = [Move(pair, copula) for copula in copulas]
         if not space.is_free(pair):
-            low, high = space.constraints.span(vine, pair, path) or (1, -1)
+            low, high = space.span(vine, pair, path) or (1, -1)
             inside = (m for m in points[path] if low - 1e-6 <= _tau(m.copula) <= high + 1e-6)
             points[path] = [move for move in inside if space.apply(vine, move)]
     if missing := set(taus) - {_tau(move.copula) for moves in points.values() for move in moves}:

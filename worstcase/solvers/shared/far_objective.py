@@ -63,8 +63,9 @@ def far_start(
     drives = np.abs(leaning) > 0.8
     directions = np.where(drives, np.sign(leaning), pilot.directions).astype(int)
     priority = tuple(sorted(pilot.priority, key=lambda k: not drives[k]))
+    slopes = directions * np.where(drives, np.abs(pilot.slopes).max(), np.abs(pilot.slopes))
     return FarStart(
-        Pilot(pilot.output, priority, tuple(directions.tolist())),
+        Pilot(pilot.output, priority, tuple(directions.tolist()), tuple(slopes.tolist())),
         HistogramTilt.scouting(d, limit, _PLAIN),
     )
 

@@ -4,13 +4,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from vines import END, Copula, Edge, FamilyPath, Pair, PairCopula, Path, Vine
+from vines import END, Copula, Edge, FamilyPath, FamilyRange, Pair, PairCopula, Path, Vine
+from vines.spans import Span
 from worstcase.joint import Trial, VineLaw
 from worstcase.solvers.shared.constraints import Constraints
 from worstcase.solvers.shared.copula_grid import CopulaGrid
-
-MOST_CARRIED = 24
-"""An edge under more conditional known pairs than this keeps its family, to save time."""
 
 
 class Move(NamedTuple):
@@ -23,33 +21,31 @@ class Move(NamedTuple):
 class SearchSpace:
     def __init__(self, grid: CopulaGrid, constraints: Constraints, baseline: Vine) -> None:
         self.grid, self.constraints, self.baseline = grid, constraints, baseline
-        self._carried = {pair: constraints.carries(pair) for pair in constraints.frame.edges}
         self._settled: Callable[..., Vine | None] = lru_cache(2048)(
             lambda vine, move: constraints.settle(vine, {move.pair: self._place(move)})
         )
-
-    @property
-    def fixed_families(self) -> int:
-        return sum(count > MOST_CARRIED for count in self._carried.values())
 
     def added(self, vine: Vine) -> int:
         """The linked pairs that `max_pairs` counts: those that the knowledge does not link."""
         return len(vine.linked.keys() - self.baseline.linked)
 
     def finished(self, vine: Vine) -> VineLaw:
-        """`vine` as an answer. If only rounding sets it apart from the baseline, it is that."""
-        vine = vine.pruned()
-        alike = self.constraints.is_alike(vine, self.baseline)
-        return VineLaw(self.baseline.pruned() if alike else vine)
+        """`vine` as an answer. If only the order of its edges is not the baseline's, it is that."""
+        return VineLaw((self.baseline if vine.linked == self.baseline.linked else vine).pruned())
+
+    def is_in_core(self, pair: Pair) -> bool:
+        return pair in self.constraints.core.edges
+
+    def given(self, pair: Pair) -> tuple[int, ...]:
+        """The inputs on which a move of this pair from the baseline is conditional."""
+        return self.baseline.link(pair, None).edges[pair].conditioning
 
     def is_free(self, pair: Pair) -> bool:
-        return pair not in self.constraints.paths and not self._carried.get(pair)
+        return pair not in self.constraints.paths and not self.is_in_core(pair)
 
     def is_quick(self, pair: Pair) -> bool:
         """Whether a change to the pair needs no other edge, and no ordered copula, to be solved."""
-        edge, paths = self.constraints.frame.edges.get(pair), self.constraints.paths.get(pair)
-        bound = paths and edge and not edge.given and isinstance(paths[0], FamilyPath)
-        return self.is_free(pair) or bool(bound and not self._carried[pair])
+        return not self.is_in_core(pair) and isinstance(self.paths(pair)[0], FamilyPath)
 
     def tied_groups(self, vine: Vine) -> list[int]:
         """For each input, a label that it shares with those that move as one with it."""
@@ -64,10 +60,7 @@ class SearchSpace:
 
     def framed(self, pairs: Iterable[Pair]) -> Vine:
         """The baseline, with a place for each of `pairs`."""
-        frame = self.baseline
-        for pair in pairs:
-            frame = frame if pair in frame.edges else frame.link(pair, None)
-        return frame
+        return self.baseline.with_places(pairs)
 
     def with_taus(
         self, frame: Vine, path: Path, taus: Mapping[Pair, float], keep_known: bool = False
@@ -87,7 +80,7 @@ class SearchSpace:
     def options(self, vine: Vine, pair: Pair, whole_grid: bool) -> list[Move]:
         if self.is_free(pair):
             return [Move(pair, c) for c in (self.grid.whole if whole_grid else self.grid.probes)]
-        moves, paths = [self.current(vine, pair)], self.paths(vine, pair)
+        moves, paths = [self.current(vine, pair)], self.paths(pair)
         for path in paths:
             inner = self.grid.positions if whole_grid else [-1, 1, *[0] * (path == paths[0])]
             moves += self.along(vine, pair, path, inner)
@@ -99,11 +92,15 @@ class SearchSpace:
         return Move(pair, copula)
 
     def neighbours(self, vine: Vine, move: Move, step: float) -> list[Move]:
-        """The moves on the same path that are `step` away, or as far as is possible."""
+        """The moves that are `step` away in tau or in shape, or as far as is possible."""
         path, position = self._place(move)
         if abs(position) == path.end:
             position = round(position)
         found = self.along(vine, move.pair, path, [position - step, position + step])
+        for shapes in self.constraints.choices(move.pair):
+            if isinstance(shapes, FamilyRange) and isinstance(path, FamilyPath):
+                for family in filter(None, (shapes.near(path.family, s) for s in (-step, step))):
+                    found += self.along(vine, move.pair, path._replace(family=family), [position])
         return [
             near for near in found if near != move and (near.copula or not self.is_free(near.pair))
         ]
@@ -115,7 +112,7 @@ class SearchSpace:
         """The strongest move of the plainest family, on `move`'s side of independence."""
         if self.is_free(move.pair):
             return Move(move.pair, move.copula and self.grid.plain_twin(move.copula))
-        position, plain = self._place(move)[1], self.paths(vine, move.pair)[0]
+        position, plain = self._place(move)[1], self.paths(move.pair)[0]
         ends = self.along(vine, move.pair, plain, [-1, 1])
         return min(ends, key=lambda end: abs(self._place(end)[1] - position), default=move)
 
@@ -148,13 +145,14 @@ class SearchSpace:
     def _place(self, move: Move) -> tuple[Path, float]:
         return self.constraints.place(Edge(move.pair, 0, move.copula))
 
-    def paths(self, vine: Vine, pair: Pair) -> Sequence[Path]:
-        if self._carried.get(pair, 0) > MOST_CARRIED:
-            return [self.constraints.place(vine.edges[pair])[0]]
+    def paths(self, pair: Pair) -> Sequence[Path]:
         return self.constraints.paths.get(pair, self.grid.paths)
 
+    def span(self, vine: Vine, pair: Pair, path: Path) -> Span | None:
+        return self.constraints.span(vine, pair, path)
+
     def along(self, vine: Vine, pair: Pair, path: Path, positions: Iterable[float]) -> list[Move]:
-        span = self.constraints.span(vine, pair, path)
+        span = self.span(vine, pair, path)
         if span is None:
             return []
         if span[1] - span[0] < 0.004:  # a fixed value, solved from either side

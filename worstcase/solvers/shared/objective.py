@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -74,6 +76,19 @@ class Objective:
         guide = guiding, self.sign * quantity.direction * guiding.direction
         if guide != self.guide:
             self.guide, self._vines, self._replicates, self._moves = guide, {}, {}, {}
+
+    def on(self, space: SearchSpace) -> Self:
+        """The same question and scores, with other moves and their baseline."""
+        other = copy(self)
+        other.move_to(space)
+        return other
+
+    def move_to(self, space: SearchSpace) -> None:
+        self.space, self.baseline = space, space.baseline
+        self._base, self._moves = space.baseline, {}
+
+    def by_vine(self, vines: Sequence[Vine], n: int) -> dict[Vine, float]:
+        return dict(zip(vines, self.of_vines(vines, n), strict=True))
 
     def of_vine(self, vine: Vine, n: int) -> float:
         return self.of_vines([vine], n)[0]

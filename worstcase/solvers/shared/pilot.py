@@ -18,6 +18,8 @@ class Pilot(NamedTuple):
     """The inputs, most important first. It orders work and lowers noise; it excludes nothing."""
     directions: tuple[int, ...]
     """For each input, 1 if the output tends to rise with it, and -1 otherwise."""
+    slopes: tuple[float, ...]
+    """For each input, its direction times its importance."""
 
     def by_importance(self, pairs: list[Pair]) -> list[Pair]:
         """`pairs` ordered by their lesser input, then by their greater."""
@@ -41,5 +43,6 @@ def run_pilot(evaluator: Evaluator, law: JointLaw, seed: int, n: int) -> Pilot:
     features = np.concatenate([z, (z * z - 1) / np.sqrt(2)])
     moments = features @ ndtri((rankdata(seen) - 0.5) / n)
     linear, curved = np.linalg.lstsq(features @ features.T, moments)[0].reshape(2, -1)
-    priority = np.argsort(-np.hypot(linear, curved).round(9), kind="stable")
-    return Pilot(y, tuple(priority.tolist()), tuple(np.where(linear < 0, -1, 1).tolist()))
+    sizes, directions = np.hypot(linear, curved).round(9), np.where(linear < 0, -1, 1)
+    priority, slopes = np.argsort(-sizes, kind="stable"), directions * np.maximum(sizes, 1e-9)
+    return Pilot(y, *(tuple(values.tolist()) for values in (priority, directions, slopes)))

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from vines import Family
+from vines import Choice
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.engine.design import BLOCK
@@ -126,7 +126,7 @@ class SampleSizes:
 def plan(
     quantity: Quantity,
     tail: float,
-    families: Sequence[Family],
+    families: Sequence[Choice],
     pairs: int,
     laws: int,
     vines: int,
@@ -175,7 +175,7 @@ def plan(
     )
 
 
-def _descending(tail: float, families: Sequence[Family], n: int) -> Iterator[SampleSizes]:
+def _descending(tail: float, families: Sequence[Choice], n: int) -> Iterator[SampleSizes]:
     """Ever smaller sizes, from those that no budget limits."""
     floor = _power_of_two(max(TAIL_ROWS / tail, 256))
     top = max(n // 8, 16 * floor)

@@ -1,0 +1,79 @@
+"""Fixed quasi-random rows on which a vine's measures of dependence are read."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines.base import Array
+from vines.sampling import Sampler
+from vines.structure import Vine
+
+_BLOCK = 8192
+"""Rows drawn together. A few arrays of this length fit the processor's cache."""
+
+_WIDENING = 3.0
+"""The standard deviation of a widened row along its direction. It reaches scores of about 10."""
+
+
+class Noise(NamedTuple):
+    """Independent scores for the variables in `order`, with weights if they are not normal."""
+
+    order: Sequence[int]
+    plain: Array
+    """Normal scores, a row for each place in `order`."""
+    innovations: Array
+    weights: Array | None
+
+
+def noise(dimension: int, order: Sequence[int], size: int, wide: Array, seed: int = 0) -> Noise:
+    """`size` rows. Half of them are widened along the unit vectors in `wide`, if there are any."""
+    plain = _sobol(len(order), size // 2 if len(wide) else size, seed)
+    innovations = np.zeros((dimension, plain.shape[1]))
+    innovations[list(order)] = plain
+    if not len(wide):
+        return Noise(order, plain, innovations, None)
+    # Each direction gets a run of consecutive points, which is evenly spread by itself.
+    parts = np.array_split(innovations, len(wide), axis=1)
+    widened = (
+        part + np.outer(way, (_WIDENING - 1) * (way @ part))
+        for way, part in zip(wide, parts, strict=True)
+    )
+    innovations = np.hstack([innovations, *widened])
+    density = np.full(size, 0.5)
+    for way, part in zip(wide, parts, strict=True):
+        exponent = np.minimum((1 - _WIDENING**-2) / 2 * (way @ innovations) ** 2, 600)
+        density += part.shape[1] / size / _WIDENING * np.exp(exponent)
+    return Noise(order, plain, innovations, 1 / density)
+
+
+class Sample:
+    """The `scores` of `vine` on some noise, drawn roughly."""
+
+    def __init__(self, vine: Vine, noise: Noise) -> None:
+        self.vine, self.plain, self.weights = vine, noise.plain, noise.weights
+        sampler, self.scores = Sampler(vine, noise.order, rough=True), noise.innovations.copy()
+        for start in range(0, self.scores.shape[1], _BLOCK):
+            block = self.scores[:, start : start + _BLOCK]
+            block[:] = sampler.draw(block)
+        self._derived: dict[Hashable, Array] = {}
+
+    def once(self, function: Callable[..., Array], *arguments: Hashable) -> Array:
+        """`function(self, *arguments)`, computed once for all the pairs that need it."""
+        if (key := (function, *arguments)) not in self._derived:
+            self._derived[key] = function(self, *arguments)
+        return self._derived[key]
+
+
+@lru_cache(maxsize=4)
+def _sobol(dimension: int, size: int, seed: int) -> Array:
+    """Whitened, since a few pairs among many of Sobol's coordinates are correlated."""
+    from scipy.linalg import solve_triangular
+    from scipy.stats import qmc
+
+    z = ndtri(qmc.Sobol(dimension, rng=seed).random(size).T + 2.0**-31)
+    return np.ascontiguousarray(
+        solve_triangular(np.linalg.cholesky(np.corrcoef(z)), z, lower=True, check_finite=False)
+    )

@@ -1,0 +1,114 @@
+"""The stretch of a path on which a pair's own copula has the measures wanted."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from vines.families import FamilyRange, Gaussian
+from vines.measures import Statistic
+from vines.paths import END, FamilyPath, Path
+
+GAUSSIAN = FamilyPath(Gaussian())
+
+SLACK = 0.002
+"""How far a measure may miss, where it is sampled or needs perfect dependence."""
+
+KNOTS = np.linspace(-1, 1, 33)
+"""The positions between which a measure is taken as straight. That errs by about 0.001."""
+
+Span = tuple[float, float]
+
+
+class Target(NamedTuple):
+    """A statistic, and the range that it must lie in."""
+
+    statistic: Statistic
+    low: float
+    high: float
+
+    def miss(self, value: float) -> float:
+        return value - min(max(value, self.low), self.high)
+
+
+@lru_cache(maxsize=2**16)
+def span(targets: tuple[Target, ...], path: Path, rough: bool = False) -> Span | None:
+    """The positions that meet all `targets`. A `rough` span takes few quadratures, all shared."""
+    ends = _ends(targets, path, _between_knots if rough and len(targets) == 1 else measure)
+    slack = SLACK if path.end >= END else 0
+    met = [
+        position
+        for position, misses in ends
+        if max(misses, default=0)
+        <= (max(slack, 1e-9) if abs(position) == path.end else max(slack * (len(misses) > 1), 1e-3))
+    ]
+    return (min(met), max(met)) if len(met) == 2 else None
+
+
+@lru_cache(maxsize=2**16)
+def measure(statistic: Statistic, path: Path, position: float) -> float:
+    return statistic.of(path.at(position))
+
+
+@lru_cache(maxsize=1024)
+def fitted_paths(targets: tuple[Target, ...], shapes: FamilyRange) -> list[FamilyPath]:
+    """Paths whose shape is solved, for several targets that one parameter cannot meet."""
+    from scipy.optimize import minimize_scalar
+
+    def miss(share: float, turn: int) -> float:
+        ends = _ends(targets, FamilyPath(shapes.at(share), turn), measure)
+        return sum(sum(misses) for _, misses in ends)
+
+    found = []
+    for turn in range(1 + shapes.at(0).rotates):
+        shares = np.linspace(0, 1, 7)
+        best = min(shares, key=lambda share: miss(share, turn))
+        bounds = max(best - 1 / 6, 0), min(best + 1 / 6, 1)
+        best = minimize_scalar(miss, bounds=bounds, args=(turn,), options={"xatol": 3e-4}).x
+        found.append(FamilyPath(shapes.at(best), turn))
+    return [path for path in found if span(targets, path)]
+
+
+def _between_knots(statistic: Statistic, path: Path, position: float) -> float:
+    step = KNOTS[1] - KNOTS[0]
+    low = min(math.floor(position / step) * step, math.ceil(path.end / step - 1) * step)
+    low, high = max(low, -path.end), min(low + step, path.end)
+    below, above = measure(statistic, path, low), measure(statistic, path, high)
+    return below + (above - below) * (position - low) / (high - low)
+
+
+def _ends(
+    targets: tuple[Target, ...], path: Path, value: Callable[[Statistic, Path, float], float]
+) -> list[tuple[float, list[float]]]:
+    """From each end of the path: the nearest position that meets `targets`, and their misses."""
+    ends = []
+    for position in (-path.end, path.end):
+        for target in targets:
+            position = _nearest(target, path, position, value)
+        ends.append((position, [abs(t.miss(value(t.statistic, path, position))) for t in targets]))
+    return ends
+
+
+def _nearest(
+    target: Target, path: Path, position: float, value: Callable[[Statistic, Path, float], float]
+) -> float:
+    """Every measure rises along a path, so the knots are bisected and then one cell is solved."""
+    from scipy.optimize import brentq
+
+    error = target.miss(value(target.statistic, path, position))
+    if abs(error) <= 1e-8:
+        return position
+    # Aiming a hair inside the miss finds the near end of a flat stretch.
+    aim = (target.high if error > 0 else target.low) + math.copysign(1e-10, error)
+
+    def gap(at: float) -> float:
+        return value(target.statistic, path, at) - aim
+
+    knots = [-path.end, *KNOTS[np.abs(KNOTS) < path.end].tolist(), path.end]
+    above = bisect_left(knots, 0, key=gap)
+    if above in (0, len(knots)):
+        return knots[min(above, len(knots) - 1)]
+    return round(brentq(gap, knots[above - 1], knots[above], xtol=1e-8), 7) + 0.0

@@ -1,0 +1,119 @@
+"""The greedy search within a core: other families for whole trees, and other copulas for edges.
+
+One edge among many changes the score by less than its noise. So each round scores many changes,
+and then tests the best of them together.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from vines import FamilyPath, FamilyRange, Pair, Vine
+from vines.calibration import Wishes
+from vines.families import Gaussian
+from vines.spans import SLACK
+from worstcase.solvers.greedy.styles import Orientation, styles_of
+from worstcase.solvers.shared.constraints import Constraints
+from worstcase.solvers.shared.objective import Objective
+from worstcase.solvers.shared.pilot import Pilot
+from worstcase.solvers.shared.racing import ranked
+
+_WORK, _MOST, _LEAST = 4000, 80, 4
+"""The changes that a round may score: as many as the first over the core's edges, within the two."""
+
+_STEPS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)
+"""For each round, how far a pair moves, as a share of its range."""
+
+
+class CoreTuning:
+    """`free` are the pairs of which nothing is known, but which may be linked."""
+
+    def __init__(
+        self, objective: Objective, pilot: Pilot, constraints: Constraints, free: set[Pair]
+    ) -> None:
+        self._objective, self._constraints, self._slopes = objective, constraints, pilot.slopes
+        movable = [p for p in constraints.core.edges if p in constraints.paths or p in free]
+        self._pairs = sorted(movable, key=lambda p: -abs(pilot.slopes[p[0]] * pilot.slopes[p[1]]))
+        self._count = min(max(_WORK // len(constraints.core.edges), _LEAST), _MOST)
+        self._styles = styles_of(
+            constraints.families, objective.sign * objective.quantity.direction
+        )
+
+    def better(self, vine: Vine) -> Iterator[Vine]:
+        """Ever worse vines, each by more than noise."""
+        restyling = True
+        for step in _STEPS:
+            new = None
+            if restyling and (new := self._round(vine, self._restylings(vine))):
+                yield (vine := new)
+            restyling = new is not None
+            if new := self._round(vine, self._shifts(vine, step)):
+                yield (vine := new)
+            elif not restyling and step < _STEPS[1]:
+                return
+
+    def _round(self, vine: Vine, changes: Iterator[Wishes]) -> Vine | None:
+        objective, settle = self._objective, partial(self._constraints.settle, vine)
+        racing = objective.sizes.racing
+        tried = {new: change for change in islice(changes, self._count) if (new := settle(change))}
+        scores = objective.by_vine([vine, *tried], racing[1])
+        scores = objective.by_vine([vine, *ranked(scores)[: len(scores) // 3 + 2]], racing[2])
+        gaining = [tried[new] for new in ranked(scores) if scores[new] > scores[vine]]
+        if not gaining:
+            return None
+        field, merged, count = [ranked(scores)[0]], dict(gaining[0]), 1
+        for place, change in enumerate(gaining[1:], 2):
+            merged = {**change, **merged}
+            if place in (2 * count, len(gaining)):
+                field, count = [*field, *filter(None, [settle(merged)])], place
+        best = ranked(objective.by_vine(field, racing[3]))[0]
+        return best if objective.is_worse(best, vine) else None
+
+    def _restylings(self, vine: Vine) -> Iterator[Wishes]:
+        """Each style on ever larger groups of trees, and then each path on the leading pairs."""
+        constraints, wishes = self._constraints, self._constraints.wishes(vine)
+        taus = {pair: getattr(vine.edges[pair].copula, "tau", 0.0) for pair in wishes}
+        partials = {pair: Gaussian().parameter(tau) for pair, tau in taus.items()}
+        factor = constraints.calibration.twin(partials, {}).factor
+        orientation, edges = Orientation(constraints, factor, np.array(self._slopes)), vine.edges
+        depth, seen = 1 + max(edges[pair].tree for pair in wishes), []
+        cuts = [cut for cut in (1, 2, 4, 8, 16) if cut < depth]
+        groups = [*((cut, depth) for cut in cuts), (0, 1), (0, depth)]
+        heaviest = [s for s in self._styles if s.end == self._styles[0].end and not s.rising]
+        for style in sorted(heaviest, key=lambda style: -style.family.heaviness):
+            for low, high in groups:
+                pairs = [pair for pair in self._pairs if low <= edges[pair].tree < high]
+                paths = {pair: orientation.path(style, edges[pair], taus[pair]) for pair in pairs}
+                change = {p: (to, wishes[p][1]) for p, to in paths.items() if to != wishes[p][0]}
+                if change and change not in seen:
+                    seen.append(change)
+                    yield change
+        for pair in self._pairs:
+            for path in constraints.paths.get(pair, constraints.default_paths):
+                if path != wishes[pair][0]:
+                    yield {pair: (path, wishes[pair][1])}
+
+    def _shifts(self, vine: Vine, step: float) -> Iterator[Wishes]:
+        """All shapes up or down, and then each pair to other places in its range."""
+        constraints, wishes = self._constraints, self._constraints.wishes(vine)
+        for shapes in (one for one in constraints.families if isinstance(one, FamilyRange)):
+            for share in (-step / 2, step / 2):
+                change = {
+                    pair: (FamilyPath(near, path.turn), position)
+                    for pair in self._pairs
+                    for path, position in [wishes[pair]]
+                    if isinstance(path, FamilyPath) and (near := shapes.near(path.family, share))
+                }
+                if change:
+                    yield change
+        for pair in self._pairs:
+            path, wished = wishes[pair]
+            low, high = constraints.span(vine, pair, path) or (0, 0)
+            if high - low > 5 * SLACK:
+                now = min(max(wished, low), high)
+                shares = (-1, -step, step, 1) if step == _STEPS[0] else (-step, step)
+                places = {min(max(now + share * (high - low), low), high) for share in shares}
+                for place in sorted(place for place in places if abs(place - now) > SLACK):
+                    yield {pair: (path, -1 if place == low else 1 if place == high else place)}
