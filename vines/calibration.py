@@ -19,7 +19,7 @@ from vines.families import Gaussian
 from vines.measures import Correlation, TailCoefficient
 from vines.paths import END, FamilyPath, Path
 from vines.samples import Noise, Sample, noise
-from vines.sampling import columns_of
+from vines.sampling import columns_of, roots_first
 from vines.spans import GAUSSIAN, KNOTS, SLACK, Span, Target, measure, span
 from vines.structure import Pair, Vine
 
@@ -67,7 +67,7 @@ class Calibration:
 
     def __init__(self, frame: Vine, targets: Mapping[Pair, tuple[Target, ...]]) -> None:
         self.frame, self._targets = frame, targets
-        self.columns = columns_of(frame)
+        self.columns = columns_of(frame, roots_first(frame, None))
         self._pairs = [pair for pair, some in targets.items() for _ in some]
         self._flat = [target for some in targets.values() for target in some]
         self._ends = np.array([target[1:] for target in self._flat]).reshape(-1, 2).T

@@ -11,6 +11,9 @@ from vines.lookup import rough_quantile
 from vines.pairs import Coupling
 from vines.structure import Edge, Pair, Vine
 
+_SHALLOW = 3
+"""Up to this many trees, a vine is cheap to draw in any order."""
+
 
 def columns_of(vine: Vine, priority: Sequence[int] | None = None) -> dict[int, list[Edge]]:
     """For each variable that has an edge: its edges to earlier ones, the lowest tree first.
@@ -30,6 +33,20 @@ def columns_of(vine: Vine, priority: Sequence[int] | None = None) -> dict[int, l
             del touching[other][last]
         peeled.append(last)
     return {k: sorted(touching[k].values(), key=lambda edge: edge.given) for k in peeled[::-1]}
+
+
+def roots_first(vine: Vine, priority: Sequence[int] | None) -> Sequence[int] | None:
+    """`priority`, but for a deep vine with the variables that most trees are given in front.
+
+    A C-vine drawn in that order needs no conditional cdf, which would triple its cost.
+    """
+    given: dict[int, int] = {}
+    for edge in vine.edges.values():
+        given[edge.tree] = given.get(edge.tree, 0) | edge.given
+    if len(given) <= _SHALLOW:
+        return priority
+    order = priority or range(vine.dimension)
+    return sorted(order, key=lambda k: -sum(mask >> k & 1 for mask in given.values()))
 
 
 class Sampler:

@@ -1,6 +1,7 @@
 """What every pair-copula family provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -68,9 +69,18 @@ class Family(ABC):
         return self.name + "".join(f"({value:.15g})" for value in self.fixed)
 
 
-def invert_tau(name: str, tau: float) -> float:
-    """pyvinecopulib's numerical inversion, for a tau known to be in reach: it caps others."""
-    import pyvinecopulib as pv
-
-    family = pv.Bicop.from_family(getattr(pv.BicopFamily, name))
-    return float(np.ravel(family.tau_to_parameters(tau))[0])
+def solved(step: Callable[..., Array], start: Array, *arguments: Parameter) -> Array:
+    """The roots that Halley's `step` leads to. After two steps, only unsettled rows go on."""
+    for _ in range(2):
+        change = step(start, *arguments)
+        start = start - change
+    # The error after a step is about the step cubed.
+    rows = np.nonzero(np.abs(change) > 2e-4)
+    root, some = start[rows], [np.broadcast_to(one, start.shape)[rows] for one in arguments]
+    for _ in range(50 if len(root) else 0):
+        change = step(root, *some)
+        root -= change
+        if np.abs(change).max() < 2e-4:
+            break
+    start[rows] = root
+    return start

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vines.base import Array
-from vines.families.base import Family, Parameter, invert_tau
+from vines.families.base import Family, Parameter
 from vines.scales import TINY
 
 
@@ -19,7 +19,12 @@ class Frank(Family):
 
     def parameter(self, tau: float) -> float:
         # The library's inversion is too coarse near 0, where this first-order term is exact.
-        return 9 * tau if abs(tau) < 1e-4 else invert_tau(self.name, tau)
+        if abs(tau) < 1e-4:
+            return 9 * tau
+        import pyvinecopulib as pv
+
+        family = pv.Bicop.from_family(pv.BicopFamily.frank)
+        return float(np.ravel(family.tau_to_parameters(tau))[0])
 
     def conditional_cdf(self, given: Array, value: Array, parameter: Parameter) -> Array:
         theta = np.abs(parameter)

@@ -7,7 +7,7 @@ With x = -log u, y = -log v and r = log(1 + (y / x)^theta) / theta,
 import numpy as np
 
 from vines.base import Array
-from vines.families.base import Family, Parameter
+from vines.families.base import Family, Parameter, solved
 from vines.scales import from_loglog, log, log_expm1, softplus, to_loglog
 
 
@@ -33,22 +33,22 @@ class Gumbel(Family):
         excess = parameter - 1
         # Both terms of -log h are convex in r, so each bounds the root from above.
         r = np.minimum(target / (x + excess), np.log1p(target / x))
-        for iteration in range(50):
-            grown = np.expm1(r)
-            grown *= x
-            step = excess * r
-            step += grown
-            step -= target
-            grown += x
-            slope = grown + excess
-            # Halley's method: the residual over slope - residual * grown / (2 slope), in place.
-            grown *= step
-            grown *= 0.5
-            grown /= slope
-            slope -= grown
-            step /= slope
-            r -= step
-            # The error after a step is about the step cubed.
-            if iteration and step.max() < 2e-4:
-                break
+        r = solved(_step, r, x, target, excess)
         return from_loglog(log_x + log_expm1(parameter * r) / parameter)
+
+
+def _step(r: Array, x: Array, target: Array, excess: Array) -> Array:
+    """Halley's: the residual over slope - residual * bend / (2 slope), in place."""
+    bend = np.expm1(r)
+    bend *= x
+    step = excess * r
+    step += bend
+    step -= target
+    bend += x
+    slope = bend + excess
+    bend *= step
+    bend *= 0.5
+    bend /= slope
+    slope -= bend
+    step /= slope
+    return step

@@ -5,9 +5,10 @@ With a = -theta log(1 - u) and q the logit of (1 - v)^theta,
 """
 
 import numpy as np
+from scipy.special import digamma, polygamma
 
 from vines.base import Array
-from vines.families.base import Family, Parameter, invert_tau
+from vines.families.base import Family, Parameter, solved
 from vines.scales import from_loglog, log, log_expm1, softplus, to_loglog
 
 
@@ -17,7 +18,9 @@ class Joe(Family):
     rotates = True
 
     def parameter(self, tau: float) -> float:
-        return invert_tau(self.name, tau)
+        from scipy.optimize import brentq
+
+        return min(brentq(lambda theta: self._tau(theta) - tau, 0.999, 31, xtol=1e-13), 30.0)
 
     def tails(self, parameter: float) -> tuple[float, float]:
         return 0.0, 2 - 2 ** (1 / parameter)
@@ -31,13 +34,24 @@ class Joe(Family):
         a = parameter * np.exp(to_loglog(-given))
         target = np.exp(to_loglog(level))
         weight = np.maximum(1 - 1 / parameter, 1e-16)
-        # -log h is convex in q, so Newton's method descends to the root from an upper bound.
+        # -log h is convex in q, so each of its terms bounds the root from above.
         q = np.minimum(log_expm1(target), log_expm1(target / weight) - a)
-        for _ in range(50):
-            first, second = softplus(q), softplus(q + a)
-            residual = first / parameter + weight * second - target
-            step = residual / (np.expm1(-first) / parameter + weight * np.expm1(-second))
-            q += step
-            if step.min() > -1e-6:
-                break
+        q = solved(_step, q, a, target, weight)
         return -from_loglog(log(softplus(-q) / parameter))
+
+    def _tau(self, parameter: float) -> float:
+        shift = 2 / parameter - 1
+        if abs(shift) < 1e-6:
+            return 1 - 2 / parameter * float(polygamma(1, 2 + shift / 2))
+        return 1 - 2 / parameter * float(digamma(2 + shift) - digamma(2)) / shift
+
+
+def _step(q: Array, a: Array, target: Array, weight: Array) -> Array:
+    """Halley's."""
+    both = q + a
+    first, second = softplus(q), softplus(both)
+    rise, other = np.exp(q - first), np.exp(both - second)
+    residual = first + weight * (second - first) - target
+    slope = rise + weight * (other - rise)
+    bend = slope - rise * rise - weight * (other * other - rise * rise)
+    return residual / np.maximum(slope - 0.5 * residual * bend / slope, 0.5 * slope)

@@ -68,7 +68,7 @@ def search_directly(request: Request, evaluator: Evaluator) -> Result:
         model_calls=evaluator.model_calls - before,
         stop_reason=solution.stop_reason,
         warnings=(*validation.caveats(), *doubts, *request.notes()),
-        settings=replace(request.settings, n=objective.sizes.n),
+        settings=replace(request.settings, n=validation.n),
         origin=Provenance.here(problem.model.name),
         pairs=tuple(map(inputs.named, problem.pairs)),
         known=tuple(_known(problem)),

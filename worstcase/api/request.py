@@ -26,7 +26,7 @@ from worstcase.solvers import Solver
 from worstcase.solvers.base import Options
 from worstcase.solvers.shared.baseline import baseline, inexact
 from worstcase.solvers.shared.constraints import Constraints
-from worstcase.solvers.shared.sample_sizes import SampleSizes, plan, sample_size
+from worstcase.solvers.shared.sample_sizes import LEADING_PAIRS, SampleSizes, plan, sample_size
 
 MAX_PAIRS = 20_000
 MAX_RUNS = 5000
@@ -37,8 +37,8 @@ LESSONS = 3
 _SEARCHES = 2 + LESSONS
 _EXTRAS = ("assess", "surrogate", "bounds")
 
-_MOVES_ON_A_PATH = 11
-"""For a known pair: the grid's nine positions, and the two ends of its range."""
+_PROBES_ON_A_PATH, _MOVES_ON_A_PATH = 4, 9
+"""For a known pair: at most its range's ends, independence and the baseline; and the whole grid."""
 
 
 class PastData(NamedTuple):
@@ -158,14 +158,19 @@ def read_request(
         n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
     constraints, start = baseline(problem, chosen)
     each = None if surrogate or not budget else budget // (_SEARCHES if assess else 1)
-    bound = (constraints.paths.get(p, constraints.default_paths) for p in constraints.frame.edges)
+    paths = sorted(
+        len(constraints.paths.get(p, constraints.default_paths)) for p in constraints.frame.edges
+    )
     sizes_for = partial(
         plan,
         quantity,
         families=chosen,
         pairs=len(pairs),
         laws=_laws(problem, start),
-        vines=solver.candidates + _MOVES_ON_A_PATH * sum(map(len, bound)),
+        vines=solver.candidates
+        + _PROBES_ON_A_PATH * sum(paths)
+        + _MOVES_ON_A_PATH * sum(paths[-LEADING_PAIRS:]),
+        bound=bool(problem.facts),
         n=n,
         budget=each,
     )

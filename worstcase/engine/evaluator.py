@@ -118,9 +118,9 @@ class Evaluator:
     def announce(self, stage: str) -> None:
         self._bar.set_description(stage, refresh=False)
 
-    def output(self, law: JointLaw, design: Design, n: int) -> Array:
-        """The model's output on the first n rows of `design`, drawn from `law`."""
-        return next(self.outputs([Trial(law)], design, n))[0]
+    def output(self, law: JointLaw, design: Design, n: int, first: int = 0) -> Array:
+        """The model's output on n rows of `design`, drawn from `law`. `first` starts a BLOCK."""
+        return next(self.outputs([Trial(law)], design, n, first))[0]
 
     def rows(self, trials: list[Trial], design: Design, n: int) -> Iterator[Array]:
         """The same for each candidate of each trial, in order."""
@@ -200,7 +200,9 @@ class Evaluator:
             "Make its random numbers inputs of the problem."
         )
 
-    def outputs(self, trials: list[Trial], design: Design, n: int) -> Iterator[Array]:
+    def outputs(
+        self, trials: list[Trial], design: Design, n: int, first: int = 0
+    ) -> Iterator[Array]:
         """Like `rows`, in (candidates, n) arrays."""
         if n * sum(trial.width for trial in trials) > self.rows_left:
             raise BudgetSpent
@@ -210,14 +212,14 @@ class Evaluator:
             halves = math.ceil(width * min(n, BLOCK) / (2 * _CALL_ROWS))
             bundles = list(_bundles(group, math.ceil(width / (2 * halves))))
             calls = [
-                Call(design, start, min(BLOCK, n - start), bundle)
+                Call(design, first + start, min(BLOCK, n - start), bundle)
                 for start in range(0, n, BLOCK)
                 for bundle in bundles
             ]
             results = self._dispatcher.results(calls, f"call {self.model_calls}")
             y, row = np.empty((width, n)), 0
             for call, part in zip(calls, results, strict=True):
-                y[row : row + len(part), call.start : call.start + call.size] = part
+                y[row : row + len(part), call.start - first :][:, : call.size] = part
                 row = (row + len(part)) % len(y)
                 self.count(part.size)
                 self._dispatcher.keep_witness(call, part)

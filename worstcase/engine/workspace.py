@@ -78,7 +78,7 @@ class Workspace:
         return x.reshape(len(x), -1)
 
     def _block(self, call: Call) -> "_Block":
-        key = call.design, call.start, call.size
+        key = call.design._replace(rough=False), call.start, call.size
         if key not in self._blocks:
             noise = Points(call.design).scores(call.start, call.size)
             tilt = call.design.tilt

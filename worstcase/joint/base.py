@@ -61,8 +61,13 @@ class JointLaw(Registered, ABC):
 
     @property
     def rough(self) -> JointLaw:
-        """The law to about three digits, if that is faster to draw. It only compares candidates."""
+        """The law to about three digits, if that is faster to draw."""
         return self
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether `rough` is so much faster that it is worth checking and using for any sample."""
+        return False
 
     def redraw(
         self,

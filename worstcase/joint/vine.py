@@ -20,8 +20,13 @@ from vines import (
     kendall_matrix,
     parse_family,
 )
+from vines.families import Gaussian
+from vines.sampling import roots_first
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.joint.base import JointLaw, Priority
+
+_MANY_EDGES = 8
+"""The exact kernels of this many cost more than all the rest of a search."""
 
 
 @dataclass
@@ -55,6 +60,12 @@ class VineLaw(JointLaw):
     @property
     def rough(self) -> "VineLaw":
         return VineLaw(self.vine, is_rough=True)
+
+    @property
+    def is_slow(self) -> bool:
+        copulas = (edge.copula for edge in self.vine.linked.values())
+        slow = (isinstance(one, PairCopula) and one.family != Gaussian() for one in copulas)
+        return sum(slow) > _MANY_EDGES
 
     def scores(self, innovations: Array, priority: Priority = None) -> Array:
         return _sampler(self, None, priority).draw(innovations)
@@ -101,10 +112,11 @@ class VineLaw(JointLaw):
         return "a vine copula"
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=128)
 def _sampler(law: VineLaw, pair: Pair | None, priority: Priority) -> Sampler:
     # An empty stack holds the edge's place, for `redraw` to substitute.
-    return Sampler(law.vine.link(pair, PairStack([])) if pair else law.vine, priority, law.is_rough)
+    vine = law.vine.link(pair, PairStack([])) if pair else law.vine
+    return Sampler(vine, roots_first(law.vine, priority), law.is_rough)
 
 
 def _edge_record(edge: Edge) -> _Edge:

@@ -33,6 +33,7 @@ class Step:
     """A linked pair. `tau` is conditional on the inputs in `given`, if there are any.
 
     `value` is the quantity with this pair and the earlier ones linked, each as in the final vine.
+    Among more than 100 conditional pairs, those of one tree share the value at its end.
     """
 
     pair: tuple[str, str]

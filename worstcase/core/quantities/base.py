@@ -131,6 +131,10 @@ class Quantity(Registered, ABC):
         """The estimate alone."""
         return self.estimate(y).value
 
+    def scale(self, value: float, gap: float) -> float:
+        """The size beside which an error in `value` is read, if laws differ by `gap`."""
+        return gap
+
     def resolution(self, y: Array) -> float:
         """A 95% error that no spread of `terms` between replicates reveals."""
         return 0.0

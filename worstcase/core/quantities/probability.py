@@ -115,6 +115,10 @@ class Probability(Quantity):
             return self
         return Quantile(1 - tail if (share < 0.5) != self.in_lower_tail else tail)
 
+    def scale(self, value: float, gap: float) -> float:
+        """Its own size counts too, to two digits, since probabilities are read by their ratio."""
+        return min(gap, 4 * value)
+
     def terms(self, y: Array) -> Array:
         # A ramp across the rows nearest the threshold lets a small shift show in a small sample.
         excess = self.excess(y)

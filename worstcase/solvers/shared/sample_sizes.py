@@ -21,8 +21,14 @@ MIN_TAIL = 1e-12
 TAIL_ROWS = 8
 """The rows that the smallest sample puts in the tail: enough to discard the worse candidates."""
 
+LEADING_PAIRS = 10
+"""Pairs whose effect alone is tuned on the whole grid, and confirmed on a large sample."""
+
 MIDDLE_PAIRS = 64
 """Pairs, the leading ones included, whose best probes get a second look."""
+
+_EARLY = 4
+"""A validation of the default size first looks at this many times fewer rows."""
 
 
 def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float = 1) -> int:
@@ -61,6 +67,12 @@ class SampleSizes:
     may_be_rare: bool = False
     far_rows: int = 0
     """For the far tails of a mean or a shortfall, under each law in the validation."""
+    may_stop_early: bool = False
+    """Whether the validation may take fewer than `n` rows, where they are precise enough."""
+
+    @property
+    def first_n(self) -> int:
+        return self.n // _EARLY if self.may_stop_early else self.n
 
     @property
     def far_pilot_rows(self) -> int:
@@ -69,8 +81,7 @@ class SampleSizes:
 
     @property
     def leading_pairs(self) -> int:
-        """Pairs whose effect alone is tuned on the whole grid, and confirmed on a large sample."""
-        return 3 if self.lean else 10
+        return 3 if self.lean else LEADING_PAIRS
 
     @property
     def rare_rows(self) -> int:
@@ -130,13 +141,15 @@ def plan(
     pairs: int,
     laws: int,
     vines: int,
+    bound: bool,
     n: int | None,
     budget: int | None,
 ) -> SampleSizes:
     """The largest sizes that leave most of `budget` for growth, or else the smallest that fit.
 
     `laws` get n rows each in the validation. `vines` counts candidates beyond the screening's: a
-    solver's own, and those of known pairs.
+    solver's own, and those of known pairs. A search that is `bound` by knowledge chooses between
+    tails at one correlation, which takes twice the rows.
     """
     final = sample_size(quantity, n, tail)
     if budget is not None and n is None:
@@ -147,8 +160,15 @@ def plan(
     far_rows = far_rows_for(final) if budget is None else min(far_rows_for(final), budget // 24)
     far_rows = max(far_rows, LEAST_FAR_ROWS) * bool(quantity.sides)
     least = 2 * LEAST_ROWS * quantity.is_extreme
-    for sizes in _descending(tail, families, final):
-        sizes = replace(sizes, least=least, may_be_rare=rare, far_rows=far_rows)
+    # The racing sizes are the same for every n at which a validation may stop, so that the n
+    # which a result records repeats it.
+    usual = sample_size(quantity, None, tail)
+    top = max(min(final, usual // _EARLY), final // _EARLY) // (4 if bound else 8)
+    early = n is None and budget is None
+    for sizes in _descending(tail, families, final, top):
+        sizes = replace(
+            sizes, least=least, may_be_rare=rare, far_rows=far_rows, may_stop_early=early
+        )
         needed = (
             2 * pilot_size(budget)
             + 16
@@ -175,10 +195,10 @@ def plan(
     )
 
 
-def _descending(tail: float, families: Sequence[Choice], n: int) -> Iterator[SampleSizes]:
+def _descending(tail: float, families: Sequence[Choice], n: int, top: int) -> Iterator[SampleSizes]:
     """Ever smaller sizes, from those that no budget limits."""
     floor = _power_of_two(max(TAIL_ROWS / tail, 256))
-    top = max(n // 8, 16 * floor)
+    top = max(top, 16 * floor)
     # Three leading bits: a Sobol sample of this size is a union of three balanced ones at most.
     top -= top % 2 ** (top.bit_length() - 3)
     grid = CopulaGrid(families)

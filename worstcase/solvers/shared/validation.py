@@ -1,8 +1,11 @@
 """The validation: every reported number, from fresh draws that played no part in the search."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr
@@ -27,6 +30,16 @@ from worstcase.solvers.shared.objective import Objective
 _FAR_SHARE = 0.02
 """Far tails that move a value by this share of the gap are sampled for every figure."""
 
+_PRECISION = 0.005
+"""An interval within this share of the gap between the laws gives all the digits that are read."""
+
+_ROUGHNESS = 1 / 3
+"""A bias of this share of an interval's half-width lowers its coverage from 95% to 90%. That of
+rough draws is usually a tenth."""
+
+_MANY_STEPS = 100
+"""Past this many conditional pairs, their steps are measured tree by tree."""
+
 
 @dataclass(frozen=True)
 class Tails:
@@ -49,11 +62,15 @@ class Validation:
         design = Design(objective.seed, Stream.VALIDATION, objective.design.priority)
         self._evaluator, self._quantity, self._sign = evaluator, objective.quantity, objective.sign
         self._sizes, self._space, self._design = sizes, space, design
+        self._rough = design._replace(rough=True)
         self._independence, self._vine = independence, law.as_vine
         compared = VineLaw(independence), VineLaw(space.baseline), law
         laws = [one.identity for one in compared]
         distinct = dict(zip(laws, compared, strict=True))
-        outputs = {key: evaluator.output(one, design, sizes.n) for key, one in distinct.items()}
+        outputs = dict(zip(distinct, self._sample(list(distinct.values())), strict=True))
+        self.n = len(outputs[laws[0]])
+        """The rows behind the values."""
+        self._sizes = sizes = replace(sizes, n=self.n)
         rare = [key for key, y in outputs.items() if sizes.rare_rows and self._quantity.is_rare(y)]
         counts = RowCounts(sizes.n, sizes.rare_rows, sizes.far_rows)
         found = {
@@ -79,6 +96,41 @@ class Validation:
             self._named["the least dependence known"] = found[laws[1]]
         self._others: dict[str, list[Measured]] = defaultdict(list)
         self._baselines: dict[int, tuple[float, Array, float]] = {}
+
+    def _sample(self, laws: list[JointLaw]) -> list[Array]:
+        """Each law's outputs. Their number doubles until they are precise, or at the most."""
+        evaluator, n = self._evaluator, self._sizes.first_n
+        designs = [self._design._replace(rough=self._may_be_rough(law)) for law in laws]
+        draws = [partial(evaluator.output, *both) for both in zip(laws, designs, strict=True)]
+        outputs = [draw(n) for draw in draws]
+        while n < self._sizes.n and not self._are_precise(outputs):
+            outputs = [np.r_[y, draw(n, n)] for y, draw in zip(outputs, draws, strict=True)]
+            n *= 2
+        return [
+            evaluator.output(law, self._design, n) if design.rough and self._is_off(law, y) else y
+            for law, design, y in zip(laws, designs, outputs, strict=True)
+        ]
+
+    def _may_be_rough(self, law: JointLaw) -> bool:
+        """Not under a budget, which may not stretch to drawing it again."""
+        return law.is_slow and self._evaluator.rows_left == math.inf
+
+    def _is_off(self, law: JointLaw, rough: Array) -> bool:
+        """Whether exact draws of the first rows give a value that differs by enough to matter."""
+        quantity, n = self._quantity, min(self._sizes.racing[2], len(rough))
+        both = np.array([rough[:n], self._evaluator.output(law, self._design, n)])
+        found = quantity.estimate(rough)
+        return bool(np.ptp(quantity.smooth(both)) > _ROUGHNESS * (found.high - found.low) / 2)
+
+    def _are_precise(self, outputs: list[Array]) -> bool:
+        quantity = self._quantity
+        found = [quantity.estimate(y) for y in outputs]
+        gap = abs(found[-1].value - found[-2].value) if len(found) > 1 else 0
+        return all(
+            quantity.is_rare(y)
+            or (one.high - one.low) / 2 < _PRECISION * quantity.scale(one.value, gap)
+            for y, one in zip(outputs, found, strict=True)
+        )
 
     def caveats(self) -> list[str]:
         """Those of all that was measured. One that a law has is not repeated for lesser figures."""
@@ -120,7 +172,7 @@ class Validation:
             if apart:
                 gains = list(map(self._gain_of, self._estimates(trials, n, "the influences")))
             else:
-                gains = list(map(self._gain, self._evaluator.rows(trials, self._design, n)))
+                gains = list(map(self._gain, self._evaluator.rows(trials, self._rough, n)))
             for move, (gain, error) in zip(moves, gains, strict=True):
                 # The baseline is on every pair's grid, so no pair's true gain is negative.
                 share = max(gain, 0) / gap
@@ -139,7 +191,7 @@ class Validation:
         count = len({move for moves in points.values() for move in moves})
         n = min(self._sizes.sweep_size, self._sizes.sweep_size * (len(grid.whole) + 1) // count)
         curves, self._others["the sweep's points"] = measure_curves(
-            self._evaluator, self._quantity, self._space, points, self._design, self._counts(n)
+            self._evaluator, self._quantity, self._space, points, self._rough, self._counts(n)
         )
         return curves
 
@@ -147,22 +199,27 @@ class Validation:
         """The quantity as the vine's pairs join in turn, each with its final copula."""
         if (vine := self._vine) is None:
             return []
-        pairs = list(vine.linked)
-        if len(pairs) < 2:
-            return [self.worst.value] * len(pairs)
-        trials = []
-        for pair in reversed(pairs[1:]):
-            ordered = self._independence.edges.get(pair)
-            vine = vine.link(pair, ordered.copula if ordered else None)
-            trials.append(Trial(VineLaw(vine.pruned())))
-        affordable = self._evaluator.rows_left / len(trials)
-        n = int(min(self._sizes.reported(self._sizes.racing[3]), affordable))
-        found = self._estimates(trials[::-1], n, "the steps")
-        return [estimate.value for estimate in (*found, self.worst)]
+        edges = list(vine.linked.values())
+        by_tree = sum(bool(edge.given) for edge in edges) > _MANY_STEPS
+        ends = [
+            count
+            for count, (edge, later) in enumerate(pairwise(edges), 1)
+            if not (by_tree and 0 < edge.tree == later.tree)
+        ]
+        trials, ordered = [], self._independence.linked
+        for end in ends:
+            later = {
+                e.pair: ordered[e.pair].copula if e.pair in ordered else None for e in edges[end:]
+            }
+            trials.append(Trial(VineLaw(vine.relinked(later).pruned())))
+        wanted = self._sizes.reported(self._sizes.racing[2 if by_tree else 3])
+        n = int(min(wanted, self._evaluator.rows_left / max(len(trials), 1)))
+        found = [*(self._estimates(trials, n, "the steps") if trials else ()), self.worst]
+        return [found[bisect_left(ends, count)].value for count in range(1, len(edges) + 1)]
 
     def _estimates(self, trials: list[Trial], n: int, figures: str) -> list[Estimate]:
         measured = estimate_each(
-            self._evaluator, self._quantity, trials, self._design, self._counts(n)
+            self._evaluator, self._quantity, trials, self._rough, self._counts(n)
         )
         self._others[figures] += measured
         return [one.estimate for one in measured]
