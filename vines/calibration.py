@@ -34,7 +34,12 @@ _ROWS = {False: 2**12, True: 2**16}
 _TOLERANCE = {False: SLACK, True: 5e-4}
 """No finer than those rows can tell."""
 
-_ROUNDS, _PATIENCE = 30, 4
+_NEAR = 5 * SLACK
+"""A round cuts a miss to a fifth or less, so one more takes this within the slack."""
+
+_OPEN = [[-np.inf], [np.inf]]
+
+_ROUNDS, _PATIENCE = 30, 3
 """The most rounds, and the most in a row that may bring no progress. Three to six are usual."""
 
 _MEMORY = 3
@@ -80,34 +85,44 @@ class Calibration:
         """The vine nearest to `wishes`. The `offsets` of a like vine save rounds."""
         if all(path == GAUSSIAN for path, _ in wishes.values()):
             return self._gaussian(wishes)
-        offsets = np.zeros(len(self._flat)) if offsets is None else offsets
-        if exact and (rough := self.calibrate(wishes, offsets)).miss > 5 * SLACK:
-            return rough
-        offsets = rough.offsets if exact else offsets
-        partials, bound = _partials(wishes), np.zeros(len(self._flat), bool)
-        rounds: list[tuple[float, Calibrated]] = []
-        tried: list[tuple[Array, Array]] = []
-        while len(rounds) < _ROUNDS:
-            # A tail coefficient is flat along much of a path, so it binds only once it is missed.
-            ends = np.where(self._is_tail & ~bound, [[-np.inf], [np.inf]], self._rhos + offsets)
+        start = np.zeros(len(self._flat)) if offsets is None else offsets
+        rough = self._iterate(wishes, start, exact=False)
+        if exact and rough.miss <= _NEAR:
+            return self._iterate(wishes, rough.offsets, exact=True)
+        return rough
+
+    def _iterate(self, wishes: Wishes, offsets: Array, exact: bool) -> Calibrated:
+        partials, binding = _partials(wishes), ~self._is_tail
+        rounds: list[Calibrated] = []
+        errors: list[float] = []
+        history: list[tuple[Array, Array]] = []
+        while not _has_stalled(errors):
+            ends = np.where(binding, self._rhos + offsets, _OPEN)
             twin = self.twin(partials, self._ranges(ends))
             vine = self._vine(wishes, twin)
-            values = self._values(vine, self._noise(exact))
             own = np.array([twin.correlations[pair] for pair in self._pairs])
+            # A candidate's last step is not measured: it is short, and so it is sure.
+            if errors and errors[-1] <= _NEAR and not exact and self._is_plain(own, ends):
+                return Calibrated(vine, 0.0, None, offsets, twin.spans)
+            values = self._values(vine, self._noise(exact))
             misses, shifted = np.abs(values - values.clip(*self._ends)), own - self._as_rho(values)
+            rounds.append(
+                Calibrated(vine, misses.max(), self._pairs[misses.argmax()], shifted, twin.spans)
+            )
             # A pair that is pressed against an end of its range should not stop short of it.
             pressed = np.abs(own - ends) < 1e-9
-            error = max(misses.max(), (np.abs(values - self._ends) * pressed).max() / 2)
-            worst = self._pairs[misses.argmax()]
-            rounds.append((error, Calibrated(vine, misses.max(), worst, shifted, twin.spans)))
-            errors = [error for error, _ in rounds]
-            stalled = min(errors[-_PATIENCE:]) > 0.9 * min(errors[:-_PATIENCE], default=math.inf)
-            if error <= _TOLERANCE[exact] or stalled:
+            errors.append(max(misses.max(), (np.abs(values - self._ends) * pressed).max() / 2))
+            if errors[-1] <= _TOLERANCE[exact]:
                 break
-            bound |= misses > _TOLERANCE[exact]
-            tried.append((shifted, shifted - offsets))
-            offsets = _extrapolated(tried[-1 - _MEMORY :], pressed.any(axis=0) | (misses > 0))
-        return min(rounds, key=lambda one: (not one[1].is_met, one[0]))[1]
+            # A tail coefficient is flat along much of a path, so it binds only once it is missed.
+            binding = binding | (misses > _TOLERANCE[exact])
+            history.append((shifted, shifted - offsets))
+            offsets = _extrapolated(history[-1 - _MEMORY :], pressed.any(axis=0) | (misses > 0))
+        return rounds[min(range(len(rounds)), key=lambda k: (not rounds[k].is_met, errors[k]))]
+
+    def _is_plain(self, own: Array, ends: Array) -> bool:
+        """Whether the twin met all its ranges, and none of them is a tail coefficient's."""
+        return not self._is_tail.any() and bool(np.abs(own - own.clip(*ends)).max() < 1e-9)
 
     def check(self, vine: Vine) -> tuple[float, Pair]:
         """The largest miss on rows that the calibration never saw, and its pair."""
@@ -191,7 +206,7 @@ class Calibration:
         """The two ends of each range, on the twin's scale. One that excludes nothing is infinite."""
         low, high = self._ends
         is_open = [low <= np.where(self._is_tail, 0, -1), high >= 1]
-        return np.where(is_open, [[-np.inf], [np.inf]], [self._as_rho(low), self._as_rho(high)])
+        return np.where(is_open, _OPEN, [self._as_rho(low), self._as_rho(high)])
 
     @cached_property
     def _heavy(self) -> list[int]:
@@ -228,6 +243,11 @@ def _partials(wishes: Wishes) -> dict[Pair, float]:
         return path.at(position).tau
 
     return {pair: _rho(tau(*wish)) for pair, wish in wishes.items()}
+
+
+def _has_stalled(errors: list[float]) -> bool:
+    earlier, latest = errors[:-_PATIENCE], errors[-_PATIENCE:]
+    return len(errors) >= _ROUNDS or (bool(earlier) and min(latest) > 0.9 * min(earlier))
 
 
 def _extrapolated(tried: list[tuple[Array, Array]], binding: Array) -> Array:

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from vines import FamilyPath, FamilyRange, Pair, Vine
+from vines import Copula, FamilyPath, FamilyRange, Pair, Vine
 from vines.calibration import Wishes
 from vines.families import Gaussian
 from vines.spans import SLACK
@@ -20,7 +20,7 @@ from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot
 from worstcase.solvers.shared.racing import ranked
 
-_WORK, _MOST, _LEAST = 4000, 80, 4
+_WORK, _MOST, _LEAST = 1200, 40, 4
 """The changes that a round may score: as many as the first over the core's edges, within the two."""
 
 _STEPS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)
@@ -31,19 +31,30 @@ class CoreTuning:
     """`free` are the pairs of which nothing is known, but which may be linked."""
 
     def __init__(
-        self, objective: Objective, pilot: Pilot, constraints: Constraints, free: set[Pair]
+        self,
+        objective: Objective,
+        pilot: Pilot,
+        constraints: Constraints,
+        start: Vine,
+        free: set[Pair],
     ) -> None:
-        self._objective, self._constraints, self._slopes = objective, constraints, pilot.slopes
-        movable = [p for p in constraints.core.edges if p in constraints.paths or p in free]
-        self._pairs = sorted(movable, key=lambda p: -abs(pilot.slopes[p[0]] * pilot.slopes[p[1]]))
+        self._objective, self._constraints, self._start = objective, constraints, start
+        core = constraints.core.edges
+        partials = {pair: Gaussian().parameter(_tau(start, pair)) for pair in core}
+        factor, slopes = constraints.calibration.twin(partials, {}).factor, np.array(pilot.slopes)
+        self._orientation = Orientation(constraints, factor, slopes)
+        # An input that is idle itself counts as a root, through those that it takes along.
+        weights = np.maximum(np.abs(slopes), np.abs(slopes @ factor))
+        movable = [pair for pair in core if pair in constraints.paths or pair in free]
+        self._pairs = sorted(movable, key=lambda pair: -weights[list(pair)].prod())
         self._count = min(max(_WORK // len(constraints.core.edges), _LEAST), _MOST)
         self._styles = styles_of(
             constraints.families, objective.sign * objective.quantity.direction
         )
 
-    def better(self, vine: Vine) -> Iterator[Vine]:
+    def worse(self) -> Iterator[Vine]:
         """Ever worse vines, each by more than noise."""
-        restyling = True
+        vine, restyling = self._start, True
         for step in _STEPS:
             new = None
             if restyling and (new := self._round(vine, self._restylings(vine))):
@@ -74,26 +85,22 @@ class CoreTuning:
     def _restylings(self, vine: Vine) -> Iterator[Wishes]:
         """Each style on ever larger groups of trees, and then each path on the leading pairs."""
         constraints, wishes = self._constraints, self._constraints.wishes(vine)
-        taus = {pair: getattr(vine.edges[pair].copula, "tau", 0.0) for pair in wishes}
-        partials = {pair: Gaussian().parameter(tau) for pair, tau in taus.items()}
-        factor = constraints.calibration.twin(partials, {}).factor
-        orientation, edges = Orientation(constraints, factor, np.array(self._slopes)), vine.edges
+        edges, path = vine.edges, self._orientation.path
         depth, seen = 1 + max(edges[pair].tree for pair in wishes), []
         cuts = [cut for cut in (1, 2, 4, 8, 16) if cut < depth]
         groups = [*((cut, depth) for cut in cuts), (0, 1), (0, depth)]
-        heaviest = [s for s in self._styles if s.end == self._styles[0].end and not s.rising]
-        for style in sorted(heaviest, key=lambda style: -style.family.heaviness):
+        for style in self._styles:
             for low, high in groups:
                 pairs = [pair for pair in self._pairs if low <= edges[pair].tree < high]
-                paths = {pair: orientation.path(style, edges[pair], taus[pair]) for pair in pairs}
+                paths = {pair: path(style, edges[pair], _tau(vine, pair)) for pair in pairs}
                 change = {p: (to, wishes[p][1]) for p, to in paths.items() if to != wishes[p][0]}
                 if change and change not in seen:
                     seen.append(change)
                     yield change
         for pair in self._pairs:
-            for path in constraints.paths.get(pair, constraints.default_paths):
-                if path != wishes[pair][0]:
-                    yield {pair: (path, wishes[pair][1])}
+            for other in constraints.paths.get(pair, constraints.default_paths):
+                if other != wishes[pair][0]:
+                    yield {pair: (other, wishes[pair][1])}
 
     def _shifts(self, vine: Vine, step: float) -> Iterator[Wishes]:
         """All shapes up or down, and then each pair to other places in its range."""
@@ -117,3 +124,8 @@ class CoreTuning:
                 places = {min(max(now + share * (high - low), low), high) for share in shares}
                 for place in sorted(place for place in places if abs(place - now) > SLACK):
                     yield {pair: (path, -1 if place == low else 1 if place == high else place)}
+
+
+def _tau(vine: Vine, pair: Pair) -> float:
+    copula = vine.edges[pair].copula
+    return copula.tau if isinstance(copula, Copula) else 0.0

@@ -86,7 +86,7 @@ class Greedy(Solver):
                     found.append(winner)
             objective.evaluator.announce("tuning the calibrated vine")
             constraints, vine = found[-1]
-            for worse in CoreTuning(objective, search.pilot, constraints, free).better(vine):
+            for worse in CoreTuning(objective, search.pilot, constraints, vine, free).worse():
                 found.append((constraints, worse))
         except BudgetSpent:
             reason = "budget"

@@ -22,12 +22,14 @@ class Style(NamedTuple):
 
 
 def styles_of(choices: Sequence[Choice], end: int) -> list[Style]:
-    """`end` is the one that should do harm. The other is tried too, with no family for hedges."""
-    families = sorted(members_of(choices), key=lambda family: -family.reach)
+    """The heaviest tails first. `end` should do harm; the other end is tried too."""
+    families = sorted(members_of(choices), key=lambda family: -family.heaviness)
     students = [family for family in families if isinstance(family, Student)]
-    found = [Style(family, end) for family in families]
-    for family in (family for family in families if family.rotates):
-        found += [Style(family, -end), *(Style(family, end, one) for one in students[:1])]
+    found = []
+    for family in families:
+        found.append(Style(family, end))
+        found += [Style(family, end, one) for one in students[:1] if family.rotates]
+    found += [Style(family, -end) for family in families if family.rotates]
     for choice in choices:
         if isinstance(choice, FamilyRange):
             starts = (start for df in _MULTIVARIATE_DF if (start := Student(df)) in choice)
