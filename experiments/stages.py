@@ -89,6 +89,7 @@ def unrefined(objective, vine, move, n):
 
 STAGES = {
     "none": {},
+    "perfect pairs first": {f"{GROWTH}.Growth.add_perfect": nothing},
     "shortlist": {f"{GROWTH}.Growth.shortlist": lambda self, pairs: pairs},
     "whole grid for the leaders": {f"{GROWTH}.Growth.leaders": lambda self, best: []},
     "refining tau": {f"{GROWTH}.refine": unrefined},

@@ -81,7 +81,9 @@ def _place(z: Array, step: float) -> tuple[Array, Array, bool]:
     fraction += _REACH / step
     whole = np.floor(fraction)
     fraction -= whole
-    return whole, fraction, bool(whole.min() < 0 or whole.max() >= 2 * _REACH / step)
+    # Read as unsigned bits, a negative number is larger than any other, so one pass finds both.
+    limit = np.float32(2 * _REACH / step).view(np.uint32)
+    return whole, fraction, bool(whole.view(np.uint32).max() >= limit)
 
 
 @lru_cache(maxsize=128)

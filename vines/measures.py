@@ -60,7 +60,8 @@ class Kendall(NamedTuple):
         return agreement / self._untied
 
     def in_sample(self, sample: Sample, pair: Pair) -> float:
-        for count in (_CELLS, 4 * _CELLS):
+        usual = _CELLS if sample.scores.shape[1] > 2 * _CELLS**2 else _CELLS // 2
+        for count in (usual, 4 * usual):
             rows, columns = (len(_cell_edges(ties, count)) + 1 for ties in self)
             first, second = (
                 sample.once(_cells, k, t, count) for k, t in zip(pair, self, strict=True)

@@ -12,9 +12,11 @@ from worstcase.problem.checked import CheckedProblem
 
 DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
 
-UNDER_KNOWLEDGE = (*DEFAULT_FAMILIES, "joe", "student(2-50)")
-"""Where a correlation is held down, only tails can do harm. Joe's are the heaviest at a weak one,
-and Student's remain at none. With nothing known, perfect dependence makes both idle."""
+UNDER_KNOWLEDGE = (*DEFAULT_FAMILIES, "student(2-50)")
+"""Where a correlation is held down, only tails can do harm, and Student's remain even at none."""
+
+UNDER_A_MATRIX = (*UNDER_KNOWLEDGE, "joe")
+"""A matrix leaves most conditional pairs a weak tau, at which Joe's tail is by far the heaviest."""
 
 
 def read_question(problem: object, quantity: object) -> CheckedProblem:
@@ -83,9 +85,15 @@ def read_jobs(n_jobs: int | None) -> int | None:
     return count
 
 
+def default_families(problem: CheckedProblem) -> tuple[str, ...]:
+    if problem.cyclic_pairs:
+        return UNDER_A_MATRIX
+    return UNDER_KNOWLEDGE if problem.facts else DEFAULT_FAMILIES
+
+
 def read_families(problem: CheckedProblem, families: Iterable[str] | None) -> list[Choice]:
     if families is None:
-        families = UNDER_KNOWLEDGE if problem.facts else DEFAULT_FAMILIES
+        families = default_families(problem)
     listed = isinstance(families, Iterable) and not isinstance(families, str)
     names = list(families) if listed else [families]
     if not names or not all(isinstance(name, str) for name in names):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from vines import Array
+from worstcase.api.options import DEFAULT_FAMILIES, default_families
 from worstcase.api.request import Request
 from worstcase.core.errors import ForeignCheckpointError, quoted
 from worstcase.engine.checkpoint import Checkpoint
@@ -41,6 +42,8 @@ def resume(
             request, settings=replace(request.settings, seed=stored["options"]["seed"])
         )
     study = json.loads(json.dumps(_describe(request)))
+    if stored and _had_older_defaults(checkpoint, request, stored):
+        study["options"]["families"] = stored["options"]["families"]
     if stored and (corrected := _corrected_margins(problem, stored["inputs"])) is not None:
         study["inputs"] = stored["inputs"]
         if corrected and request.settings.surrogate:
@@ -79,10 +82,20 @@ def resume(
     if not stored or (not request.settings.surrogate and (outdated or not checkpoint.witness())):
         checkpoint.forget_progress()
         checkpoint.set_fact("witness", None)
+    study["options"]["families"] = request.settings.families
     for name, value in (facts | {"study": study}).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
     return request, notes
+
+
+def _had_older_defaults(checkpoint: Checkpoint, request: Request, stored: dict[str, Any]) -> bool:
+    """Before version 0.3, knowledge added no family to the default ones. Such runs still serve."""
+    return (
+        request.settings.families == default_families(request.problem)
+        and tuple(stored["options"]["families"]) == DEFAULT_FAMILIES
+        and checkpoint.fact("versions") != Provenance.here("").versions
+    )
 
 
 def _corrected_margins(problem: CheckedProblem, stored: list[Any]) -> list[str] | None:

@@ -39,7 +39,12 @@ class Design(NamedTuple):
     round: int = 0
     """Further independent draws within the stream."""
     rough: bool = False
-    """Whether laws may be drawn roughly. A tilted design's never are: it goes too far out."""
+    """Whether laws may be drawn roughly."""
+
+    @property
+    def is_rough(self) -> bool:
+        """Far out, a small error in a score is a large one in a probability, so none is reported."""
+        return self.rough and not (self.tilt and self.stream == Stream.VALIDATION)
 
 
 class Points:

@@ -66,7 +66,7 @@ class Workspace:
         block, priority = self._block(call), call.design.priority
         x, row = np.empty((len(self._inputs), call.rows // call.size, call.size)), 0
         for trial in call.trials:
-            if call.design.rough and not call.design.tilt:
+            if call.design.is_rough:
                 trial = trial._replace(law=trial.law.rough)
             block.move_to(trial.law, priority)
             rows = x[:, row : row + trial.width]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -34,6 +36,16 @@ class CheckedProblem:
     """The copulas of the ordered pairs whose ranges overlap."""
     independence: Vine
     """As near to it as the orderings allow."""
+
+    @cached_property
+    def cyclic_pairs(self) -> set[Pair]:
+        """The known or ordered pairs that are left once all loose ends are cut: its matrices."""
+        pairs = {*self.facts, *self.orderings}
+        while True:
+            degrees = Counter(k for pair in pairs for k in pair)
+            if not (loose := {pair for pair in pairs if min(degrees[k] for k in pair) == 1}):
+                return pairs
+            pairs -= loose
 
     def with_known(self, known: Mapping[Any, Any]) -> CheckedProblem:
         """This problem, with `known` in the place of its facts."""

@@ -29,7 +29,7 @@ SHORTLIST = 24
 _FULL_GRID = 4
 """The most pairs that go from the probes to the whole grid at each step."""
 
-_NEW_EDGE_RACE, _RETUNING_RACE = (18, 4, 2), (6, 2, 1)
+_NEW_EDGE_RACE, _PERFECT_RACE, _RETUNING_RACE = (18, 4, 2), (6, 2), (6, 2, 1)
 """The copulas that go on to each larger sample. Each round then costs about as much as the last."""
 
 
@@ -54,7 +54,8 @@ class Growth:
             linked, unlinked = self.linked(), self.unlinked()
             self._objective.evaluator.announce(f"step {len(linked) + 1}")
             if not (
-                self.add_worst(self.shortlist(unlinked))
+                self.add_perfect(self.shortlist(unlinked))
+                or self.add_worst(self.shortlist(unlinked))
                 or self.try_comonotone()  # many small effects, each lost in the noise
                 or self.retune(linked)  # another copula on an earlier edge
                 or self.rescan(unlinked)  # a pair that the shortlist left out
@@ -108,15 +109,28 @@ class Growth:
         leaders = sorted(pairs, key=lambda pair: -self._gains.get(pair, 0))
         return list(dict.fromkeys(affected[:SHORTLIST] + leaders[:SHORTLIST]))
 
+    def add_perfect(self, pairs: list[Pair]) -> bool:
+        """While perfect pairs are the worst, the next is sought among perfect ones alone."""
+        objective, space, vine = self._objective, self._space, self.vine
+        last = [space.current(vine, pair) for pair in self.linked()[-1:]]
+        if self._is_full or not (pairs and last and space.is_perfect(vine, last[0])):
+            return False
+        if not all(map(space.is_free, pairs)):
+            return False
+        moves = [Move(pair, space.grid.strongest(sign, 1)) for pair in pairs for sign in (1, -1)]
+        scores = objective.of_moves(vine, moves, objective.sizes.racing[0])
+        self._note_gains(scores)
+        new = space.apply(vine, race_moves(objective, vine, moves, _PERFECT_RACE))
+        return bool(new and objective.is_worse(new, vine) and self._move_to(new))
+
     def add_worst(self, pairs: list[Pair]) -> bool:
         """Link the one of `pairs` that does most harm, if its gain is real."""
         objective, vine, racing = self._objective, self.vine, self._objective.sizes.racing
         if not pairs or self._is_full:
             return False
         scores = try_all(objective, vine, pairs, whole_grid=False)
-        best, now = best_by_pair(scores), objective.of_vine(vine, racing[0])
-        self._gains.update((pair, scores[move] - now) for pair, move in best.items())
-        scores |= try_all(objective, vine, self.leaders(best), whole_grid=True)
+        self._note_gains(scores)
+        scores |= try_all(objective, vine, self.leaders(best_by_pair(scores)), whole_grid=True)
         winner = race_moves(objective, vine, list(scores), _NEW_EDGE_RACE)
         for choice in self.plainest_first(refine(objective, vine, winner, racing[3])):
             if (new := self._space.apply(vine, choice)) and objective.is_worse(new, vine):
@@ -132,11 +146,16 @@ class Growth:
         return self.shortlist(pairs) != pairs and self.add_worst(pairs)
 
     def retune(self, pairs: list[Pair]) -> bool:
-        """Look for a worse copula on each of these edges in turn."""
-        objective, space, changed = self._objective, self._space, False
+        """Look for a worse copula on each of these edges in turn.
+
+        Once a perfect pair has held its own against the whole grid, the next meet only the probes.
+        """
+        objective, space, changed, trusted = self._objective, self._space, False, False
         for pair in pairs:
             vine, incumbent = self.vine, space.current(self.vine, pair)
-            move = self.plainest_first(self._challenger(incumbent))[0]
+            is_perfect = space.is_perfect(vine, incumbent)
+            move = self.plainest_first(self._challenger(incumbent, not (trusted and is_perfect)))[0]
+            trusted = is_perfect and move == incumbent
             if move == incumbent or not (new := space.apply(vine, move)):
                 continue
             # The baseline's own copula gives way only to a real gain.
@@ -185,7 +204,7 @@ class Growth:
         best = space.apply(vine, move)
         return [move] if best and self._objective.is_worse(best, plain) else [twin, move]
 
-    def _challenger(self, incumbent: Move) -> Move:
+    def _challenger(self, incumbent: Move, whole_grid: bool) -> Move:
         """The worst copula for an edge. The race ends early if the one there holds its own."""
         objective, vine, racing = self._objective, self.vine, self._objective.sizes.racing
         at_free_end = self._space.is_free(incumbent.pair) and self._space.at_end(vine, incumbent)
@@ -199,13 +218,17 @@ class Growth:
                 return []
             return [incumbent, *next_round(objective, vine, scores, keep)]
 
-        field = [incumbent, *self._space.options(vine, incumbent.pair, whole_grid=True)]
+        field = [incumbent, *self._space.options(vine, incumbent.pair, whole_grid)]
         scores, n = race(
             field, partial(objective.of_moves, vine), racing, _RETUNING_RACE, survivors
         )
         if not holds(scores, n):
             return refine(objective, vine, ranked(scores)[0], racing[3])
         return incumbent if at_free_end else refine(objective, vine, incumbent, racing[3])
+
+    def _note_gains(self, scores: Scores) -> None:
+        now = self._objective.of_vine(self.vine, self._objective.sizes.racing[0])
+        self._gains.update((p, scores[move] - now) for p, move in best_by_pair(scores).items())
 
     @property
     def _is_full(self) -> bool:

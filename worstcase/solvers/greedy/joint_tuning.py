@@ -102,6 +102,7 @@ def _scattered(
     starts: list[_Start] = []
     for path, count in zip(paths, counts, strict=True):
         points = rng.uniform(-_OVERSHOOT, _OVERSHOOT, (max(count, 2), edges)).clip(-1, 1)
+        points = np.round(points * 8) / 8  # so that few tables serve them all
         starts += map(_Start, scores(path, points, n), [path] * len(points), points)
     return sorted(starts, key=lambda start: -start.score)
 

@@ -34,6 +34,10 @@ from worstcase.solvers.shared.frames import frame_of
 
 _rho, _tau = Gaussian().parameter, Gaussian().tau
 
+_DENSE = {False: 1 / 2, True: 1 / 6}
+"""The share of known pairs that makes a group a whole C-vine: by default, and in a chosen order.
+The default keeps more pairs in the first tree. A whole C-vine reaches worse laws."""
+
 
 class _Settled(NamedTuple):
     wishes: Wishes
@@ -58,7 +62,7 @@ class Constraints:
         self.paths: dict[Pair, Sequence[Path]] = {pair: self._paths(pair) for pair in self.facts}
         self.paths |= {pair: [ordering] for pair, ordering in problem.orderings.items()}
         self.order = tuple(order or self._hubs())
-        self.frame = frame_of(problem, self.order, first)
+        self.frame = frame_of(problem, self.order, _DENSE[order is not None], first)
         conditional = [edge for pair in self.facts if (edge := self.frame.edges[pair]).given]
         self.core = self.frame.beneath(conditional)
         self.calibration = Calibration(

@@ -1,18 +1,20 @@
 """Frames: vines with a place for every known or ordered pair, and no copulas yet."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
 from vines import Pair, Vine
 from worstcase.problem.checked import CheckedProblem
 
 
-def frame_of(problem: CheckedProblem, order: Sequence[int], first: Pair | None = None) -> Vine:
+def frame_of(
+    problem: CheckedProblem, order: Sequence[int], dense: float, first: Pair | None
+) -> Vine:
     """As near to a C-vine with its roots in `order` as the knowledge allows.
 
     Orders, families and tail coefficients are exact only in the first tree, so their pairs enter
-    before the rest, and so does `first`.
+    before the rest, and so does `first`. Where more than the share `dense` of a group's pairs
+    are known, the others get places too: a whole C-vine is the cheapest to draw.
     """
     rank, facts = {variable: place for place, variable in enumerate(order)}, problem.facts
     known = [*problem.orderings, *([first] if first and (facts or problem.orderings) else [])]
@@ -22,23 +24,21 @@ def frame_of(problem: CheckedProblem, order: Sequence[int], first: Pair | None =
         places = sorted(rank[k] for k in pair)
         return not (fact and fact.families), not (fact and fact.binds_tails), places
 
-    others = sorted({*facts, *_gaps([*problem.orderings, *facts])}, key=urgency)
+    others = sorted({*facts, *_gaps(problem.cyclic_pairs, dense)}, key=urgency)
     frame = Vine(len(problem.inputs)).with_places([*known, *others])
     return frame.beneath(frame.edges[pair] for pair in [*known, *facts])
 
 
-def _gaps(pairs: Iterable[Pair]) -> list[Pair]:
-    """The missing pairs of each group that is mostly known. With them it is a C-vine, which is
-    the cheapest to draw."""
-    cyclic = set(pairs)
-    while True:
-        degrees = Counter(k for pair in cyclic for k in pair)
-        if not (loose := {pair for pair in cyclic if min(degrees[k] for k in pair) == 1}):
-            break
-        cyclic -= loose
+def _gaps(cyclic: set[Pair], dense: float) -> list[Pair]:
+    """The missing pairs of each group in which more than this share is known."""
     groups: list[set[int]] = []
     for pair in cyclic:
         joined = [group for group in groups if group & set(pair)]
         groups = [group for group in groups if group not in joined] + [set(pair).union(*joined)]
-    whole = (set(combinations(sorted(group), 2)) for group in groups)
-    return [pair for all_ in whole if 2 * len(all_ & cyclic) > len(all_) for pair in all_ - cyclic]
+    wholes = (set(combinations(sorted(group), 2)) for group in groups)
+    return [
+        pair
+        for whole in wholes
+        if len(whole & cyclic) > dense * len(whole)
+        for pair in whole - cyclic
+    ]

@@ -24,8 +24,12 @@ def screen(objective: Objective, pairs: list[Pair]) -> list[Move]:
         )
     ]
     middle = best_by_pair(objective.of_moves(vine, second_look, racing[1]))
-    leaders = []
-    for pair in list(middle)[:count]:
+    leaders: list[Move] = []
+    for pair, probe in list(middle.items())[:count]:
+        # Where the whole grid has borne out a perfect probe, the next such probe is trusted.
+        if leaders and all(objective.space.is_perfect(vine, move) for move in (*leaders, probe)):
+            leaders.append(probe)
+            continue
         winner = race_moves(objective, vine, objective.space.options(vine, pair, True), _RACE)
         leaders.append(refine(objective, vine, winner, racing[2]))
     leading = best_by_pair(objective.of_moves(vine, leaders, racing[2]))
