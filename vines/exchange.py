@@ -8,6 +8,7 @@ import numpy as np
 
 from vines.base import VineError
 from vines.families import FAMILIES, Student
+from vines.library_kernels import KERNELS
 from vines.library_pairs import LibraryPair
 from vines.pairs import Coupling, PairCopula
 from vines.structure import Edge, Vine
@@ -28,7 +29,7 @@ def to_bicop(copula: Coupling | None) -> pv.Bicop:
             "This law keeps inputs in order, and pyvinecopulib has no copula that does, so it "
             "cannot be a Vinecop. Draw from it with result.sample(n)."
         )
-    parameters = np.array([copula.parameter, *copula.family.fixed])[:, None]
+    parameters = np.array(copula.family.library_parameters(copula.parameter))[:, None]
     family = getattr(pv.BicopFamily, copula.family.name)
     return pv.Bicop.from_family(family, copula.rotation, parameters)
 
@@ -37,7 +38,7 @@ def from_bicop(bicop: pv.Bicop) -> Coupling | None:
     name = bicop.family.name
     if name == "indep":
         return None
-    if name not in FAMILIES:
+    if name not in FAMILIES or name in KERNELS:
         return LibraryPair(bicop.with_var_types(["c", "c"]))
     parameter, *fixed = np.ravel(bicop.parameters).tolist()
     if parameter == 0 and not fixed:

@@ -3,23 +3,24 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtri
 
 from vines.base import Array
 from vines.families import Gaussian
+from vines.measures import Kendall
 from vines.pairs import PairCopula
 from vines.paths import Copula
-from vines.sampling import Sampler
+from vines.samples import Sample, noise
+from vines.sampling import Sampler, columns_of, roots_first
 from vines.structure import Vine
 
-_POINTS = 2**15
+_POINTS = 2**16
 
 
 def kendall_matrix(vine: Vine) -> Array:
     """The d x d matrix of Kendall's tau.
 
     It is exact for first-tree edges, for unconnected variables and for groups linked by Gaussian
-    pairs alone. The other entries come from a fixed Sobol sample and are good to about 0.005.
+    pairs alone. The other entries come from a fixed Sobol sample and are good to about 0.002.
     """
     d, groups = vine.dimension, vine.components()
     gaussian = {
@@ -28,11 +29,11 @@ def kendall_matrix(vine: Vine) -> Array:
         if isinstance(edge.copula, PairCopula) and edge.copula.family == Gaussian()
     }
     sampled = {groups[pair[0]] for pair in vine.linked if pair not in gaussian}
-    sampler = Sampler(vine)
+    order = list(columns_of(vine, roots_first(vine, None)))
     # Gaussian pairs are linear in the scores, so the identity's image is a Cholesky factor.
-    factor = sampler.draw(np.eye(d))
+    factor = Sampler(vine.relinked(dict.fromkeys(vine.linked.keys() - gaussian))).draw(np.eye(d))
     tau = 2 / np.pi * np.arcsin(np.clip(factor @ factor.T, -1, 1))
-    scores = None
+    sample = None
     for a, b in combinations(range(d), 2):
         edge = vine.edges.get((a, b))
         if groups[a] != groups[b]:
@@ -40,11 +41,8 @@ def kendall_matrix(vine: Vine) -> Array:
         elif edge and not edge.given and isinstance(edge.copula, Copula | None):
             tau[a, b] = edge.copula.tau if edge.copula else 0
         elif groups[a] in sampled:
-            from scipy.stats import kendalltau, qmc
-
-            if scores is None:
-                scores = sampler.draw(ndtri(qmc.Sobol(d, rng=0).random(_POINTS).T + 2.0**-31))
-            tau[a, b] = kendalltau(scores[a], scores[b]).statistic
+            sample = sample or Sample(vine, noise(d, order, _POINTS, np.empty((0, d))))
+            tau[a, b] = Kendall().in_sample(sample, (a, b))
         tau[b, a] = tau[a, b]
     np.fill_diagonal(tau, 1)
     return tau

@@ -13,10 +13,26 @@ from scipy.special import ndtr
 from vines.base import Array
 from vines.scales import TINY, log, log_expm1, softplus, to_loglog
 
+_FURTHEST = 36.0
+"""Just inside the score at which the kernels saturate, so that a root is always bracketed."""
+
+
+def inverted(cdf: Callable[..., Array], given: Array, level: Array, *rest: Array | float) -> Array:
+    """The values at which `cdf(given, value, *rest)` is `level`, by root-finding."""
+    from scipy.optimize.elementwise import find_root
+
+    found = find_root(
+        lambda value, given, level, *rest: cdf(given, value, *rest) - level,
+        (-_FURTHEST, _FURTHEST),
+        args=(given, level, *rest),
+        tolerances={"xatol": 1e-11, "fatol": 1e-11},
+    )
+    return np.where(np.isnan(found.x), np.copysign(_FURTHEST, level), found.x)
+
 
 def _bb1(given: Array, value: Array, theta: float, delta: float) -> Array:
     """psi(s) = (1 + s^(1/delta))^(-1/theta)."""
-    theta = max(theta, 1e-12)  # the library allows 0, which is Gumbel's copula
+    theta = np.maximum(theta, 1e-12)  # the library allows 0, which is Gumbel's copula
     log_a, log_b = (log_expm1(theta * np.exp(to_loglog(z))) for z in (given, value))
     r = softplus(delta * (log_b - log_a)) / delta
     return (1 + 1 / theta) * softplus(log_expm1(r) - softplus(-log_a)) + (delta - 1) * r

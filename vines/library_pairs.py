@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vines.base import Array
-from vines.library_kernels import KERNELS
+from vines.library_kernels import KERNELS, inverted
 from vines.pairs import signs_of
 from vines.scales import TINY, from_loglog, log
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv
-
-_FURTHEST = 36.0
-"""Just inside the score at which the kernels saturate, so that a root is always bracketed."""
 
 _EDGE = 1e-6
 """The library's inversion is good to about 3e-11, so it still has four digits here."""
@@ -39,17 +37,9 @@ class LibraryPair:
         return sign * from_loglog(log(minus_log))
 
     def conditional_quantile(self, given: Array, level: Array, side: int) -> Array:
-        from scipy.optimize.elementwise import find_root
-
         if self.bicop.family.name not in KERNELS:
             return self._from_grid("hinv", given, level, side)
-        found = find_root(
-            lambda value, given, level: self.conditional_cdf(given, value, side) - level,
-            (-_FURTHEST, _FURTHEST),
-            args=(given, level),
-            tolerances={"xatol": 1e-11, "fatol": 1e-11},
-        )
-        return np.where(np.isnan(found.x), np.copysign(_FURTHEST, level), found.x)
+        return inverted(partial(self.conditional_cdf, side=side), given, level)
 
     def _from_grid(self, name: str, given: Array, other: Array, side: int) -> Array:
         """A nonparametric pair. Its density is level at the edges, so its tails are linear."""

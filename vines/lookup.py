@@ -114,7 +114,7 @@ def _planes(family: Family, tau: float, signs: tuple[float, float]) -> Array:
 @lru_cache(maxsize=1024)
 def _nodes(family: Family, tau: float) -> Array:
     given, level = np.broadcast_arrays(_GIVEN[:, None], _LEVEL)
-    if tau or family.fixed:
+    if tau or family.is_dependent_at_zero:
         z = family.conditional_quantile(given, level, family.parameter(tau))
     else:
         z = level.copy()

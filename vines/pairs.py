@@ -42,7 +42,9 @@ class PairCopula(NamedTuple):
                 f"[{-family.reach:.4g}, {family.reach:.4g}]. Use a tau in that range, or the "
                 "gaussian family."
             )
-        if abs(tau) < 1e-9 and not family.fixed:  # pyvinecopulib has no Clayton this weak
+        if (
+            abs(tau) < 1e-9 and not family.is_dependent_at_zero
+        ):  # pyvinecopulib has no Clayton this weak
             return None
         rotations = family.rotations(tau)
         if rotation is None:

@@ -6,6 +6,8 @@ from difflib import get_close_matches
 
 from vines.base import VineError
 from vines.families.base import Family
+from vines.families.bb1 import BB1
+from vines.families.bb8 import BB8
 from vines.families.clayton import Clayton
 from vines.families.frank import Frank
 from vines.families.gaussian import Gaussian
@@ -15,7 +17,8 @@ from vines.families.ranges import FamilyRange
 from vines.families.student import Student
 
 FAMILIES: dict[str, Family] = {
-    family.name: family for family in (Gaussian(), Student(), Clayton(), Gumbel(), Frank(), Joe())
+    family.name: family
+    for family in (Gaussian(), Student(), Clayton(), Gumbel(), Frank(), Joe(), BB1(), BB8())
 }
 
 Choice = Family | FamilyRange
@@ -28,7 +31,9 @@ def parse_choice(text: str) -> Choice:
     """Like `parse_family`, and also a range of shapes, such as "student(2-10)"."""
     match = _WITH_SHAPE.fullmatch(text.strip().lower())
     if not (match and match[3]):
-        return parse_family(text)
+        family = parse_family(text)
+        ends = [family.with_shape(end) for end in family.searched_shapes if not match]
+        return FamilyRange(*ends) if ends else family
     low, high = sorted(map(float, match.group(2, 3)))
     first, last = (parse_family(f"{match[1]}({end:f})") for end in (low, high))
     return FamilyRange(first, last) if low < high else first

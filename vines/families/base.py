@@ -14,7 +14,7 @@ Parameter = float | Array
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """An exchangeable one-parameter family, unrotated.
+    """An exchangeable family, unrotated. Tau sets one parameter, and any other is fixed.
 
     The two kernels take and return normal scores, and broadcast over all three arguments.
     """
@@ -28,6 +28,12 @@ class Family(ABC):
     """If it rotates: 1 if its stronger tail is the upper one, and -1 if the lower."""
     usual_shapes: ClassVar[tuple[float, ...]] = ()
     """If it has a second parameter, the values from which a search of it starts."""
+    searched_shapes: ClassVar[tuple[float, ...]] = ()
+    """The two ends of that search, if its bare name asks for one."""
+    is_dependent_at_zero: ClassVar[bool] = False
+    """Whether tau = 0 is not independence."""
+    is_slow: ClassVar[bool] = False
+    """Whether its exact quantiles take a general root-finder."""
 
     @abstractmethod
     def parameter(self, tau: float) -> float:
@@ -54,6 +60,9 @@ class Family(ABC):
     def heaviness(self) -> float:
         """Its stronger tail's coefficient at a weak tau, by which families are tried in turn."""
         return max(self.tails(self.parameter(0.2)))
+
+    def library_parameters(self, parameter: Parameter) -> tuple[Parameter, ...]:
+        return parameter, *self.fixed
 
     def with_shape(self, shape: float) -> "Family":
         """The same family with another second parameter."""

@@ -9,7 +9,7 @@ def pair_label(pair: Sequence[str], given: Sequence[str] = ()) -> str:
 
 
 def copula_label(family: str, rotation: int) -> str:
-    return family.capitalize() + (f" {rotation}" if rotation else "")
+    return family.capitalize().replace("Bb", "BB") + (f" {rotation}" if rotation else "")
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

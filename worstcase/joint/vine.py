@@ -64,8 +64,9 @@ class VineLaw(JointLaw):
     @property
     def is_slow(self) -> bool:
         copulas = (edge.copula for edge in self.vine.linked.values())
-        slow = (isinstance(one, PairCopula) and one.family != Gaussian() for one in copulas)
-        return sum(slow) > _MANY_EDGES
+        families = [one.family for one in copulas if isinstance(one, PairCopula)]
+        many = len(families) - families.count(Gaussian()) > _MANY_EDGES
+        return many or any(family.is_slow for family in families)
 
     def scores(self, innovations: Array, priority: Priority = None) -> Array:
         return _sampler(self, None, priority).draw(innovations)

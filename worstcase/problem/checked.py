@@ -16,7 +16,7 @@ from worstcase.core.errors import WorstCaseError
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.facts import Fact, read_known
 from worstcase.problem.knowledge.matrix import ROUNDING
-from worstcase.problem.knowledge.measures import Measure, Tau
+from worstcase.problem.knowledge.measures import Measure
 from worstcase.problem.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
@@ -64,12 +64,12 @@ class CheckedProblem:
     def with_nothing_known(self) -> CheckedProblem:
         return replace(self, facts={}, pairs=list(combinations(self.inputs.random, 2)))
 
-    def with_independent(self, names: tuple[str, str]) -> CheckedProblem:
-        """This problem, if the pair were also known to be independent."""
+    def with_gaussian(self, names: tuple[str, str], stated: Measure) -> CheckedProblem:
+        """This problem, if the pair were also known to have a Gaussian copula and this measure."""
         known = {fact.names: list[Any](fact.entries) for fact in self.facts.values()}
         for fact in self.facts.values():
             known[fact.names] += map(str, fact.families) if fact.names != names else []
-        known[names] = [*known.get(names, []), Tau(0), "gaussian"]
+        known[names] = [*known.get(names, []), stated, "gaussian"]
         return self.with_known(known)
 
 

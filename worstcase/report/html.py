@@ -11,7 +11,15 @@ from worstcase.core.estimate import digits
 from worstcase.core.text import copula_label, number, pair_label
 from worstcase.report import narrative
 from worstcase.report.figures import CAPTIONS, draw, render
-from worstcase.report.summary import assessment, emulation, headline, ladder_values, laws, scope
+from worstcase.report.summary import (
+    assessment,
+    emulation,
+    headline,
+    ladder_values,
+    laws,
+    scope,
+    steps_title,
+)
 from worstcase.report.tables import tables
 from worstcase.results.result import SearchResult
 
@@ -35,6 +43,7 @@ _TEMPLATES.globals.update(
     emulation=emulation,
     assessment=assessment,
     scope=scope,
+    steps_title=steps_title,
     narrative=narrative,
 )
 

@@ -7,7 +7,7 @@ from itertools import accumulate
 from worstcase.core.estimate import Estimate, digits
 from worstcase.core.text import number, pair_label
 from worstcase.problem.knowledge.measures import Measure
-from worstcase.report.summary import no_effect
+from worstcase.report.summary import is_fixed, is_under_a_matrix, no_effect
 from worstcase.results.result import Known, SearchResult
 
 _MOST = 0.7
@@ -30,11 +30,11 @@ def answer(result: SearchResult) -> list[str]:
     if result.quantity.is_probability and end.value > 2 * start.value and start.low > 0:
         change = f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
     advice = _measure_first(result) if result.influence else no_effect(result)
-    return [
-        f"{opening}: {change}.",
-        *([_few_pairs(result, gap)] if gap and result.steps else []),
-        advice,
-    ]
+    if is_under_a_matrix(result):
+        why = [_beyond_the_baseline(result, gap)] if result.baseline != start else []
+    else:
+        why = [_few_pairs(result, gap)] if gap and result.steps else []
+    return [f"{opening}: {change}.", *why, advice]
 
 
 def statement(known: Known) -> str:
@@ -55,6 +55,15 @@ def _plain(estimate: Estimate, spread: float = 0) -> str:
     if estimate.value == 0 == estimate.low < estimate.high:
         return f"at most {number(estimate.high, 2)}"
     return min(digits(estimate, 1)[0], number(estimate.value, 4, spread), key=len)
+
+
+def _beyond_the_baseline(result: SearchResult, gap: float) -> str:
+    fixed = all(is_fixed(result, pair) for pair in result.pairs)
+    cause = "inputs having their extremes together, which no correlation rules out"
+    return (
+        f"The least dependence that agrees with what is known gives {_plain(result.baseline, gap)}. "
+        f"The rest comes from {cause if fixed else 'what that knowledge leaves open'}."
+    )
 
 
 def _few_pairs(result: SearchResult, gap: float) -> str:
@@ -84,10 +93,10 @@ def _measure_first(result: SearchResult) -> str:
     if share.low <= 0:
         return "No single pair stands out from the sampling error, so none can be measured first."
     whole = "the difference" if result.baseline == result.independent else "what is left open"
-    text = (
-        f"Measure first how {a} and {b} move together: alone, that pair can cause "
-        f"{share.value:.0%} of {whole}."
-    )
+    what = f"how {a} and {b} move together"
+    if is_fixed(result, (a, b)):
+        what = f"how often {a} and {b} are extreme together"
+    text = f"Measure first {what}: alone, that pair can cause {share.value:.0%} of {whole}."
     rivals = [pair_label(pair) for pair, other in others if other.high >= share.value]
     if rivals:
         who = listed(rivals) if len(rivals) <= 3 else f"{len(rivals)} other pairs"

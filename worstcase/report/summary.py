@@ -9,6 +9,7 @@ from typing import Any
 
 from worstcase.core.estimate import Estimate
 from worstcase.core.text import copula_label, number, pair_label, table
+from worstcase.problem.knowledge.measures import Measure
 from worstcase.results.result import SearchResult, detail
 from worstcase.solvers import Solver, stop_reasons
 
@@ -32,7 +33,7 @@ def summary(result: SearchResult) -> str:
     if (law := detail(result).law).as_vine is None:
         lines += ["", f"The worst law found is {law}."]
     if result.steps:
-        lines += ["", "Linked pairs, in order of selection"]
+        lines += ["", steps_title(result)]
         steps = [
             (
                 pair_label(step.pair, step.given),
@@ -47,7 +48,9 @@ def summary(result: SearchResult) -> str:
     if result.influence and not any(share.low for share in result.influence.values()):
         lines += ["", "No single pair has a clear effect alone; it takes several together."]
     elif result.influence:
-        lines += ["", "Influence: the share of the gap that a pair reaches alone"]
+        fixed = all(is_fixed(result, pair) for pair in islice(result.influence, _PAIRS_SHOWN))
+        who = "a pair's tails reach" if fixed else "a pair reaches"
+        lines += ["", f"Influence: the share of the gap that {who} alone"]
         lines += table(
             [
                 (pair_label(pair), f"{share.value:.3f} [{share.low:.3f}, {share.high:.3f}]")
@@ -147,7 +150,33 @@ def assessment(result: SearchResult) -> list[str]:
         for lesson in found.if_independent
     )
     advice = f"If one pair were shown to be independent, the worst value would be {lessons}."
-    return [text, advice] if lessons else [text]
+    tightenings = "; ".join(
+        f"{number(one.worst.value, spread=spread)} for {pair_label(one.pair)}, at {one.statement}"
+        for one in found.if_tightened
+    )
+    more = (
+        "If one statement were tightened to a Gaussian pair, which has no tail dependence, the "
+        f"worst value would be {tightenings}."
+    )
+    return [text, *[advice] * bool(lessons), *[more] * bool(tightenings)]
+
+
+def is_under_a_matrix(result: SearchResult) -> bool:
+    """Whether known pairs close a cycle, so that the vine was calibrated and not grown."""
+    known = {one.pair for one in result.known}
+    return any(step.given and step.pair in known for step in result.steps)
+
+
+def is_fixed(result: SearchResult, pair: tuple[str, str]) -> bool:
+    """Whether a correlation of the pair is known exactly, so that only its tails can change."""
+    ranges = next((one.ranges for one in result.known if one.pair == pair), {})
+    return any(low == high and Measure.kinds[k].is_correlation for k, (low, high) in ranges.items())
+
+
+def steps_title(result: SearchResult) -> str:
+    return (
+        f"Linked pairs, {'tree by tree' if is_under_a_matrix(result) else 'in order of selection'}"
+    )
 
 
 def headline(result: SearchResult) -> str:
@@ -157,7 +186,7 @@ def headline(result: SearchResult) -> str:
 def scope(result: SearchResult) -> str:
     """What was searched, and why the search stopped."""
     settings, count = result.settings, len(result.pairs)
-    families = ", ".join(family.capitalize() for family in settings.families)
+    families = ", ".join(copula_label(family, 0) for family in settings.families)
     searched = Solver.kinds[settings.method].searched.format(families=families)
     method = f"{settings.grid} grid" if settings.grid else settings.method
     limits = ", within what is known" * bool(result.known or result.ordered)

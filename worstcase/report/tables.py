@@ -41,6 +41,10 @@ def _summary(result: SearchResult) -> Rows:
         laws |= {
             f"worst if {pair_label(x.pair)} independent": x.worst for x in found.if_independent
         }
+        laws |= {
+            f"worst if {pair_label(x.pair)} Gaussian, {x.statement}": x.worst
+            for x in found.if_tightened
+        }
     rows = [(law, str(result.quantity), *astuple(estimate)) for law, estimate in laws.items()]
     return [("law", "quantity", "value", "low", "high", "method"), *rows]
 

@@ -15,6 +15,15 @@ class Lesson:
 
 
 @dataclass(frozen=True)
+class Tightening:
+    """The worst value that would remain if `pair` were shown to be Gaussian, with `statement`."""
+
+    pair: tuple[str, str]
+    statement: str
+    worst: Estimate
+
+
+@dataclass(frozen=True)
 class Assessment:
     """The smallest and largest value found among the laws that agree with the knowledge.
 
@@ -27,6 +36,7 @@ class Assessment:
     largest: Estimate
     if_independent: tuple[Lesson, ...]
     of_probability: bool = False
+    if_tightened: tuple[Tightening, ...] = ()
 
     @property
     def ratio(self) -> float | None:
