@@ -1,7 +1,7 @@
 """Calibration: all conditional edges of a vine are moved at once, until its pairs meet targets.
 
-Beside the vine stands a Gaussian one with the same edge taus, whose correlations are known in closed
-form. Each round draws the vine on fixed rows, reads every measure, and notes by how much the
+Beside the vine stands a Gaussian one with the same edge taus, whose correlations are known
+exactly. Each round draws the vine on fixed rows, reads every measure, and notes by how much the
 Gaussian twin's correlation overstates it. The twin is then solved for ranges shifted by these
 offsets, and gives the next taus. The offsets change slowly with the taus, so few rounds are needed.
 """
@@ -203,7 +203,7 @@ class Calibration:
 
     @cached_property
     def _rhos(self) -> Array:
-        """The two ends of each range, on the twin's scale. One that excludes nothing is infinite."""
+        """The ends of each range, on the twin's scale. One that excludes nothing is infinite."""
         low, high = self._ends
         is_open = [low <= np.where(self._is_tail, 0, -1), high >= 1]
         return np.where(is_open, _OPEN, [self._as_rho(low), self._as_rho(high)])

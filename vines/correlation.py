@@ -27,7 +27,7 @@ def complete(dimension: int, ranges: Ranges, pull: Array | None = None) -> Array
 
 
 def nearest(dimension: int, ranges: Ranges, pull: Array | None = None) -> Array:
-    """`complete`'s matrix, or if there is none, the one within `ranges` that is nearest to valid."""
+    """`complete`'s matrix, or if there is none, the one within `ranges` nearest to valid."""
     from scipy.optimize import minimize
     from scipy.sparse.csgraph import connected_components
 
@@ -64,7 +64,7 @@ def conflict(dimension: int, ranges: Ranges) -> list[Pair]:
 
 
 class GaussianVine(NamedTuple):
-    """By pair: the edge's partial correlation, the range that it was held in, and the pair's own."""
+    """By pair: the edge's partial correlation, the range it was held in, and the pair's own."""
 
     partials: dict[Pair, float]
     spans: dict[Pair, tuple[float, float]]

@@ -33,7 +33,7 @@ def rough_quantile(copula: Coupling, given: Array, level: Array, side: int) -> A
         if given.ndim == level.ndim == 1:
             return _stacked(copula.copulas, given, level, side)
         rows = zip(copula.copulas, *np.broadcast_arrays(given, level), strict=True)
-        return np.array([rough_quantile(*row, side) for row in rows])
+        return np.array([rough_quantile(one, z, w, side) for one, z, w in rows])
     return copula.conditional_quantile(given, level, side)
 
 

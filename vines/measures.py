@@ -176,7 +176,7 @@ def _first_values(correlation: Correlation) -> tuple[_Rule, Array]:
 
 
 def _concordance(mass: Array) -> float:
-    """Kendall's tau of a table of probabilities, with two rows in one line of it counted as tied."""
+    """Kendall's tau of a table of probabilities, with two rows in one line of it as a tie."""
     earlier = np.cumsum(mass, axis=0) - mass
     up_to = np.cumsum(earlier, axis=1)
     return float(2 * np.sum(mass * (2 * up_to - earlier - up_to[:, -1:])))

@@ -108,7 +108,7 @@ def _nearest(
         return value(target.statistic, path, at) - aim
 
     knots = [-path.end, *KNOTS[np.abs(KNOTS) < path.end].tolist(), path.end]
-    above = bisect_left(knots, 0, key=gap)
+    above = bisect_left(knots, 0.0, key=gap)
     if above in (0, len(knots)):
         return knots[min(above, len(knots) - 1)]
     return round(brentq(gap, knots[above - 1], knots[above], xtol=1e-8), 7) + 0.0

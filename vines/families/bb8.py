@@ -41,7 +41,7 @@ class BB8(Family):
         return inverted(self.conditional_cdf, given, level, parameter)
 
     def _tau(self, theta: float) -> float:
-        """1 + 4 times the integral of the generator's inverse over its slope, by the tanh-sinh rule."""
+        """1 + 4 times the integral of the generator's inverse over its slope, by tanh-sinh."""
         steps = np.arange(-3, 3.01, 1 / 16)
         u = 1 / (1 + np.exp(-np.pi * np.sinh(steps)))
         weights = np.pi / 16 * np.cosh(steps) * u * (1 - u)

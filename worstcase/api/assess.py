@@ -31,8 +31,8 @@ def assessed(request: Request, result: Result, evaluator: Evaluator) -> Result:
             tightenings.append(Tightening(pair, str(stated), other.worst))
         if _is_past(other.worst, result.worst, request.sign):
             doubts.append(
-                f"Knowing more of {pair_label(pair)} gave a worse vine, at {other.worst}. It agrees "
-                "with what is known too, so the search has missed it."
+                f"Knowing more of {pair_label(pair)} gave a worse vine, at {other.worst}. It "
+                "agrees with what is known too, so the search has missed it."
             )
     smallest, largest = (opposite.worst, result.worst)[:: request.sign]
     for some in (lessons, tightenings):

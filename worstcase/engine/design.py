@@ -43,7 +43,7 @@ class Design(NamedTuple):
 
     @property
     def is_rough(self) -> bool:
-        """Far out, a small error in a score is a large one in a probability, so none is reported."""
+        """Far out, a small error in a score is a large one in a probability, so none is shown."""
         return self.rough and not (self.tilt and self.stream == Stream.VALIDATION)
 
 

@@ -61,8 +61,9 @@ def _beyond_the_baseline(result: SearchResult, gap: float) -> str:
     fixed = all(is_fixed(result, pair) for pair in result.pairs)
     cause = "inputs having their extremes together, which no correlation rules out"
     return (
-        f"The least dependence that agrees with what is known gives {_plain(result.baseline, gap)}. "
-        f"The rest comes from {cause if fixed else 'what that knowledge leaves open'}."
+        f"The least dependence that agrees with what is known gives "
+        f"{_plain(result.baseline, gap)}. The rest comes from "
+        f"{cause if fixed else 'what that knowledge leaves open'}."
     )
 
 

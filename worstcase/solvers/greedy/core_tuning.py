@@ -21,7 +21,7 @@ from worstcase.solvers.shared.pilot import Pilot
 from worstcase.solvers.shared.racing import ranked
 
 _WORK, _MOST, _LEAST = 1200, 40, 4
-"""The changes that a round may score: as many as the first over the core's edges, within the two."""
+"""The changes that a round may score: the first over the core's edges, held between the others."""
 
 _STEPS = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)
 """For each round, how far a pair moves, as a share of its range."""

@@ -7,8 +7,8 @@ import numpy as np
 from vines import Array
 
 _TAIL_POWER = 0.3
-"""A heavy tail's pull rises about as this power of a weak correlation. Powers from 0.15 to 0.5 chose
-as well on random matrices."""
+"""A heavy tail's pull rises about as this power of a weak correlation. Powers from 0.15 to 0.5
+chose as well on random matrices."""
 
 _FRONT = 3
 """The first roots matter most, so these are the places that a variant changes."""
@@ -29,7 +29,7 @@ def variant(order: Sequence[int], among: set[int], rng: np.random.Generator) -> 
 
 
 def _pivoted(matrix: Array, slopes: Array, merit: Callable[[Array, Array], Array]) -> list[int]:
-    """Each root in turn has most `merit`, from the partial correlations and slopes that are left."""
+    """Each root in turn has most `merit`, from the partial correlations and slopes left."""
     order, left, waiting = [], matrix, list(range(len(slopes)))
     while waiting:
         spread = np.sqrt(np.maximum(left.diagonal()[waiting], 1e-9))

@@ -38,7 +38,7 @@ def styles_of(choices: Sequence[Choice], end: int) -> list[Style]:
 
 
 class Orientation:
-    """Which way each input, and each innovation of a Gaussian vine like `vine`, moves the output."""
+    """Which way each input, and each innovation of the Gaussian twin, moves the output."""
 
     def __init__(self, constraints: Constraints, factor: Array, slopes: Array) -> None:
         self._constraints, self._slopes, self._shocks = constraints, slopes, slopes @ factor

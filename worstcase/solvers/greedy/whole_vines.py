@@ -80,7 +80,7 @@ class WholeVines:
 
     def _race(self, plans: list[Plan]) -> list[Plan]:
         """The finalists, the worst first."""
-        objective, by_vine = self._objective, {}
+        objective, by_vine = self._objective, dict[object, tuple[Vine, Plan]]()
         for plan in plans:
             if plan not in self._vines:
                 self._vines[plan] = self._calibrated(plan)
