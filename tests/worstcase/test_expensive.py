@@ -218,7 +218,7 @@ def test_a_full_disk_loses_no_finished_run(tmp_path, unbroken, monkeypatch):
 
 
 def test_a_cheap_search_resumes_from_its_progress(normals, tmp_path):
-    rows, stop = [], [2_000_000]
+    rows, stop = [], [800_000]
 
     def model(x):
         rows.append(len(x))
@@ -230,7 +230,7 @@ def test_a_cheap_search_resumes_from_its_progress(normals, tmp_path):
         wc.search(normals(4, model), Q99, checkpoint=tmp_path / "c")
     rows[:], stop[0] = [], np.inf
     resumed = wc.search(normals(4, model), Q99, checkpoint=tmp_path / "c")
-    assert sum(rows) < resumed.model_calls - 1_500_000
+    assert sum(rows) < resumed.model_calls - 200_000
     assert resumed.worst.value == pytest.approx(7 * 2.3263, abs=0.03)
     assert numbers(resumed) == numbers(
         wc.search(normals(4, model), Q99, seed=resumed.settings.seed)

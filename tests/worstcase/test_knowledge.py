@@ -169,7 +169,8 @@ def test_assessment(normals):
     assert extremes == pytest.approx((6.485e-4, 6.280e-3), rel=0.025)
     assert found.ratio == pytest.approx(6.280e-3 / 6.485e-4, rel=0.03)
     assert (found.verdict, found.if_independent) == ("qualitative", ())
-    found = wc.search(problem, wc.Probability(above=1), assess=True, n=2**16, seed=0).assessment
+    options = {"families": ["gaussian", "clayton", "gumbel"], "n": 2**16, "seed": 0}
+    found = wc.search(problem, wc.Probability(above=1), assess=True, **options).assessment
     assert (found.smallest.value, found.largest.value) == pytest.approx((0.2022, 0.2129), abs=0.002)
     assert found.verdict == "quantitative"
 

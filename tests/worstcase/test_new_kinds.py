@@ -102,8 +102,8 @@ def test_a_measure(normals, tmp_path):
             z = ndtri((np.arange(500) + 0.5) / 1000)
             return 2 * ndtr(copula.conditional_cdf(z, 0 * z, 0)).mean() - 1 if copula else 0.0
 
-        def in_sample(self, first, second, weights):
-            return np.average(np.sign(first * second), weights=weights)
+        def in_sample(self, sample, pair):
+            return np.average(np.sign(sample.scores[list(pair)].prod(0)), weights=sample.weights)
 
     class Blomqvist(CorrelationMeasure):
         key, title = "blomqvist", "Blomqvist's beta"

@@ -24,7 +24,8 @@ class FamilyRange:
         """The member that lies this share of the range above `family`, if both are members."""
         if family not in self:
             return None
-        found = self.within(family.fixed[0] * (self.last.fixed[0] / self.first.fixed[0]) ** step)
+        shape = family.fixed[0] * (self.last.fixed[0] / self.first.fixed[0]) ** step
+        found = self.within(float(f"{shape:.2g}"))
         return None if found == family else found
 
     def __contains__(self, family: Family) -> bool:

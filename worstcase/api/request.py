@@ -11,6 +11,7 @@ import numpy as np
 from vines import Array, Vine
 from worstcase.api.bounds import check_unordered
 from worstcase.api.options import (
+    DEFAULT_FAMILIES,
     read_families,
     read_seed,
     read_sense,
@@ -37,8 +38,8 @@ LESSONS = 3
 _SEARCHES = 2 + LESSONS
 _EXTRAS = ("assess", "surrogate", "bounds")
 
-_PROBES_ON_A_PATH, _MOVES_ON_A_PATH = 4, 9
-"""For a known pair: at most its range's ends, independence and the baseline; and the whole grid."""
+_PROBES_ON_A_PATH, _MORE_ON_A_PATH = 4, 5
+"""A known pair tries its range's ends, independence and the baseline. A leading one tries more."""
 
 
 class PastData(NamedTuple):
@@ -65,6 +66,8 @@ class Request:
     """For each of the searches of an assessment. An emulator's rows are free."""
     has_own_seed: bool
     past_runs: PastData | None
+    cuts: tuple[str, ...]
+    """A warning, if some default families had to be left out."""
 
     @property
     def sign(self) -> int:
@@ -112,7 +115,7 @@ class Request:
                     f'Input "{name}" never goes beyond its {len(margin.values):,} observations, '
                     "which are few for a tail. A fitted law may give a worse value."
                 )
-        return [*notes, *inexact(self.constraints)]
+        return [*notes, *self.cuts, *inexact(self.constraints)]
 
 
 def read_request(
@@ -138,7 +141,7 @@ def read_request(
     max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
     budget = None if budget is None else whole_number("budget", budget, 1)
     options = Options(pairs, min(max_pairs or len(pairs), len(pairs)), chosen, grid, grid_size)
-    solver: Solver = Solver.kinds[one_of("method", method, tuple(Solver.kinds))](options)
+    kind = Solver.kinds[one_of("method", method, tuple(Solver.kinds))]
     for name, flag in zip(_EXTRAS, (assess, surrogate, bounds), strict=True):
         if not isinstance(flag, bool):
             raise WorstCaseError(f"{name} must be True or False, not {flag!r}.")
@@ -156,30 +159,29 @@ def read_request(
             )
     if surrogate and n is None and not quantity.is_extreme:
         n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
-    constraints, start = baseline(problem, chosen)
     each = None if surrogate or not budget else budget // (_SEARCHES if assess else 1)
-    paths = sorted(
-        len(constraints.paths.get(p, constraints.default_paths)) for p in constraints.frame.edges
-    )
-    sizes_for = partial(
-        plan,
-        quantity,
-        families=chosen,
-        pairs=len(pairs),
-        laws=_laws(problem, start),
-        vines=solver.candidates
-        + _PROBES_ON_A_PATH * sum(paths)
-        + _MOVES_ON_A_PATH * sum(paths[-LEADING_PAIRS:]),
-        bound=bool(problem.facts),
-        n=n,
-        budget=each,
-    )
-    with about(f"Each of the {_SEARCHES} searches of assess") if assess else nullcontext():
-        sizes = sizes_for(quantity.plain_tail)
+    plan_for, cuts = partial(_planned, problem, quantity, kind, n, each, assess), []
+    try:
+        planned = plan_for(options)
+    except WorstCaseError as error:
+        # A budget or a grid that suits the plain defaults must not fail for those added to them.
+        if families is not None or not problem.facts:
+            raise
+        fewer = read_families(problem, DEFAULT_FAMILIES)
+        try:
+            planned = plan_for(options._replace(families=fewer))
+        except WorstCaseError:
+            raise error from None
+        left_out = " and ".join(str(one) for one in chosen if one not in fewer)
+        cuts.append(
+            f"The default families were searched without {left_out}, so a much worse vine may "
+            f"exist. With all of them: {error}"
+        )
+    solver, constraints, start, sizes, sizes_for = planned
     settings = Settings(
         sense=sense,
         method=method,
-        families=tuple(map(str, chosen)),
+        families=tuple(map(str, constraints.families)),
         max_pairs=max_pairs,
         n=sizes.n,
         budget=budget,
@@ -203,7 +205,47 @@ def read_request(
         budget=each,
         has_own_seed=seed is not None,
         past_runs=past_runs,
+        cuts=tuple(cuts),
     )
+
+
+class _Plan(NamedTuple):
+    solver: Solver
+    constraints: Constraints
+    baseline: Vine
+    sizes: SampleSizes
+    sizes_for: Callable[[float], SampleSizes]
+
+
+def _planned(
+    problem: CheckedProblem,
+    quantity: Quantity,
+    kind: type[Solver],
+    n: int | None,
+    budget: int | None,
+    assess: bool,
+    options: Options,
+) -> _Plan:
+    solver = kind(options)
+    constraints, start = baseline(problem, options.families)
+    paths = sorted(
+        len(constraints.paths.get(p, constraints.default_paths)) for p in constraints.frame.edges
+    )
+    sizes_for = partial(
+        plan,
+        quantity,
+        families=options.families,
+        pairs=len(problem.pairs),
+        laws=_laws(problem, start),
+        vines=solver.candidates
+        + _PROBES_ON_A_PATH * sum(paths)
+        + _MORE_ON_A_PATH * sum(paths[-LEADING_PAIRS:]),
+        bound=bool(problem.facts),
+        n=n,
+        budget=budget,
+    )
+    with about(f"Each of the {_SEARCHES} searches of assess") if assess else nullcontext():
+        return _Plan(solver, constraints, start, sizes_for(quantity.plain_tail), sizes_for)
 
 
 def _laws(problem: CheckedProblem, baseline: Vine) -> int:

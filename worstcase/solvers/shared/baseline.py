@@ -125,7 +125,7 @@ def _path(constraints: Constraints, choice: int, edge: Edge, tau: float) -> Path
 
 
 def _repaired(constraints: Constraints, found: Calibrated, wishes: Wishes) -> Vine | None:
-    core, tries = constraints.core, _REPAIR_WORK // len(constraints.core.edges)
+    core, tries = constraints.core, _REPAIR_WORK // max(len(constraints.core.edges), 1)
     while found.pair and tries > 0:
         start = found
         edges = core.beneath([core.edges[found.pair]]).edges

@@ -6,7 +6,7 @@ its own copula. One that closes a cycle is a conditional edge. Those edges and a
 the core, which is calibrated as a whole whenever one of its edges changes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,7 @@ class Constraints:
             self.core, {edge.pair: self._targets[edge.pair] for edge in conditional}
         )
         self._settled: dict[tuple[object, ...], _Settled] = {}
+        self._spans: tuple[Vine | None, Mapping[Pair, Span]] = None, {}
 
     def in_order(self, order: Sequence[int]) -> "Constraints":
         return Constraints(self.problem, self.families, self._first, order)
@@ -84,8 +85,10 @@ class Constraints:
         """The same for the pair's edge in `vine`. For a conditional one it is approximate."""
         if pair not in self.facts or not self.frame.edges[pair].given:
             return self.own_span(pair, path)
-        settled = self._settled.get(self._key(vine))
-        low, high = (settled.found if settled else self.attempt(vine, {})).spans[pair]
+        if self._spans[0] is not vine:
+            settled = self._settled.get(self._key(vine))
+            self._spans = vine, (settled.found if settled else self.attempt(vine, {})).spans
+        low, high = self._spans[1][pair]
         return round(_tau(low), 7), round(_tau(high), 7)
 
     def settle(self, vine: Vine, wishes: Wishes, exact: bool = False) -> Vine | None:

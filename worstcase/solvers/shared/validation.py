@@ -37,8 +37,12 @@ _ROUGHNESS = 1 / 3
 """A bias of this share of an interval's half-width lowers its coverage from 95% to 90%. That of
 rough draws is usually a tenth."""
 
+_SHOWN, _VAGUE, _SECOND_LOOK = 6, 1 / 4, 6
+"""The largest influences, as many as a summary shows, get more rows while their half-widths pass
+this share of the largest. All of them together get at most this many times n."""
+
 _MANY_STEPS = 100
-"""Past this many conditional pairs, their steps are measured tree by tree."""
+"""Past this many conditional pairs, steps are measured after conditional trees 1, 3, 7, ..."""
 
 
 @dataclass(frozen=True)
@@ -159,17 +163,29 @@ class Validation:
 
     def influence(self, alone: list[Move]) -> dict[Pair, Estimate]:
         """Each pair's share of the gap, largest first. It is empty if the gap may be noise."""
-        apart = self._apart
-        gap, gap_error = self._gain_of(self.worst) if apart else self._gain(self._y_worst)
-        if gap <= gap_error:
+        gap = self._gain_of(self.worst) if self._apart else self._gain(self._y_worst)
+        if gap[0] <= gap[1]:
             return {}
-        tiers: dict[int, list[Move]] = {}
-        for rank, move in enumerate(alone):
-            tiers.setdefault(self._sizes.influence_size(rank), []).append(move)
+        sizes = {move: self._sizes.influence_size(rank) for rank, move in enumerate(alone)}
+        shares, spare = self._shares(sizes, *gap), _SECOND_LOOK * self.n
+        while not self._apart and self._evaluator.rows_left == math.inf:
+            larger = {m: min(4 * sizes[m], self.n) for m in _vague(sizes, shares, self.n)}
+            if not larger or (spare := spare - sum(larger.values())) < 0:
+                break
+            sizes |= larger
+            shares |= self._shares(larger, *gap)
+        if self._vine is not None:
+            changed = dict(self._vine.linked.items() ^ self._space.baseline.linked.items())
+            if len(changed) == 1 and changed.keys() <= shares.keys():
+                shares[next(iter(changed))] = Estimate(1.0, 1.0, 1.0)
+        return dict(sorted(shares.items(), key=lambda item: -item[1].value))
+
+    def _shares(self, sizes: dict[Move, int], gap: float, gap_error: float) -> dict[Pair, Estimate]:
         shares = {}
-        for n, moves in tiers.items():
-            moves, trials = self._space.trials(self._space.baseline, moves)
-            if apart:
+        for n in dict.fromkeys(sizes.values()):
+            some = [move for move in sizes if sizes[move] == n]
+            moves, trials = self._space.trials(self._space.baseline, some)
+            if self._apart:
                 gains = list(map(self._gain_of, self._estimates(trials, n, "the influences")))
             else:
                 gains = list(map(self._gain, self._evaluator.rows(trials, self._rough, n)))
@@ -178,11 +194,7 @@ class Validation:
                 share = max(gain, 0) / gap
                 half = math.hypot(error, share * gap_error) / (gap - gap_error)
                 shares[move.pair] = Estimate(share, max(share - half, 0), share + half)
-        if self._vine is not None:
-            changed = dict(self._vine.linked.items() ^ self._space.baseline.linked.items())
-            if len(changed) == 1 and changed.keys() <= shares.keys():
-                shares[next(iter(changed))] = Estimate(1.0, 1.0, 1.0)
-        return dict(sorted(shares.items(), key=lambda item: -item[1].value))
+        return shares
 
     def curves(self, pair: Pair) -> tuple[Curve, ...]:
         """The coarse sweep of one pair."""
@@ -204,7 +216,7 @@ class Validation:
         ends = [
             count
             for count, (edge, later) in enumerate(pairwise(edges), 1)
-            if not (by_tree and 0 < edge.tree == later.tree)
+            if not (by_tree and 0 < edge.tree.bit_length() == later.tree.bit_length())
         ]
         trials, ordered = [], self._independence.linked
         for end in ends:
@@ -259,6 +271,14 @@ class Validation:
     def _parts(self, y: Array) -> tuple[float, Array, float]:
         quantity = self._quantity
         return quantity.value(y), replicate_means(quantity.terms(y)), quantity.resolution(y)
+
+
+def _vague(sizes: dict[Move, int], shares: dict[Pair, Estimate], most: int) -> list[Move]:
+    """The moves with the largest shares, where noise may have put them there."""
+    moves = sorted((m for m in sizes if m.pair in shares), key=lambda m: -shares[m.pair].value)
+    leading = {move: shares[move.pair] for move in moves[:_SHOWN]}
+    fine = _VAGUE * max((share.value for share in leading.values()), default=0)
+    return [m for m, one in leading.items() if one.high - one.value > fine and sizes[m] < most]
 
 
 def _quantiles(y: Array, levels: Array) -> Array:
