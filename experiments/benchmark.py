@@ -1,13 +1,18 @@
-"""Speed against the textbook loop, on one core and in one run. It takes about five minutes."""
+"""Speed against the textbook loop, on one core and in one run. It takes about 20 minutes.
+
+Every vine found is checked afterwards by pyvinecopulib alone.
+"""
 
 import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import resource
 import time
 
 import numpy as np
 from common import Q99, flood_problem
+from matrices import flood_case, normals
 from textbook import ROWS, candidate_value, first_tree_builder, textbook_search
 
 import worstcase as wc
@@ -17,6 +22,16 @@ from worstcase.api.problem import checked
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import Trial, VineLaw
+
+# Each case with the seeds that are timed and the rows of its check.
+MATRICES = {
+    "2 normals, Spearman 0": (normals(2, wc.Spearman(0)), 3, 2**21),
+    "5 normals, Spearman 0": (normals(5, wc.Spearman(0)), 3, 2**21),
+    "flood, taus in [-0.2, 0.2]": (flood_case(wc.Tau(-0.2, 0.2)), 3, 2**20),
+    "12 normals, Spearman 0.25": (normals(12, wc.Spearman(0.25)), 3, 2**20),
+    "30 normals, Spearman 0.25": (normals(30, wc.Spearman(0.25)), 3, 2**18),
+    "100 normals, Spearman 0.25": (normals(100, wc.Spearman(0.25)), 1, 2**17),
+}
 
 
 def timed(function, *arguments, **keywords):
@@ -29,10 +44,19 @@ def library_q99(copula):
     return candidate_value(copula, flood.overflow, flood.inputs, 0.99, 4_000_000, rng)
 
 
-def whole_search():
-    runs = [timed(lambda s: wc.search(flood_problem(), Q99, seed=s), seed) for seed in range(5)]
-    result, ours = runs[0][0], np.median([seconds for _, seconds in runs])
+def searches(make_problem, seeds):
+    """The results, and the seconds for each. They include making the problem."""
+    runs = [timed(lambda s: wc.search(make_problem(), Q99, seed=s), seed) for seed in range(seeds)]
+    return zip(*runs, strict=True)
+
+
+def whole_searches():
+    results, seconds = searches(flood_problem, 9)
     (taus, _, rows), theirs = timed(textbook_search, flood.overflow, flood.inputs, 0.99)
+    found = {}
+    for name, (case, seeds, _) in MATRICES.items():
+        found[name] = *searches(case.problem, seeds), peak_gib()
+    result, ours = results[0], np.median(seconds)
     copula = first_tree_builder(len(flood.inputs), list(taus))(taus.values())
     print("The whole flood search; each vine's q99 is from pyvinecopulib alone")
     print(f"  textbook   {theirs:7.2f} s {rows:12,} rows  q99 {library_q99(copula):.3f}")
@@ -40,7 +64,29 @@ def whole_search():
         f"  worstcase  {ours:7.2f} s {result.model_calls:12,} rows  "
         f"q99 {library_q99(result.copula):.3f} (it reports {result.worst})"
     )
-    print(f"  {theirs / ours:.0f} times faster; {theirs / runs[0][1]:.0f} on the first call")
+    print(f"  {theirs / ours:.0f} times faster; {theirs / seconds[0]:.0f} on the first call")
+    print(
+        f"  over the seeds: at most {max(one.model_calls for one in results):,} rows, "
+        f"q99 at least {min(one.worst.value for one in results):.3f}",
+        flush=True,
+    )
+    for name, (results, seconds, peak) in found.items():
+        case, _, rows = MATRICES[name]
+        result, ours = results[0], np.median(seconds)
+        miss, q99, error = case.checked(result.copula, rows)
+        print(
+            f"{name}: {ours:.2f} s, 1/{theirs / ours:.3g} of the textbook loop (the slowest seed "
+            f"1/{theirs / max(seconds):.3g}), {result.model_calls:,} rows, peak {peak:.2f} GiB\n"
+            f"  baseline {result.baseline.value:.3f}, worst {result.worst}, the mildest seed "
+            f"{min(one.worst.value for one in results):.3f}\n"
+            f"  by pyvinecopulib {q99:.3f} +- {2 * error:.3f}, largest miss {miss:.4f}",
+            flush=True,
+        )
+
+
+def peak_gib():
+    """This process's so far, on Linux."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def candidate_cost(name, count=100):
@@ -56,7 +102,7 @@ def candidate_cost(name, count=100):
     exported = [to_vinecop(vine) for vine in vines]
     arguments = flood.overflow, flood.inputs, 0.99, ROWS, rng
     _, theirs = timed(lambda: [candidate_value(vinecop, *arguments) for vinecop in exported])
-    design, ratios = Design(0, Stream.SEARCH, tuple(range(d))), []
+    design, ratios = Design(0, Stream.SEARCH, tuple(range(d)), rough=True), []
     first = VineLaw(vines[0])
     with Evaluator(checked(flood_problem()), 1, False) as evaluator:
         evaluator.output(first, design, ROWS)  # builds the margins' tables
@@ -68,7 +114,7 @@ def candidate_cost(name, count=100):
 
 
 if __name__ == "__main__":
-    whole_search()
+    whole_searches()
     print("How many times less a candidate costs than with Vinecop.sample and ppf")
     for name in ("gaussian", "clayton", "gumbel", "student", "frank", "joe"):
         candidate_cost(name)

@@ -4,11 +4,10 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import resource
 import time
 
 import numpy as np
-from benchmark import timed
+from benchmark import peak_gib, timed
 from common import Q99, flood_problem
 from scipy import stats
 
@@ -20,10 +19,9 @@ def weighted(weights):
     inputs = {f"x{k}": stats.norm() for k in range(len(weights))}
     result, seconds = timed(wc.search, wc.Problem(lambda x: x @ weights, inputs), Q99, seed=0)
     start, end = stats.norm.ppf(0.99) * np.array([np.linalg.norm(weights), np.abs(weights).sum()])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(
         f"{len(weights)} inputs: {(result.worst.value - start) / (end - start):.2%} of the way, "
-        f"{result.model_calls:,} rows, {seconds:.1f} s, peak so far {peak:.2f} GiB (on Linux)"
+        f"{result.model_calls:,} rows, {seconds:.1f} s, peak so far {peak_gib():.2f} GiB"
     )
 
 

@@ -24,7 +24,7 @@ class Result(SearchResult):
         independent: The quantity under independence; ordered pairs have sub-square copulas.
         baseline: The quantity under the law nearest to that which agrees with what is known.
         worst: The quantity under the worst vine found. A law outside the search may be worse.
-        steps: The linked pairs, in order of selection.
+        steps: The linked pairs, in order of selection, or under a matrix tree by tree.
         influence: For each pair, largest first, the share of the gap between `baseline` and
             `worst` that it reaches alone. It is empty if dependence has no detectable effect.
         sweep: A coarse sweep of the most influential pair.

@@ -57,6 +57,7 @@ def resume(
         "model": hashlib.sha256(repr(_fingerprint(problem.model.function)).encode()).hexdigest(),
         "versions": Provenance.here("").versions,
         "laws": [margin.label for margin in problem.inputs.margins],
+        "default families": list(default_families(problem)),
     }
     if stored and not changed:
         replayed = replay(checkpoint, evaluator, request.quantity.side)
@@ -91,11 +92,9 @@ def resume(
 
 def _had_older_defaults(checkpoint: Checkpoint, request: Request, stored: dict[str, Any]) -> bool:
     """Before version 0.3, knowledge added no family to the default ones. Such runs still serve."""
-    return (
-        request.settings.families == default_families(request.problem)
-        and tuple(stored["options"]["families"]) == DEFAULT_FAMILIES
-        and checkpoint.fact("versions") != Provenance.here("").versions
-    )
+    then = checkpoint.fact("default families") or list(DEFAULT_FAMILIES)
+    now = default_families(request.problem)
+    return stored["options"]["families"] == then and request.settings.families == now
 
 
 def _corrected_margins(problem: CheckedProblem, stored: list[Any]) -> list[str] | None:

@@ -48,16 +48,19 @@ def search(
         quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
         sense: "max" or "min". Default: "min" for a level under 0.5, else "max".
         method: How to search.{methods}
-        families: From "gaussian", "student", "clayton", "gumbel", "frank" and "joe", each standing
-            for all its rotations. "student(3)" sets the degrees of freedom, 4 otherwise.
-            Default: Gaussian, Clayton and Gumbel.
+        families: From "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1" and "bb8",
+            each standing for all its rotations. "student(3)" sets the degrees of freedom, 4
+            otherwise, and "student(2-10)" has them searched. Default: Gaussian, Clayton and Gumbel;
+            also "student(2-50)" if anything is known, and Joe if known pairs close a cycle.
         max_pairs: The most pairs to link.
         n: The rows behind the two reported values. The search's own samples grow with it.
+            Default: as many as the digits that are read need; `result.settings.n` has the number.
         budget: A hard cap on model rows, all stages counted.
         grid: For method="grid": "regular", "lhs" (Latin hypercube) or "vertices".
         grid_size: The taus for each pair of a regular grid, or the points of a Latin hypercube.
         assess: Whether to search four more times, for `result.assessment`: once for the opposite
-            extreme, and for three leading pairs as if each were independent.
+            extreme, and for three leading pairs as if each were independent or, where the knowledge
+            rules that out, Gaussian.
         bounds: Whether to add `result.ladder`: the worst vine with nothing known, and `bounds`.
         surrogate: Whether to spend `budget` true runs on an emulator, and search on that.
         checkpoint: A file in which finished work is kept, so that the same call resumes.

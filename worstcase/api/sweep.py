@@ -51,7 +51,7 @@ def sweep(
         problem: The model and its inputs.
         quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
         pair: The names of two inputs.
-        families: As in `search`. Default: Gaussian, Clayton and Gumbel.
+        families: As in `search`, with the same default.
         taus: Default: steps of 0.1, as far as each family and the problem's knowledge allow. A tau
             beyond that is refused.
         n: The model rows for each point. Default: 2^17 to 2^20, by the level.

@@ -29,7 +29,8 @@ class Assessment:
 
     `ratio` and `verdict` are for a probability, and None otherwise. Lebrun (2013, definition 2.8)
     calls the knowledge "quantitative" up to a ratio of 1.5 and "qualitative" up to 10; beyond that
-    it is "insufficient".
+    it is "insufficient". Of the leading pairs, those that cannot be independent are in
+    `if_tightened`. Both lists put first the pair that would help most.
     """
 
     smallest: Estimate
