@@ -19,9 +19,9 @@ CAPTIONS = {
     "influence_ranking": "The share of the difference that each pair can cause alone, with 95% "
     "intervals. Pairs overlap and reinforce one another, so the shares do not add up to 1.",
     "influence_map": "The same shares, pair by pair.",
-    "sweep": "The leading pair alone, at each strength and kind of dependence, with 95% bands. "
-    "Kendall's tau is 1 if two inputs always rise together, and -1 if one always falls as the "
-    "other rises.",
+    "sweep": "The leading pair alone, at each strength and kind of dependence that it may have, "
+    "with 95% intervals. Kendall's tau is 1 if two inputs always rise together, and -1 if one "
+    "always falls as the other rises.",
     "trace": "The quantity as the pairs are linked, one after another.",
     "vine": "The worst law found: which inputs are linked, and by which copula.",
 }

@@ -15,6 +15,9 @@ from worstcase.study.study import Study
 _OWN_SECONDS = 6e-8, 1.5e-9
 """Sampling and estimating, for each row and for each input of a row."""
 
+_MATRIX_SECONDS = 4e-8
+"""Calibrating and drawing, for each row and each input in a cycle of known pairs."""
+
 _EMULATOR_SECONDS = 10
 
 
@@ -28,6 +31,7 @@ def check(study: Study) -> dict[str, Any]:
     else:
         (y, seconds), notes = _trial(study), []
     rows, own = request.expected_rows(), _OWN_SECONDS[0] + len(inputs) * _OWN_SECONDS[1]
+    own += len({k for pair in problem.cyclic_pairs for k in pair}) * _MATRIX_SECONDS
     n, each = len(y), seconds / len(y) / effective_n_jobs(study.n_jobs) + own
     return {
         "quantity": str(request.quantity),

@@ -35,6 +35,8 @@ _STEPS_SHOWN = 30
 def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
     """The quantity against Kendall's tau, by family and rotation, with 95% bands.
 
+    If the pair's correlation is known exactly, each family and rotation gets a row instead.
+
     Args:
         result: What `sweep` returned, or a search's result, for its most influential pair.
         ax: The Matplotlib axes to draw on. Default: those of a new figure.
@@ -47,12 +49,16 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
     else:
         labels = short_names(result)
         found, names = result.sweep, [labels[name] for name in result.sweep.pair]
+    if len(found.curves) > 1 and all(len(curve.taus) == 1 for curve in found.curves):
+        return _by_family(found, pair_label(names), ax)
     ax = new_axes(ax)
     families = list(dict.fromkeys([*_FAMILY_ORDER, *(curve.family for curve in found.curves)]))
     for curve in found.curves:
         colour, (line, marker) = f"C{families.index(curve.family)}", _STYLES[curve.rotation]
         low, high = np.array([(point.low, point.high) for point in curve.estimates]).T
         ax.fill_between(curve.taus, low, high, color=colour, alpha=0.12, linewidth=0)
+        if len(curve.taus) == 1:
+            ax.vlines(curve.taus, low, high, color=colour, alpha=0.4)
         label = copula_label(curve.family, curve.rotation)
         ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
     if found.quantity.is_probability:
@@ -64,6 +70,26 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(sentence(found.quantity))
     columns = 1 + len(found.curves) // 18
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, ncols=columns)
+    return ax
+
+
+def _by_family(found: Sweep, pair: str, ax: Axes | None) -> Axes:
+    curves = sorted(found.curves, key=lambda curve: curve.values[0])
+    points, rows = [curve.estimates[0] for curve in curves], range(len(curves))
+    values = [point.value for point in points]
+    ax = new_axes(ax, height=max(1.2 + 0.24 * len(curves), 2.2))
+    ax.hlines(rows, *zip(*((p.low, p.high) for p in points), strict=True), color=WORST, alpha=0.4)
+    ax.plot(values, rows, "o", color=WORST, ms=5)
+    ax.axvline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
+    labels = [f"{copula_label(c.family, c.rotation)}, tau {c.taus[0]:+z.2f}" for c in curves]
+    ax.set_yticks(rows, labels, fontsize=9)
+    ax.set_ylabel(f"Copula of {pair}{' (conditional)' * bool(found.given)}", **LITERAL)
+    ax.set_xlabel(sentence(found.quantity))
+    ax.locator_params(axis="x", nbins=5)
+    if found.quantity.is_probability:
+        _log_if_wide(ax.set_xscale, values)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9)
+    ax.grid(alpha=0.25)
     return ax
 
 

@@ -189,7 +189,7 @@ def plan(
     # The pilot and the default n grow with the budget, so the figure offered allows for them.
     enough = math.ceil(needed * (1.04 if n else 1.7 if rare else 1.35) / 1000) * 1000
     raise WorstCaseError(
-        f"budget={budget:,} is too small for the {quantity} with {pairs:,} pairs"
+        f"budget={budget:,} is too small for the {quantity} with {pairs:,} pair{'s' * (pairs > 1)}"
         f"{f' and n={n:,}' if n else ''}: plain sampling needs about {enough:,} model rows. "
         "Raise the budget, allow fewer pairs, or search on an emulator with surrogate=True."
     )
