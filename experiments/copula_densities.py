@@ -8,16 +8,17 @@ from scipy import stats
 from vines import PairCopula
 from vines.exchange import to_bicop
 from vines.families import FAMILIES
+from worstcase.core.text import copula_label
 
 
 def draw(name, axis, margin, levels, label):
-    figure, axes = plt.subplots(2, 3, figsize=(9, 5.6), layout="constrained")
+    figure, axes = plt.subplots(2, 4, figsize=(11.5, 5.6), layout="constrained")
     x, y = np.meshgrid(axis, axis)
     u = margin.cdf(np.column_stack([x.ravel(), y.ravel()]))
     for ax, family in zip(axes.flat, FAMILIES.values(), strict=True):
         density = to_bicop(PairCopula.from_tau(family, 0.6)).pdf(u).reshape(x.shape)
         filled = ax.contourf(x, y, density * margin.pdf(x) * margin.pdf(y), levels, extend="max")
-        ax.set(title=str(family).capitalize(), aspect="equal")
+        ax.set(title=copula_label(str(family), 0), aspect="equal")
     figure.colorbar(filled, ax=axes, label=label)
     save(figure, name)
 

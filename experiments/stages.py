@@ -90,6 +90,7 @@ def unrefined(objective, vine, move, n):
 STAGES = {
     "none": {},
     "perfect pairs first": {f"{GROWTH}.Growth.add_perfect": nothing},
+    "trusting perfect probes": {f"{SHARED}.screening._is_trusted": nothing},
     "shortlist": {f"{GROWTH}.Growth.shortlist": lambda self, pairs: pairs},
     "whole grid for the leaders": {f"{GROWTH}.Growth.leaders": lambda self, best: []},
     "refining tau": {f"{GROWTH}.refine": unrefined},
@@ -105,11 +106,11 @@ STAGES = {
 }
 
 
-def once(name, stage, seed):
+def once(question, cuts, seed):
     """The gain over the baseline, the model rows, and the linked pairs."""
-    subject, quantity, options = PROBLEMS[name]
+    subject, quantity, options = question
     with ExitStack() as stack:
-        for target, stand_in in STAGES[stage].items():
+        for target, stand_in in cuts.items():
             stack.enter_context(patch(target, stand_in))
         result = wc.search(subject, quantity, n=2**17, seed=seed, **options)
     gain = (result.worst.value - result.baseline.value) * (
@@ -118,22 +119,22 @@ def once(name, stage, seed):
     return gain, result.model_calls, len(result.steps)
 
 
-if __name__ == "__main__":
+def compare(problems, cuts):
     words = sys.argv[1:] or [""]
-    stages = [stage for stage in STAGES if stage == "none" or any(w in stage for w in words)]
+    stages = [stage for stage in cuts if stage == "none" or any(w in stage for w in words)]
     runs = Parallel(-1)(
-        delayed(once)(name, stage, seed)
+        delayed(once)(question, cuts[stage], seed)
         for stage in stages
-        for name in PROBLEMS
+        for question in problems.values()
         for seed in range(SEEDS)
     )
-    shape = len(stages), len(PROBLEMS), SEEDS, 3
+    shape = len(stages), len(problems), SEEDS, 3
     gains, rows, pairs = np.moveaxis(np.reshape(runs, shape).mean(axis=2), 2, 0)
     shares = gains / gains.max(axis=0)
-    for name, share, count, linked in zip(PROBLEMS, shares[0], rows[0], pairs[0], strict=True):
+    for name, share, count, linked in zip(problems, shares[0], rows[0], pairs[0], strict=True):
         print(f"{name:22}{share:7.1%} of the best, {count:12,.0f} rows, {linked:4.1f} pairs")
     for k, stage in enumerate(stages[1:], 1):
-        losses = sorted(zip(shares[0] - shares[k], PROBLEMS, strict=True), reverse=True)
+        losses = sorted(zip(shares[0] - shares[k], problems, strict=True), reverse=True)
         shown = [f"{name} {-loss:+.1%}" for loss, name in losses if abs(loss) > NOTICEABLE]
         ratios = rows[k] / rows[0]
         print(
@@ -141,3 +142,7 @@ if __name__ == "__main__":
             f"{ratios.max():.2f}), pairs {(pairs[k] - pairs[0]).sum():+.1f}\n"
             f"    {', '.join(shown) or 'no value changes'}"
         )
+
+
+if __name__ == "__main__":
+    compare(PROBLEMS, STAGES)

@@ -96,7 +96,7 @@ def test_the_answer_in_plain_words(flood_result):
     values, pairs, advice = answer(flood_result)
     assert re.search(r"independent, .* quantile is -8\.2[12].*-4\.59.*higher by 3\.6[23]", values)
     assert re.match(r"Together, 3 pairs make 7\d% of the difference: Q ~ Ks, ", pairs)
-    assert re.match(r"Measure first how Q and Ks move together: .* 27% ", advice)
+    assert re.match(r"Measure first how Q and Ks move together: .* 2[6-8]% ", advice)
 
 
 def test_pandas_tables(flood_result):

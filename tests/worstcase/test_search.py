@@ -204,8 +204,14 @@ def test_budget_is_a_hard_cap_and_the_figure_offered_is_enough(
     assert sum(rows) == result.model_calls <= budget
 
 
+def test_the_recorded_settings_repeat_a_validation_that_stopped_early(flood_problem, flood_result):
+    assert flood_result.settings.n < 2**19
+    again = wc.search(flood_problem, Q99, n=flood_result.settings.n, seed=0)
+    assert (again.worst, again.steps) == (flood_result.worst, flood_result.steps)
+
+
 def test_a_spent_budget_is_named(flood_problem):
-    result = wc.search(flood_problem, Q99, budget=150_000, seed=0)
+    result = wc.search(flood_problem, Q99, budget=95_000, seed=0)
     assert result.stop_reason == "budget"
     assert "budget ran out" in str(result)
     # Perfect dependence gives -4.590. On so few rows the standard error is about 0.02.

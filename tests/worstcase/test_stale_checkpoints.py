@@ -61,6 +61,19 @@ def test_runs_stored_under_a_margin_that_was_since_corrected_are_used(tmp_path):
     assert len(rows) == 2
 
 
+def test_runs_stored_before_knowledge_added_default_families_are_used(tmp_path):
+    """Version 0.1 wrote this file, with the default families."""
+    path, rows = tmp_path / "c", []
+    shutil.copy(Path(__file__).parent / "saved" / "checkpoint-v1-known.sqlite", path)
+    problem = wc.Problem(lambda x, y: rows.extend(x) or x + y, XY, known={("x", "y"): wc.Tau(0)})
+    options = {"surrogate": True, "budget": 30, "n": 2**14, "checkpoint": path, "seed": 0}
+    with pytest.raises(wc.WorstCaseError, match="differs in its options"):
+        wc.search(problem, Q99, families=["frank"], **options)
+    # A Student pair with two degrees of freedom gives 3.74.
+    assert wc.search(problem, Q99, **options).worst.value == pytest.approx(3.74, abs=0.1)
+    assert len(rows) == 2
+
+
 def test_past_runs_say_that_they_use_no_checkpoint(tmp_path):
     x = np.random.default_rng(0).normal(size=(2, 40))
     runs = wc.PastRuns({"x": x[0], "y": x[1], "load": x.sum(axis=0)}, "load")

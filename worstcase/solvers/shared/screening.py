@@ -26,8 +26,7 @@ def screen(objective: Objective, pairs: list[Pair]) -> list[Move]:
     middle = best_by_pair(objective.of_moves(vine, second_look, racing[1]))
     leaders: list[Move] = []
     for pair, probe in list(middle.items())[:count]:
-        # Where the whole grid has borne out a perfect probe, the next such probe is trusted.
-        if leaders and all(objective.space.is_perfect(vine, move) for move in (*leaders, probe)):
+        if _is_trusted(objective, probe, leaders):
             leaders.append(probe)
             continue
         winner = race_moves(objective, vine, objective.space.options(vine, pair, True), _RACE)
@@ -38,3 +37,9 @@ def screen(objective: Objective, pairs: list[Pair]) -> list[Move]:
         *list(middle.values())[count:],
         *list(probed.values())[MIDDLE_PAIRS:],
     ]
+
+
+def _is_trusted(objective: Objective, probe: Move, leaders: list[Move]) -> bool:
+    """Where the whole grid has borne out a perfect probe, the next such probe needs none."""
+    moves = (*leaders, probe)
+    return bool(leaders) and all(objective.space.is_perfect(objective.baseline, m) for m in moves)

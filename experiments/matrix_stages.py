@@ -1,0 +1,57 @@
+"""What each stage of the search under a matrix gains, as `stages.py` measures it.
+
+It takes about a quarter of an hour.
+"""
+
+import numpy as np
+from common import Q99
+from matrices import Case, every_pair, flood_case, normals, random_case
+from scipy import stats
+from stages import compare, nothing
+
+import worstcase as wc
+from worstcase.solvers.greedy.aims import aims_of
+from worstcase.solvers.greedy.roots import first_orders
+from worstcase.solvers.greedy.styles import styles_of
+
+
+def waves(x):
+    """Its mean is largest at a middling correlation of each pair."""
+    sin, cos = np.sin(x.T), np.cos(x.T)
+    pairs = every_pair(x.shape[1], None)
+    return sum((0.2 + 0.1 * (a + b)) * sin[a] * sin[b] - cos[a] * cos[b] for a, b in pairs)
+
+
+CASES = {
+    "five at 0": (normals(5, wc.Spearman(0)), Q99),
+    "flood ranges": (flood_case(wc.Tau(-0.2, 0.2)), Q99),
+    "waves": (Case(waves, [stats.norm()] * 3, every_pair(3, wc.Tau(-0.3, 0.8))), wc.Mean()),
+    "random values": (random_case(11)[0], Q99),
+    "other random values": (random_case(14)[0], Q99),
+    "random ranges": (random_case(21, width=0.15)[0], Q99),
+    "random and partial": (random_case(23, share=0.6)[0], Q99),
+}
+PROBLEMS = {name: (case.problem(), quantity, {}) for name, (case, quantity) in CASES.items()}
+
+WHOLE = "worstcase.solvers.greedy.whole_vines"
+TUNING = "worstcase.solvers.greedy.core_tuning.CoreTuning"
+
+STAGES = {
+    "none": {},
+    "the race": {f"{WHOLE}.WholeVines.worst": nothing},
+    "other aims": {f"{WHOLE}.aims_of": lambda *given: aims_of(*given)[:1]},
+    "other styles": {f"{WHOLE}.styles_of": lambda *given: two_styles(styles_of(*given))},
+    "other first orders": {f"{WHOLE}.first_orders": lambda *given: first_orders(*given)[:1]},
+    "variants of the order": {f"{WHOLE}._VARIANTS": 0},
+    "restyling": {f"{TUNING}._restylings": lambda *_: iter(())},
+    "shifts": {f"{TUNING}._shifts": lambda *_: iter(())},
+}
+
+
+def two_styles(styles):
+    """The heaviest tails, and the plainest family."""
+    return [styles[0], next(style for style in styles if style.family.name == "gaussian")]
+
+
+if __name__ == "__main__":
+    compare(PROBLEMS, STAGES)
