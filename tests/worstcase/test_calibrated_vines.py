@@ -115,13 +115,18 @@ def test_families_are_varied_under_more_than_24_known_pairs(normals):
     checked_rows(result, known, rows=2**15)
 
 
-def test_a_matrix_that_no_gaussian_copula_has_is_met(normals):
-    """Three Gaussian pairs cannot all have a Spearman's rho under -0.4826."""
-    known = every_pair(3, wc.Spearman(-0.486))
+def test_a_matrix_that_no_gaussian_copula_has_is_met():
+    """On these margins the three Gaussian correlations would not be positive definite."""
+    laws = dict.fromkeys(["x0", "x1", "x2"], stats.gamma(3))
+    known = {AB: wc.Pearson(0.5), AC: wc.Pearson(0.5), BC: wc.Pearson(-0.43)}
+    problem = wc.Problem(lambda x: x.sum(axis=1), laws, known=known)
     with pytest.raises(wc.WorstCaseError, match="chosen families cannot"):
-        wc.search(normals(3, known=known), Q99, families=["gaussian"])
-    options = {"families": ["gaussian", "frank"], "n": 2**13, "seed": 0}
-    checked_rows(wc.search(normals(3, known=known), Q99, **options), known)
+        wc.search(problem, Q99, families=["gaussian"])
+    result = wc.search(problem, Q99, n=2**15, seed=0)
+    checked_rows(result, known, laws)
+    # Gaussian, Joe and Gumbel edges give 20.6. No pair alone may do more than the whole search.
+    assert result.worst.high > 20.55
+    assert all(share.low <= 1 for share in result.influence.values())
 
 
 def test_degrees_of_freedom_are_searched_within_their_range(normals):

@@ -257,7 +257,9 @@ def test_the_recorded_settings_repeat_a_result(normals):
 
 def test_a_heavy_tail_is_flagged():
     problem = wc.Problem(lambda a, b: a + b, {"a": stats.lomax(0.9), "b": stats.lomax(0.9)})
-    assert "may be infinite" in wc.search(problem, wc.ExpectedShortfall(0.99), seed=0).warnings[0]
+    options = {"families": ["gaussian"], "grid_size": 3, "seed": 0}
+    result = wc.search(problem, wc.ExpectedShortfall(0.99), **options)
+    assert "may be infinite" in result.warnings[0]
 
 
 @pytest.mark.parametrize(

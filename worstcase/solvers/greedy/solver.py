@@ -10,6 +10,7 @@ from worstcase.solvers.greedy.core_tuning import CoreTuning
 from worstcase.solvers.greedy.growth import SHORTLIST, Growth
 from worstcase.solvers.greedy.whole_vines import WholeVines
 from worstcase.solvers.shared.baseline import unconfirmed
+from worstcase.solvers.shared.constraints import Constraints
 from worstcase.solvers.shared.moves import Move, SearchSpace
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.rare_objective import RareObjective
@@ -82,8 +83,9 @@ class Greedy(Solver):
             objective.steer(start.vine)
             if start.vine.edges.keys() == constraints.frame.edges.keys():
                 winner = WholeVines(objective, search.pilot, search.alone, free).worst()
-                if winner and objective.is_worse(winner[1], start.vine):
-                    found.append(winner)
+                for challenger in filter(None, (winner, _strongest_alone(search, free))):
+                    if objective.is_worse(challenger[1], found[-1][1]):
+                        found.append(challenger)
             objective.evaluator.announce("tuning the calibrated vine")
             constraints, vine = found[-1]
             for worse in CoreTuning(objective, search.pilot, constraints, vine, free).worse():
@@ -103,6 +105,17 @@ class Greedy(Solver):
         """The pairs of which nothing is known that a core may link: the strongest alone."""
         known = search.objective.space.constraints.paths
         return set([move.pair for move in search.alone if move.pair not in known][: self.max_pairs])
+
+
+def _strongest_alone(search: Search, free: set[Pair]) -> tuple[Constraints, Vine] | None:
+    """At the very edge of what a matrix allows, few whole vines fit and one pair may do more."""
+    space = search.objective.space
+    if search.alone_space is not space:  # those moves are not of vines
+        return None
+    allowed = space.constraints.paths.keys() | free
+    moves = (m for m in search.alone if space.is_in_core(m.pair) and m.pair in allowed)
+    vine = next((space.apply(space.baseline, move) for move in moves), None)
+    return (space.constraints, vine) if vine else None
 
 
 def _screened_again(rare: Objective, vine: Vine, alone: list[Move]) -> list[Move]:

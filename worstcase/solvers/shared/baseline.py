@@ -132,14 +132,17 @@ def _repaired(constraints: Constraints, found: Calibrated, wishes: Wishes) -> Vi
         for pair in sorted(edges, key=lambda pair: (pair != start.pair, edges[pair].tree)):
             for path in constraints.paths.get(pair, constraints.default_paths)[: max(tries, 0)]:
                 changed, tries = {**wishes, pair: (path, wishes[pair][1])}, tries - 1
-                other = constraints.attempt(constraints.frame, changed, exact=True)
+                other = constraints.attempt(constraints.frame, changed)
+                if other.is_met:
+                    other = constraints.attempt(constraints.frame, changed, exact=True)
                 if other.is_met:
                     return other.vine
                 if other.miss < found.miss:
                     found, wishes = other, changed
         if found.miss > 0.9 * start.miss:
             break
-    return None
+    # A candidate's few rows can show a miss where there is none.
+    return constraints.settle(constraints.frame, wishes, exact=True)
 
 
 def _tau_range(constraints: Constraints, pair: Pair) -> Span:
