@@ -1,13 +1,16 @@
 """Speed against the textbook loop, on one core and in one run. It takes about 20 minutes.
 
-Every vine found is checked afterwards by pyvinecopulib alone.
+Every vine found is checked afterwards by pyvinecopulib alone. Give words from the names of the
+matrices to run only those.
 """
 
 import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import itertools
 import resource
+import sys
 import time
 
 import numpy as np
@@ -30,8 +33,11 @@ MATRICES = {
     "flood, taus in [-0.2, 0.2]": (flood_case(wc.Tau(-0.2, 0.2)), 3, 2**20),
     "12 normals, Spearman 0.25": (normals(12, wc.Spearman(0.25)), 3, 2**20),
     "30 normals, Spearman 0.25": (normals(30, wc.Spearman(0.25)), 3, 2**18),
-    "100 normals, Spearman 0.25": (normals(100, wc.Spearman(0.25)), 1, 2**17),
+    "100 normals, Spearman 0.25": (normals(100, wc.Spearman(0.25)), 1, 2**18),
 }
+
+BETWEEN = 1500
+"""The textbook loop's candidates between two timed flood searches, of which there are then 16."""
 
 
 def timed(function, *arguments, **keywords):
@@ -44,18 +50,32 @@ def library_q99(copula):
     return candidate_value(copula, flood.overflow, flood.inputs, 0.99, 4_000_000, rng)
 
 
-def searches(make_problem, seeds):
-    """The results, and the seconds for each. They include making the problem."""
-    runs = [timed(lambda s: wc.search(make_problem(), Q99, seed=s), seed) for seed in range(seeds)]
-    return zip(*runs, strict=True)
+def timed_search(make_problem, seed):
+    """The seconds include making the problem."""
+    return timed(lambda: wc.search(make_problem(), Q99, seed=seed))
 
 
-def whole_searches():
-    results, seconds = searches(flood_problem, 9)
-    (taus, _, rows), theirs = timed(textbook_search, flood.overflow, flood.inputs, 0.99)
+def side_by_side():
+    """The flood searches are spread through the textbook loop, so both meet the same load."""
+    runs, calls = [], itertools.count()
+
+    def model(**columns):
+        if not next(calls) % BETWEEN:
+            runs.append(timed_search(flood_problem, len(runs)))
+        return flood.overflow(**columns)
+
+    (taus, _, rows), whole = timed(textbook_search, model, flood.inputs, 0.99)
+    results, seconds = zip(*runs, strict=True)
+    return results, seconds, taus, rows, whole - sum(seconds)
+
+
+def whole_searches(words):
+    results, seconds, taus, rows, theirs = side_by_side()
     found = {}
     for name, (case, seeds, _) in MATRICES.items():
-        found[name] = *searches(case.problem, seeds), peak_gib()
+        if any(word in name for word in words):
+            runs = [timed_search(case.problem, seed) for seed in range(seeds)]
+            found[name] = *zip(*runs, strict=True), peak_gib()
     result, ours = results[0], np.median(seconds)
     copula = first_tree_builder(len(flood.inputs), list(taus))(taus.values())
     print("The whole flood search; each vine's q99 is from pyvinecopulib alone")
@@ -64,7 +84,10 @@ def whole_searches():
         f"  worstcase  {ours:7.2f} s {result.model_calls:12,} rows  "
         f"q99 {library_q99(result.copula):.3f} (it reports {result.worst})"
     )
-    print(f"  {theirs / ours:.0f} times faster; {theirs / seconds[0]:.0f} on the first call")
+    print(
+        f"  {theirs / ours:.0f} times faster; {theirs / seconds[0]:.0f} on the first call, and "
+        f"{theirs / max(seconds):.0f} on the slowest of {len(seconds)}"
+    )
     print(
         f"  over the seeds: at most {max(one.model_calls for one in results):,} rows, "
         f"q99 at least {min(one.worst.value for one in results):.3f}",
@@ -114,7 +137,7 @@ def candidate_cost(name, count=100):
 
 
 if __name__ == "__main__":
-    whole_searches()
+    whole_searches(sys.argv[1:] or [""])
     print("How many times less a candidate costs than with Vinecop.sample and ppf")
     for name in ("gaussian", "clayton", "gumbel", "student", "frank", "joe"):
         candidate_cost(name)

@@ -8,6 +8,9 @@ from scipy import stats
 import worstcase as wc
 from models import flood
 
+_QUASI_RANDOM = 30
+"""Among 100 independent inputs, pyvinecopulib's quasi-random rows show correlations of 0.04."""
+
 
 class Case:
     """A model of an (n, d) array, its laws, and a statement for some pairs of columns."""
@@ -28,7 +31,8 @@ class Case:
 
     def checked(self, copula, rows, threads=2):
         """The largest miss of any statement, and the 99% quantile with its standard error."""
-        x = self.values(copula.sample(rows, qrng=True, num_threads=threads, seeds=[1]))
+        qrng = len(self.laws) <= _QUASI_RANDOM
+        x = self.values(copula.sample(rows, qrng=qrng, num_threads=threads, seeds=[1]))
         matrices = {
             wc.Pearson: np.corrcoef(x.T),
             wc.Spearman: np.corrcoef(stats.rankdata(x, axis=0).T),

@@ -257,8 +257,7 @@ def test_the_recorded_settings_repeat_a_result(normals):
 
 def test_a_heavy_tail_is_flagged():
     problem = wc.Problem(lambda a, b: a + b, {"a": stats.lomax(0.9), "b": stats.lomax(0.9)})
-    options = {"families": ["gaussian"], "grid_size": 3, "seed": 0}
-    result = wc.search(problem, wc.ExpectedShortfall(0.99), **options)
+    result = wc.search(problem, wc.ExpectedShortfall(0.99), families=["gaussian"], seed=0)
     assert "may be infinite" in result.warnings[0]
 
 
