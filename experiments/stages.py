@@ -49,8 +49,7 @@ def far_out(x0, x1, x2):
     return np.maximum(x0, 12 * np.minimum(x1, x2) - 50)
 
 
-RANGES = {(f"x{a}", f"x{a + 1}"): wc.Spearman(0.1, 0.5) for a in range(3)}
-RANGES["x0", "x2"] = wc.Tau(0.2)
+CHAIN = {(f"x{a}", f"x{a + 1}"): wc.Spearman(0.1, 0.5) for a in range(4)}
 
 LEAST = {"sense": "min"}
 ES99 = wc.ExpectedShortfall(0.99)
@@ -72,7 +71,7 @@ PROBLEMS = {
     "24 unequal": (problem(signed, [normal] * 24), Q99, {}),
     "30 on a budget": (problem(total, [normal] * 30), Q99, {"budget": 5_000_000}),
     "a late pair in 16": (problem(late, [normal] * 16), Q99, {"max_pairs": 4}),
-    "known ranges": (problem(total, [lognormal] * 5, known=RANGES), Q99, {}),
+    "a chain of ranges": (problem(total, [lognormal] * 5, known=CHAIN), Q99, {}),
 }
 
 GROWTH = "worstcase.solvers.greedy.growth"
