@@ -1,5 +1,6 @@
 """Fixed quasi-random rows on which a vine's measures of dependence are read."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,6 +18,11 @@ _BLOCK = 8192
 _WIDENING = 3.0
 """The standard deviation of a widened row along its direction. It reaches scores of about 10."""
 
+_SOBOL = 30
+"""The most variables that get Sobol rows. Some pairs of later coordinates are so unevenly spread
+that, among 100, a rank correlation is read wrongly by 0.02. An orthogonal array keeps it to 0.005.
+"""
+
 
 class Noise(NamedTuple):
     """Independent scores for the variables in `order`, with weights if they are not normal."""
@@ -29,8 +35,8 @@ class Noise(NamedTuple):
 
 
 def noise(dimension: int, order: Sequence[int], size: int, wide: Array, seed: int = 0) -> Noise:
-    """`size` rows. Half of them are widened along the unit vectors in `wide`, if there are any."""
-    plain = _sobol(len(order), size // 2 if len(wide) else size, seed)
+    """About `size` rows. Half are widened along the unit vectors in `wide`, if there are any."""
+    plain = _even_scores(len(order), size // 2 if len(wide) else size, seed)
     innovations = np.zeros((dimension, plain.shape[1]))
     innovations[list(order)] = plain
     if not len(wide):
@@ -42,6 +48,7 @@ def noise(dimension: int, order: Sequence[int], size: int, wide: Array, seed: in
         for way, part in zip(wide, parts, strict=True)
     )
     innovations = np.hstack([innovations, *widened])
+    size = innovations.shape[1]
     density = np.full(size, 0.5)
     for way, part in zip(wide, parts, strict=True):
         exponent = np.minimum((1 - _WIDENING**-2) / 2 * (way @ innovations) ** 2, 600)
@@ -68,12 +75,29 @@ class Sample:
 
 
 @lru_cache(maxsize=4)
-def _sobol(dimension: int, size: int, seed: int) -> Array:
-    """Whitened, since a few pairs among many of Sobol's coordinates are correlated."""
+def _even_scores(dimension: int, size: int, seed: int) -> Array:
+    """Whitened, so that no two variables are correlated by chance."""
     from scipy.linalg import solve_triangular
     from scipy.stats import qmc
 
-    z = ndtri(qmc.Sobol(dimension, rng=seed).random(size).T + 2.0**-31)
+    if dimension <= _SOBOL:
+        z = ndtri(qmc.Sobol(dimension, rng=seed).random(size).T + 2.0**-31)
+    else:
+        z = ndtri(_orthogonal_array(dimension, size, np.random.default_rng(seed)))
     return np.ascontiguousarray(
         solve_triangular(np.linalg.cholesky(np.corrcoef(z)), z, lower=True, check_finite=False)
     )
+
+
+def _orthogonal_array(dimension: int, size: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube of p * p rows, for a prime p, in which pairs fill a p by p grid.
+
+    It is Tang's (1993), on Bose's array. That has p variables, so each further p get a new one.
+    """
+    p = next(p for p in range(math.isqrt(size), 1, -1) if all(p % k for k in range(2, p)))
+    found = np.empty((dimension, p * p))
+    for k in range(dimension):
+        if not k % p:
+            a, b = np.divmod(rng.permutation(p * p), p)
+        found[k] = rng.permutation(p)[(a + k * b) % p] + (rng.permutation(p)[b] + 0.5) / p
+    return found / p

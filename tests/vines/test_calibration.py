@@ -15,6 +15,7 @@ from vines.correlation import gaussian_vine, partials_of
 from vines.families import FAMILIES
 from vines.lookup import rough_quantile
 from vines.measures import Kendall
+from vines.samples import noise
 from vines.sampling import columns_of
 from vines.spans import Target
 
@@ -37,6 +38,21 @@ def test_tables_agree_with_the_exact_kernels(name, share, sign, turn):
         errors = rough_quantile(copula, GIVEN, LEVEL, side) - exact
         assert abs(errors.mean()) < 5e-4
         assert errors.std() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("d", "size", "most"), [(30, 2**16, 0.01), (100, 2**16, 0.01), (130, 2**12, 0.08)]
+)
+def test_no_two_of_many_variables_are_extreme_together_by_chance(d, size, most):
+    z = noise(d, range(d), size, np.empty((0, d))).innovations
+    np.testing.assert_allclose(np.corrcoef(np.abs(z)), np.eye(d), atol=most)
+    np.testing.assert_allclose((z > 2).mean(axis=1), stats.norm.sf(2), atol=most / 10)
+
+
+def test_widened_rows_of_many_variables_are_weighted_back():
+    rows = noise(40, range(40), 2**14, np.eye(40)[:3])
+    moments = np.average(rows.innovations**2, weights=rows.weights, axis=1)
+    np.testing.assert_allclose([rows.weights.mean(), *moments], 1, atol=0.03)
 
 
 def test_scores_past_the_tables_are_exact():
