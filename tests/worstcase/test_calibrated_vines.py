@@ -161,3 +161,37 @@ def test_a_budget_too_small_for_the_added_families_goes_on_without_them(normals)
     assert "without student(2-50) and joe" in " ".join(result.warnings)
     with pytest.raises(wc.WorstCaseError, match="budget=113,730 is too small"):
         wc.search(problem, Q99, families=[*PLAIN, "student(2-50)", "joe"], budget=113_730)
+
+
+def test_a_gap_that_a_nearly_singular_matrix_rules_out_is_flagged(normals, tmp_path):
+    """The matrix fixes this hedge's variance, at 4 - 4 sqrt(2) 0.7, for every joint law."""
+    known = {AB: wc.Pearson(0), AC: wc.Pearson(0.7), BC: wc.Pearson(0.7)}
+    problem = normals(3, lambda x: (x @ [1, 1, -np.sqrt(2)]) ** 2, known=known)
+    result = wc.search(problem, wc.Mean(), n=2**14, seed=0)
+    assert result.baseline.value == pytest.approx(0.0402, rel=0.02)
+    assert any("nearly singular" in text for text in result.warnings)
+    assert any("more than the worst vine" in text for text in result.warnings)
+    result.report(tmp_path / "report.html")
+    assert "Measure first" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_ordinary_matrix_gets_no_warning_and_its_baseline_is_drawn(assessed):
+    assert not assessed.warnings
+    lines = {line.get_label(): line for line in wc.plots.sweep(assessed).lines}
+    assert lines["Least dependence known"].get_xdata()[0] == assessed.baseline.value
+
+
+def test_a_perfect_pair_in_a_cycle_stays_perfect(normals):
+    known = {AB: wc.Pearson(0.5), AC: wc.Pearson(0.5), BC: wc.Pearson(1)}
+    result = wc.search(normals(3, lambda x: x[:, 1] - x[:, 2], known=known), Q99, n=2**14, seed=0)
+    assert stats.kendalltau(*checked_rows(result, known).T[1:])[0] > 0.995
+
+
+def test_the_pair_whose_family_is_conditional_in_the_worst_vine_is_named(normals):
+    families = {AB: (0.3, "clayton"), AC: (0.2, "student(3)"), BC: (0.4, "frank")}
+    known = {pair: [wc.Tau(tau), family] for pair, (tau, family) in families.items()}
+    result = wc.search(normals(3, known=known), Q99, n=2**14, seed=0)
+    ((a, b),) = (step.pair for step in result.steps if step.given)
+    (warning,) = (text for text in result.warnings if "conditional copula" in text)
+    assert f'between "{a}" and "{b}"' in warning
+    assert f"{a} ~ {b}:" in [text.get_text() for text in wc.plots.vine(result).texts]

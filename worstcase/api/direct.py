@@ -6,13 +6,15 @@ from dataclasses import replace
 from vines import Copula, Vine
 from worstcase.api.request import Request
 from worstcase.api.result import Result
+from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Integral
+from worstcase.core.text import pair_label
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import VineLaw
 from worstcase.problem.checked import CheckedProblem
 from worstcase.results.provenance import Provenance
-from worstcase.results.result import Detail, Known, Step
+from worstcase.results.result import Detail, Known, Step, exceeds_the_whole
 from worstcase.results.sweep import Sweep
 from worstcase.solvers.base import OUT_OF_BUDGET, Search, Solution
 from worstcase.solvers.shared.curves import given_names
@@ -55,7 +57,8 @@ def search_directly(request: Request, evaluator: Evaluator) -> Result:
 
     inputs, quantity, vine = problem.inputs, request.quantity, solution.law.as_vine
     given = given_names(inputs, single.space, leading)
-    doubts = _doubts(objective, solution, validation)
+    shares = {inputs.named(pair): share for pair, share in influence.items()}
+    doubts = [*_doubts(objective, solution, validation), *_excess(shares, single is not objective)]
     return Result(
         names=inputs.names,
         quantity=quantity,
@@ -63,11 +66,11 @@ def search_directly(request: Request, evaluator: Evaluator) -> Result:
         baseline=validation.baseline,
         worst=validation.worst,
         steps=tuple(_steps(problem, vine, values)) if vine else (),
-        influence={inputs.named(pair): share for pair, share in influence.items()},
+        influence=shares,
         sweep=Sweep(inputs.named(leading), given, quantity, validation.independent, curves),
         model_calls=evaluator.model_calls - before,
         stop_reason=solution.stop_reason,
-        warnings=(*validation.caveats(), *doubts, *request.notes()),
+        warnings=(*validation.caveats(), *doubts, *request.notes(vine)),
         settings=replace(request.settings, n=validation.n),
         origin=Provenance.here(problem.model.name),
         pairs=tuple(map(inputs.named, problem.pairs)),
@@ -107,6 +110,18 @@ def _doubts(objective: Objective, solution: Solution, validation: Validation) ->
         )
     if validation.is_on_a_step:
         yield _STEPPED
+
+
+def _excess(shares: dict[tuple[str, str], Estimate], held: bool) -> Iterator[str]:
+    """No pair alone should do more than the worst vine. `held` says that a matrix was held."""
+    if pair := next((pair for pair, share in shares.items() if exceeds_the_whole(share)), None):
+        cause = (
+            "Either a worse vine exists, or the influences are distorted: they hold the other "
+            "correlations only roughly."
+            if held
+            else "A worse vine may exist."
+        )
+        yield f"Alone, {pair_label(pair)} seems to do more than the worst vine found. {cause}"
 
 
 def _known(problem: CheckedProblem) -> Iterator[Known]:

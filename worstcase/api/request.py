@@ -103,8 +103,8 @@ class Request:
         rows += self.solver.expected_rows(sizes)
         return min(rows, self.budget or rows) * (_SEARCHES if self.settings.assess else 1)
 
-    def notes(self) -> list[str]:
-        """What a reader must know about the inputs and the knowledge."""
+    def notes(self, found: Vine | None = None) -> list[str]:
+        """What a reader must know about the inputs, and the knowledge in the vine `found`."""
         notes = self.problem.inputs.notes
         for name, margin in zip(
             self.problem.inputs.names, self.problem.inputs.margins, strict=True
@@ -115,7 +115,7 @@ class Request:
                     f'Input "{name}" never goes beyond its {len(margin.values):,} observations, '
                     "which are few for a tail. A fitted law may give a worse value."
                 )
-        return [*notes, *self.cuts, *inexact(self.constraints)]
+        return [*notes, *self.cuts, *inexact(self.constraints, found)]
 
 
 def read_request(

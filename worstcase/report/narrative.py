@@ -8,7 +8,7 @@ from worstcase.core.estimate import Estimate, digits
 from worstcase.core.text import number, pair_label
 from worstcase.problem.knowledge.measures import Measure
 from worstcase.report.summary import is_fixed, is_under_a_matrix, no_effect
-from worstcase.results.result import Known, SearchResult
+from worstcase.results.result import Known, SearchResult, exceeds_the_whole
 
 _MOST = 0.7
 _FEW = 5
@@ -93,6 +93,8 @@ def _measure_first(result: SearchResult) -> str:
     ((a, b), share), *others = result.influence.items()
     if share.low <= 0:
         return "No single pair stands out from the sampling error, so none can be measured first."
+    if exceeds_the_whole(share):
+        return "The pairs' influences are in doubt, so none is named here. Read the warnings."
     whole = "the difference" if result.baseline == result.independent else "what is left open"
     what = f"how {a} and {b} move together"
     if is_fixed(result, (a, b)):

@@ -151,3 +151,8 @@ def check_sample_size(n: int, inputs: int) -> int:
             "Draw several samples, with different seeds."
         )
     return n
+
+
+def exceeds_the_whole(share: Estimate) -> bool:
+    """Whether an influence is clearly above 1. The search leaves gains of a few per cent."""
+    return share.low > 1.1

@@ -45,12 +45,15 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
         The axes.
     """
     if isinstance(result, Sweep):
-        found, names = result, [shorten(name) for name in result.pair]
+        found, names, baseline = result, [shorten(name) for name in result.pair], result.independent
     else:
-        labels = short_names(result)
-        found, names = result.sweep, [labels[name] for name in result.sweep.pair]
+        labels, found, baseline = short_names(result), result.sweep, result.baseline
+        names = [labels[name] for name in found.pair]
+    marks = [(found.independent.value, ":", "Independent")]
+    if baseline != found.independent:
+        marks.append((baseline.value, "--", "Least dependence known"))
     if len(found.curves) > 1 and all(len(curve.taus) == 1 for curve in found.curves):
-        return _by_family(found, pair_label(names), ax)
+        return _by_family(found, pair_label(names), marks, ax)
     ax = new_axes(ax)
     families = list(dict.fromkeys([*_FAMILY_ORDER, *(curve.family for curve in found.curves)]))
     for curve in found.curves:
@@ -63,7 +66,8 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
         ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
     if found.quantity.is_probability:
         _log_if_wide(ax.set_yscale, [value for curve in found.curves for value in curve.values])
-    ax.axhline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
+    for value, line, label in marks:
+        ax.axhline(value, color=INDEPENDENT, ls=line, lw=1.2, label=label)
     ax.set_xlabel(
         f"Kendall's tau of {pair_label(names)}{' (conditional)' * bool(found.given)}", **LITERAL
     )
@@ -73,14 +77,17 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _by_family(found: Sweep, pair: str, ax: Axes | None) -> Axes:
+def _by_family(
+    found: Sweep, pair: str, marks: list[tuple[float, str, str]], ax: Axes | None
+) -> Axes:
     curves = sorted(found.curves, key=lambda curve: curve.values[0])
     points, rows = [curve.estimates[0] for curve in curves], range(len(curves))
     values = [point.value for point in points]
     ax = new_axes(ax, height=max(1.2 + 0.24 * len(curves), 2.2))
     ax.hlines(rows, *zip(*((p.low, p.high) for p in points), strict=True), color=WORST, alpha=0.4)
     ax.plot(values, rows, "o", color=WORST, ms=5)
-    ax.axvline(found.independent.value, color=INDEPENDENT, ls=":", label="Independent")
+    for value, line, label in marks:
+        ax.axvline(value, color=INDEPENDENT, ls=line, lw=1.2, label=label)
     labels = [f"{copula_label(c.family, c.rotation)}, tau {c.taus[0]:+z.2f}" for c in curves]
     ax.set_yticks(rows, labels, fontsize=9)
     ax.set_ylabel(f"Copula of {pair}{' (conditional)' * bool(found.given)}", **LITERAL)
@@ -88,7 +95,7 @@ def _by_family(found: Sweep, pair: str, ax: Axes | None) -> Axes:
     ax.locator_params(axis="x", nbins=5)
     if found.quantity.is_probability:
         _log_if_wide(ax.set_xscale, values)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9, ncols=2)
     ax.grid(alpha=0.25)
     return ax
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vines import Copula, Edge
 from worstcase.core.text import copula_label, pair_label
@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROWS_SHOWN = 56
+_LETTER = 0.0105
+"""A letter's usual width, as a share of the figure's."""
+
+_ON_LINE: dict[str, Any] = {"size": 9, "bbox": {"color": "white", "pad": 1}}
 
 
 class _Row(NamedTuple):
@@ -68,6 +72,9 @@ def vine(result: SearchResult, ax: Axes | None = None) -> Axes:
                 ax.plot([start, start, x], [places[row.parent], y, y], line, lw=1.2, color=colour)
                 ax.plot([x, 0.72], [y, y], color="0.8", ls=":", lw=0.8)
                 ax.text(0.73, y, _edge_label(row.edge), va="center", size=9)
+                pair = pair_label([names[k] for k in row.edge.pair])
+                if level and x + _LETTER * len(labels[row.node] + pair) < 0.68:
+                    ax.text(0.72, y, f"{pair}:", ha="right", va="center", **_ON_LINE, **LITERAL)
         y += 1
     if left:
         ax.text(0, y, f"and {left} more nodes; the steps list every pair", va="center", size=9)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import (
+    END,
     Array,
     Choice,
     Copula,
@@ -179,6 +180,9 @@ class Constraints:
                 self.own_span(pair, path) for path in paths_of([choice])
             ):
                 paths = [*paths, *fitted_paths(targets, choice)]
+        if any(target.low >= 1 or target.high <= -1 for target in targets):
+            # Within a calibration's slack, a correlation of 1 would pass with a tau of 0.96.
+            return [path for path in paths if path.end >= END] or paths
         return paths
 
     def _hubs(self) -> list[int]:
