@@ -29,8 +29,8 @@ _TRUSTED = 0.01
 """A larger miss on fresh rows gets a warning."""
 
 _FELT = 0.05
-"""So does one above this share of the matrix's smallest eigenvalue. It can change the variance of
-a hedged sum by about that share."""
+"""A miss above this share of the matrix's smallest eigenvalue gets a warning too. It can change the
+variance of a hedged sum by about that share."""
 
 _rho = Gaussian().parameter
 
