@@ -25,8 +25,9 @@ from worstcase.problem.past_runs import PastRuns
 from worstcase.results.result import Settings
 from worstcase.solvers import Solver
 from worstcase.solvers.base import Options
-from worstcase.solvers.shared.baseline import baseline, inexact
+from worstcase.solvers.shared.baseline import baseline
 from worstcase.solvers.shared.constraints import Constraints
+from worstcase.solvers.shared.misses import inexact
 from worstcase.solvers.shared.sample_sizes import LEADING_PAIRS, SampleSizes, plan, sample_size
 
 MAX_PAIRS = 20_000

@@ -24,9 +24,10 @@ from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import USUAL_ROWS
 from worstcase.joint import Trial, VineLaw
 from worstcase.results.sweep import Sweep
-from worstcase.solvers.shared.baseline import baseline, inexact
+from worstcase.solvers.shared.baseline import baseline
 from worstcase.solvers.shared.copula_grid import CopulaGrid
 from worstcase.solvers.shared.curves import given_names, measure_curves, points_at, stated_points
+from worstcase.solvers.shared.misses import inexact
 from worstcase.solvers.shared.moves import SearchSpace
 from worstcase.solvers.shared.sample_sizes import sample_size
 

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 MAX_SAMPLE_VALUES = 2**28
 
+_WHOLE = 1.1
+"""The most that an influence should be. It passes 1, as a search leaves gains of a few per cent."""
+
 
 @dataclass(frozen=True)
 class Step:
@@ -154,5 +157,5 @@ def check_sample_size(n: int, inputs: int) -> int:
 
 
 def exceeds_the_whole(share: Estimate) -> bool:
-    """Whether an influence is clearly above 1. The search leaves gains of a few per cent."""
-    return share.low > 1.1
+    """Whether an influence is clearly above 1."""
+    return share.low > _WHOLE

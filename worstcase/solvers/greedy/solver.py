@@ -9,8 +9,8 @@ from worstcase.solvers.base import Search, Solution, Solver
 from worstcase.solvers.greedy.core_tuning import CoreTuning
 from worstcase.solvers.greedy.growth import SHORTLIST, Growth
 from worstcase.solvers.greedy.whole_vines import WholeVines
-from worstcase.solvers.shared.baseline import unconfirmed
 from worstcase.solvers.shared.constraints import Constraints
+from worstcase.solvers.shared.misses import unconfirmed
 from worstcase.solvers.shared.moves import Move, SearchSpace
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.rare_objective import RareObjective

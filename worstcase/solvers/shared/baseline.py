@@ -4,9 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
 
-import numpy as np
-
-from vines import END, Choice, Edge, Pair, Path, Vine
+from vines import Choice, Edge, Pair, Path, Vine
 from vines.calibration import Calibrated, Wishes
 from vines.correlation import Ranges, conflict, nearest
 from vines.families import Gaussian
@@ -24,13 +22,6 @@ _STRUCTURES = 4
 
 _REPAIR_WORK = 1200
 """Tries of another family on a single edge, times the core's edges: a few seconds' work."""
-
-_TRUSTED = 0.01
-"""A larger miss on fresh rows gets a warning."""
-
-_FELT = 0.05
-"""A miss above this share of the matrix's smallest eigenvalue gets a warning too. It can change the
-variance of a hedged sum by about that share."""
 
 _rho = Gaussian().parameter
 
@@ -64,47 +55,6 @@ def gaussian_ranges(constraints: Constraints) -> dict[Pair, Span]:
     """For each known or ordered pair, the Gaussian correlations with the taus that it can have."""
     taus = {pair: _tau_range(constraints, pair) for pair in constraints.paths}
     return {pair: (_rho(low), _rho(high)) for pair, (low, high) in taus.items()}
-
-
-def inexact(constraints: Constraints, vine: Vine | None = None) -> list[str]:
-    """Where the knowledge is met less than exactly. `vine` may have a structure of its own."""
-    edges = {**constraints.frame.edges, **(vine.edges if vine else {})}
-    found = [note for fact in constraints.facts.values() for note in fact.notes]
-    for pair, fact in constraints.facts.items():
-        span = constraints.own_span(pair, constraints.paths[pair][0])
-        if span and (span[0] >= END or span[1] <= -END):
-            found.append(f"Perfect dependence {fact.between} is taken as a tau of {span[0]:+g}.")
-        if fact.families and edges[pair].given:
-            found.append(
-                f"The families stated {fact.between} apply to a conditional copula, because that "
-                "pair closes a cycle of such pairs."
-            )
-    return list(dict.fromkeys(found))
-
-
-def unconfirmed(constraints: Constraints, vine: Vine) -> list[str]:
-    """A warning if fresh rows show a miss that is large, or large for a nearly singular matrix."""
-    calibration, core = constraints.calibration, (vine.edges[p] for p in constraints.core.edges)
-    if all(constraints.place(edge)[0] == GAUSSIAN for edge in core):
-        felt = 1.0  # the calibration was in closed form
-    else:
-        felt = _FELT * np.linalg.eigvalsh(nearest(vine.dimension, gaussian_ranges(constraints)))[0]
-    if felt >= _TRUSTED and not calibration.has_heavy_tails:
-        return []
-    miss, pair = calibration.check(vine)
-    missed = f"fresh rows miss {constraints.facts[pair]} by {miss:.2g}"
-    if miss > _TRUSTED and calibration.has_heavy_tails:
-        return [
-            "Rare values decide some of the correlations stated, so the vine meets them only "
-            f"roughly: {missed}."
-        ]
-    if miss > max(felt, 0):
-        return [
-            "The correlations stated are nearly singular: they almost fix some combination of the "
-            f"inputs. Under the worst vine, {missed}. If the output follows such a combination, as "
-            "a hedge does, that miss may cause part or all of the difference from the baseline."
-        ]
-    return []
 
 
 def _structures(usual: Constraints) -> Iterator[Constraints]:
