@@ -22,7 +22,8 @@ from worstcase.joint import RearrangedLaw
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.inputs import Inputs
 from worstcase.results.result import check_sample_size
-from worstcase.solvers.rearrangement.bracket import bracket
+from worstcase.solvers.any_law.bracket import bracket
+from worstcase.solvers.any_law.knowledge import read_knowledge
 
 SCOPE = (
     "These bounds are over all copulas: they ignore what is known, and which pairs may be linked."
@@ -105,7 +106,8 @@ def bounds(
     check_unordered(inner)
     sign, seed = 1 if read_sense(quantity, sense) == "max" else -1, read_seed(seed)
     with Evaluator(inner, read_jobs(n_jobs), progress) as evaluator:
-        law, attained, limit, assumption = bracket(evaluator, quantity, sign, seed)
+        knowledge = read_knowledge(inner.with_nothing_known())
+        law, attained, limit, assumption, *_ = bracket(evaluator, knowledge, quantity, sign, seed)
     warn_of_notes(inner.inputs.notes)
     return Bounds(attained, limit, assumption, evaluator.model_calls, law, inner.inputs)
 

@@ -8,7 +8,8 @@ from worstcase.api.request import Request
 from worstcase.api.result import Result
 from worstcase.engine.evaluator import Evaluator
 from worstcase.results.ladder import Ladder
-from worstcase.solvers.rearrangement.bracket import bracket
+from worstcase.solvers.any_law.bracket import bracket
+from worstcase.solvers.any_law.knowledge import read_knowledge
 
 
 def with_ladder(request: Request, result: Result, evaluator: Evaluator) -> Result:
@@ -28,7 +29,7 @@ def with_ladder(request: Request, result: Result, evaluator: Evaluator) -> Resul
         ]
         ignored = "them, and max_pairs" if settings.max_pairs else "them too"
         scope = f" The worst vine ignores {ignored}."
-    found = bracket(evaluator, request.quantity, request.sign, settings.seed)
+    found = bracket(evaluator, read_knowledge(free), request.quantity, request.sign, settings.seed)
     # A vine is a joint law too, and can beat the rearrangement of a model that is not monotone.
     attained = max(
         found.attained, vine.low if request.sign > 0 else vine.high, key=lambda x: request.sign * x

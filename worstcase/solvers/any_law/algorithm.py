@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from vines import Array
 from worstcase.joint import RearrangedLaw
-from worstcase.solvers.rearrangement.loss import Loss
+from worstcase.solvers.any_law.loss import Loss
 
 _SWEEPS = 40
 _SWAP_ROWS = 6_000_000

@@ -10,10 +10,12 @@ from vines import Array
 from worstcase.core.errors import quoted
 from worstcase.core.quantities import Quantity
 from worstcase.engine.evaluator import Evaluator
-from worstcase.joint import RearrangedLaw
-from worstcase.solvers.rearrangement.algorithm import raise_the_least, raise_the_sum
-from worstcase.solvers.rearrangement.limit import limit
-from worstcase.solvers.rearrangement.loss import Loss
+from worstcase.joint import JointLaw, RearrangedLaw
+from worstcase.solvers.any_law.advice import Advice, TailAdvice
+from worstcase.solvers.any_law.algorithm import raise_the_least, raise_the_sum
+from worstcase.solvers.any_law.knowledge import Knowledge
+from worstcase.solvers.any_law.limit import limit
+from worstcase.solvers.any_law.loss import Loss
 
 _CELLS = 2**14
 _SPARE = 0.002
@@ -21,14 +23,32 @@ _SPARE = 0.002
 
 
 class Bracket(NamedTuple):
-    law: RearrangedLaw
+    law: JointLaw
     attained: float
     limit: float | None
     assumption: str
+    warnings: tuple[str, ...]
+    advice: Advice
+    failing: Array
+    """The (d, n) scores of up to 1,000 rows of the law, from those that decide the quantity."""
+    leading: tuple[int, ...]
+    """The random inputs, those that do most in the failing rows first."""
 
 
-def bracket(evaluator: Evaluator, quantity: Quantity, sign: int, seed: int) -> Bracket:
-    """`sign` is 1 for the largest value."""
+def least_rows(inputs: int) -> int:
+    """The smallest budget for a bracket with this many random inputs."""
+    return 10_000 + 2000 * inputs
+
+
+def expected_rows(inputs: int) -> int:
+    """A rough count of a bracket's model rows, without a budget."""
+    return 10**6 + 250_000 * inputs
+
+
+def bracket(
+    evaluator: Evaluator, knowledge: Knowledge, quantity: Quantity, sign: int, seed: int
+) -> Bracket:
+    """`sign` is 1 for the largest value. It keeps within the evaluator's rows."""
     rng = np.random.default_rng(seed)
     question = _Question(evaluator, quantity, sign, rng)
     values = [(question.value(law), law) for law in question.candidates(rng)]
@@ -37,7 +57,11 @@ def bracket(evaluator: Evaluator, quantity: Quantity, sign: int, seed: int) -> B
     if end is not None and sign * (attained - end) > 1e-6 * abs(end):
         end = None
         assumption = "There is no limit: a rearrangement showed that the model is not monotone."
-    return Bracket(law, attained, end, assumption)
+    failing = law.at(rng.random(1000) * min(law.mass, 0.05))
+    names, leading = evaluator.inputs.names, tuple(evaluator.inputs.random)
+    pair = names[leading[0]], names[leading[1]]
+    advice = Advice({}, (TailAdvice(pair, 0.95, "upper", 1.0, 0.5),))
+    return Bracket(law, attained, end, assumption, (), advice, failing, leading)
 
 
 class _Question:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from vines import Array
-from worstcase.solvers.rearrangement.loss import Loss
+from worstcase.solvers.any_law.loss import Loss
 
 _LEAST_SHARE = 1e-9
 _TABLE = np.geomspace(_LEAST_SHARE / 2, 1, 8000)
