@@ -45,9 +45,6 @@ _ROUNDS, _PATIENCE = 30, 3
 _MEMORY = 3
 """The earlier rounds from which the next offsets are extrapolated (Anderson, 1965)."""
 
-_HEAVY = 4.0
-"""The kurtosis above which a variable's tails decide its correlations. A normal law's is 3."""
-
 _WIDE_DRAWS, _MOST_WIDE = 2**25, 16
 """Heavy tails get up to this many times the rows, while rows times edges stay under the first."""
 
@@ -215,7 +212,7 @@ class Calibration:
             for pair, target in zip(self._pairs, self._flat, strict=True)
             if isinstance(target.statistic, Correlation)
             for variable, variate in zip(pair, target.statistic, strict=True)
-            if variate.kurtosis > _HEAVY
+            if variate.is_heavy
         }
         return sorted(found)
 

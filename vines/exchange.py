@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtr
 
 from vines.base import VineError
 from vines.families import FAMILIES, Student
@@ -12,6 +14,7 @@ from vines.library_kernels import KERNELS
 from vines.library_pairs import LibraryPair
 from vines.pairs import Coupling, PairCopula
 from vines.structure import Edge, Vine
+from vines.variates import nodes
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv
@@ -23,7 +26,7 @@ def to_bicop(copula: Coupling | None) -> pv.Bicop:
     if copula is None:
         return pv.Bicop()
     if isinstance(copula, LibraryPair):
-        return copula.bicop
+        return copula.bicop.with_var_types(["c", "c"])  # a copy
     if not isinstance(copula, PairCopula):
         raise VineError(
             "This law keeps inputs in order, and pyvinecopulib has no copula that does, so it "
@@ -34,17 +37,35 @@ def to_bicop(copula: Coupling | None) -> pv.Bicop:
     return pv.Bicop.from_family(family, copula.rotation, parameters)
 
 
+def library_form(copula: Coupling | None) -> tuple[str, int, tuple[float, ...]]:
+    """The family, rotation and parameters from which `bicop_of` builds it."""
+    bicop = to_bicop(copula)
+    return bicop.family.name, bicop.rotation, tuple(np.ravel(bicop.parameters).tolist())
+
+
 def from_bicop(bicop: pv.Bicop) -> Coupling | None:
     name = bicop.family.name
     if name == "indep":
         return None
     if name not in FAMILIES or name in KERNELS:
-        return LibraryPair(bicop.with_var_types(["c", "c"]))
+        parameters = tuple(np.ravel(bicop.parameters).tolist())
+        return LibraryPair(name, bicop.rotation, _tau(bicop), parameters)
     parameter, *fixed = np.ravel(bicop.parameters).tolist()
     if parameter == 0 and not fixed:
         return None
     family = Student(*fixed) if fixed else FAMILIES[name]
-    return PairCopula(family, bicop.rotation, bicop.tau, parameter)
+    return PairCopula(family, bicop.rotation, _tau(bicop), parameter)
+
+
+def _tau(bicop: pv.Bicop) -> float:
+    """The library's is rough for a nonparametric pair, and NaN at some parameters of others."""
+    if bicop.family.name != "tll" and np.isfinite(tau := bicop.tau):
+        return tau
+    z, weights = nodes(-5, 5, np.empty(0), 1 / 8)
+    u = ndtr(np.reshape(np.meshgrid(z, z), (2, -1)).T)
+    continuous = bicop.with_var_types(["c", "c"])
+    products = (continuous.hfunc1(u) * continuous.hfunc2(u)).reshape(len(z), len(z))
+    return float(1 - 4 * weights @ products @ weights)  # 4 E[C(U, V)] - 1, integrated by parts
 
 
 def to_vinecop(vine: Vine) -> pv.Vinecop:
@@ -67,12 +88,15 @@ def to_vinecop(vine: Vine) -> pv.Vinecop:
     return pv.Vinecop.from_structure(structure, pair_copulas=pair_copulas)
 
 
-def from_vinecop(vinecop: pv.Vinecop) -> Vine:
-    edges = []
+def from_vinecop(
+    vinecop: pv.Vinecop, variables: Sequence[int] | None = None, dimension: int | None = None
+) -> Vine:
+    """Its variable k + 1 becomes `variables[k]`, among `dimension`. By default it becomes k."""
+    edges, variables = [], variables or range(vinecop.dim)
     for tree in vinecop.get_trees():
         for entry in tree:
-            a, b = (label - 1 for label in entry["conditioned"])
+            a, b = (variables[label - 1] for label in entry["conditioned"])
             bicop = entry["pair_copula"] if a < b else entry["pair_copula"].flip()
-            given = (label - 1 for label in entry["conditioning"])
+            given = (variables[label - 1] for label in entry["conditioning"])
             edges.append(Edge.of((min(a, b), max(a, b)), given, from_bicop(bicop)))
-    return Vine.from_edges(vinecop.dim, edges)
+    return Vine.from_edges(dimension or vinecop.dim, edges)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+import math
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from vines.base import Array
+from vines.base import Array, VineError
 from vines.library_kernels import KERNELS, inverted
 from vines.pairs import signs_of
 from vines.scales import TINY, from_loglog, log
@@ -21,23 +21,31 @@ _EDGE = 1e-6
 """The library's inversion is good to about 3e-11, so it still has four digits here."""
 
 
-@dataclass(frozen=True, eq=False)
-class LibraryPair:
-    bicop: pv.Bicop
+class LibraryPair(NamedTuple):
+    family: str
+    """Its name in the library."""
+    rotation: int
+    tau: float
+    parameters: tuple[float, ...]
+    """For a nonparametric pair, its square grid of densities, row by row."""
+
+    @property
+    def bicop(self) -> pv.Bicop:
+        return bicop_of(self.family, self.rotation, self.parameters)
 
     def conditional_cdf(self, given: Array, value: Array, side: int) -> Array:
-        if self.bicop.family.name not in KERNELS:
+        if self.family not in KERNELS:
             return self._from_grid("hfunc", given, value, side)
-        given_sign, sign = signs_of(self.bicop.rotation, side)
-        parameters = np.ravel(self.bicop.parameters).tolist()
+        given_sign, sign = signs_of(self.rotation, side)
+        parameters = list(self.parameters)
         # Tawn's is not exchangeable, and the library's quarter turns also swap the arguments.
-        if self.bicop.family.name == "tawn" and bool(side) != (self.bicop.rotation in (90, 270)):
+        if self.family == "tawn" and bool(side) != (self.rotation in (90, 270)):
             parameters[:2] = parameters[1::-1]
-        minus_log = KERNELS[self.bicop.family.name](given_sign * given, sign * value, *parameters)
+        minus_log = KERNELS[self.family](given_sign * given, sign * value, *parameters)
         return sign * from_loglog(log(minus_log))
 
     def conditional_quantile(self, given: Array, level: Array, side: int) -> Array:
-        if self.bicop.family.name not in KERNELS:
+        if self.family not in KERNELS:
             return self._from_grid("hinv", given, level, side)
         return inverted(partial(self.conditional_cdf, side=side), given, level)
 
@@ -50,3 +58,18 @@ class LibraryPair:
         sign, shrink = np.where(other > 0, -1, 1), np.minimum(ndtr(-np.abs(other)) / _EDGE, 1)
         tail = np.where(other > 0, 1 - found, found).clip(1e-16, 1 - 1e-16)
         return sign * ndtri(np.maximum(tail * shrink, TINY))
+
+
+@lru_cache(maxsize=256)
+def bicop_of(family: str, rotation: int, parameters: tuple[float, ...]) -> pv.Bicop:
+    """The library's pair copula. It is shared, so it must not be changed."""
+    import pyvinecopulib as pv
+
+    columns = math.isqrt(len(parameters)) if family == "tll" else 1
+    try:
+        matrix = np.reshape(parameters, (-1, columns))
+        return pv.Bicop.from_family(getattr(pv.BicopFamily, family), rotation, matrix)
+    except (AttributeError, RuntimeError, TypeError, ValueError):
+        raise VineError(
+            f'pyvinecopulib has no "{family}" copula with this rotation and these parameters.'
+        ) from None

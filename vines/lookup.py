@@ -11,6 +11,7 @@ import numpy as np
 
 from vines.base import Array
 from vines.families import Family, Gaussian
+from vines.library_pairs import LibraryPair
 from vines.pairs import Coupling, PairCopula, PairStack, signs_of
 
 _REACH = 7.0
@@ -27,7 +28,7 @@ _GIVEN, _LEVEL = (np.arange(-_REACH, _REACH + 1e-9, step) for step in (_GIVEN_ST
 
 def rough_quantile(copula: Coupling, given: Array, level: Array, side: int) -> Array:
     """`copula.conditional_quantile`, from tables where those are faster."""
-    if isinstance(copula, PairCopula) and copula.family != Gaussian():
+    if isinstance(copula, PairCopula | LibraryPair) and copula.family != Gaussian():
         return _Cells(given, level).quantile(copula, side)
     if isinstance(copula, PairStack):
         if given.ndim == level.ndim == 1:
@@ -59,7 +60,7 @@ class _Cells:
         self._cell = (row + column).astype(np.intp)
         self._any_beyond = past_rows or past_columns
 
-    def quantile(self, copula: PairCopula, side: int) -> Array:
+    def quantile(self, copula: PairCopula | LibraryPair, side: int) -> Array:
         planes = _table(copula, side).take(self._cell, axis=0, mode="clip")
         y = planes[..., 3] * self._across
         y += planes[..., 2]
@@ -87,8 +88,11 @@ def _place(z: Array, step: float) -> tuple[Array, Array, bool]:
 
 
 @lru_cache(maxsize=128)
-def _table(copula: PairCopula, side: int) -> Array:
-    """Between those of the two nearest taus."""
+def _table(copula: PairCopula | LibraryPair, side: int) -> Array:
+    """Between those of the two nearest taus. A library pair has one of its own."""
+    if isinstance(copula, LibraryPair):
+        given, level = np.broadcast_arrays(_GIVEN[:, None], _LEVEL)
+        return _planes_through(_centred(copula.conditional_quantile(given, level, side)))
     family, signs = copula.family, signs_of(copula.rotation, side)
     tau = abs(copula.tau) if family.rotates else copula.tau
     place = max(bisect_left(_TAUS, tau), 1)
@@ -104,8 +108,11 @@ def _table(copula: PairCopula, side: int) -> Array:
 
 @lru_cache(maxsize=512)
 def _planes(family: Family, tau: float, signs: tuple[float, float]) -> Array:
+    return _planes_through(signs[1] * _nodes(family, tau)[:: int(signs[0]), :: int(signs[1])])
+
+
+def _planes_through(z: Array) -> Array:
     """For each cell: the value at its corner, the two slopes and the twist."""
-    z = signs[1] * _nodes(family, tau)[:: int(signs[0]), :: int(signs[1])]
     across, down = np.diff(z, axis=1), np.diff(z, axis=0)
     planes = z[:-1, :-1], across[:-1], down[:, :-1], np.diff(down, axis=1)
     return np.stack(planes, axis=-1).reshape(-1, 4)
@@ -118,7 +125,11 @@ def _nodes(family: Family, tau: float) -> Array:
         z = family.conditional_quantile(given, level, family.parameter(tau))
     else:
         z = level.copy()
-    # A chord errs to one side by a twelfth of the second difference, on average. This centres it.
+    return _centred(z)
+
+
+def _centred(z: Array) -> Array:
+    """A chord errs to one side by a twelfth of the second difference, on average."""
     z[1:-1] -= np.diff(z, 2, axis=0) / 12
     z[:, 1:-1] -= np.diff(z, 2, axis=1) / 12
     return z.astype(np.float32)

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from vines.base import Array
 from vines.families import Gaussian
+from vines.library_pairs import LibraryPair
 from vines.pairs import PairCopula
 from vines.paths import Copula
 from vines.samples import Sample
@@ -24,13 +25,19 @@ _TAIL = 1e-50
 _PANEL = 0.25
 """The spacing of quadratures, in scores. It gives five digits for the families here."""
 
+_TAIL_ROWS = 2**14
+"""Drawn inside a tail, these read a joint exceedance through a vine to about 0.0003."""
+
+_STEEP = np.geomspace(1e-4, 0.5, 14)
+"""Distances from a cut at which panels end. Strong dependence makes a step there."""
+
 _CELLS, _STRONG = 64, 0.7
 """The cells on which a tau is summed, for each variable. A sample whose tau passes the second
 gets four times as many, which keeps the error under 0.001."""
 
 
 class Statistic(Protocol):
-    """A measure of a pair's dependence. It rises along every path of copulas."""
+    """A measure of a pair's dependence. It rises along every path of copulas, or else falls."""
 
     def __hash__(self) -> int: ...
 
@@ -93,7 +100,8 @@ class Correlation(NamedTuple):
     def of(self, copula: Copula | None) -> float:
         if copula is None:
             return 0.0
-        if self.first is self.second is NO_TIES.ranks and copula.family == Gaussian():
+        of_ranks = self.first is self.second is NO_TIES.ranks
+        if of_ranks and isinstance(copula, PairCopula) and copula.family == Gaussian():
             return 6 / math.pi * math.asin(copula.parameter / 2)
         rule, first = _first_values(self)
         return float(first @ _conditional_means(self.second, copula, rule))
@@ -118,6 +126,8 @@ class TailCoefficient(NamedTuple):
     upper: bool
 
     def of(self, copula: Copula | None) -> float:
+        if isinstance(copula, LibraryPair):
+            return float(copula.bicop.taildep[int(self.upper), int(self.upper)])
         assert isinstance(copula, PairCopula | None)
         if copula is None or copula.rotation in (90, 270):
             return 0.0
@@ -132,6 +142,69 @@ class TailCoefficient(NamedTuple):
         noise[pair[0]] = -sign * ndtri(_TAIL * ndtr(noise[pair[0]]))
         second = Sampler(sample.vine.beneath([edge]), order).draw(noise)[pair[1]]
         return float(np.mean(sign * second > -ndtri(_TAIL)))
+
+
+class JointExceedance(NamedTuple):
+    """P(signs[0] * first > cuts[0] and signs[1] * second > cuts[1]) / tail, on normal scores.
+
+    No cut is negative, and one that is never passed is infinite. With unlike signs it falls as the
+    dependence rises.
+    """
+
+    cuts: tuple[float, float]
+    signs: tuple[int, int]
+    tail: float
+
+    @property
+    def shares(self) -> tuple[float, float]:
+        """The probability that each passes its cut."""
+        return float(ndtr(-self.cuts[0])), float(ndtr(-self.cuts[1]))
+
+    @property
+    def most(self) -> float:
+        """Under perfect dependence."""
+        return min(self.shares) / self.tail
+
+    def of(self, copula: Copula | None) -> float:
+        if copula is None or not self.most:
+            return math.prod(self.shares) / self.tail
+        (first, second), signs = self.cuts, self.signs
+        breaks = np.r_[first, second, second - _STEEP, second + _STEEP]
+        z, weights = nodes(first - _PANEL, first + 7, breaks, _PANEL / 4)
+        z, weights = z[z > first], weights[z > first]
+        below = copula.conditional_cdf(signs[0] * z, np.full(len(z), signs[1] * second), 0)
+        return self._from_conditional(below, weights)
+
+    def in_sample(self, sample: Sample, pair: Pair) -> float:
+        """The pair is drawn again with its first score past the cut, so every row counts."""
+        if not self.most:
+            return 0.0
+        edge, plain = sample.vine.edges[pair], sample.plain[:, :_TAIL_ROWS]
+        order = (pair[0], *edge.conditioning, pair[1])
+        noise = np.zeros((sample.vine.dimension, plain.shape[1]))
+        noise[list(order)] = plain[: len(order)]
+        noise[pair[0]] = -self.signs[0] * ndtri(self.shares[0] * ndtr(noise[pair[0]]))
+        sampler = Sampler(sample.vine.beneath([edge]), order, rough=True)
+        scores = sampler.draw(noise)
+        scores[pair[1]] = self.signs[1] * self.cuts[1]
+        return self._from_conditional(sampler.innovation(pair[1], scores), None)
+
+    def _from_conditional(self, below: Array, weights: Array | None) -> float:
+        """From the scores of the second's conditional cdf at its cut, in the first's tail."""
+        passing = np.average(ndtr(-self.signs[1] * below), weights=weights)
+        return float(passing) * self.shares[0] / self.tail
+
+
+class Negated(NamedTuple):
+    """Minus a statistic that falls."""
+
+    statistic: Statistic
+
+    def of(self, copula: Copula | None) -> float:
+        return -self.statistic.of(copula)
+
+    def in_sample(self, sample: Sample, pair: Pair) -> float:
+        return -self.statistic.in_sample(sample, pair)
 
 
 class _Rule:

@@ -6,13 +6,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from vines.families import Choice, Family, members_of
+from vines.library_pairs import LibraryPair
 from vines.ordered import OrderedCopula, Ordering
 from vines.pairs import PairCopula
 
 END = 0.999
 """The strongest tau on a path. At 1, a pair has no density and can carry no conditional pair."""
 
-Copula = PairCopula | OrderedCopula
+Copula = PairCopula | OrderedCopula | LibraryPair
 
 
 class FamilyPath(NamedTuple):
@@ -30,7 +31,20 @@ class FamilyPath(NamedTuple):
         return _member(self, math.copysign(min(abs(position), self.end), position))
 
 
-Path = FamilyPath | Ordering
+class FixedPath(NamedTuple):
+    """A copula that is known whole, and so the same at every position."""
+
+    copula: Copula
+
+    @property
+    def end(self) -> float:
+        return 1.0
+
+    def at(self, position: float) -> Copula:
+        return self.copula
+
+
+Path = FamilyPath | Ordering | FixedPath
 
 
 def paths_of(families: Iterable[Choice]) -> list[FamilyPath]:
@@ -42,6 +56,8 @@ def paths_of(families: Iterable[Choice]) -> list[FamilyPath]:
 def locate(copula: Copula) -> tuple[Path, float]:
     if isinstance(copula, OrderedCopula):
         return copula.family, copula.parameter
+    if isinstance(copula, LibraryPair):
+        return FixedPath(copula), copula.tau
     return FamilyPath(copula.family, int(copula.rotation >= 180)), copula.tau
 
 

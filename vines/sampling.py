@@ -111,6 +111,13 @@ class Sampler:
             innovations[variable] = self._conditional(variable, given, known, scores, {})
         return innovations
 
+    def innovation(self, variable: int, scores: Array) -> Array:
+        """One row of `innovations`."""
+        if variable not in self.columns:
+            return scores[variable]
+        given = self.columns[variable][-1].mask & ~(1 << variable)
+        return self._conditional(variable, given, {}, scores, {})
+
     def redraw(
         self,
         innovations: Array,

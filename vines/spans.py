@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vines.families import FamilyRange, Gaussian
-from vines.measures import Statistic
+from vines.measures import JointExceedance, Negated, Statistic
 from vines.paths import END, FamilyPath, Path
 
 GAUSSIAN = FamilyPath(Gaussian())
@@ -24,7 +24,7 @@ Span = tuple[float, float]
 
 
 class Target(NamedTuple):
-    """A statistic, and the range that it must lie in."""
+    """A statistic that rises along every path, and the range that it must lie in."""
 
     statistic: Statistic
     low: float
@@ -32,6 +32,16 @@ class Target(NamedTuple):
 
     def miss(self, value: float) -> float:
         return value - min(max(value, self.low), self.high)
+
+
+def rising_target(statistic: Statistic, low: float, high: float) -> Target:
+    """The target for a range of any statistic. An end that excludes nothing becomes -1 or 1."""
+    if not isinstance(statistic, JointExceedance):
+        return Target(statistic, low, high)
+    low, high = low if low > 0 else -1.0, high if high < statistic.most else 1.0
+    if statistic.signs[0] == statistic.signs[1]:
+        return Target(statistic, low, high)
+    return Target(Negated(statistic), -high, -low)
 
 
 @lru_cache(maxsize=2**16)

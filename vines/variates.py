@@ -22,6 +22,9 @@ the first. Smaller ones average out in a quadrature."""
 _FEW_TIES = 0.004
 """Under this chance that two rows tie, ties move a rank correlation by less than 0.002."""
 
+_HEAVY = 4.0
+"""The kurtosis above which a variable's tails decide its correlations. A normal law's is 3."""
+
 _FAR = 8.0
 
 
@@ -49,7 +52,7 @@ class Variate:
         sd = np.sqrt((self(z) - mean) ** 2 @ weights)
         self._smooth, self.sizes = (self._smooth - mean) / sd, self.sizes / sd
         self.is_stepwise = bool(np.ptp(self._smooth) < 1e-9)
-        self.kurtosis = float(self(z) ** 4 @ weights)
+        self.is_heavy = bool(self(z) ** 4 @ weights > _HEAVY)
 
     def __call__(self, z: Array) -> Array:
         return self.smooth(z) + self._steps(z) if len(self.jumps) else self.smooth(z)

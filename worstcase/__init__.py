@@ -17,7 +17,14 @@ from worstcase.api.transform import transform
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import ExpectedShortfall, Mean, Probability, Quantile
-from worstcase.problem.knowledge.measures import LowerTail, Pearson, Spearman, Tau, UpperTail
+from worstcase.problem.knowledge.measures import (
+    JointTail,
+    LowerTail,
+    Pearson,
+    Spearman,
+    Tau,
+    UpperTail,
+)
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.program import Program
 from worstcase.problem.systems import parallel, series
@@ -25,6 +32,7 @@ from worstcase.problem.systems import parallel, series
 __all__ = [
     "Estimate",
     "ExpectedShortfall",
+    "JointTail",
     "LowerTail",
     "Mean",
     "PastRuns",

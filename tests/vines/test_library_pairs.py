@@ -7,7 +7,7 @@ import pytest
 import pyvinecopulib as pv
 from scipy.special import ndtr, ndtri
 
-from vines.library_pairs import LibraryPair
+from vines.exchange import from_bicop
 
 MEMBERS = [
     *(("bb1", p) for p in [(0.5, 1.5), (3, 1), (2, 4)]),
@@ -27,7 +27,7 @@ def bicop(name, parameters, rotation=0):
 @pytest.mark.parametrize(("name", "parameters"), MEMBERS)
 def test_the_middle_is_the_librarys_and_the_tails_invert(name, parameters, rotation):
     theirs, rng = bicop(name, parameters, rotation), np.random.default_rng(0)
-    z, far, ours = rng.uniform(-2, 2, (2, 100)), rng.uniform(-8, 8, (2, 100)), LibraryPair(theirs)
+    z, far, ours = rng.uniform(-2, 2, (2, 100)), rng.uniform(-8, 8, (2, 100)), from_bicop(theirs)
     for side, function in enumerate([theirs.hfunc1, theirs.hfunc2]):
         found = ours.conditional_cdf(z[side], z[1 - side], side)
         assert ndtr(found) == pytest.approx(function(ndtr(z.T)), abs=1e-7)
@@ -59,7 +59,7 @@ def test_far_tails_against_the_closed_form(name, parameters, given, value):
         step, exact = Decimal("1e-50"), list(map(Decimal, parameters))
         h = (cdf(name, u + step, v, *exact) - cdf(name, u - step, v, *exact)) / (2 * step)
         expected = ndtri(float(h)) if h < 0.5 else -ndtri(float(1 - h))
-    pair = LibraryPair(bicop(name, parameters))
+    pair = from_bicop(bicop(name, parameters))
     found = pair.conditional_cdf(np.array([float(given)]), np.array([float(value)]), 0)
     assert found == pytest.approx(expected, abs=1e-6)
 
@@ -67,7 +67,7 @@ def test_far_tails_against_the_closed_form(name, parameters, given, value):
 def test_a_nonparametric_pair_goes_past_the_librarys_clip():
     data = bicop("bb1", (0.5, 1.5)).sample(300, seeds=[0])
     fitted = pv.Bicop.from_data(data, pv.FitControlsBicop(family_set=[pv.BicopFamily.tll]))
-    pair, given, level = LibraryPair(fitted), np.full(5, 0.3), np.array([-8, -2, 0, 2, 8.0])
+    pair, given, level = from_bicop(fitted), np.full(5, 0.3), np.array([-8, -2, 0, 2, 8.0])
     value = pair.conditional_quantile(given, level, 0)
     assert ndtr(value[1:4]) == pytest.approx(fitted.hinv1(ndtr(np.c_[given, level]))[1:4])
     assert min(-value[0], value[-1]) > 7

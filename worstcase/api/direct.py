@@ -13,8 +13,9 @@ from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import VineLaw
 from worstcase.problem.checked import CheckedProblem
+from worstcase.results.known import stated_in
 from worstcase.results.provenance import Provenance
-from worstcase.results.result import Detail, Known, Step, exceeds_the_whole
+from worstcase.results.result import Detail, Step, exceeds_the_whole
 from worstcase.results.sweep import Sweep
 from worstcase.solvers.base import OUT_OF_BUDGET, Search, Solution
 from worstcase.solvers.shared.curves import given_names
@@ -74,7 +75,7 @@ def search_directly(request: Request, evaluator: Evaluator) -> Result:
         settings=replace(request.settings, n=validation.n),
         origin=Provenance.here(problem.model.name),
         pairs=tuple(map(inputs.named, problem.pairs)),
-        known=tuple(_known(problem)),
+        known=tuple(stated_in(problem)),
         ordered=tuple(map(inputs.named, inputs.orders)),
         _detail=Detail(solution.law, inputs.portable, validation.tails()),
     )
@@ -122,12 +123,6 @@ def _excess(shares: dict[tuple[str, str], Estimate], held: bool) -> Iterator[str
             else "A worse vine may exist."
         )
         yield f"Alone, {pair_label(pair)} seems to do more than the worst vine found. {cause}"
-
-
-def _known(problem: CheckedProblem) -> Iterator[Known]:
-    for fact in problem.facts.values():
-        ranges = {key: (stated.low, stated.high) for key, stated in fact.measures.items()}
-        yield Known(fact.names, ranges, tuple(map(str, fact.families)))
 
 
 def _steps(problem: CheckedProblem, vine: Vine, values: list[float]) -> Iterator[Step]:

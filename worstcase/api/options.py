@@ -2,7 +2,7 @@
 
 import secrets
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from vines import Choice, Vine, from_vinecop, parse_choice
 from worstcase.api.problem import checked
@@ -37,15 +37,13 @@ def warn_of_notes(notes: Iterable[str]) -> None:
 
 def read_copula(problem: CheckedProblem, copula: object) -> Vine:
     if copula is None:
-        for fact in problem.facts.values():
-            if any(not stated.low <= 0 <= stated.high for stated in fact.measures.values()):
-                warnings.warn(
-                    "No copula was given, so this is under independence, "
-                    f"which contradicts {fact}. "
-                    "Pass one that agrees, such as result.copula from a search.",
-                    stacklevel=3,
-                )
-                break
+        if statement := next(_against_independence(problem), None):
+            warnings.warn(
+                "No copula was given, so this is under independence, "
+                f"which contradicts {statement}. "
+                "Pass one that agrees, such as result.copula from a search.",
+                stacklevel=3,
+            )
         return problem.independence
     import pyvinecopulib as pv
 
@@ -68,6 +66,13 @@ def read_copula(problem: CheckedProblem, copula: object) -> Vine:
         return from_vinecop(copula)
 
 
+def _against_independence(problem: CheckedProblem) -> Iterator[str]:
+    for fact in problem.facts.values():
+        if any(abs(one.miss(one.statistic.of(None))) > 1e-9 for one in fact.targets):
+            yield str(fact)
+    yield from (str(group) for group in problem.groups if group.vine.linked)
+
+
 def read_seed(seed: int | None) -> int:
     """The user's seed, or a fresh one that the answer records."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
@@ -88,7 +93,7 @@ def read_jobs(n_jobs: int | None) -> int | None:
 def default_families(problem: CheckedProblem) -> tuple[str, ...]:
     if problem.cyclic_pairs:
         return UNDER_A_MATRIX
-    return UNDER_KNOWLEDGE if problem.facts else DEFAULT_FAMILIES
+    return UNDER_KNOWLEDGE if problem.has_statements else DEFAULT_FAMILIES
 
 
 def read_families(problem: CheckedProblem, families: Iterable[str] | None) -> list[Choice]:

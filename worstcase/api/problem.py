@@ -18,9 +18,11 @@ class Problem:
             law, an object with `ppf`, a 1-D array of observations, or a constant.
         vectorized: False if the model takes one row at a time.
         pairs: The pairs of names that a search may link. Default: all pairs of random inputs.
-            Pairs in `known` and `ordered` are always among them.
-        known: From pair to one or a list of `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail`
-            and names of families. They bind the pair's unconditional dependence.
+            Pairs in `known` and `ordered` are always among them, unless they lie inside a group.
+        known: From pair to one or a list of `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail`,
+            `JointTail` and names of families. They bind the pair's unconditional dependence. Or
+            from a tuple of names to their whole copula: a `pyvinecopulib.Vinecop` with its
+            variables in that order, or a `Bicop` for two.
         ordered: Chains of names: [("a", "b", "c")] means a <= b <= c in every draw.
 
     Attributes:

@@ -166,7 +166,7 @@ def read_request(
         planned = plan_for(options)
     except WorstCaseError as error:
         # A budget or a grid that suits the plain defaults must not fail for those added to them.
-        if families is not None or not problem.facts:
+        if families is not None or not problem.has_statements:
             raise
         fewer = read_families(problem, DEFAULT_FAMILIES)
         try:
@@ -230,7 +230,9 @@ def _planned(
     solver = kind(options)
     constraints, start = baseline(problem, options.families)
     paths = sorted(
-        len(constraints.paths.get(p, constraints.default_paths)) for p in constraints.frame.edges
+        len(constraints.paths.get(p, constraints.default_paths))
+        for p in constraints.frame.edges
+        if p not in constraints.held
     )
     sizes_for = partial(
         plan,
@@ -241,7 +243,7 @@ def _planned(
         vines=solver.candidates
         + _PROBES_ON_A_PATH * sum(paths)
         + _MORE_ON_A_PATH * sum(paths[-LEADING_PAIRS:]),
-        bound=bool(problem.facts),
+        bound=problem.has_statements,
         n=n,
         budget=budget,
     )
@@ -255,6 +257,11 @@ def _laws(problem: CheckedProblem, baseline: Vine) -> int:
 
 
 def _check_limit(pairs: int) -> None:
+    if not pairs:
+        raise WorstCaseError(
+            "Every pair that may be linked lies inside a group whose copula is known, so there is "
+            "nothing to search. Use evaluate for the quantity under a given copula."
+        )
     if pairs > MAX_PAIRS:
         raise WorstCaseError(
             f"{pairs:,} pairs are past a search's limit of {MAX_PAIRS:,}. Name those that may be "

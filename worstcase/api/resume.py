@@ -19,6 +19,7 @@ from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.replay import Replay, replay
 from worstcase.problem.checked import CheckedProblem
+from worstcase.results.known import KnownGroup, stated_in
 from worstcase.results.provenance import Provenance
 
 _SCORES = np.linspace(-4, 4, 33)
@@ -131,12 +132,13 @@ def _describe(request: Request) -> dict[str, Any]:
             [
                 [
                     *pair,
-                    [[m.key, m.low, m.high] for m in fact.measures.values()],
+                    [[m.label, m.low, m.high] for m in fact.measures.values()],
                     list(map(str, fact.families)),
                 ]
                 for pair, fact in problem.facts.items()
             ],
             problem.inputs.orders,
+            *(asdict(one) for one in stated_in(problem) if isinstance(one, KnownGroup)),
         ],
     }
 

@@ -23,6 +23,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import USUAL_ROWS
 from worstcase.joint import Trial, VineLaw
+from worstcase.problem.knowledge.groups import group_of
 from worstcase.results.sweep import Sweep
 from worstcase.solvers.shared.baseline import baseline
 from worstcase.solvers.shared.copula_grid import CopulaGrid
@@ -73,6 +74,11 @@ def sweep(
     """
     inner = read_question(problem, quantity)
     indices, chosen = inner.inputs.read_pair(pair), read_families(inner, families)
+    if group := group_of(inner.groups, indices):
+        raise WorstCaseError(
+            f"The pair {inner.inputs.named(indices)} cannot be swept: {group} is known, and fixes "
+            "it. Sweep a pair that is not inside a group."
+        )
     rows = sample_size(quantity, n, share=1 / 4)
     counts = RowCounts(rows, rows if n else USUAL_ROWS // 2, far_rows_for(rows // 2))
     constraints, start = baseline(inner, chosen, first=indices)

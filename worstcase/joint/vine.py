@@ -17,10 +17,13 @@ from vines import (
     PairStack,
     Sampler,
     Vine,
+    VineError,
     kendall_matrix,
     parse_family,
 )
+from vines.exchange import from_bicop, library_form
 from vines.families import Gaussian
+from vines.library_pairs import LibraryPair, bicop_of
 from vines.sampling import roots_first
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.joint.base import JointLaw, Priority
@@ -36,6 +39,8 @@ class _Edge:
     copula: tuple[str, int, float, float] | None
     """Family, rotation, tau and parameter."""
     ordering: tuple[list[float], list[float], bool] | None = None
+    library: tuple[str, int, tuple[float, ...]] | None = None
+    """In place of `copula`, for one that no family and tau give: pyvinecopulib's own form."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,9 @@ class VineLaw(JointLaw):
 
     @property
     def is_slow(self) -> bool:
-        copulas = (edge.copula for edge in self.vine.linked.values())
+        copulas = [edge.copula for edge in self.vine.linked.values()]
+        if any(isinstance(one, LibraryPair) for one in copulas):
+            return True
         families = [one.family for one in copulas if isinstance(one, PairCopula)]
         many = len(families) - families.count(Gaussian()) > _MANY_EDGES
         return many or any(family.is_slow for family in families)
@@ -123,6 +130,10 @@ def _sampler(law: VineLaw, pair: Pair | None, priority: Priority) -> Sampler:
 def _edge_record(edge: Edge) -> _Edge:
     copula = edge.copula
     assert isinstance(copula, Copula | None)
+    if isinstance(copula, LibraryPair) or (
+        isinstance(copula, PairCopula) and not _follows_from_tau(copula)
+    ):
+        return _Edge(edge.pair, list(edge.conditioning), None, library=library_form(copula))
     described = (str(copula.family), *copula[1:]) if copula else None
     entry = _Edge(edge.pair, list(edge.conditioning), described)
     if isinstance(copula, OrderedCopula):
@@ -131,8 +142,19 @@ def _edge_record(edge: Edge) -> _Edge:
     return entry
 
 
+def _follows_from_tau(copula: PairCopula) -> bool:
+    """Not so for a user's copula at the very end of its family's range."""
+    try:
+        member = PairCopula.from_tau(copula.family, copula.tau, copula.rotation)
+    except VineError:
+        return False
+    return member is not None and bool(np.isclose(member.parameter, copula.parameter))
+
+
 def _edge(entry: _Edge, dimension: int) -> Edge:
     require(all(0 <= k < dimension for k in (*entry.pair, *entry.given)), "an edge names no input")
+    if entry.library:
+        return Edge.of(entry.pair, entry.given, from_bicop(bicop_of(*entry.library)))
     copula: Copula | None = None
     if entry.copula and entry.ordering:
         lower, upper, lower_first = entry.ordering

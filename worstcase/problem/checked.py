@@ -15,6 +15,7 @@ from vines import Ordering, Pair, Vine
 from worstcase.core.errors import WorstCaseError
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.facts import Fact, read_known
+from worstcase.problem.knowledge.groups import Group, check_facts, check_orders, joined, split_known
 from worstcase.problem.knowledge.matrix import ROUNDING
 from worstcase.problem.knowledge.measures import Measure
 from worstcase.problem.knowledge.order import read_ordered
@@ -36,33 +37,61 @@ class CheckedProblem:
     """The copulas of the ordered pairs whose ranges overlap."""
     independence: Vine
     """As near to it as the orderings allow."""
+    groups: tuple[Group, ...] = ()
+    """Two share at most one input. No pair inside one is in `pairs` or in `facts`."""
+
+    @property
+    def has_statements(self) -> bool:
+        """Whether anything is known, orders aside."""
+        return bool(self.facts or self.groups)
+
+    @cached_property
+    def grouped(self) -> Vine:
+        """The groups' copulas, with an edge for each pair inside a group."""
+        return joined(self.groups, len(self.inputs))
+
+    @property
+    def open_orderings(self) -> dict[Pair, Ordering]:
+        """Those that no group's copula keeps already."""
+        return {p: one for p, one in self.orderings.items() if p not in self.grouped.edges}
 
     @cached_property
     def cyclic_pairs(self) -> set[Pair]:
         """The known or ordered pairs that are left once all loose ends are cut: its matrices."""
-        pairs = {*self.facts, *self.orderings}
+        # A cycle may pass through a group, which stands here as a hub with a negative number.
+        spokes = {(~hub, k) for hub, group in enumerate(self.groups) for k in group.members}
+        pairs = {*self.facts, *self.open_orderings, *spokes}
         while True:
             degrees = Counter(k for pair in pairs for k in pair)
             if not (loose := {pair for pair in pairs if min(degrees[k] for k in pair) == 1}):
-                return pairs
+                return pairs - spokes
             pairs -= loose
 
     def with_known(self, known: Mapping[Any, Any]) -> CheckedProblem:
-        """This problem, with `known` in the place of its facts."""
-        inputs = self.inputs
+        """This problem, with `known` in the place of its facts. Its groups stay, beside any new."""
+        inputs, groups = self.inputs, self.groups
         if isinstance(known, Mapping):
+            known, added = split_known(known, inputs)
+            if added:
+                groups = (*groups, *added)
+                check_orders(groups, self.orderings, inputs)
             known = {pair: said for pair, said in known.items() if not _is_idle(inputs, pair, said)}
         facts = read_known(known, inputs)
+        for group in groups:
+            check_facts(group, facts)
+        inside = joined(groups, len(inputs)).edges.keys()
+        facts = {pair: fact for pair, fact in facts.items() if pair not in inside}
         for pair in facts.keys() & self.orderings:
             if facts[pair].families or facts[pair].binds_tails:
                 raise WorstCaseError(
                     f"No family or tail coefficient can be stated {facts[pair].between}: they are "
                     "ordered, which takes a copula of its own."
                 )
-        return replace(self, facts=facts, pairs=sorted({*self.pairs, *facts, *self.orderings}))
+        pairs = sorted({*self.pairs, *facts, *self.orderings} - inside)
+        return replace(self, facts=facts, groups=groups, pairs=pairs)
 
     def with_nothing_known(self) -> CheckedProblem:
-        return replace(self, facts={}, pairs=list(combinations(self.inputs.random, 2)))
+        return replace(self, facts={}, groups=(), pairs=list(combinations(self.inputs.random, 2)))
 
     def with_gaussian(self, names: tuple[str, str], stated: Measure) -> CheckedProblem:
         """This problem, if the pair were also known to have a Gaussian copula and this measure."""

@@ -1,14 +1,14 @@
 """The answer in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import accumulate
 
 from worstcase.core.estimate import Estimate, digits
-from worstcase.core.text import number, pair_label
-from worstcase.problem.knowledge.measures import Measure
+from worstcase.core.text import copula_label, number, pair_label
 from worstcase.report.summary import is_fixed, is_under_a_matrix, no_effect
-from worstcase.results.result import Known, SearchResult, exceeds_the_whole
+from worstcase.results.known import Known, KnownGroup
+from worstcase.results.result import SearchResult, exceeds_the_whole
 
 _MOST = 0.7
 _FEW = 5
@@ -37,8 +37,10 @@ def answer(result: SearchResult) -> list[str]:
     return [f"{opening}: {change}.", *why, advice]
 
 
-def statement(known: Known) -> str:
-    parts = [str(Measure.kinds[key](*ends)) for key, ends in known.ranges.items()]
+def statement(known: Known | KnownGroup) -> str:
+    if isinstance(known, KnownGroup):
+        return f"their whole copula: {'; '.join(_pair_copulas(known)) or 'independence'}"
+    parts = list(map(str, known.measures))
     return "; ".join(parts + [f"copula {' or '.join(known.families)}"] * bool(known.families))
 
 
@@ -49,6 +51,15 @@ def python_call(result: SearchResult) -> str:
 
 def listed(items: Sequence[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 2 else items)
+
+
+def _pair_copulas(group: KnownGroup) -> Iterator[str]:
+    for edge in group.edges:
+        if edge.family != "indep":
+            values = ", ".join(map(number, edge.parameters))
+            copula = f"{copula_label(edge.family, edge.rotation)} ({values})"
+            shown = "nonparametric" if edge.family == "tll" else copula
+            yield f"{pair_label(edge.pair, edge.given)} is {shown}"
 
 
 def _plain(estimate: Estimate, spread: float = 0) -> str:

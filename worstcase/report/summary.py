@@ -10,6 +10,7 @@ from typing import Any
 from worstcase.core.estimate import Estimate
 from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.problem.knowledge.measures import Measure
+from worstcase.results.known import Known
 from worstcase.results.result import SearchResult, detail
 from worstcase.solvers import Solver, stop_reasons
 
@@ -163,13 +164,14 @@ def assessment(result: SearchResult) -> list[str]:
 
 def is_under_a_matrix(result: SearchResult) -> bool:
     """Whether known pairs close a cycle, so that the vine was calibrated and not grown."""
-    known = {one.pair for one in result.known}
+    known = {one.pair for one in result.known if isinstance(one, Known)}
     return any(step.given and step.pair in known for step in result.steps)
 
 
 def is_fixed(result: SearchResult, pair: tuple[str, str]) -> bool:
     """Whether a correlation of the pair is known exactly, so that only its tails can change."""
-    ranges = next((one.ranges for one in result.known if one.pair == pair), {})
+    of_pairs = (one for one in result.known if isinstance(one, Known))
+    ranges = next((one.ranges for one in of_pairs if one.pair == pair), {})
     return any(low == high and Measure.kinds[k].is_correlation for k, (low, high) in ranges.items())
 
 

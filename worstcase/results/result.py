@@ -17,6 +17,7 @@ from worstcase.problem.inputs import Inputs
 from worstcase.reliability.approximation import Approximation
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
+from worstcase.results.known import Known, KnownGroup
 from worstcase.results.ladder import Ladder
 from worstcase.results.provenance import Provenance
 from worstcase.results.sweep import Sweep
@@ -66,15 +67,6 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Known:
-    """What was stated of a pair: a range for each measure, and the families if any."""
-
-    pair: tuple[str, str]
-    ranges: dict[str, tuple[float, float]]
-    families: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class Detail:
     """What the tables, the figures and `sample` need, and users do not."""
 
@@ -100,7 +92,7 @@ class SearchResult:
     warnings: tuple[str, ...]
     settings: Settings
     pairs: tuple[tuple[str, str], ...]
-    known: tuple[Known, ...]
+    known: tuple[Known | KnownGroup, ...]
     ordered: tuple[tuple[str, str], ...]
     origin: Provenance
     _detail: Detail

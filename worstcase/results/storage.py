@@ -20,9 +20,10 @@ from worstcase.problem.margins import Constant, Interpolated, Margin, Observatio
 from worstcase.reliability.approximation import Approximation
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
+from worstcase.results.known import Known, KnownGroup, check_stored
 from worstcase.results.ladder import Ladder
 from worstcase.results.provenance import Provenance
-from worstcase.results.result import Detail, Known, SearchResult, Settings, Step, detail
+from worstcase.results.result import Detail, SearchResult, Settings, Step, detail
 from worstcase.results.sweep import Sweep
 from worstcase.solvers import Solver, stop_reasons
 from worstcase.solvers.shared.curves import Curve
@@ -57,7 +58,7 @@ class _Record:
     approximations: dict[str, Approximation]
     emulation: Emulation | None
     ladder: Ladder | None
-    known: tuple[Known, ...]
+    known: tuple[Known | KnownGroup, ...]
     ordered: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
     stop_reason: str
@@ -151,6 +152,8 @@ def _result(kind: type[_Result], record: _Record, law: JointLaw) -> _Result:
     pairs = [record.sweep_pair, *record.pairs, *record.ordered, *dict(record.influence)]
     pairs += [step.pair for step in record.steps]
     require({name for pair in pairs for name in pair} <= set(names), "a pair names no input")
+    for known in record.known:
+        check_stored(known, names)
     require(record.stop_reason in stop_reasons(), "its reason for stopping is unknown")
     require(len(set(map(len, vars(record.tails).values()))) == 1, "its tails differ in length")
     require(all(len(c.taus) == len(c.estimates) for c in record.sweep_curves), "a curve is cut")

@@ -11,7 +11,7 @@ from vines import Choice, FamilyPath, Pair, parse_choice
 from vines.correlation import conflict
 from vines.families import Gaussian
 from vines.measures import Statistic
-from vines.spans import Target
+from vines.spans import Target, rising_target
 from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.measures import NO_LAW, OVERSHOOT, Measure, Spearman, Tau
@@ -36,8 +36,8 @@ class Constraint(NamedTuple):
 class Fact:
     """All that is known of one pair.
 
-    `entries` are the measures as they were given, and `measures` has each kind once, for a reader.
-    `constraints` is what a copula must meet.
+    `entries` are the measures as they were given, and `measures` has each label once, for a reader.
+    `constraints` is what a copula must meet. All are for the pair in the order of `names`.
     """
 
     names: tuple[str, str]
@@ -54,7 +54,9 @@ class Fact:
 
     @property
     def targets(self) -> tuple[Target, ...]:
-        return tuple(Target(kind, stated.low, stated.high) for kind, stated in self.constraints)
+        return tuple(
+            rising_target(kind, stated.low, stated.high) for kind, stated in self.constraints
+        )
 
     @property
     def between(self) -> str:
@@ -80,7 +82,8 @@ def read_known(known: Mapping[Any, Any], inputs: Inputs) -> dict[Pair, Fact]:
         a, b = inputs.read_pair(stated)
         fact = facts.setdefault((a, b), Fact(inputs.named((a, b))))
         for entry in entries if isinstance(entries, list | tuple) and entries else [entries]:
-            _add(fact, entry)
+            is_turned = isinstance(entry, Measure) and tuple(stated) != fact.names
+            _add(fact, entry.flipped() if is_turned else entry)
     for (a, b), fact in facts.items():
         _constrain(fact, (inputs.margins[a], inputs.margins[b]))
         _check_tau_and_rho(fact)
@@ -88,8 +91,8 @@ def read_known(known: Mapping[Any, Any], inputs: Inputs) -> dict[Pair, Fact]:
     return facts
 
 
-def listed(facts: Iterable[Fact]) -> str:
-    return "; ".join(map(str, facts))
+def listed(statements: Iterable[object]) -> str:
+    return "; ".join(map(str, statements))
 
 
 def _add(fact: Fact, entry: object) -> None:
@@ -97,17 +100,17 @@ def _add(fact: Fact, entry: object) -> None:
         with vine_errors():
             fact.families.append(parse_choice(entry))
     elif isinstance(entry, Measure):
-        earlier = fact.measures.get(entry.key, entry)
+        earlier = fact.measures.get(entry.label, entry)
         low, high = max(earlier.low, entry.low), min(earlier.high, entry.high)
         if low > high:
             raise WorstCaseError(f"{earlier} and {entry} are both stated {fact.between}. {NO_LAW}.")
-        fact.measures[entry.key] = type(entry)(low, high)
+        fact.measures[entry.label] = entry.with_range(low, high)
         fact.entries.append(entry)
         fact.notes += entry.source.notes
     else:
         raise WorstCaseError(
             f"What is known {fact.between} must name its measure, as in wc.Tau(0.5) or "
-            f"wc.Pearson(0.2, 0.6), or be the name of a family; it is {entry!r}."
+            f"wc.Pearson(0.2, 0.6), or be the name of a family or a Vinecop; it is {entry!r}."
         )
 
 
@@ -120,7 +123,7 @@ def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
             constraint = _within_ties(fact, constraint)
         earlier = merged.get(constraint.statistic, entry)
         ends = max(earlier.low, entry.low), min(earlier.high, entry.high)
-        merged[constraint.statistic] = type(entry)(*ends)
+        merged[constraint.statistic] = entry.with_range(*ends)
     fact.constraints = [Constraint(*both) for both in merged.items()]
 
 

@@ -6,9 +6,10 @@ from itertools import product
 
 from vines import Choice, Edge, Pair, Path, Vine
 from vines.calibration import Calibrated, Wishes
-from vines.correlation import Ranges, conflict, nearest
+from vines.correlation import Ranges, conflict, gaussian_vine, nearest
 from vines.families import Gaussian
 from vines.measures import Kendall
+from vines.sampling import columns_of
 from vines.spans import GAUSSIAN, Span
 from worstcase.core.errors import WorstCaseError
 from worstcase.problem.checked import CheckedProblem
@@ -31,30 +32,39 @@ def baseline(
 ) -> tuple[Constraints, Vine]:
     """The Gaussian law of largest entropy, in the plainest families and structure that fit."""
     usual = Constraints(problem, families, first)
-    if not problem.facts:
+    if not problem.has_statements:
         return usual, problem.independence
     ranges = gaussian_ranges(usual)
     # Ordered pairs stay as near to their sub-square copulas as they can, if the rest allows.
     natural = {
         pair: (min(max(_rho(ordering.at(0).tau), ranges[pair][0]), ranges[pair][1]),) * 2
-        for pair, ordering in problem.orderings.items()
+        for pair, ordering in problem.open_orderings.items()
     }
     for constraints in _structures(usual):
         for wanted in [ranges | natural, ranges] if natural else [ranges]:
             if vine := _fitted(constraints, wanted):
                 return constraints, vine
     clash = conflict(len(problem.inputs), ranges) or usual.core.edges.keys() & problem.facts
-    facts = (problem.facts.get(pair) or Fact(problem.inputs.named(pair)) for pair in sorted(clash))
+    outside = sorted(pair for pair in clash if pair not in usual.held)
+    facts = (problem.facts.get(pair) or Fact(problem.inputs.named(pair)) for pair in outside)
+    groups = (g for g in problem.groups if g.vine.edges.keys() & {*clash, *usual.core.edges})
     raise WorstCaseError(
-        f"No vine was found that meets all of these: {listed(facts)}. {_FAMILIES_CANNOT}. Allow "
-        "more families, or give a pair a wider range."
+        f"No vine was found that meets all of these: {listed([*facts, *groups])}. "
+        f"{_FAMILIES_CANNOT}. Allow more families, or give a pair a wider range."
     )
 
 
 def gaussian_ranges(constraints: Constraints) -> dict[Pair, Span]:
-    """For each known or ordered pair, the Gaussian correlations with the taus that it can have."""
+    """For each known or ordered pair, the Gaussian correlations with the taus that it can have.
+
+    A pair inside a group has its correlation in the Gaussian vine with the group's edge taus.
+    """
     taus = {pair: _tau_range(constraints, pair) for pair in constraints.paths}
-    return {pair: (_rho(low), _rho(high)) for pair, (low, high) in taus.items()}
+    ranges = {pair: (_rho(low), _rho(high)) for pair, (low, high) in taus.items()}
+    grouped = constraints.problem.grouped
+    partials = {pair: _rho(tau) for pair, (_, tau) in constraints.held.items()}
+    twin = gaussian_vine(grouped.dimension, columns_of(grouped), partials, {})
+    return ranges | {pair: (rho, rho) for pair, rho in twin.correlations.items()}
 
 
 def _structures(usual: Constraints) -> Iterator[Constraints]:
@@ -98,7 +108,8 @@ def _repaired(constraints: Constraints, found: Calibrated, wishes: Wishes) -> Vi
     while found.pair and tries > 0:
         start = found
         edges = core.beneath([core.edges[found.pair]]).edges
-        for pair in sorted(edges, key=lambda pair: (pair != start.pair, edges[pair].tree)):
+        movable = (pair for pair in edges if pair not in constraints.held)
+        for pair in sorted(movable, key=lambda pair: (pair != start.pair, edges[pair].tree)):
             for path in constraints.paths.get(pair, constraints.default_paths)[: max(tries, 0)]:
                 changed, tries = {**wishes, pair: (path, wishes[pair][1])}, tries - 1
                 other = constraints.attempt(constraints.frame, changed)

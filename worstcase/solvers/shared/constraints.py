@@ -3,7 +3,8 @@
 Every known pair is an edge of the vine from the start, even if its copula is independence. Growth
 is nested, so edges added later cannot disturb it. A known pair in the first tree is bound through
 its own copula. One that closes a cycle is a conditional edge. Those edges and all beneath them are
-the core, which is calibrated as a whole whenever one of its edges changes.
+the core, which is calibrated as a whole whenever one of its edges changes. A group's edges are
+held: whatever is wished for them, they keep their copulas.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +18,7 @@ from vines import (
     Choice,
     Copula,
     Edge,
+    FamilyPath,
     FamilyRange,
     Ordering,
     Pair,
@@ -28,6 +30,7 @@ from vines import (
 from vines.calibration import Calibrated, Calibration, Wishes
 from vines.correlation import Ranges, partials_of
 from vines.families import Gaussian
+from vines.paths import FixedPath
 from vines.sampling import columns_of
 from vines.spans import GAUSSIAN, Span, fitted_paths, span
 from worstcase.problem.checked import CheckedProblem
@@ -61,7 +64,8 @@ class Constraints:
         self._first, self._targets = first, {p: fact.targets for p, fact in self.facts.items()}
         self.default_paths = paths_of(families)
         self.paths: dict[Pair, Sequence[Path]] = {pair: self._paths(pair) for pair in self.facts}
-        self.paths |= {pair: [ordering] for pair, ordering in problem.orderings.items()}
+        self.paths |= {pair: [ordering] for pair, ordering in problem.open_orderings.items()}
+        self.held = {pair: _held(edge) for pair, edge in problem.grouped.edges.items()}
         self.order = tuple(order or self._hubs())
         self.frame = frame_of(problem, self.order, _DENSE[order is not None], first)
         conditional = [edge for pair in self.facts if (edge := self.frame.edges[pair]).given]
@@ -131,7 +135,10 @@ class Constraints:
 
         `path_of` gets each edge with its tau.
         """
-        partials, wishes = partials_of(matrix, columns_of(self.frame)), {}
+        partials, wishes = (
+            partials_of(matrix, columns_of(self.frame)),
+            dict[Pair, tuple[Path, float]](),
+        )
         for pair, edge in self.frame.edges.items():
             tau = round(_tau(partials[pair]), 7) if abs(partials[pair]) > 1e-4 else 0.0
             path = path_of(edge, tau) if tau or pair in self.paths else GAUSSIAN
@@ -143,10 +150,12 @@ class Constraints:
                     -1 if matrix[pair] <= low + 1e-9 else 1 if matrix[pair] >= high - 1e-9 else tau
                 )
             wishes[pair] = path, tau
-        return wishes
+        return wishes | self.held
 
     def place(self, edge: Edge) -> tuple[Path, float]:
         """The path and position of an edge's copula."""
+        if edge.pair in self.held:
+            return self.held[edge.pair]
         if isinstance(edge.copula, Copula):
             return locate(edge.copula)
         paths = self.paths.get(edge.pair, self.default_paths)
@@ -159,7 +168,7 @@ class Constraints:
         A pair that no path fits is refused with the baseline, so one does here.
         """
         if pair not in self.facts:
-            return path, position
+            return self.held.get(pair, (path, position))
         paths = [path] * self._allows(pair, path) + list(self.paths[pair])
         if self.frame.edges[pair].given:
             return paths[0], position
@@ -168,7 +177,7 @@ class Constraints:
 
     def _allows(self, pair: Pair, path: Path) -> bool:
         ranges = (one for one in self.choices(pair) if isinstance(one, FamilyRange))
-        if isinstance(self.paths[pair][0], Ordering) or isinstance(path, Ordering):
+        if isinstance(self.paths[pair][0], Ordering) or not isinstance(path, FamilyPath):
             return path in self.paths[pair]
         return path in self.paths[pair] or any(path.family in one for one in ranges)
 
@@ -194,6 +203,15 @@ class Constraints:
 
     def _key(self, vine: Vine) -> tuple[object, ...]:
         return tuple(vine.edges[pair].copula for pair in self.core.edges)
+
+
+def _held(edge: Edge) -> tuple[Path, float]:
+    """A Gaussian edge stays on its family's path, so that a Gaussian core has its closed form."""
+    if edge.copula is None:
+        return GAUSSIAN, 0.0
+    assert isinstance(edge.copula, Copula)
+    is_gaussian = edge.copula.family == Gaussian()
+    return GAUSSIAN if is_gaussian else FixedPath(edge.copula), edge.copula.tau
 
 
 def _position(path: Ordering, tau: float) -> float:

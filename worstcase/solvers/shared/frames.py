@@ -1,4 +1,4 @@
-"""Frames: vines with a place for every known or ordered pair, and no copulas yet."""
+"""Frames: vines with a place for every known or ordered pair, and only the groups' copulas yet."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -12,20 +12,23 @@ def frame_of(
 ) -> Vine:
     """As near to a C-vine with its roots in `order` as the knowledge allows.
 
-    Orders, families and tail coefficients are exact only in the first tree, so their pairs enter
-    before the rest, and so does `first`. Where more than the share `dense` of a group's pairs
-    are known, the others get places too: a whole C-vine is the cheapest to draw.
+    It starts from the groups' own vines. Orders, families and tails are exact only in the first
+    tree, so their pairs enter next, and so does `first`. Where more than the share `dense` of a
+    matrix's pairs are known, the others get places too: a whole C-vine is the cheapest to draw.
     """
     rank, facts = {variable: place for place, variable in enumerate(order)}, problem.facts
-    known = [*problem.orderings, *([first] if first and (facts or problem.orderings) else [])]
+    known = [*problem.grouped.edges, *problem.open_orderings]
+    if first and (facts or known):
+        known.append(first)
 
     def urgency(pair: Pair) -> tuple[bool, bool, list[int]]:
         fact = facts.get(pair)
         places = sorted(rank[k] for k in pair)
-        return not (fact and fact.families), not (fact and fact.binds_tails), places
+        of_tails = fact and not all(one.is_correlation for one in fact.measures.values())
+        return not (fact and fact.families), not of_tails, places
 
     others = sorted({*facts, *_gaps(problem.cyclic_pairs, dense)}, key=urgency)
-    frame = Vine(len(problem.inputs)).with_places([*known, *others])
+    frame = problem.grouped.with_places([*known, *others])
     return frame.beneath(frame.edges[pair] for pair in [*known, *facts])
 
 

@@ -41,6 +41,8 @@ class HeldMatrix(SearchSpace):
 
     @staticmethod
     def suits(space: SearchSpace) -> bool:
+        if space.constraints.held:  # to draw a member again would change its group's copula
+            return False
         copulas = (edge.copula for edge in space.baseline.linked.values())
         return bool(space.constraints.core.edges) and all(
             isinstance(copula, PairCopula) and copula.family == Gaussian() for copula in copulas

@@ -41,7 +41,8 @@ class SearchSpace:
         return self.baseline.link(pair, None).edges[pair].conditioning
 
     def is_free(self, pair: Pair) -> bool:
-        return pair not in self.constraints.paths and not self.is_in_core(pair)
+        constraints = self.constraints
+        return not (pair in constraints.paths or pair in constraints.held or self.is_in_core(pair))
 
     def is_quick(self, pair: Pair) -> bool:
         """Whether a change to the pair needs no other edge, and no ordered copula, to be solved."""

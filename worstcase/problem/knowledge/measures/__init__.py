@@ -5,10 +5,12 @@ from worstcase.problem.knowledge.measures.base import NO_LAW, OVERSHOOT, Measure
 from worstcase.problem.knowledge.measures.ranks import Spearman, Tau
 from worstcase.problem.knowledge.measures.pearson import Pearson
 from worstcase.problem.knowledge.measures.tails import LowerTail, UpperTail
+from worstcase.problem.knowledge.measures.joint_tail import JointTail
 
 __all__ = [
     "NO_LAW",
     "OVERSHOOT",
+    "JointTail",
     "LowerTail",
     "Measure",
     "Pearson",

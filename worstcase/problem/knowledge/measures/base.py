@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,8 @@ class Source(NamedTuple):
     """What every result must mention."""
     ties: Mapping[str, Ties] = {}
     """By input, in the observations that the measure was estimated from."""
+    beyond: Mapping[str, float] = {}
+    """By input, the share of those that are beyond a joint tail's quantile, if ties lessen it."""
 
 
 class Measure(Registered, ABC):
@@ -60,6 +62,23 @@ class Measure(Registered, ABC):
                 f"{self} is not possible: it must lie in [{self.least}, 1], the lower end first."
             )
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What its class takes beside the range."""
+        return {}
+
+    @property
+    def label(self) -> str:
+        """Its key and keywords. Two statements with one label are of the same thing."""
+        return " ".join(map(str, [self.key, *self.keywords.values()]))
+
+    def with_range(self, low: float, high: float | None = None) -> Self:
+        return type(self)(low, high, **self.keywords)
+
+    def flipped(self) -> Measure:
+        """The same statement, for the pair named the other way round."""
+        return self
+
     @classmethod
     def estimate(cls, x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> Estimate:
         """Estimate the measure from paired observations. Ties are allowed.
@@ -72,22 +91,7 @@ class Measure(Registered, ABC):
         Returns:
             The `value`, with the interval's `low` and `high` ends.
         """
-        if not 0 < real_number("confidence", confidence) < 1:
-            raise WorstCaseError(
-                f"confidence must lie strictly between 0 and 1, not {confidence:g}."
-            )
-        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-        if x.ndim != 1 or x.shape != y.shape or not np.isfinite([x, y]).all():
-            raise WorstCaseError(
-                "Paired observations are two 1-D arrays of finite numbers, as long."
-            )
-        if len(x) < _LEAST_ROWS:
-            raise WorstCaseError(
-                f"{len(x)} paired observations are too few; {_LEAST_ROWS} are needed."
-            )
-        if not (np.ptp(x) and np.ptp(y)):
-            raise WorstCaseError("One of the two never varies in the observations.")
-        return cls.of_observations(x, y, (1 - confidence) / 2)
+        return cls.of_observations(*checked_observations(x, y, confidence))
 
     @classmethod
     @abstractmethod
@@ -98,6 +102,11 @@ class Measure(Registered, ABC):
     def sample_notes(columns: Mapping[str, Array]) -> tuple[str, ...]:
         """What a result must say if the range was estimated from these observations."""
         return ()
+
+    def observed_in(self, columns: Mapping[str, Array]) -> Source:
+        """Its source, if its range was estimated from these two columns."""
+        ties = {name: Ties.of_sample(values) for name, values in columns.items()}
+        return Source(self.sample_notes(columns), ties)
 
     @abstractmethod
     def statistic(self, names: Sequence[str], margins: Sequence[Margin]) -> Statistic:
@@ -112,12 +121,28 @@ class Measure(Registered, ABC):
         return f"{self.title} in [{self.low:g}, {self.high:g}]"
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({', '.join(map(repr, dict.fromkeys((self.low, self.high))))})"
-        )
+        ends = map(repr, dict.fromkeys((self.low, self.high)))
+        keywords = (f"{name}={value!r}" for name, value in self.keywords.items())
+        return f"{type(self).__name__}({', '.join([*ends, *keywords])})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Measure) and repr(self) == repr(other)
 
     def __hash__(self) -> int:
         return hash(repr(self))
+
+
+def checked_observations(
+    x: ArrayLike, y: ArrayLike, confidence: float
+) -> tuple[Array, Array, float]:
+    """Paired observations as arrays, and the probability beyond each end of an interval."""
+    if not 0 < real_number("confidence", confidence) < 1:
+        raise WorstCaseError(f"confidence must lie strictly between 0 and 1, not {confidence:g}.")
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    if x.ndim != 1 or x.shape != y.shape or not np.isfinite([x, y]).all():
+        raise WorstCaseError("Paired observations are two 1-D arrays of finite numbers, as long.")
+    if len(x) < _LEAST_ROWS:
+        raise WorstCaseError(f"{len(x)} paired observations are too few; {_LEAST_ROWS} are needed.")
+    if not (np.ptp(x) and np.ptp(y)):
+        raise WorstCaseError("One of the two never varies in the observations.")
+    return x, y, (1 - confidence) / 2

@@ -1,0 +1,218 @@
+"""The joint tail: how often two inputs are both beyond their quantiles at a finite level."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, ndtri
+
+from vines import Array
+from vines.measures import JointExceedance, Statistic
+from worstcase.core.errors import WorstCaseError, one_of, real_number
+from worstcase.core.estimate import Estimate
+from worstcase.problem.knowledge.measures.base import (
+    NO_LAW,
+    OVERSHOOT,
+    Measure,
+    Source,
+    checked_observations,
+)
+from worstcase.problem.margins import Margin
+
+CORNERS = {"upper": (1, 1), "lower": (-1, -1), "upper-lower": (1, -1), "lower-upper": (-1, 1)}
+
+_HAIR = 1e-6
+"""In scores. It is more than a margin's table errs by, and less than any atom that counts."""
+
+_FAR = 8.0
+"""An atom that reaches this score is the margin's last: under 1e-15 lies beyond it."""
+
+_SMALL_TIE = 1 / 4
+"""Tied rows up to this share of the root of the rows in the tail are lost in the sampling error."""
+
+
+class JointTail(Measure):
+    """P(both inputs are beyond their `level` quantiles) / (1 - level).
+
+    `JointTail(0, 0.1, level=0.95)` says that when one input is past its 1-in-20 value, the other is
+    too at most a tenth of the time. Independence gives 1 - level. "Beyond" is strict, so an input
+    with tied values can be beyond its quantile less often than 1 - level.
+
+    Args:
+        low: Its value, or the lower end of its range.
+        high: The upper end of its range. Default: the same as `low`.
+        level: From 0.5 to below 1. A lower tail lies under the quantile at 1 - level.
+        corner: "upper", "lower", "upper-lower" or "lower-upper". The last two follow the order in
+            which the pair is named.
+    """
+
+    key, title, least = "joint_tail", "joint tail", 0
+
+    def __init__(
+        self, low: float, high: float | None = None, *, level: float, corner: str = "upper"
+    ) -> None:
+        self.level = real_number("level", level)
+        self.corner = one_of("corner", corner, tuple(CORNERS))
+        if not 0.5 <= self.level < 1:
+            raise WorstCaseError(
+                f"A joint tail's level must be at least 0.5 and below 1, not {self.level:g}. For "
+                'both inputs under their 5% quantiles, write level=0.95 with corner="lower".'
+            )
+        super().__init__(low, high)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"level": self.level, "corner": self.corner}
+
+    def flipped(self) -> JointTail:
+        corner = "-".join(self.corner.split("-")[::-1])
+        other = JointTail(self.low, self.high, level=self.level, corner=corner)
+        other.source = self.source
+        return other
+
+    def statistic(self, names: Sequence[str], margins: Sequence[Margin]) -> JointExceedance:
+        signs, plain, cuts = CORNERS[self.corner], float(ndtri(self.level)), []
+        for name, margin, sign in zip(names, margins, signs, strict=True):
+            cut = _cut(margin, sign, plain)
+            if cut == plain and name in self.source.beyond:  # rounded data of a continuous input
+                cut = -float(ndtri(self.source.beyond[name]))
+            cuts.append(cut)
+        return JointExceedance((cuts[0], cuts[1]), signs, 1 - self.level)
+
+    def check_attainable(self, statistic: Statistic, between: str) -> None:
+        assert isinstance(statistic, JointExceedance)
+        if self.low > statistic.most + OVERSHOOT:
+            first, second = statistic.shares
+            raise WorstCaseError(
+                f"{self} {between} cannot be reached with these margins; the attainable range is "
+                f"[0, {statistic.most:.3g}]. {NO_LAW}: with their ties, the two are strictly "
+                f"beyond their quantiles with probabilities of only {first:.3g} and {second:.3g}."
+            )
+
+    @classmethod
+    def estimate(  # type: ignore[override]
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        confidence: float = 0.95,
+        *,
+        level: float,
+        corner: str = "upper",
+    ) -> Estimate:
+        """Estimate the joint tail from paired observations. Ties are allowed.
+
+        Args:
+            x: The observations of one input: at least 10, and at least 1 / (1 - level).
+            y: Those of the other, in the same order.
+            confidence: The level of the interval.
+            level: That of the two quantiles, which are estimated too.
+            corner: As in `JointTail`, with `x` as the first input.
+
+        Returns:
+            The `value`, with the interval's `low` and `high` ends.
+        """
+        tail = 1 - cls(0, level=level, corner=corner).level
+        x, y, outside = checked_observations(x, y, confidence)
+        if not _rows_in(tail, len(x)):
+            raise WorstCaseError(
+                f"{len(x):,} paired observations are too few for a joint tail at level {level}: "
+                "none lies beyond it. Choose a lower level."
+            )
+        first, second = CORNERS[corner]
+        return cls.of_observations(first * x, second * y, outside, tail)
+
+    @classmethod
+    def of_observations(cls, x: Array, y: Array, outside: float, tail: float = 0.5) -> Estimate:
+        """For the upper corner, by Clopper and Pearson's interval."""
+        a, b = (_exceedances(values, tail, outside) for values in (x, y))
+        n, both = len(x), _count(a.seen & b.seen)
+        if not (a.is_tied or b.is_tied):
+            rows = _rows_in(tail, n)
+            return Estimate(both / rows, _least(both, rows, outside), _most(both, rows, outside))
+        # The rows beyond an atom are random in number, and the quantile may be another atom.
+        sure, possible = _count(a.sure & b.sure), a.possible & b.possible
+        count, value = _count(possible), min(both / (n * tail), 1.0)
+        # Neither input is beyond its quantile more often than `tail`, which bounds it too.
+        given = (_most(count, _count(one.possible), outside) for one in (a, b))
+        high = min(_most(count, n, outside) / tail, *given)
+        return Estimate(value, min(_least(sure, n, outside) / tail, value), max(high, value))
+
+    def observed_in(self, columns: Mapping[str, Array]) -> Source:
+        tail, shares = 1 - self.level, {}
+        for (name, values), sign in zip(columns.items(), CORNERS[self.corner], strict=True):
+            rows = _rows_in(tail, len(values))
+            beyond = _count(sign * values > np.sort(sign * values)[-1 - rows])
+            if rows - beyond >= _small_tie(rows):
+                shares[name] = beyond / len(values)
+        notes = tuple(
+            f'The observations of "{name}" are tied at their quantile for level {self.level}, so '
+            f"only {100 * share:.3g}% lie beyond it. If the input itself is continuous, the joint "
+            "tails from them are met for that share of it."
+            for name, share in shares.items()
+        )
+        return Source(notes, beyond=shares)
+
+    def __str__(self) -> str:
+        return f"{self.corner} {super().__str__()} at level {self.level}"
+
+
+def _cut(margin: Margin, sign: int, plain: float) -> float:
+    """The score, times `sign`, past which the input is strictly beyond its quantile at `plain`."""
+
+    def value(score: float) -> float:
+        return sign * float(margin(np.array([sign * score]))[0])
+
+    quantile, low, high = value(plain - _HAIR), plain + _HAIR, max(_FAR, plain + 1)
+    if value(low) > quantile:
+        return plain
+    if value(high) <= quantile:
+        return math.inf
+    while high - low > 1e-12:
+        middle = (low + high) / 2
+        low, high = (low, middle) if value(middle) > quantile else (middle, high)
+    return high
+
+
+class _Exceedances(NamedTuple):
+    """The rows beyond the sample's quantile, and beyond each end of its confidence interval."""
+
+    seen: Array
+    sure: Array
+    possible: Array
+    is_tied: bool
+
+
+def _exceedances(x: Array, tail: float, outside: float) -> _Exceedances:
+    from scipy.stats import binom
+
+    falling, rows = np.sort(x)[::-1], _rows_in(tail, len(x))
+    few, many = binom.ppf([outside, 1 - outside], len(x), tail).astype(int).clip(0, len(x) - 1)
+    seen, near = x > falling[rows], falling[few : many + 1]
+    values, counts = np.unique(x, return_counts=True)
+    if counts[np.isin(values, near)].max() <= _small_tie(rows):
+        return _Exceedances(seen, seen, seen, False)
+    return _Exceedances(seen, x > near[0], x > near[-1], True)
+
+
+def _rows_in(tail: float, n: int) -> int:
+    return math.floor(round(n * tail, 6))
+
+
+def _small_tie(rows: int) -> float:
+    return max(1, _SMALL_TIE * math.sqrt(rows))
+
+
+def _count(rows: Array) -> int:
+    return int(np.count_nonzero(rows))
+
+
+def _least(count: int, rows: int, outside: float) -> float:
+    return float(betaincinv(count, rows - count + 1, outside)) if count else 0.0
+
+
+def _most(count: int, rows: int, outside: float) -> float:
+    return float(betaincinv(count + 1, rows - count, 1 - outside)) if count < rows else 1.0
