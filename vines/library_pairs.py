@@ -68,8 +68,11 @@ def bicop_of(family: str, rotation: int, parameters: tuple[float, ...]) -> pv.Bi
     columns = math.isqrt(len(parameters)) if family == "tll" else 1
     try:
         matrix = np.reshape(parameters, (-1, columns))
-        return pv.Bicop.from_family(getattr(pv.BicopFamily, family), rotation, matrix)
+        bicop = pv.Bicop.from_family(getattr(pv.BicopFamily, family), rotation, matrix)
+        if np.size(bicop.parameters) != len(parameters):  # for none, it takes its defaults
+            raise ValueError
     except (AttributeError, RuntimeError, TypeError, ValueError):
         raise VineError(
             f'pyvinecopulib has no "{family}" copula with this rotation and these parameters.'
         ) from None
+    return bicop

@@ -7,8 +7,10 @@ from typing import Any
 
 from worstcase.core.errors import WorstCaseError, about, one_of, quoted, suggestion
 from worstcase.problem.knowledge.measures import Measure
+from worstcase.problem.knowledge.measures.joint_tail import keywords_for
 from worstcase.problem.knowledge.tables import TableWarning, from_matrix, from_observations
-from worstcase.study.schema import KnownData, KnownMatrix, KnownPair, validated
+from worstcase.study.copula_file import read_copula_file
+from worstcase.study.schema import KnownCopula, KnownData, KnownMatrix, KnownPair, validated
 
 Locate = Callable[[str], Path]
 
@@ -21,7 +23,8 @@ def read_known(entries: list[dict[str, Any]], names: list[str], locate: Locate) 
             about(f"known[{number}]"),
             warnings.catch_warnings(action="ignore", category=TableWarning),
         ):
-            read = _matrix if "matrix" in entry else _data if "data" in entry else _pair
+            readers = {"matrix": _matrix, "data": _data, "group": _group, "copula": _group}
+            read = next((reader for key, reader in readers.items() if key in entry), _pair)
             for pair, stated in read(entry, names, locate).items():
                 known.setdefault(pair, []).extend(stated)
     return known
@@ -31,12 +34,13 @@ def _pair(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, 
     section = validated(KnownPair, entry)
     _check_names("pair", section.pair, names)
     stated: list[Any] = list(section.families)
-    for key, kind in Measure.kinds.items():
-        if (value := getattr(section, key)) is not None:
-            ends = value if isinstance(value, list) else [value]
-            if len(ends) not in (1, 2):
-                raise WorstCaseError(f"{key}: must be a number or [low, high], not {value!r}.")
-            stated.append(kind(*ends))
+    kinds = [kind for key, kind in Measure.kinds.items() if getattr(section, key) is not None]
+    for kind, own in zip(kinds, keywords_for(kinds, section.level, section.corner), strict=True):
+        value = getattr(section, kind.key)
+        ends = value if isinstance(value, list) else [value]
+        if len(ends) not in (1, 2):
+            raise WorstCaseError(f"{kind.key}: must be a number or [low, high], not {value!r}.")
+        stated.append(kind(*ends, **own))
     if not stated:
         raise WorstCaseError(
             f"it states nothing. Add one of {quoted([*Measure.kinds, 'families'])}."
@@ -47,8 +51,8 @@ def _pair(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, 
 def _matrix(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
     section: KnownMatrix = validated(KnownMatrix, entry)
     kind = Measure.kinds[one_of("measure", section.measure, tuple(Measure.kinds))]
-    path = locate(section.matrix)
-    return from_matrix(path, names, kind, sheet=section.sheet, decimal=section.decimal)
+    options = section.model_dump(exclude={"matrix", "measure"})
+    return from_matrix(locate(section.matrix), names, kind, **options)
 
 
 def _data(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
@@ -57,8 +61,16 @@ def _data(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, 
     kinds = [
         Measure.kinds[one_of("a measure", key, tuple(Measure.kinds))] for key in section.measures
     ]
-    options = section.model_dump(include={"confidence", "sheet", "decimal"})
+    options = section.model_dump(exclude={"data", "columns", "measures"})
     return from_observations(locate(section.data), section.columns, kinds, **options)
+
+
+def _group(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
+    if "pair" in entry:
+        raise WorstCaseError('a copula goes with group = ["a", "b"], in an entry without pair.')
+    section: KnownCopula = validated(KnownCopula, entry)
+    _check_names("group", section.group, names)
+    return {tuple(section.group): [read_copula_file(locate(section.copula))]}
 
 
 def _check_names(key: str, stated: list[str], names: list[str]) -> None:

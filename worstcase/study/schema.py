@@ -70,7 +70,14 @@ class ProgramSection(_Section):
     retries: int | None = None
 
 
-class _Pair(_Section):
+class _AtALevel(_Section):
+    """For a joint tail."""
+
+    level: float | None = None
+    corner: str | None = None
+
+
+class _Pair(_AtALevel):
     pair: list[str]
     families: list[str] = []
 
@@ -79,16 +86,21 @@ KnownPair = _optional("KnownPair", _Pair, dict.fromkeys(Measure.kinds, Any))
 """Each measure is a number or [low, high], which the measure's class checks."""
 
 
-class KnownMatrix(_FromTable):
+class KnownMatrix(_FromTable, _AtALevel):
     matrix: str
     measure: str
 
 
-class KnownData(_FromTable):
+class KnownData(_FromTable, _AtALevel):
     data: str
     columns: list[str]
     measures: list[str] = ["tau"]
     confidence: float = 0.95
+
+
+class KnownCopula(_Section):
+    group: list[str]
+    copula: str
 
 
 class StudyFile(_Section):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from vines.variates import Ties
 from worstcase.core.errors import WorstCaseError, about
 from worstcase.core.files.table import columns_of, source_name
 from worstcase.problem.knowledge.matrix import read_matrix
-from worstcase.problem.knowledge.measures import Measure, Source, Tau
+from worstcase.problem.knowledge.measures import Measure, Tau
+from worstcase.problem.knowledge.measures.joint_tail import keywords_for
 from worstcase.problem.margins import as_margin
 
 Known = dict[tuple[str, str], list[Measure]]
@@ -27,6 +27,8 @@ def from_matrix(
     names: Iterable[str],
     measure: type[Measure],
     *,
+    level: float | None = None,
+    corner: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Known:
@@ -37,7 +39,10 @@ def from_matrix(
             their order. It may be full or one triangle; a blank, None or NaN means unknown. A
             constant input may have a row of zeros. Hidden cells are read, with a warning.
         names: The inputs' names, or the dict of inputs.
-        measure: What the entries are: `Tau`, `Spearman`, `Pearson`, `UpperTail` or `LowerTail`.
+        measure: What the entries are: `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail` or
+            `JointTail`.
+        level: For `JointTail`, which needs it.
+        corner: For `JointTail`: "upper", the default, or "lower".
         sheet: A workbook's sheet, by name.
         decimal: "." or ",", for a file that leaves its decimal mark in doubt.
 
@@ -49,13 +54,18 @@ def from_matrix(
     {('a', 'b'): [Pearson(0.4)]}
     """
     inputs, names, known = names, list(names), Known()
-    _check_measures([measure])
+    (keywords,) = _keywords([measure], level, corner)
+    if (sample := measure(0, **keywords)) != sample.flipped():
+        raise WorstCaseError(
+            f'A matrix is symmetric, so it cannot say which input is high in corner "{corner}". '
+            "State such joint tails pair by pair."
+        )
     values, notes = read_matrix(matrix, names, sheet, decimal)
     notes += _constants([name for k, name in enumerate(names) if values[k, k] == 0], inputs)
     for (i, a), (j, b) in combinations(enumerate(names), 2):
         if not np.isnan(values[i, j]):
             with about(f'{source_name(matrix, "The matrix")}, "{a}" and "{b}"'):
-                known[a, b] = [measure(values[i, j])]
+                known[a, b] = [measure(values[i, j], **keywords)]
     return _noted(known, notes)
 
 
@@ -65,6 +75,8 @@ def from_observations(
     measures: Sequence[type[Measure]] = (Tau,),
     *,
     confidence: float = 0.95,
+    level: float | None = None,
+    corner: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Known:
@@ -76,8 +88,10 @@ def from_observations(
     Args:
         observations: A CSV or xlsx file, a DataFrame or a dict, with a column for each name.
         names: The inputs that were observed together.
-        measures: From `Tau`, `Spearman`, `Pearson`, `UpperTail` and `LowerTail`.
+        measures: From `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail` and `JointTail`.
         confidence: Each interval's level.
+        level: For `JointTail`, which needs it: that of the two quantiles.
+        corner: For `JointTail`. Default: "upper". A mixed one follows the order of `names`.
         sheet: A workbook's sheet, by name.
         decimal: "." or ",", for a file that leaves its decimal mark in doubt.
 
@@ -85,7 +99,7 @@ def from_observations(
         A dict from pair to measures, to give to `Problem` as `known`.
     """
     names, known, source = list(names), Known(), source_name(observations, "the observations")
-    _check_measures(measures)
+    keywords = _keywords(measures, level, corner)
     if len(set(names)) < 2:
         raise WorstCaseError("Paired observations need at least two columns.")
     columns, notes = columns_of(observations, names, sheet, decimal)
@@ -93,14 +107,12 @@ def from_observations(
         raise WorstCaseError(f'Column "{names[k]}" of {source} holds no numbers.')
     for (a, x), (b, y) in combinations(zip(names, columns, strict=True), 2):
         filled = ~(np.isnan(x) | np.isnan(y))
-        with about(f'"{a}" and "{b}" in {source}'):
-            found = [kind.estimate(x[filled], y[filled], confidence) for kind in measures]
-        ranges = ((round(e.low, 4), round(e.high, 4)) for e in found)
-        known[a, b] = [kind(*ends) for kind, ends in zip(measures, ranges, strict=True)]
-        used = {a: x[filled], b: y[filled]}
-        ties = {name: Ties.of_sample(values) for name, values in used.items()}
-        for measure in known[a, b]:
-            measure.source = Source(measure.sample_notes(used), ties)
+        for kind, own in zip(measures, keywords, strict=True):
+            with about(f'"{a}" and "{b}" in {source}'):
+                found = kind.estimate(x[filled], y[filled], confidence, **own)
+            measure = kind(round(found.low, 4), round(found.high, 4), **own)
+            measure.source = measure.observed_in({a: x[filled], b: y[filled]})
+            known.setdefault((a, b), []).append(measure)
     return _noted(known, _gaps(columns, source) + notes)
 
 
@@ -146,6 +158,13 @@ def _noted(known: Known, notes: list[str]) -> Known:
     return known
 
 
+def _keywords(
+    measures: Sequence[type[Measure]], level: float | None, corner: str | None
+) -> list[dict[str, Any]]:
+    _check_measures(measures)
+    return keywords_for(measures, level, corner)
+
+
 def _check_measures(measures: object) -> None:
     if not (
         isinstance(measures, Sequence)
@@ -153,6 +172,6 @@ def _check_measures(measures: object) -> None:
         and all(m in Measure.kinds.values() for m in measures)
     ):
         raise WorstCaseError(
-            "A measure is one of the classes Tau, Spearman, Pearson, UpperTail and LowerTail, "
-            f"and measures is a list of them; got {measures!r}."
+            "A measure is one of the classes Tau, Spearman, Pearson, UpperTail, LowerTail and "
+            f"JointTail, and measures is a list of them; got {measures!r}."
         )

@@ -160,6 +160,20 @@ class JointTail(Measure):
         return f"{self.corner} {super().__str__()} at level {self.level}"
 
 
+def keywords_for(
+    kinds: Sequence[type[Measure]], level: float | None, corner: str | None
+) -> list[dict[str, Any]]:
+    """For each of `kinds`, what it takes of a table's or a study's `level` and `corner`."""
+    if JointTail not in kinds:
+        if level is not None or corner is not None:
+            raise WorstCaseError("level and corner belong to a joint tail, and none is stated.")
+        return [{} for _ in kinds]
+    if level is None:
+        raise WorstCaseError("A joint tail needs its level, such as level = 0.95 for 1 in 20.")
+    keywords = JointTail(0, level=level, corner="upper" if corner is None else corner).keywords
+    return [keywords if kind is JointTail else {} for kind in kinds]
+
+
 def _cut(margin: Margin, sign: int, plain: float) -> float:
     """The score, times `sign`, past which the input is strictly beyond its quantile at `plain`."""
 
