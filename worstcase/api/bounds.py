@@ -4,6 +4,7 @@ import textwrap
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from vines import Array
 from worstcase.api.options import (
@@ -18,7 +19,7 @@ from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
 from worstcase.engine.evaluator import Evaluator
-from worstcase.joint import RearrangedLaw
+from worstcase.joint import JointLaw
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.inputs import Inputs
 from worstcase.results.result import check_sample_size
@@ -45,7 +46,7 @@ class Bounds:
     limit: float | None
     assumption: str
     model_calls: int
-    _law: RearrangedLaw
+    _law: JointLaw
     _inputs: Inputs
 
     def sample(self, n: int, seed: int | None = None) -> Array:
@@ -64,7 +65,7 @@ class Bounds:
         n = check_sample_size(n, len(self._inputs))
         rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
         latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
-        return self._inputs.values(self._law.at(latent)).T
+        return self._inputs.values(self._law.scores(np.tile(ndtri(latent), (len(self._inputs), 1)))).T
 
     def __repr__(self) -> str:
         end = "none" if self.limit is None else number(self.limit, 5)

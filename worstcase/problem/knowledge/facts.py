@@ -147,7 +147,7 @@ def _within_ties(fact: Fact, constraint: Constraint) -> Constraint:
 def _check_tau_and_rho(fact: Fact) -> None:
     tau, rho = (fact.measures.get(kind.key) for kind in (Tau, Spearman))
     if tau and rho and not fact.has_ties:
-        low, high = -_most_spearman(-tau.low), _most_spearman(tau.high)
+        low, high = -most_spearman(-tau.low), most_spearman(tau.high)
         if rho.high < low or rho.low > high:
             raise WorstCaseError(
                 f"{tau} and {rho} {fact.between} contradict each other: that tau needs a rho in "
@@ -155,7 +155,7 @@ def _check_tau_and_rho(fact: Fact) -> None:
             )
 
 
-def _most_spearman(tau: float) -> float:
+def most_spearman(tau: float) -> float:
     """The bounds of Durbin and Stuart, and of Daniels."""
     return (1 + 2 * tau - tau * tau) / 2 if tau >= 0 else (1 + 3 * tau) / 2
 

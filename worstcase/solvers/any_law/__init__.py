@@ -1,1 +1,1 @@
-"""The worst over all copulas: a law that attains a value, and a value that no law can pass."""
+"""The worst over all joint laws: a law that attains a value, and a limit that none can pass."""

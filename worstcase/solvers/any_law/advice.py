@@ -1,6 +1,28 @@
 """What would narrow a bracket."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array
+from worstcase.joint import JointLaw
+from worstcase.solvers.any_law.question import Question
+
+_LEAST_SLOPE = 1e-4
+"""A smaller share of the severity's range is the solver's rounding."""
+
+_LEVELS = 0.8, 0.9, 0.95, 0.99, 0.999
+_BEYOND = 5
+"""A joint tail is suggested at the furthest level whose tail is this many times the quantity's. It
+is then near enough to bind, and common enough for an expert or data to know."""
+
+_SHOWN, _ROWS, _DRAWS = 5, 500, 2**16
+_CORNERS = "upper", "upper-lower", "lower-upper", "lower"
 
 
 @dataclass(frozen=True)
@@ -30,3 +52,58 @@ class Advice:
     range that binds were tighter by 0.01. It is a slope, read from the duals."""
     joint_tails: tuple[TailAdvice, ...]
     """The most helpful first."""
+
+
+def advise(
+    question: Question, law: JointLaw, failing: Array, slopes: Mapping[str, float]
+) -> tuple[Advice, tuple[int, ...]]:
+    """The advice, and the random inputs in order of what they do in the `failing` rows."""
+    ranked = sorted(slopes.items(), key=lambda entry: -entry[1])
+    binding = {
+        label: slope / 100 for label, slope in ranked if slope > _LEAST_SLOPE * question.size
+    }
+    units, tail = question.plain.units, min(question.mass, 1 - question.mass) or 0.1
+    level = max((one for one in _LEVELS if 1 - one >= 0.999 * _BEYOND * tail), default=_LEVELS[0])
+    rows = failing[:, : int(min(_ROWS, question.rows_left / (2 * len(units) + 1)))]
+    losses = question.plain.at(rows)
+    whole, beyond = (_saved(question, rows, losses, cut) for cut in (0, ndtri(level)))
+    leading = sorted(units, key=lambda k: -np.abs(whole[k]).sum())
+    tails = _joint_tails(question, law, rows, beyond.clip(0), level)
+    return Advice(binding, tuple(tails)), tuple(leading)
+
+
+def _saved(question: Question, rows: Array, losses: Array, cut: float) -> Array:
+    """For each input and row, the loss that is saved by holding its score within `cut`."""
+    saved = np.zeros(rows.shape)
+    for k in question.plain.units:
+        held = rows.copy()
+        held[k] = held[k].clip(-cut, cut)
+        if (out := held[k] != rows[k]).any():
+            saved[k, out] = losses[out] - question.plain.at(held[:, out])
+    return saved
+
+
+def _joint_tails(
+    question: Question, law: JointLaw, rows: Array, saved: Array, level: float
+) -> Iterator[TailAdvice]:
+    """A row that may not have two inputs out together gives up the one that matters less.
+
+    At the optimum, the dual price of an input's tail is in proportion to the loss that it adds. So
+    this ranks the pairs as the duals do, also where no programme had to be solved.
+    """
+    inputs, scored = question.inputs, []
+    for a, b in combinations(np.flatnonzero(saved.any(axis=1)).tolist(), 2):
+        if not any({a, b} <= set(whole.members) for whole in question.knowledge.wholes):
+            corners = 2 * (rows[a] < 0) + (rows[b] < 0)
+            reliefs = np.bincount(corners, np.minimum(saved[a], saved[b]), 4) / len(corners)
+            scored += [(float(reliefs.max()), int(reliefs.argmax()), (a, b))] * bool(reliefs.any())
+    if not scored:
+        return
+    noise = np.tile(ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS), (len(inputs), 1))
+    x = inputs.values(law.scores(noise))
+    low, high = inputs.values(np.tile(ndtri([1 - level, level]), (len(inputs), 1))).T
+    for relief, corner, pair in sorted(scored, key=lambda entry: -entry[0])[:_SHOWN]:
+        sides = zip(pair, divmod(corner, 2), strict=True)
+        both = np.all([x[k] < low[k] if lower else x[k] > high[k] for k, lower in sides], axis=0)
+        share = min(float(both.mean()) / (1 - level), 1.0)
+        yield TailAdvice(inputs.named(pair), level, _CORNERS[corner], share, relief)

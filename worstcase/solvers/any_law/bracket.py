@@ -1,25 +1,47 @@
-"""Brackets the worst value over all copulas, between a rearrangement and a proved limit."""
+"""Brackets the worst value over all joint laws that meet the knowledge."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from vines import Array
 from worstcase.core.errors import quoted
 from worstcase.core.quantities import Quantity
 from worstcase.engine.evaluator import Evaluator
-from worstcase.joint import JointLaw, RearrangedLaw
-from worstcase.solvers.any_law.advice import Advice, TailAdvice
-from worstcase.solvers.any_law.algorithm import raise_the_least, raise_the_sum
+from worstcase.joint import BlockLaw, JointLaw
+from worstcase.joint.blocks import with_members
+from worstcase.solvers.any_law import attaining, duality, groups
+from worstcase.solvers.any_law.advice import Advice, advise
+from worstcase.solvers.any_law.attaining import Found
+from worstcase.solvers.any_law.goal import Top, goal_of
+from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.knowledge import Knowledge
-from worstcase.solvers.any_law.limit import limit
-from worstcase.solvers.any_law.loss import Loss
+from worstcase.solvers.any_law.limit import Limit, Margins, moment_limit
+from worstcase.solvers.any_law.pieces import jumps_of, listed_edges
+from worstcase.solvers.any_law.quadrature import Valued
+from worstcase.solvers.any_law.question import Question
+from worstcase.solvers.any_law.rearrangement import Arrangement, arrangements
+from worstcase.solvers.any_law.statements import cuts_of
 
-_CELLS = 2**14
-_SPARE = 0.002
-"""The rearranged share is this much larger than a quantile's tail, so the quantile lies inside."""
+_ROWS = 2**14
+"""Of a rearrangement. They bring 56 Pareto margins within 0.5% of their known worst."""
+
+_SWEEP_ROWS = 24
+"""What a rearrangement costs for each row and unit, where a budget must be planned for."""
+
+_FAILING = 1000
+
+_TIGHT = 2e-3
+"""Severities closer than this share of their range are as good as equal."""
+
+_MOST_STATEMENTS = 500
+"""Past this, a single linear programme takes minutes."""
+
+_FELT = 1e-4
+"""A larger miss of a statement gets a warning. A tau may always have its own small one."""
 
 
 class Bracket(NamedTuple):
@@ -49,98 +71,142 @@ def bracket(
     evaluator: Evaluator, knowledge: Knowledge, quantity: Quantity, sign: int, seed: int
 ) -> Bracket:
     """`sign` is 1 for the largest value. It keeps within the evaluator's rows."""
-    rng = np.random.default_rng(seed)
-    question = _Question(evaluator, quantity, sign, rng)
-    values = [(question.value(law), law) for law in question.candidates(rng)]
-    attained, law = max(values, key=lambda entry: sign * entry[0])
-    end, assumption = question.limit()
-    if end is not None and sign * (attained - end) > 1e-6 * abs(end):
-        end = None
-        assumption = "There is no limit: a rearrangement showed that the model is not monotone."
-    failing = law.at(rng.random(1000) * min(law.mass, 0.05))
-    names, leading = evaluator.inputs.names, tuple(evaluator.inputs.random)
-    pair = names[leading[0]], names[leading[1]]
-    advice = Advice({}, (TailAdvice(pair, 0.95, "upper", 1.0, 0.5),))
-    return Bracket(law, attained, end, assumption, (), advice, failing, leading)
+    question, limits = Question(evaluator, knowledge, goal_of(quantity, sign), seed), list[Limit]()
+    as_one = Arrangement(np.zeros((len(question.inputs), 1), dtype=int), 1.0).law(question.plain)
+    start = question.valued(as_one, 2**13)
+    question.learn_scales(start)
+    found = _on_states(question, limits) or _on_cells(question, start, limits)
+    limit, assumption = _limit(question, found.best, limits)
+    blocks = question.loss.blocks
+    law = BlockLaw(found.best.law, blocks) if blocks else found.best.law
+    failing = with_members(question.failing(found.best, _FAILING), blocks)
+    advice, leading = advise(question, law, failing, found.slopes)
+    # Where the two meet, the quadrature's rounding can put the first past the second.
+    attained = sign * min(found.best.severity, math.inf if limit is None else limit) + 0.0
+    limit = None if limit is None else sign * limit + 0.0
+    warnings = _warnings(question, found)
+    return Bracket(law, attained, limit, assumption, warnings, advice, failing, leading)
 
 
-class _Question:
-    """The quantity in terms of a loss, which is `turn` times the output."""
+def _on_states(question: Question, limits: list[Limit]) -> Found | None:
+    """Where all joint states can be listed, the programme is exact for any model."""
+    inputs, knowledge = question.inputs, question.knowledge
+    edges = listed_edges(inputs, cuts_of(knowledge.statements), question.rows_left / 2)
+    if not edges or knowledge.wholes:
+        return None
+    grid = Grid(len(inputs), inputs.random, edges)
+    middles = [grid.along(unit, np.array([0.5]))[:, 0] for unit in range(len(edges))]
+    losses = duality.losses_on(grid, question.plain, middles)
+    if found := attaining.on_states(question, grid, losses):
+        limits += duality.on_states(question, grid, losses, found.best.severity)
+        if not _is_closed(question, found.best, limits):
+            _from_margins(question, limits)
+    return found
 
-    def __init__(
-        self, evaluator: Evaluator, quantity: Quantity, sign: int, rng: np.random.Generator
-    ) -> None:
-        self._evaluator, self._quantity, self._sign = evaluator, quantity, sign
-        # The least chance of an event is 1 less the greatest chance of its opposite.
-        self._turn = sign * quantity.direction
-        self._loss = Loss(evaluator, self._turn, rng)
-        self._mass: float | None = None
-        """For a quantile, the probability that the loss must keep at or above it."""
-        if quantity.level is not None and not quantity.sides:
-            self._mass = 1 - quantity.level if sign > 0 else quantity.level
 
-    def candidates(self, rng: np.random.Generator) -> list[RearrangedLaw]:
-        loss, quantity = self._loss, self._quantity
-        as_one = np.tile(np.arange(_CELLS), (len(loss.directions), 1))
-        starts = as_one, rng.permuted(as_one, axis=1)
-        laws = [RearrangedLaw(cells, 1.0, loss.directions) for cells in starts]
-        if self._mass is not None:
-            laws.append(raise_the_least(loss, self._mass + _SPARE * quantity.tail, _CELLS, rng)[0])
-        elif quantity.threshold is not None:
-            mass = self._last_mass(lambda mass: raise_the_least(loss, mass, 1024, rng)[1])[0]
-            laws.append(raise_the_least(loss, mass, _CELLS, rng)[0])
-        if loss.turning or len(laws) == len(starts):
-            laws += [raise_the_sum(loss, self._utility, cells, rng) for cells in starts]
-        return laws
+def _on_cells(question: Question, start: Valued, limits: list[Limit]) -> Found:
+    knowledge = question.knowledge
+    _from_margins(question, limits)
+    if knowledge.wholes:
+        limits += groups.build_blocks(question)
+        start = question.valued(start.law)
+    free, tail = _rearranged(question, start)
+    question.learn_scales(free)
+    if not (knowledge.open_statements or knowledge.open_orders):
+        found, units = Found(free), question.loss.units
+        is_discrete = all(jumps_of(question.inputs.margins[k]) is not None for k in units)
+        if is_discrete and len(units) > 1 and not _is_closed(question, free, limits):
+            other = attaining.on_cells(question, free, _ceiling(question, free, limits, True))
+            found = max(found, other or found, key=lambda one: one.best.severity)
+        return found
+    if len(knowledge.open_statements) > _MOST_STATEMENTS:
+        question.stops.append(f"it takes at most {_MOST_STATEMENTS} statements")
+        return Found(groups.plain_vine(question))
+    ceiling = _ceiling(question, free, limits, False)
+    if tail and not knowledge.open_orders and ceiling >= free.severity - _TIGHT * question.size:
+        if law := attaining.behind(question, tail):
+            return Found(question.valued(law))
+    if not (met := attaining.on_cells(question, free, ceiling)):
+        return Found(groups.plain_vine(question))
+    if not _is_closed(question, met.best, limits) and _is_monotone(question):
+        known = min((limit.severity for limit in limits), default=math.inf)
+        limits += duality.on_cells(question, met.best, known)
+    return met
 
-    def value(self, law: RearrangedLaw) -> float:
-        """The quantity under `law`, by stratified quadrature inside and outside its share."""
-        n, parts = 16 * _CELLS, [(0, law.mass), (law.mass, 1 - law.mass)][: 1 + (law.mass < 1)]
-        edges = np.unique([start + size * np.arange(n + 1) / n for start, size in parts])
-        # A tail probability takes the milder end of each stratum, so that it is never overstated.
-        offset = 0.999
-        if self._quantity.sides:
-            edges, offset = np.union1d(edges, law.towards_the_ends()), 0.5
-        probabilities = np.diff(edges)
-        latent = np.array_split(edges[:-1] + offset * probabilities, 16 * len(parts))
-        y = np.concatenate([self._evaluator.at_scores(law.at(part)) for part in latent])
-        return self._quantity.of_law(y, probabilities)
 
-    def limit(self) -> tuple[float | None, str]:
-        loss = self._loss
-        if loss.turning:
-            turning = quoted(self._evaluator.inputs.names[k] for k in loss.turning[:5])
-            return None, f"There is no limit: the model both rises and falls with {turning}."
-        if self._mass is not None:
-            end = self._turn * limit(loss, self._mass)
-        elif self._quantity.threshold is not None:
-            end = self._last_mass(lambda mass: limit(loss, mass))[1]
-            end = end if self._sign > 0 else 1 - end
-        else:
-            return None, "There is no limit: one is proved only for a quantile or a probability."
-        shape = (
-            "a sum of monotone functions of one input each"
-            if loss.additive
-            else "monotone in each input"
+def _from_margins(question: Question, limits: list[Limit]) -> None:
+    goal, statements = question.goal, question.knowledge.statements
+    with question.stage("proving a limit", 1 / 4):
+        margins = Margins(question.plain, goal, question.reach, question.rows_left)
+        if margins.terms:
+            linear = [one for statement in statements if (one := statement.linear)]
+            limits += moment_limit(margins.terms, goal, linear)
+        if _is_monotone(question) or margins.terms:
+            limits += margins.limit()
+
+
+def _rearranged(question: Question, start: Valued) -> tuple[Valued, Arrangement | None]:
+    """The worst law of the units with no statements, and its tail if that alone makes it so."""
+    loss, tried = question.loss, [(start, None)]
+    with question.stage("rearranging", 1 / 2):
+        n = int(min(_ROWS, question.rows_left / _SWEEP_ROWS / (len(loss.units) + 1)))
+        for one in arrangements(loss, question.goal, max(n, 8), question.rng):
+            tried.append((question.valued(one.law(loss)), one if one.mass < 1 else None))
+    best = max((found for found, _ in tried[len(tried) > 1 :]), key=lambda found: found.severity)
+    enough = best.severity - _TIGHT * question.size
+    return best, next((tail for found, tail in tried if tail and found.severity >= enough), None)
+
+
+def _is_monotone(question: Question) -> bool:
+    """Whether each box of scores has its highest loss in a corner that the model can be given."""
+    ways, orders = question.plain.directions, question.knowledge.orders
+    return not question.plain.turning and all(ways[low] <= ways[high] for low, high in orders)
+
+
+def _ceiling(question: Question, free: Valued, limits: list[Limit], may_pass: bool) -> float:
+    """The severity to aim for. Only a better arrangement can pass that of `free`."""
+    limit = min((limit.severity for limit in limits), default=math.inf)
+    hope = may_pass or question.loss.turning or question.knowledge.open_orders
+    return min(limit, free.severity + question.size * bool(hope))
+
+
+def _is_closed(question: Question, best: Valued, limits: list[Limit]) -> bool:
+    return any(limit.severity <= best.severity + _TIGHT * question.size for limit in limits)
+
+
+def _limit(question: Question, best: Valued, limits: list[Limit]) -> tuple[float | None, str]:
+    """The least limit, and what it rests on. Or else why there is none."""
+    limits = [limit for limit in limits if math.isfinite(limit.severity)]
+    sound = [one for one in limits if one.severity >= best.severity - _TIGHT * question.size]
+    if limits and sound == limits:
+        return min(limits, key=lambda limit: limit.severity)
+    if limits:
+        why = "a joint law showed that the model does not have the shape that probes suggested"
+    elif turning := question.plain.turning:
+        names = quoted(question.inputs.names[k] for k in turning[:5])
+        why = f"the model both rises and falls with {names}"
+    elif not _is_monotone(question):
+        why = "the model is at its worst where ordered inputs would change places"
+    elif isinstance(question.goal, Top) and not question.reach.suffices:
+        why = f"the {question.goal.quantity} may be infinite"
+    elif question.stops:
+        why = question.stops[0]
+    else:
+        why = f"none can be proved for the {question.goal.quantity}"
+    return None, f"There is no limit: {why}."
+
+
+def _warnings(question: Question, found: Found) -> tuple[str, ...]:
+    warnings = [
+        f"The solver stopped early: {why}. The bracket holds, but may be wider than it need be."
+        for why in dict.fromkeys(question.stops)
+    ]
+    if not question.reach.suffices:
+        warnings.append(
+            f"The inputs' furthest tails still move the {question.goal.quantity}, as far as they "
+            "could be followed. It may be infinite."
         )
-        return (
-            end,
-            f"The limit assumes that the model is {shape}. Probes agree, but cannot prove it.",
-        )
-
-    def _last_mass(self, least_loss: Callable[[float], float]) -> tuple[float, float]:
-        """A bracket on the largest mass whose loss passes the threshold, by bisecting its logit."""
-        assert self._quantity.threshold is not None
-        threshold, low, high = self._turn * self._quantity.threshold, -25.0, 16.0
-        for _ in range(15):
-            least = least_loss(float(expit(middle := (low + high) / 2)))
-            # The opposite of a strict event includes the threshold itself.
-            passes = least > threshold or (least == threshold and self._sign < 0)
-            low, high = (middle, high) if passes else (low, middle)
-        return float(expit(low)), 1.0 if high == 16 else float(expit(high))
-
-    def _utility(self, losses: Array) -> Callable[[Array], Array]:
-        """A smooth function of each row's loss, whose sum rises as the quantity gets worse."""
-        turn = self._turn
-        of_output = self._quantity.utility(turn * losses)
-        return lambda loss: turn * of_output(turn * loss)
+    label, miss = max(found.misses.items(), key=lambda entry: entry[1], default=("", 0))
+    if miss > _FELT:
+        warnings.append(f"The attaining law misses {label} by {miss:.2g}.")
+    return (*dict.fromkeys(question.notes), *warnings)

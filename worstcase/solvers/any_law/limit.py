@@ -1,76 +1,203 @@
-"""A loss that no copula can pass with more than a given probability, for a monotone model."""
+"""Limits that follow from the margins, and for a sum from its moments. Each is a severity."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, softmax
+from scipy.special import ndtr, ndtri, softmax
 
 from vines import Array
+from worstcase.joint.cells import mass_between
+from worstcase.solvers.any_law.goal import Bottom, Event, Goal, Level, Top, last_mass
 from worstcase.solvers.any_law.loss import Loss
+from worstcase.solvers.any_law.pieces import LISTED_REACH, jumps_of
+from worstcase.solvers.any_law.quadrature import LEFT_OUT, Reach
+from worstcase.solvers.any_law.statements import Product
+from worstcase.solvers.any_law.terms import Terms
 
 _LEAST_SHARE = 1e-9
-_TABLE = np.geomspace(_LEAST_SHARE / 2, 1, 8000)
+
+SAFE = 1 - 1e-6
+"""A factor on a mass. It covers the margins' tables, and a quantile's side at an atom."""
+
+_SEARCHES = 16
+"""For a split of the mass: one for each step of the bisection for a probability."""
+
+_A_SUM = "a sum of functions of one input each"
 
 
-def limit(loss: Loss, mass: float) -> float:
-    """Any split of `mass` among the inputs gives a true limit; the search only tightens it.
+class Limit(NamedTuple):
+    severity: float
+    assumption: str
 
-    The loss passes its value at the inputs' upper b_i points only if some input passes its own,
-    which has probability sum(b_i) at most. For a sum, each point may give way to the mean from
-    there on over a common share g, with sum(b_i) + g = mass: quantiles of a sum are bounded by
-    range averages of the parts.
-    """
-    d, random = len(loss.directions), loss.random
-    mass *= 1 - 1e-6  # it also covers the margins' tables, and the quantile's side at an atom
 
-    def at_points(shares: Array) -> Array:
-        scores = np.zeros((d, shares.shape[1]))
-        scores[random] = -ndtri(mass * shares)
-        return loss(scores)
+def probed(shape: str) -> str:
+    return f"assumes that the model is {shape}. Probes agree, but cannot prove it."
 
-    found = _least(at_points, len(random))
-    if not loss.additive:
+
+class Margins:
+    """What no coupling of the units can pass, whatever is known."""
+
+    def __init__(self, loss: Loss, goal: Goal, reach: Reach, rows: float) -> None:
+        self._loss, self._goal, self._reach = loss, goal, reach
+        self.terms = Terms(loss, max(reach.score, 9.5), rows / 2) if loss.additive else None
+        searches = _SEARCHES if isinstance(goal, Event) else 1
+        self._steps = int(min(200, rows / 4 / searches / (2 * len(loss.units) + 1)))
+
+    def limit(self, error: float = 0) -> list[Limit]:
+        """`error` is the share by which the probabilities in the blocks' tails may be off."""
+        loss, goal = self._loss, self._goal
+        if loss.turning and not loss.additive:
+            return []
+        if isinstance(goal, Event):
+            mass = last_mass(lambda mass: goal.passes(self._level(mass)))[1]
+            mass = min(mass, self._holding(goal.passes)[0])
+            severity = goal.of_mass(mass + error * min(mass, 1 - mass))
+        elif isinstance(goal, Level):
+            severity = self._held_level(goal.share - error * goal.quantity.tail)
+        elif isinstance(goal, Top) and self._reach.suffices:
+            severity = self._top_mean(goal.share, error)
+        elif isinstance(goal, Bottom):
+            severity = self._held_level(1 - goal.share * (1 + error))
+            if self.terms and all(t.variance() < math.inf for t in self.terms.of.values()):
+                severity = min(severity, self._top_mean(1, error))
+        else:
+            return []
+        shape = _A_SUM if loss.additive else "monotone in each input"
+        if loss.blocks:
+            shape = shape.replace("input", "input or group", 1)
+        return [Limit(severity, f"The limit {probed(shape)}")]
+
+    def _level(self, mass: float) -> float:
+        """A loss that is passed with less than this probability.
+
+        The loss passes its value at the units' upper b_i points only if some unit passes its own,
+        which has probability sum(b_i) at most. For a sum, each point may give way to the mean from
+        there on over a common share g, with sum(b_i) + g = mass: quantiles of a sum are bounded by
+        range averages of the parts. Any split gives a true limit; the search only tightens it.
+        """
+        count, mass, found = len(self._loss.units), mass * SAFE, math.inf
+        if not self._loss.turning:
+            found = _least(lambda shares: self._at(mass * shares), count, self._steps)[0]
+        if terms := self.terms:
+            found = min(found, _least(lambda s: terms.range_means(mass * s), count + 1, 200)[0])
         return found
-    centre, integrals = float(loss(np.zeros((d, 1)))[0]), []
-    for k in random:
-        scores = np.zeros((d, len(_TABLE)))
-        scores[k] = -ndtri(mass * _TABLE)
-        # Each step takes its larger end, so these integrals err on the safe side.
-        integrals.append(np.r_[0, np.cumsum((loss(scores)[:-1] - centre) * np.diff(_TABLE))])
 
-    def of_means(shares: Array) -> Array:
-        ends = (
-            np.interp([b, b + shares[-1]], _TABLE, one)
-            for b, one in zip(shares, integrals, strict=False)
-        )
-        return centre + sum(end - start for start, end in ends) / shares[-1]
+    def _at(self, shares: Array) -> Array:
+        scores = np.zeros((len(self._loss.inputs), shares.shape[1]))
+        scores[self._loss.units] = -ndtri(shares)
+        return self._loss(scores)
 
-    return min(found, _least(of_means, len(random) + 1))
+    def _top_mean(self, share: float, error: float) -> float:
+        """For any model but a sum, the mean of the limits at all levels, for one split."""
+        reach, centre = self._reach.score, self._at(np.full((len(self._loss.units), 1), 0.5))[0]
+        if self.terms:
+            found = self.terms.top_mean(share)
+        else:
+            split = _least(lambda s: self._at(share / 3 * s), len(self._loss.units), self._steps)[1]
+            z = np.linspace(max(-ndtri(share), -reach), reach, 20 * self._steps + 2)
+            losses = self._at(np.outer(split, ndtr(-z[1:])).clip(ndtr(-reach - 2)))
+            weights = mass_between(z[:-1], z[1:])
+            found = float(weights @ losses / weights.sum())
+        return found + (LEFT_OUT + error) * abs(found - centre)
+
+    def _held_level(self, mass: float) -> float:
+        """`_level`, or the least level at which `_holding` needs less than `mass`."""
+        high = self._level(mass)
+        low = float(self._at(np.full((len(self._loss.units), 1), ndtr(LISTED_REACH)))[0])
+        for _ in range(24 if self._ladders else 0):
+            level = (low + high) / 2
+            needed, loss = self._holding(lambda losses, level=level: losses > level)  # type: ignore[misc]
+            low, high = (low, loss) if needed < mass * SAFE else (level, high)
+        return high
+
+    @cached_property
+    def _ladders(self) -> list[Array]:
+        """For each unit, scores just short of its jumps. There are none without a discrete input."""
+        loss = self._loss
+        jumps = [jumps_of(loss.inputs.margins[k]) for k in loss.units]
+        if loss.turning or loss.blocks or all(own is None for own in jumps):
+            return []
+        even = np.linspace(-LISTED_REACH, LISTED_REACH, self._steps + 2)
+        return [
+            even if own is None else np.r_[np.sort(loss.directions[k] * own) - 1e-11, LISTED_REACH]
+            for k, own in zip(loss.units, jumps, strict=True)
+        ]
+
+    def _holding(self, passes: Callable[[Array], Array]) -> tuple[float, float]:
+        """A union bound for discrete inputs, where the search for a split sees only flat ground.
+
+        All units are held low enough, and then each is let go as far as it can be, those that are
+        dearest to hold first. For a fault tree it never passes the sum over the cut sets. It
+        returns the probability that any unit passes its place, and the loss there.
+        """
+        if not (ladders := self._ladders):
+            return 1.0, math.inf
+        common = np.unique(np.concatenate(ladders))
+        places = np.array([own[np.searchsorted(own, common)] for own in ladders])
+        losses = self._at(ndtr(-places))
+        if not (count := np.count_nonzero(~passes(losses))):
+            return 1.0, math.inf
+        place, loss = places[:, count - 1], losses[count - 1]
+        for unit in np.argsort(place, kind="stable"):
+            trials = np.tile(place[:, None], np.count_nonzero(ladders[unit] >= place[unit]))
+            trials[unit] = ladders[unit][-trials.shape[1] :]
+            losses = self._at(ndtr(-trials))
+            last = max(np.count_nonzero(~passes(losses)) - 1, 0)
+            place, loss = trials[:, last], losses[last]
+        return min(float(ndtr(-place).sum()), 1.0), float(loss)
 
 
-def _least(function: Callable[[Array], Array], count: int) -> float:
-    """The least value met in a search over (count, n) shares whose columns add up to 1."""
+def moment_limit(terms: Terms, goal: Goal, statements: Sequence[Product]) -> list[Limit]:
+    """Cantelli's inequality. It holds for the mean beyond a quantile too."""
+    mean, spread = terms.moments(statements)
+    if spread == math.inf:
+        return []
+    if isinstance(goal, Event):
+        if goal.threshold <= mean:
+            return []
+        severity = goal.of_mass(spread**2 / (spread**2 + (goal.threshold - mean) ** 2))
+    elif isinstance(goal, Level | Top):
+        severity = mean + spread * math.sqrt(1 / (goal.share * SAFE) - 1)
+    else:
+        return []
+    text = "The limit is Cantelli's, for the largest variance that the correlations allow."
+    return [Limit(severity, f"{text} It {probed(_A_SUM)}")]
+
+
+def _least(function: Callable[[Array], Array], count: int, steps: int) -> tuple[float, Array]:
+    """The least value met in a search over (count, n) shares that add up to 1, and its shares."""
     from scipy.optimize import minimize
 
-    met, step = [], 1e-2
+    met, step = list[tuple[float, Array]](), 1e-2
+
+    def tried(shares: Array) -> Array:
+        shares = _LEAST_SHARE + (1 - count * _LEAST_SHARE) * shares
+        values = function(shares)
+        met.append((float(values.min()), shares[:, values.argmin()]))
+        return values
 
     def with_gradient(logits: Array) -> tuple[float, Array]:
         moves = np.c_[np.zeros(count), step * np.eye(count), -step * np.eye(count)]
-        values = function(
-            _LEAST_SHARE + (1 - count * _LEAST_SHARE) * softmax(logits[:, None] + moves, axis=0)
-        )
-        met.append(float(values.min()))
+        values = tried(softmax(logits[:, None] + moves, axis=0))
         return values[0], (values[1 : count + 1] - values[count + 1 :]) / (2 * step)
 
     scale = np.abs(with_gradient(np.zeros(count))[1]).max() or 1.0
 
     def scaled(logits: Array) -> tuple[float, Array]:
+        if len(met) > steps:
+            raise StopIteration
         value, gradient = with_gradient(logits)
-        return (value - met[0]) / scale, gradient / scale
+        return (value - met[0][0]) / scale, gradient / scale
 
-    minimize(scaled, np.zeros(count), method="L-BFGS-B", jac=True, options={"maxfun": 200})
     # The best split can give nearly all to one input, as on the mild side of a skewed law.
-    corners = function(_LEAST_SHARE + (1 - count * _LEAST_SHARE) * np.eye(count))
-    start = 6.0 * np.eye(count)[corners.argmin()]
-    minimize(scaled, start, method="L-BFGS-B", jac=True, options={"maxfun": 50})
-    return min(*met, float(corners.min()))
+    corner = 6.0 * np.eye(count)[tried(np.eye(count)).argmin()]
+    for start in (np.zeros(count), corner):
+        with suppress(StopIteration):
+            minimize(scaled, start, method="L-BFGS-B", jac=True, options={"maxfun": 3 * steps // 4})
+    return min(met, key=lambda entry: entry[0])

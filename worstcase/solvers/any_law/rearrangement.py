@@ -4,22 +4,44 @@ Each input's worst share is cut into equal cells, and the cells are put in rows.
 a joint law with the right margins; the work is to find a bad one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
-from worstcase.joint import RearrangedLaw
+from worstcase.joint import CellLaw
+from worstcase.joint.cells import FAR
+from worstcase.solvers.any_law.goal import SPARE, Event, Goal, Level, Top, last_mass
 from worstcase.solvers.any_law.loss import Loss
 
 _SWEEPS = 40
 _SWAP_ROWS = 6_000_000
 
 
+class Arrangement(NamedTuple):
+    """With probability `mass`, a row of `cells`; otherwise all units move as one below that."""
+
+    cells: Array
+    """(d, n): for each unit, an order of the equal cells of its worst share. Cell 0 is worst."""
+    mass: float
+
+    def law(self, loss: Loss) -> CellLaw:
+        """Its last cell is the rest, if the mass leaves any."""
+        (d, n), units = self.cells.shape, loss.units
+        edges = np.r_[-ndtri(np.arange(n + 1) * self.mass / n), -FAR].clip(-FAR, FAR)
+        cells = np.c_[self.cells, np.full(d, n)][units, : n + (self.mass < 1)]
+        starts, ends = (np.full((d, cells.shape[1]), end) for end in (-FAR, FAR))
+        starts[units], ends[units] = loss.directions[units, None] * edges[[cells, cells + 1]]
+        return CellLaw(
+            starts, ends, np.r_[np.full(n, self.mass / n), 1 - self.mass][: len(ends[0])]
+        )
+
+
 def raise_the_least(
     loss: Loss, mass: float, n: int, rng: np.random.Generator
-) -> tuple[RearrangedLaw, float]:
+) -> tuple[Arrangement, float]:
     """An arrangement of the worst share `mass` whose least loss is high, and that loss."""
     # Each cell stands for its mildest value, so for a monotone model the least is guaranteed.
     table = loss.values(
@@ -30,7 +52,9 @@ def raise_the_least(
     cells = rng.permuted(cells, axis=1)
     x, reached = np.take_along_axis(table, cells, 1), -np.inf
     for sweep in range(_SWEEPS):
-        for k in rng.permutation(loss.random):
+        if loss.rows_left < n * (len(loss.units) + 2):
+            break
+        for k in rng.permutation(loss.units):
             # The rows that do least loss without this input get its worst cells.
             x[k] = table[k, (-1, n // 2)[sweep % 2]]
             cells[k, np.argsort(loss.of_values(x))] = np.arange(n)
@@ -43,7 +67,7 @@ def raise_the_least(
             break
     cells, x = best[1], np.take_along_axis(table, best[1], 1)
     y = _swap(loss, x, cells, lambda _: lambda y: y, np.minimum, 0 if loss.additive else 8, rng)
-    return RearrangedLaw(cells, mass, loss.directions), float(y.min())
+    return Arrangement(cells, mass), float(y.min())
 
 
 def raise_the_sum(
@@ -51,14 +75,14 @@ def raise_the_sum(
     utility: Callable[[Array], Callable[[Array], Array]],
     cells: Array,
     rng: np.random.Generator,
-) -> RearrangedLaw:
+) -> Arrangement:
     """An arrangement of all cells with a high total of `utility`, which adapts to the losses."""
     n = cells.shape[1]
     table = loss.values(np.tile(-ndtri((np.arange(n) + 0.5) / n), (len(cells), 1)))
     cells, x = cells.copy(), np.take_along_axis(table, cells, 1)
     y = loss.of_values(x)
-    for _ in range(4):
-        for k in loss.random:
+    for _ in range(int(min(4, (loss.rows_left / n - 1) / (3 * len(loss.units))))):
+        for k in loss.units:
             # The rows that gain most from this input get its worst cells, if that pays.
             value, trial, gains = utility(y), x.copy(), []
             for cell in (n // 50, -n // 50):
@@ -68,8 +92,8 @@ def raise_the_sum(
             trial[k] = table[k, order]
             if value(new := loss.of_values(trial)).sum() > value(y).sum():
                 x, y, cells[k] = trial, new, order
-    _swap(loss, x, cells, utility, np.add, max(_SWAP_ROWS // (n * len(loss.random)), 4), rng)
-    return RearrangedLaw(cells, 1.0, loss.directions)
+    _swap(loss, x, cells, utility, np.add, max(_SWAP_ROWS // (n * len(loss.units)), 4), rng)
+    return Arrangement(cells, 1.0)
 
 
 def _swap(
@@ -83,9 +107,9 @@ def _swap(
 ) -> Array:
     """Pair the rows at random, and keep each exchange of one input that raises a pair's utility."""
     y = loss.of_values(x)
-    for _ in range(sweeps):
+    for _ in range(int(min(sweeps, loss.rows_left / (len(y) * len(loss.units))))):
         value = utility(y)
-        for k in loss.random:
+        for k in loss.units:
             order, partner = rng.permutation(len(y)), np.empty(len(y), dtype=int)
             partner[order] = order[::-1]
             own, x[k] = x[k].copy(), x[k, partner]
@@ -95,3 +119,23 @@ def _swap(
             x[k], y = np.where(kept, x[k], own), np.where(kept, new, y)
             cells[k] = np.where(kept, cells[k, partner], cells[k])
     return y
+
+
+def arrangements(loss: Loss, goal: Goal, n: int, rng: np.random.Generator) -> Iterator[Arrangement]:
+    """Those worth trying with nothing known, in `n` rows. Any with a mass under 1 come first."""
+    d = len(loss.directions)
+    as_one = np.tile(np.arange(n), (d, 1))
+    starts = as_one, rng.permuted(as_one, axis=1)
+    if isinstance(goal, Level):
+        yield raise_the_least(loss, goal.share + SPARE * goal.quantity.tail, n, rng)[0]
+    elif isinstance(goal, Event):
+        few = max(n // 16, 8)
+        mass = last_mass(lambda mass: goal.passes(raise_the_least(loss, mass, few, rng)[1]))[0]
+        yield raise_the_least(loss, mass, n, rng)[0]
+    elif isinstance(goal, Top) and goal.share < 1:
+        yield Arrangement(as_one[:, :1], goal.share)
+    yield Arrangement(as_one[:, :1], 1.0)
+    if isinstance(goal, Level | Event) and not loss.turning:
+        return
+    if not (isinstance(goal, Top) and loss.additive and not loss.turning):  # else none is worse
+        yield from (raise_the_sum(loss, goal.utility, cells, rng) for cells in starts)

@@ -1,0 +1,69 @@
+"""A joint law in which groups of inputs keep their own copulas, and move as blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scipy.special import ndtr
+
+from vines import Array
+from worstcase.core.errors import require
+from worstcase.joint.base import JointLaw, Priority
+from worstcase.joint.cells import CellLaw, CellRecord
+
+
+class Block(NamedTuple):
+    members: tuple[int, ...]
+    law: CellLaw
+    """Of the members alone, with the most harmful cells first."""
+
+
+@dataclass
+class _Record:
+    between: CellRecord
+    blocks: list[tuple[list[int], CellRecord]]
+
+
+@dataclass(frozen=True, eq=False)
+class BlockLaw(JointLaw):
+    """In `between`, the score of a block's first member says how harmful a cell the block has."""
+
+    between: CellLaw
+    blocks: tuple[Block, ...]
+
+    key, record_type = "blocks", _Record
+
+    @property
+    def dimension(self) -> int:
+        return self.between.dimension
+
+    def scores(self, innovations: Array, priority: Priority = None) -> Array:
+        return with_members(self.between.scores(innovations, priority), self.blocks)
+
+    def record(self) -> _Record:
+        blocks = [(list(members), law.record()) for members, law in self.blocks]
+        return _Record(self.between.record(), blocks)
+
+    @classmethod
+    def from_record(cls, record: _Record, dimension: int) -> JointLaw:
+        named = [k for members, _ in record.blocks for k in members]
+        distinct = set(named) & set(range(dimension))
+        whole = len(distinct) == len(named) and all(members for members, _ in record.blocks)
+        require(whole, "its blocks overlap, or name no input")
+        blocks = (
+            Block(tuple(members), CellLaw.from_record(law, len(members)))
+            for members, law in record.blocks
+        )
+        return cls(CellLaw.from_record(record.between, dimension), tuple(blocks))
+
+    def __str__(self) -> str:
+        return f"{self.between}, in which each group moves as a block"
+
+
+def with_members(scores: Array, blocks: tuple[Block, ...]) -> Array:
+    """The inputs' scores, for `scores` in which each block has that of its harm."""
+    scores = scores.copy()
+    for members, law in blocks:
+        scores[list(members)] = law.at(ndtr(-scores[members[0]]))
+    return scores

@@ -1,0 +1,190 @@
+"""Laws that meet the knowledge and are as bad as a linear programme can make them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vines import Array, Sampler
+from worstcase.joint import CellLaw
+from worstcase.joint.blocks import with_members
+from worstcase.joint.cells import FAR
+from worstcase.solvers.any_law.generation import Attained, Generation, worst
+from worstcase.solvers.any_law.goal import SPARE, Event, Level
+from worstcase.solvers.any_law.grid import Grid
+from worstcase.solvers.any_law.knowledge import Knowledge
+from worstcase.solvers.any_law.loss import Loss
+from worstcase.solvers.any_law.orders import bars_of
+from worstcase.solvers.any_law.pieces import density_of, edges_of, piece_count, shared
+from worstcase.solvers.any_law.pricing import Walkers, WholeGrid
+from worstcase.solvers.any_law.programme import EXACT, Programme
+from worstcase.solvers.any_law.quadrature import Valued, nodes_of
+from worstcase.solvers.any_law.question import NODES, Question
+from worstcase.solvers.any_law.rearrangement import Arrangement
+from worstcase.solvers.any_law.statements import Product, Statement, cuts_of
+
+_BODY_PIECES = 10
+_FOCUS = 0.6
+"""The share of the pieces that go where the quantity is decided."""
+
+_ENDS = np.array([SPARE / 2, 0.5, 1 - SPARE / 2])
+_THIRDS = np.array([1, 3, 5]) / 6
+"""Where a cell's losses are read: for the least of them, and for their mean."""
+
+
+class Found(NamedTuple):
+    best: Valued
+    slopes: Mapping[str, float] = {}
+    """By statement, the severity's slope in the end of its range that binds."""
+    misses: Mapping[str, float] = {}
+
+
+def behind(question: Question, tail: Arrangement) -> CellLaw | None:
+    """The rows of `tail`, with a body that makes up the statements alone. It runs no model."""
+    loss, knowledge, rng = question.loss, question.knowledge, question.rng
+    rows, ways, cut = tail.law(loss).part(slice(-1)), loss.directions, -ndtri(tail.mass)
+    edges = [
+        np.union1d(own[(ways[k] * own < cut - 1e-8) | (np.abs(own) == FAR)], ways[k] * cut)
+        for k, own in _edges(loss, knowledge, _BODY_PIECES, {}).items()
+    ]
+    grid = Grid(len(ways), loss.units, edges, 2, loss.blocks)
+    # The tail is one cell of the grid, which shares no piece with any other.
+    top = grid.comonotone(ways[loss.units])[:, -1:]
+    is_top = [np.arange(2 * n) // 2 == own // 2 for n, own in zip(grid.sizes, top, strict=True)]
+    bars = {(0, unit): is_top[0][:, None] | own for unit, own in enumerate(is_top) if unit}
+    own_points, cell_points = (
+        _points(law, loss) for law in (rows, grid.law(top, rows.before[-1:]))
+    )
+    shifted = []
+    for one in knowledge.open_statements:
+        shift = one.within(*cell_points) - one.within(*own_points)
+        shifted.append(one.row(grid)._replace(low=one.low + shift, high=one.high + shift))
+    programme = Programme(grid, shifted, bars, ways[loss.units])
+    body = ndtri((1 - tail.mass) * ndtr(ways[:, None] * _draws(knowledge, programme, rng)))
+    programme.add(grid.holding(ways[:, None] * body, rng), None)
+    found = Generation(programme, Walkers(grid, rng)).feasible()
+    if not (found and found.is_met and found.objective >= -EXACT):
+        return None
+    in_body = (found.cells != top).any(axis=0)
+    return CellLaw.joined([rows, grid.law(found.cells[:, in_body], found.weights[in_body])])
+
+
+def on_cells(question: Question, start: Valued, ceiling: float) -> Found | None:
+    """A coarse grid, and then a fine one. Each is cut round the failing rows of the law before."""
+    count, found = piece_count(len(question.loss.units)), list[Found]()
+    for pieces in (count // 2, count):
+        with question.stage("meeting the knowledge", 1 / 3):
+            if one := _on_grid(question, found[-1].best if found else start, ceiling, pieces):
+                found.append(one)
+                question.learn_scales(one.best)
+    return max(found, key=lambda one: one.best.severity, default=None)
+
+
+def _on_grid(question: Question, before: Valued, ceiling: float, count: int) -> Found | None:
+    loss, knowledge, goal, rng = question.loss, question.knowledge, question.goal, question.rng
+    failing, statements = question.failing(before, 2**12), knowledge.open_statements
+    focus = {k: density_of(failing[k]) for k in loss.units}
+    edges = shared(_edges(loss, knowledge, count, focus), knowledge.open_orders)
+    grid = Grid(len(loss.inputs), loss.units, list(edges.values()), 2, loss.blocks)
+    rows = [one.row(grid) for one in statements]
+    programme = Programme(grid, rows, bars_of(grid, loss.inputs, knowledge.open_orders))
+    programme.add(grid.holding(_draws(knowledge, programme, rng), rng), None)
+    generation = Generation(programme, walkers := Walkers(grid, rng))
+    if not ((start := generation.feasible()) and start.is_met):
+        question.stops += filter(None, [generation.stop])
+        return None
+    found = None
+    with question.stage("meeting the knowledge", 3 / 4):
+        losses = _Losses(grid, loss, _ENDS if isinstance(goal, Level | Event) else _THIRDS, failing)
+        walkers.use(losses, losses.effects, loss.additive)
+        programme.losses = losses(programme.cells)
+        anywhere = before.law.at(rng.random(programme.size))
+        cells = grid.holding(np.hstack([failing[:, : programme.size], anywhere]), rng)
+        programme.add(cells, losses(cells), np.arange(cells.shape[1]) < programme.size)
+        found = worst(generation, goal, ceiling, question.size)
+    return _found(question, generation, statements, found or Attained(start, 0, np.zeros(0)))
+
+
+def on_states(question: Question, grid: Grid, losses: Array) -> Found | None:
+    """`losses` has one for each joint state."""
+    knowledge, pricing = question.knowledge, WholeGrid(grid, losses)
+    rows = [one.row(grid) for one in knowledge.statements]
+    programme = Programme(grid, rows, bars_of(grid, question.inputs, knowledge.orders))
+    programme.losses = pricing.losses(programme.cells)
+    generation = Generation(programme, pricing)
+    if not ((start := generation.feasible()) and start.is_met):
+        return None
+    found = worst(generation, question.goal, float(losses.max()), question.size, np.unique(losses))
+    found = found or Attained(start, 0, np.zeros(0))
+    return _found(question, generation, knowledge.statements, found, nodes=0)
+
+
+def _found(
+    question: Question,
+    generation: Generation,
+    statements: Sequence[Statement],
+    found: Attained,
+    nodes: int = NODES,
+) -> Found:
+    question.stops += filter(None, [generation.stop])
+    solution, labels = found.solution, [one.label for one in statements]
+    order = np.argsort(-solution.losses.sum(axis=1), kind="stable")
+    weights = solution.weights[order] / solution.weights.sum()
+    law = generation.programme.grid.law(solution.cells[:, order], weights)
+    slopes = dict(zip(labels, np.abs(found.slopes).tolist(), strict=False))
+    both = zip(statements, solution.misses.tolist(), strict=True)
+    misses = {one.label: miss for one, miss in both if isinstance(one, Product)}
+    return Found(question.valued(law, nodes), slopes, misses)
+
+
+def _edges(
+    loss: Loss, knowledge: Knowledge, count: int, focus: Mapping[int, Array]
+) -> dict[int, Array]:
+    leads, cuts = {block.members[0] for block in loss.blocks}, cuts_of(knowledge.open_statements)
+    return {
+        k: edges_of(None, count, focus.get(k), _FOCUS)
+        if k in leads
+        else edges_of(loss.inputs.margins[k], count, focus.get(k), _FOCUS, cuts[k])
+        for k in loss.units
+    }
+
+
+def _draws(knowledge: Knowledge, programme: Programme, rng: np.random.Generator) -> Array:
+    """Scores that about meet the statements, and enough of them to meet them exactly."""
+    noise = rng.standard_normal((programme.grid.dimension, 3 * programme.size))
+    return Sampler(knowledge.vine, rough=True).draw(noise) if knowledge.vine else noise
+
+
+def _points(law: CellLaw, loss: Loss) -> tuple[Array, Array]:
+    nodes = nodes_of(law, loss.units, law.before[-1], 8.0, 2**13)
+    return with_members(law.within(*nodes[:3]), loss.blocks), nodes.probabilities
+
+
+class _Losses:
+    """The losses at a few places along each cell. Those of a sum need no further model rows.
+
+    Attributes:
+        effects: For each unit, what its choices add to the losses in a typical one of the `seeds`.
+    """
+
+    def __init__(self, grid: Grid, loss: Loss, along: Array, seeds: Array) -> None:
+        self._grid, self._loss = grid, loss
+        self._scores = [grid.along(unit, along).clip(-8, 8) for unit in range(len(grid.units))]
+        centre = np.median(seeds, axis=1)[:, None]
+        self._centre, self.effects = float(loss.at(centre)[0]), []
+        for k, scores in zip(grid.units, self._scores, strict=True):
+            rows = np.tile(centre, scores.size)
+            rows[k] = scores.ravel()
+            self.effects.append(loss.at(rows).reshape(scores.shape) - self._centre)
+
+    def __call__(self, cells: Array) -> Array:
+        if self._loss.additive:
+            return self._centre + sum(own[c] for own, c in zip(self.effects, cells, strict=True))
+        rows = np.zeros((self._grid.dimension, cells.shape[1] * self._scores[0].shape[1]))
+        rows[list(self._grid.units)] = [
+            s[c].ravel() for s, c in zip(self._scores, cells, strict=True)
+        ]
+        return self._loss.at(rows).reshape(cells.shape[1], -1)

@@ -1,0 +1,138 @@
+"""A limit from the dual of the linear programme, checked on every cell of a grid.
+
+Each cell is given the highest loss in it, and each statement the slack that a cell's width leaves.
+Every law that meets the knowledge is then a solution, so none passes what the prices add up to.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array
+from worstcase.joint.blocks import with_members
+from worstcase.solvers.any_law.generation import (
+    TIE,
+    Generation,
+    listed_levels,
+    payoff_of,
+    reaching,
+    short_of,
+)
+from worstcase.solvers.any_law.goal import Bottom, Event, Level, Top
+from worstcase.solvers.any_law.grid import Grid
+from worstcase.solvers.any_law.limit import Limit, probed
+from worstcase.solvers.any_law.loss import Loss
+from worstcase.solvers.any_law.orders import bars_of
+from worstcase.solvers.any_law.pieces import LISTED_REACH, density_of, edges_of
+from worstcase.solvers.any_law.pricing import WholeGrid
+from worstcase.solvers.any_law.programme import Programme
+from worstcase.solvers.any_law.quadrature import LEFT_OUT, Valued
+from worstcase.solvers.any_law.question import Question
+from worstcase.solvers.any_law.statements import cuts_of
+
+_CELLS = 2**19
+_LEAST_PIECES, _MOST_PIECES = 8, 300
+"""With fewer, the margins' own limit is as good. More cost time, for under 0.3%."""
+
+_FOCUS = 0.7
+_CLOSE = 0.01
+"""A quantile's limit is bisected to this share of the gap that was left."""
+
+_BATCH = 2**16
+
+
+def losses_on(grid: Grid, loss: Loss, scores: Sequence[Array]) -> Array:
+    """At each cell of the grid, where each unit's pieces have these `scores`."""
+    count, parts = math.prod(grid.sizes.tolist()), []
+    for start in range(0, count, _BATCH):
+        cells = np.unravel_index(np.arange(start, min(start + _BATCH, count)), grid.sizes)
+        rows = np.zeros((grid.dimension, len(cells[0])))
+        rows[list(grid.units)] = [own[pieces] for own, pieces in zip(scores, cells, strict=True)]
+        parts.append(loss.at(rows))
+    return np.concatenate(parts)
+
+
+def on_states(question: Question, grid: Grid, losses: Array, attained: float) -> list[Limit]:
+    text = f"The limit rests on no assumption: all {len(losses):,} joint states were checked."
+    return [Limit(_dual(question, grid, losses, attained, None), text)]
+
+
+def on_cells(question: Question, best: Valued, known: float) -> list[Limit]:
+    """For a monotone model. The severity lies between that of `best` and a `known` limit."""
+    loss, goal, units = question.plain, question.goal, question.plain.units
+    count = int(min(_CELLS, question.rows_left / 2) ** (1 / len(units)))
+    if count < _LEAST_PIECES or not isinstance(goal, Level | Event | Top) or known == math.inf:
+        return []
+    reach, cuts = LISTED_REACH, cuts_of(question.knowledge.statements)
+    if not isinstance(goal, Top):
+        rare = min(question.mass, 1 - question.mass)
+        reach = min(-ndtri(LEFT_OUT * rare / len(units)), reach)
+    elif question.reach.score > reach:
+        return []
+    failing, edges, corners = (
+        with_members(question.failing(best, 2**13), question.loss.blocks),
+        [],
+        [],
+    )
+    for k in units:
+        way, margin = loss.directions[k], question.inputs.margins[k]
+        if isinstance(goal, Top):  # the last piece counts at its far end, so it must be rare
+            cuts[k] += [way * score for score in (4.5, 5.5, 6.5)]
+        pieces = max(min(count, _MOST_PIECES) - len(cuts[k]), 2)
+        edges.append(own := edges_of(margin, pieces, density_of(failing[k]), _FOCUS, cuts[k]))
+        harmful = np.maximum(way * own[1:], way * own[:-1]) - 1e-11
+        corners.append(way * harmful.clip(-LISTED_REACH, reach))
+    grid, limits = Grid(len(question.inputs), units, edges), []
+    with question.stage("proving a limit", 3 / 4):
+        losses = losses_on(grid, loss, corners)
+        text = f"The limit is a dual solution, checked on all {len(losses):,} cells of a grid."
+        severity = _dual(question, grid, losses, best.severity, known)
+        limits.append(Limit(severity, f"{text} It {probed('monotone in each input')}"))
+    return limits
+
+
+def _dual(
+    question: Question, grid: Grid, losses: Array, attained: float, known: float | None
+) -> float:
+    """`known` is None for a grid of states, whose losses leave nothing out."""
+    knowledge, goal, size = question.knowledge, question.goal, question.size
+    rows = [one.relaxed_row(grid) for s in knowledge.statements if (one := s.linear)]
+    pricing = WholeGrid(grid, losses)
+    programme = Programme(grid, rows, bars_of(grid, question.inputs, knowledge.orders, True))
+    programme.losses = pricing.losses(programme.cells)
+    generation, found = Generation(programme, pricing), math.inf
+    generation.feasible()
+    if isinstance(goal, Level):
+        found = _level(generation, goal, np.unique(losses), attained, known)
+    elif isinstance(goal, Event | Top):
+        found = generation.run(payoff_of(goal, size)).bound
+        found += 0 if known is None else 2 * LEFT_OUT * size
+    elif isinstance(goal, Bottom) and (levels := listed_levels(np.unique(losses))):
+        found = max(level + generation.run(short_of(goal, level, size)).bound for level in levels)
+    question.stops += filter(None, [generation.stop])
+    return found
+
+
+def _level(
+    generation: Generation, goal: Level, levels: Array, attained: float, known: float | None
+) -> float:
+    """The level below the least that is proved to be out of reach."""
+    low, high = max(int(np.searchsorted(levels, attained, side="right")) - 1, 0), len(levels)
+    spare, close, proved, middle = TIE * goal.sign, 0.0, levels[-1], low + 1
+    if known is not None:
+        spare, close, proved = -2 * LEFT_OUT, _CLOSE * (known - attained), known
+        high = int(np.searchsorted(levels, known, side="right"))
+        middle = high - 1
+    while high - low > 1 and levels[high - 1] - levels[low] > close and not generation.stop:
+        payoff, target = reaching(goal, levels[middle], spare)
+        if generation.run(payoff, target).bound < target:
+            high, proved = middle, levels[middle - 1]
+        else:
+            low = middle
+        middle = int(np.searchsorted(levels, (levels[low] + levels[high - 1]) / 2))
+        middle = min(max(middle, low + 1), high - 1)
+    return float(proved)

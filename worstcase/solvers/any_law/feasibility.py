@@ -1,0 +1,67 @@
+"""Whether any joint law meets the statements, and if not, a few of them that conflict."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from worstcase.core.errors import WorstCaseError
+from worstcase.problem.inputs import Inputs, Order
+from worstcase.solvers.any_law.generation import Generation
+from worstcase.solvers.any_law.grid import Grid
+from worstcase.solvers.any_law.orders import bars_of
+from worstcase.solvers.any_law.pieces import edges_of, piece_count, shared
+from worstcase.solvers.any_law.pricing import Walkers
+from worstcase.solvers.any_law.programme import Programme, Solution
+from worstcase.solvers.any_law.statements import Statement, cuts_of
+
+_MOST_TRIES = 40
+"""Each is a linear programme. A larger conflict is named without leaving out every part in turn."""
+
+_NAMED = 12
+
+
+def check_feasible(
+    inputs: Inputs, statements: Sequence[Statement], orders: Sequence[Order]
+) -> None:
+    if not (missed := _missed(inputs, statements, orders)):
+        return
+    binding = [one for one, dual in zip(statements, missed.duals, strict=True) if dual]
+    kept: list[Statement | Order] = [*statements, *orders]
+    inside = {k for one in binding for k in one.pair}
+    trials = [[one for one in statements if one not in binding]]
+    trials += [[one for one in statements if k in one.pair] for k in sorted(inside)]
+    tries = 0
+    for leaving in [*trials, *([one] for one in [*orders, *binding])]:
+        fewer = [one for one in kept if one not in leaving]
+        if len(fewer) < len(kept) and (tries := tries + 1) <= _MOST_TRIES:
+            some = [one for one in fewer if isinstance(one, Statement)]
+            if found := _missed(inputs, some, [one for one in orders if one in fewer]):
+                kept, missed = fewer, found
+    claims = [
+        one.label
+        if isinstance(one, Statement)
+        else '"{}" at or below "{}"'.format(*inputs.named(one))
+        for one in kept
+    ]
+    claims = list(dict.fromkeys(claims))
+    more = f"; and {len(claims) - _NAMED:,} more" * (len(claims) > _NAMED)
+    raise WorstCaseError(
+        f"No joint law was found that meets all of these: {'; '.join(claims[:_NAMED])}{more}. The "
+        f"nearest misses by {missed.misses.sum():.2g}. Weaken one, or give it a range."
+    )
+
+
+def _missed(
+    inputs: Inputs, statements: Sequence[Statement], orders: Sequence[Order]
+) -> Solution | None:
+    """The nearest miss, if the search ran to its end and met no law."""
+    if not statements:
+        return None
+    units = sorted({k for pair in [*(one.pair for one in statements), *orders] for k in pair})
+    count, cuts = piece_count(len(units)), cuts_of(statements)
+    edges = {k: edges_of(inputs.margins[k], count, None, 0, cuts[k]) for k in units}
+    grid = Grid(len(inputs), units, list(shared(edges, orders).values()), 2)
+    rows, bars = [one.row(grid) for one in statements], bars_of(grid, inputs, orders)
+    generation = Generation(Programme(grid, rows, bars), Walkers(grid, np.random.default_rng(0)))
+    found = generation.feasible()
+    return None if not found or found.is_met or generation.stop else found

@@ -1,0 +1,105 @@
+"""The cells of a linear programme: each input's range of scores, cut into pieces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from vines import Array
+from worstcase.joint import CellLaw
+from worstcase.joint.blocks import Block
+from worstcase.joint.cells import FAR, between, mass_between
+
+_LOGITS = np.arange(-30, 30.1, 0.5)
+_SHARES = np.diff(expit(np.r_[-np.inf, _LOGITS[1:] - 0.25, np.inf]))
+NODE_WEIGHTS = expit(_LOGITS) * expit(-_LOGITS) / 2
+"""A rule for a mean over a piece. Its nodes crowd to the ends, where a heavy tail has its mass."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A unit is an input, or a block in the place of its first member. A cell has a piece of each.
+
+    With two `turns`, a piece can be crossed either way: choice 2k rises through piece k, and 2k + 1
+    falls. Cells are (units, n) arrays of choices.
+    """
+
+    dimension: int
+    units: Sequence[int]
+    edges: Sequence[Array]
+    turns: int = 1
+    blocks: tuple[Block, ...] = ()
+
+    @cached_property
+    def masses(self) -> list[Array]:
+        return [mass_between(edges[:-1], edges[1:]) for edges in self.edges]
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.array([len(edges) - 1 for edges in self.edges])
+
+    def unit_of(self, k: int) -> int:
+        leads = (block.members[0] for block in self.blocks if k in block.members)
+        return self.units.index(next(leads, k))
+
+    def block_of(self, k: int) -> Block | None:
+        return next((block for block in self.blocks if k in block.members), None)
+
+    def along(self, unit: int, along: Array, rest: Array | None = None) -> Array:
+        """The unit's scores at these shares of each choice, a row for each."""
+        starts, ends = self._ends[unit]
+        return between(starts[:, None], ends[:, None], along, 1 - along if rest is None else rest)
+
+    def profile(self, k: int, function: Callable[[Array], Array]) -> Array:
+        """A function of input k's score, at the nodes of NODE_WEIGHTS: a row for each choice."""
+        unit = self.unit_of(k)
+        if (block := self.block_of(k)) is None:
+            return function(self.along(unit, expit(_LOGITS), expit(-_LOGITS)))
+        # A member jumps from one of its block's cells to the next, so each node takes a mean.
+        law = block.law
+        values = function(law.at(law.before[:-1] + law.weights / 2)[block.members.index(k)])
+        latent = ndtr(-self.along(unit, np.r_[0, np.cumsum(_SHARES)].clip(0, 1)))
+        totals = np.interp(latent, law.before, np.r_[0, np.cumsum(values * law.weights)])
+        steps = np.diff(latent)
+        means = np.diff(totals) / np.where(steps == 0, 1, steps)
+        return means.clip(values.min(), values.max())
+
+    def holding(self, scores: Array, rng: np.random.Generator) -> Array:
+        """The cells that hold these (d, n) scores, each piece crossed in a random way."""
+        pieces = np.array(
+            [
+                np.searchsorted(edges[1:-1], scores[k])
+                for k, edges in zip(self.units, self.edges, strict=True)
+            ]
+        )
+        return self.turns * pieces + rng.integers(self.turns, size=pieces.shape)
+
+    def comonotone(self, ways: Array | None = None) -> Array:
+        """The cells on which all units rise together, or each goes its own of two `ways`.
+
+        They suffice to meet the margins.
+        """
+        ways = np.ones(len(self.units)) if ways is None else ways
+        turned = [np.sort(way * own) for way, own in zip(ways, self.edges, strict=True)]
+        edges = np.unique(np.concatenate(turned))[:-1]
+        pieces = np.array([np.searchsorted(own[1:], edges, side="right") for own in turned])
+        rising = self.turns * pieces
+        return np.where(ways[:, None] > 0, rising, self.turns * self.sizes[:, None] - 1 - rising)
+
+    def law(self, cells: Array, weights: Array) -> CellLaw:
+        """Inputs that are no unit cross their whole range in every cell."""
+        starts, ends = (np.full((self.dimension, len(weights)), end) for end in (-FAR, FAR))
+        for k, choices, (first, last) in zip(self.units, cells, self._ends, strict=True):
+            starts[k], ends[k] = first[choices], last[choices]
+        return CellLaw(starts, ends, weights)
+
+    @cached_property
+    def _ends(self) -> list[tuple[Array, Array]]:
+        both = (np.column_stack([edges[:-1], edges[1:]]) for edges in self.edges)
+        return [
+            (ends[:, : self.turns].ravel(), ends[:, ::-1][:, : self.turns].ravel()) for ends in both
+        ]

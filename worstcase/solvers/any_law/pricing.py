@@ -1,0 +1,197 @@
+"""Column generation: the cells that would earn more than their price.
+
+A small grid is searched whole. A large one is walked from the cells in use, much as in the genetic
+column generation of Friesecke, Schulz and Vögler (2022).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import copy
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from vines import Array
+from worstcase.solvers.any_law.grid import Grid
+from worstcase.solvers.any_law.programme import Payoff, Prices, Solution
+
+_WALKERS = 600
+_STEPS = 4
+"""For each unit."""
+_LOOKED_AT = 2**15
+"""Of a whole grid's gainful cells, the most among which each piece seeks its best."""
+
+
+class Columns(NamedTuple):
+    cells: Array
+    losses: Array | None
+    earns: Array
+    bound: float = np.inf
+    """What no weights on the grid can earn more than, if every cell was checked."""
+
+
+Pricing = Callable[[Solution, Payoff | None], Columns]
+
+
+class WholeGrid:
+    """`losses` has an entry for each cell of a grid with one turn."""
+
+    def __init__(self, grid: Grid, losses: Array) -> None:
+        self._grid, self._losses, self._masses = grid, losses, np.concatenate(grid.masses)
+        self._first = np.r_[0, np.cumsum(grid.sizes)[:-1]]
+        self._by_mass = np.argsort(self._masses)
+        ranks = np.split(np.argsort(self._by_mass).astype(np.int16), self._first[1:])
+        self._rarest = reduce(np.minimum.outer, ranks).ravel()
+        self._earned: tuple[Payoff | None, Array] = None, np.zeros(len(losses))
+
+    def losses(self, cells: Array) -> Array:
+        return self._losses[np.ravel_multi_index(tuple(cells), self._grid.sizes), None]
+
+    def __call__(self, solution: Solution, payoff: Payoff | None) -> Columns:
+        prices, sizes = solution.prices, self._grid.sizes
+        if payoff is not self._earned[0]:
+            self._earned = payoff, payoff.of(self._losses[:, None]) if payoff else 0 * self._losses
+        net = prices.net(self._earned[1])
+        gains = net - self._prices(prices)
+        gainful = np.flatnonzero(gains > 0)
+        # A cell holds no more than its rarest piece, so that piece's price can cover its gain.
+        short, best = _best(self._rarest[gainful], gains[gainful], len(self._masses))
+        bound = prices.total + float(short @ self._masses[self._by_mass])
+        some = gainful[:: len(gainful) // _LOOKED_AT + 1]
+        chosen = [gainful[best]] + [
+            some[_best(choices, gains[some], size)[1]]
+            for choices, size in zip(np.unravel_index(some, sizes), sizes, strict=True)
+        ]
+        flat = np.unique(np.concatenate(chosen))
+        cells = np.array(np.unravel_index(flat, sizes))
+        earns = (net[flat] > 0) & (prices.entry is not None)
+        return Columns(cells, self._losses[flat, None], earns, bound)
+
+    def _prices(self, prices: Prices) -> Array:
+        """Those of all cells. Each unit adds an axis, and its pairs with the earlier ones."""
+        sizes, found = self._grid.sizes, np.zeros(1)
+        for unit, own in enumerate(prices.units):
+            found = np.add.outer(own, found).T.copy() if len(own) < 8 else np.add.outer(found, own)
+            for (a, b), table in prices.pairs.items():
+                if max(a, b) == unit:
+                    view = found.reshape(
+                        np.prod(sizes[: min(a, b)]), sizes[min(a, b)], -1, len(own)
+                    )
+                    view += (table if a < b else table.T)[:, None]
+            found = found.ravel()
+        return found
+
+
+def _best(keys: Array, gains: Array, count: int) -> tuple[Array, Array]:
+    """The largest gain under each key, or 0, and the places of those that there are."""
+    largest, places = np.zeros(count), np.full(count, -1)
+    np.maximum.at(largest, keys, gains)
+    found = np.flatnonzero(gains == largest[keys])
+    places[keys[found]] = found
+    return largest, places[places >= 0]
+
+
+class Walkers:
+    """Each step jolts one unit, and gives another its best choice.
+
+    The steps cost no model rows: they are guided by `effects`, which hold for each unit what its
+    choices add to the losses. The model then corrects them, and is also tried on blind steps.
+    """
+
+    def __init__(self, grid: Grid, rng: np.random.Generator) -> None:
+        self._grid, self._rng = grid, rng
+        self._losses: Callable[[Array], Array] | None = None
+        self._effects = [np.zeros((size * grid.turns, 0)) for size in grid.sizes]
+        self._is_exact = True
+
+    def use(self, losses: Callable[[Array], Array], effects: list[Array], is_exact: bool) -> None:
+        """From now on, cells have losses. `is_exact` says that their effects add up."""
+        self._losses, self._effects, self._is_exact = losses, effects, is_exact
+
+    def __call__(self, solution: Solution, payoff: Payoff | None) -> Columns:
+        prices, rng, count = solution.prices, self._rng, len(self._grid.units)
+
+        def net(losses: Array) -> Array:
+            return prices.net(payoff.of(losses)) if payoff else np.zeros(losses.shape[:-1])
+
+        parents = np.resize(rng.permutation(len(solution.weights)), _WALKERS)
+        walk = _Walk(solution.cells[:, parents], solution.losses[parents], prices, self._effects)
+        found = []
+        for step in range(_STEPS * count):
+            jolted, answering = rng.choice(count, 2, replace=False)
+            other = walk.copy()
+            other.move(jolted, self._jolt(walk.cells[jolted], jolted))
+            other.answer(answering, net)
+            other.answer(jolted, net)
+            walk.keep_better(other, net)
+            if step == count - 1:
+                found.append(walk.cells.copy())
+        if self._losses and not self._is_exact:
+            walk.losses = self._losses(walk.cells)
+            for unit in rng.permutation(count)[:3]:
+                walk.answer(unit, net)
+            blind = solution.cells[:, parents]
+            for unit in rng.integers(count, size=(2, _WALKERS)):
+                columns = np.arange(_WALKERS)
+                blind[unit, columns] = self._jolt(blind[unit, columns], unit)
+            found.append(blind)
+        cells = np.unique(np.hstack([*found, walk.cells]), axis=1)
+        losses = self._losses(cells) if self._losses else np.empty((cells.shape[1], 0))
+        earned = net(losses)
+        gainful = np.flatnonzero(earned - prices.of(cells) > 1e-9)
+        earns = (earned[gainful] > 0) & (prices.entry is not None)
+        return Columns(cells[:, gainful], losses[gainful], earns)
+
+    def _jolt(self, choices: Array, unit: Array) -> Array:
+        """Mostly a short move, and now and then a long one."""
+        rng, turns, size = self._rng, self._grid.turns, self._grid.sizes[unit]
+        moves = np.round(rng.standard_cauchy(len(choices)) * (1 + size / 24))
+        pieces = choices // turns + moves
+        anywhere = rng.integers(size, size=len(choices))
+        pieces = np.where((pieces >= 0) & (pieces < size), pieces, anywhere).astype(int)
+        return turns * pieces + rng.integers(turns, size=len(choices))
+
+
+class _Walk:
+    def __init__(self, cells: Array, losses: Array, prices: Prices, effects: list[Array]) -> None:
+        self.cells, self.losses, self._prices, self._effects = cells, losses, prices, effects
+        self._tables: list[list[tuple[int, Array]]] = [[] for _ in effects]
+        for (a, b), table in prices.pairs.items():
+            table = np.minimum(table, _BARRED)
+            self._tables[a].append((b, np.ascontiguousarray(table.T)))
+            self._tables[b].append((a, table))
+        self.paid = np.zeros(cells.shape[1])
+        """The price, less that of the cell where the walk began."""
+
+    def copy(self) -> _Walk:
+        other = copy(self)
+        other.cells, other.losses, other.paid = self.cells.copy(), self.losses, self.paid
+        return other
+
+    def move(self, unit: int, choices: Array) -> None:
+        own, before = self._prices.units[unit], self.cells[unit]
+        self.paid = self.paid + own[choices] - own[before]
+        for other, table in self._tables[unit]:
+            self.paid += table[self.cells[other], choices] - table[self.cells[other], before]
+        self.losses = self.losses + self._effects[unit][choices] - self._effects[unit][before]
+        self.cells[unit] = choices
+
+    def answer(self, unit: int, net: Callable[[Array], Array]) -> None:
+        effects = self._effects[unit]
+        rest = self.losses - effects[self.cells[unit]]
+        gains = net(np.moveaxis(rest.T[:, :, None] + effects.T[:, None], 0, -1))
+        gains = gains - self._prices.units[unit]
+        for other, table in self._tables[unit]:
+            gains -= table[self.cells[other]]
+        self.move(unit, gains.argmax(axis=1))
+
+    def keep_better(self, other: _Walk, net: Callable[[Array], Array]) -> None:
+        better = net(other.losses) - other.paid > net(self.losses) - self.paid
+        self.cells = np.where(better, other.cells, self.cells)
+        self.losses = np.where(better[:, None], other.losses, self.losses)
+        self.paid = np.where(better, other.paid, self.paid)
+
+
+_BARRED = 1e9

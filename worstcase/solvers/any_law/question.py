@@ -1,0 +1,87 @@
+"""What the stages of a bracket share: the model as a loss, its scales, and the rows left."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.ranks import with_share_above
+from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.joint import CellLaw
+from worstcase.joint.blocks import Block
+from worstcase.solvers.any_law.generation import OUT_OF_BUDGET
+from worstcase.solvers.any_law.goal import Event, Goal
+from worstcase.solvers.any_law.knowledge import Knowledge
+from worstcase.solvers.any_law.loss import Loss
+from worstcase.solvers.any_law.quadrature import Valued, reach_of, valued
+
+NODES = 2**17
+"""For a law's value. They give a heavy tail's mean to four digits."""
+
+_RAREST = 1e-12
+
+
+class Question:
+    """It probes the model when it is made.
+
+    Attributes:
+        plain: The loss with each input as a unit.
+        loss: The loss with the groups as blocks, once they are built.
+        mass: The share of the highest losses that decides the goal, as far as is known.
+        size: The order of the severity's range, as far as is known.
+        stops: Why stages ended early.
+        notes: What else a reader must know.
+    """
+
+    def __init__(self, evaluator: Evaluator, knowledge: Knowledge, goal: Goal, seed: int) -> None:
+        self._evaluator, self.knowledge, self.goal = evaluator, knowledge, goal
+        self.inputs, self.rng = evaluator.inputs, np.random.default_rng(seed)
+        evaluator.announce("probing the model's shape")
+        self.plain = self.loss = Loss(evaluator, goal.turn, self.rng, evaluator.rows_left / 8)
+        self.reach = reach_of(self.plain, goal)
+        self.mass, self.size, self.stops = goal.mass(0.01 * goal.sign), 1.0, list[str]()
+        self.notes = list[str]()
+
+    @property
+    def rows_left(self) -> float:
+        return self._evaluator.rows_left
+
+    def with_blocks(self, blocks: tuple[Block, ...], rows: float) -> Loss:
+        return Loss(self._evaluator, self.goal.turn, self.rng, rows, blocks)
+
+    @contextmanager
+    def stage(self, name: str, share: float) -> Iterator[None]:
+        """It may spend this share of the rows that are left, and ends where it would pass that."""
+        self._evaluator.announce(name)
+        rows = None if self.rows_left == np.inf else int(share * self.rows_left)
+        try:
+            with self._evaluator.allowing(rows):
+                yield
+        except BudgetSpent:
+            self.stops.append(OUT_OF_BUDGET)
+
+    def valued(self, law: CellLaw, nodes: int = NODES) -> Valued:
+        rows = int(min(nodes, self.rows_left / 8))
+        fine = min(self.mass, 1 - self.mass) or 1.0
+        return valued(law, self.loss, self.goal, fine, self.reach.score, rows)
+
+    def learn_scales(self, found: Valued) -> None:
+        self.mass = self.goal.mass(found.severity)
+        if isinstance(self.goal, Event):
+            self.mass = min(max(self.mass, _RAREST), 1 - _RAREST)
+            self.size = min(self.mass, 1 - self.mass)
+            return
+        weights = len(found.losses) * found.nodes.probabilities
+        high, middle, low = (with_share_above(found.losses, weights, s) for s in (0.16, 0.5, 0.84))
+        spread = max((high - low) / 2, abs(found.severity - middle))
+        self.size = spread or float(np.ptp(found.losses)) or 1.0
+
+    def failing(self, found: Valued, n: int) -> Array:
+        """The units' scores in `n` rows of the law, from those that decide the quantity."""
+        chances = np.cumsum(self.goal.deciding(found.losses, found.nodes.probabilities))
+        rows = np.searchsorted(chances, (self.rng.permutation(n) + 0.5) / n * chances[-1])
+        scores = found.law.within(*(column[rows] for column in found.nodes[:3]))
+        return scores.clip(-self.reach.score, self.reach.score)

@@ -1,0 +1,220 @@
+"""Statements on a pair, and their form on a grid: a table whose mean must lie in a range."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vines import Array, Pair
+from vines.measures import Correlation, JointExceedance, Kendall, Statistic
+from vines.spans import SLACK
+from vines.variates import NO_TIES, Ties
+from worstcase.problem.knowledge.facts import most_spearman
+from worstcase.solvers.any_law.grid import NODE_WEIGHTS, Grid
+
+Function = Callable[[Array], Array]
+
+_BLOCK_CLASSES = 64
+"""A member of a block has its ranks compared in this many classes. A tau then errs by 0.001."""
+
+_SAMPLED = 509
+"""The rows compared in a part of a law. Its share of a tau goes with the square of its mass."""
+
+_ROOM = 0.02
+"""A tau near 1 leaves little room, and may be missed by only this share of it."""
+
+
+class Row(NamedTuple):
+    """A row of the linear programme. `table` has an entry for each choice of the two `units`."""
+
+    units: tuple[int, int]
+    table: Array
+    low: float
+    high: float
+    slack: float
+    """The miss that is let pass, where no better can be done."""
+    tangent: Callable[[Array], Array] | None = None
+    """For a quadratic measure, the slopes at a table of masses. The measure is half their mean."""
+
+
+@dataclass(frozen=True)
+class Statement(ABC):
+    """A measure of `pair` lies from `low` to `high`."""
+
+    pair: Pair
+    low: float
+    high: float
+    label: str
+
+    @abstractmethod
+    def row(self, grid: Grid) -> Row:
+        """Exact for a law that crosses each cell of the grid along its diagonal."""
+
+    @abstractmethod
+    def within(self, scores: Array, weights: Array) -> float:
+        """What the rows of a part of a law add to the measure among themselves."""
+
+    @property
+    def linear(self) -> Product | None:
+        """A statement that this one implies, and that is linear in the law."""
+        return None
+
+    @property
+    def cuts(self) -> dict[int, float]:
+        """By input, a score at which a grid must have an edge."""
+        return {}
+
+    def _units(self, grid: Grid) -> tuple[int, int]:
+        return grid.unit_of(self.pair[0]), grid.unit_of(self.pair[1])
+
+
+@dataclass(frozen=True)
+class Product(Statement):
+    """The mean of a product of two functions, one of each input's score."""
+
+    first: Function
+    second: Function
+    is_correlation: bool
+
+    @property
+    def linear(self) -> Product:
+        return self
+
+    @property
+    def cuts(self) -> dict[int, float]:
+        both = zip(self.pair, (self.first, self.second), strict=True)
+        return {k: one.sign * one.cut for k, one in both if isinstance(one, _Beyond)}
+
+    def row(self, grid: Grid) -> Row:
+        first, second = self._profiles(grid)
+        table, slack = (first * NODE_WEIGHTS) @ second.T, SLACK * self.is_correlation
+        return Row(self._units(grid), table, self.low, self.high, slack)
+
+    def relaxed_row(self, grid: Grid) -> Row:
+        """Met by every law that meets the statement, wherever in a cell it puts the mass.
+
+        Each function gives way to its mean over a piece, and by Cauchy and Schwarz the range widens
+        with what that leaves out.
+        """
+        units, means, sizes, lost = self._units(grid), [], [], []
+        for unit, profile in zip(units, self._profiles(grid), strict=True):
+            means.append(profile @ NODE_WEIGHTS)
+            for norms, values in ((sizes, profile), (lost, profile - means[-1][:, None])):
+                norms.append(math.sqrt(grid.masses[unit] @ values**2 @ NODE_WEIGHTS))
+        slack = sizes[0] * lost[1] + sizes[1] * lost[0] if self.is_correlation else 0
+        return Row(units, np.outer(*means), self.low - slack, self.high + slack, SLACK)
+
+    def within(self, scores: Array, weights: Array) -> float:
+        a, b = self.pair
+        return float(weights @ (self.first(scores[a]) * self.second(scores[b])))
+
+    def _profiles(self, grid: Grid) -> tuple[Array, Array]:
+        return grid.profile(self.pair[0], self.first), grid.profile(self.pair[1], self.second)
+
+
+class _Beyond(NamedTuple):
+    cut: float
+    sign: int
+    height: float
+
+    def __call__(self, z: Array) -> Array:
+        return self.height * (self.sign * z > self.cut)
+
+
+@dataclass(frozen=True)
+class Concordance(Statement):
+    """Kendall's tau. It compares two rows, and so it is quadratic in the law."""
+
+    statistic: Kendall
+
+    @property
+    def linear(self) -> Product | None:
+        if self.statistic != Kendall():
+            return None
+        ranks, ends = NO_TIES.ranks, (-most_spearman(-self.low), most_spearman(self.high))
+        return Product(self.pair, *ends, self.label, ranks, ranks, True)
+
+    def row(self, grid: Grid) -> Row:
+        (a, first), (b, second) = (
+            _comparisons(grid, k, ties) for k, ties in zip(self.pair, self.statistic, strict=True)
+        )
+        turns, units, untied = grid.turns, self._units(grid), self._untied
+        # Two rows in one cell agree if both cross it the same way, and disagree if neither does.
+        ways = np.outer([1, -1][:turns], [1, -1][:turns])[None, :, None, :]
+        inside = np.outer(first, second)[:, None, :, None]
+
+        def tangent(masses: Array) -> Array:
+            masses = masses.reshape(len(a), turns, len(b), turns)
+            apart = (a @ masses.sum(axis=(1, 3)) @ b.T)[:, None, :, None]
+            together = ways * inside * (masses + masses[:, ::-1, :, ::-1]) * turns / 2
+            return 2 * (apart + together).reshape(turns * len(a), -1) / untied
+
+        independent = np.outer(*(grid.masses[unit].repeat(turns) / turns for unit in units))
+        slack = min(SLACK, _ROOM * (1 - max(self.low, -self.high)))
+        return Row(units, tangent(independent), self.low, self.high, slack, tangent)
+
+    def within(self, scores: Array, weights: Array) -> float:
+        order = np.linspace(0, weights.sum(), _SAMPLED, endpoint=False)
+        rows = np.searchsorted(np.cumsum(weights), order, side="right")
+        a, b = (
+            t.mid_ranks(scores[k, rows]) for k, t in zip(self.pair, self.statistic, strict=True)
+        )
+        agreement = np.mean(np.sign(a - a[:, None]) * np.sign(b - b[:, None]))
+        return float(weights.sum() ** 2 * agreement / self._untied)
+
+    @property
+    def _untied(self) -> float:
+        return math.sqrt(math.prod(1 - ties.chance for ties in self.statistic))
+
+
+def statement_of(
+    pair: Pair, statistic: Statistic, low: float, high: float, label: str
+) -> Statement | None:
+    """None for a measure that binds no finite level."""
+    if isinstance(statistic, Kendall) and all(map(_has_two_values, statistic)):
+        statistic = Correlation(statistic.first.ranks, statistic.second.ranks)  # they are equal
+    if isinstance(statistic, Kendall):
+        return Concordance(pair, low, high, label, statistic)
+    if isinstance(statistic, Correlation):
+        return Product(pair, low, high, label, *statistic, True)
+    if isinstance(statistic, JointExceedance):
+        height = statistic.tail**-0.5
+        first, second = map(_Beyond, statistic.cuts, statistic.signs, (height, height))
+        return Product(pair, low, high, label, first, second, False)
+    return None
+
+
+def cuts_of(statements: Iterable[Statement]) -> dict[int, list[float]]:
+    """For any input, the scores at which a grid must have edges."""
+    cuts = defaultdict(list)
+    for k, cut in dict.fromkeys(entry for one in statements for entry in one.cuts.items()):
+        cuts[k].append(cut)
+    return cuts
+
+
+def _has_two_values(ties: Ties) -> bool:
+    return len(ties.starts) == 2 and bool(np.sum(ndtr(ties.ends) - ndtr(ties.starts)) > 1 - 1e-12)
+
+
+def _comparisons(grid: Grid, k: int, ties: Ties) -> tuple[Array, Array]:
+    """The mean sign of input k in one piece less that in another, and which pieces it rises in."""
+    own, block = grid.edges[grid.unit_of(k)], grid.block_of(k)
+    edges = ndtri(np.arange(1, _BLOCK_CLASSES) / _BLOCK_CLASSES) if block else own[1:-1]
+    edges = np.union1d(edges[~ties.holds(edges)], np.r_[ties.starts, ties.ends]).clip(*own[[0, -1]])
+    if block:
+        below = [grid.profile(k, _Beyond(-edge, -1, 1.0)) @ NODE_WEIGHTS for edge in edges]
+        shares = np.array(below).T[:: grid.turns]
+    else:
+        low, high = ndtr(own[:-1, None]), ndtr(own[1:, None])
+        shares = (ndtr(edges).clip(low, high) - low) / np.maximum(high - low, 1e-300)
+    shares = np.diff(shares, prepend=0, append=1)
+    classes = np.arange(shares.shape[1])
+    rises = ~ties.holds((own[:-1] + own[1:]) / 2) & (block is None)
+    return shares @ np.sign(classes[:, None] - classes) @ shares.T, rises
