@@ -26,6 +26,9 @@ from worstcase.solvers.any_law.question import NODES, Question
 from worstcase.solvers.any_law.rearrangement import Arrangement
 from worstcase.solvers.any_law.statements import Product, Statement, cuts_of
 
+_NEAR = 0.01
+"""A finer grid is not tried for less than this share of the severity's range."""
+
 _BODY_PIECES = 10
 _FOCUS = 0.6
 """The share of the pieces that go where the quantity is decided."""
@@ -76,14 +79,17 @@ def on_cells(question: Question, start: Valued, ceiling: float) -> Found | None:
     """A coarse grid, and then a fine one. Each is cut round the failing rows of the law before."""
     count, found = piece_count(len(question.loss.units)), list[Found]()
     for pieces in (count // 2, count):
+        if found and found[-1].best.severity > ceiling - _NEAR * question.size:
+            break
         with question.stage("meeting the knowledge", 1 / 3):
-            if one := _on_grid(question, found[-1].best if found else start, ceiling, pieces):
+            if one := _on_grid(question, found[-1].best if found else start, ceiling, pieces, found[-1].best.severity if found else None):
                 found.append(one)
                 question.learn_scales(one.best)
-    return max(found, key=lambda one: one.best.severity, default=None)
+    best = max(found, key=lambda one: one.best.severity, default=None)
+    return best and best._replace(slopes=found[-1].slopes or found[0].slopes)
 
 
-def _on_grid(question: Question, before: Valued, ceiling: float, count: int) -> Found | None:
+def _on_grid(question: Question, before: Valued, ceiling: float, count: int, hint: float | None) -> Found | None:
     loss, knowledge, goal, rng = question.loss, question.knowledge, question.goal, question.rng
     failing, statements = question.failing(before, 2**12), knowledge.open_statements
     focus = {k: density_of(failing[k]) for k in loss.units}
@@ -92,6 +98,7 @@ def _on_grid(question: Question, before: Valued, ceiling: float, count: int) -> 
     rows = [one.row(grid) for one in statements]
     programme = Programme(grid, rows, bars_of(grid, loss.inputs, knowledge.open_orders))
     programme.add(grid.holding(_draws(knowledge, programme, rng), rng), None)
+    programme.add(grid.shuffled(rng), None)
     generation = Generation(programme, walkers := Walkers(grid, rng))
     if not ((start := generation.feasible()) and start.is_met):
         question.stops += filter(None, [generation.stop])
@@ -104,7 +111,7 @@ def _on_grid(question: Question, before: Valued, ceiling: float, count: int) -> 
         anywhere = before.law.at(rng.random(programme.size))
         cells = grid.holding(np.hstack([failing[:, : programme.size], anywhere]), rng)
         programme.add(cells, losses(cells), np.arange(cells.shape[1]) < programme.size)
-        found = worst(generation, goal, ceiling, question.size)
+        found = worst(generation, goal, ceiling, question.size, hint=hint)
     return _found(question, generation, statements, found or Attained(start, 0, np.zeros(0)))
 
 
@@ -131,7 +138,7 @@ def _found(
 ) -> Found:
     question.stops += filter(None, [generation.stop])
     solution, labels = found.solution, [one.label for one in statements]
-    order = np.argsort(-solution.losses.sum(axis=1), kind="stable")
+    order = np.argsort(-solution.losses.sum(axis=0), kind="stable")
     weights = solution.weights[order] / solution.weights.sum()
     law = generation.programme.grid.law(solution.cells[:, order], weights)
     slopes = dict(zip(labels, np.abs(found.slopes).tolist(), strict=False))
@@ -172,7 +179,7 @@ class _Losses:
 
     def __init__(self, grid: Grid, loss: Loss, along: Array, seeds: Array) -> None:
         self._grid, self._loss = grid, loss
-        self._scores = [grid.along(unit, along).clip(-8, 8) for unit in range(len(grid.units))]
+        self._scores = [grid.along(unit, along).T.clip(-8, 8) for unit in range(len(grid.units))]
         centre = np.median(seeds, axis=1)[:, None]
         self._centre, self.effects = float(loss.at(centre)[0]), []
         for k, scores in zip(grid.units, self._scores, strict=True):
@@ -182,9 +189,9 @@ class _Losses:
 
     def __call__(self, cells: Array) -> Array:
         if self._loss.additive:
-            return self._centre + sum(own[c] for own, c in zip(self.effects, cells, strict=True))
-        rows = np.zeros((self._grid.dimension, cells.shape[1] * self._scores[0].shape[1]))
+            return self._centre + sum(own[:, c] for own, c in zip(self.effects, cells, strict=True))
+        rows = np.zeros((self._grid.dimension, cells.shape[1] * len(self._scores[0])))
         rows[list(self._grid.units)] = [
-            s[c].ravel() for s, c in zip(self._scores, cells, strict=True)
+            s[:, c].ravel() for s, c in zip(self._scores, cells, strict=True)
         ]
-        return self._loss.at(rows).reshape(cells.shape[1], -1)
+        return self._loss.at(rows).reshape(-1, cells.shape[1])

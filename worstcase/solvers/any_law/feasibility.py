@@ -62,6 +62,8 @@ def _missed(
     edges = {k: edges_of(inputs.margins[k], count, None, 0, cuts[k]) for k in units}
     grid = Grid(len(inputs), units, list(shared(edges, orders).values()), 2)
     rows, bars = [one.row(grid) for one in statements], bars_of(grid, inputs, orders)
-    generation = Generation(Programme(grid, rows, bars), Walkers(grid, np.random.default_rng(0)))
+    programme, rng = Programme(grid, rows, bars), np.random.default_rng(0)
+    programme.add(grid.shuffled(rng), None)
+    generation = Generation(programme, Walkers(grid, rng))
     found = generation.feasible()
     return None if not found or found.is_met or generation.stop else found

@@ -23,10 +23,12 @@ TIE = 1e-7
 
 _MOST_LEVELS = 100
 _ROUNDS = 300
-_PATIENCE = 4
+import os
+_PATIENCE = int(os.environ.get("P",5))
 """The rounds over which progress is judged."""
 _STALLED = 1e-3
 """Less progress than this share of the objective ends a run."""
+_DROP = 0.05
 _HOPE = 3
 """A run for a target goes on while this many times its latest progress would get there."""
 _CLOSE = 2e-3
@@ -88,9 +90,11 @@ class Generation:
         now, linear = history[-1], self.programme.is_linear
         if bound < math.inf and linear:
             return not added or bound - now <= 1e-9 * abs(now)
-        if len(history) <= _PATIENCE * (1 if is_met or linear else 4):
+        # A degenerate programme can take in cells for many rounds before its objective moves.
+        patience = _PATIENCE * (1 if payoff and is_met else 5)
+        if len(history) <= patience:
             return False
-        progress = max(history[-_PATIENCE:]) - max(history[:-_PATIENCE])
+        progress = max(history[-patience:]) - max(history[:-patience])
         if target is not None:
             return progress * _HOPE < target - now or progress <= 0
         return progress <= _STALLED * (payoff.size if payoff else abs(now))
@@ -110,14 +114,14 @@ class Attained(NamedTuple):
 
 
 def worst(
-    generation: Generation, goal: Goal, ceiling: float, size: float, levels: Array | None = None
+    generation: Generation, goal: Goal, ceiling: float, size: float, levels: Array | None = None, hint: float | None = None
 ) -> Attained | None:
     """For a programme that has met its statements.
 
     `size` is the order of the severity's range, and `levels` are all the losses that there are.
     """
     if isinstance(goal, Level):
-        return _highest_level(generation, goal, ceiling, levels)
+        return _highest_level(generation, goal, ceiling, size, levels, hint)
     if isinstance(goal, Bottom):
         return _highest_bottom(generation, goal, size, levels)
     found = generation.run(payoff_of(goal, size)).best
@@ -126,28 +130,28 @@ def worst(
 
 def payoff_of(goal: Goal, size: float) -> Payoff:
     if isinstance(goal, Event):
-        return Payoff(lambda y: goal.passes(y.min(axis=-1)) - float(goal.sign < 0), size)
+        return Payoff(lambda y: goal.passes(y.min(axis=0)) - float(goal.sign < 0), size)
     share = goal.share if isinstance(goal, Top) else 1.0
-    return Payoff(lambda y: y.mean(axis=-1) / share, size, share if share < 1 else None)
+    return Payoff(lambda y: y.mean(axis=0) / share, size, share if share < 1 else None)
 
 
 def reaching(goal: Level, level: float, spare: float) -> tuple[Payoff, float]:
     """The mass that reaches `level`, and how much makes it the quantile. Both are less 1 if large."""
     offset, tail = float(goal.share > 0.5), goal.quantity.tail
-    payoff = Payoff(lambda y: (y.min(axis=-1) >= level) - offset, tail)
+    payoff = Payoff(lambda y: (y.min(axis=0) >= level) - offset, tail)
     return payoff, goal.share - offset + spare * tail
 
 
 def short_of(goal: Bottom, level: float, size: float) -> Payoff:
     """With `level` added it is the severity, if that is the quantile, and less otherwise."""
-    return Payoff(lambda y: np.minimum(y - level, 0).mean(axis=-1) / goal.share, size)
+    return Payoff(lambda y: np.minimum(y - level, 0).mean(axis=0) / goal.share, size)
 
 
 def severity_of(goal: Goal, solution: Solution) -> float:
     losses = solution.losses
     if isinstance(goal, Level | Event):
-        return goal.severity(losses.min(axis=1), solution.weights)
-    return goal.severity(losses.ravel(), solution.weights.repeat(losses.shape[1]) / losses.shape[1])
+        return goal.severity(losses.min(axis=0), solution.weights)
+    return goal.severity(losses.ravel(), np.tile(solution.weights / len(losses), len(losses)))
 
 
 def listed_levels(levels: Array | None) -> list[float]:
@@ -156,40 +160,58 @@ def listed_levels(levels: Array | None) -> list[float]:
 
 
 def _highest_level(
-    generation: Generation, goal: Level, ceiling: float, levels: Array | None
+    generation: Generation, goal: Level, ceiling: float, size: float, levels: Array | None, hint: float | None
 ) -> Attained | None:
-    """A bisection, which tries near the ceiling first."""
-    best = generation.run(Payoff(lambda y: 0 * y[..., 0], 1.0), 0).best
+    best = generation.run(Payoff(lambda y: 0 * y[0], 1.0), 0).best
+    if best and levels is not None:
+        best = _bisected(generation, goal, best, levels)
+    elif best:
+        best = _climbed(generation, goal, best, ceiling, size, hint)
     if best is None:
         return None
-    low = start = severity_of(goal, best)
-    spare, close = (SPARE, _CLOSE * (ceiling - start)) if levels is None else (TIE * goal.sign, 0)
-    high, step, missed = ceiling + close, 0.97, None
-    while high - low > close and not generation.stop:
-        level = low + step * (high - low)
-        if levels is not None:
-            level = levels[np.searchsorted(levels, level).clip(max=len(levels) - 1)]
-        found, step = generation.run(*reaching(goal, level, spare)), 0.5
-        if found.best and severity_of(goal, found.best) > low:
-            best, low = found.best, severity_of(goal, found.best)
+    level = severity_of(goal, best)
+    wanted = hint is None and len(best.duals)
+    return Attained(best, level, _level_slopes(generation, goal, level, size, levels) if wanted else np.zeros(0))
+
+
+def _bisected(generation: Generation, goal: Level, best: Solution, levels: Array) -> Solution:
+    while len(levels := levels[levels > severity_of(goal, best)]) and not generation.stop:
+        level = levels[len(levels) // 2]
+        found = generation.run(*reaching(goal, level, TIE * goal.sign)).best or best
+        best = max(best, found, key=lambda one: severity_of(goal, one))
+        levels = levels[levels < level] if severity_of(goal, found) < level else levels
+    # The law gets all the mass that it can have there, so that its samples show the value.
+    return generation.run(reaching(goal, severity_of(goal, best), 0)[0]).best or best
+
+
+def _climbed(
+    generation: Generation, goal: Level, best: Solution, ceiling: float, size: float, hint: float | None
+) -> Solution:
+    """Steps up, which shrink when one fails. A failure proves nothing: it may only need rounds."""
+    low, close = severity_of(goal, best), _CLOSE * size
+    step = (ceiling - low) / 2 if hint is None else 4 * close
+    level = low + step if hint is None else max(hint, low + step)
+    while min(step, ceiling - low) > close and not generation.stop:
+        found = generation.run(*reaching(goal, level, SPARE)).best or best
+        if severity_of(goal, found) > low:
+            best, low = found, severity_of(goal, found)
         if low < level:
-            high, missed = level if levels is None else levels[levels < level].max(), (level, found)
-    if levels is not None:  # with all the mass that it can have there
-        best = generation.run(reaching(goal, low, 0)[0]).best or best
-    slopes = np.zeros(0)
-    if missed and missed[1].last and len(missed[1].last.duals):
-        slopes = _level_slopes(generation, goal, missed[0], missed[1].last, low, ceiling - start)
-    return Attained(best, low, slopes)
+            step = (level - low) / 3 if hint is None or level - low < 2 * step else 2 * step
+        step = min(step, max((ceiling - low) * 0.6, 1.01 * close))
+        level = low + step if low >= level or hint is None else max(level - step, low + step)
+    return best
 
 
 def _level_slopes(
-    generation: Generation, goal: Level, level: float, above: Solution, low: float, span: float
+    generation: Generation, goal: Level, level: float, size: float, levels: Array | None
 ) -> Array:
     """The duals are slopes of a probability. A second level turns them into the quantile's."""
-    for lower in np.minimum(level - span * np.array([0.05, 0.3]), low):
-        below = generation.run(reaching(goal, lower, 0)[0]).last
-        if below and below.objective - above.objective > 0.01 * goal.quantity.tail:
-            return above.duals * (level - lower) / (below.objective - above.objective)
+    drop = _DROP * size
+    if levels is not None and (levels < level).any():
+        drop = max(drop, level - levels[levels < level].max())
+    above, below = (generation.run(reaching(goal, t, 0)[0]).last for t in (level, level - drop))
+    if above and below and below.objective - above.objective > _STALLED * goal.quantity.tail:
+        return above.duals * drop / (below.objective - above.objective)
     return np.zeros(0)
 
 
@@ -202,7 +224,7 @@ def _highest_bottom(
     found = max(firsts, key=lambda one: severity_of(goal, one), default=None)
     while found and not (best and severity_of(goal, found) <= best.severity + _STALLED * size):
         best = Attained(found, severity_of(goal, found), found.duals)
-        losses, weights = found.losses.mean(axis=1), found.weights
+        losses, weights = found.losses.mean(axis=0), found.weights
         level = float(np.quantile(losses, goal.share, weights=weights, method="inverted_cdf"))
         found = generation.run(short_of(goal, level, size)).best
     return best

@@ -85,10 +85,15 @@ class Grid:
         """
         ways = np.ones(len(self.units)) if ways is None else ways
         turned = [np.sort(way * own) for way, own in zip(ways, self.edges, strict=True)]
-        edges = np.unique(np.concatenate(turned))[:-1]
-        pieces = np.array([np.searchsorted(own[1:], edges, side="right") for own in turned])
-        rising = self.turns * pieces
+        rising = self.turns * _side_by_side(turned)
         return np.where(ways[:, None] > 0, rising, self.turns * self.sizes[:, None] - 1 - rising)
+
+    def shuffled(self, rng: np.random.Generator) -> Array:
+        """Other cells that suffice: each unit takes its pieces in a random order."""
+        orders = [rng.permutation(size) for size in self.sizes]
+        edges = [np.r_[0, np.cumsum(own[order])[:-1], 2] for own, order in zip(self.masses, orders, strict=True)]
+        pieces = np.array([order[k] for order, k in zip(orders, _side_by_side(edges), strict=True)])
+        return self.turns * pieces + rng.integers(self.turns, size=pieces.shape)
 
     def law(self, cells: Array, weights: Array) -> CellLaw:
         """Inputs that are no unit cross their whole range in every cell."""
@@ -103,3 +108,9 @@ class Grid:
         return [
             (ends[:, : self.turns].ravel(), ends[:, ::-1][:, : self.turns].ravel()) for ends in both
         ]
+
+
+def _side_by_side(edges: Sequence[Array]) -> Array:
+    """For each stretch between any two of all the edges, the piece that each unit has there."""
+    starts = np.unique(np.concatenate(edges))[:-1]
+    return np.array([np.searchsorted(own[1:], starts, side="right") for own in edges])

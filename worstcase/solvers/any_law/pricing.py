@@ -17,9 +17,11 @@ from vines import Array
 from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.programme import Payoff, Prices, Solution
 
-_WALKERS = 600
-_STEPS = 4
+import os
+_WALKERS = int(os.environ.get("W",256))
+_STEPS = int(os.environ.get("S",4))
 """For each unit."""
+_BARRED = 1e9
 _LOOKED_AT = 2**15
 """Of a whole grid's gainful cells, the most among which each piece seeks its best."""
 
@@ -47,12 +49,12 @@ class WholeGrid:
         self._earned: tuple[Payoff | None, Array] = None, np.zeros(len(losses))
 
     def losses(self, cells: Array) -> Array:
-        return self._losses[np.ravel_multi_index(tuple(cells), self._grid.sizes), None]
+        return self._losses[None, np.ravel_multi_index(tuple(cells), self._grid.sizes)]
 
     def __call__(self, solution: Solution, payoff: Payoff | None) -> Columns:
         prices, sizes = solution.prices, self._grid.sizes
         if payoff is not self._earned[0]:
-            self._earned = payoff, payoff.of(self._losses[:, None]) if payoff else 0 * self._losses
+            self._earned = payoff, payoff.of(self._losses[None]) if payoff else 0 * self._losses
         net = prices.net(self._earned[1])
         gains = net - self._prices(prices)
         gainful = np.flatnonzero(gains > 0)
@@ -67,7 +69,7 @@ class WholeGrid:
         flat = np.unique(np.concatenate(chosen))
         cells = np.array(np.unravel_index(flat, sizes))
         earns = (net[flat] > 0) & (prices.entry is not None)
-        return Columns(cells, self._losses[flat, None], earns, bound)
+        return Columns(cells, self._losses[None, flat], earns, bound)
 
     def _prices(self, prices: Prices) -> Array:
         """Those of all cells. Each unit adds an axis, and its pairs with the earlier ones."""
@@ -103,7 +105,7 @@ class Walkers:
     def __init__(self, grid: Grid, rng: np.random.Generator) -> None:
         self._grid, self._rng = grid, rng
         self._losses: Callable[[Array], Array] | None = None
-        self._effects = [np.zeros((size * grid.turns, 0)) for size in grid.sizes]
+        self._effects = [np.zeros((0, size * grid.turns)) for size in grid.sizes]
         self._is_exact = True
 
     def use(self, losses: Callable[[Array], Array], effects: list[Array], is_exact: bool) -> None:
@@ -111,44 +113,42 @@ class Walkers:
         self._losses, self._effects, self._is_exact = losses, effects, is_exact
 
     def __call__(self, solution: Solution, payoff: Payoff | None) -> Columns:
-        prices, rng, count = solution.prices, self._rng, len(self._grid.units)
+        rng, count = self._rng, len(self._grid.units)
+        prices = solution.prices
 
         def net(losses: Array) -> Array:
-            return prices.net(payoff.of(losses)) if payoff else np.zeros(losses.shape[:-1])
+            return prices.net(payoff.of(losses)) if payoff else np.zeros(losses.shape[1:])
 
         parents = np.resize(rng.permutation(len(solution.weights)), _WALKERS)
-        walk = _Walk(solution.cells[:, parents], solution.losses[parents], prices, self._effects)
+        walk = _Walk(solution.cells[:, parents], solution.losses[:, parents], prices, self._effects)
         found = []
         for step in range(_STEPS * count):
             jolted, answering = rng.choice(count, 2, replace=False)
             other = walk.copy()
             other.move(jolted, self._jolt(walk.cells[jolted], jolted))
             other.answer(answering, net)
-            other.answer(jolted, net)
             walk.keep_better(other, net)
             if step == count - 1:
-                found.append(walk.cells.copy())
+                found.append(walk.cells)
         if self._losses and not self._is_exact:
-            walk.losses = self._losses(walk.cells)
+            walk.cells, walk.losses = walk.cells.copy(), self._losses(walk.cells)
             for unit in rng.permutation(count)[:3]:
                 walk.answer(unit, net)
-            blind = solution.cells[:, parents]
-            for unit in rng.integers(count, size=(2, _WALKERS)):
-                columns = np.arange(_WALKERS)
-                blind[unit, columns] = self._jolt(blind[unit, columns], unit)
+            blind, columns = solution.cells[:, parents], np.arange(_WALKERS)
+            for units in rng.integers(count, size=(2, _WALKERS)):
+                blind[units, columns] = self._jolt(blind[units, columns], units)
             found.append(blind)
-        cells = np.unique(np.hstack([*found, walk.cells]), axis=1)
-        losses = self._losses(cells) if self._losses else np.empty((cells.shape[1], 0))
+        cells = np.hstack([*found, walk.cells])
+        losses = self._losses(cells) if self._losses else np.empty((0, cells.shape[1]))
         earned = net(losses)
         gainful = np.flatnonzero(earned - prices.of(cells) > 1e-9)
         earns = (earned[gainful] > 0) & (prices.entry is not None)
-        return Columns(cells[:, gainful], losses[gainful], earns)
+        return Columns(cells[:, gainful], losses[:, gainful], earns)
 
     def _jolt(self, choices: Array, unit: Array) -> Array:
         """Mostly a short move, and now and then a long one."""
         rng, turns, size = self._rng, self._grid.turns, self._grid.sizes[unit]
-        moves = np.round(rng.standard_cauchy(len(choices)) * (1 + size / 24))
-        pieces = choices // turns + moves
+        pieces = choices // turns + np.round(rng.standard_cauchy(len(choices)) * (1 + size / 24))
         anywhere = rng.integers(size, size=len(choices))
         pieces = np.where((pieces >= 0) & (pieces < size), pieces, anywhere).astype(int)
         return turns * pieces + rng.integers(turns, size=len(choices))
@@ -167,31 +167,32 @@ class _Walk:
 
     def copy(self) -> _Walk:
         other = copy(self)
-        other.cells, other.losses, other.paid = self.cells.copy(), self.losses, self.paid
+        other.cells = self.cells.copy()
         return other
 
     def move(self, unit: int, choices: Array) -> None:
         own, before = self._prices.units[unit], self.cells[unit]
-        self.paid = self.paid + own[choices] - own[before]
+        change = own[choices] - own[before]
         for other, table in self._tables[unit]:
-            self.paid += table[self.cells[other], choices] - table[self.cells[other], before]
-        self.losses = self.losses + self._effects[unit][choices] - self._effects[unit][before]
-        self.cells[unit] = choices
+            change += table[self.cells[other], choices] - table[self.cells[other], before]
+        self._move(unit, choices, change)
 
     def answer(self, unit: int, net: Callable[[Array], Array]) -> None:
-        effects = self._effects[unit]
-        rest = self.losses - effects[self.cells[unit]]
-        gains = net(np.moveaxis(rest.T[:, :, None] + effects.T[:, None], 0, -1))
-        gains = gains - self._prices.units[unit]
+        effects, before, walkers = self._effects[unit], self.cells[unit], np.arange(len(self.paid))
+        prices = np.tile(self._prices.units[unit], (len(walkers), 1))
         for other, table in self._tables[unit]:
-            gains -= table[self.cells[other]]
-        self.move(unit, gains.argmax(axis=1))
+            prices += table.take(self.cells[other], axis=0)
+        rest = self.losses - effects[:, before]
+        choices = (net(rest[:, :, None] + effects[:, None]) - prices).argmax(axis=1)
+        self._move(unit, choices, prices[walkers, choices] - prices[walkers, before])
 
     def keep_better(self, other: _Walk, net: Callable[[Array], Array]) -> None:
         better = net(other.losses) - other.paid > net(self.losses) - self.paid
         self.cells = np.where(better, other.cells, self.cells)
-        self.losses = np.where(better[:, None], other.losses, self.losses)
+        self.losses = np.where(better, other.losses, self.losses)
         self.paid = np.where(better, other.paid, self.paid)
 
-
-_BARRED = 1e9
+    def _move(self, unit: int, choices: Array, dearer: Array) -> None:
+        effects = self._effects[unit]
+        self.losses = self.losses + effects[:, choices] - effects[:, self.cells[unit]]
+        self.cells[unit], self.paid = choices, self.paid + dearer

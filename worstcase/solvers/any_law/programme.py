@@ -25,7 +25,7 @@ _PENALTY = 30.0
 
 
 class Payoff(NamedTuple):
-    """What a unit of mass earns in a cell, from the losses along it in the last axis."""
+    """What a unit of mass earns in a cell, from the losses along it in the first axis."""
 
     of: Callable[[Array], Array]
     size: float
@@ -121,7 +121,7 @@ class Programme:
         self.cells = np.hstack([self.cells, cells[:, new]])
         self._earns = np.r_[self._earns, earns[new]]
         if self.losses is not None and losses is not None:
-            self.losses = np.r_[self.losses, losses[new]]
+            self.losses = np.hstack([self.losses, losses[:, new]])
         return len(new)
 
     def solve(self, payoff: Payoff | None) -> Solution:
@@ -142,7 +142,7 @@ class Programme:
         misses = np.abs(values - values.clip(*self._ends))
         if payoff is None:
             self._allowed = np.where(self._is_tangent, np.inf, misses)
-        losses = np.empty((len(used), 0)) if self.losses is None else self.losses[used]
+        losses = np.empty((0, len(used))) if self.losses is None else self.losses[:, used]
         objective = -float(np.sum(found.col_value[:slacks]))
         if payoff:
             objective = -size * self._highs.getObjectiveValue()
@@ -232,5 +232,5 @@ class Programme:
         room = self._always + int((1 + _KEPT) * self.size) + 200
         kept = np.sort(np.argsort(reduced_costs, kind="stable")[:room])
         self.cells, self._earns = self.cells[:, kept], self._earns[kept]
-        self.losses = None if self.losses is None else self.losses[kept]
+        self.losses = None if self.losses is None else self.losses[:, kept]
         self._statuses = statuses[:slacks] + [statuses[slacks + k] for k in kept], basis.row_status
