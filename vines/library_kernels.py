@@ -16,6 +16,12 @@ from vines.scales import TINY, log, log_expm1, softplus, to_loglog
 _FURTHEST = 36.0
 """Just inside the score at which the kernels saturate, so that a root is always bracketed."""
 
+_TOLERANCE = 1e-11
+"""In scores. The kernels' own rounding is not far below."""
+
+_SECANT_STEPS = 8
+"""From a fair start, four are usual. A row that needs more is better off bracketed."""
+
 
 def inverted(cdf: Callable[..., Array], given: Array, level: Array, *rest: Array | float) -> Array:
     """The values at which `cdf(given, value, *rest)` is `level`, by root-finding."""
@@ -25,9 +31,29 @@ def inverted(cdf: Callable[..., Array], given: Array, level: Array, *rest: Array
         lambda value, given, level, *rest: cdf(given, value, *rest) - level,
         (-_FURTHEST, _FURTHEST),
         args=(given, level, *rest),
-        tolerances={"xatol": 1e-11, "fatol": 1e-11},
+        tolerances={"xatol": _TOLERANCE, "fatol": _TOLERANCE},
     )
     return np.where(np.isnan(found.x), np.copysign(_FURTHEST, level), found.x)
+
+
+def inverted_from(
+    cdf: Callable[..., Array], given: Array, level: Array, start: Array, slope: Array
+) -> Array:
+    """`inverted` for 1-D arrays, by secants from `start`, where values rise by about `slope`."""
+    found, rows = start.clip(-_FURTHEST, _FURTHEST), np.arange(len(level))
+    gap = cdf(given, found) - level
+    for _ in range(_SECANT_STEPS):
+        unsettled = ~(np.abs(gap) <= _TOLERANCE)
+        rows, gap, slope = rows[unsettled], gap[unsettled], slope[unsettled]
+        if not len(rows):
+            return found
+        before = found[rows]
+        found[rows] = after = (before - gap * slope).clip(-_FURTHEST, _FURTHEST)
+        earlier, gap = gap, cdf(given[rows], after) - level[rows]
+        slope = np.divide(after - before, gap - earlier, out=slope, where=gap != earlier)
+    if len(rows := rows[~(np.abs(gap) <= _TOLERANCE)]):
+        found[rows] = inverted(cdf, given[rows], level[rows])
+    return found
 
 
 def _bb1(given: Array, value: Array, theta: float, delta: float) -> Array:

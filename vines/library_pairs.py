@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vines.base import Array, VineError
-from vines.library_kernels import KERNELS, inverted
+from vines.library_kernels import KERNELS, inverted, inverted_from
 from vines.pairs import signs_of
 from vines.scales import TINY, from_loglog, log
 
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 _EDGE = 1e-6
 """The library's inversion is good to about 3e-11, so it still has four digits here."""
+
+_REACH, _STEP = 8.0, 1 / 8
+"""Of the grid of quantiles that roots start from. Three secant steps then settle most rows."""
 
 
 class LibraryPair(NamedTuple):
@@ -47,7 +50,10 @@ class LibraryPair(NamedTuple):
     def conditional_quantile(self, given: Array, level: Array, side: int) -> Array:
         if self.family not in KERNELS:
             return self._from_grid("hinv", given, level, side)
-        return inverted(partial(self.conditional_cdf, side=side), given, level)
+        given, level = np.broadcast_arrays(given, level)
+        start, slope = _first_guess(_quantile_grid(self, side), given.ravel(), level.ravel())
+        cdf = partial(self.conditional_cdf, side=side)
+        return inverted_from(cdf, given.ravel(), level.ravel(), start, slope).reshape(level.shape)
 
     def _from_grid(self, name: str, given: Array, other: Array, side: int) -> Array:
         """A nonparametric pair. Its density is level at the edges, so its tails are linear."""
@@ -58,6 +64,24 @@ class LibraryPair(NamedTuple):
         sign, shrink = np.where(other > 0, -1, 1), np.minimum(ndtr(-np.abs(other)) / _EDGE, 1)
         tail = np.where(other > 0, 1 - found, found).clip(1e-16, 1 - 1e-16)
         return sign * ndtri(np.maximum(tail * shrink, TINY))
+
+
+@lru_cache(maxsize=256)
+def _quantile_grid(pair: LibraryPair, side: int) -> Array:
+    z = np.arange(-_REACH, _REACH + _STEP / 2, _STEP)
+    given, level = np.broadcast_arrays(z[:, None], z)
+    return inverted(partial(pair.conditional_cdf, side=side), given, level)
+
+
+def _first_guess(grid: Array, given: Array, level: Array) -> tuple[Array, Array]:
+    """The quantile by straight lines through the grid, and its slope in the level."""
+    places = (np.array([given, level]) + _REACH) / _STEP
+    cells = places.astype(np.intp).clip(0, len(grid) - 2)
+    (row, column), (down, across) = cells, places - cells
+    left, right = (
+        grid[row, k] + down * (grid[row + 1, k] - grid[row, k]) for k in (column, column + 1)
+    )
+    return left + across * (right - left), (right - left) / _STEP
 
 
 @lru_cache(maxsize=256)
