@@ -29,7 +29,7 @@ def public():
             found = getattr(kind, name)
             if not name.startswith("_") and (inspect.isfunction(found) or inspect.ismethod(found)):
                 yield pytest.param(found, id=f"{kind.__name__}.{name}")
-    for kind in (wc.Tau, wc.Spearman, wc.Pearson, wc.UpperTail, wc.LowerTail):
+    for kind in (wc.Tau, wc.Spearman, wc.Pearson, wc.UpperTail, wc.LowerTail, wc.JointTail):
         yield pytest.param(kind.estimate, id=f"{kind.__name__}.estimate")
 
 

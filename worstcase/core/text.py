@@ -9,7 +9,9 @@ def pair_label(pair: Sequence[str], given: Sequence[str] = ()) -> str:
 
 
 def copula_label(family: str, rotation: int) -> str:
-    return family.capitalize().replace("Bb", "BB") + (f" {rotation}" if rotation else "")
+    return family.capitalize().replace("Bb", "BB").replace("Tll", "TLL") + (
+        f" {rotation}" if rotation else ""
+    )
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
