@@ -65,7 +65,9 @@ class Bounds:
         n = check_sample_size(n, len(self._inputs))
         rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
         latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
-        return self._inputs.values(self._law.scores(np.tile(ndtri(latent), (len(self._inputs), 1)))).T
+        return self._inputs.values(
+            self._law.scores(np.tile(ndtri(latent), (len(self._inputs), 1)))
+        ).T
 
     def __repr__(self) -> str:
         end = "none" if self.limit is None else number(self.limit, 5)

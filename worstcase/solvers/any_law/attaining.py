@@ -12,12 +12,13 @@ from vines import Array, Sampler
 from worstcase.joint import CellLaw
 from worstcase.joint.blocks import with_members
 from worstcase.joint.cells import FAR
-from worstcase.solvers.any_law.generation import Attained, Generation, worst
+from worstcase.solvers.any_law.generation import Generation
 from worstcase.solvers.any_law.goal import SPARE, Event, Level
 from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.loss import Loss
 from worstcase.solvers.any_law.orders import bars_of
+from worstcase.solvers.any_law.payoffs import Aim, Attained, worst
 from worstcase.solvers.any_law.pieces import density_of, edges_of, piece_count, shared
 from worstcase.solvers.any_law.pricing import Walkers, WholeGrid
 from worstcase.solvers.any_law.programme import EXACT, Programme
@@ -77,19 +78,22 @@ def behind(question: Question, tail: Arrangement) -> CellLaw | None:
 
 def on_cells(question: Question, start: Valued, ceiling: float) -> Found | None:
     """A coarse grid, and then a fine one. Each is cut round the failing rows of the law before."""
-    count, found = piece_count(len(question.loss.units)), list[Found]()
+    count, found, stops = piece_count(len(question.loss.units)), list[Found](), len(question.stops)
     for pieces in (count // 2, count):
-        if found and found[-1].best.severity > ceiling - _NEAR * question.size:
+        before = found[0].best if found else start
+        is_near = before.severity > ceiling - _NEAR * question.size
+        if found and (is_near or len(question.stops) > stops):
             break
-        with question.stage("meeting the knowledge", 1 / 3):
-            if one := _on_grid(question, found[-1].best if found else start, ceiling, pieces, found[-1].best.severity if found else None):
+        aim = Aim(question.goal, question.size, ceiling, before.severity if found else None)
+        with question.stage("meeting the knowledge", 1 / 2):
+            if one := _on_grid(question, before, aim, pieces):
                 found.append(one)
                 question.learn_scales(one.best)
     best = max(found, key=lambda one: one.best.severity, default=None)
-    return best and best._replace(slopes=found[-1].slopes or found[0].slopes)
+    return best._replace(slopes=best.slopes or found[0].slopes) if best else None
 
 
-def _on_grid(question: Question, before: Valued, ceiling: float, count: int, hint: float | None) -> Found | None:
+def _on_grid(question: Question, before: Valued, aim: Aim, count: int) -> Found | None:
     loss, knowledge, goal, rng = question.loss, question.knowledge, question.goal, question.rng
     failing, statements = question.failing(before, 2**12), knowledge.open_statements
     focus = {k: density_of(failing[k]) for k in loss.units}
@@ -111,8 +115,8 @@ def _on_grid(question: Question, before: Valued, ceiling: float, count: int, hin
         anywhere = before.law.at(rng.random(programme.size))
         cells = grid.holding(np.hstack([failing[:, : programme.size], anywhere]), rng)
         programme.add(cells, losses(cells), np.arange(cells.shape[1]) < programme.size)
-        found = worst(generation, goal, ceiling, question.size, hint=hint)
-    return _found(question, generation, statements, found or Attained(start, 0, np.zeros(0)))
+        found = worst(generation, aim)
+    return _found(question, generation, statements, found or Attained(start))
 
 
 def on_states(question: Question, grid: Grid, losses: Array) -> Found | None:
@@ -124,8 +128,9 @@ def on_states(question: Question, grid: Grid, losses: Array) -> Found | None:
     generation = Generation(programme, pricing)
     if not ((start := generation.feasible()) and start.is_met):
         return None
-    found = worst(generation, question.goal, float(losses.max()), question.size, np.unique(losses))
-    found = found or Attained(start, 0, np.zeros(0))
+    levels = np.unique(losses)
+    aim = Aim(question.goal, question.size, levels[-1], levels=levels)
+    found = worst(generation, aim) or Attained(start)
     return _found(question, generation, knowledge.statements, found, nodes=0)
 
 

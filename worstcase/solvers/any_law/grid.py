@@ -91,7 +91,10 @@ class Grid:
     def shuffled(self, rng: np.random.Generator) -> Array:
         """Other cells that suffice: each unit takes its pieces in a random order."""
         orders = [rng.permutation(size) for size in self.sizes]
-        edges = [np.r_[0, np.cumsum(own[order])[:-1], 2] for own, order in zip(self.masses, orders, strict=True)]
+        edges = [
+            np.r_[0, np.cumsum(own[order])[:-1], 2]
+            for own, order in zip(self.masses, orders, strict=True)
+        ]
         pieces = np.array([order[k] for order, k in zip(orders, _side_by_side(edges), strict=True)])
         return self.turns * pieces + rng.integers(self.turns, size=pieces.shape)
 

@@ -22,8 +22,12 @@ from worstcase.solvers.any_law.quadrature import Valued
 from worstcase.solvers.any_law.question import Question
 from worstcase.solvers.any_law.rearrangement import Arrangement
 
-_ROWS, _LEAST_ROWS = 2**16, 2**13
-"""With half of them in the tails, the first give a pair's probability of 1e-4 to about 1%."""
+_ROWS, _LEAST_ROWS = 2**17, 2**13
+"""The first give a pair's probability of 1e-4 to about 0.3%."""
+
+_WIDEST = 2.0
+"""The rows' spread in the direction that does harm. Across it they are widened less, and the less
+the more inputs there are, so that the weights stay even."""
 
 _FEW_ROWS = "The budget allowed few rows for a group, so the law has its copula only roughly."
 
@@ -106,23 +110,10 @@ def plain_vine(question: Question) -> Valued:
 def _table(question: Question, members: Sequence[int], vine: Vine, rows: float) -> Table:
     """Each member's ranks become its cells, so that its margin is exact."""
     loss, d, inside = question.plain, vine.dimension, list(members)
-    sampler = Sampler(vine)
-    components = vine.components()
-    order = [k for k in range(d) if components[k] in {components[j] for j in members}]
-    axes = np.eye(d)
-    slopes = (sampler.draw(axes) - sampler.draw(0 * axes))[inside] * np.isin(range(d), order)
-    together = np.tile(loss.directions[inside] @ slopes, (len(inside), 1))
-    ways = np.vstack([axes[inside], slopes, together])
-    lengths = np.linalg.norm(ways, axis=1)
-    ways = (ways[lengths > 1e-6].T / lengths[lengths > 1e-6]).T
     size = 2 ** int(min(_ROWS, rows / len(_OTHERS)) / _REPLICATES).bit_length() // 2
     if size * _REPLICATES < _LEAST_ROWS:
         question.notes.append(_FEW_ROWS)
-    ways, seeds = ways[: size // 2], question.rng.integers(2**31, size=_REPLICATES).tolist()
-    samples = [noise(d, order, size, ways, seed) for seed in seeds]
-    scores = sampler.draw(np.hstack([sample.innovations for sample in samples]))[inside]
-    weights = np.concatenate([np.asarray(sample.weights) for sample in samples])
-    weights /= weights.sum()
+    scores, weights = _draws(vine, inside, loss.directions, size, question.rng)
     starts, ends = np.array([_slices(z, weights) for z in scores]).transpose(1, 0, 2)
     law = CellLaw(starts, ends, weights)
     own, harm = middles(Block(tuple(members), law), d), np.zeros(len(weights))
@@ -133,6 +124,23 @@ def _table(question: Question, members: Sequence[int], vine: Vine, rows: float) 
     ranked = np.lexsort([-loss.directions @ own, -harm])
     replicates = np.arange(len(weights)) * _REPLICATES // len(weights)
     return Table(Block(tuple(members), law.part(ranked)), harm[ranked], replicates[ranked])
+
+
+def _draws(
+    vine: Vine, members: list[int], directions: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The members' scores and their weights, one replicate of about `size` rows after another."""
+    sampler, d, components = Sampler(vine), vine.dimension, np.array(vine.components())
+    drawn = np.flatnonzero(np.isin(components, components[members])).tolist()
+    slopes = (sampler.draw(np.eye(d)) - sampler.draw(np.zeros((d, 1))))[np.ix_(members, drawn)]
+    axes = np.linalg.qr(np.c_[directions[members] @ slopes, np.eye(len(drawn))])[0]
+    widths = np.r_[_WIDEST, np.full(len(drawn) - 1, 1 + 1 / len(drawn))][:, None]
+    seeds = rng.integers(2**31, size=_REPLICATES).tolist()
+    plain = np.hstack([noise(d, drawn, size, np.empty((0, d)), seed).plain for seed in seeds])
+    innovations = np.zeros((d, plain.shape[1]))
+    innovations[drawn] = axes @ (widths * plain)
+    weights = np.exp(((1 - widths**2) * plain**2).sum(axis=0) / 2)
+    return sampler.draw(innovations)[members], weights / weights.sum()
 
 
 def _slices(z: Array, weights: Array) -> tuple[Array, Array]:

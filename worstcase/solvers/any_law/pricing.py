@@ -17,11 +17,12 @@ from vines import Array
 from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.programme import Payoff, Prices, Solution
 
-import os
-_WALKERS = int(os.environ.get("W",256))
-_STEPS = int(os.environ.get("S",4))
-"""For each unit."""
+_WALKERS, _STEPS = 256, 4
+"""The steps are for each unit. More of either bring no more than the same time spent on rounds."""
+
 _BARRED = 1e9
+"""The price of a barred cell, as a number that differences can be taken of."""
+
 _LOOKED_AT = 2**15
 """Of a whole grid's gainful cells, the most among which each piece seeks its best."""
 

@@ -1,0 +1,154 @@
+"""Each goal as one or more linear objectives, and the worst law that they lead to."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vines import Array
+from worstcase.solvers.any_law.generation import STALLED, Generation
+from worstcase.solvers.any_law.goal import SPARE, Bottom, Event, Goal, Level, Top
+from worstcase.solvers.any_law.programme import Payoff, Solution
+
+TIE = 1e-7
+"""The share of a tail by which a mass must differ from it, not to count as just the same."""
+
+_MOST_LEVELS = 100
+"""Each takes a linear programme."""
+
+_CLOSE, _DROP = 2e-3, 0.05
+"""Shares of the severity's range: the last step of a climb, and the step that gives a slope."""
+
+_SLOPE_ROUNDS = 10
+
+
+class Aim(NamedTuple):
+    """What is known of a goal before a programme is solved for it."""
+
+    goal: Goal
+    size: float
+    """The order of the severity's range."""
+    ceiling: float
+    """The severity to hope for."""
+    reached: float | None = None
+    """The severity that a coarser grid gave. Its slopes then serve."""
+    levels: Array | None = None
+    """All the losses that there are, in order, if they can be listed."""
+
+
+class Attained(NamedTuple):
+    solution: Solution
+    slopes: Array = np.zeros(0)
+    """By statement, that of the severity in the end of its range that binds."""
+
+
+def worst(generation: Generation, aim: Aim) -> Attained | None:
+    """For a programme that has met its statements."""
+    goal = aim.goal
+    if isinstance(goal, Bottom):
+        found = _alternated(generation, goal, aim)
+    elif isinstance(goal, Level):
+        if not (found := generation.run(Payoff(lambda y: 0 * y[0], 1.0), 0).best):
+            return None
+        found = (_climbed if aim.levels is None else _bisected)(generation, goal, aim, found)
+        if aim.reached is not None or not len(found.duals):
+            return Attained(found)
+        return Attained(found, _level_slopes(generation, goal, aim, _severity(goal, found)))
+    else:
+        found = generation.run(payoff_of(goal, aim.size)).best
+    return Attained(found, found.duals) if found else None
+
+
+def payoff_of(goal: Goal, size: float) -> Payoff:
+    """The severity of an event or of a top mean, and for any other goal the mean."""
+    if isinstance(goal, Event):
+        return Payoff(lambda y: goal.passes(y.min(axis=0)) - float(goal.sign < 0), size)
+    share = goal.share if isinstance(goal, Top) else 1.0
+    return Payoff(lambda y: y.mean(axis=0) / share, size, share if share < 1 else None)
+
+
+def reaching(goal: Level, level: float, spare: float = 0) -> tuple[Payoff, float]:
+    """The mass that reaches `level`, and what makes that the quantile. If large, both less 1."""
+    offset, tail = float(goal.share > 0.5), goal.quantity.tail
+    payoff = Payoff(lambda y: (y.min(axis=0) >= level) - offset, tail)
+    return payoff, goal.share - offset + spare * tail
+
+
+def short_of(goal: Bottom, level: float, size: float) -> Payoff:
+    """With `level` added it is the severity, if that is the quantile, and less otherwise."""
+    return Payoff(lambda y: np.minimum(y - level, 0).mean(axis=0) / goal.share, size)
+
+
+def few_levels(levels: Array | None) -> list[float]:
+    """The losses that could be a shortfall's quantile, if they are few enough to try each."""
+    return [] if levels is None or len(levels) > _MOST_LEVELS else levels.tolist()
+
+
+def _severity(goal: Goal, solution: Solution) -> float:
+    """By the losses at a few points of each cell."""
+    losses = solution.losses
+    if isinstance(goal, Level):
+        return goal.severity(losses.min(axis=0), solution.weights)
+    return goal.severity(losses.ravel(), np.tile(solution.weights / len(losses), len(losses)))
+
+
+def _bisected(generation: Generation, goal: Level, aim: Aim, best: Solution) -> Solution:
+    assert aim.levels is not None
+    levels = aim.levels
+    while len(levels := levels[levels > _severity(goal, best)]) and not generation.stop:
+        level = levels[len(levels) // 2]
+        found = generation.run(*reaching(goal, level, TIE * goal.sign)).best or best
+        best = max(best, found, key=lambda one: _severity(goal, one))
+        levels = levels[levels < level] if _severity(goal, found) < level else levels
+    # The law gets all the mass that it can have there, so that its samples show the value.
+    return generation.run(reaching(goal, _severity(goal, best))[0]).best or best
+
+
+def _climbed(generation: Generation, goal: Level, aim: Aim, best: Solution) -> Solution:
+    """Steps up, which shrink when one fails. A failure proves nothing: it may only need rounds."""
+    low, close = _severity(goal, best), _CLOSE * aim.size
+    step = (aim.ceiling - low) / 2
+    if aim.reached is not None and aim.reached > low:
+        for level in aim.reached - close * np.array([0, 4, 16, 64]):
+            best = generation.run(*reaching(goal, level, SPARE)).best or best
+            if (low := _severity(goal, best)) >= level:
+                break
+        step = min(8 * close, (aim.ceiling - low) / 2)
+    while step > close / 2 and not generation.stop:
+        level = low + step
+        found = generation.run(*reaching(goal, level, SPARE)).best or best
+        if _severity(goal, found) > low:
+            best, low = found, _severity(goal, found)
+        step = min(step if low >= level else step / 3, (aim.ceiling - low) * 2 / 3)
+    return best
+
+
+def _level_slopes(generation: Generation, goal: Level, aim: Aim, level: float) -> Array:
+    """The duals are slopes of a probability. A second level turns them into the quantile's."""
+    drop = _DROP * aim.size
+    if aim.levels is not None and (lower := aim.levels[aim.levels < level]).size:
+        drop = max(drop, level - lower[-1])
+    above, below = (
+        generation.run(reaching(goal, one)[0], rounds=_SLOPE_ROUNDS).last
+        for one in (level, level - drop)
+    )
+    if above and below and below.objective - above.objective > STALLED * goal.quantity.tail:
+        return above.duals * drop / (below.objective - above.objective)
+    return np.zeros(0)
+
+
+def _alternated(generation: Generation, goal: Bottom, aim: Aim) -> Solution | None:
+    """The level and the law are improved in turn, from the best of a few first laws."""
+    payoffs = [short_of(goal, level, aim.size) for level in few_levels(aim.levels)]
+    firsts = [generation.run(payoff).best for payoff in [payoff_of(goal, aim.size), *payoffs]]
+    best = max(filter(None, firsts), key=lambda one: _severity(goal, one), default=None)
+    while best:
+        losses = best.losses.mean(axis=0)
+        level = np.quantile(losses, goal.share, weights=best.weights, method="inverted_cdf")
+        found = generation.run(short_of(goal, float(level), aim.size)).best or best
+        gain = _severity(goal, found) - _severity(goal, best)
+        if gain <= STALLED * aim.size:
+            return found if gain >= 0 else best
+        best = found
+    return None
