@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from worstcase.api.result import load
+from worstcase.api.result import Result, load
 from worstcase.core.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
 from worstcase.core.files.atomic import claim, write_atomically, writing
 from worstcase.engine.checkpoint import Checkpoint
@@ -146,6 +146,8 @@ def report(result: Path, out: Path | None, overwrite: bool) -> None:
     """Rebuild the report from a saved RESULT, without the model."""
     source = result / RESULT if result.is_dir() else result
     loaded, out = load(source), out or source.parent
+    if not isinstance(loaded, Result):
+        raise WorstCaseError(f"{source} holds bounds, which have no report. Open it with wc.load.")
     elsewhere = (out / RESULT).resolve() != source.resolve()
     if elsewhere:
         claim(out, outputs(out), overwrite)

@@ -1,7 +1,17 @@
 """Figures of a result. Each draws on `ax`, or on a new figure, and returns the axes."""
 
-from worstcase.report.plots.curves import ladder, sweep, tails, trace
+from worstcase.report.plots.any_law import ladder, worst_law
+from worstcase.report.plots.curves import sweep, tails, trace
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.trees import vine
 
-__all__ = ["influence_map", "influence_ranking", "ladder", "sweep", "tails", "trace", "vine"]
+__all__ = [
+    "influence_map",
+    "influence_ranking",
+    "ladder",
+    "sweep",
+    "tails",
+    "trace",
+    "vine",
+    "worst_law",
+]

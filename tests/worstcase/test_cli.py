@@ -27,6 +27,7 @@ a = { law = "normal", mean = 0, sd = 1 }
 
 [search]
 n = 1e4
+bounds = false
 seed = 0
 """
 
@@ -54,6 +55,8 @@ def test_init_then_run_beside_the_users_own_models(flood_result):
     Path("study.toml").unlink()
     Path("models.py").write_text("raise SystemExit('the wrong models was imported')")
     subprocess.run([*COMMAND, "init"], check=True)
+    with Path("study.toml").open("a") as study:
+        study.write("bounds = false\n")
     found = json.loads(subprocess.check_output([*COMMAND, "run", "--json"]))
     assert found["worst"] == pytest.approx(vars(flood_result.worst), abs=1e-6)
     assert found["independent"] == pytest.approx(vars(flood_result.independent), abs=1e-6)

@@ -94,6 +94,7 @@ def test_names_stay_text_in_figures_tables_and_notebooks(case):
 
 def test_the_answer_in_plain_words(flood_result):
     values, pairs, advice = answer(flood_result)
+    assert "Under the worst vine found" in values
     assert re.search(r"independent, .* quantile is -8\.2[12].*-4\.59.*higher by 3\.6[23]", values)
     assert re.match(r"Together, 3 pairs make 7\d% of the difference: Q ~ Ks, ", pairs)
     assert re.match(r"Measure first how Q and Ks move together: .* 2[6-8]% ", advice)

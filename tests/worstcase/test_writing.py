@@ -22,7 +22,7 @@ STUDY = """
 model = "model.py:f"
 quantity = { quantile = 0.9 }
 inputs = { a = { law = "norm" }, b = { law = "norm" } }
-search = { n = 4096, families = ["gaussian"], seed = 0 }
+search = { n = 4096, families = ["gaussian"], bounds = false, seed = 0 }
 """
 
 

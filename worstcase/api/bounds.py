@@ -1,12 +1,16 @@
-"""`bounds`: how bad the quantity can be over all copulas."""
+"""`bounds`: how bad the quantity can be under any joint law."""
 
-import textwrap
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
+from os import PathLike
 
 import numpy as np
 
-from vines import Array
+from worstcase.api.any_law import brackets, failing_rows, rough_brackets, rungs, scatter
+from worstcase.api.bounds_result import Bounds
 from worstcase.api.options import (
+    is_anything_known,
+    read_flag,
     read_jobs,
     read_question,
     read_seed,
@@ -14,86 +18,52 @@ from worstcase.api.options import (
     warn_of_notes,
 )
 from worstcase.api.problem import Problem
+from worstcase.api.request import NO_CHECKPOINT, read_emulation
+from worstcase.api.resume import resume
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Quantity
-from worstcase.core.text import number
+from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
-from worstcase.joint import RearrangedLaw
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.inputs import Inputs
-from worstcase.results.result import check_sample_size
-from worstcase.solvers.any_law.bracket import bracket
-from worstcase.solvers.any_law.knowledge import read_knowledge
-
-SCOPE = (
-    "These bounds are over all copulas: they ignore what is known, and which pairs may be linked."
-)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Bounds:
-    """The worst over all copulas lies from `attained` to `limit`.
-
-    Attributes:
-        attained: The value under an explicit joint law, which `sample` draws from.
-        limit: A value that no copula can pass, or None where none can be proved.
-        assumption: What the limit rests on, or why there is none.
-        model_calls: The rows that the model was asked for.
-    """
-
-    attained: float
-    limit: float | None
-    assumption: str
-    model_calls: int
-    _law: RearrangedLaw
-    _inputs: Inputs
-
-    def sample(self, n: int, seed: int | None = None) -> Array:
-        """Draw inputs from the attaining law.
-
-        It is stratified. The law puts just enough mass beyond the quantile, and a plain sample
-        would fall short of that half the time.
-
-        Args:
-            n: The number of rows.
-            seed: Fixes the rows. Default: fresh ones.
-
-        Returns:
-            An (n, d) array, with columns in the order of the inputs.
-        """
-        n = check_sample_size(n, len(self._inputs))
-        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
-        latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
-        return self._inputs.values(self._law.at(latent)).T
-
-    def __repr__(self) -> str:
-        end = "none" if self.limit is None else number(self.limit, 5)
-        text = textwrap.fill(f"{self.assumption} {SCOPE}", 88)
-        return f"Attained by a joint law: {number(self.attained, 5)}\nLimit: {end}\n{text}"
+from worstcase.results.bounds import AttainingLaw
+from worstcase.results.emulation import ANY_LAW, Emulation
+from worstcase.solvers.any_law.bracket import Bracket, least_rows
+from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
+from worstcase.surrogate.emulator import Emulator
+from worstcase.surrogate.runs import GivenRuns, NewRuns, Pools, Runs, emulated
 
 
 def bounds(
     problem: Problem,
     quantity: Quantity,
     *,
+    constrained: bool = False,
     sense: str | None = None,
     seed: int | None = None,
+    budget: int | None = None,
+    surrogate: bool = False,
+    checkpoint: str | PathLike[str] | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Bounds:
-    """Bracket the worst value of `quantity` over all copulas, whatever is known.
+    """Bracket the worst value of `quantity` over all joint laws with the problem's margins.
 
     Args:
         problem: The model and its inputs.
         quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
+        constrained: Whether the laws must obey `known` and `ordered`. If not, `known` is ignored.
         sense: "max" or "min". Default: "min" for a level under 0.5, else "max".
-        seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one.
+        seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one, which the answer records.
+        budget: A hard cap on model rows. A small one gives a wider bracket.
+        surrogate: Whether to spend `budget` true runs on an emulator, and work on that. There is
+            then no limit.
+        checkpoint: A file in which finished work is kept, so that the same call resumes.
         n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
         progress: Whether to show a progress bar. Default: in a terminal, after a second.
 
     Returns:
         Bounds, with the value `attained` by a joint law that `sample` draws from, and a `limit`
-        that no law can pass if its `assumption` holds.
+        that no law can pass if its `assumption` holds. Print it for what would narrow the two.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -102,19 +72,138 @@ def bounds(
     >>> round(found.attained, 1), round(found.limit, 1)
     (26.3, 26.3)
     """
-    inner = read_question(problem, quantity)
-    check_unordered(inner)
-    sign, seed = 1 if read_sense(quantity, sense) == "max" else -1, read_seed(seed)
-    with Evaluator(inner, read_jobs(n_jobs), progress) as evaluator:
-        knowledge = read_knowledge(inner.with_nothing_known())
-        law, attained, limit, assumption, *_ = bracket(evaluator, knowledge, quantity, sign, seed)
+    inner, n_jobs = read_question(problem, quantity), read_jobs(n_jobs)
+    budget = None if budget is None else whole_number("budget", budget, 1)
+    surrogate, past_runs = read_emulation(inner, read_flag("surrogate", surrogate), budget)
+    if not surrogate:
+        _check_budget(inner, budget)
+    constrained = read_flag("constrained", constrained)
+    options = _Options(constrained, read_sense(quantity, sense), read_seed(seed), budget, surrogate)
+    inner, knowledge = _read_knowledge(inner, constrained)
+    question = _Question(inner, knowledge, quantity, options)
+    if past_runs:
+        found = question.on_runs(GivenRuns(*past_runs, options.seed))
+        notes = [] if checkpoint is None else [NO_CHECKPOINT]
+    else:
+        with (
+            Checkpoint(checkpoint) if checkpoint is not None else nullcontext() as store,
+            Evaluator(inner, n_jobs, progress, budget, store) as evaluator,
+        ):
+            notes = []
+            if store:
+                seed, notes = resume(
+                    store, evaluator, inner, quantity, asdict(options), seed is None
+                )
+                question = replace(question, options=replace(options, seed=seed))
+            found = replace(question.answer(evaluator), model_calls=evaluator.model_calls)
+            if store:  # a quick model stores no rows, yet its checkpoint must keep to this study
+                store.put_progress("bounds", found.model_calls, np.array([found.attained]))
     warn_of_notes(inner.inputs.notes)
-    return Bounds(attained, limit, assumption, evaluator.model_calls, law, inner.inputs)
+    return replace(found, warnings=(*found.warnings, *inner.inputs.notes, *notes))
 
 
-def check_unordered(problem: CheckedProblem) -> None:
+def _check_budget(problem: CheckedProblem, budget: int | None) -> None:
+    count = len(problem.inputs.random)
+    if budget is not None and budget < least_rows(count):
+        raise WorstCaseError(
+            f"budget={budget:,} is too small: bounds on {count} random inputs need at least "
+            f"{least_rows(count):,} model rows. Raise it, or spend it on an emulator with "
+            "surrogate=True."
+        )
+
+
+def _read_knowledge(problem: CheckedProblem, constrained: bool) -> tuple[CheckedProblem, Knowledge]:
+    if constrained:
+        return problem, read_knowledge(problem)
     if problem.orderings:
         raise WorstCaseError(
             "Bounds are over all copulas, so the model would get ordered inputs out of order. "
-            "If it can take them, build the problem without ordered."
+            "Pass constrained=True to keep them in order."
+        )
+    free = problem.with_nothing_known()
+    unused = (
+        ("All that is known: constrained=True would use it.",) if is_anything_known(problem) else ()
+    )
+    return free, replace(read_knowledge(free), unused=unused)
+
+
+@dataclass(frozen=True)
+class _Options:
+    """The keywords that fix the answer, and so tell one checkpoint's study from another."""
+
+    constrained: bool
+    sense: str
+    seed: int
+    budget: int | None
+    surrogate: bool
+
+
+@dataclass(frozen=True)
+class _Question:
+    problem: CheckedProblem
+    knowledge: Knowledge
+    quantity: Quantity
+    options: _Options
+
+    def answer(self, evaluator: Evaluator) -> Bounds:
+        if not self.options.surrogate:
+            return self._bounds(self._bracket(evaluator))
+        budget, seed = self.options.budget, self.options.seed
+        assert budget
+        return self.on_runs(NewRuns(self.problem, evaluator, budget, seed, 1, self._explore))
+
+    def on_runs(self, runs: Runs) -> Bounds:
+        found = self._bracket(self._free_evaluator(runs.emulator))
+        pools = self._pools(found, runs.emulator)
+        errors, notes = runs.check(pools)
+        doubts = [*runs.doubts(self.problem.inputs, errors), *notes]
+        if self.quantity.sides:
+            doubts.append(
+                f"The {self.quantity} may rest on the inputs' far tails, where the emulator can "
+                "only extrapolate."
+            )
+        return replace(
+            self._bounds(found),
+            emulation=Emulation(
+                len(runs.y), runs.held_out, errors, runs.next_runs(pools), runs.output
+            ),
+            warnings=(*doubts, *found.warnings),
+        )
+
+    def _explore(self, emulator: Emulator) -> Pools:
+        return self._pools(self._bracket(self._free_evaluator(emulator), rough=True), emulator)
+
+    def _free_evaluator(self, emulator: Emulator) -> Evaluator:
+        return Evaluator(emulated(self.problem, emulator), 1, False)
+
+    def _pools(self, found: Bracket, emulator: Emulator) -> Pools:
+        seed = self.options.seed + emulator.runs
+        return {ANY_LAW: failing_rows([found], self.problem.inputs, seed)}
+
+    def _bracket(self, evaluator: Evaluator, rough: bool = False) -> Bracket:
+        solve, sign = (
+            rough_brackets if rough else brackets,
+            1 if self.options.sense == "max" else -1,
+        )
+        return solve(evaluator, [self.knowledge], self.quantity, sign, self.options.seed)[0]
+
+    def _bounds(self, found: Bracket) -> Bounds:
+        inputs, options = self.problem.inputs, self.options
+        ends = rungs(found, options.surrogate)
+        return Bounds(
+            attained=ends.attained,
+            limit=ends.limit,
+            assumption=ends.assumption,
+            model_calls=0,
+            unused=self.knowledge.unused,
+            warnings=found.warnings,
+            binding=found.advice.binding,
+            joint_tails=found.advice.joint_tails,
+            emulation=None,
+            names=inputs.names,
+            quantity=self.quantity,
+            sense=options.sense,
+            constrained=options.constrained,
+            seed=options.seed,
+            _attaining=AttainingLaw(found.law, inputs, scatter(found, inputs, options.seed)),
         )

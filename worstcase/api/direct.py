@@ -27,7 +27,7 @@ from worstcase.solvers.shared.sample_sizes import pilot_size
 from worstcase.solvers.shared.screening import screen
 from worstcase.solvers.shared.validation import Validation
 
-_STEPPED = (
+STEPPED = (
     "The output is discrete or flat at this quantile, which then moves only in jumps. The search "
     "cannot see a jump coming, so a much worse vine may exist. An ExpectedShortfall has no such "
     "jumps."
@@ -109,7 +109,7 @@ def _doubts(objective: Objective, solution: Solution, validation: Validation) ->
             "guided it. A worse vine may exist."
         )
     if validation.is_on_a_step:
-        yield _STEPPED
+        yield STEPPED
 
 
 def _excess(shares: dict[tuple[str, str], Estimate], held: bool) -> Iterator[str]:

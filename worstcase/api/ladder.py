@@ -1,42 +1,143 @@
-"""Sets a search's result beside the worst vine, and the worst over all copulas."""
+"""Sets a search's result beside the worst of any joint law, with and without the knowledge."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from worstcase.api.bounds import SCOPE
+from worstcase.api.any_law import brackets, rungs, scatter
 from worstcase.api.direct import search_directly
+from worstcase.api.options import is_anything_known
 from worstcase.api.request import Request
 from worstcase.api.result import Result
+from worstcase.core.estimate import Estimate
+from worstcase.core.text import number
 from worstcase.engine.evaluator import Evaluator
-from worstcase.results.ladder import Ladder
-from worstcase.solvers.any_law.bracket import bracket
-from worstcase.solvers.any_law.knowledge import read_knowledge
+from worstcase.results.ladder import Ladder, Rungs
+from worstcase.solvers.any_law.bracket import Bracket, expected_rows
+from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
+
+_CLEARLY = 2.5
+"""A vine passes a limit clearly at this many half-widths of its interval: five standard errors.
+At one, chance alone would refute one sharp limit in forty."""
+
+_OF_THE_GAP, _OF_THE_VALUE = 1e-3, 1e-6
+"""What tables and quadrature may add: shares of the gap from independence, and of the limit."""
 
 
-def with_ladder(request: Request, result: Result, evaluator: Evaluator) -> Result:
-    free, settings = request.problem.with_nothing_known(), request.settings
-    vine, doubts, scope = result.worst, list[str](), ""
-    limited = request.solver.max_pairs < len(free.pairs)
-    if request.problem.facts or free.pairs != request.problem.pairs or limited:
-        unbound = search_directly(
-            request.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None),
-            evaluator,
-        )
-        vine = max(vine, unbound.worst, key=lambda estimate: request.sign * estimate.value)
-        doubts = [
-            f"For the ladder's worst vine: {w}"
-            for w in unbound.warnings
-            if w not in result.warnings
-        ]
-        ignored = "them, and max_pairs" if settings.max_pairs else "them too"
-        scope = f" The worst vine ignores {ignored}."
-    found = bracket(evaluator, read_knowledge(free), request.quantity, request.sign, settings.seed)
-    # A vine is a joint law too, and can beat the rearrangement of a model that is not monotone.
-    attained = max(
-        found.attained, vine.low if request.sign > 0 else vine.high, key=lambda x: request.sign * x
+def with_ladder(
+    request: Request, result: Result, evaluator: Evaluator, search_again: bool = True
+) -> Result:
+    """`search_again` allows a search with nothing known, which a budget is not spent on."""
+    knowledge, vine = states_of_knowledge(request), None
+    if search_again and not request.settings.budget and _is_restricted(request):
+        free = search_directly(_unrestricted(request), evaluator)
+        vine = max(result.worst, free.worst, key=lambda estimate: request.sign * estimate.value)
+        doubts = [w for w in free.warnings if w not in result.warnings]
+        doubts = [f"For the vine with nothing known: {w}" for w in doubts]
+        result = replace(result, warnings=(*result.warnings, *doubts))
+    found = brackets(evaluator, knowledge, request.quantity, request.sign, request.settings.seed)
+    return replace(with_rungs(request, result, found, vine), model_calls=evaluator.model_calls)
+
+
+def ladder_rows(request: Request) -> int:
+    """A rough count of a ladder's model rows, without a budget."""
+    problem = request.problem
+    rows = expected_rows(len(problem.inputs.random)) * (2 if is_anything_known(problem) else 1)
+    return rows + (_unrestricted(request).expected_rows() if _is_restricted(request) else 0)
+
+
+def states_of_knowledge(request: Request) -> list[Knowledge]:
+    """Nothing known but the order, and then all that is known, if that binds any joint law."""
+    assert request.knowledge
+    nothing = read_knowledge(request.problem.with_nothing_known())
+    if is_anything_known(request.problem) and not request.knowledge.is_empty:
+        return [nothing, request.knowledge]
+    return [nothing]
+
+
+def with_rungs(
+    request: Request, result: Result, found: Sequence[Bracket], vine: Estimate | None = None
+) -> Result:
+    """`found` has a bracket for each state of knowledge, and `vine` is that with nothing known."""
+    assert request.knowledge
+    vine = vine if _is_restricted(request) else result.worst
+    steps = [rungs(one, request.settings.surrogate) for one in found]
+    doubts = [w for one in found for w in one.warnings]
+    if refuted := _refutation(request.sign, result, vine, steps):
+        steps = [Rungs(step.attained, None, f"There is no limit. {refuted}") for step in steps]
+        doubts.append(f"The limit was dropped. {refuted}")
+    free, *narrower = steps
+    constrained = _under_knowledge(request.sign, narrower[0], free, result) if narrower else None
+    others = [_at_least(request.sign, one) for one in (result.worst, vine) if one]
+    free = _raised(request.sign, free, [*others, *(step.attained for step in narrower)])
+    ladder = Ladder(
+        vine,
+        free.attained,
+        free.limit,
+        free.assumption,
+        constrained,
+        request.knowledge.unused,
+        found[-1].advice.binding,
+        found[-1].advice.joint_tails,
+        scatter(found[-1], request.problem.inputs, request.settings.seed),
     )
-    if found.limit is not None:
-        attained = min(attained, found.limit, key=lambda x: request.sign * x)
-    noise = f"The worst vine's value has sampling error: {vine}."
-    ladder = Ladder(vine, attained, found.limit, f"{found.assumption} {SCOPE}{scope} {noise}")
-    warnings = (*result.warnings, *doubts)
-    return replace(result, ladder=ladder, model_calls=evaluator.model_calls, warnings=warnings)
+    doubts = [f"For any joint law: {w}" for w in dict.fromkeys(doubts) if w not in result.warnings]
+    return replace(result, ladder=ladder, warnings=(*result.warnings, *doubts))
+
+
+def _is_restricted(request: Request) -> bool:
+    """Whether the search was kept from some vines."""
+    problem, pairs = request.problem, request.problem.with_nothing_known().pairs
+    return (
+        is_anything_known(problem)
+        or pairs != problem.pairs
+        or request.solver.max_pairs < len(pairs)
+    )
+
+
+def _unrestricted(request: Request) -> Request:
+    free = request.problem.with_nothing_known()
+    return request.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None)
+
+
+def _refutation(sign: int, result: Result, vine: Estimate | None, steps: list[Rungs]) -> str:
+    """How a law clearly passes a limit that should hold for it. The limits share assumptions."""
+    free, narrowest = steps[0], steps[-1]
+    exact = Estimate(narrowest.attained, narrowest.attained, narrowest.attained)
+    for what, value, step in (
+        ("A vine", result.worst, narrowest),
+        ("A vine", result.worst, free),
+        ("A vine", vine, free),
+        ("A joint law", exact, free),
+    ):
+        if value is None or step.limit is None:
+            continue
+        slack = _CLEARLY * abs(value.value - _at_least(sign, value))
+        slack += _OF_THE_GAP * abs(step.limit - result.independent.value)
+        if sign * (value.value - step.limit) > slack + _OF_THE_VALUE * abs(step.limit):
+            rough = "" if step is free else ", or the vine meets the knowledge only roughly"
+            return (
+                f"{what} gives {number(value.value, 5)}, past the supposed limit of "
+                f"{number(step.limit, 5)}, so what that rests on is false{rough}. "
+                f'It was: "{step.assumption}"'
+            )
+    return ""
+
+
+def _under_knowledge(sign: int, own: Rungs, free: Rungs, result: Result) -> Rungs:
+    """The vine obeys the knowledge too, and a limit for all laws holds for those that do."""
+    if free.limit is not None and (own.limit is None or sign * free.limit < sign * own.limit):
+        own = Rungs(own.attained, free.limit, free.assumption)
+    return _raised(sign, own, [_at_least(sign, result.worst)])
+
+
+def _raised(sign: int, step: Rungs, others: list[float]) -> Rungs:
+    """`step`, given that other laws of its set attain `others`. None clearly passes its limit."""
+    attained = max([step.attained, *others], key=lambda value: sign * value)
+    if step.limit is not None:
+        attained = min(attained, step.limit, key=lambda value: sign * value)
+    return replace(step, attained=attained)
+
+
+def _at_least(sign: int, found: Estimate) -> float:
+    """The milder end of the interval, so that noise is not passed off as attained."""
+    return found.low if sign > 0 else found.high

@@ -29,6 +29,11 @@ def read_question(problem: object, quantity: object) -> CheckedProblem:
     return inner
 
 
+def is_anything_known(problem: CheckedProblem) -> bool:
+    """Whether there is knowledge that `with_nothing_known` takes away."""
+    return bool(problem.facts)
+
+
 def warn_of_notes(notes: Iterable[str]) -> None:
     """For an answer that has no `warnings` of its own."""
     for note in notes:
@@ -66,6 +71,12 @@ def read_copula(problem: CheckedProblem, copula: object) -> Vine:
         )
     with vine_errors():
         return from_vinecop(copula)
+
+
+def read_flag(name: str, flag: object) -> bool:
+    if not isinstance(flag, bool):
+        raise WorstCaseError(f"{name} must be True or False, not {flag!r}.")
+    return flag
 
 
 def read_seed(seed: int | None) -> int:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vines import Array, Vine
-from worstcase.api.bounds import check_unordered
 from worstcase.api.options import (
     DEFAULT_FAMILIES,
     read_families,
+    read_flag,
     read_seed,
     read_sense,
 )
@@ -24,6 +24,8 @@ from worstcase.problem.margins import Observations
 from worstcase.problem.past_runs import PastRuns
 from worstcase.results.result import Settings
 from worstcase.solvers import Solver
+from worstcase.solvers.any_law.bracket import expected_rows, least_rows
+from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
 from worstcase.solvers.base import Options
 from worstcase.solvers.shared.baseline import baseline
 from worstcase.solvers.shared.constraints import Constraints
@@ -35,6 +37,11 @@ MAX_RUNS = 5000
 
 LESSONS = 3
 """The pairs for which an assessment searches again as if they were independent."""
+
+NO_CHECKPOINT = "Past runs are already stored, so no checkpoint was read or written."
+
+_LADDER_SHARE = 4
+"""A ladder is sure of one part in this many of a budget. It also gets what the search leaves."""
 
 _SEARCHES = 2 + LESSONS
 _EXTRAS = ("assess", "surrogate", "bounds")
@@ -69,6 +76,10 @@ class Request:
     past_runs: PastData | None
     cuts: tuple[str, ...]
     """A warning, if some default families had to be left out."""
+    knowledge: Knowledge | None
+    """What binds any joint law, if there is to be a ladder."""
+    kept_for_ladder: int
+    """The rows of the budget that the searches must leave."""
 
     @property
     def sign(self) -> int:
@@ -96,7 +107,7 @@ class Request:
         return sizes
 
     def expected_rows(self) -> int:
-        """A rough count of model rows, if every input is linked and any event is rare."""
+        """The searches' model rows, roughly, if every input is linked and any event is rare."""
         if self.settings.surrogate:
             return 0 if self.past_runs else self.settings.budget or 0
         pairs, sizes = len(self.problem.pairs), self.sizes_for_event(0)
@@ -144,24 +155,16 @@ def read_request(
     options = Options(pairs, min(max_pairs or len(pairs), len(pairs)), chosen, grid, grid_size)
     kind = Solver.kinds[one_of("method", method, tuple(Solver.kinds))]
     for name, flag in zip(_EXTRAS, (assess, surrogate, bounds), strict=True):
-        if not isinstance(flag, bool):
-            raise WorstCaseError(f"{name} must be True or False, not {flag!r}.")
-    past_runs = None
-    if isinstance(problem.model.function, PastRuns):
-        surrogate, past_runs = True, _read_runs(problem, problem.model.function)
-    elif surrogate:
-        _check_true_runs(problem, budget)
-    if bounds:
-        check_unordered(problem)
-        if surrogate or budget:
-            raise WorstCaseError(
-                "bounds=True takes millions of true rows, so it cannot go with a budget or an "
-                "emulator."
-            )
+        read_flag(name, flag)
+    surrogate, past_runs = read_emulation(problem, surrogate, budget)
+    knowledge = read_knowledge(problem) if bounds else None
+    kept = (
+        _ladder_share(problem, knowledge, budget) if knowledge and budget and not surrogate else 0
+    )
     if surrogate and n is None and not quantity.is_extreme:
         n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
-    each = None if surrogate or not budget else budget // (_SEARCHES if assess else 1)
-    plan_for, cuts = partial(_planned, problem, quantity, kind, n, each, assess), []
+    each = None if surrogate or not budget else (budget - kept) // (_SEARCHES if assess else 1)
+    plan_for, cuts = partial(_planned, problem, quantity, kind, n, each, assess, kept), []
     try:
         planned = plan_for(options)
     except WorstCaseError as error:
@@ -207,7 +210,31 @@ def read_request(
         has_own_seed=seed is not None,
         past_runs=past_runs,
         cuts=tuple(cuts),
+        knowledge=knowledge,
+        kept_for_ladder=kept,
     )
+
+
+def read_emulation(
+    problem: CheckedProblem, surrogate: bool, budget: int | None
+) -> tuple[bool, PastData | None]:
+    """Whether the work is on an emulator, and the past runs if it is fitted to those."""
+    if isinstance(problem.model.function, PastRuns):
+        return True, _read_runs(problem, problem.model.function)
+    if surrogate:
+        _check_true_runs(problem, budget)
+    return surrogate, None
+
+
+def _ladder_share(problem: CheckedProblem, knowledge: Knowledge, budget: int) -> int:
+    d, brackets = len(problem.inputs.random), 1 if knowledge.is_empty else 2
+    least = brackets * least_rows(d)
+    if budget <= least:
+        raise WorstCaseError(
+            f"budget={budget:,} is too small for bounds=True: the ladder alone needs {least:,} "
+            "model rows. Raise the budget, or spend it on an emulator with surrogate=True."
+        )
+    return max(min(budget // _LADDER_SHARE, brackets * expected_rows(d)), least)
 
 
 class _Plan(NamedTuple):
@@ -225,6 +252,7 @@ def _planned(
     n: int | None,
     budget: int | None,
     assess: bool,
+    kept: int,
     options: Options,
 ) -> _Plan:
     solver = kind(options)
@@ -245,7 +273,10 @@ def _planned(
         n=n,
         budget=budget,
     )
-    with about(f"Each of the {_SEARCHES} searches of assess") if assess else nullcontext():
+    with (
+        about(f"After {kept:,} rows for the ladder") if kept else nullcontext(),
+        about(f"Each of the {_SEARCHES} searches of assess") if assess else nullcontext(),
+    ):
         return _Plan(solver, constraints, start, sizes_for(quantity.plain_tail), sizes_for)
 
 

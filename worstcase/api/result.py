@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from os import PathLike
+from os import PathLike, fspath
 from typing import TYPE_CHECKING
 
+from worstcase.api.bounds_result import Bounds
 from worstcase.core.errors import one_of
 from worstcase.core.files.atomic import write_atomically
 from worstcase.report.summary import summary
@@ -39,7 +40,8 @@ class Result(SearchResult):
         assessment: How much the knowledge leaves open, if the search was asked to assess it.
         approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
         emulation: The emulator that the result rests on, if it does.
-        ladder: The worst over all copulas, if the search was asked for bounds.
+        ladder: The worst of any joint law, under the knowledge and with nothing known.
+        why_no_ladder: Why a ladder that comes by default was left out, if it was.
         origin: The model, the software and the study file behind the result.
     """
 
@@ -89,15 +91,18 @@ class Result(SearchResult):
         return notebook(self)
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """Read a saved result. It needs no model, and runs no code.
+def load(path: str | PathLike[str]) -> Result | Bounds:
+    """Read a saved result, or saved bounds. It needs no model, and runs no code.
 
     Args:
-        path: A file that `Result.save` or the command wrote, in this release or an earlier one.
+        path: A file that `save` or the command wrote, in this release or an earlier one.
 
     Returns:
-        The result.
+        The result, or the bounds.
     """
-    from worstcase.results.storage import read
+    from worstcase.results import bounds_storage, records, storage
 
-    return read(path, Result)
+    fields = records.parse(path)
+    if fields.get("format") == bounds_storage.FORMAT:
+        return bounds_storage.decode(fspath(path), fields, Bounds)
+    return storage.decode(fspath(path), fields, Result)

@@ -4,7 +4,6 @@ import dis
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import asdict, replace
 from functools import partial
 from types import CodeType, FunctionType
 from typing import Any
@@ -13,8 +12,8 @@ import numpy as np
 
 from vines import Array
 from worstcase.api.options import DEFAULT_FAMILIES, default_families
-from worstcase.api.request import Request
 from worstcase.core.errors import ForeignCheckpointError, quoted
+from worstcase.core.quantities import Quantity
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.replay import Replay, replay
@@ -27,26 +26,29 @@ _SHIFT = 1e-5
 
 
 def resume(
-    checkpoint: Checkpoint, request: Request, evaluator: Evaluator
-) -> tuple[Request, list[str]]:
-    """Bind a new checkpoint to `request`, or check an old one.
+    checkpoint: Checkpoint,
+    evaluator: Evaluator,
+    problem: CheckedProblem,
+    quantity: Quantity,
+    options: dict[str, Any],
+    any_seed: bool,
+) -> tuple[int, list[str]]:
+    """Bind a new checkpoint to the call with these `options`, or check an old one.
 
-    It returns the request, with the stored seed if it had none, and what to warn of.
+    It returns the seed, which is the stored one if `any_seed` will do, and what to warn of.
     """
-    problem, stored, notes = request.problem, checkpoint.fact("study"), []
+    stored, notes = checkpoint.fact("study"), []
     checkpoint.recover()
     if not (checkpoint.holds("runs") or checkpoint.holds("progress")):
         stored = None  # nothing would be lost, as after a model that failed at once
-    if stored and not request.has_own_seed:
-        request = replace(
-            request, settings=replace(request.settings, seed=stored["options"]["seed"])
-        )
-    study = json.loads(json.dumps(_describe(request)))
-    if stored and _had_older_defaults(checkpoint, request, stored):
+    if stored and any_seed:
+        options = options | {"seed": stored["options"]["seed"]}
+    study = json.loads(json.dumps(_describe(problem, quantity, options)))
+    if stored and _had_older_defaults(checkpoint, problem, options, stored["options"]):
         study["options"]["families"] = stored["options"]["families"]
     if stored and (corrected := _corrected_margins(problem, stored["inputs"])) is not None:
         study["inputs"] = stored["inputs"]
-        if corrected and request.settings.surrogate:
+        if corrected and options["surrogate"]:
             notes.append(
                 f"The checkpoint's runs were placed by wrong quantiles of {quoted(corrected)}, "
                 "since corrected. They were used, but may miss where the quantity is decided, and "
@@ -60,7 +62,7 @@ def resume(
         "default families": list(default_families(problem)),
     }
     if stored and not changed:
-        replayed = replay(checkpoint, evaluator, request.quantity.side)
+        replayed = replay(checkpoint, evaluator, quantity.side)
         changed = ["model"] if replayed is Replay.DIFFERENT else []
         if replayed is Replay.NOISY:
             notes.append(
@@ -80,21 +82,22 @@ def resume(
         )
     # An emulator's progress is only which runs it chose, and any release can go on from those.
     outdated = any(checkpoint.fact(name) != value for name, value in facts.items())
-    if not stored or (not request.settings.surrogate and (outdated or not checkpoint.witness())):
+    if not stored or (not options["surrogate"] and (outdated or not checkpoint.witness())):
         checkpoint.forget_progress()
         checkpoint.set_fact("witness", None)
-    study["options"]["families"] = request.settings.families
+    study["options"] = options
     for name, value in (facts | {"study": study}).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
-    return request, notes
+    return options["seed"], notes
 
 
-def _had_older_defaults(checkpoint: Checkpoint, request: Request, stored: dict[str, Any]) -> bool:
+def _had_older_defaults(
+    checkpoint: Checkpoint, problem: CheckedProblem, options: dict[str, Any], stored: dict[str, Any]
+) -> bool:
     """Before version 0.3, knowledge added no family to the default ones. Such runs still serve."""
     then = checkpoint.fact("default families") or list(DEFAULT_FAMILIES)
-    now = default_families(request.problem)
-    return stored["options"]["families"] == then and request.settings.families == now
+    return stored.get("families") == then and options.get("families") == default_families(problem)
 
 
 def _corrected_margins(problem: CheckedProblem, stored: list[Any]) -> list[str] | None:
@@ -119,13 +122,14 @@ def _gives(quantiles: Callable[[Array], Array], values: list[float]) -> bool:
     return bool(((near.min(0) - rounding <= values) & (values <= near.max(0) + rounding)).all())
 
 
-def _describe(request: Request) -> dict[str, Any]:
-    problem = request.problem
+def _describe(
+    problem: CheckedProblem, quantity: Quantity, options: dict[str, Any]
+) -> dict[str, Any]:
     margins = zip(problem.inputs.names, problem.inputs.margins, strict=True)
     return {
         "inputs": [[name, margin(_SCORES).tolist()] for name, margin in margins],
-        "quantity": repr(request.quantity),
-        "options": asdict(request.settings),
+        "quantity": repr(quantity),
+        "options": options,
         "pairs": problem.pairs,
         "knowledge": [
             [

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
 from os import PathLike
 
 from worstcase.api.approximations import with_approximations
 from worstcase.api.assess import assessed
+from worstcase.api.default_ladder import why_not_cheap, with_default_ladder, with_no_ladder
 from worstcase.api.direct import search_directly
 from worstcase.api.emulated import from_past_runs, with_true_runs
 from worstcase.api.ladder import with_ladder
 from worstcase.api.options import read_jobs, read_question
 from worstcase.api.problem import Problem
-from worstcase.api.request import Request, read_request
+from worstcase.api.request import NO_CHECKPOINT, Request, read_request
 from worstcase.api.result import Result
 from worstcase.api.resume import resume
 from worstcase.core.quantities import Quantity
@@ -61,7 +62,9 @@ def search(
         assess: Whether to search four more times, for `result.assessment`: once for the opposite
             extreme, and for three leading pairs as if each were independent or, where the knowledge
             rules that out, Gaussian.
-        bounds: Whether to add `result.ladder`: the worst vine with nothing known, and `bounds`.
+        bounds: Whether to add `result.ladder`: the worst of any joint law, under the knowledge and
+            with nothing known. It shares any budget or emulator. Without a budget, a quantile of a
+            few discrete inputs gets it anyway, since a vine misleads there.
         surrogate: Whether to spend `budget` true runs on an emulator, and search on that.
         checkpoint: A file in which finished work is kept, so that the same call resumes.
         seed: Fixes the result, whatever `n_jobs`. Default: a fresh one, which the result records.
@@ -69,8 +72,8 @@ def search(
         progress: Whether to show a progress bar. Default: in a terminal, after a second.
 
     Returns:
-        The result, with the `independent` and the `worst` value, the linked `steps`, each pair's
-        `influence`, and any `warnings`. Print it for a summary.
+        The result, with the `independent` value and that of the `worst` vine found, the linked
+        `steps`, each pair's `influence`, and any `warnings`. Print it for a summary.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -112,26 +115,37 @@ def run(
     progress: bool | None,
     path: str | PathLike[str] | None,
     approximation: str | None = None,
+    ladder_if_cheap: bool = False,
 ) -> Result:
-    """All that `request` asks, on one evaluator. A study may add "FORM" or "SORM"."""
+    """All that `request` asks, on one evaluator. A study may add "FORM" or "SORM", and a ladder."""
     n_jobs, problem, settings = read_jobs(n_jobs), request.problem, request.settings
     if request.past_runs:
         result = from_past_runs(request, request.past_runs)
-        unused = "Past runs are already stored, so no checkpoint was read or written."
-        return result if path is None else replace(result, warnings=(*result.warnings, unused))
+        result = with_no_ladder(result, why_not_cheap(request)) if ladder_if_cheap else result
+        notes = [] if path is None else [NO_CHECKPOINT]
+        return replace(result, warnings=(*result.warnings, *notes))
     with (
         Checkpoint(path) if path is not None else nullcontext() as checkpoint,
         Evaluator(problem, n_jobs, progress, settings.budget, checkpoint) as evaluator,
     ):
-        request, notes = resume(checkpoint, request, evaluator) if checkpoint else (request, [])
-        if settings.surrogate:
-            result = with_true_runs(request, evaluator)
-        else:
-            result = search_directly(request, evaluator)
-            if settings.assess:
-                result = assessed(request, result, evaluator)
-        if settings.bounds:
+        notes = []
+        if checkpoint:
+            options, any_seed = asdict(settings), not request.has_own_seed
+            seed, notes = resume(
+                checkpoint, evaluator, problem, request.quantity, options, any_seed
+            )
+            request = replace(request, settings=replace(settings, seed=seed))
+        with evaluator.holding_back(request.kept_for_ladder):
+            if settings.surrogate:
+                result = with_true_runs(request, evaluator)
+            else:
+                result = search_directly(request, evaluator)
+                if settings.assess:
+                    result = assessed(request, result, evaluator)
+            if approximation:
+                result = with_approximations(result, problem, evaluator, approximation)
+        if not settings.bounds:
+            result = with_default_ladder(request, result, evaluator, ladder_if_cheap)
+        elif not settings.surrogate:  # an emulator's ladder has had its share of the true runs
             result = with_ladder(request, result, evaluator)
-        if approximation:
-            result = with_approximations(result, problem, evaluator, approximation)
     return replace(result, warnings=(*result.warnings, *notes))

@@ -32,7 +32,7 @@ class Dispatcher:
     def results(self, calls: list[Call], place: str) -> Iterator[Array]:
         """The outputs of `calls`, in order. `place` names them in the checkpoint."""
         if not self._timed:
-            yield self._first_call(calls[0])
+            yield self._first_call(self.workers.local.inputs(calls[0])).reshape(-1, calls[0].size)
             yield from self.results(calls[1:], f"{place} rest")
         elif self._run_by_run:
             for call in calls:
@@ -41,16 +41,28 @@ class Dispatcher:
             for call, y in zip(calls, self._in_batches(calls, place), strict=True):
                 yield y.reshape(-1, call.size)
 
-    def keep_witness(self, call: Call, y: Array) -> None:
+    def keep_witness(self, inputs: Callable[[], Array], y: Array) -> None:
         """Store some rows of the first call, evenly from its lowest output to its highest."""
         store, self._needs_witness = self._checkpoint if self._needs_witness else None, False
         if store and not self._run_by_run and not store.witness():
             ranks = np.unique(np.linspace(0, y.size - 1, _WITNESS_ROWS).astype(int))
             rows = np.argsort(y.ravel())[ranks]
-            store.put_witness(self.workers.local.inputs(call).T[rows], y.ravel()[rows])
+            store.put_witness(inputs().T[rows], y.ravel()[rows])
 
     def at(self, x: Array, place: str) -> Array:
-        """The outputs for the (d, n) inputs."""
+        """The outputs for the (d, n) inputs. A few rows say too little to time or to witness."""
+        if x.shape[1] < _WITNESS_ROWS:
+            return self._at(x, place)
+        if self._timed:
+            y = self._at(x, place)
+        else:
+            y = self._first_call(x[:, :_WITNESS_ROWS])
+            if x.shape[1] > _WITNESS_ROWS:
+                y = np.r_[y, self._at(x[:, _WITNESS_ROWS:], f"{place} rest")]
+        self.keep_witness(lambda: x, y)
+        return y
+
+    def _at(self, x: Array, place: str) -> Array:
         if self._run_by_run:
             return self.runs(x)
         calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
@@ -87,19 +99,19 @@ class Dispatcher:
                 self._checkpoint.put_progress(f"{place} {k}", 0, y)
             yield y
 
-    def _first_call(self, call: Call) -> Array:
+    def _first_call(self, x: Array) -> Array:
         """A row-wise model shows on its second row, when it has warmed up, whether it is slow."""
         local, store, self._timed = self.workers.local, self._checkpoint, True
-        x, y, seconds = local.inputs(call), [], 0.0
+        y, seconds = [], 0.0
         if not (store and store.run(x[:, 0]) is not None):
             for k in range(2):
                 start = time.perf_counter()
                 y.append(float(local.run(Rows(x[:, [k]]))[0]))
                 seconds = time.perf_counter() - start
             if seconds <= _SLOW_SECONDS:
-                return np.r_[y, local.run(Rows(x[:, 2:]))].reshape(-1, call.size)
+                return np.r_[y, local.run(Rows(x[:, 2:]))]
             if store:
                 for row, value in zip(x.T, y, strict=False):
                     store.put_run(row, value)
         self._run_by_run = True
-        return np.r_[y, self.runs(x[:, len(y) :])].reshape(-1, call.size)
+        return np.r_[y, self.runs(x[:, len(y) :])]

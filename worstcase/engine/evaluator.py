@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -53,7 +54,9 @@ class Evaluator:
         from tqdm import tqdm
 
         if isinstance(problem.model.function, PastRuns):
-            raise WorstCaseError("Past runs cannot be run again, so only search can use them.")
+            raise WorstCaseError(
+                "Past runs cannot be run again, so only search and bounds can use them."
+            )
         self.model_calls = 0
         self._checkpoint, self._row_wise = checkpoint, not problem.model.vectorized
         self._steps = 0
@@ -217,12 +220,12 @@ class Evaluator:
                 for bundle in bundles
             ]
             results = self._dispatcher.results(calls, f"call {self.model_calls}")
-            y, row = np.empty((width, n)), 0
+            y, row, local = np.empty((width, n)), 0, self._dispatcher.workers.local
             for call, part in zip(calls, results, strict=True):
                 y[row : row + len(part), call.start - first :][:, : call.size] = part
                 row = (row + len(part)) % len(y)
                 self.count(part.size)
-                self._dispatcher.keep_witness(call, part)
+                self._dispatcher.keep_witness(partial(local.inputs, call), part)
             yield y
 
     def count(self, rows: int) -> None:

@@ -11,7 +11,7 @@ from worstcase.core.files.table import columns_of, source_name
 
 
 class PastRuns:
-    """Give this to `Problem` as the model, and `search` works on an emulator of the runs.
+    """Give this to `Problem` as the model, and `search` and `bounds` emulate the runs.
 
     Args:
         table: A CSV or xlsx file, a DataFrame or a dict, with a column for each random input.
@@ -38,4 +38,4 @@ class PastRuns:
         return columns[:-1, whole], columns[-1, whole], notes
 
     def __call__(self, x: Array) -> Array:
-        raise WorstCaseError("past runs cannot be run; only search can use them")
+        raise WorstCaseError("past runs cannot be run; only search and bounds can use them")

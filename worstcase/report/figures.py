@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
-from worstcase.report.plots import curves, influence, trees
+from worstcase.report.plots import any_law, curves, influence, trees
 from worstcase.report.plots.canvas import offscreen_axes
 from worstcase.results.result import SearchResult
 
@@ -13,8 +13,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CAPTIONS = {
-    "ladder": "From independence to the worst there is. The worst of all joint laws lies "
-    "between the value attained and the limit.",
+    "ladder": "Each rung covers the laws that it names. A vine's value is only at least this bad. "
+    "The worst of a set of joint laws lies between the value attained and the limit.",
+    "worst_law": "The leading inputs under the worst joint law that the bounds found, obeying what "
+    "is known. Ask whether they could fail together like this. Failing rows are over-represented. "
+    "Axes are on the normal scale of percentiles, or have a band for each of an input's values.",
     "tails": "How likely the output is to pass each value, without and with the dependence.",
     "influence_ranking": "The share of the difference that each pair can cause alone, with 95% "
     "intervals. Pairs overlap and reinforce one another, so the shares do not add up to 1.",
@@ -23,11 +26,12 @@ CAPTIONS = {
     "with 95% intervals. Kendall's tau is 1 if two inputs always rise together, and -1 if one "
     "always falls as the other rises.",
     "trace": "The quantity as the pairs are linked, one after another.",
-    "vine": "The worst law found: which inputs are linked, and by which copula.",
+    "vine": "The worst vine found: which inputs are linked, and by which copula.",
 }
 
 _FIGURES = {
-    "ladder": curves.ladder,
+    "ladder": any_law.ladder,
+    "worst_law": any_law.worst_law,
     "tails": curves.tails,
     "influence_ranking": influence.influence_ranking,
     "influence_map": influence.influence_map,
@@ -41,6 +45,7 @@ def draw(result: SearchResult) -> dict[str, Axes]:
     """The figures that have something to show."""
     blank = {"trace", "vine"} if not result.steps else set()
     blank |= set() if result.ladder else {"ladder"}
+    blank |= set() if result.ladder and result.ladder.scatter else {"worst_law"}
     if not result.influence:
         blank |= {"influence_ranking", "influence_map"}
     elif len(result.influence) < 3:

@@ -9,13 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from worstcase.core.estimate import digits
 from worstcase.core.text import copula_label, number, pair_label
-from worstcase.report import narrative
+from worstcase.report import any_law, narrative
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.summary import (
     assessment,
     emulation,
     headline,
-    ladder_values,
     laws,
     scope,
     steps_title,
@@ -39,7 +38,7 @@ _TEMPLATES.globals.update(
     digits=digits,
     headline=headline,
     laws=laws,
-    ladder_values=ladder_values,
+    any_law=any_law,
     emulation=emulation,
     assessment=assessment,
     scope=scope,

@@ -7,6 +7,7 @@ from itertools import accumulate
 from worstcase.core.estimate import Estimate, digits
 from worstcase.core.text import number, pair_label
 from worstcase.problem.knowledge.measures import Measure
+from worstcase.report.any_law import any_law_answer, narrowing, worst_label
 from worstcase.report.summary import is_fixed, is_under_a_matrix, no_effect
 from worstcase.results.result import Known, SearchResult, exceeds_the_whole
 
@@ -15,6 +16,14 @@ _FEW = 5
 
 
 def answer(result: SearchResult) -> list[str]:
+    """Paragraphs: what the search found, with the worst of any joint law after its two values."""
+    values, *rest = _of_the_search(result)
+    if not result.ladder:
+        return [f"{values} {any_law_answer(result)}", *rest]
+    return [values, f"{any_law_answer(result)} {narrowing(result.ladder)}".strip(), *rest]
+
+
+def _of_the_search(result: SearchResult) -> list[str]:
     """Paragraphs: the two values, the pairs behind the difference, and what to measure first."""
     start, end = result.independent, result.worst
     gap = end.value - start.value
@@ -22,7 +31,7 @@ def answer(result: SearchResult) -> list[str]:
     opening = (
         f"If the inputs are independent{order}, the {result.quantity} is {_plain(start, gap)}."
     )
-    worst = "the worst dependence found" + " that agrees with what is known" * bool(result.known)
+    worst = f"the {worst_label(result)}" + " that agrees with what is known" * bool(result.known)
     opening += f" Under {worst}, it is {_plain(end, gap)}"
     if not result.influence and not (end.low > start.high or end.high < start.low):
         return [f"{opening}.", no_effect(result)]

@@ -10,6 +10,7 @@ from typing import Any
 from worstcase.core.estimate import Estimate
 from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.problem.knowledge.measures import Measure
+from worstcase.report.any_law import any_law_answer, ladder_lines, ladder_values, worst_label
 from worstcase.results.result import SearchResult, detail
 from worstcase.solvers import Solver, stop_reasons
 
@@ -26,6 +27,7 @@ _PAIRS_SHOWN = 6
 def summary(result: SearchResult) -> str:
     lines = [f"{headline(result)}, with 95% intervals"]
     lines += table([(law, str(estimate)) for law, estimate in laws(result).items()])
+    lines += ["", textwrap.fill(any_law_answer(result), 88)]
     if result.emulation:
         lines += ["", textwrap.fill(emulation(result), 88)]
     for warning in result.warnings:
@@ -61,9 +63,7 @@ def summary(result: SearchResult) -> str:
     else:
         lines += ["", no_effect(result)]
     if result.ladder:
-        rows = [(label, number(value, 5)) for label, value in ladder_values(result).items()]
-        lines += ["", "From independence to the worst there is", *table(rows)]
-        lines.append(textwrap.fill(result.ladder.assumption, 88))
+        lines += ladder_lines(result)
     for name, found in result.approximations.items():
         lines += ["", f"Under the {name} law, by {found}"]
     for paragraph in assessment(result):
@@ -77,7 +77,8 @@ def as_data(result: SearchResult) -> dict[str, Any]:
         "quantity": str(result.quantity),
         "independent": asdict(result.independent),
         "emulation": result.emulation and asdict(result.emulation),
-        "ladder": result.ladder and asdict(result.ladder),
+        "ladder": result.ladder and _ladder_data(result),
+        "any_law": any_law_answer(result),
         "approximations": {law: asdict(found) for law, found in result.approximations.items()},
         "baseline": asdict(result.baseline),
         "assessment": result.assessment
@@ -92,12 +93,18 @@ def as_data(result: SearchResult) -> dict[str, Any]:
     }
 
 
+def _ladder_data(result: SearchResult) -> dict[str, Any]:
+    assert result.ladder
+    fields = {key: value for key, value in asdict(result.ladder).items() if key != "scatter"}
+    return fields | {"rungs": ladder_values(result)}
+
+
 def laws(result: SearchResult) -> dict[str, Estimate]:
     """The values to show, by the name of their law."""
     shown = {"independent, in order" if result.ordered else "independent": result.independent}
     if result.baseline != result.independent:
         shown["least dependence known"] = result.baseline
-    return shown | {"worst found": result.worst}
+    return shown | {worst_label(result): result.worst}
 
 
 def emulation(result: SearchResult) -> str:
@@ -108,24 +115,8 @@ def emulation(result: SearchResult) -> str:
         f"This rests on an emulator of {found.runs:,} true runs. "
         f"Checked on {found.held_out:,} runs "
         f"that it had not seen, its error is put at {independent} under independence and {worst} "
-        "under the worst law. The two values' intervals and the influences include that."
+        "under the worst vine. The two values' intervals and the influences include that."
     )
-
-
-def ladder_values(result: SearchResult) -> dict[str, float]:
-    """The values from independence to the limit over all copulas, by what each stands for."""
-    assert result.ladder
-    values = {"independence": result.independent.value}
-    if result.ladder.vine != result.worst:
-        most = result.settings.max_pairs
-        limits = ["under the knowledge"] * bool(result.known or not most)
-        limits += [f"with max_pairs={most}"] * bool(most)
-        values[f"worst {', '.join(limits)}"] = result.worst.value
-    values |= {
-        "worst vine": result.ladder.vine.value,
-        "attained over all copulas": result.ladder.attained,
-    }
-    return values if result.ladder.limit is None else values | {"limit": result.ladder.limit}
 
 
 def no_effect(result: SearchResult) -> str:
@@ -139,24 +130,24 @@ def assessment(result: SearchResult) -> list[str]:
         return []
     spread = found.largest.value - found.smallest.value
     low, high = (number(e.value, spread=spread) for e in (found.smallest, found.largest))
-    text = f"Over the laws found that agree with what is known, values run from {low} to {high}."
+    text = f"Over the vines found that agree with what is known, values run from {low} to {high}."
     if found.verdict and found.ratio:
         ratio = (
             f"a ratio of {number(found.ratio, 3)}" if found.smallest.value else "no finite ratio"
         )
-        text += f" That is {ratio}: {_VERDICTS[found.verdict]}."
+        text += f" That is {ratio}: among vines, {_VERDICTS[found.verdict]}."
     lessons = "; ".join(
         f"{number(lesson.worst.value, spread=spread)} for {pair_label(lesson.pair)}"
         for lesson in found.if_independent
     )
-    advice = f"If one pair were shown to be independent, the worst value would be {lessons}."
+    advice = f"If one pair were shown to be independent, the worst vine would give {lessons}."
     tightenings = "; ".join(
         f"{number(one.worst.value, spread=spread)} for {pair_label(one.pair)}, at {one.statement}"
         for one in found.if_tightened
     )
     more = (
         "If one statement were tightened to a Gaussian pair, which has no tail dependence, the "
-        f"worst value would be {tightenings}."
+        f"worst vine would give {tightenings}."
     )
     return [text, *[advice] * bool(lessons), *[more] * bool(tightenings)]
 

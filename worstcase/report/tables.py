@@ -9,7 +9,7 @@ from typing import Any
 
 from worstcase.core.text import pair_label
 from worstcase.problem.describe import Description, describe
-from worstcase.report.summary import ladder_values
+from worstcase.report.any_law import ladder_values
 from worstcase.results.result import SearchResult, detail
 
 Rows = list[tuple[Any, ...]]

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+ANY_LAW = "attaining"
+"""The key of the error under the laws that attain the bounds."""
+
 
 @dataclass(frozen=True)
 class Emulation:

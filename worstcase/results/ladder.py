@@ -1,15 +1,48 @@
-"""The rungs above a search's result: the worst vine, the worst law found, and the limit."""
+"""The rungs above a search's result: the worst of any joint law, with and without the knowledge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from worstcase.core.estimate import Estimate
+from worstcase.results.scatter import Scatter
+from worstcase.solvers.any_law.advice import TailAdvice
+
+
+@dataclass(frozen=True)
+class Rungs:
+    """The worst over a set of joint laws lies from `attained` to `limit`, if `assumption` holds."""
+
+    attained: float
+    limit: float | None
+    assumption: str
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """`vine` is the worst vine with nothing known and all pairs allowed; see also `bounds`."""
+    """The worst of any joint law. Ordered inputs stay in order on every rung.
 
-    vine: Estimate
+    Attributes:
+        vine: The worst vine found with nothing known and all pairs allowed. It is None if that
+            needs a search of its own, and there was a budget or an emulator, or no call for bounds.
+        attained: The value under some joint law, with nothing known.
+        limit: A value that no joint law can pass, or None where none can be proved.
+        assumption: What that limit rests on, or why there is none.
+        constrained: The same three over the laws that obey `known`, if it binds any.
+        unused: The statements that bind vines only, and why.
+        binding: By statement, how much milder the attained value would be if it were 0.01 tighter.
+        joint_tails: The pairs on which a `JointTail` would help most.
+        scatter: What the figure needs of the attaining law: under the knowledge, if there is any.
+    """
+
+    vine: Estimate | None
     attained: float
     limit: float | None
     assumption: str
+    constrained: Rungs | None = None
+    unused: tuple[str, ...] = ()
+    binding: dict[str, float] = field(default_factory=dict)
+    joint_tails: tuple[TailAdvice, ...] = ()
+    scatter: Scatter | None = field(default=None, repr=False)
+
+    @property
+    def unconstrained(self) -> Rungs:
+        return Rungs(self.attained, self.limit, self.assumption)

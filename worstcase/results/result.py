@@ -108,6 +108,7 @@ class SearchResult:
     emulation: Emulation | None = None
     ladder: Ladder | None = None
     approximations: dict[str, Approximation] = field(default_factory=dict)
+    why_no_ladder: str = ""
 
     @cached_property
     def tau(self) -> Array:
@@ -124,7 +125,7 @@ class SearchResult:
             return to_vinecop(law.as_vine)
 
     def sample(self, n: int, seed: int | None = None) -> Array:
-        """Draw inputs from the worst law.
+        """Draw inputs from the worst vine found.
 
         Args:
             n: The number of rows.

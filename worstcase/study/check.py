@@ -5,11 +5,14 @@ import time
 from typing import Any
 
 from vines import Array
+from worstcase.api.default_ladder import why_not_cheap
+from worstcase.api.ladder import ladder_rows
 from worstcase.core.text import duration, number, table
 from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import VineLaw
 from worstcase.problem.describe import Description, describe
+from worstcase.report.any_law import left_out
 from worstcase.study.study import Study
 
 _OWN_SECONDS = 6e-8, 1.5e-9
@@ -19,6 +22,9 @@ _MATRIX_SECONDS = 4e-8
 """Calibrating and drawing, for each row and each input in a cycle of known pairs."""
 
 _EMULATOR_SECONDS = 10
+
+_LADDER_SECONDS = 3
+"""A typical bracket's own work. Under much knowledge it can take ten times this."""
 
 
 def check(study: Study) -> dict[str, Any]:
@@ -32,6 +38,12 @@ def check(study: Study) -> dict[str, Any]:
         (y, seconds), notes = _trial(study), []
     rows, own = request.expected_rows(), _OWN_SECONDS[0] + len(inputs) * _OWN_SECONDS[1]
     own += len({k for pair in problem.cyclic_pairs for k in pair}) * _MATRIX_SECONDS
+    why_no_ladder = why_not_cheap(request) if study.ladder_if_cheap else ""
+    has_ladder = request.settings.bounds or (study.ladder_if_cheap and not why_no_ladder)
+    if has_ladder and not request.settings.surrogate:
+        rows += ladder_rows(request)
+        rows = min(rows, request.settings.budget or rows)
+    fixed = _EMULATOR_SECONDS * request.settings.surrogate + _LADDER_SECONDS * has_ladder
     n, each = len(y), seconds / len(y) / effective_n_jobs(study.n_jobs) + own
     return {
         "quantity": str(request.quantity),
@@ -40,7 +52,9 @@ def check(study: Study) -> dict[str, Any]:
         "pairs": len(problem.pairs),
         "trial": {"rows": n, "lowest": float(y.min()), "highest": float(y.max())},
         "expected_rows": rows,
-        "expected_seconds": rows * each + _EMULATOR_SECONDS * request.settings.surrogate,
+        "expected_seconds": rows * each + fixed,
+        "ladder": has_ladder,
+        "why_no_ladder": why_no_ladder,
         "warnings": [*notes, *request.notes(), *study.notes],
     }
 
@@ -79,6 +93,8 @@ def in_words(found: dict[str, Any]) -> str:
         f"On {trial['rows']:,} rows, the model gave values from "
         f"{number(trial['lowest'])} to {number(trial['highest'])}.",
         f"A run should take roughly {rounded:,.0f} model rows and "
-        f"{duration(found['expected_seconds'])}.",
+        f"{duration(found['expected_seconds'])}{', with the ladder' if found['ladder'] else ''}.",
     ]
+    if found["why_no_ladder"]:
+        lines.append(left_out(found["why_no_ladder"]))
     return "\n".join([*lines, *(textwrap.fill(f"Warning: {w}", 88) for w in found["warnings"])])

@@ -56,6 +56,7 @@ class Study:
                 stated = options.pop("checkpoint", None)
                 self.checkpoint = self._folder / stated if stated else None
                 self._progress = options.pop("progress", None)
+                self.ladder_if_cheap = "bounds" not in options
                 self.request = read_request(problem, quantity, **options)
             if self._file.form:
                 with about("form"):
@@ -68,7 +69,14 @@ class Study:
     def run(self, checkpoint: Path | None = None) -> Result:
         file = self._file
         approximation = file.form.upper() if file.form else None
-        result = run(self.request, self.n_jobs, self._progress, checkpoint, approximation)
+        result = run(
+            self.request,
+            self.n_jobs,
+            self._progress,
+            checkpoint,
+            approximation,
+            self.ladder_if_cheap,
+        )
         origin = replace(
             result.origin,
             model=file.model or result.origin.model,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from worstcase.core.errors import WorstCaseError
@@ -47,9 +48,13 @@ def check_result(result: object) -> None:
 
 
 def short_names(result: SearchResult) -> dict[str, str]:
-    """A label for each input: one line, cut in the middle if long, and numbered if that clashes."""
     check_result(result)
-    labels = {name: shorten(name) for name in result.names}
+    return short_labels(result.names)
+
+
+def short_labels(names: Sequence[str]) -> dict[str, str]:
+    """A label for each input: one line, cut in the middle if long, and numbered if that clashes."""
+    labels = {name: shorten(name) for name in names}
     uses = Counter(labels.values())
     return {
         name: label if uses[label] == 1 else f"{label} #{number}"
@@ -71,3 +76,9 @@ def say(ax: Axes, message: str) -> Axes:
     ax.text(0.5, 0.5, message, ha="center", va="center", wrap=True, transform=ax.transAxes)
     ax.set_axis_off()
     return ax
+
+
+def log_if_wide(set_scale: Callable[[str], None], probabilities: Sequence[float]) -> None:
+    positive = [value for value in probabilities if value > 0]
+    if positive and max(positive) > 30 * min(positive):
+        set_scale("log")

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from worstcase.core.estimate import TILTED
-from worstcase.core.text import copula_label, number, pair_label
+from worstcase.core.text import copula_label, pair_label
+from worstcase.report.any_law import worst_label
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
     LITERAL,
     WORST,
     check_result,
+    log_if_wide,
     new_axes,
-    say,
     sentence,
     short_names,
     shorten,
 )
-from worstcase.report.summary import ladder_values
 from worstcase.results.result import SearchResult, detail
 from worstcase.results.sweep import Sweep
 
@@ -65,7 +64,7 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
         label = copula_label(curve.family, curve.rotation)
         ax.plot(curve.taus, curve.values, ls=line, marker=marker, ms=4, color=colour, label=label)
     if found.quantity.is_probability:
-        _log_if_wide(ax.set_yscale, [value for curve in found.curves for value in curve.values])
+        log_if_wide(ax.set_yscale, [value for curve in found.curves for value in curve.values])
     for value, line, label in marks:
         ax.axhline(value, color=INDEPENDENT, ls=line, lw=1.2, label=label)
     ax.set_xlabel(
@@ -94,7 +93,7 @@ def _by_family(
     ax.set_xlabel(sentence(found.quantity))
     ax.locator_params(axis="x", nbins=5)
     if found.quantity.is_probability:
-        _log_if_wide(ax.set_xscale, values)
+        log_if_wide(ax.set_xscale, values)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9, ncols=2)
     ax.grid(alpha=0.25)
     return ax
@@ -132,42 +131,13 @@ def trace(result: SearchResult, ax: Axes | None = None) -> Axes:
     ax.set_xlabel(sentence(result.quantity))
     ax.locator_params(axis="x", nbins=5)
     if result.quantity.is_probability:
-        _log_if_wide(ax.set_xscale, values)
+        log_if_wide(ax.set_xscale, values)
     ax.grid(alpha=0.25)
     return ax
 
 
-def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """From independence to the limit over all copulas, for a search with `bounds=True`.
-
-    Args:
-        result: What `search` or `load` returned.
-        ax: The Matplotlib axes to draw on. Default: those of a new figure.
-
-    Returns:
-        The axes.
-    """
-    check_result(result)
-    ax = new_axes(ax, height=2.4)
-    if not result.ladder:
-        return say(ax, "This result has no bounds. Search with bounds=True.")
-    labels, values = zip(*ladder_values(result).items(), strict=True)
-    ax.hlines(range(len(values)), values[0], values, color=WORST, alpha=0.4, lw=4)
-    ax.plot(values, range(len(values)), "o", color=WORST)
-    ax.set_yticks(
-        range(len(values)),
-        [f"{label}: {number(value)}" for label, value in zip(labels, values, strict=True)],
-        fontsize=9,
-    )
-    ax.set(ylim=(len(values) - 0.5, -0.5), xlabel=sentence(result.quantity))
-    ax.locator_params(axis="x", nbins=5)
-    if result.quantity.is_probability:
-        _log_if_wide(ax.set_xscale, values)
-    return ax
-
-
 def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """The output's tail under independence and under the worst law, on a logarithmic scale.
+    """The output's tail under independence and under the worst vine, on a logarithmic scale.
 
     Args:
         result: What `search` or `load` returned.
@@ -185,7 +155,7 @@ def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
     rows = (beyond <= 0.9) & (beyond >= (quantity.tail / 50 if at_level else 0))
     for values, colour, label in (
         (detail(result).tails.independent, INDEPENDENT, "Independent"),
-        (detail(result).tails.worst, WORST, "Worst law found"),
+        (detail(result).tails.worst, WORST, sentence(worst_label(result))),
     ):
         ax.semilogy(np.array(values)[rows], beyond[rows], color=colour, label=label)
     for found, colour in ((result.independent, INDEPENDENT), (result.worst, WORST)):
@@ -205,9 +175,3 @@ def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
     ax.grid(alpha=0.25)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
-
-
-def _log_if_wide(set_scale: Callable[[str], None], probabilities: Sequence[float]) -> None:
-    positive = [value for value in probabilities if value > 0]
-    if positive and max(positive) > 30 * min(positive):
-        set_scale("log")

@@ -50,7 +50,7 @@ def vine(result: SearchResult, ax: Axes | None = None) -> Axes:
     height = min(sum(len(tree) + 1 for tree in trees), _ROWS_SHOWN + 1)
     ax = new_axes(ax, height=max(0.2 + 0.25 * height, 1.3))
     if not trees:
-        return say(ax, "No pair is linked: the worst law found is independence.")
+        return say(ax, "No pair is linked: the worst vine found is independence.")
     labels = {1 << k: name for k, name in enumerate(names)}
     labels |= {edge.mask: _node_label(edge, names) for edge in edges}
     indent, y = min(0.07, 0.25 / max(row.depth for tree in trees for row in tree)), 0

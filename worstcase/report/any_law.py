@@ -1,0 +1,178 @@
+"""The worst of any joint law in words: the bounds, the ladder, and what would narrow them."""
+
+import json
+import math
+import textwrap
+from itertools import islice
+
+from worstcase.core.quantities import Quantity
+from worstcase.core.text import number, table
+from worstcase.results.bounds import BoundsResult
+from worstcase.results.emulation import ANY_LAW, Emulation
+from worstcase.results.ladder import Ladder, Rungs
+from worstcase.results.result import SearchResult, detail
+from worstcase.solvers.any_law.advice import TailAdvice
+
+LADDER_TITLE = "The ladder, from independence to any joint law"
+
+_ADVICE_SHOWN = 3
+
+Advice = dict[str, list[tuple[str, str]]]
+"""By heading, rows of a statement and a remark on it."""
+
+
+def bounds_summary(found: BoundsResult) -> str:
+    extreme = "Largest" if found.sense == "max" else "Smallest"
+    laws = "that obey what is known" if found.constrained else "with these margins"
+    spread = 0 if found.limit is None else found.limit - found.attained
+    lines = [
+        f"{extreme} {found.quantity}, over all joint laws {laws}",
+        f"Attained by a joint law: {number(found.attained, 5, spread)}",
+        f"Limit: {'none' if found.limit is None else number(found.limit, 5, spread)}",
+    ]
+    paragraphs = [found.assumption]
+    if not found.constrained:
+        paragraphs[0] += " These bounds ignore what is known, and which pairs may be linked."
+    if found.emulation:
+        paragraphs.append(
+            f"This rests on an emulator of {found.emulation.runs:,} true runs, checked on "
+            f"{found.emulation.held_out:,} that it had not seen. "
+            + _emulator_error(found.emulation, found.quantity)
+        )
+    paragraphs += [*_unused(found), *(f"Warning: {warning}" for warning in found.warnings)]
+    for paragraph in paragraphs:
+        lines += ["", textwrap.fill(paragraph, 88)]
+    return "\n".join(lines + _advice_lines(found))
+
+
+def ladder_lines(result: SearchResult) -> list[str]:
+    """The ladder's part of a search's summary."""
+    assert result.ladder
+    rows = [(label, number(value, 5)) for label, value in ladder_values(result).items()]
+    lines = ["", LADDER_TITLE, *table(rows)]
+    lines += [textwrap.fill(note, 88) for note in ladder_notes(result)]
+    return lines + _advice_lines(result.ladder)
+
+
+def ladder_values(result: SearchResult) -> dict[str, float]:
+    """Each rung's value, by the set of laws that it covers."""
+    assert result.ladder
+    most = result.settings.max_pairs
+    vine = worst_label(result) + (" that obeys the knowledge" if result.known else "")
+    values = {
+        "independent, in order" if result.ordered else "independent": result.independent.value,
+        vine + (f", with max_pairs={most}" if most else ""): result.worst.value,
+    }
+    for laws, step in _steps(result).items():
+        values[f"{laws}, attained"] = step.attained
+        if step.limit is not None:
+            values[f"{laws}, limit"] = step.limit
+    return values
+
+
+def ladder_notes(result: SearchResult) -> list[str]:
+    """What the rungs rest on, and what they leave out."""
+    assert result.ladder
+    ladder, notes = result.ladder, [result.ladder.assumption]
+    if ladder.constrained and ladder.constrained.assumption != ladder.assumption:
+        notes = [
+            f"Under the knowledge: {ladder.constrained.assumption}",
+            f"With nothing known: {ladder.assumption}",
+        ]
+    notes.append(f"The vine's value has sampling error: {result.worst}.")
+    if ladder.vine and ladder.vine != result.worst:
+        notes[-1] += f" With nothing known and all pairs linked freely, a vine gives {ladder.vine}."
+    return [*notes, *_unused(ladder)]
+
+
+def any_law_answer(result: SearchResult) -> str:
+    """The narrowest bracket that the ladder has, or else how to get one."""
+    if not result.ladder:
+        if result.why_no_ladder:
+            return left_out(result.why_no_ladder)
+        return "Another joint law may be worse: bounds=True adds the ladder, which says how much."
+    step = result.ladder.constrained or result.ladder.unconstrained
+    laws = "all joint laws"
+    if result.ladder.constrained:
+        laws += " that obey what is known"
+    elif result.ordered:
+        laws += " that keep the order"
+    elif result.known:
+        laws += ", with nothing known"
+    attained = number(step.attained, 4, 0 if step.limit is None else step.limit - step.attained)
+    if step.limit is None:
+        side = "least" if result.settings.sense == "max" else "most"
+        value = f"is at {side} {attained}, which one of them attains. No limit is proved"
+    elif math.isclose(step.attained, step.limit, rel_tol=1e-6):
+        value = f"is {number(step.attained)}: one of them attains the limit"
+    else:
+        limit = number(step.limit, 4, step.limit - step.attained)
+        value = f"lies between {attained}, which one of them attains, and a limit of {limit}"
+    text = f"Over {laws}, the worst {result.quantity} {value}."
+    if result.emulation and ANY_LAW in result.emulation.error:
+        text += f" {_emulator_error(result.emulation, result.quantity)}"
+    return text
+
+
+def left_out(reason: str) -> str:
+    return f"The ladder is left out, as {reason}; bounds = true insists on it."
+
+
+def narrowing(ladder: Ladder) -> str:
+    """The best of the advice, in a sentence."""
+    ways = [f"a tighter range for {statement}" for statement in islice(ladder.binding, 1)]
+    for tail in ladder.joint_tails[:1]:
+        ways.append(f"a limit on how often {' and '.join(tail.pair)} are extreme together")
+    return f"What would most rule that law out: {', or '.join(ways)}." if ways else ""
+
+
+def advice(found: Ladder | BoundsResult) -> Advice:
+    binding = islice(found.binding.items(), _ADVICE_SHOWN)
+    parts = {
+        "Statements that bind, and the relief if each were tighter by 0.01": [
+            (statement, number(relief, 2)) for statement, relief in binding
+        ],
+        "Joint tails that would help most, if you can vouch for such an entry of known": [
+            (as_typed(tail), f"(now {number(tail.joint_tail, 2)})")
+            for tail in found.joint_tails[:_ADVICE_SHOWN]
+        ],
+    }
+    return {heading: rows for heading, rows in parts.items() if rows}
+
+
+def as_typed(tail: TailAdvice) -> str:
+    """An entry of `known` that halves the pair's joint tail under the attaining law."""
+    a, b = (json.dumps(name, ensure_ascii=False) for name in tail.pair)
+    corner = "" if tail.corner == "upper" else f', corner="{tail.corner}"'
+    high = number(tail.joint_tail / 2, 2)
+    return f"({a}, {b}): wc.JointTail(0, {high}, level={tail.level:.15g}{corner})"
+
+
+def worst_label(result: SearchResult) -> str:
+    """A search covers only its own kind of law, and its value is named so."""
+    return "worst found" if detail(result).law.as_vine is None else "worst vine found"
+
+
+def _steps(result: SearchResult) -> dict[str, Rungs]:
+    assert result.ladder
+    free = "any joint law in order" if result.ordered else "any joint law"
+    steps = {f"{free}, nothing known" if result.known else free: result.ladder.unconstrained}
+    if result.ladder.constrained:
+        return {"any joint law that obeys the knowledge": result.ladder.constrained} | steps
+    return steps
+
+
+def _emulator_error(emulation: Emulation, quantity: Quantity) -> str:
+    error = number(emulation.error[ANY_LAW], 2)
+    text = f"Where the attaining law decides it, the emulator's error is put at {error}"
+    if quantity.threshold is None:
+        return f"{text}, so the value attained may be off by that much."
+    return f"{text}, so the probability attained is for a threshold that may be off by that much."
+
+
+def _unused(found: Ladder | BoundsResult) -> list[str]:
+    return [f"Not used for any joint law: {sentence}" for sentence in found.unused]
+
+
+def _advice_lines(found: Ladder | BoundsResult) -> list[str]:
+    return [line for heading, rows in advice(found).items() for line in ("", heading, *table(rows))]

@@ -1,0 +1,152 @@
+"""Figures of the worst of any joint law: the ladder, and the law that attains it."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.text import number
+from worstcase.problem.margins import Margin
+from worstcase.report.any_law import ladder_values
+from worstcase.report.plots.canvas import (
+    INDEPENDENT,
+    LITERAL,
+    WORST,
+    check_result,
+    log_if_wide,
+    new_axes,
+    say,
+    sentence,
+    short_labels,
+)
+from worstcase.results.bounds import BoundsResult, attaining
+from worstcase.results.result import SearchResult, detail
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NO_LADDER = "This result has no ladder. Search with bounds=True."
+
+_MOST_STATES = 8
+"""An input with no more values than this gets a band for each, and there is room to label it."""
+
+_TICKS = {1e-8: "1e-8", 1e-5: "1e-5", 0.01: "1%", 0.5: "50%", 0.99: "99%"}
+_TICKS |= {1 - 1e-5: "1 - 1e-5", 1 - 1e-8: "1 - 1e-8"}
+
+_GAP = 0.03
+"""Between two panels, as a share of the whole."""
+
+
+def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
+    """From independence to the limit over all joint laws, for a search with `bounds=True`.
+
+    Args:
+        result: What `search` or `load` returned.
+        ax: The Matplotlib axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    check_result(result)
+    if not result.ladder:
+        return say(new_axes(ax, height=1.3), _NO_LADDER)
+    labels, values = zip(*ladder_values(result).items(), strict=True)
+    ax, rows = new_axes(ax, height=0.9 + 0.36 * len(values)), range(len(values))
+    ax.hlines(rows, values[0], values, color=WORST, alpha=0.25, lw=4)
+    for row, label, value in zip(rows, labels, values, strict=True):
+        marker = (
+            {"marker": "|", "ms": 14, "mew": 2.5} if label.endswith("limit") else {"marker": "o"}
+        )
+        ax.plot(value, row, color=WORST if row else INDEPENDENT, **marker)
+    texts = [f"{label}: {number(value)}" for label, value in zip(labels, values, strict=True)]
+    ax.set_yticks(rows, texts, fontsize=9)
+    ax.set(ylim=(len(values) - 0.5, -0.5), xlabel=sentence(result.quantity))
+    ax.locator_params(axis="x", nbins=4)
+    if result.quantity.is_probability:
+        log_if_wide(ax.set_xscale, values)
+    return ax
+
+
+def worst_law(result: SearchResult | BoundsResult, ax: Axes | None = None) -> Axes:
+    """Pairs of the leading inputs under the worst joint law found, with its failing rows marked.
+
+    Each axis is on the normal scale of its input's percentiles, so that tails of any weight show.
+    An input with few values gets a band for each, in which the rows are spread at random.
+
+    Args:
+        result: What `bounds` returned, or the result of a search that has a ladder.
+        ax: The Matplotlib axes to fill with panels. Default: those of a new figure.
+
+    Returns:
+        The axes.
+    """
+    if isinstance(result, BoundsResult):
+        rows, inputs = attaining(result).scatter, attaining(result).inputs
+    elif not isinstance(result, SearchResult):
+        raise WorstCaseError(
+            "This figure takes the Result of a search, or Bounds, not one of type "
+            f"{type(result).__name__}."
+        )
+    elif result.ladder and result.ladder.scatter:
+        rows, inputs = result.ladder.scatter, detail(result).inputs
+    else:
+        return say(new_axes(ax, height=1.3), _NO_LADDER)
+    labels, rng, side = short_labels(inputs.names), np.random.default_rng(0), len(rows.names) - 1
+    scales = [
+        _scale(np.array(scores), np.array(values), inputs.margins[inputs.names.index(name)], rng)
+        for name, scores, values in zip(rows.names, rows.scores, rows.values, strict=True)
+    ]
+    ax, size = new_axes(ax, height=4.6 + 0.7 * (side - 1)), (1 + _GAP) / side
+    ax.set_axis_off()
+    for across, up in combinations(range(side + 1), 2):
+        panel = ax.inset_axes((across * size, (side - up) * size, size - _GAP, size - _GAP))
+        x, y, n = scales[across], scales[up], rows.ordinary
+        ordinary = panel.scatter(x.places[:n], y.places[:n], s=5, c=INDEPENDENT, alpha=0.45, lw=0)
+        failing = panel.scatter(
+            x.places[n:], y.places[n:], s=12, c=WORST, marker="x", alpha=0.6, lw=0.7
+        )
+        panel.set(xlim=x.ends, ylim=y.ends)
+        for axis, scale, k, is_outer in (
+            (panel.xaxis, x, across, up == side),
+            (panel.yaxis, y, up, across == 0),
+        ):
+            axis.set_ticks(scale.ticks, scale.labels if is_outer else [], fontsize=7)
+            if is_outer:
+                axis.set_label_text(labels[rows.names[k]], fontsize=9, **LITERAL)
+        panel.grid(alpha=0.25)
+    ax.legend(
+        [ordinary, failing],
+        ["A sample of the law", "Rows that decide the value (over-represented)"],
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=2,
+        frameon=False,
+        fontsize=9,
+        markerscale=2,
+    )
+    return ax
+
+
+class _Scale(NamedTuple):
+    places: Array
+    ends: tuple[float, float]
+    ticks: list[float]
+    labels: list[str]
+
+
+def _scale(scores: Array, values: Array, margin: Margin, rng: np.random.Generator) -> _Scale:
+    states, index = np.unique(values, return_inverse=True)
+    if len(states) <= _MOST_STATES:
+        places = index + rng.uniform(-0.35, 0.35, len(index))
+        labels = [number(state, 4, np.ptp(states)) for state in states]
+        return _Scale(places, (-0.5, len(states) - 0.5), list(range(len(states))), labels)
+    low, high = scores.min() - 0.3, scores.max() + 0.3
+    shown = {z: text for p, text in _TICKS.items() if low < (z := float(ndtri(p))) < high}
+    at = margin(np.array(list(shown)))
+    labels = [f"{number(x, 3, np.ptp(at))}\n{p}" for x, p in zip(at, shown.values(), strict=True)]
+    return _Scale(scores, (low, high), list(shown), labels)

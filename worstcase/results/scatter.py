@@ -1,0 +1,25 @@
+"""A few rows of an attaining law: enough to draw it, without the law itself."""
+
+from dataclasses import dataclass
+
+from worstcase.core.errors import require
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """`scores` and `values` have a row for each of `names`, the leading inputs.
+
+    The first `ordinary` draws are a sample of the law. The rest are among its failing rows.
+    """
+
+    names: tuple[str, ...]
+    scores: tuple[tuple[float, ...], ...]
+    values: tuple[tuple[float, ...], ...]
+    ordinary: int
+
+    def check(self, inputs: tuple[str, ...]) -> None:
+        """Refuse one that a damaged file gave."""
+        lengths = set(map(len, (*self.scores, *self.values)))
+        whole = len(self.names) == len(self.scores) == len(self.values) > 1 and len(lengths) == 1
+        require(whole and 0 < self.ordinary <= min(lengths), "its rows of the worst law are cut")
+        require(set(self.names) <= set(inputs), "its rows of the worst law name no input")
