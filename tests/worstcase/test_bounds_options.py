@@ -1,4 +1,4 @@
-"""Budgets, checkpoints, emulators, files and figures of `bounds`, mostly on Makarov's two normals."""
+"""Budgets, checkpoints, emulators, files and figures of `bounds`. Makarov's bound is the truth."""
 
 import json
 import time

@@ -38,6 +38,9 @@ _MOST_STATES = 8
 _TICKS = {1e-8: "1e-8", 1e-5: "1e-5", 0.01: "1%", 0.5: "50%", 0.99: "99%"}
 _TICKS |= {1 - 1e-5: "1 - 1e-5", 1 - 1e-8: "1 - 1e-8"}
 
+_BARE_EDGE = 0.09
+"""The share of an axis, at each end, in which a label would run into the next panel's."""
+
 _GAP = 0.03
 """Between two panels, as a share of the whole."""
 
@@ -146,7 +149,9 @@ def _scale(scores: Array, values: Array, margin: Margin, rng: np.random.Generato
         labels = [number(state, 4, np.ptp(states)) for state in states]
         return _Scale(places, (-0.5, len(states) - 0.5), list(range(len(states))), labels)
     low, high = scores.min() - 0.3, scores.max() + 0.3
-    shown = {z: text for p, text in _TICKS.items() if low < (z := float(ndtri(p))) < high}
+    edge = _BARE_EDGE * (high - low)
+    ticks = {float(ndtri(p)): text for p, text in _TICKS.items()}
+    shown = {z: text for z, text in ticks.items() if low + edge < z < high - edge}
     at = margin(np.array(list(shown)))
     labels = [f"{number(x, 3, np.ptp(at))}\n{p}" for x, p in zip(at, shown.values(), strict=True)]
     return _Scale(scores, (low, high), list(shown), labels)
