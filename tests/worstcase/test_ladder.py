@@ -148,6 +148,7 @@ def test_the_advice_can_be_typed_and_stays_text(known):
     result = replace(known, ladder=ladder)
     entry = r'("<b>\"x\"</b>", "x1"): wc.JointTail(0, 0.4, level=0.95, corner="upper-lower")'
     assert entry in str(result)
+    assert isinstance(eval(f"{{{entry}}}")[tail.pair], wc.JointTail)
     assert "a tighter range for &lt;i&gt;rho" in result._repr_html_()
 
 

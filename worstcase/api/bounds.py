@@ -9,7 +9,6 @@ import numpy as np
 from worstcase.api.any_law import brackets, failing_rows, rough_brackets, rungs, scatter
 from worstcase.api.bounds_result import Bounds
 from worstcase.api.options import (
-    is_anything_known,
     read_flag,
     read_jobs,
     read_question,
@@ -122,7 +121,7 @@ def _read_knowledge(problem: CheckedProblem, constrained: bool) -> tuple[Checked
         )
     free = problem.with_nothing_known()
     unused = (
-        ("All that is known: constrained=True would use it.",) if is_anything_known(problem) else ()
+        ("All that is known: constrained=True would use it.",) if problem.has_statements else ()
     )
     return free, replace(read_knowledge(free), unused=unused)
 

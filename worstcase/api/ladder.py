@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from worstcase.api.any_law import brackets, rungs, scatter
 from worstcase.api.direct import search_directly
-from worstcase.api.options import is_anything_known
 from worstcase.api.request import Request
 from worstcase.api.result import Result
 from worstcase.core.estimate import Estimate
@@ -41,7 +40,7 @@ def with_ladder(
 def ladder_rows(request: Request) -> int:
     """A rough count of a ladder's model rows, without a budget."""
     problem = request.problem
-    rows = expected_rows(len(problem.inputs.random)) * (2 if is_anything_known(problem) else 1)
+    rows = expected_rows(len(problem.inputs.random)) * (2 if problem.has_statements else 1)
     return rows + (_unrestricted(request).expected_rows() if _is_restricted(request) else 0)
 
 
@@ -49,7 +48,7 @@ def states_of_knowledge(request: Request) -> list[Knowledge]:
     """Nothing known but the order, and then all that is known, if that binds any joint law."""
     assert request.knowledge
     nothing = read_knowledge(request.problem.with_nothing_known())
-    if is_anything_known(request.problem) and not request.knowledge.is_empty:
+    if request.problem.has_statements and not request.knowledge.is_empty:
         return [nothing, request.knowledge]
     return [nothing]
 
@@ -87,11 +86,7 @@ def with_rungs(
 def _is_restricted(request: Request) -> bool:
     """Whether the search was kept from some vines."""
     problem, pairs = request.problem, request.problem.with_nothing_known().pairs
-    return (
-        is_anything_known(problem)
-        or pairs != problem.pairs
-        or request.solver.max_pairs < len(pairs)
-    )
+    return problem.has_statements or pairs != problem.pairs or request.solver.max_pairs < len(pairs)
 
 
 def _unrestricted(request: Request) -> Request:

@@ -2,7 +2,7 @@
 
 import secrets
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from vines import Choice, Vine, from_vinecop, parse_choice
 from worstcase.api.problem import checked
@@ -29,11 +29,6 @@ def read_question(problem: object, quantity: object) -> CheckedProblem:
     return inner
 
 
-def is_anything_known(problem: CheckedProblem) -> bool:
-    """Whether there is knowledge that `with_nothing_known` takes away."""
-    return bool(problem.facts)
-
-
 def warn_of_notes(notes: Iterable[str]) -> None:
     """For an answer that has no `warnings` of its own."""
     for note in notes:
@@ -42,15 +37,13 @@ def warn_of_notes(notes: Iterable[str]) -> None:
 
 def read_copula(problem: CheckedProblem, copula: object) -> Vine:
     if copula is None:
-        for fact in problem.facts.values():
-            if any(not stated.low <= 0 <= stated.high for stated in fact.measures.values()):
-                warnings.warn(
-                    "No copula was given, so this is under independence, "
-                    f"which contradicts {fact}. "
-                    "Pass one that agrees, such as result.copula from a search.",
-                    stacklevel=3,
-                )
-                break
+        if statement := next(_against_independence(problem), None):
+            warnings.warn(
+                "No copula was given, so this is under independence, "
+                f"which contradicts {statement}. "
+                "Pass one that agrees, such as result.copula from a search.",
+                stacklevel=3,
+            )
         return problem.independence
     import pyvinecopulib as pv
 
@@ -71,6 +64,13 @@ def read_copula(problem: CheckedProblem, copula: object) -> Vine:
         )
     with vine_errors():
         return from_vinecop(copula)
+
+
+def _against_independence(problem: CheckedProblem) -> Iterator[str]:
+    for fact in problem.facts.values():
+        if any(abs(one.miss(one.statistic.of(None))) > 1e-9 for one in fact.targets):
+            yield str(fact)
+    yield from (str(group) for group in problem.groups if group.vine.linked)
 
 
 def read_flag(name: str, flag: object) -> bool:
@@ -99,7 +99,7 @@ def read_jobs(n_jobs: int | None) -> int | None:
 def default_families(problem: CheckedProblem) -> tuple[str, ...]:
     if problem.cyclic_pairs:
         return UNDER_A_MATRIX
-    return UNDER_KNOWLEDGE if problem.facts else DEFAULT_FAMILIES
+    return UNDER_KNOWLEDGE if problem.has_statements else DEFAULT_FAMILIES
 
 
 def read_families(problem: CheckedProblem, families: Iterable[str] | None) -> list[Choice]:
