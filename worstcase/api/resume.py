@@ -4,6 +4,7 @@ import dis
 import hashlib
 import json
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from types import CodeType, FunctionType
 from typing import Any
