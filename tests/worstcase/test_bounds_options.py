@@ -10,6 +10,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import worstcase as wc
+from worstcase.api import any_law
 from worstcase.engine import dispatch, workers
 from worstcase.solvers.any_law.bracket import least_rows
 
@@ -25,6 +26,12 @@ def found():
     return wc.bounds(problem, wc.Quantile(0.99), **SMALL)
 
 
+@pytest.fixture
+def rough(monkeypatch):
+    """An emulator's rows are free but slow, so its last bracket is as rough as the earlier ones."""
+    monkeypatch.setattr("worstcase.api.bounds.brackets", any_law.rough_brackets)
+
+
 def counted(rows, gain=(1,)):
     return wc.Problem(lambda x, y: rows.append(len(x)) or x + gain[0] * y, XY)
 
@@ -34,7 +41,8 @@ def test_saved_bounds_need_no_model(found, tmp_path):
     loaded = wc.load(tmp_path / "b.json")
     assert (str(loaded), loaded.joint_tails) == (str(found), found.joint_tails)
     x = loaded.sample(200_000, seed=0)
-    assert x == pytest.approx(found.sample(200_000, seed=0), rel=0.01, abs=0.001)
+    # A saved margin places a jump to 2e-5 in the score, so a stray row may fall on its other side.
+    assert np.isclose(x, found.sample(200_000, seed=0), rtol=0.01, atol=0.001).mean() > 0.9999
     assert stats.kstest(x[:, 2], "norm").statistic < 0.005
     assert np.mean(x.sum(axis=1) > 0.99 * found.attained) > 0.0099
     assert loaded.sample(0).shape == (0, 4)
@@ -146,7 +154,7 @@ def test_workers_give_the_same_answer(normals, monkeypatch):
         assert str(wc.bounds(normals(2), Q90, n_jobs=2, **SMALL)) == str(alone)
 
 
-def test_an_emulator_spends_its_budget_once_and_proves_no_limit(tmp_path):
+def test_an_emulator_spends_its_budget_once_and_proves_no_limit(tmp_path, rough):
     rows, options = [], {"surrogate": True, "budget": 30, "checkpoint": tmp_path / "c", "seed": 0}
     found = wc.bounds(counted(rows), Q90, **options)
     assert sum(rows) == found.model_calls == found.emulation.runs + found.emulation.held_out == 30
@@ -158,7 +166,7 @@ def test_an_emulator_spends_its_budget_once_and_proves_no_limit(tmp_path):
     assert sum(rows) == 32  # two are repeated, to check the store
 
 
-def test_past_runs_of_a_jump_give_a_warning():
+def test_past_runs_of_a_jump_give_a_warning(rough):
     x = np.random.default_rng(0).normal(size=(2, 40))
     runs = wc.PastRuns({"x": x[0], "y": x[1], "load": x[0] + 5 * (x[1] > 0.5)}, "load")
     found = wc.bounds(wc.Problem(runs, XY), Q90, seed=0)

@@ -1,6 +1,7 @@
 """The ladder of a search. For two normals, Makarov's worst q of the sum is 2 z((1 + q) / 2)."""
 
 import json
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -150,6 +151,15 @@ def test_the_advice_can_be_typed_and_stays_text(known):
     assert entry in str(result)
     assert isinstance(eval(f"{{{entry}}}")[tail.pair], wc.JointTail)
     assert "a tighter range for &lt;i&gt;rho" in result._repr_html_()
+
+
+def test_the_advised_joint_tail_is_low_enough_to_matter(normals):
+    # The event has probability 2 * Phi(-3), all of which a laxer statement would still let through.
+    quantity, options = wc.Probability(above=6), {"budget": 200_000, "seed": 0}
+    free = wc.bounds(normals(2), quantity, **options)
+    entry = re.search(r'\("x\d".*?JointTail\(.*?\)', str(free))[0]
+    bound = wc.bounds(normals(2, known=eval(f"{{{entry}}}")), quantity, constrained=True, **options)
+    assert bound.attained < 0.9 * free.attained
 
 
 def test_ordered_inputs_stay_in_order_on_every_rung():

@@ -121,7 +121,9 @@ def _read_knowledge(problem: CheckedProblem, constrained: bool) -> tuple[Checked
         )
     free = problem.with_nothing_known()
     unused = (
-        ("All that is known: constrained=True would use it.",) if problem.has_statements else ()
+        ("What is known was not used: that takes constrained=True.",)
+        if problem.has_statements
+        else ()
     )
     return free, replace(read_knowledge(free), unused=unused)
 

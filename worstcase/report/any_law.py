@@ -39,7 +39,7 @@ def bounds_summary(found: BoundsResult) -> str:
             f"{found.emulation.held_out:,} that it had not seen. "
             + _emulator_error(found.emulation, found.quantity)
         )
-    paragraphs += [*_unused(found), *(f"Warning: {warning}" for warning in found.warnings)]
+    paragraphs += [*found.unused, *(f"Warning: {warning}" for warning in found.warnings)]
     for paragraph in paragraphs:
         lines += ["", textwrap.fill(paragraph, 88)]
     return "\n".join(lines + _advice_lines(found))
@@ -51,7 +51,7 @@ def ladder_lines(result: SearchResult) -> list[str]:
     rows = [(label, number(value, 5)) for label, value in ladder_values(result).items()]
     lines = ["", LADDER_TITLE, *table(rows)]
     lines += [textwrap.fill(note, 88) for note in ladder_notes(result)]
-    return lines + _advice_lines(result.ladder)
+    return lines + _advice_lines(result)
 
 
 def ladder_values(result: SearchResult) -> dict[str, float]:
@@ -82,7 +82,7 @@ def ladder_notes(result: SearchResult) -> list[str]:
     notes.append(f"The vine's value has sampling error: {result.worst}.")
     if ladder.vine and ladder.vine != result.worst:
         notes[-1] += f" With nothing known and all pairs linked freely, a vine gives {ladder.vine}."
-    return [*notes, *_unused(ladder)]
+    return [*notes, *(f"For any joint law: {sentence}" for sentence in ladder.unused)]
 
 
 def any_law_answer(result: SearchResult) -> str:
@@ -126,25 +126,40 @@ def narrowing(ladder: Ladder) -> str:
     return f"What would most rule that law out: {', or '.join(ways)}." if ways else ""
 
 
-def advice(found: Ladder | BoundsResult) -> Advice:
+def advice(answer: SearchResult | BoundsResult) -> Advice:
+    found: Ladder | BoundsResult
+    if isinstance(answer, BoundsResult):
+        found, sense, attained = answer, answer.sense, answer.attained
+    else:
+        assert answer.ladder
+        found, sense = answer.ladder, answer.settings.sense
+        attained = (answer.ladder.constrained or answer.ladder).attained
+    share = _failing_share(answer.quantity, sense, attained)
     binding = islice(found.binding.items(), _ADVICE_SHOWN)
     parts = {
         "Statements that bind, and the relief if each were tighter by 0.01": [
             (statement, number(relief, 2)) for statement, relief in binding
         ],
         "Joint tails that would help most, if you can vouch for such an entry of known": [
-            (as_typed(tail), f"(now {number(tail.joint_tail, 2)})")
+            (_as_typed(tail, share), f"(now {number(tail.joint_tail, 2)})")
             for tail in found.joint_tails[:_ADVICE_SHOWN]
         ],
     }
     return {heading: rows for heading, rows in parts.items() if rows}
 
 
-def as_typed(tail: TailAdvice) -> str:
-    """An entry of `known` that halves the pair's joint tail under the attaining law."""
+def _failing_share(quantity: Quantity, sense: str, attained: float) -> float:
+    """The probability of the rows that make the value as bad as it is."""
+    if quantity.is_probability:
+        return attained if sense == "max" else 1 - attained
+    return quantity.tail if sense == quantity.default_sense else 1 - quantity.tail
+
+
+def _as_typed(tail: TailAdvice, share: float) -> str:
+    """An entry of `known` that leaves the pair's corner room for half the failing rows at most."""
     a, b = (json.dumps(name, ensure_ascii=False) for name in tail.pair)
     corner = "" if tail.corner == "upper" else f', corner="{tail.corner}"'
-    high = number(tail.joint_tail / 2, 2)
+    high = number(min(tail.joint_tail, share / (1 - tail.level)) / 2, 2)
     return f"({a}, {b}): wc.JointTail(0, {high}, level={tail.level:.15g}{corner})"
 
 
@@ -170,9 +185,5 @@ def _emulator_error(emulation: Emulation, quantity: Quantity) -> str:
     return f"{text}, so the probability attained is for a threshold that may be off by that much."
 
 
-def _unused(found: Ladder | BoundsResult) -> list[str]:
-    return [f"Not used for any joint law: {sentence}" for sentence in found.unused]
-
-
-def _advice_lines(found: Ladder | BoundsResult) -> list[str]:
+def _advice_lines(found: SearchResult | BoundsResult) -> list[str]:
     return [line for heading, rows in advice(found).items() for line in ("", heading, *table(rows))]
