@@ -53,14 +53,17 @@ def rough_brackets(
 
 def rungs(found: Bracket, is_emulated: bool) -> Rungs:
     """An error that was measured at some rows proves nothing, so an emulator gives no limit."""
+    attained = float(found.attained)
     if found.limit is not None and not math.isfinite(found.limit):
-        return Rungs(found.attained, None, f"There is no finite limit. {found.assumption}")
+        return Rungs(attained, None, f"There is no finite limit. {found.assumption}")
     if not is_emulated:
-        return Rungs(found.attained, found.limit, found.assumption)
+        return Rungs(
+            attained, None if found.limit is None else float(found.limit), found.assumption
+        )
     text = "There is no limit: an emulator proves nothing about the model between its runs."
     if found.limit is not None:
         text += f" The emulator's own limit is {number(found.limit, 5)}."
-    return Rungs(found.attained, None, text)
+    return Rungs(attained, None, text)
 
 
 def failing_rows(found: Sequence[Bracket], inputs: Inputs, seed: int) -> Array:

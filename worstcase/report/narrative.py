@@ -20,7 +20,9 @@ def answer(result: SearchResult) -> list[str]:
     values, *rest = _of_the_search(result)
     if not result.ladder:
         return [f"{values} {any_law_answer(result)}", *rest]
-    return [values, f"{any_law_answer(result)} {narrowing(result.ladder)}".strip(), *rest]
+    step = result.ladder.constrained or result.ladder
+    parts = any_law_answer(result), step.assumption, narrowing(result.ladder)
+    return [values, " ".join(filter(None, parts)), f"For the vine: {rest[0]}", *rest[1:]]
 
 
 def _of_the_search(result: SearchResult) -> list[str]:
