@@ -73,6 +73,12 @@ def _against_independence(problem: CheckedProblem) -> Iterator[str]:
     yield from (str(group) for group in problem.groups if group.vine.linked)
 
 
+def read_flag(name: str, flag: object) -> bool:
+    if not isinstance(flag, bool):
+        raise WorstCaseError(f"{name} must be True or False, not {flag!r}.")
+    return flag
+
+
 def read_seed(seed: int | None) -> int:
     """The user's seed, or a fresh one that the answer records."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
