@@ -66,7 +66,7 @@ def _cells(low_name: str, high_name: str, low: Margin, high: Margin) -> tuple[Ar
     close = (low(_KNOTS + 0.2) > high(_KNOTS))[np.abs(_KNOTS) < 5.7].any()
     knots = np.union1d(_KNOTS, np.arange(-240, 241) / 40).round(12) if close else _KNOTS
     values = np.union1d(low(knots), high(knots))
-    lower, upper = _scores_of(low, values), _scores_of(high, values)
+    lower, upper = scores_of(low, values), scores_of(high, values)
     wrong = np.clip(upper, -6, 6) > np.clip(lower, -6, 6) + 1e-4
     if wrong.any():
         worst = np.argmax(np.where(wrong, ndtr(upper) - ndtr(lower), -1))
@@ -85,7 +85,7 @@ def _cells(low_name: str, high_name: str, low: Margin, high: Margin) -> tuple[Ar
     return kept[0], kept[1]
 
 
-def _scores_of(margin: Margin, values: Array) -> Array:
+def scores_of(margin: Margin, values: Array) -> Array:
     """The scores of P(X < value) and P(X <= value) for each value, by bisection."""
     targets = np.column_stack([np.nextafter(values, -np.inf), values]).ravel()
     z, step = np.zeros(len(targets)), 3.0

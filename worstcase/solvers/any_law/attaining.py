@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from vines import Array, Sampler
 from worstcase.joint import CellLaw
 from worstcase.joint.blocks import with_members
-from worstcase.joint.cells import FAR
+from worstcase.solvers.any_law.cutting import grid_of
 from worstcase.solvers.any_law.generation import Generation
 from worstcase.solvers.any_law.goal import SPARE, Event, Level
 from worstcase.solvers.any_law.grid import Grid
@@ -19,20 +19,19 @@ from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.loss import Loss
 from worstcase.solvers.any_law.orders import bars_of
 from worstcase.solvers.any_law.payoffs import Aim, Attained, worst
-from worstcase.solvers.any_law.pieces import density_of, edges_of, piece_count, shared
+from worstcase.solvers.any_law.pieces import density_of, piece_count
 from worstcase.solvers.any_law.pricing import Walkers, WholeGrid
 from worstcase.solvers.any_law.programme import EXACT, Programme
 from worstcase.solvers.any_law.quadrature import Valued, nodes_of
 from worstcase.solvers.any_law.question import NODES, Question
 from worstcase.solvers.any_law.rearrangement import Arrangement
-from worstcase.solvers.any_law.statements import Product, Statement, cuts_of
+from worstcase.solvers.any_law.statements import Product, Statement
 
 _NEAR = 0.01
 """A finer grid is not tried for less than this share of the severity's range."""
 
 _BODY_PIECES = 10
-_FOCUS = 0.6
-"""The share of the pieces that go where the quantity is decided."""
+"""For each unit. The body must only meet the statements, which few pieces do."""
 
 _ENDS = np.array([SPARE / 2, 0.5, 1 - SPARE / 2])
 _THIRDS = np.array([1, 3, 5]) / 6
@@ -46,21 +45,17 @@ class Found(NamedTuple):
     misses: Mapping[str, float] = {}
 
 
-def behind(question: Question, tail: Arrangement) -> CellLaw | None:
-    """The rows of `tail`, with a body that makes up the statements alone. It runs no model."""
+def behind(question: Question, tail: Arrangement) -> Found | None:
+    """The rows of `tail`, with a body that makes up the statements alone. If so, none binds."""
     loss, knowledge, rng = question.loss, question.knowledge, question.rng
-    rows, ways, cut = tail.law(loss).part(slice(-1)), loss.directions, -ndtri(tail.mass)
-    edges = [
-        np.union1d(own[(ways[k] * own < cut - 1e-8) | (np.abs(own) == FAR)], ways[k] * cut)
-        for k, own in _edges(loss, knowledge, _BODY_PIECES, {}).items()
-    ]
-    grid = Grid(len(ways), loss.units, edges, 2, loss.blocks)
+    rows, ways = tail.law(loss).part(slice(-1)), loss.directions
+    grid = grid_of(loss, knowledge, _BODY_PIECES, {}, tail.mass)
     # The tail is one cell of the grid, which shares no piece with any other.
     top = grid.comonotone(ways[loss.units])[:, -1:]
     is_top = [np.arange(2 * n) // 2 == own // 2 for n, own in zip(grid.sizes, top, strict=True)]
     bars = {(0, unit): is_top[0][:, None] | own for unit, own in enumerate(is_top) if unit}
     own_points, cell_points = (
-        _points(law, loss) for law in (rows, grid.law(top, rows.before[-1:]))
+        _points(law, grid) for law in (rows, grid.law(top, rows.before[-1:]))
     )
     shifted = []
     for one in knowledge.open_statements:
@@ -73,7 +68,8 @@ def behind(question: Question, tail: Arrangement) -> CellLaw | None:
     if not (found and found.is_met and found.objective >= -EXACT):
         return None
     in_body = (found.cells != top).any(axis=0)
-    return CellLaw.joined([rows, grid.law(found.cells[:, in_body], found.weights[in_body])])
+    law = CellLaw.joined([rows, grid.law(found.cells[:, in_body], found.weights[in_body])])
+    return Found(question.valued(law, grid.blocks))
 
 
 def on_cells(question: Question, start: Valued, ceiling: float) -> Found | None:
@@ -97,8 +93,7 @@ def _on_grid(question: Question, before: Valued, aim: Aim, count: int) -> Found 
     loss, knowledge, goal, rng = question.loss, question.knowledge, question.goal, question.rng
     failing, statements = question.failing(before, 2**12), knowledge.open_statements
     focus = {k: density_of(failing[k]) for k in loss.units}
-    edges = shared(_edges(loss, knowledge, count, focus), knowledge.open_orders)
-    grid = Grid(len(loss.inputs), loss.units, list(edges.values()), 2, loss.blocks)
+    grid = grid_of(loss, knowledge, count, focus)
     rows = [one.row(grid) for one in statements]
     programme = Programme(grid, rows, bars_of(grid, loss.inputs, knowledge.open_orders))
     programme.add(grid.holding(_draws(knowledge, programme, rng), rng), None)
@@ -145,23 +140,12 @@ def _found(
     solution, labels = found.solution, [one.label for one in statements]
     order = np.argsort(-solution.losses.sum(axis=0), kind="stable")
     weights = solution.weights[order] / solution.weights.sum()
-    law = generation.programme.grid.law(solution.cells[:, order], weights)
+    grid = generation.programme.grid
+    law = grid.law(solution.cells[:, order], weights)
     slopes = dict(zip(labels, np.abs(found.slopes).tolist(), strict=False))
     both = zip(statements, solution.misses.tolist(), strict=True)
     misses = {one.label: miss for one, miss in both if isinstance(one, Product)}
-    return Found(question.valued(law, nodes), slopes, misses)
-
-
-def _edges(
-    loss: Loss, knowledge: Knowledge, count: int, focus: Mapping[int, Array]
-) -> dict[int, Array]:
-    leads, cuts = {block.members[0] for block in loss.blocks}, cuts_of(knowledge.open_statements)
-    return {
-        k: edges_of(None, count, focus.get(k), _FOCUS)
-        if k in leads
-        else edges_of(loss.inputs.margins[k], count, focus.get(k), _FOCUS, cuts[k])
-        for k in loss.units
-    }
+    return Found(question.valued(law, grid.blocks, nodes), slopes, misses)
 
 
 def _draws(knowledge: Knowledge, programme: Programme, rng: np.random.Generator) -> Array:
@@ -170,9 +154,9 @@ def _draws(knowledge: Knowledge, programme: Programme, rng: np.random.Generator)
     return Sampler(knowledge.vine, rough=True).draw(noise) if knowledge.vine else noise
 
 
-def _points(law: CellLaw, loss: Loss) -> tuple[Array, Array]:
-    nodes = nodes_of(law, loss.units, law.before[-1], 8.0, 2**13)
-    return with_members(law.within(*nodes[:3]), loss.blocks), nodes.probabilities
+def _points(law: CellLaw, grid: Grid) -> tuple[Array, Array]:
+    nodes = nodes_of(law, list(grid.units), law.before[-1], 8.0, 2**13)
+    return with_members(law.within(*nodes[:3]), grid.blocks), nodes.probabilities
 
 
 class _Losses:
@@ -183,7 +167,7 @@ class _Losses:
     """
 
     def __init__(self, grid: Grid, loss: Loss, along: Array, seeds: Array) -> None:
-        self._grid, self._loss = grid, loss
+        self._grid, self._loss = grid, (loss := loss.resorted(grid.blocks))
         self._scores = [grid.along(unit, along).T.clip(-8, 8) for unit in range(len(grid.units))]
         centre = np.median(seeds, axis=1)[:, None]
         self._centre, self.effects = float(loss.at(centre)[0]), []

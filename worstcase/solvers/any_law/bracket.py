@@ -73,11 +73,11 @@ def bracket(
     """`sign` is 1 for the largest value. It keeps within the evaluator's rows."""
     question, limits = Question(evaluator, knowledge, goal_of(quantity, sign), seed), list[Limit]()
     as_one = Arrangement(np.zeros((len(question.inputs), 1), dtype=int), 1.0).law(question.plain)
-    start = question.valued(as_one, 2**13)
+    start = question.valued(as_one, (), 2**13)
     question.learn_scales(start)
     found = _on_states(question, limits) or _on_cells(question, start, limits)
     limit, assumption = _limit(question, found.best, limits)
-    blocks = question.loss.blocks
+    blocks = found.best.blocks
     law = BlockLaw(found.best.law, blocks) if blocks else found.best.law
     failing = with_members(question.failing(found.best, _FAILING), blocks)
     advice, leading = advise(question, law, failing, found.slopes)
@@ -109,7 +109,7 @@ def _on_cells(question: Question, start: Valued, limits: list[Limit]) -> Found:
     _from_margins(question, limits)
     if knowledge.wholes:
         limits += groups.build_blocks(question)
-        start = question.valued(start.law)
+        start = question.valued(start.law, question.loss.blocks)
     free, tail = _rearranged(question, start)
     question.learn_scales(free)
     if not (knowledge.open_statements or knowledge.open_orders):
@@ -123,10 +123,13 @@ def _on_cells(question: Question, start: Valued, limits: list[Limit]) -> Found:
         question.stops.append(f"it takes at most {_MOST_STATEMENTS} statements")
         return Found(groups.plain_vine(question))
     ceiling = _ceiling(question, free, limits, False)
-    if tail and not knowledge.open_orders and ceiling >= free.severity - _TIGHT * question.size:
-        if law := attaining.behind(question, tail):
-            return Found(question.valued(law))
-    if not (met := attaining.on_cells(question, free, ceiling)):
+    enough, tried = free.severity - _TIGHT * question.size, list[Found | None]()
+    if tail and not knowledge.open_orders and ceiling >= enough:
+        tried.append(quick := attaining.behind(question, tail))
+        if quick and quick.best.severity >= enough:
+            return quick
+    tried.append(attaining.on_cells(question, free, ceiling))
+    if not (met := max(filter(None, tried), key=lambda one: one.best.severity, default=None)):
         return Found(groups.plain_vine(question))
     if not _is_closed(question, met.best, limits) and _is_monotone(question):
         known = min((limit.severity for limit in limits), default=math.inf)
@@ -151,7 +154,9 @@ def _rearranged(question: Question, start: Valued) -> tuple[Valued, Arrangement 
     with question.stage("rearranging", 1 / 2):
         n = int(min(_ROWS, question.rows_left / _SWEEP_ROWS / (len(loss.units) + 1)))
         for one in arrangements(loss, question.goal, max(n, 8), question.rng):
-            tried.append((question.valued(one.law(loss)), one if one.mass < 1 else None))
+            tried.append(
+                (question.valued(one.law(loss), loss.blocks), one if one.mass < 1 else None)
+            )
     best = max((found for found, _ in tried[len(tried) > 1 :]), key=lambda found: found.severity)
     enough = best.severity - _TIGHT * question.size
     return best, next((tail for found, tail in tried if tail and found.severity >= enough), None)

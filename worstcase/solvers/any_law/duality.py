@@ -68,7 +68,7 @@ def on_cells(question: Question, best: Valued, known: float) -> list[Limit]:
     elif question.reach.score > reach:
         return []
     failing, edges, corners = (
-        with_members(question.failing(best, 2**13), question.loss.blocks),
+        with_members(question.failing(best, 2**13), best.blocks),
         [],
         [],
     )

@@ -8,8 +8,8 @@ from worstcase.core.errors import WorstCaseError
 from worstcase.problem.inputs import Inputs, Order
 from worstcase.solvers.any_law.generation import Generation
 from worstcase.solvers.any_law.grid import Grid
-from worstcase.solvers.any_law.orders import bars_of
-from worstcase.solvers.any_law.pieces import edges_of, piece_count, shared
+from worstcase.solvers.any_law.orders import aligned, bars_of
+from worstcase.solvers.any_law.pieces import edges_of, piece_count
 from worstcase.solvers.any_law.pricing import Walkers
 from worstcase.solvers.any_law.programme import Programme, Solution
 from worstcase.solvers.any_law.statements import Statement, cuts_of
@@ -60,7 +60,7 @@ def _missed(
     units = sorted({k for pair in [*(one.pair for one in statements), *orders] for k in pair})
     count, cuts = piece_count(len(units)), cuts_of(statements)
     edges = {k: edges_of(inputs.margins[k], count, None, 0, cuts[k]) for k in units}
-    grid = Grid(len(inputs), units, list(shared(edges, orders).values()), 2)
+    grid = Grid(len(inputs), units, list(aligned(edges, inputs, orders).values()), 2)
     rows, bars = [one.row(grid) for one in statements], bars_of(grid, inputs, orders)
     programme, rng = Programme(grid, rows, bars), np.random.default_rng(0)
     programme.add(grid.shuffled(rng), None)

@@ -115,5 +115,6 @@ class Grid:
 
 def _side_by_side(edges: Sequence[Array]) -> Array:
     """For each stretch between any two of all the edges, the piece that each unit has there."""
-    starts = np.unique(np.concatenate(edges))[:-1]
+    ends = np.unique(np.concatenate(edges))
+    starts = ((ends[1:] + ends[:-1]) / 2)[np.diff(ends) > 1e-10]  # a sliver is only rounding
     return np.array([np.searchsorted(own[1:], starts, side="right") for own in edges])

@@ -104,7 +104,7 @@ def plain_vine(question: Question) -> Valued:
         "that of a plain vine that does. A far worse law may exist."
     )
     cells = np.zeros((len(question.inputs), 1), dtype=int)
-    return question.valued(Arrangement(cells, 1.0).law(question.loss))
+    return question.valued(Arrangement(cells, 1.0).law(question.loss), (table.block,))
 
 
 def _table(question: Question, members: Sequence[int], vine: Vine, rows: float) -> Table:

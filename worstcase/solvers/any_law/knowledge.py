@@ -20,6 +20,7 @@ from worstcase.problem.inputs import Order
 from worstcase.problem.knowledge.facts import Fact
 from worstcase.problem.knowledge.measures import Spearman
 from worstcase.solvers.any_law.feasibility import check_feasible
+from worstcase.solvers.any_law.orders import joined
 from worstcase.solvers.any_law.pieces import jumps_of
 from worstcase.solvers.any_law.statements import Statement, statement_of
 from worstcase.solvers.shared.baseline import baseline
@@ -155,11 +156,7 @@ def _merged(
     wholes: Sequence[Whole], orders: Iterable[Order], vine: Vine | None, failure: Exception | None
 ) -> Iterator[Whole]:
     """Groups that overlap, or that an order ties to other inputs, keep their law under `vine`."""
-    joined: list[set[int]] = []
-    for members in [*(set(whole.members) for whole in wholes), *map(set, orders)]:
-        touched = [other for other in joined if other & members]
-        joined = [other for other in joined if other not in touched] + [members.union(*touched)]
-    for members in joined:
+    for members in joined([*(whole.members for whole in wholes), *orders]):
         inside = [whole for whole in wholes if members & set(whole.members)]
         if len(inside) == 1 and set(inside[0].members) == members:
             yield inside[0]
@@ -184,7 +181,7 @@ def _unused(problem: CheckedProblem, families: list[Fact], tails: list[Fact]) ->
             f"The tail coefficients stated {where(tails)} were not used: they are limits, and "
             "constrain no finite level. A JointTail does."
         )
-    if len(problem.pairs) < len(list(combinations(problem.inputs.random, 2))):
+    if set(combinations(problem.inputs.random, 2)) - {*problem.pairs, *problem.grouped.edges}:
         yield (
             "pairs was not used: it says which pairs a vine may link, and not that the others are "
             "independent."

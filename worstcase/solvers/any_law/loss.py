@@ -1,5 +1,9 @@
 """The model as a function of normal scores, signed so that more is worse, and its shape."""
 
+from __future__ import annotations
+
+from copy import copy
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -33,13 +37,19 @@ class Loss:
         self.inputs, d = evaluator.inputs, len(evaluator.inputs)
         following = {k for block in blocks for k in block.members[1:]}
         self.units = [k for k in self.inputs.random if k not in following]
-        self._tables = [self._table(block) for block in blocks]
+        self._tables: dict[Block, Array] = {}
         self.directions, self.turning, self.additive = np.ones(d), list[int](), True
         self.probes = int(min(_PROBES, rows / (3 * len(self.units) + 1))) // 2 * 2
         if self.probes:
             self._probe(rng)
         else:
             self.turning, self.additive = self.units, False
+
+    def resorted(self, blocks: tuple[Block, ...]) -> Loss:
+        """The same, for its own blocks with their cells in another order."""
+        other = copy(self)
+        other.blocks = blocks
+        return other
 
     def __call__(self, scores: Array) -> Array:
         return self.of_values(self.values(scores))
@@ -51,16 +61,17 @@ class Loss:
     def values(self, scores: Array) -> Array:
         """What can be rearranged row by row: an input's values, or the cells of a block."""
         scores = self.directions[:, None] * scores
-        x = self.inputs.values(scores)
+        x = np.array([margin(z) for margin, z in zip(self.inputs.margins, scores, strict=True)])
         for members, law in self.blocks:
             x[members[0]] = law.cell_at(ndtr(-scores[members[0]]))
         return x
 
     def of_values(self, x: Array) -> Array:
-        if self.blocks:
+        if self.blocks or self.inputs.orders:
             x = x.copy()
-            for (members, _), table in zip(self.blocks, self._tables, strict=True):
-                x[list(members)] = table[:, x[members[0]].astype(int)]
+            for block in self.blocks:
+                x[list(block.members)] = self._table(block)[:, x[block.members[0]].astype(int)]
+            self.inputs.keep_order(x)
         return self._turn * self._evaluator.at(x)
 
     def of_inputs(self, scores: Array) -> Array:
@@ -72,7 +83,11 @@ class Loss:
         return self._evaluator.rows_left
 
     def _table(self, block: Block) -> Array:
-        return self.inputs.values(middles(block, len(self.inputs)))[list(block.members)]
+        if block not in self._tables:
+            scores = middles(block, len(self.inputs))
+            values = [self.inputs.margins[k](scores[k]) for k in block.members]
+            self._tables[block] = np.array(values)
+        return self._tables[block]
 
     def _probe(self, rng: np.random.Generator) -> None:
         # Half the probes are typical rows, and half lie evenly far out.

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.special import ndtr
 
-from vines import Array, Pair
+from vines import Array
 from vines.variates import Ties
 from worstcase.joint.cells import FAR
 from worstcase.problem.inputs import Inputs
@@ -79,7 +79,7 @@ def edges_of(
         largest = np.argsort(ndtr(atoms.starts) - ndtr(atoms.ends))[: count // 4]
         large = Ties(atoms.starts[np.sort(largest)], atoms.ends[np.sort(largest)])
         edges = np.r_[edges[~large.holds(edges)], large.starts, large.ends]
-    return _closed(np.r_[list(cuts)], edges)
+    return closed(np.r_[list(cuts)], edges)
 
 
 def listed_edges(
@@ -88,7 +88,7 @@ def listed_edges(
     """The edges between all states of the random inputs, if there are few enough to try each."""
     found = [jumps_of(inputs.margins[k]) for k in inputs.random]
     edges = [
-        _closed(jumps, np.array(cuts.get(k, [])))
+        closed(jumps, np.array(cuts.get(k, [])))
         for k, jumps in zip(inputs.random, found, strict=True)
         if jumps is not None
     ]
@@ -102,15 +102,7 @@ def piece_count(units: int) -> int:
     return min(max(_PIECES // units, _LEAST_PIECES), _MOST_PIECES)
 
 
-def shared(edges: dict[int, Array], ordered: Iterable[Pair]) -> dict[int, Array]:
-    """Ordered inputs get the same edges, so that they can always rise together."""
-    edges, ordered = dict(edges), list(ordered)
-    for a, b in ordered * len(ordered):
-        edges[a] = edges[b] = _closed(edges[a], edges[b])
-    return edges
-
-
-def _closed(first: Array, others: Array) -> Array:
+def closed(first: Array, others: Array) -> Array:
     """Edges from end to end, without those of `others` that only repeat one."""
     edges = np.unique(np.r_[-FAR, first, FAR].clip(-FAR, FAR).round(13))
     edges = edges[np.r_[True, np.diff(edges) > 1e-8]]

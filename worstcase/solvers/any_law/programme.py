@@ -91,6 +91,8 @@ class Programme:
             self._highs.setOptionValue(name, value)
         self._first = np.r_[0, np.cumsum(grid.sizes)]
         self._masses = np.concatenate(grid.masses)
+        # All units have the same total. Were that stated, its rounding could fall on a rare piece.
+        self._implied = (self._first[:-1] + [own.argmax() for own in grid.masses])[1:]
         self._ends = np.array([(row.low, row.high) for row in rows]).reshape(-1, 2).T
         self._shifts, self._allowed = np.zeros(len(rows)), np.zeros(len(rows))
         self._is_tangent = np.array([row.tangent is not None for row in rows], dtype=bool)
@@ -168,6 +170,7 @@ class Programme:
         kept = np.abs(values) > 1e-12
         starts = np.r_[np.arange(2 * rows), 2 * rows + np.r_[0, np.cumsum(kept.sum(axis=1))]]
         low, high = (np.r_[np.ones(count), end + self._shifts, bool(share)] for end in self._ends)
+        low[self._implied], high[self._implied] = -np.inf, np.inf
         self._highs.passModel(
             2 * rows + n,
             len(low),

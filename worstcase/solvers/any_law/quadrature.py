@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtr
 from vines import Array
 from worstcase.core.errors import ModelError
 from worstcase.joint import CellLaw
-from worstcase.joint.blocks import with_members
+from worstcase.joint.blocks import Block, with_members
 from worstcase.joint.cells import FAR
 from worstcase.solvers.any_law.goal import Goal
 from worstcase.solvers.any_law.loss import Loss
@@ -92,18 +92,27 @@ def nodes_of(law: CellLaw, units: list[int], fine: float, reach: float, rows: in
 
 class Valued(NamedTuple):
     law: CellLaw
+    blocks: tuple[Block, ...]
     severity: float
     nodes: Nodes
     losses: Array
 
 
-def valued(law: CellLaw, loss: Loss, goal: Goal, fine: float, reach: float, rows: int) -> Valued:
+def valued(
+    law: CellLaw,
+    blocks: tuple[Block, ...],
+    loss: Loss,
+    goal: Goal,
+    fine: float,
+    reach: float,
+    rows: int,
+) -> Valued:
     nodes, parts = nodes_of(law, loss.units, fine, reach, rows), []
     for start in range(0, len(nodes.cells), _BATCH):
         scores = law.within(*(column[start : start + _BATCH] for column in nodes[:3]))
-        parts.append(loss.of_inputs(with_members(scores, loss.blocks).clip(-reach, reach)))
+        parts.append(loss.of_inputs(with_members(scores, blocks).clip(-reach, reach)))
     losses = np.concatenate(parts)
-    return Valued(law, goal.severity(losses, nodes.probabilities), nodes, losses)
+    return Valued(law, blocks, goal.severity(losses, nodes.probabilities), nodes, losses)
 
 
 def _place(counts: Array) -> Array:

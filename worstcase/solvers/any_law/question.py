@@ -63,10 +63,10 @@ class Question:
         except BudgetSpent:
             self.stops.append(OUT_OF_BUDGET)
 
-    def valued(self, law: CellLaw, nodes: int = NODES) -> Valued:
+    def valued(self, law: CellLaw, blocks: tuple[Block, ...], nodes: int = NODES) -> Valued:
         rows = int(min(nodes, self.rows_left / 8))
         fine = min(self.mass, 1 - self.mass) or 1.0
-        return valued(law, self.loss, self.goal, fine, self.reach.score, rows)
+        return valued(law, blocks, self.loss, self.goal, fine, self.reach.score, rows)
 
     def learn_scales(self, found: Valued) -> None:
         self.mass = self.goal.mass(found.severity)

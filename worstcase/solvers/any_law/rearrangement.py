@@ -17,7 +17,7 @@ from worstcase.solvers.any_law.goal import SPARE, Event, Goal, Level, Top, last_
 from worstcase.solvers.any_law.loss import Loss
 
 _SWEEPS = 40
-_SWAP_ROWS = 6_000_000
+_SWAP_ROWS = 2_000_000
 
 
 class Arrangement(NamedTuple):

@@ -1,0 +1,90 @@
+"""The grid for a loss and its knowledge: single inputs, ordered ones and blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vines import Array
+from worstcase.joint import CellLaw
+from worstcase.joint.blocks import Block
+from worstcase.joint.cells import FAR
+from worstcase.solvers.any_law.grid import Grid
+from worstcase.solvers.any_law.knowledge import Knowledge
+from worstcase.solvers.any_law.loss import Loss, middles
+from worstcase.solvers.any_law.orders import aligned
+from worstcase.solvers.any_law.pieces import closed, edges_of
+from worstcase.solvers.any_law.statements import cuts_of
+
+_FOCUS = 0.6
+"""The share of the pieces that go where the quantity is decided."""
+
+_HALVINGS = 2
+"""Of each piece of a block, by the members that statements tie to other inputs."""
+
+
+def grid_of(
+    loss: Loss, knowledge: Knowledge, count: int, focus: Mapping[int, Array], tail: float = 0
+) -> Grid:
+    """About `count` pieces for each unit. Its most harmful share `tail` stays one piece."""
+    statements, inputs = knowledge.open_statements, loss.inputs
+    cuts, tied = cuts_of(statements), {k for one in statements for k in one.pair}
+    edges, blocks = {}, {block.members[0]: block for block in loss.blocks}
+    for k in loss.units:
+        way, block = loss.directions[k], blocks.get(k)
+        outward = [member for member in block.members if member in tied] if block else []
+        margin, own_cuts = (None, []) if block else (inputs.margins[k], cuts[k])
+        edges[k] = edges_of(margin, count // (1 + bool(outward)), focus.get(k), _FOCUS, own_cuts)
+        if tail:
+            in_body = (way * edges[k] < -ndtri(tail) - 1e-8) | (np.abs(edges[k]) == FAR)
+            edges[k] = np.union1d(edges[k][in_body], -way * ndtri(tail))
+        if block and outward:
+            whole = None if not tail else -1 if way > 0 else 0
+            scores = middles(block, len(inputs))
+            blocks[k], edges[k] = _split(block, edges[k], scores, outward, cuts, whole)
+    edges = aligned(edges, inputs, knowledge.open_orders)
+    return Grid(len(inputs), loss.units, list(edges.values()), 2, tuple(blocks.values()))
+
+
+def _split(
+    block: Block,
+    edges: Array,
+    scores: Array,
+    members: list[int],
+    cuts: Mapping[int, Sequence[float]],
+    whole: int | None,
+) -> tuple[Block, Array]:
+    """Harm alone says little of each member, so the cells of each piece are sorted into parts.
+
+    The piece numbered `whole` is left as it is.
+    """
+    law = block.law
+    pieces = np.searchsorted(edges[1:-1], -ndtri((law.before[:-1] + law.weights / 2).clip(max=1)))
+    parts, inner = list[Array](), []
+    for piece in reversed(range(len(edges) - 1)):
+        own = [np.flatnonzero(pieces == piece)]
+        if whole is None or piece != whole % (len(edges) - 1):
+            for k, cut in ((k, cut) for k in members for cut in cuts[k]):
+                own = [half for cells in own for half in _halves(cells, scores[k, cells] > cut)]
+            for _ in range(_HALVINGS if len(own) < 2**_HALVINGS else 1):
+                own = [half for cells in own for half in _by_mean(cells, scores[members], law)]
+        ends = np.cumsum([law.weights[cells].sum() for cells in own])[:-1]
+        inner += (-ndtri((ndtr(-edges[piece + 1]) + ends).clip(max=1))).tolist()
+        parts += own
+    return Block(block.members, law.part(np.concatenate(parts))), closed(edges, np.array(inner))
+
+
+def _halves(cells: Array, is_first: Array) -> list[Array]:
+    return [half for half in (cells[is_first], cells[~is_first]) if len(half)]
+
+
+def _by_mean(cells: Array, scores: Array, law: CellLaw) -> list[Array]:
+    """Split by the member that varies most among these cells."""
+    weights, scores = law.weights[cells], scores[:, cells]
+    if len(cells) < 2:
+        return [cells]
+    centred = scores - np.average(scores, axis=1, weights=weights)[:, None]
+    widest = centred[(centred**2 @ weights).argmax()]
+    return _halves(cells, widest > 0)
