@@ -84,6 +84,12 @@ class CellLaw(JointLaw):
         """The probability of the cells before each, and lastly of all."""
         return np.r_[0, np.cumsum(self.weights)]
 
+    @cached_property
+    def middles(self) -> Array:
+        """The (d, cells) scores half way along each cell."""
+        half = np.full(len(self.weights), 0.5)
+        return between(self.starts, self.ends, half, half)
+
     def record(self) -> CellRecord:
         scores, places = np.unique([self.starts, self.ends], return_inverse=True)
         starts, ends = places.reshape(2, *self.starts.shape)

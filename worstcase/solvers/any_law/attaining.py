@@ -27,8 +27,9 @@ from worstcase.solvers.any_law.question import NODES, Question
 from worstcase.solvers.any_law.rearrangement import Arrangement
 from worstcase.solvers.any_law.statements import Product, Statement
 
-_NEAR = 0.01
-"""A finer grid is not tried for less than this share of the severity's range."""
+_FINE_GRIDS, _NEAR, _GAIN = 3, 0.01, 0.1
+"""Shares of the severity's range: another grid is tried only if more than the first is left to
+gain, and a further fine one only if the last gained the second."""
 
 _BODY_PIECES = 10
 """For each unit. The body must only meet the statements, which few pieces do."""
@@ -39,10 +40,14 @@ _THIRDS = np.array([1, 3, 5]) / 6
 
 
 class Found(NamedTuple):
-    best: Valued
+    valued: Valued
     slopes: Mapping[str, float] = {}
     """By statement, the severity's slope in the end of its range that binds."""
     misses: Mapping[str, float] = {}
+
+    @property
+    def severity(self) -> float:
+        return self.valued.severity
 
 
 def behind(question: Question, tail: Arrangement) -> Found | None:
@@ -73,20 +78,21 @@ def behind(question: Question, tail: Arrangement) -> Found | None:
 
 
 def on_cells(question: Question, start: Valued, ceiling: float) -> Found | None:
-    """A coarse grid, and then a fine one. Each is cut round the failing rows of the law before."""
-    count, found, stops = piece_count(len(question.loss.units)), list[Found](), len(question.stops)
-    for pieces in (count // 2, count):
-        before = found[0].best if found else start
-        is_near = before.severity > ceiling - _NEAR * question.size
-        if found and (is_near or len(question.stops) > stops):
-            break
-        aim = Aim(question.goal, question.size, ceiling, before.severity if found else None)
+    """A coarse grid, and then fine ones. Each is cut round the failing rows of the law before."""
+    count, stops, best = piece_count(len(question.loss.units)), len(question.stops), None
+    for pieces in (count // 2, *[count] * _FINE_GRIDS):
+        aim, found = Aim(question.goal, question.size, ceiling, best and best.severity), None
         with question.stage("meeting the knowledge", 1 / 2):
-            if one := _on_grid(question, before, aim, pieces):
-                found.append(one)
-                question.learn_scales(one.best)
-    best = max(found, key=lambda one: one.best.severity, default=None)
-    return best._replace(slopes=best.slopes or found[0].slopes) if best else None
+            found = _on_grid(question, best.valued if best else start, aim, pieces)
+        gain = found.severity - best.severity if found and best else 0
+        if found and (gain > 0 or not best):
+            best = found._replace(slopes=found.slopes or (best.slopes if best else {}))
+            question.learn_scales(best.valued)
+        is_near = best and best.severity > ceiling - _NEAR * question.size
+        has_settled = pieces == count and gain < _GAIN * question.size
+        if is_near or has_settled or (best and len(question.stops) > stops):
+            break
+    return best
 
 
 def _on_grid(question: Question, before: Valued, aim: Aim, count: int) -> Found | None:

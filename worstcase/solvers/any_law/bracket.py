@@ -16,7 +16,7 @@ from worstcase.joint.blocks import with_members
 from worstcase.solvers.any_law import attaining, duality, groups
 from worstcase.solvers.any_law.advice import Advice, advise
 from worstcase.solvers.any_law.attaining import Found
-from worstcase.solvers.any_law.goal import Top, goal_of
+from worstcase.solvers.any_law.goal import Level, Top, goal_of
 from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.limit import Limit, Margins, moment_limit
@@ -76,13 +76,13 @@ def bracket(
     start = question.valued(as_one, (), 2**13)
     question.learn_scales(start)
     found = _on_states(question, limits) or _on_cells(question, start, limits)
-    limit, assumption = _limit(question, found.best, limits)
-    blocks = found.best.blocks
-    law = BlockLaw(found.best.law, blocks) if blocks else found.best.law
-    failing = with_members(question.failing(found.best, _FAILING), blocks)
+    limit, assumption = _limit(question, found.valued, limits)
+    blocks = found.valued.blocks
+    law = BlockLaw(found.valued.law, blocks) if blocks else found.valued.law
+    failing = with_members(question.failing(found.valued, _FAILING), blocks)
     advice, leading = advise(question, law, failing, found.slopes)
     # Where the two meet, the quadrature's rounding can put the first past the second.
-    attained = sign * min(found.best.severity, math.inf if limit is None else limit) + 0.0
+    attained = sign * min(found.severity, math.inf if limit is None else limit) + 0.0
     limit = None if limit is None else sign * limit + 0.0
     warnings = _warnings(question, found)
     return Bracket(law, attained, limit, assumption, warnings, advice, failing, leading)
@@ -98,8 +98,8 @@ def _on_states(question: Question, limits: list[Limit]) -> Found | None:
     middles = [grid.along(unit, np.array([0.5]))[:, 0] for unit in range(len(edges))]
     losses = duality.losses_on(grid, question.plain, middles)
     if found := attaining.on_states(question, grid, losses):
-        limits += duality.on_states(question, grid, losses, found.best.severity)
-        if not _is_closed(question, found.best, limits):
+        limits += duality.on_states(question, grid, losses, found.severity)
+        if not _is_closed(question, found.valued, limits):
             _from_margins(question, limits)
     return found
 
@@ -117,7 +117,7 @@ def _on_cells(question: Question, start: Valued, limits: list[Limit]) -> Found:
         is_discrete = all(jumps_of(question.inputs.margins[k]) is not None for k in units)
         if is_discrete and len(units) > 1 and not _is_closed(question, free, limits):
             other = attaining.on_cells(question, free, _ceiling(question, free, limits, True))
-            found = max(found, other or found, key=lambda one: one.best.severity)
+            found = max(found, other or found, key=lambda one: one.severity)
         return found
     if len(knowledge.open_statements) > _MOST_STATEMENTS:
         question.stops.append(f"it takes at most {_MOST_STATEMENTS} statements")
@@ -126,14 +126,14 @@ def _on_cells(question: Question, start: Valued, limits: list[Limit]) -> Found:
     enough, tried = free.severity - _TIGHT * question.size, list[Found | None]()
     if tail and not knowledge.open_orders and ceiling >= enough:
         tried.append(quick := attaining.behind(question, tail))
-        if quick and quick.best.severity >= enough:
+        if quick and quick.severity >= enough:
             return quick
     tried.append(attaining.on_cells(question, free, ceiling))
-    if not (met := max(filter(None, tried), key=lambda one: one.best.severity, default=None)):
+    if not (met := max(filter(None, tried), key=lambda one: one.severity, default=None)):
         return Found(groups.plain_vine(question))
-    if not _is_closed(question, met.best, limits) and _is_monotone(question):
+    if not _is_closed(question, met.valued, limits) and _is_monotone(question):
         known = min((limit.severity for limit in limits), default=math.inf)
-        limits += duality.on_cells(question, met.best, known)
+        limits += duality.on_cells(question, met.valued, known)
     return met
 
 
@@ -171,8 +171,10 @@ def _is_monotone(question: Question) -> bool:
 def _ceiling(question: Question, free: Valued, limits: list[Limit], may_pass: bool) -> float:
     """The severity to aim for. Only a better arrangement can pass that of `free`."""
     limit = min((limit.severity for limit in limits), default=math.inf)
-    hope = may_pass or question.loss.turning or question.knowledge.open_orders
-    return min(limit, free.severity + question.size * bool(hope))
+    if not (may_pass or question.loss.turning or question.knowledge.open_orders):
+        return min(limit, free.severity)
+    # Only a quantile is climbed towards its ceiling, which must then be finite.
+    return min(limit, free.severity + question.size) if isinstance(question.goal, Level) else limit
 
 
 def _is_closed(question: Question, best: Valued, limits: list[Limit]) -> bool:

@@ -36,6 +36,9 @@ _FOCUS = 0.7
 _CLOSE = 0.01
 """A quantile's limit is bisected to this share of the gap that was left."""
 
+_GAP = 2e-3
+"""The share of the severity's range that a dual may stay above its least."""
+
 _BATCH = 2**16
 
 
@@ -98,7 +101,8 @@ def _dual(
     pricing = WholeGrid(grid, losses)
     programme = Programme(grid, rows, bars_of(grid, question.inputs, knowledge.orders, True))
     programme.losses = pricing.losses(programme.cells)
-    generation, found = Generation(programme, pricing), math.inf
+    generation = Generation(programme, pricing, *([] if known is None else [_GAP]))
+    found = math.inf
     generation.feasible()
     if isinstance(goal, Level):
         found = _level(generation, goal, np.unique(losses), attained, known)

@@ -38,9 +38,13 @@ class Run(NamedTuple):
 
 
 class Generation:
-    """`stop` says why it can go no further, if that is so."""
+    """`stop` says why it can go no further, if that is so.
 
-    def __init__(self, programme: Programme, pricing: Pricing) -> None:
+    Where there is a bound, a run ends within the share `gap` of it.
+    """
+
+    def __init__(self, programme: Programme, pricing: Pricing, gap: float = 1e-9) -> None:
+        self._gap = gap
         self.programme, self._pricing, self.stop = programme, pricing, ""
 
     def feasible(self) -> Solution | None:
@@ -73,7 +77,7 @@ class Generation:
             if self.programme.work > _WORK and not rounds:
                 self.stop = TOO_LARGE
             if bound < math.inf and self.programme.is_linear:
-                is_settled = bound - last.objective <= 1e-9 * abs(last.objective)
+                is_settled = bound - last.objective <= self._gap * (payoff.size if payoff else 0)
                 if is_settled or not added or (target is not None and bound < target):
                     break
             elif _has_stalled(history, target, payoff.size if payoff and best else None):
@@ -83,7 +87,7 @@ class Generation:
 
 def _has_stalled(history: list[float], target: float | None, size: float | None) -> bool:
     """`size` is None while the statements are missed."""
-    patience = _PATIENCE if size else _LONG_PATIENCE
+    patience = _LONG_PATIENCE if not size else _PATIENCE * (2 if target is None else 1)
     if len(history) <= patience:
         return False
     progress = max(history[-patience:]) - max(history[:-patience])

@@ -57,12 +57,17 @@ class Grid:
     def profile(self, k: int, function: Callable[[Array], Array]) -> Array:
         """A function of input k's score, at the nodes of NODE_WEIGHTS: a row for each choice."""
         unit = self.unit_of(k)
-        if (block := self.block_of(k)) is None:
+        if self.block_of(k) is None:
             return function(self.along(unit, expit(_LOGITS), expit(-_LOGITS)))
         # A member jumps from one of its block's cells to the next, so each node takes a mean.
+        return self.means(k, function, self.along(unit, np.r_[0, np.cumsum(_SHARES)].clip(0, 1)))
+
+    def means(self, k: int, function: Callable[[Array], Array], along: Array) -> Array:
+        """Of a function of a member's score, from each of its block's scores to the next."""
+        block = self.block_of(k)
+        assert block
         law = block.law
-        values = function(law.at(law.before[:-1] + law.weights / 2)[block.members.index(k)])
-        latent = ndtr(-self.along(unit, np.r_[0, np.cumsum(_SHARES)].clip(0, 1)))
+        values, latent = function(law.middles[block.members.index(k)]), ndtr(-along)
         totals = np.interp(latent, law.before, np.r_[0, np.cumsum(values * law.weights)])
         steps = np.diff(latent)
         means = np.diff(totals) / np.where(steps == 0, 1, steps)

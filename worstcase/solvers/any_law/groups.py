@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,12 @@ from scipy.special import ndtri
 
 from vines import Array, Sampler, Vine
 from vines.samples import noise
-from worstcase.core.errors import WorstCaseError
+from vines.spans import GAUSSIAN
+from worstcase.core.errors import WorstCaseError, quoted
 from worstcase.joint import CellLaw
 from worstcase.joint.blocks import Block
 from worstcase.joint.cells import FAR
+from worstcase.solvers.any_law.knowledge import Whole
 from worstcase.solvers.any_law.limit import Limit, Margins
 from worstcase.solvers.any_law.loss import middles
 from worstcase.solvers.any_law.quadrature import Valued
@@ -37,6 +39,9 @@ _REACH = 8.0
 _MOST_VARIANTS = 8
 """Ways to rotate the groups' families. A limit that uses the groups must hold for each."""
 
+_STRONG = 0.95
+"""A tau that is as good as perfect, and can still carry conditional pairs."""
+
 _REPLICATES = 8
 _OTHERS = 0.0, 2.5
 """The scores of the other inputs, at which a row's harm is read. The first alone can hide it."""
@@ -48,31 +53,36 @@ class Table(NamedTuple):
     replicates: Array
     """For each cell, the independent sample that it came from."""
 
-    def top_mean(self, mass: float) -> float:
-        return float(self.harm @ np.diff(np.minimum(self.block.law.before, mass))) / mass
+    def severity(self, mass: float) -> float:
+        """The mean harm in the tail that a goal with this `mass` is about."""
+        before = self.block.law.before
+        shares = np.diff(np.maximum(before, mass) if 0.5 < mass < 1 else np.minimum(before, mass))
+        return float(self.harm @ shares / (shares.sum() or 1))
 
     def error(self, mass: float) -> float:
-        """Three standard errors of a probability near `mass`, as a share of it."""
-        law, errors = self.block.law, []
-        for tail in min(mass, 1 - mass or 0.05) * np.array([1 / 8, 1 / 2, 1]):
-            inside = (
-                law.before[1:] <= tail if mass <= 0.5 or mass == 1 else law.before[:-1] >= 1 - tail
-            )
-            shares = np.bincount(self.replicates, law.weights * inside, _REPLICATES)
-            errors.append(3 * shares.std(ddof=1) * np.sqrt(_REPLICATES) / tail)
-        return float(max(errors))
+        """Three standard errors of a probability in that tail, as a share of it."""
+        law, variances = self.block.law, []
+        beyond = 1 - law.before[:-1] if 0.5 < mass < 1 else law.before[1:]
+        for tail in (min(mass, 1 - mass) or 0.1) * np.array([1 / 4, 1 / 2, 1]):
+            shares = np.bincount(self.replicates, law.weights * (beyond <= tail), _REPLICATES)
+            variances.append(shares.var(ddof=1) * _REPLICATES / tail**2)
+        return 3 * math.sqrt(np.mean(variances))
 
 
 def build_blocks(question: Question) -> list[Limit]:
-    """Give the question its loss with blocks. It returns a limit that uses them, if there is one."""
+    """Give the question its loss with blocks. It returns a limit that uses them, if any."""
     wholes, limits = question.knowledge.wholes, list[Limit]()
-    rows = question.rows_left / 8 / sum(len(whole.vines) for whole in wholes)
-    tables = [[_table(question, one.members, vine, rows) for vine in one.vines] for one in wholes]
-    worst = [max(own, key=lambda table: table.top_mean(question.mass)) for own in tables]
+    vines = [[*whole.vines, *_pushed(question, whole)] for whole in wholes]
+    rows = question.rows_left / 8 / sum(map(len, vines))
+    tables = [
+        [_table(question, whole.members, vine, rows) for vine in own]
+        for whole, own in zip(wholes, vines, strict=True)
+    ]
+    worst = [max(own, key=lambda table: table.severity(question.mass)) for own in tables]
     question.loss = question.with_blocks(tuple(t.block for t in worst), question.rows_left / 8)
     variants = math.prod(map(len, tables))
     in_order = not question.knowledge.open_orders and question.reach.score <= _REACH
-    if not (in_order and all(whole.is_complete for whole in wholes) and variants <= _MOST_VARIANTS):
+    if not in_order or any(whole.room for whole in wholes) or variants > _MOST_VARIANTS:
         return []
     with question.stage("proving a limit", 1 / 4):
         rows = question.rows_left / variants / 2
@@ -86,6 +96,27 @@ def build_blocks(question: Question) -> list[Limit]:
     return [
         Limit(severity, f"{text} It allows three standard errors for the groups' sampled laws.")
     ]
+
+
+def _pushed(question: Question, whole: Whole) -> Iterator[Vine]:
+    """Where the members have room: the vines that use all of it, with and against the harm."""
+    if not (room := whole.room):
+        return
+    ways, names = question.plain.directions, (question.inputs.names[k] for k in whole.members)
+    question.notes.append(
+        f"The groups among {quoted(names)} overlap, or are tied by an order, so they move as one "
+        "block. Only a few vines were tried inside it, and a search may find a worse one."
+    )
+    pairs = list(combinations(whole.members, 2))
+    for sign in (1, -1):
+        vine, taus = whole.vines[0], {(a, b): sign * ways[a] * ways[b] for a, b in pairs}
+        ordered = question.knowledge.problem.open_orderings.items()
+        wishes = {pair: (path, taus[pair]) for pair, path in ordered if pair in taus}
+        vine = room.settle(vine, wishes, exact=True) or vine
+        for pair in pairs:
+            if pair not in room.frame.edges and pair not in vine.linked:
+                vine = vine.link(pair, GAUSSIAN.at(_STRONG * taus[pair]))
+        yield vine
 
 
 def plain_vine(question: Question) -> Valued:

@@ -24,6 +24,7 @@ from worstcase.solvers.any_law.orders import joined
 from worstcase.solvers.any_law.pieces import jumps_of
 from worstcase.solvers.any_law.statements import Statement, statement_of
 from worstcase.solvers.shared.baseline import baseline
+from worstcase.solvers.shared.constraints import Constraints
 
 _FAMILIES = "gaussian", "clayton", "gumbel"
 """Those of the vine that shows the knowledge to be possible, where one does."""
@@ -41,8 +42,8 @@ class Whole(NamedTuple):
     members: tuple[int, ...]
     vines: tuple[Vine, ...]
     """The copulas that they may have: a family's rotations can leave a few."""
-    is_complete: bool
-    """Whether they can have no other. Overlapping groups leave a choice, of which this is one."""
+    room: Constraints | None = None
+    """If they may have others too, as groups that overlap do: what binds the one vine given."""
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,12 @@ class Knowledge:
 def read_knowledge(problem: CheckedProblem) -> Knowledge:
     """It runs no model, and refuses knowledge that no joint law meets."""
     inputs, statements = problem.inputs, list[Statement | None]()
-    wholes = [Whole(group.members, (group.vine,), True) for group in problem.groups]
+    wholes = [Whole(group.members, (group.vine,)) for group in problem.groups]
     families, tails = list[Fact](), list[Fact]()
     for pair, fact in problem.facts.items():
         if copulas := _fixed_copulas(fact):
             wholes.append(
-                Whole(pair, tuple(Vine(len(inputs)).link(pair, c) for c in copulas), True)
+                Whole(pair, tuple(Vine(len(inputs)).link(pair, c) for c in copulas))
             )
         own = [
             statement_of(pair, statistic, stated.low, stated.high, f"{stated} {fact.between}")
@@ -101,12 +102,15 @@ def read_knowledge(problem: CheckedProblem) -> Knowledge:
     used = tuple(filter(None, statements))
     orders = tuple(order for order in inputs.orders if tuple(sorted(order)) in problem.orderings)
     try:
-        vine, failure = baseline(problem, list(map(parse_choice, _FAMILIES)))[1], None
-    except WorstCaseError as error:
+        constraints, vine = baseline(problem, list(map(parse_choice, _FAMILIES)))
+    except WorstCaseError:
         check_feasible(inputs, used, orders)
-        vine, failure = None, error
-    merged = tuple(_merged(wholes, orders, vine, failure))
-    return Knowledge(problem, used, orders, merged, vine, tuple(_unused(problem, families, tails)))
+        if len(merged := list(_merged(wholes, orders, None, None))) < len(wholes):
+            raise
+        vine = None
+    else:
+        merged = list(_merged(wholes, orders, vine, constraints))
+    return Knowledge(problem, used, orders, tuple(merged), vine, tuple(_unused(problem, families, tails)))
 
 
 def _fixed_copulas(fact: Fact) -> list[Copula | None]:
@@ -153,17 +157,15 @@ def _implied(problem: CheckedProblem, whole: Whole) -> Iterator[Statement | None
 
 
 def _merged(
-    wholes: Sequence[Whole], orders: Iterable[Order], vine: Vine | None, failure: Exception | None
+    wholes: Sequence[Whole], orders: Iterable[Order], vine: Vine | None, room: Constraints | None
 ) -> Iterator[Whole]:
-    """Groups that overlap, or that an order ties to other inputs, keep their law under `vine`."""
+    """Groups that overlap, or that an order ties to other inputs, make one whole under `vine`."""
     for members in joined([*(whole.members for whole in wholes), *orders]):
         inside = [whole for whole in wholes if members & set(whole.members)]
         if len(inside) == 1 and set(inside[0].members) == members:
             yield inside[0]
-        elif inside and failure:
-            raise failure
         elif inside and vine:
-            yield Whole(tuple(sorted(members)), (vine,), False)
+            yield Whole(tuple(sorted(members)), (vine,), room)
 
 
 def _unused(problem: CheckedProblem, families: list[Fact], tails: list[Fact]) -> Iterator[str]:

@@ -122,9 +122,8 @@ class Loss:
 
 def middles(block: Block, dimension: int) -> Array:
     """The scores in the middle of each of the block's cells, with the other inputs at 0."""
-    members, law = block
-    scores, half = np.zeros((dimension, len(law.weights))), np.full(len(law.weights), 0.5)
-    scores[list(members)] = law.within(np.arange(len(half)), half, half)
+    scores = np.zeros((dimension, len(block.law.weights)))
+    scores[list(block.members)] = block.law.middles
     return scores
 
 

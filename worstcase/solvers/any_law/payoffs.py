@@ -20,7 +20,8 @@ _MOST_LEVELS = 100
 _CLOSE, _DROP = 2e-3, 0.05
 """Shares of the severity's range: the last step of a climb, and the step that gives a slope."""
 
-_SLOPE_ROUNDS = 10
+_CLIMBS, _SLOPE_ROUNDS = 16, 10
+"""The most steps of a climb, of which ten are usual, and the rounds for each end of a slope."""
 
 
 class Aim(NamedTuple):
@@ -108,19 +109,24 @@ def _bisected(generation: Generation, goal: Level, aim: Aim, best: Solution) -> 
 def _climbed(generation: Generation, goal: Level, aim: Aim, best: Solution) -> Solution:
     """Steps up, which shrink when one fails. A failure proves nothing: it may only need rounds."""
     low, close = _severity(goal, best), _CLOSE * aim.size
-    step = (aim.ceiling - low) / 2
+    step, growth = (aim.ceiling - low) / 2, 1
     if aim.reached is not None and aim.reached > low:
-        for level in aim.reached - close * np.array([0, 4, 16, 64]):
+        for level in aim.reached - close * np.array([0, 4, 16]):
             best = generation.run(*reaching(goal, level, SPARE)).best or best
             if (low := _severity(goal, best)) >= level:
                 break
-        step = min(8 * close, (aim.ceiling - low) / 2)
-    while step > close / 2 and not generation.stop:
+        else:
+            return best
+        step, growth = min(8 * close, (aim.ceiling - low) / 2), 2
+    for _ in range(_CLIMBS):
+        if step <= close / 2 or generation.stop:
+            break
         level = low + step
         found = generation.run(*reaching(goal, level, SPARE)).best or best
         if _severity(goal, found) > low:
             best, low = found, _severity(goal, found)
-        step = min(step if low >= level else step / 3, (aim.ceiling - low) * 2 / 3)
+        step, growth = (step * growth, growth) if low >= level else (step / 3, 1)
+        step = min(step, (aim.ceiling - low) * 2 / 3)
     return best
 
 

@@ -21,8 +21,9 @@ from worstcase.solvers.any_law.grid import NODE_WEIGHTS, Grid
 
 Function = Callable[[Array], Array]
 
-_BLOCK_CLASSES = 64
-"""A member of a block has its ranks compared in this many classes. A tau then errs by 0.001."""
+_BLOCK_CLASSES, _BLOCK_PARTS = 64, 4
+"""A member of a block has its ranks compared in this many classes, and in this many parts of each
+piece. A tau then errs by about 0.001."""
 
 _SAMPLED = 509
 """The rows compared in a part of a law. Its share of a tau goes with the square of its mass."""
@@ -142,19 +143,20 @@ class Concordance(Statement):
         return Product(self.pair, *ends, self.label, ranks, ranks, True)
 
     def row(self, grid: Grid) -> Row:
+        parts = _BLOCK_PARTS if any(map(grid.block_of, self.pair)) else 1
         (a, first), (b, second) = (
-            _comparisons(grid, k, ties) for k, ties in zip(self.pair, self.statistic, strict=True)
+            _comparisons(grid, k, ties, parts)
+            for k, ties in zip(self.pair, self.statistic, strict=True)
         )
         turns, units, untied = grid.turns, self._units(grid), self._untied
         # Two rows in one cell agree if both cross it the same way, and disagree if neither does.
-        ways = np.outer([1, -1][:turns], [1, -1][:turns])[None, :, None, :]
-        inside = np.outer(first, second)[:, None, :, None]
+        inside = np.kron(np.outer(first, second), np.outer([1, -1][:turns], [1, -1][:turns]))
 
         def tangent(masses: Array) -> Array:
-            masses = masses.reshape(len(a), turns, len(b), turns)
-            apart = (a @ masses.sum(axis=(1, 3)) @ b.T)[:, None, :, None]
-            together = ways * inside * (masses + masses[:, ::-1, :, ::-1]) * turns / 2
-            return 2 * (apart + together).reshape(turns * len(a), -1) / untied
+            apart = (a @ masses @ b.swapaxes(2, 3)).mean(axis=(0, 1))
+            turned = masses.reshape(len(first), turns, -1, turns)[:, ::-1, :, ::-1]
+            together = inside * (masses + turned.reshape(masses.shape)) * turns / 2
+            return 2 * (apart + together) / untied
 
         independent = np.outer(*(grid.masses[unit].repeat(turns) / turns for unit in units))
         slack = min(SLACK, _ROOM * (1 - max(self.low, -self.high)))
@@ -203,18 +205,23 @@ def _has_two_values(ties: Ties) -> bool:
     return len(ties.starts) == 2 and bool(np.sum(ndtr(ties.ends) - ndtr(ties.starts)) > 1 - 1e-12)
 
 
-def _comparisons(grid: Grid, k: int, ties: Ties) -> tuple[Array, Array]:
-    """The mean sign of input k in one piece less that in another, and which pieces it rises in."""
-    own, block = grid.edges[grid.unit_of(k)], grid.block_of(k)
-    edges = ndtri(np.arange(1, _BLOCK_CLASSES) / _BLOCK_CLASSES) if block else own[1:-1]
+def _comparisons(grid: Grid, k: int, ties: Ties, parts: int) -> tuple[Array, Array]:
+    """The mean sign of input k in one choice less that in another, for each part along the two.
+
+    With one part, it also gives the pieces in which the input rises.
+    """
+    unit, block = grid.unit_of(k), grid.block_of(k)
+    own, along = grid.edges[unit], grid.along(unit, np.linspace(0, 1, parts + 1))
+    edges = (
+        ndtri(np.arange(1, _BLOCK_CLASSES) / _BLOCK_CLASSES) if block else np.unique(along.round(9))
+    )
     edges = np.union1d(edges[~ties.holds(edges)], np.r_[ties.starts, ties.ends]).clip(*own[[0, -1]])
     if block:
-        below = [grid.profile(k, _Beyond(-edge, -1, 1.0)) @ NODE_WEIGHTS for edge in edges]
-        shares = np.array(below).T[:: grid.turns]
+        below = np.stack([grid.means(k, _Beyond(-edge, -1, 1.0), along) for edge in edges], axis=-1)
     else:
-        low, high = ndtr(own[:-1, None]), ndtr(own[1:, None])
-        shares = (ndtr(edges).clip(low, high) - low) / np.maximum(high - low, 1e-300)
-    shares = np.diff(shares, prepend=0, append=1)
-    classes = np.arange(shares.shape[1])
-    rises = ~ties.holds((own[:-1] + own[1:]) / 2) & (block is None)
-    return shares @ np.sign(classes[:, None] - classes) @ shares.T, rises
+        low, high = np.sort(ndtr([along[:, :-1, None], along[:, 1:, None]]), axis=0)
+        below = (ndtr(edges).clip(low, high) - low) / np.maximum(high - low, 1e-300)
+    shares = np.diff(below, prepend=0, append=1).swapaxes(0, 1)
+    classes = np.arange(shares.shape[2])
+    signs = (shares @ np.sign(classes[:, None] - classes))[:, None] @ shares.swapaxes(1, 2)
+    return signs, ~ties.holds((own[:-1] + own[1:]) / 2) & (parts == 1)
