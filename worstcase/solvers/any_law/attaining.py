@@ -184,7 +184,8 @@ class _Losses:
 
     def __call__(self, cells: Array) -> Array:
         if self._loss.additive:
-            return self._centre + sum(own[:, c] for own, c in zip(self.effects, cells, strict=True))
+            parts = [own[:, c] for own, c in zip(self.effects, cells, strict=True)]
+            return self._centre + np.sum(parts, axis=0)
         rows = np.zeros((self._grid.dimension, cells.shape[1] * len(self._scores[0])))
         rows[list(self._grid.units)] = [
             s[:, c].ravel() for s, c in zip(self._scores, cells, strict=True)

@@ -150,7 +150,8 @@ def _from_margins(question: Question, limits: list[Limit]) -> None:
 
 def _rearranged(question: Question, start: Valued) -> tuple[Valued, Arrangement | None]:
     """The worst law of the units with no statements, and its tail if that alone makes it so."""
-    loss, tried = question.loss, [(start, None)]
+    loss = question.loss
+    tried: list[tuple[Valued, Arrangement | None]] = [(start, None)]
     with question.stage("rearranging", 1 / 2):
         n = int(min(_ROWS, question.rows_left / _SWEEP_ROWS / (len(loss.units) + 1)))
         for one in arrangements(loss, question.goal, max(n, 8), question.rng):

@@ -66,8 +66,8 @@ def _split(
     for piece in reversed(range(len(edges) - 1)):
         own = [np.flatnonzero(pieces == piece)]
         if whole is None or piece != whole % (len(edges) - 1):
-            for k, cut in ((k, cut) for k in members for cut in cuts[k]):
-                own = [half for cells in own for half in _halves(cells, scores[k, cells] > cut)]
+            for beyond in (scores[k] > cut for k in members for cut in cuts[k]):
+                own = [half for cells in own for half in _halves(cells, beyond[cells])]
             for _ in range(_HALVINGS if len(own) < 2**_HALVINGS else 1):
                 own = [half for cells in own for half in _by_mean(cells, scores[members], law)]
         ends = np.cumsum([law.weights[cells].sum() for cells in own])[:-1]

@@ -28,10 +28,11 @@ def check_feasible(
     binding = [one for one, dual in zip(statements, missed.duals, strict=True) if dual]
     kept: list[Statement | Order] = [*statements, *orders]
     inside = {k for one in binding for k in one.pair}
-    trials = [[one for one in statements if one not in binding]]
+    trials: list[Sequence[Statement | Order]] = [[one for one in statements if one not in binding]]
     trials += [[one for one in statements if k in one.pair] for k in sorted(inside)]
+    trials += [[order] for order in orders] + [[one] for one in binding]
     tries = 0
-    for leaving in [*trials, *([one] for one in [*orders, *binding])]:
+    for leaving in trials:
         fewer = [one for one in kept if one not in leaving]
         if len(fewer) < len(kept) and (tries := tries + 1) <= _MOST_TRIES:
             some = [one for one in fewer if isinstance(one, Statement)]

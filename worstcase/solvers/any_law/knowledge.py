@@ -82,9 +82,7 @@ def read_knowledge(problem: CheckedProblem) -> Knowledge:
     families, tails = list[Fact](), list[Fact]()
     for pair, fact in problem.facts.items():
         if copulas := _fixed_copulas(fact):
-            wholes.append(
-                Whole(pair, tuple(Vine(len(inputs)).link(pair, c) for c in copulas))
-            )
+            wholes.append(Whole(pair, tuple(Vine(len(inputs)).link(pair, c) for c in copulas)))
         own = [
             statement_of(pair, statistic, stated.low, stated.high, f"{stated} {fact.between}")
             for statistic, stated in fact.constraints
@@ -110,7 +108,8 @@ def read_knowledge(problem: CheckedProblem) -> Knowledge:
         vine = None
     else:
         merged = list(_merged(wholes, orders, vine, constraints))
-    return Knowledge(problem, used, orders, tuple(merged), vine, tuple(_unused(problem, families, tails)))
+    unused = tuple(_unused(problem, families, tails))
+    return Knowledge(problem, used, orders, tuple(merged), vine, unused)
 
 
 def _fixed_copulas(fact: Fact) -> list[Copula | None]:

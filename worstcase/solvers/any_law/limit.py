@@ -118,7 +118,7 @@ class Margins:
 
     @cached_property
     def _ladders(self) -> list[Array]:
-        """For each unit, scores just short of its jumps. There are none without a discrete input."""
+        """For each unit, scores just short of its jumps. None without a discrete input."""
         loss = self._loss
         jumps = [jumps_of(loss.inputs.margins[k]) for k in loss.units]
         if loss.turning or loss.blocks or all(own is None for own in jumps):
@@ -148,7 +148,7 @@ class Margins:
             trials = np.tile(place[:, None], np.count_nonzero(ladders[unit] >= place[unit]))
             trials[unit] = ladders[unit][-trials.shape[1] :]
             losses = self._at(ndtr(-trials))
-            last = max(np.count_nonzero(~passes(losses)) - 1, 0)
+            last = max(int(np.count_nonzero(~passes(losses))) - 1, 0)
             place, loss = trials[:, last], losses[last]
         return min(float(ndtr(-place).sum()), 1.0), float(loss)
 

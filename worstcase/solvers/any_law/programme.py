@@ -23,6 +23,14 @@ _KEPT = 1.5
 _PENALTY = 30.0
 """For missing a tangent's range, in units of the objective. No tau was seen to be worth 5."""
 
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",  # it would discard the last basis
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+
 
 class Payoff(NamedTuple):
     """What a unit of mass earns in a cell, from the losses along it in the first axis."""
@@ -45,8 +53,9 @@ class Prices(NamedTuple):
     """What all margins and statements are worth at these prices."""
 
     def of(self, cells: Array) -> Array:
-        found = sum(prices[choices] for prices, choices in zip(self.units, cells, strict=True))
-        return found + sum(table[cells[a], cells[b]] for (a, b), table in self.pairs.items())
+        parts = [prices[choices] for prices, choices in zip(self.units, cells, strict=True)]
+        parts += [table[cells[a], cells[b]] for (a, b), table in self.pairs.items()]
+        return np.sum(parts, axis=0)
 
     def net(self, earned: Array) -> Array:
         return earned if self.entry is None else np.maximum(earned - self.entry, 0)
@@ -85,9 +94,7 @@ class Programme:
         self.work = 0.0
         """The pivots so far, each times the size of the matrix."""
         self._highs: Any = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "simplex_strategy": 4}
-        options |= {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
-        for name, value in (options | {"small_matrix_value": 1e-12}).items():
+        for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._first = np.r_[0, np.cumsum(grid.sizes)]
         self._masses = np.concatenate(grid.masses)

@@ -104,7 +104,7 @@ class Product(Statement):
         Each function gives way to its mean over a piece, and by Cauchy and Schwarz the range widens
         with what that leaves out.
         """
-        units, means, sizes, lost = self._units(grid), [], [], []
+        units, means, sizes, lost = self._units(grid), [], list[float](), list[float]()
         for unit, profile in zip(units, self._profiles(grid), strict=True):
             means.append(profile @ NODE_WEIGHTS)
             for norms, values in ((sizes, profile), (lost, profile - means[-1][:, None])):
@@ -120,7 +120,8 @@ class Product(Statement):
         return grid.profile(self.pair[0], self.first), grid.profile(self.pair[1], self.second)
 
 
-class _Beyond(NamedTuple):
+@dataclass(frozen=True)
+class _Beyond:
     cut: float
     sign: int
     height: float

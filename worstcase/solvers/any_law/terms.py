@@ -34,7 +34,7 @@ class Term:
 
     def integral(self, share: Array | float) -> Array:
         """Over its highest `share`."""
-        return np.interp(share, self._shares, self._integrals)
+        return np.asarray(np.interp(share, self._shares, self._integrals))
 
     def variance(self) -> float:
         """It is infinite if the last unit of score still holds some of it."""
