@@ -171,7 +171,9 @@ class Quantity(Registered, ABC):
 
 def near_width(y: Array, point: float, share: float) -> float:
     """The distance from `point` within which this share of `y` lies, or 5% if that is less."""
-    return float(np.quantile(np.abs(y - point), min(share, 0.05))) or math.ulp(point) * 1e6
+    distances = np.abs(y - point)
+    rounding = math.ulp(point or float(distances.max()) or 1.0) * 1e6
+    return float(np.quantile(distances, min(share, 0.05))) or rounding
 
 
 def soft_step(y: Array, point: float, share: float) -> Callable[[Array], Array]:

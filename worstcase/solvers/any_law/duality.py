@@ -20,7 +20,7 @@ from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.limit import Limit, probed
 from worstcase.solvers.any_law.loss import Loss
 from worstcase.solvers.any_law.orders import bars_of
-from worstcase.solvers.any_law.payoffs import TIE, few_levels, payoff_of, reaching, short_of
+from worstcase.solvers.any_law.payoffs import TIE, at_each_level, payoff_of, reaching
 from worstcase.solvers.any_law.pieces import LISTED_REACH, density_of, edges_of
 from worstcase.solvers.any_law.pricing import WholeGrid
 from worstcase.solvers.any_law.programme import Programme
@@ -109,8 +109,8 @@ def _dual(
     elif isinstance(goal, Event | Top):
         found = generation.run(payoff_of(goal, size)).bound
         found += 0 if known is None else 2 * LEFT_OUT * size
-    elif isinstance(goal, Bottom) and (levels := few_levels(np.unique(losses))):
-        found = max(level + generation.run(short_of(goal, level, size)).bound for level in levels)
+    elif isinstance(goal, Bottom):
+        found = at_each_level(generation, goal, size, np.unique(losses), attained)[1]
     question.stops += filter(None, [generation.stop])
     return found
 

@@ -76,14 +76,28 @@ def reaching(goal: Level, level: float, spare: float = 0) -> tuple[Payoff, float
     return payoff, goal.share - offset + spare * tail
 
 
-def short_of(goal: Bottom, level: float, size: float) -> Payoff:
+def _short_of(goal: Bottom, level: float, size: float) -> Payoff:
     """With `level` added it is the severity, if that is the quantile, and less otherwise."""
     return Payoff(lambda y: np.minimum(y - level, 0).mean(axis=0) / goal.share, size)
 
 
-def few_levels(levels: Array | None) -> list[float]:
-    """The losses that could be a shortfall's quantile, if they are few enough to try each."""
-    return [] if levels is None or len(levels) > _MOST_LEVELS else levels.tolist()
+def at_each_level(
+    generation: Generation, goal: Bottom, size: float, levels: Array, reached: float
+) -> tuple[list[Solution], float]:
+    """The best law for each of `levels` that could beat `reached`, and what no law can pass.
+
+    What a law earns by `_short_of` only falls as the level rises, so most levels are ruled out.
+    """
+    found, earned = list[Solution](), 0.0
+    for _ in range(_MOST_LEVELS):
+        if not len(levels := levels[levels + earned > reached]):
+            return found, reached
+        run = generation.run(_short_of(goal, levels[0], size))
+        found += filter(None, [run.best])
+        if run.bound == np.inf:
+            break
+        earned, reached, levels = run.bound, max(reached, levels[0] + run.bound), levels[1:]
+    return found, np.inf
 
 
 def _severity(goal: Goal, solution: Solution) -> float:
@@ -145,16 +159,28 @@ def _level_slopes(generation: Generation, goal: Level, aim: Aim, level: float) -
 
 
 def _alternated(generation: Generation, goal: Bottom, aim: Aim) -> Solution | None:
-    """The level and the law are improved in turn, from the best of a few first laws."""
-    payoffs = [short_of(goal, level, aim.size) for level in few_levels(aim.levels)]
-    firsts = [generation.run(payoff).best for payoff in [payoff_of(goal, aim.size), *payoffs]]
-    best = max(filter(None, firsts), key=lambda one: _severity(goal, one), default=None)
-    while best:
+    """The level and the law are improved in turn.
+
+    The level runs ahead of the law's quantile for as long as that pays. It would otherwise creep,
+    or stay at an atom.
+    """
+    first = (
+        payoff_of(goal, aim.size) if aim.reached is None else _short_of(goal, aim.reached, aim.size)
+    )
+    if not (best := generation.run(first).best):
+        return None
+    if aim.levels is not None:
+        runs, _ = at_each_level(generation, goal, aim.size, aim.levels, _severity(goal, best))
+        best = max([best, *runs], key=lambda one: _severity(goal, one))
+    ahead = aim.size * (1 if aim.reached is None else _DROP)
+    for _ in range(_CLIMBS):
+        ahead = min(ahead, max(aim.ceiling - _severity(goal, best), 0) / 2)
         losses = best.losses.mean(axis=0)
         level = np.quantile(losses, goal.share, weights=best.weights, method="inverted_cdf")
-        found = generation.run(short_of(goal, float(level), aim.size)).best or best
+        found = generation.run(_short_of(goal, float(level) + ahead, aim.size)).best or best
         gain = _severity(goal, found) - _severity(goal, best)
-        if gain <= STALLED * aim.size:
-            return found if gain >= 0 else best
-        best = found
-    return None
+        best, has_gained = found if gain >= 0 else best, gain > _CLOSE * aim.size
+        if not (has_gained or ahead):
+            break
+        ahead = ahead + gain if has_gained else 0.0
+    return best

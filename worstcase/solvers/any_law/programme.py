@@ -23,6 +23,15 @@ _KEPT = 1.5
 _PENALTY = 30.0
 """For missing a tangent's range, in units of the objective. No tau was seen to be worth 5."""
 
+_MOST_PIVOTS = 200
+"""For each row, in one solution. A few are usual, so this only ends a cycle."""
+
+_PRIMAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 4}
+_DUAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1}
+_INTERIOR: dict[str, Any] = {"solver": "ipm", "ipm_iteration_limit": 200}
+"""New cells leave the last basis feasible, which suits the primal simplex. Each method can fail on
+pieces as rare as 1e-12, but they fail on different ones."""
+
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",  # it would discard the last basis
@@ -200,8 +209,12 @@ class Programme:
             fresh = [highspy.HighsBasisStatus.kLower] * (2 * rows + n - len(columns))
             basis.col_status, basis.row_status, basis.alien = columns + fresh, lines, False
             self._highs.setBasis(basis)
-        for strategy in (4 if self._statuses else 1, 1):
-            self._highs.setOptionValue("simplex_strategy", strategy)
+        self._highs.setOptionValue("simplex_iteration_limit", _MOST_PIVOTS * len(low))
+        for method in (
+            (_PRIMAL, _DUAL, _INTERIOR) if self._statuses else (_DUAL, _INTERIOR, _PRIMAL)
+        ):
+            for name, value in method.items():
+                self._highs.setOptionValue(name, value)
             self._highs.run()
             self.work += (self._highs.getInfo().simplex_iteration_count + 10) * float(starts[-1])
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:

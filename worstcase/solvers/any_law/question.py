@@ -23,6 +23,10 @@ NODES = 2**17
 
 _RAREST = 1e-12
 
+_SHRINKING = 0.1
+"""The least share of its first size that the range keeps. A law can make the loss all but constant,
+and tolerances that followed it would have the solver chase digits that nobody reads."""
+
 
 class Question:
     """It probes the model when it is made.
@@ -43,7 +47,7 @@ class Question:
         self.plain = self.loss = Loss(evaluator, goal.turn, self.rng, evaluator.rows_left / 8)
         self.reach = reach_of(self.plain, goal)
         self.mass, self.size, self.stops = goal.mass(0.01 * goal.sign), 1.0, list[str]()
-        self.notes = list[str]()
+        self.notes, self._least_size = list[str](), 0.0
 
     @property
     def rows_left(self) -> float:
@@ -77,7 +81,8 @@ class Question:
         weights = len(found.losses) * found.nodes.probabilities
         high, middle, low = (with_share_above(found.losses, weights, s) for s in (0.16, 0.5, 0.84))
         spread = max((high - low) / 2, abs(found.severity - middle))
-        self.size = spread or float(np.ptp(found.losses)) or 1.0
+        self.size = max(spread or float(np.ptp(found.losses)), self._least_size) or 1.0
+        self._least_size = self._least_size or _SHRINKING * self.size
 
     def failing(self, found: Valued, n: int) -> Array:
         """The units' scores in `n` rows of the law, from those that decide the quantity."""
