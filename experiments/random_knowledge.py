@@ -10,6 +10,7 @@ import time
 from itertools import combinations
 
 import numpy as np
+from own_draws import checked, measured, value
 from scipy import stats
 
 import worstcase as wc
@@ -31,18 +32,7 @@ MODELS = {
     "soft": lambda x: np.logaddexp(x[:, 0], x[:, 1:].sum(axis=1)),
     "product": lambda x: x[:, 0] * x[:, 1] + x[:, 2:].sum(axis=1),
 }
-
-
-def joint_tail(a, b, laws):
-    return np.mean((a > laws[0].ppf(0.9)) & (b > laws[1].ppf(0.9))) / 0.1
-
-
-MEASURES = {
-    wc.Tau: lambda a, b, laws: stats.kendalltau(a, b).statistic,
-    wc.Spearman: lambda a, b, laws: stats.spearmanr(a, b).statistic,
-    wc.Pearson: lambda a, b, laws: np.corrcoef(a, b)[0, 1],
-    wc.JointTail: joint_tail,
-}
+MEASURES = wc.Tau, wc.Spearman, wc.Pearson, wc.JointTail
 
 
 def pick(rng, options):
@@ -65,93 +55,66 @@ def random_inputs(rng):
     return inputs, [tuple(inputs)[-2:]] * is_ordered, x
 
 
-def random_statements(rng, inputs, ordered, x):
-    """By pair, a measure's type and range."""
-    share, width, found = pick(rng, [0.4, 1]), pick(rng, [0.02, 0.1, 0.3]), {}
+def random_known(rng, inputs, ordered, x):
+    share, width, known = pick(rng, [0.4, 1]), pick(rng, [0.02, 0.1, 0.3]), {}
     for a, b in combinations(inputs, 2):
         if rng.random() < share and not (ordered and {a, b} & {ordered[0][1]}):
             kind = pick(rng, MEASURES)
-            value = MEASURES[kind](x[a], x[b], (inputs[a], inputs[b]))
-            found[a, b] = (
-                kind,
-                max(value - width, -(kind is not wc.JointTail)),
-                min(value + width, 1),
-            )
-    return found
+            seen = measured(kind, x[a], x[b], (inputs[a], inputs[b]), 0.9)
+            least, level = (0, {"level": 0.9}) if kind is wc.JointTail else (-1, {})
+            known[a, b] = kind(max(seen - width, least), min(seen + width, 1), **level)
+    return known
 
 
 def random_quantity(rng, y):
-    """It, and the same of a sample."""
-    level = pick(rng, [0.05, 0.9, 0.99])
-    threshold, count = float(np.quantile(y, 0.97)) + 1e-3, round(ROWS * min(level, 1 - level))
-    tail = slice(count) if level < 0.5 else slice(-count, None)
-    return pick(
-        rng,
-        [
-            (wc.Quantile(level), lambda y: np.quantile(y, level, method="inverted_cdf")),
-            (wc.ExpectedShortfall(level), lambda y: np.sort(y)[tail].mean()),
-            (wc.Probability(above=threshold), lambda y: np.mean(y > threshold)),
-            (wc.Mean(), np.mean),
-        ],
-    )
+    level, threshold = pick(rng, [0.05, 0.9, 0.99]), float(np.quantile(y, 0.97)) + 1e-3
+    tails = wc.Quantile(level), wc.ExpectedShortfall(level), wc.Probability(above=threshold)
+    return pick(rng, [*tails, wc.Mean()])
 
 
-def margin_error(column, law):
-    points = law.ppf(np.linspace(0.001, 0.999, 99))
-    below = np.searchsorted(np.sort(column), points + 1e-9) / len(column)
-    return np.abs(below - law.cdf(points + 1e-9)).max()
+def mild_end_of_a_vine(problem, quantity, sign, options):
+    try:
+        vine = wc.search(problem, quantity, families=["gaussian"], n=2**15, **options).worst
+    except wc.WorstCaseError:  # no Gaussian vine was found for the statements
+        return -sign * np.inf
+    return vine.low if sign > 0 else vine.high
 
 
 def check(seed):
-    """A line on the problem, and its faults."""
+    """A line on the problem, its faults, and its warnings."""
     rng = np.random.default_rng(seed)
     inputs, ordered, x = random_inputs(rng)
-    stated, name = random_statements(rng, inputs, ordered, x), pick(rng, MODELS)
-    known = {
-        pair: kind(low, high, **({"level": 0.9} if kind is wc.JointTail else {}))
-        for pair, (kind, low, high) in stated.items()
-    }
+    known, name = random_known(rng, inputs, ordered, x), pick(rng, MODELS)
     model, plain = MODELS[name], MODELS[name](np.column_stack(list(x.values())))
-    (quantity, of), sign = random_quantity(rng, plain), pick(rng, [1, -1])
+    quantity, sign = random_quantity(rng, plain), pick(rng, [1, -1])
     problem = wc.Problem(model, inputs, known=known, ordered=ordered)
     options = {"sense": "max" if sign > 0 else "min", "seed": seed}
     budget, start = pick(rng, [None, None, None, 300_000]), time.perf_counter()
     found = wc.bounds(problem, quantity, constrained=True, budget=budget, **options)
     seconds = time.perf_counter() - start
 
-    draws = found.sample(ROWS, seed=0)
-    columns, faults = dict(zip(inputs, draws.T, strict=True)), []
-    size = abs(found.attained - of(plain)) + (
-        2e-3 if quantity.threshold is not None else plain.std()
-    )
-    if (error := max(margin_error(columns[k], law) for k, law in inputs.items())) > 0.002:
-        faults.append(f"a margin is off by {error:.4f}")
-    for (a, b), (kind, low, high) in stated.items():
-        value = MEASURES[kind](columns[a], columns[b], (inputs[a], inputs[b]))
-        if not low - 0.01 <= value <= high + 0.01:
-            faults.append(f"{known[a, b]} on {a}, {b} is {value:.3f}")
-    faults += [f"{a} passes {b}" for a, b in ordered if (columns[a] > columns[b]).any()]
-    if abs((value := of(model(draws))) - found.attained) > 0.01 * size:
-        faults.append(f"its draws give {value:.5g}")
-    if budget and found.model_calls > budget:
-        faults.append("it passed its budget")
-    try:
-        vine = wc.search(problem, quantity, families=["gaussian"], n=2**15, **options).worst
-        mild = sign * min(sign * vine.low, sign * vine.high)
-    except wc.WorstCaseError:  # no Gaussian vine was found for the statements
-        mild = of(plain)
+    size = abs(found.attained - value(quantity, plain))
+    size += 2e-3 if isinstance(quantity, wc.Probability) else plain.std()
+    draws, margin_error, miss = checked(found, inputs, known, ROWS)
+    seen, vine = value(quantity, model(draws)), mild_end_of_a_vine(problem, quantity, sign, options)
     has_stopped = any("stopped early" in warning for warning in found.warnings)
-    if sign * (mild - found.attained) > 0.01 * size and not has_stopped:
-        faults.append(f"a vine gives {mild:.5g}")
-    if found.limit is not None and sign * (mild - found.limit) > 0.002 * size:
-        faults.append("A VINE PASSES THE LIMIT")
-    limit = "none" if found.limit is None else f"{found.limit:.5g}"
+    limit = sign * np.inf if found.limit is None else found.limit
+    faults = {
+        f"a margin is off by {margin_error:.4f}": margin_error > 0.002,
+        f"a statement is missed by {miss:.3f}": miss > 0.01,
+        "an order is broken": ordered and (draws[:, -2] > draws[:, -1]).any(),
+        f"its draws give {seen:.5g}": abs(seen - found.attained) > 0.01 * size,
+        "it passed its budget": budget and found.model_calls > budget,
+        f"a vine gives {vine:.5g}": sign * (vine - found.attained) > 0.01 * size
+        and not has_stopped,
+        "a vine passes the limit": sign * (vine - limit) > 0.002 * size,
+    }
     line = (
         f"{seed}: {name} of {len(inputs)}, {len(known)} statements, {len(ordered)} orders, "
-        f"{options['sense']} {quantity}, budget {budget}: {found.attained:.5g} to {limit}, "
+        f"{options['sense']} {quantity}, budget {budget}: {found.attained:.5g} to {limit:.5g}, "
         f"{seconds:.1f} s"
     )
-    return line, faults, found.warnings
+    return line, [fault for fault, is_so in faults.items() if is_so], found.warnings
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+"""`bounds` with nothing known."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +10,14 @@ import worstcase as wc
 from models import flood, nonmonotone
 
 Q99 = wc.Quantile(0.99)
-Z99 = stats.norm.ppf(0.99)
+
+
+def total(x):
+    return x.sum(axis=1)
+
+
+def events(chances):
+    return {f"x{k}": stats.bernoulli(p) for k, p in enumerate(chances)}
 
 
 @pytest.mark.parametrize(
@@ -16,7 +25,7 @@ Z99 = stats.norm.ppf(0.99)
     [(2, 26.28), (8, 141.67), (56, 1053.96)],
 )
 def test_pareto_sums(d, expected):
-    problem = wc.Problem(lambda x: x.sum(axis=1), {f"x{k}": stats.lomax(2) for k in range(d)})
+    problem = wc.Problem(total, {f"x{k}": stats.lomax(2) for k in range(d)})
     found = wc.bounds(problem, Q99, seed=0)
     assert 0.995 * expected <= found.attained <= expected <= found.limit <= 1.005 * expected
 
@@ -87,24 +96,10 @@ def test_means_and_shortfalls(normals):
     assert wc.bounds(normals(3), shortfall, sense="min", seed=0).attained < 0.1
 
 
-def test_the_ladder_in_a_result(normals, tmp_path):
-    problem = normals(2, known={("x0", "x1"): wc.Tau(0, 0.2)})
-    result = wc.search(problem, Q99, families=["gaussian"], bounds=True, seed=0)
-    result.save(tmp_path / "r.json")
-    result = wc.load(tmp_path / "r.json")
-    worst = 2 * stats.norm.ppf(0.995)
-    expected = [Z99 * np.sqrt(2), Z99 * np.sqrt(2 + 2 * np.sin(0.1 * np.pi)), 2 * Z99, worst, worst]
-    assert list(result.table("ladder")["value"]) == pytest.approx(expected, abs=0.01)
-    result.report(tmp_path / "r.html")
-    assert "Attained over all copulas" in (tmp_path / "r.html").read_text("utf-8")
-
-
-def test_ordered_inputs_and_budgets_are_refused(untouchable):
+def test_ordered_inputs_must_be_kept_in_order():
     problem = wc.Problem(len, {"a": stats.norm(), "b": stats.norm(1)}, ordered=[("a", "b")])
     with pytest.raises(wc.WorstCaseError, match="out of order"):
         wc.bounds(problem, Q99)
-    with pytest.raises(wc.WorstCaseError, match="cannot go with a budget"):
-        wc.search(untouchable, Q99, bounds=True, budget=10**7)
 
 
 def test_the_price_of_correlation(normals):
@@ -127,10 +122,46 @@ def test_the_limit_on_the_mild_side_of_skewed_margins():
     assert (found.attained, found.limit) == pytest.approx((np.log(100),) * 2, rel=0.002)
 
 
-def test_the_ladder_says_that_its_worst_vine_ignores_max_pairs(normals):
-    options = {"families": ["gaussian"], "n": 2**14, "seed": 0}
-    result = wc.search(normals(3), wc.Quantile(0.9), max_pairs=1, bounds=True, **options)
-    ladder, z = dict(result.table("ladder").to_numpy()), stats.norm.ppf(0.9)
-    assert ladder["worst with max_pairs=1"] == pytest.approx(z * np.sqrt(5), rel=0.01)
-    assert ladder["worst vine"] == pytest.approx(z * 3, rel=0.01)
-    assert "worst vine ignores them, and max_pairs" in result.ladder.assumption
+def test_the_shortfalls_of_heavy_tails_add_up():
+    inputs = {"a": stats.lomax(1.5), "b": stats.lomax(3), "c": stats.norm()}
+    found = wc.bounds(wc.Problem(total, inputs), wc.ExpectedShortfall(0.99), seed=0)
+    own = [c / (c - 1) * 0.01 ** (-1 / c) - 1 for c in (1.5, 3)]
+    exact = sum(own) + stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01
+    assert 0.999 * exact <= found.attained <= 1.0001 * exact
+    assert exact <= found.limit <= 1.005 * exact
+
+
+def test_an_infinite_mean_gets_no_limit():
+    found = wc.bounds(wc.Problem(total, dict.fromkeys("ab", stats.lomax(0.9))), wc.Mean(), seed=0)
+    assert found.limit is None
+    assert "may be infinite" in found.warnings[0]
+
+
+@pytest.mark.parametrize(("sense", "exact"), [("min", 3e-5), ("max", 1.35e-4)])
+def test_the_pressure_tank(sense, exact):  # of the Fault Tree Handbook
+    def top_event(x):
+        t, k2, s, s1, k1, r = x.T > 0
+        return 1.0 * (t | k2 | (s & (s1 | k1 | r)))
+
+    problem = wc.Problem(top_event, events([5e-6, 3e-5, 1e-4, 3e-5, 3e-5, 1e-4]))
+    found = wc.bounds(problem, wc.Probability(above=0.5), sense=sense, seed=0)
+    assert (found.attained, found.limit) == pytest.approx((exact, exact), rel=1e-4)
+    assert "no assumption" in found.assumption
+    assert top_event(found.sample(400_000, seed=0)).mean() == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_fault_tree_too_large_to_list_keeps_to_the_union_bound():
+    chances = np.random.default_rng(0).uniform(1e-5, 1e-3, (8, 3))
+    problem = wc.Problem(lambda x: x.reshape(-1, 8, 3).min(2).max(1), events(chances.ravel()))
+    found = wc.bounds(problem, wc.Probability(above=0.5), budget=10**6, seed=0)
+    union = chances.min(axis=1).sum()  # which cut sets that share no event attain
+    assert found.attained <= union * (1 + 1e-4)
+    assert found.limit == pytest.approx(union, rel=1e-4)
+
+
+@pytest.mark.parametrize(("level", "sense"), [(0.9, "min"), (0.05, "max")])
+def test_a_mild_shortfall_of_discrete_inputs_is_exact(level, sense):
+    # Three dice can be made to add up to 10 or 11, each half the time, and to nothing more even.
+    problem = wc.Problem(total, dict.fromkeys("abc", stats.randint(1, 7)))
+    found = wc.bounds(problem, wc.ExpectedShortfall(level), sense=sense, seed=0)
+    assert (found.attained, found.limit) == pytest.approx((10 + (sense == "min"),) * 2)

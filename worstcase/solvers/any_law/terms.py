@@ -38,11 +38,10 @@ class Term:
 
     def variance(self) -> float:
         """It is infinite if the last unit of score still holds some of it."""
-        squares = self.probabilities * (self.means - self.probabilities @ self.means) ** 2
-        outer = np.abs(self.scores) > self.scores.max() - 1
-        return (
-            float(squares.sum()) if squares[outer].sum() <= LEFT_OUT * squares.sum() else math.inf
-        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = self.probabilities * (self.means - self.probabilities @ self.means) ** 2
+            total, outer = squares.sum(), squares[np.abs(self.scores) > self.scores.max() - 1].sum()
+        return float(total) if outer <= LEFT_OUT * total else math.inf
 
 
 class Terms:
