@@ -15,12 +15,12 @@ from worstcase.core.text import table
 
 @dataclass(frozen=True, repr=False)
 class Price:
-    """Designs, compared under independence and under their worst laws.
+    """Designs, compared under independence and under their worst vines.
 
     Attributes:
         results: The search's result for each design.
         naive: The cheapest design under independence.
-        robust: The cheapest design under its own worst law.
+        robust: The cheapest design under its own worst vine.
     """
 
     results: dict[Hashable, Result]
@@ -38,7 +38,9 @@ class Price:
         price = (
             "not defined, as a cost is not positive" if self.ratio is None else f"{self.ratio:.3g}"
         )
-        lines = [f"Best under independence: {self.naive}. Best under the worst law: {self.robust}."]
+        lines = [
+            f"Best under independence: {self.naive}. Best under the worst vine: {self.robust}."
+        ]
         lines += [
             f"The price of correlation is {price}.",
             *table([("design", "independent", "worst found"), *rows]),
@@ -59,7 +61,7 @@ def price_of_correlation(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Price:
-    """Compare the design that is best under independence with the one best under its worst law.
+    """Compare the design that is best under independence with the one best under its worst vine.
 
     Args:
         designs: From label to a `Problem` whose output is a cost. There must be two or more.

@@ -23,7 +23,7 @@ from worstcase.solvers.shared.curves import Curve
 from worstcase.solvers.shared.validation import Tails
 
 FORMAT = "worstcase-result"
-VERSION = 1
+VERSION = 2
 
 _Result = TypeVar("_Result", bound=SearchResult)
 

@@ -22,6 +22,8 @@ _BEYOND = 5
 is then near enough to bind, and common enough for an expert or data to know."""
 
 _SHOWN, _ROWS, _DRAWS = 5, 500, 2**16
+"""The pairs named, the failing rows that rank them, and the draws for their joint tails."""
+
 _CORNERS = "upper", "upper-lower", "lower-upper", "lower"
 
 

@@ -22,7 +22,7 @@ from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.limit import Limit, Margins, moment_limit
 from worstcase.solvers.any_law.pieces import jumps_of, listed_edges
 from worstcase.solvers.any_law.quadrature import Valued
-from worstcase.solvers.any_law.question import Question
+from worstcase.solvers.any_law.question import NODES, Question
 from worstcase.solvers.any_law.rearrangement import Arrangement, arrangements
 from worstcase.solvers.any_law.statements import cuts_of
 
@@ -32,7 +32,11 @@ _ROWS = 2**14
 _SWEEP_ROWS = 24
 """What a rearrangement costs for each row and unit, where a budget must be planned for."""
 
+_FEW_NODES = 4000
+"""With fewer rows than this, a law's value was seen to be off by more than 1% of its range."""
+
 _FAILING = 1000
+"""Rows kept for the figure, the advice and an emulator's next runs."""
 
 _TIGHT = 2e-3
 """Severities closer than this share of their range are as good as equal."""
@@ -75,7 +79,7 @@ def bracket(
     as_one = Arrangement(np.zeros((len(question.inputs), 1), dtype=int), 1.0).law(question.plain)
     start = question.valued(as_one, (), 2**13)
     question.learn_scales(start)
-    found = _on_states(question, limits) or _on_cells(question, start, limits)
+    found = _on_states(question, limits) or _revalued(question, _on_cells(question, start, limits))
     limit, assumption = _limit(question, found.valued, limits)
     blocks = found.valued.blocks
     law = BlockLaw(found.valued.law, blocks) if blocks else found.valued.law
@@ -135,6 +139,19 @@ def _on_cells(question: Question, start: Valued, limits: list[Limit]) -> Found:
         known = min((limit.severity for limit in limits), default=math.inf)
         limits += duality.on_cells(question, met.valued, known)
     return met
+
+
+def _revalued(question: Question, found: Found) -> Found:
+    """Under a budget, each law was valued on few rows. The one that is kept gets more."""
+    best = found.valued
+    if 2 * len(best.losses) < min(question.rows_left / 2, NODES) and question.rows_left < math.inf:
+        best = question.valued(best.law, best.blocks, share=1 / 2)
+    if len(best.losses) < _FEW_NODES and question.rows_left < 2 * NODES:
+        question.notes.append(
+            f"The budget left {len(best.losses):,} rows for the attaining law's value, so that may "
+            "be off by a percent or two. Its samples give the true one."
+        )
+    return found._replace(valued=best)
 
 
 def _from_margins(question: Question, limits: list[Limit]) -> None:

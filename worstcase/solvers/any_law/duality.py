@@ -29,10 +29,14 @@ from worstcase.solvers.any_law.question import Question
 from worstcase.solvers.any_law.statements import cuts_of
 
 _CELLS = 2**19
+"""Each costs a model row, and is priced in every round. These take a second or two."""
+
 _LEAST_PIECES, _MOST_PIECES = 8, 300
 """With fewer, the margins' own limit is as good. More cost time, for under 0.3%."""
 
 _FOCUS = 0.7
+"""The share of the pieces that go where the attaining law fails."""
+
 _CLOSE = 0.01
 """A quantile's limit is bisected to this share of the gap that was left."""
 
@@ -70,11 +74,7 @@ def on_cells(question: Question, best: Valued, known: float) -> list[Limit]:
         reach = min(-ndtri(LEFT_OUT * rare / len(units)), reach)
     elif question.reach.score > reach:
         return []
-    failing, edges, corners = (
-        with_members(question.failing(best, 2**13), best.blocks),
-        [],
-        [],
-    )
+    failing, edges, corners = with_members(question.failing(best, 2**13), best.blocks), [], []
     for k in units:
         way, margin = loss.directions[k], question.inputs.margins[k]
         if isinstance(goal, Top):  # the last piece counts at its far end, so it must be rare

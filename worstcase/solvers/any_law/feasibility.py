@@ -18,6 +18,7 @@ _MOST_TRIES = 40
 """Each is a linear programme. A larger conflict is named without leaving out every part in turn."""
 
 _NAMED = 12
+"""The statements that the message lists."""
 
 
 def check_feasible(

@@ -20,6 +20,7 @@ _WORK = 1.2e10
 the answer depend on the machine."""
 
 _ROUNDS = 300
+"""For one run. Tens are usual, so this only ends one that creeps."""
 
 _PATIENCE, _LONG_PATIENCE = 5, 25
 """The rounds over which progress is judged. While statements are still missed, the programme is

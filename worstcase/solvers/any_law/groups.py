@@ -43,6 +43,8 @@ _STRONG = 0.95
 """A tau that is as good as perfect, and can still carry conditional pairs."""
 
 _REPLICATES = 8
+"""Independent samples in a table. Their spread gives its error."""
+
 _OTHERS = 0.0, 2.5
 """The scores of the other inputs, at which a row's harm is read. The first alone can hide it."""
 

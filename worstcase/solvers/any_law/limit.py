@@ -21,6 +21,7 @@ from worstcase.solvers.any_law.statements import Product
 from worstcase.solvers.any_law.terms import Terms
 
 _LEAST_SHARE = 1e-9
+"""Of a split, for each unit. With none, its quantile would be infinite."""
 
 SAFE = 1 - 1e-6
 """A factor on a mass. It covers the margins' tables, and a quantile's side at an atom."""

@@ -12,6 +12,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.joint.blocks import Block
 
 _PROBES = 1024
+"""For each unit. They see a turn of the model that holds in 0.5% of the rows, 99 times in 100."""
 
 
 class Loss:

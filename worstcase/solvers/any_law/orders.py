@@ -11,6 +11,7 @@ from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.pieces import LISTED_REACH, closed
 
 _ALONG = np.r_[1e-7, np.linspace(0.1, 0.9, 9), 1 - 1e-7]
+"""Where an order is checked along a cell."""
 
 _FAR_OUT = np.array([-4, -3.3, -2.7, 2.7, 3.3, 4])
 """Further edges. Two tails that share a piece can differ in shape, so those pieces must be rare."""

@@ -19,6 +19,7 @@ LISTED_REACH = 8.0
 """A discrete input's states are listed as far as this score, a probability of 6e-16."""
 
 _MOST_STATES = 300
+"""An input with more is cut into pieces as a continuous one is."""
 
 _MOST_WORK = 2**26
 """Joint states times pieces: 20 inputs of two states, or three of 68. It takes some seconds."""

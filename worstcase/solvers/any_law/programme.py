@@ -26,11 +26,15 @@ _PENALTY = 30.0
 _MOST_PIVOTS = 200
 """For each row, in one solution. A few are usual, so this only ends a cycle."""
 
-_PRIMAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 4}
-_DUAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1}
-_INTERIOR: dict[str, Any] = {"solver": "ipm", "ipm_iteration_limit": 200}
-"""New cells leave the last basis feasible, which suits the primal simplex. Each method can fail on
-pieces as rare as 1e-12, but they fail on different ones."""
+_PRIMAL: dict[str, Any] = {"simplex_strategy": 4}
+_AFRESH: tuple[dict[str, Any], ...] = (
+    {"simplex_strategy": 1},
+    {"simplex_scale_strategy": 0, "simplex_strategy": 4},
+    {"simplex_scale_strategy": 0, "simplex_strategy": 1},
+    {"solver": "ipm", "ipm_iteration_limit": 200},
+)
+"""New cells leave the last basis feasible, which suits the primal simplex. Without one, or if that
+fails, these are tried in turn. Each can fail on pieces as rare as 1e-12, but on different ones."""
 
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -103,8 +107,7 @@ class Programme:
         self.work = 0.0
         """The pivots so far, each times the size of the matrix."""
         self._highs: Any = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._use({})
         self._first = np.r_[0, np.cumsum(grid.sizes)]
         self._masses = np.concatenate(grid.masses)
         # All units have the same total. Were that stated, its rounding could fall on a rare piece.
@@ -209,18 +212,19 @@ class Programme:
             fresh = [highspy.HighsBasisStatus.kLower] * (2 * rows + n - len(columns))
             basis.col_status, basis.row_status, basis.alien = columns + fresh, lines, False
             self._highs.setBasis(basis)
-        self._highs.setOptionValue("simplex_iteration_limit", _MOST_PIVOTS * len(low))
-        for method in (
-            (_PRIMAL, _DUAL, _INTERIOR) if self._statuses else (_DUAL, _INTERIOR, _PRIMAL)
-        ):
-            for name, value in method.items():
-                self._highs.setOptionValue(name, value)
+        for method in (_PRIMAL, *_AFRESH) if self._statuses else (*_AFRESH, _PRIMAL):
+            self._use(method | {"simplex_iteration_limit": _MOST_PIVOTS * len(low)})
             self._highs.run()
             self.work += (self._highs.getInfo().simplex_iteration_count + 10) * float(starts[-1])
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 return self._highs.getSolution()
             self._highs.clearSolver()
         raise SolverFailed
+
+    def _use(self, options: dict[str, Any]) -> None:
+        self._highs.resetOptions()
+        for name, value in (_OPTIONS | options).items():
+            self._highs.setOptionValue(name, value)
 
     def _prices(self, payoff: Payoff | None, pieces: Array, duals: Array, last: float) -> Prices:
         pairs = {units: np.where(barred, np.inf, 0) for units, barred in self._bars.items()}

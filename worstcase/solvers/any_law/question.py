@@ -22,6 +22,7 @@ NODES = 2**17
 """For a law's value. They give a heavy tail's mean to four digits."""
 
 _RAREST = 1e-12
+"""A probability of 0 or 1 still needs a scale."""
 
 _SHRINKING = 0.1
 """The least share of its first size that the range keeps. A law can make the loss all but constant,
@@ -67,8 +68,11 @@ class Question:
         except BudgetSpent:
             self.stops.append(OUT_OF_BUDGET)
 
-    def valued(self, law: CellLaw, blocks: tuple[Block, ...], nodes: int = NODES) -> Valued:
-        rows = int(min(nodes, self.rows_left / 8))
+    def valued(
+        self, law: CellLaw, blocks: tuple[Block, ...], nodes: int = NODES, share: float = 1 / 8
+    ) -> Valued:
+        """It spends at most about this `share` of the rows that are left."""
+        rows = int(min(nodes, share * self.rows_left))
         fine = min(self.mass, 1 - self.mass) or 1.0
         return valued(law, blocks, self.loss, self.goal, fine, self.reach.score, rows)
 

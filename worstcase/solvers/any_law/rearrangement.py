@@ -17,7 +17,10 @@ from worstcase.solvers.any_law.goal import SPARE, Event, Goal, Level, Top, last_
 from worstcase.solvers.any_law.loss import Loss
 
 _SWEEPS = 40
+"""The most that a rearrangement takes. It ends after three that gain nothing."""
+
 _SWAP_ROWS = 2_000_000
+"""Spent on exchanges between rows. They gain ever less, and most of a bracket's rows go here."""
 
 
 class Arrangement(NamedTuple):

@@ -95,7 +95,7 @@ class Validation:
             self._is_moved_by_far_tails(found[key].estimate, outputs[key]) for key in distinct
         )
         self._apart = self._far or laws[2] in rare
-        self._named = {"independence": found[laws[0]], "the worst law": found[laws[2]]}
+        self._named = {"independence": found[laws[0]], "the worst law found": found[laws[2]]}
         if laws[1] != laws[0]:
             self._named["the least dependence known"] = found[laws[1]]
         self._others: dict[str, list[Measured]] = defaultdict(list)
