@@ -2,6 +2,7 @@
 
 import json
 import time
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -46,6 +47,14 @@ def test_saved_bounds_need_no_model(found, tmp_path):
     assert stats.kstest(x[:, 2], "norm").statistic < 0.005
     assert np.mean(x.sum(axis=1) > 0.99 * found.attained) > 0.0099
     assert loaded.sample(0).shape == (0, 4)
+
+
+def test_the_saved_sample_of_version_1_opens():
+    found = wc.load(Path(__file__).parent / "saved" / "bounds-v1.json")
+    assert (found.names, found.quantity, found.constrained) == (("a", "b", "c"), Q90, True)
+    x = found.sample(50_000, seed=0)
+    assert stats.kendalltau(x[:, 0], x[:, 1]).statistic == pytest.approx(0.5, abs=0.03)
+    assert np.quantile(x.sum(axis=1), 0.9) == pytest.approx(found.attained, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,17 @@ def test_the_saved_sample_of_version_1_opens():
     assert failed.mean() == pytest.approx(result.worst.value, abs=0.005)
 
 
+def test_the_saved_sample_of_version_2_opens():
+    result = wc.load(SAMPLE.with_name("result-v2.json"))
+    group, pair = sorted(result.known, key=lambda one: hasattr(one, "pair"))
+    assert (group.names, pair.pair) == (("a", "b"), ("c", "d"))
+    assert "joint tail" in " ".join(result.ladder.binding)
+    assert result.worst.value < result.ladder.constrained.attained < result.ladder.attained
+    x = result.sample(50_000, seed=0)
+    assert stats.kendalltau(x[:, 0], x[:, 1]).statistic == pytest.approx(0.5, abs=0.01)
+    assert np.quantile(x @ [0.2, 0.2, 1, 1], 0.99) == pytest.approx(result.worst.value, abs=0.1)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_result_saved_again_by_an_editor_opens(tmp_path, encoding):
     text = json.dumps(json.loads(SAMPLE.read_text()), indent=2, ensure_ascii=False)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from worstcase.api.result import Result
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.quantities import Probability
+from worstcase.core.text import law_label
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.problem.checked import CheckedProblem
 from worstcase.reliability.analysis import Analysis, cross_checked
@@ -27,6 +28,6 @@ def with_approximations(
             found[law] = cross_checked(analysis.run(method, 8, 100, 0), getattr(result, law))
         except (WorstCaseError, BudgetSpent) as error:
             cause = str(error) or "The budget ran out."
-            doubts.append(f"{method} failed under the {law} law. {cause}")
+            doubts.append(f"{method} failed under {law_label(law)}. {cause}")
     calls, warnings = evaluator.model_calls, (*result.warnings, *doubts)
     return replace(result, approximations=found, model_calls=calls, warnings=warnings)

@@ -36,7 +36,7 @@ def with_default_ladder(
         if not (whole or _is_listable(request, result)):
             return with_no_ladder(result, reason)
         request = replace(request, knowledge=read_knowledge(request.problem))
-        result = with_ladder(request, result, evaluator, search_again=whole)
+        result = with_ladder(request, result, evaluator)
         return replace(result, settings=replace(result.settings, bounds=whole))
     except Exception as error:  # whatever it is, the search's result must survive it
         if comes_from_a_handler(error):

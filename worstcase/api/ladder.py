@@ -22,12 +22,9 @@ _OF_THE_GAP, _OF_THE_VALUE = 1e-3, 1e-6
 """What tables and quadrature may add: shares of the gap from independence, and of the limit."""
 
 
-def with_ladder(
-    request: Request, result: Result, evaluator: Evaluator, search_again: bool = True
-) -> Result:
-    """`search_again` allows a search with nothing known, which a budget is not spent on."""
+def with_ladder(request: Request, result: Result, evaluator: Evaluator) -> Result:
     knowledge, vine = states_of_knowledge(request), None
-    if search_again and not request.settings.budget and _is_restricted(request):
+    if _searches_again(request):
         free = search_directly(_unrestricted(request), evaluator)
         vine = max(result.worst, free.worst, key=lambda estimate: request.sign * estimate.value)
         doubts = [w for w in free.warnings if w not in result.warnings]
@@ -41,7 +38,7 @@ def ladder_rows(request: Request) -> int:
     """A rough count of a ladder's model rows, without a budget."""
     problem = request.problem
     rows = expected_rows(len(problem.inputs.random)) * (2 if problem.has_statements else 1)
-    return rows + (_unrestricted(request).expected_rows() if _is_restricted(request) else 0)
+    return rows + (_unrestricted(request).expected_rows() if _searches_again(request) else 0)
 
 
 def states_of_knowledge(request: Request) -> list[Knowledge]:
@@ -81,6 +78,11 @@ def with_rungs(
     )
     doubts = [f"For any joint law: {w}" for w in dict.fromkeys(doubts) if w not in result.warnings]
     return replace(result, ladder=ladder, warnings=(*result.warnings, *doubts))
+
+
+def _searches_again(request: Request) -> bool:
+    """A search with nothing known can cost more than all the rest, so it must be asked for."""
+    return request.settings.bounds and not request.settings.budget and _is_restricted(request)
 
 
 def _is_restricted(request: Request) -> bool:

@@ -34,3 +34,8 @@ def duration(seconds: float) -> str:
     unit = next((unit for unit, size in units.items() if seconds >= 2 * size), "second")
     count = max(round(seconds / units.get(unit, 1)), 1)
     return f"{count:,} {unit}{'s' * (count > 1)}"
+
+
+def law_label(key: str) -> str:
+    """A search covers only some laws, so its own is never called the worst one."""
+    return "the worst law found" if key == "worst" else f"the {key} law"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from worstcase.core.estimate import digits
-from worstcase.core.text import copula_label, number, pair_label
+from worstcase.core.text import copula_label, law_label, number, pair_label
 from worstcase.report import any_law, narrative
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.summary import (
@@ -37,6 +37,7 @@ _TEMPLATES.globals.update(
     copula_label=copula_label,
     digits=digits,
     headline=headline,
+    law_label=law_label,
     laws=laws,
     any_law=any_law,
     emulation=emulation,

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from worstcase.core.estimate import Estimate
-from worstcase.core.text import copula_label, number, pair_label, table
+from worstcase.core.text import copula_label, law_label, number, pair_label, table
 from worstcase.problem.knowledge.measures import Measure
 from worstcase.report.any_law import any_law_answer, ladder_lines, ladder_values, worst_label
 from worstcase.results.known import Known
@@ -66,7 +66,7 @@ def summary(result: SearchResult) -> str:
     if result.ladder:
         lines += ladder_lines(result)
     for name, found in result.approximations.items():
-        lines += ["", f"Under the {name} law, by {found}"]
+        lines += ["", f"Under {law_label(name)}, by {found}"]
     for paragraph in assessment(result):
         lines += ["", textwrap.fill(paragraph, 88)]
     return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vines import Array
-from worstcase.core.text import number
+from worstcase.core.text import law_label, number
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.far_tails import LIMITS
 from worstcase.problem.checked import CheckedProblem
@@ -136,7 +136,8 @@ class GivenRuns(Runs):
             errors[law] = self._scale * float(self.emulator.doubt(rows).mean())
             if np.mean(tree.query(self.emulator.standardised(rows))[0] > usual) > 0.5:
                 notes.append(
-                    f"The {law} law puts the quantity where there are no past runs, so that value "
-                    'is an extrapolation. Run the rows in "next_runs", add them, and try again.'
+                    f"Under {law_label(law)}, the quantity lies where there are no past runs, so "
+                    'that value is an extrapolation. Run the rows in "next_runs", add them, and '
+                    "try again."
                 )
         return errors, notes

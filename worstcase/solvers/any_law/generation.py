@@ -10,13 +10,12 @@ from worstcase.solvers.any_law.pricing import Pricing
 from worstcase.solvers.any_law.programme import EXACT, Payoff, Programme, Solution, SolverFailed
 
 OUT_OF_BUDGET = "the budget ran out"
-TOO_LARGE = "its linear programme is too large to finish"
 
 STALLED = 1e-3
 """Less progress than this share of the objective ends a run."""
 
-_WORK = 1.2e10
-"""Pivots times the size of the matrix, for one programme: about half a minute. A clock would make
+_WORK = 2.5e10
+"""Pivots times the size of the matrix, for one programme: about a minute. A clock would make
 the answer depend on the machine."""
 
 _ROUNDS = 300
@@ -53,14 +52,11 @@ class Generation:
         found = self.run(None, -EXACT)
         return found.best or found.last
 
-    def run(self, payoff: Payoff | None, target: float | None = None, rounds: int = 0) -> Run:
-        """It ends once `target` is known to be within reach, or out of it.
-
-        A stated number of `rounds` is run at most, and whatever the work so far.
-        """
+    def run(self, payoff: Payoff | None, target: float | None = None, rounds: int = _ROUNDS) -> Run:
+        """It ends once `target` is known to be within reach, or out of it."""
         best, last, bound, history = None, None, math.inf, list[float]()
-        for _ in range(rounds or _ROUNDS):
-            if self.stop and not (rounds and self.stop == TOO_LARGE):
+        for _ in range(rounds):
+            if self.stop:
                 break
             try:
                 last = self.programme.solve(payoff)
@@ -75,8 +71,8 @@ class Generation:
                 break
             history.append(last.objective)
             bound, added = min(bound, columns.bound), self.programme.add(*columns[:3])
-            if self.programme.work > _WORK and not rounds:
-                self.stop = TOO_LARGE
+            if self.programme.work > _WORK:
+                self.stop = "its linear programme is too large to finish"
             if bound < math.inf and self.programme.is_linear:
                 is_settled = bound - last.objective <= self._gap * (payoff.size if payoff else 0)
                 if is_settled or not added or (target is not None and bound < target):

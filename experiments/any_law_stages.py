@@ -1,0 +1,40 @@
+"""What each stage of `bounds` gains: the brackets with one stage cut out, beside the whole."""
+
+import time
+from unittest.mock import patch
+
+from any_law import CASES, FLOOD
+
+PACKAGE = "worstcase.solvers.any_law"
+WITHOUT = {
+    "the rearranged tail with a body": ("attaining.behind", lambda *_: None),
+    "the fine grids": ("attaining._FINE_GRIDS", 0),
+    "a second and third fine grid": ("attaining._FINE_GRIDS", 1),
+    "the focus on the failing rows": ("cutting._FOCUS", 0.0),
+    "the dual limit": ("duality.on_cells", lambda *_: []),
+    "Cantelli's limit": ("bracket.moment_limit", lambda *_: []),
+}
+PROBLEMS = [
+    FLOOD,
+    "5 normals, Pearson <= 0.1, q90",
+    "5 normals, joint tails, q99",
+    "10 normals, joint tails, q99",
+    "2 normals, joint tail, q99 (4.452)",
+    "3 normals, sum above 5.5",
+    "3 skewed, a b + c above 22",
+]
+
+
+def show(label, case):
+    start, found = time.perf_counter(), case.bounds()
+    seconds = time.perf_counter() - start
+    print(f"  {label:42}{found.attained:9.5g} to {found.limit:9.5g}{seconds:7.1f} s", flush=True)
+
+
+if __name__ == "__main__":
+    for name in PROBLEMS:
+        print(name)
+        show("whole", CASES[name])
+        for stage, (target, replacement) in WITHOUT.items():
+            with patch(f"{PACKAGE}.{target}", replacement):
+                show(f"without {stage}", CASES[name])
