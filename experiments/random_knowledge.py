@@ -1,8 +1,8 @@
 """`bounds(constrained=True)` on random problems, each checked from the attaining law's own draws.
 
-The margins, model, quantity, sense, statements, order and budget are all random. The statements are
-read from a sample of a Gaussian copula, so some law meets them. Arguments: the first seed, and the
-one after the last.
+The margins, model, quantity, sense, statements, group, order and budget are all random. The
+statements are read from a sample of a Gaussian copula, so some law meets them. Arguments: the first
+seed, and the one after the last.
 """
 
 import sys
@@ -66,6 +66,14 @@ def random_known(rng, inputs, ordered, x):
     return known
 
 
+def random_group(rng, inputs, ordered, x):
+    """Now and then, the first two inputs' Gaussian copula is known."""
+    laws = inputs["x0"], inputs["x1"]
+    if rng.random() > 0.4 or set(laws) & set(DISCRETE) or (ordered and len(inputs) < 4):
+        return {}
+    return {("x0", "x1"): [wc.Tau(measured(wc.Tau, x["x0"], x["x1"], laws, None)), "gaussian"]}
+
+
 def random_quantity(rng, y):
     level, threshold = pick(rng, [0.05, 0.9, 0.99]), float(np.quantile(y, 0.97)) + 1e-3
     tails = wc.Quantile(level), wc.ExpectedShortfall(level), wc.Probability(above=threshold)
@@ -87,7 +95,9 @@ def check(seed):
     known, name = random_known(rng, inputs, ordered, x), pick(rng, MODELS)
     model, plain = MODELS[name], MODELS[name](np.column_stack(list(x.values())))
     quantity, sign = random_quantity(rng, plain), pick(rng, [1, -1])
-    problem = wc.Problem(model, inputs, known=known, ordered=ordered)
+    groups = random_group(rng, inputs, ordered, x)
+    problem = wc.Problem(model, inputs, known=known | groups, ordered=ordered)
+    known |= {pair: tau for pair, (tau, _) in groups.items()}
     options = {"sense": "max" if sign > 0 else "min", "seed": seed}
     budget, start = pick(rng, [None, None, None, 300_000]), time.perf_counter()
     found = wc.bounds(problem, quantity, constrained=True, budget=budget, **options)
@@ -110,9 +120,9 @@ def check(seed):
         "a vine passes the limit": sign * (vine - limit) > 0.002 * size,
     }
     line = (
-        f"{seed}: {name} of {len(inputs)}, {len(known)} statements, {len(ordered)} orders, "
-        f"{options['sense']} {quantity}, budget {budget}: {found.attained:.5g} to {limit:.5g}, "
-        f"{seconds:.1f} s"
+        f"{seed}: {name} of {len(inputs)}, {len(known)} statements, {len(groups)} groups, "
+        f"{len(ordered)} orders, {options['sense']} {quantity}, budget {budget}: "
+        f"{found.attained:.5g} to {limit:.5g}, {seconds:.1f} s"
     )
     return line, [fault for fault, is_so in faults.items() if is_so], found.warnings
 
