@@ -49,7 +49,7 @@ def altered(monkeypatch):
     def alter(**changes):
         def bracket(evaluator, *arguments):
             with evaluator.allowing(any_law.least_rows(len(evaluator.inputs))):
-                return real(evaluator, *arguments)._replace(**changes)
+                return real(evaluator, *arguments)._replace(warnings=(), **changes)
 
         monkeypatch.setattr(any_law, "bracket", bracket)
 
