@@ -49,6 +49,10 @@ class Found(NamedTuple):
     def severity(self) -> float:
         return self.valued.severity
 
+    @property
+    def miss(self) -> float:
+        return max(self.misses.values(), default=0.0)
+
 
 def behind(question: Question, tail: Arrangement) -> Found | None:
     """The rows of `tail`, with a body that makes up the statements alone. If so, none binds."""

@@ -10,6 +10,7 @@ import numpy as np
 from vines import Array
 from worstcase.core.errors import quoted
 from worstcase.core.quantities import Quantity
+from worstcase.core.text import number
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import BlockLaw, JointLaw
 from worstcase.joint.blocks import with_members
@@ -21,9 +22,10 @@ from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.limit import Limit, Margins, moment_limit
 from worstcase.solvers.any_law.pieces import jumps_of, listed_edges
+from worstcase.solvers.any_law.programme import EXACT
 from worstcase.solvers.any_law.quadrature import Valued
-from worstcase.solvers.any_law.question import NODES, Question
-from worstcase.solvers.any_law.rearrangement import Arrangement, arrangements
+from worstcase.solvers.any_law.question import NODES, ROUGH_NODES, Question
+from worstcase.solvers.any_law.rearrangement import Arrangement, arrangements, corners
 from worstcase.solvers.any_law.statements import cuts_of
 
 _ROWS = 2**14
@@ -46,6 +48,9 @@ _MOST_STATEMENTS = 500
 
 _FELT = 1e-4
 """A larger miss of a statement gets a warning. A tau may always have its own small one."""
+
+_ROUGH = 0.06
+"""A larger error of a table, which is three standard errors, gets a warning."""
 
 
 class Bracket(NamedTuple):
@@ -76,15 +81,14 @@ def bracket(
 ) -> Bracket:
     """`sign` is 1 for the largest value. It keeps within the evaluator's rows."""
     question, limits = Question(evaluator, knowledge, goal_of(quantity, sign), seed), list[Limit]()
-    as_one = Arrangement(np.zeros((len(question.inputs), 1), dtype=int), 1.0).law(question.plain)
-    start = question.valued(as_one, (), 2**13)
-    question.learn_scales(start)
-    found = _on_states(question, limits) or _revalued(question, _on_cells(question, start, limits))
-    limit, assumption = _limit(question, found.valued, limits)
+    question.learn_scales(question.as_one(nodes=ROUGH_NODES))
+    found = _on_states(question, limits) or _revalued(question, _on_cells(question, limits))
+    limit, assumption = _limit(question, found, limits)
     blocks = found.valued.blocks
     law = BlockLaw(found.valued.law, blocks) if blocks else found.valued.law
     failing = with_members(question.failing(found.valued, _FAILING), blocks)
-    advice, leading = advise(question, law, failing, found.slopes)
+    # At the edge of what is possible, the duals can be as large as they like.
+    advice, leading = advise(question, law, failing, {} if found.miss > _FELT else found.slopes)
     # Where the two meet, the quadrature's rounding can put the first past the second.
     attained = sign * min(found.severity, math.inf if limit is None else limit) + 0.0
     limit = None if limit is None else sign * limit + 0.0
@@ -108,13 +112,12 @@ def _on_states(question: Question, limits: list[Limit]) -> Found | None:
     return found
 
 
-def _on_cells(question: Question, start: Valued, limits: list[Limit]) -> Found:
+def _on_cells(question: Question, limits: list[Limit]) -> Found:
     knowledge = question.knowledge
     _from_margins(question, limits)
     if knowledge.wholes:
         limits += groups.build_blocks(question)
-        start = question.valued(start.law, question.loss.blocks)
-    free, tail = _rearranged(question, start)
+    free, tail = _rearranged(question, _in_worst_corner(question))
     question.learn_scales(free)
     if not (knowledge.open_statements or knowledge.open_orders):
         found, units = Found(free), question.loss.units
@@ -165,6 +168,18 @@ def _from_margins(question: Question, limits: list[Limit]) -> None:
             limits += margins.limit()
 
 
+def _in_worst_corner(question: Question) -> Valued:
+    """All units move as one. Any in which the model turns are given the way that does most harm."""
+    best, first = question.as_one(nodes=ROUGH_NODES), question.loss
+    with question.stage("rearranging", 1 / 8):
+        for loss in corners(first, question.rng):
+            found = question.as_one(loss, ROUGH_NODES)
+            if found.severity > best.severity + _TIGHT * question.size:
+                best, question.loss = found, loss
+    question.learn_scales(best)
+    return best
+
+
 def _rearranged(question: Question, start: Valued) -> tuple[Valued, Arrangement | None]:
     """The worst law of the units with no statements, and its tail if that alone makes it so."""
     loss = question.loss
@@ -199,12 +214,18 @@ def _is_closed(question: Question, best: Valued, limits: list[Limit]) -> bool:
     return any(limit.severity <= best.severity + _TIGHT * question.size for limit in limits)
 
 
-def _limit(question: Question, best: Valued, limits: list[Limit]) -> tuple[float | None, str]:
+def _limit(question: Question, best: Found, limits: list[Limit]) -> tuple[float | None, str]:
     """The least limit, and what it rests on. Or else why there is none."""
     limits = [limit for limit in limits if math.isfinite(limit.severity)]
-    sound = [one for one in limits if one.severity >= best.severity - _TIGHT * question.size]
-    if limits and sound == limits:
-        return min(limits, key=lambda limit: limit.severity)
+    passed = [one for one in limits if one.severity < best.severity - _TIGHT * question.size]
+    # A law that misses a statement shows nothing against a limit for those that meet it.
+    if limits and all(one.uses_statements and best.miss > EXACT for one in passed):
+        if passed:
+            question.notes.append(
+                f"The attaining law gives {number(question.goal.sign * best.severity, 5)}, past "
+                "the limit, since it only nearly meets the statements. The limit is shown instead."
+            )
+        return min(limits)[:2]
     if limits:
         why = "a joint law showed that the model does not have the shape that probes suggested"
     elif turning := question.plain.turning:
@@ -231,7 +252,17 @@ def _warnings(question: Question, found: Found) -> tuple[str, ...]:
             f"The inputs' furthest tails still move the {question.goal.quantity}, as far as they "
             "could be followed. It may be infinite."
         )
-    label, miss = max(found.misses.items(), key=lambda entry: entry[1], default=("", 0))
-    if miss > _FELT:
-        warnings.append(f"The attaining law misses {label} by {miss:.2g}.")
+    if found.miss > _FELT:
+        label = max(found.misses, key=found.misses.__getitem__)
+        warnings.append(
+            f"The attaining law misses {label} by {found.miss:.2g}. So near the edge of what is "
+            "possible, every law that meets it exactly may be milder."
+        )
+    mass = question.goal.mass(found.severity)
+    if (error := max((table.error(mass) for table in question.tables), default=0)) > _ROUGH:
+        amount = f"by {error:.0%}" if error < 1 else "by a large factor"
+        warnings.append(
+            "The groups are sampled too thinly in the tail that matters. The attaining law's "
+            f"probabilities there may be off {amount}."
+        )
     return (*dict.fromkeys(question.notes), *warnings)

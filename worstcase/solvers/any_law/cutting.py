@@ -14,7 +14,7 @@ from worstcase.joint.cells import FAR
 from worstcase.solvers.any_law.grid import Grid
 from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.loss import Loss, middles
-from worstcase.solvers.any_law.orders import aligned
+from worstcase.solvers.any_law.orders import aligned, joined
 from worstcase.solvers.any_law.pieces import closed, edges_of
 from worstcase.solvers.any_law.statements import cuts_of
 
@@ -32,18 +32,26 @@ def grid_of(
     statements, inputs = knowledge.open_statements, loss.inputs
     cuts, tied = cuts_of(statements), {k for one in statements for k in one.pair}
     edges, blocks = {}, {block.members[0]: block for block in loss.blocks}
+    outward = {k: [one for one in blocks[k].members if one in tied] for k in blocks}
+    single = set(loss.units) - set(blocks)
+    tight = {one.pair: one.way for one in statements if one.way and set(one.pair) <= single}
+    sharing = {k: len(chain) for chain in joined(tight) for k in chain}
+    for k in loss.units:
+        margin, own_cuts = (None, []) if k in blocks else (inputs.margins[k], cuts[k])
+        pieces = count // sharing.get(k, 1 + bool(outward.get(k)))
+        edges[k] = edges_of(margin, max(pieces, 2), focus.get(k), _FOCUS, own_cuts)
+    # Two inputs can move as one only if they are cut at the same scores.
+    for (a, b), sign in [*tight.items()] * max(sharing.values(), default=0):
+        edges[a], edges[b] = closed(edges[a], sign * edges[b]), closed(edges[b], sign * edges[a])
     for k in loss.units:
         way, block = loss.directions[k], blocks.get(k)
-        outward = [member for member in block.members if member in tied] if block else []
-        margin, own_cuts = (None, []) if block else (inputs.margins[k], cuts[k])
-        edges[k] = edges_of(margin, count // (1 + bool(outward)), focus.get(k), _FOCUS, own_cuts)
         if tail:
             in_body = (way * edges[k] < -ndtri(tail) - 1e-8) | (np.abs(edges[k]) == FAR)
             edges[k] = np.union1d(edges[k][in_body], -way * ndtri(tail))
-        if block and outward:
+        if block and outward[k]:
             whole = None if not tail else -1 if way > 0 else 0
             scores = middles(block, len(inputs))
-            blocks[k], edges[k] = _split(block, edges[k], scores, outward, cuts, whole)
+            blocks[k], edges[k] = _split(block, edges[k], scores, outward[k], cuts, whole)
     edges = aligned(edges, inputs, knowledge.open_orders)
     return Grid(len(inputs), loss.units, list(edges.values()), 2, tuple(blocks.values()))
 

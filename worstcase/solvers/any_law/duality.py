@@ -59,7 +59,7 @@ def losses_on(grid: Grid, loss: Loss, scores: Sequence[Array]) -> Array:
 
 def on_states(question: Question, grid: Grid, losses: Array, attained: float) -> list[Limit]:
     text = f"The limit rests on no assumption: all {len(losses):,} joint states were checked."
-    return [Limit(_dual(question, grid, losses, attained, None), text)]
+    return [Limit(_dual(question, grid, losses, attained, None), text, True)]
 
 
 def on_cells(question: Question, best: Valued, known: float) -> list[Limit]:
@@ -88,7 +88,7 @@ def on_cells(question: Question, best: Valued, known: float) -> list[Limit]:
         losses = losses_on(grid, loss, corners)
         text = f"The limit is a dual solution, checked on all {len(losses):,} cells of a grid."
         severity = _dual(question, grid, losses, best.severity, known)
-        limits.append(Limit(severity, f"{text} It {probed('monotone in each input')}"))
+        limits.append(Limit(severity, f"{text} It {probed('monotone in each input')}", True))
     return limits
 
 

@@ -36,6 +36,10 @@ class Goal:
         """The share of the highest losses that decides it, under a law of this severity."""
         return 1.0
 
+    def tail(self, losses: Array, probabilities: Array) -> float:
+        """The probability of the tail that the quantity is about."""
+        return self.quantity.tail
+
     def deciding(self, losses: Array, probabilities: Array) -> Array:
         """For each loss, its probability of lying in the tail that the quantity is about."""
         order = np.argsort(-self.quantity.side * self.turn * losses, kind="stable")
@@ -73,6 +77,9 @@ class Event(Goal):
 
     def of_mass(self, mass: float) -> float:
         return mass - (self.sign < 0)
+
+    def tail(self, losses: Array, probabilities: Array) -> float:
+        return self.quantity.of_law(self.turn * losses, probabilities)
 
     def deciding(self, losses: Array, probabilities: Array) -> Array:
         failed = probabilities * (self.passes(losses) == (self.sign > 0))

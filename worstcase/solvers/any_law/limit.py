@@ -29,12 +29,16 @@ SAFE = 1 - 1e-6
 _SEARCHES = 16
 """For a split of the mass: one for each step of the bisection for a probability."""
 
+_MOST_ERROR = 0.5
+"""Past this, the spread of a few samples no longer says how far off a block can be."""
+
 _A_SUM = "a sum of functions of one input each"
 
 
 class Limit(NamedTuple):
     severity: float
     assumption: str
+    uses_statements: bool = False
 
 
 def probed(shape: str) -> str:
@@ -50,14 +54,18 @@ class Margins:
         searches = _SEARCHES if isinstance(goal, Event) else 1
         self._steps = int(min(200, rows / 4 / searches / (2 * len(loss.units) + 1)))
 
-    def limit(self, error: float = 0) -> list[Limit]:
-        """`error` is the share by which the probabilities in the blocks' tails may be off."""
+    def limit(self, errors: Sequence[Callable[[float], float]] = ()) -> list[Limit]:
+        """By block, `errors` give the share by which the probabilities near a mass may be off."""
         loss, goal = self._loss, self._goal
         if loss.turning and not loss.additive:
             return []
+        mass = goal.mass(0)
         if isinstance(goal, Event):
             mass = last_mass(lambda mass: goal.passes(self._level(mass)))[1]
             mass = min(mass, self._holding(goal.passes)[0])
+        if (error := max((of(mass) for of in errors), default=0)) > _MOST_ERROR:
+            return []
+        if isinstance(goal, Event):
             severity = goal.of_mass(mass + error * min(mass, 1 - mass))
         elif isinstance(goal, Level):
             severity = self._held_level(goal.share - error * goal.quantity.tail)
@@ -168,7 +176,7 @@ def moment_limit(terms: Terms, goal: Goal, statements: Sequence[Product]) -> lis
     else:
         return []
     text = "The limit is Cantelli's, for the largest variance that the correlations allow."
-    return [Limit(severity, f"{text} It {probed(_A_SUM)}")]
+    return [Limit(severity, f"{text} It {probed(_A_SUM)}", True)]
 
 
 def _least(function: Callable[[Array], Array], count: int, steps: int) -> tuple[float, Array]:

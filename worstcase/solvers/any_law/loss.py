@@ -52,6 +52,12 @@ class Loss:
         other.blocks = blocks
         return other
 
+    def turned(self, ways: Array) -> Loss:
+        """The same, with the directions times these signs."""
+        other = copy(self)
+        other.directions = self.directions * ways
+        return other
+
     def __call__(self, scores: Array) -> Array:
         return self.of_values(self.values(scores))
 

@@ -21,6 +21,13 @@ _REACHES = 8.0, 12.5, 20.0, 28.0, 37.0
 LEFT_OUT = 1e-4
 """The share of a mean that the last unit of score may hold. Less than that lies beyond it."""
 
+_COARSE = 2e-3
+"""A node with a larger share of the tail is divided. A rare event can lie in any part of a law."""
+
+_DIVISIONS, _MOST_PARTS, _BEYOND = 3, 64, 32
+"""The rounds of that, a node's parts in each, and the nodes past the tail that are divided too.
+Together they resolve a probability of 1e-10 anywhere, if the loss rises towards it."""
+
 _BATCH = 2**14
 
 
@@ -107,12 +114,42 @@ def valued(
     reach: float,
     rows: int,
 ) -> Valued:
-    nodes, parts = nodes_of(law, loss.units, fine, reach, rows), []
-    for start in range(0, len(nodes.cells), _BATCH):
-        scores = law.within(*(column[start : start + _BATCH] for column in nodes[:3]))
-        parts.append(loss.of_inputs(with_members(scores, blocks).clip(-reach, reach)))
-    losses = np.concatenate(parts)
+    def losses_at(nodes: Nodes) -> Array:
+        parts = []
+        for start in range(0, len(nodes.cells), _BATCH):
+            scores = law.within(*(column[start : start + _BATCH] for column in nodes[:3]))
+            parts.append(loss.of_inputs(with_members(scores, blocks).clip(-reach, reach)))
+        return np.concatenate(parts)
+
+    nodes = nodes_of(law, loss.units, fine, reach, rows)
+    losses = losses_at(nodes)
+    for _ in range(_DIVISIONS):
+        coarse = _coarse(goal, losses, nodes.probabilities)
+        count = min(rows // 8 // max(np.count_nonzero(coarse), 1), _MOST_PARTS)
+        if count < 2 or not coarse.any():
+            break
+        counts = np.where(coarse, count, 1)
+        nodes, losses, new = _divided(nodes, law, counts), losses.repeat(counts), coarse.repeat(counts)
+        losses[new] = losses_at(Nodes(*(column[new] for column in nodes)))
     return Valued(law, blocks, goal.severity(losses, nodes.probabilities), nodes, losses)
+
+
+def _coarse(goal: Goal, losses: Array, probabilities: Array) -> Array:
+    """The nodes in and near the quantity's tail that hold too much of it."""
+    tail = goal.tail(losses, probabilities)
+    order = np.argsort(-goal.quantity.side * goal.turn * losses, kind="stable")
+    near = np.zeros(len(losses), dtype=bool)
+    near[order[: np.searchsorted(np.cumsum(probabilities[order]), 2 * tail) + _BEYOND]] = True
+    return (near | np.roll(near, 1) | np.roll(near, -1)) & (probabilities > _COARSE * tail)
+
+
+def _divided(nodes: Nodes, law: CellLaw, counts: Array) -> Nodes:
+    """Each node in its count of equal parts."""
+    cells, along, rest = (column.repeat(counts) for column in nodes[:3])
+    probabilities = (nodes.probabilities / counts).repeat(counts)
+    steps = _place(counts) - (counts.repeat(counts) - 1) / 2
+    offsets = steps * probabilities / law.weights[cells]
+    return Nodes(cells, along + offsets, rest - offsets, probabilities)
 
 
 def _place(counts: Array) -> Array:

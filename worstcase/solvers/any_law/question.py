@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -17,9 +17,11 @@ from worstcase.solvers.any_law.goal import Event, Goal
 from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.loss import Loss
 from worstcase.solvers.any_law.quadrature import Valued, reach_of, valued
+from worstcase.solvers.any_law.rearrangement import Arrangement
+from worstcase.solvers.any_law.tables import Table
 
-NODES = 2**17
-"""For a law's value. They give a heavy tail's mean to four digits."""
+NODES, ROUGH_NODES = 2**17, 2**13
+"""For a law's value. The first give a heavy tail's mean to four digits."""
 
 _RAREST = 1e-12
 """A probability of 0 or 1 still needs a scale."""
@@ -35,6 +37,7 @@ class Question:
     Attributes:
         plain: The loss with each input as a unit.
         loss: The loss with the groups as blocks, once they are built.
+        tables: Those that its blocks come from.
         mass: The share of the highest losses that decides the goal, as far as is known.
         size: The order of the severity's range, as far as is known.
         stops: Why stages ended early.
@@ -48,13 +51,14 @@ class Question:
         self.plain = self.loss = Loss(evaluator, goal.turn, self.rng, evaluator.rows_left / 8)
         self.reach = reach_of(self.plain, goal)
         self.mass, self.size, self.stops = goal.mass(0.01 * goal.sign), 1.0, list[str]()
-        self.notes, self._least_size = list[str](), 0.0
+        self.notes, self.tables, self._least_size = list[str](), list[Table](), 0.0
 
     @property
     def rows_left(self) -> float:
         return self._evaluator.rows_left
 
-    def with_blocks(self, blocks: tuple[Block, ...], rows: float) -> Loss:
+    def with_blocks(self, tables: Sequence[Table], rows: float) -> Loss:
+        blocks = tuple(table.block for table in tables)
         return Loss(self._evaluator, self.goal.turn, self.rng, rows, blocks)
 
     @contextmanager
@@ -75,6 +79,12 @@ class Question:
         rows = int(min(nodes, share * self.rows_left))
         fine = min(self.mass, 1 - self.mass) or 1.0
         return valued(law, blocks, self.loss, self.goal, fine, self.reach.score, rows)
+
+    def as_one(self, loss: Loss | None = None, nodes: int = NODES) -> Valued:
+        """The law in which all units do harm together."""
+        loss = loss or self.loss
+        law = Arrangement(np.zeros((len(self.inputs), 1), dtype=int), 1.0).law(loss)
+        return self.valued(law, loss.blocks, nodes)
 
     def learn_scales(self, found: Valued) -> None:
         self.mass = self.goal.mass(found.severity)

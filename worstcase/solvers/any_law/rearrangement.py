@@ -22,6 +22,9 @@ _SWEEPS = 40
 _SWAP_ROWS = 2_000_000
 """Spent on exchanges between rows. They gain ever less, and most of a bracket's rows go here."""
 
+_CORNERS, _DISTANCES = 1024, (1.5, 2.5, 3.5, 4.5)
+"""The corners that are tried, which is all of them for ten units, and their scores."""
+
 
 class Arrangement(NamedTuple):
     """With probability `mass`, a row of `cells`; otherwise all units move as one below that."""
@@ -122,6 +125,20 @@ def _swap(
             x[k], y = np.where(kept, x[k], own), np.where(kept, new, y)
             cells[k] = np.where(kept, cells[k, partner], cells[k])
     return y
+
+
+def corners(loss: Loss, rng: np.random.Generator) -> Iterator[Loss]:
+    """The loss with other directions for its turning units: the worst, at a few distances out."""
+    count = int(min(_CORNERS, 2 ** len(loss.turning), loss.rows_left / 8 / len(_DISTANCES)))
+    if count < 2:
+        return
+    ways = np.ones((len(loss.directions), count))
+    ways[loss.turning] = rng.choice([-1, 1], (len(loss.turning), count))
+    listed = loss.turning[: count.bit_length() - 1]
+    ways[listed] = 1 - 2 * (np.arange(count) >> np.arange(len(listed))[:, None] & 1)
+    for worst in dict.fromkeys(int(loss(distance * ways).argmax()) for distance in _DISTANCES):
+        if ways[:, worst].min() < 0:
+            yield loss.turned(ways[:, worst])
 
 
 def arrangements(loss: Loss, goal: Goal, n: int, rng: np.random.Generator) -> Iterator[Arrangement]:

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,10 @@ _SAMPLED = 509
 """The rows compared in a part of a law. Its share of a tau goes with the square of its mass."""
 
 _ROOM = 0.02
-"""A tau near 1 leaves little room, and may be missed by only this share of it."""
+"""A correlation within this share of its extreme leaves little room. A tau may be missed by only
+the same share of its room."""
+
+_LINE = np.linspace(-8, 8, 2001)
 
 
 class Row(NamedTuple):
@@ -71,6 +75,16 @@ class Statement(ABC):
     def cuts(self) -> dict[int, float]:
         """By input, a score at which a grid must have an edge."""
         return {}
+
+    @cached_property
+    def way(self) -> int:
+        """1 or -1 if the pair must all but rise together, or go opposite ways. Otherwise 0."""
+        scores, weights = np.zeros((max(self.pair) + 1, len(_LINE))), np.exp(-(_LINE**2) / 2)
+        for way, end in ((1, self.low), (-1, self.high)) if not self.cuts else ():
+            scores[list(self.pair)] = _LINE, way * _LINE
+            if way * end > (1 - _ROOM) * abs(self.within(scores, weights / weights.sum())):
+                return way
+        return 0
 
     def _units(self, grid: Grid) -> tuple[int, int]:
         return grid.unit_of(self.pair[0]), grid.unit_of(self.pair[1])
