@@ -20,8 +20,9 @@ EXACT = 1e-8
 _KEPT = 1.5
 """The cells that stay outside the basis, for each row. More make every pivot slower."""
 
-_PENALTY = 30.0
-"""For missing a tangent's range, in units of the objective. No tau was seen to be worth 5."""
+_PENALTY, _PENALTY_ENDS = 5.0, (30.0, 1e6)
+"""For missing a tangent's range, times the range of the payoffs. With less, it would pay to give up
+a tau so that all rows fail. In units of the objective, it is kept to what HiGHS can take."""
 
 _MOST_PIVOTS = 200
 """For each row, in one solution. A few are usual, so this only ends a cycle."""
@@ -162,7 +163,7 @@ class Programme:
         values = self._follow_tangents(cells, weights, entries[:, used] @ weights)
         misses = np.abs(values - values.clip(*self._ends))
         if payoff is None:
-            self._allowed = np.where(self._is_tangent, np.inf, misses)
+            self._allowed = np.where(self._is_tangent, np.inf, misses + EXACT / 2)
         losses = np.empty((0, len(used))) if self.losses is None else self.losses[:, used]
         objective = -float(np.sum(found.col_value[:slacks]))
         if payoff:
@@ -180,8 +181,10 @@ class Programme:
         slack_costs, slack_ends = np.ones(rows), np.full(rows, np.inf)
         if payoff:
             assert self.losses is not None
-            costs = -payoff.of(self.losses) * most / payoff.size * (self._earns if share else 1)
-            slack_costs, slack_ends = _PENALTY * self._is_tangent, self._allowed
+            earned = payoff.of(self.losses) / payoff.size
+            costs = -earned * most * (self._earns if share else 1)
+            penalty = np.clip(_PENALTY * np.ptp(earned), *_PENALTY_ENDS)
+            slack_costs, slack_ends = penalty * self._is_tangent, self._allowed
         statements = count + np.arange(rows)
         index = np.vstack([places, np.tile(np.r_[statements, count + rows][:, None], n)]).T
         in_share = self._earns * most / share if share else np.zeros(n)

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, softmax
 
 from vines import Array, Pair
 from vines.measures import Correlation, JointExceedance, Kendall, Statistic
@@ -76,14 +76,9 @@ class Statement(ABC):
         """By input, a score at which a grid must have an edge."""
         return {}
 
-    @cached_property
+    @property
     def way(self) -> int:
         """1 or -1 if the pair must all but rise together, or go opposite ways. Otherwise 0."""
-        scores, weights = np.zeros((max(self.pair) + 1, len(_LINE))), np.exp(-(_LINE**2) / 2)
-        for way, end in ((1, self.low), (-1, self.high)) if not self.cuts else ():
-            scores[list(self.pair)] = _LINE, way * _LINE
-            if way * end > (1 - _ROOM) * abs(self.within(scores, weights / weights.sum())):
-                return way
         return 0
 
     def _units(self, grid: Grid) -> tuple[int, int]:
@@ -106,6 +101,14 @@ class Product(Statement):
     def cuts(self) -> dict[int, float]:
         both = zip(self.pair, (self.first, self.second), strict=True)
         return {k: one.sign * one.cut for k, one in both if isinstance(one, _Beyond)}
+
+    @cached_property
+    def way(self) -> int:
+        weights = softmax(-(_LINE**2) / 2) * self.first(_LINE)
+        for way, end in ((1, self.low), (-1, self.high)) if self.is_correlation else ():
+            if way * end > (1 - _ROOM) * abs(weights @ self.second(way * _LINE)):
+                return way
+        return 0
 
     def row(self, grid: Grid) -> Row:
         first, second = self._profiles(grid)
