@@ -29,6 +29,7 @@ DISCRETE = stats.poisson(2), stats.bernoulli(0.1), stats.binom(3, 0.3)
 MODELS = {
     "sum": lambda x: x.sum(axis=1),
     "max": lambda x: x.max(axis=1) + 0.3 * x[:, 0],
+    "min": lambda x: x.min(axis=1),
     "soft": lambda x: np.logaddexp(x[:, 0], x[:, 1:].sum(axis=1)),
     "product": lambda x: x[:, 0] * x[:, 1] + x[:, 2:].sum(axis=1),
 }

@@ -165,3 +165,16 @@ def test_a_mild_shortfall_of_discrete_inputs_is_exact(level, sense):
     problem = wc.Problem(total, dict.fromkeys("abc", stats.randint(1, 7)))
     found = wc.bounds(problem, wc.ExpectedShortfall(level), sense=sense, seed=0)
     assert (found.attained, found.limit) == pytest.approx((10 + (sense == "min"),) * 2)
+
+
+def test_a_hidden_corner_of_a_model_that_turns_is_found():
+    inputs = dict.fromkeys("abc", stats.norm())
+    problem = wc.Problem(lambda a, b, c: a + b + c + 50 * ((a > 3) & (b < -3)), inputs)
+    assert wc.bounds(problem, wc.Quantile(0.999), seed=0).attained > 50 + stats.norm.ppf(0.999)
+
+
+@pytest.mark.parametrize("sense", ["max", "min"])
+def test_a_rare_event_in_the_middle_of_a_range_has_its_probability(sense):
+    problem = wc.Problem(lambda a, b: abs(a - 0.5) + 0 * b, dict.fromkeys("ab", stats.uniform()))
+    found = wc.bounds(problem, wc.Probability(below=1e-7), sense=sense, seed=0, budget=300_000)
+    assert found.attained == pytest.approx(2e-7, rel=0.02)

@@ -111,6 +111,62 @@ def test_groups_move_as_blocks(tmp_path):
         )
 
 
+@pytest.mark.parametrize(("rho", "threshold"), [(0.5, 2.5), (0.0, 2.5), (0.0, 4.0)])
+def test_a_group_can_make_an_event_far_rarer(rho, threshold):
+    # The third input can always join in, so the worst is the pair's own probability.
+    copula = pv.Bicop.from_family(pv.BicopFamily.gaussian, 0, np.array([[rho]]))
+    inputs, spread = named(*[stats.norm()] * 3), np.sqrt(1 - rho**2)
+    problem = wc.Problem(lambda x: (x * [1, -1, 1]).min(axis=1), inputs, known={AB: copula})
+    found = bounds(problem, wc.Probability(above=threshold))
+    truth = stats.norm.expect(
+        lambda z: stats.norm.sf((threshold + rho * z) / spread), lb=threshold, ub=12, epsabs=0
+    )
+    assert found.attained == pytest.approx(truth, rel=0.05)
+    assert truth <= found.limit <= 1.2 * truth
+
+
+def test_a_pair_whose_copula_is_known_gets_no_advice():
+    inputs = named(*[stats.binom(3, 0.3)] * 3)
+    found = bounds(wc.Problem(total, inputs, known={AB: pv.Bicop()}), wc.Quantile(0.99))
+    assert not found.binding
+    assert AB not in [tail.pair for tail in found.joint_tails]
+
+
+@pytest.mark.parametrize(
+    ("stated", "least", "most"),
+    [
+        (wc.Pearson(0.999), 0.4, 0.445),  # Cantelli's is sqrt(2 * 0.001 * 99)
+        (wc.Pearson(1), 0, 1e-3),
+        (wc.Spearman(1), 0, 1e-3),
+        (wc.Tau(0.97), 2.2, 5.16),  # the 1% of rows across the middle 74% cost a tau of 0.03
+    ],
+)
+def test_a_hedge_under_a_correlation_near_one(stated, least, most):
+    inputs = named(stats.norm(), stats.norm())
+    found = bounds(wc.Problem(lambda x0, x1: x0 - x1, inputs, known={AB: stated}), Q99)
+    assert least <= found.attained <= most
+    assert found.attained <= found.limit
+    assert not found.warnings
+    checked_draws(found, inputs, {AB: stated})
+
+
+def test_a_law_that_misses_a_statement_refutes_no_limit():
+    # These correlations leave the sum no variance, which no grid can quite do.
+    inputs = named(*[stats.norm()] * 3)
+    found = bounds(wc.Problem(total, inputs, known=every_pair(inputs, wc.Pearson(-0.5))), Q99)
+    assert found.limit == pytest.approx(0, abs=0.01)
+    assert "past the limit, since it only nearly meets" in found.warnings[0]
+    assert not found.binding
+
+
+def test_a_joint_tail_that_ties_leave_empty_is_reported():
+    inputs, known = named(*[stats.bernoulli(0.02)] * 2), {AB: wc.JointTail(0, 0.1, level=0.99)}
+    found = bounds(wc.Problem(total, inputs, known=known), Q99)
+    assert found.attained == 2
+    assert all("rules out nothing" in warning for warning in found.warnings)
+    assert len(found.warnings) == 2
+
+
 def test_an_order_is_kept_and_narrows_the_bracket():
     # For uniforms with a <= b, the gap b - a has the mean 0.2, so P(gap > 0.5) is under 0.4.
     inputs = named(stats.uniform(0, 1), stats.uniform(0.2, 1))

@@ -98,7 +98,8 @@ def bounds(
             if store:  # a quick model stores no rows, yet its checkpoint must keep to this study
                 store.put_progress("bounds", found.model_calls, np.array([found.attained]))
     warn_of_notes(inner.inputs.notes)
-    return replace(found, warnings=(*found.warnings, *inner.inputs.notes, *notes))
+    on_facts = dict.fromkeys(note for fact in inner.facts.values() for note in fact.notes)
+    return replace(found, warnings=(*found.warnings, *on_facts, *inner.inputs.notes, *notes))
 
 
 def _check_budget(problem: CheckedProblem, budget: int | None) -> None:

@@ -17,8 +17,8 @@ class Bounds(BoundsResult):
         model_calls: The rows that the model was asked for.
         unused: The statements that were not used, and why.
         warnings: Reasons not to take the numbers at face value.
-        binding: By statement, largest first, how much milder `attained` would be if the end of its
-            range that binds were tighter by 0.01.
+        binding: By statement, largest first, how far `attained` moves if the end of its range
+            that binds moves by 0.01.
         joint_tails: The pairs on which a `JointTail` would help most. Each has the `pair`, the
             `level` and `corner` to state, and its `joint_tail` under the attaining law.
         emulation: The emulator that the answer rests on, if it does.

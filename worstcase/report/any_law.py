@@ -107,7 +107,8 @@ def any_law_answer(result: SearchResult) -> str:
         value = f"is {number(step.attained)}: one of them attains the limit"
     else:
         limit = number(step.limit, 4, step.limit - step.attained)
-        value = f"lies between {attained}, which one of them attains, and a limit of {limit}"
+        ends = [f"{attained}, which one of them attains", f"a limit of {limit}"]
+        value = "lies between " + ", and ".join(ends if step.attained < step.limit else ends[::-1])
     text = f"Over {laws}, the worst {result.quantity} {value}."
     if result.emulation and ANY_LAW in result.emulation.error:
         text += f" {_emulator_error(result.emulation, result.quantity)}"
@@ -137,7 +138,7 @@ def advice(answer: SearchResult | BoundsResult) -> Advice:
     share = _failing_share(answer.quantity, sense, attained)
     binding = islice(found.binding.items(), _ADVICE_SHOWN)
     parts = {
-        "Statements that bind, and the relief if each were tighter by 0.01": [
+        "Statements that bind, and how far the value moves with 0.01 of each": [
             (statement, number(relief, 2)) for statement, relief in binding
         ],
         "Joint tails that would help most, if you can vouch for such an entry of known": [

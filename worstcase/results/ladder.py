@@ -28,7 +28,7 @@ class Ladder:
         assumption: What that limit rests on, or why there is none.
         constrained: The same three over the laws that obey `known`, if it binds any.
         unused: The statements that bind vines only, and why.
-        binding: By statement, how much milder the attained value would be if it were 0.01 tighter.
+        binding: By statement, how far the attained value moves with 0.01 of it.
         joint_tails: The pairs on which a `JointTail` would help most.
         scatter: What the figure needs of the attaining law: under the knowledge, if there is any.
     """

@@ -119,6 +119,7 @@ def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
     for entry in fact.entries:
         constraint = Constraint(entry.statistic(fact.names, margins), entry)
         entry.check_attainable(constraint.statistic, fact.between)
+        fact.notes += entry.remarks(constraint.statistic, fact.names)
         if constraint.has_ties:
             constraint = _within_ties(fact, constraint)
         earlier = merged.get(constraint.statistic, entry)

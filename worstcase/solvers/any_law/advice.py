@@ -50,8 +50,8 @@ class TailAdvice:
 @dataclass(frozen=True)
 class Advice:
     binding: dict[str, float]
-    """By statement, largest first: how much milder the attained value would be if the end of its
-    range that binds were tighter by 0.01. It is a slope, read from the duals."""
+    """By statement, largest first: how far the attained value moves if the end of its range that
+    binds moves by 0.01. It is a slope, read from the duals."""
     joint_tails: tuple[TailAdvice, ...]
     """The most helpful first."""
 
@@ -60,9 +60,12 @@ def advise(
     question: Question, law: JointLaw, failing: Array, slopes: Mapping[str, float]
 ) -> tuple[Advice, tuple[int, ...]]:
     """The advice, and the random inputs in order of what they do in the `failing` rows."""
-    ranked = sorted(slopes.items(), key=lambda entry: -entry[1])
+    knowledge = question.knowledge
+    ranges = {one.label for one in knowledge.statements if one.pair not in knowledge.settled}
     binding = {
-        label: slope / 100 for label, slope in ranked if slope > _LEAST_SLOPE * question.size
+        label: slope / 100
+        for label, slope in sorted(slopes.items(), key=lambda entry: -entry[1])
+        if label in ranges and slope > _LEAST_SLOPE * question.size
     }
     units, tail = question.plain.units, min(question.mass, 1 - question.mass) or 0.1
     level = max((one for one in _LEVELS if 1 - one >= 0.999 * _BEYOND * tail), default=_LEVELS[0])
@@ -95,7 +98,7 @@ def _joint_tails(
     """
     inputs, scored = question.inputs, []
     for a, b in combinations(np.flatnonzero(saved.any(axis=1)).tolist(), 2):
-        if not any({a, b} <= set(whole.members) for whole in question.knowledge.wholes):
+        if (a, b) not in question.knowledge.settled:
             corners = 2 * (rows[a] < 0) + (rows[b] < 0)
             reliefs = np.bincount(corners, np.minimum(saved[a], saved[b]), 4) / len(corners)
             scored += [(float(reliefs.max()), int(reliefs.argmax()), (a, b))] * bool(reliefs.any())
@@ -107,5 +110,5 @@ def _joint_tails(
     for relief, corner, pair in sorted(scored, key=lambda entry: -entry[0])[:_SHOWN]:
         sides = zip(pair, divmod(corner, 2), strict=True)
         both = np.all([x[k] < low[k] if lower else x[k] > high[k] for k, lower in sides], axis=0)
-        share = min(float(both.mean()) / (1 - level), 1.0)
-        yield TailAdvice(inputs.named(pair), level, _CORNERS[corner], share, relief)
+        if share := min(float(both.mean()) / (1 - level), 1.0):
+            yield TailAdvice(inputs.named(pair), level, _CORNERS[corner], share, relief)

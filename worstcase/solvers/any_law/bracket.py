@@ -262,7 +262,7 @@ def _warnings(question: Question, found: Found) -> tuple[str, ...]:
     if (error := max((table.error(mass) for table in question.tables), default=0)) > _ROUGH:
         amount = f"by {error:.0%}" if error < 1 else "by a large factor"
         warnings.append(
-            "The groups are sampled too thinly in the tail that matters. The attaining law's "
-            f"probabilities there may be off {amount}."
+            "The attaining law holds a sample of a copula, which is thin in the tail that matters. "
+            f"Its probabilities there may be off {amount}."
         )
     return (*dict.fromkeys(question.notes), *warnings)

@@ -72,7 +72,9 @@ def _limit(question: Question, tables: list[list[Table]]) -> list[Limit]:
     with question.stage("proving a limit", 1 / 4):
         rows = question.rows_left / variants / 2
         for variant in product(*tables):
-            margins = Margins(question.with_blocks(variant, rows), question.goal, question.reach, rows)
+            margins = Margins(
+                question.with_blocks(variant, rows), question.goal, question.reach, rows
+            )
             limits += margins.limit([table.error for table in variant])
     if len(limits) < variants:
         return []

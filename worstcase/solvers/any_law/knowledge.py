@@ -53,6 +53,8 @@ class Knowledge:
     """With those that hold inside the `wholes`."""
     orders: tuple[Order, ...]
     wholes: tuple[Whole, ...]
+    settled: frozenset[Pair]
+    """The pairs whose copula is known, be it as a whole or state by state."""
     vine: Vine | None
     """One that meets it all, if one was found."""
     unused: tuple[str, ...]
@@ -92,6 +94,7 @@ def read_knowledge(problem: CheckedProblem) -> Knowledge:
         if None in own and not copulas:
             tails.append(fact)
         statements += own
+    settled = frozenset(p for whole in wholes for p in combinations(sorted(whole.members), 2))
     for whole in list(wholes):
         by_state = list(_by_state(problem, whole))
         statements += by_state or _implied(problem, whole)
@@ -109,7 +112,7 @@ def read_knowledge(problem: CheckedProblem) -> Knowledge:
     else:
         merged = list(_merged(wholes, orders, vine, constraints))
     unused = tuple(_unused(problem, families, tails))
-    return Knowledge(problem, used, orders, tuple(merged), vine, unused)
+    return Knowledge(problem, used, orders, tuple(merged), settled, vine, unused)
 
 
 def _fixed_copulas(fact: Fact) -> list[Copula | None]:

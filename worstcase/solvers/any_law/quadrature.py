@@ -125,11 +125,15 @@ def valued(
     losses = losses_at(nodes)
     for _ in range(_DIVISIONS):
         coarse = _coarse(goal, losses, nodes.probabilities)
-        count = min(rows // 8 // max(np.count_nonzero(coarse), 1), _MOST_PARTS)
+        count = min(rows // 8 // max(int(coarse.sum()), 1), _MOST_PARTS)
         if count < 2 or not coarse.any():
             break
         counts = np.where(coarse, count, 1)
-        nodes, losses, new = _divided(nodes, law, counts), losses.repeat(counts), coarse.repeat(counts)
+        nodes, losses, new = (
+            _divided(nodes, law, counts),
+            losses.repeat(counts),
+            coarse.repeat(counts),
+        )
         losses[new] = losses_at(Nodes(*(column[new] for column in nodes)))
     return Valued(law, blocks, goal.severity(losses, nodes.probabilities), nodes, losses)
 

@@ -112,6 +112,10 @@ class Measure(Registered, ABC):
     def statistic(self, names: Sequence[str], margins: Sequence[Margin]) -> Statistic:
         """What reads the measure off the copula of two inputs with these margins."""
 
+    def remarks(self, statistic: Statistic, names: Sequence[str]) -> list[str]:
+        """Where it says less of these two inputs than it seems to."""
+        return []
+
     def check_attainable(self, statistic: Statistic, between: str) -> None:
         """Refuse a range that no joint law can reach, given its `statistic`."""
 

@@ -83,6 +83,15 @@ class JointTail(Measure):
             cuts.append(cut)
         return JointExceedance((cuts[0], cuts[1]), signs, 1 - self.level)
 
+    def remarks(self, statistic: Statistic, names: Sequence[str]) -> list[str]:
+        assert isinstance(statistic, JointExceedance)
+        return [
+            f'With its tied values, "{name}" is strictly beyond its quantile with a probability of '
+            f"only {share:.3g}. So {self} rules out nothing for it."
+            for name, share in zip(names, statistic.shares, strict=True)
+            if self.low == 0 and share / statistic.tail <= self.high < 1
+        ]
+
     def check_attainable(self, statistic: Statistic, between: str) -> None:
         assert isinstance(statistic, JointExceedance)
         if self.low > statistic.most + OVERSHOOT:
