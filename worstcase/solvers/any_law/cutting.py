@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from vines import Array
 from worstcase.joint import CellLaw
@@ -66,11 +66,11 @@ def _split(
 ) -> tuple[Block, Array]:
     """Harm alone says little of each member, so the cells of each piece are sorted into parts.
 
-    The piece numbered `whole` is left as it is.
+    The piece numbered `whole`, which is the first or the last, is left as it is.
     """
     law = block.law
     pieces = np.searchsorted(edges[1:-1], -ndtri((law.before[:-1] + law.weights / 2).clip(max=1)))
-    parts, inner = list[Array](), []
+    parts = list[Array]()
     for piece in reversed(range(len(edges) - 1)):
         own = [np.flatnonzero(pieces == piece)]
         if whole is None or piece != whole % (len(edges) - 1):
@@ -78,10 +78,12 @@ def _split(
                 own = [half for cells in own for half in _halves(cells, beyond[cells])]
             for _ in range(_HALVINGS if len(own) < 2**_HALVINGS else 1):
                 own = [half for cells in own for half in _by_mean(cells, scores[members], law)]
-        ends = np.cumsum([law.weights[cells].sum() for cells in own])[:-1]
-        inner += (-ndtri((ndtr(-edges[piece + 1]) + ends).clip(max=1))).tolist()
-        parts += own
-    return Block(block.members, law.part(np.concatenate(parts))), closed(edges, np.array(inner))
+        parts += filter(len, own)
+    # The edges move to where the parts end. A sliver of one in the next would spoil a quantile.
+    ends = -ndtri(np.cumsum([law.weights[cells].sum() for cells in parts])[:-1].clip(max=1))
+    if whole is not None:
+        ends[-1 - whole] = edges[-2 if whole else 1]
+    return Block(block.members, law.part(np.concatenate(parts))), closed(ends, np.zeros(0))
 
 
 def _halves(cells: Array, is_first: Array) -> list[Array]:
