@@ -123,7 +123,7 @@ def check(seed):
     line = (
         f"{seed}: {name} of {len(inputs)}, {len(known)} statements, {len(groups)} groups, "
         f"{len(ordered)} orders, {options['sense']} {quantity}, budget {budget}: "
-        f"{found.attained:.5g} to {limit:.5g}, {seconds:.1f} s"
+        f"{found.attained:.5g} to {limit:.5g}, {seconds:.1f} s, {found.model_calls:,} rows"
     )
     return line, [fault for fault, is_so in faults.items() if is_so], found.warnings
 

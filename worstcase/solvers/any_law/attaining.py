@@ -34,9 +34,9 @@ gain, and a further fine one only if the last gained the second."""
 _BODY_PIECES = 10
 """For each unit. The body must only meet the statements, which few pieces do."""
 
-_ENDS = np.array([SPARE / 2, 0.5, 1 - SPARE / 2])
-_THIRDS = np.array([1, 3, 5]) / 6
-"""Where a cell's losses are read: for the least of them, and for their mean."""
+_POINTS, _NOISY_POINTS = 3, 11
+"""Where a cell's losses are read. They jump about along a block whose order of harm depends on the
+other inputs, and three points were then seen to leave a quantile milder than a vine's."""
 
 
 class Found(NamedTuple):
@@ -100,7 +100,7 @@ def on_cells(question: Question, start: Valued, ceiling: float) -> Found | None:
 
 
 def _on_grid(question: Question, before: Valued, aim: Aim, count: int) -> Found | None:
-    loss, knowledge, goal, rng = question.loss, question.knowledge, question.goal, question.rng
+    loss, knowledge, rng = question.loss, question.knowledge, question.rng
     failing, statements = question.failing(before, 2**12), knowledge.open_statements
     focus = {k: density_of(failing[k]) for k in loss.units}
     grid = grid_of(loss, knowledge, count, focus)
@@ -114,7 +114,7 @@ def _on_grid(question: Question, before: Valued, aim: Aim, count: int) -> Found 
         return None
     found = None
     with question.stage("meeting the knowledge", 3 / 4):
-        losses = _Losses(grid, loss, _ENDS if isinstance(goal, Level | Event) else _THIRDS, failing)
+        losses = _Losses(grid, loss, _along(question), failing)
         walkers.use(losses, losses.effects, loss.additive)
         programme.losses = losses(programme.cells)
         anywhere = before.law.at(rng.random(programme.size))
@@ -156,6 +156,13 @@ def _found(
     both = zip(statements, solution.misses.tolist(), strict=True)
     misses = {one.label: miss for one, miss in both if isinstance(one, Product)}
     return Found(question.valued(law, grid.blocks, nodes), slopes, misses)
+
+
+def _along(question: Question) -> Array:
+    """Shares of a cell: from end to end for the least of its losses, and evenly for their mean."""
+    count = _POINTS if all(table.is_ranked for table in question.tables) else _NOISY_POINTS
+    end = SPARE / 2 if isinstance(question.goal, Level | Event) else 0.5 / count
+    return np.linspace(end, 1 - end, count)
 
 
 def _draws(knowledge: Knowledge, programme: Programme, rng: np.random.Generator) -> Array:
