@@ -37,6 +37,10 @@ def overflow(x):
     return flood.overflow(*x.T)
 
 
+def hedge(x):
+    return x[:, 0] - x[:, 1]
+
+
 def tank(x):
     t, k2, s, s1, k1, r = x.T > 0
     return 1.0 * (t | k2 | (s & (s1 | k1 | r)))
@@ -73,12 +77,14 @@ HEAVY = named([stats.lomax(1.5), stats.lomax(3), stats.norm()])
 GROUPS = ("x0", "x1"), ("x2", "x3")
 GAUSSIAN = pv.Bicop.from_family(pv.BicopFamily.gaussian, 0, np.sin([[np.pi / 2 * 0.3]]))
 FLOOD = "flood, Spearman in [-0.3, 0.3], q99"
+HEDGE = "a - b, Pearson 0.999, q99 (Cantelli's is 0.445)"
 
 KNOWN_ANSWERS = {
     "5 normals, Pearson <= -0.05, q90 (6.000)": normals(5, wc.Pearson(-1, -0.05), Q90),
     "5 normals, Pearson <= 0.1, q90 (7.937)": normals(5, wc.Pearson(-1, 0.1), Q90),
     FLOOD: every_pair(overflow, flood.inputs, wc.Spearman(-0.3, 0.3), Q99),
     "2 normals, joint tail, q99 (4.452)": normals(2, JOINT_TAIL, Q99),
+    HEDGE: every_pair(hedge, named([stats.norm()] * 2), wc.Pearson(0.999), Q99),
     "tank, largest (1.35e-4)": Case(tank, TANK, {}, wc.Probability(above=0.5)),
     "tank, least (3e-5)": Case(tank, TANK, {}, wc.Probability(above=0.5), "min"),
     "10 Bernoulli, q99 (3)": Case(total, named([stats.bernoulli(0.004)] * 10), {}, Q99),

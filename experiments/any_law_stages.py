@@ -3,7 +3,7 @@
 import time
 from unittest.mock import patch
 
-from any_law import CASES, FLOOD
+from any_law import CASES, FLOOD, HEDGE
 
 PACKAGE = "worstcase.solvers.any_law"
 WITHOUT = {
@@ -16,6 +16,7 @@ WITHOUT = {
 }
 PROBLEMS = [
     FLOOD,
+    HEDGE,
     "5 normals, Pearson <= 0.1, q90",
     "5 normals, joint tails, q99",
     "10 normals, joint tails, q99",
