@@ -1,10 +1,15 @@
 """`Problem`: a model with its inputs, checked once."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from worstcase.core.errors import WorstCaseError
 from worstcase.problem.checked import CheckedProblem, check_problem
+
+if TYPE_CHECKING:
+    import pyvinecopulib as pv
 
 
 class Problem:
@@ -24,6 +29,10 @@ class Problem:
             from a tuple of names to their whole copula: a `pyvinecopulib.Vinecop` with its
             variables in that order, or a `Bicop` for two.
         ordered: Chains of names: [("a", "b", "c")] means a <= b <= c in every draw.
+        reference: The copula in use today: a `pyvinecopulib.Vinecop` whose variable k + 1 is input
+            k, constants included, or a `Bicop` for two inputs; see `copulas`. A search reports the
+            quantity under it, and is not bound by it. It is the default copula of `evaluate`,
+            `form`, `sorm` and `transform`.
 
     Attributes:
         names: The inputs' names, in order.
@@ -37,8 +46,9 @@ class Problem:
         pairs: Iterable[Sequence[str]] | None = None,
         known: Mapping[Any, Any] | None = None,
         ordered: Iterable[Sequence[str]] | None = None,
+        reference: pv.Vinecop | pv.Bicop | None = None,
     ) -> None:
-        self._checked = check_problem(model, inputs, vectorized, pairs, known, ordered)
+        self._checked = check_problem(model, inputs, vectorized, pairs, known, ordered, reference)
         self.names = self._checked.inputs.names
 
     def __repr__(self) -> str:

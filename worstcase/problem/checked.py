@@ -22,6 +22,7 @@ from worstcase.problem.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
 from worstcase.problem.program import Program
+from worstcase.problem.reference import Reference, read_reference
 
 MAX_INPUTS = 500
 
@@ -39,6 +40,8 @@ class CheckedProblem:
     """As near to it as the orderings allow."""
     groups: tuple[Group, ...] = ()
     """Two share at most one input. No pair inside one is in `pairs` or in `facts`."""
+    reference: Reference | None = None
+    """The copula that the analyst uses today. It binds no search."""
 
     @property
     def has_statements(self) -> bool:
@@ -109,6 +112,7 @@ def check_problem(
     pairs: Iterable[Sequence[str]] | None = None,
     known: Mapping[Any, Any] | None = None,
     ordered: Iterable[Sequence[str]] | None = None,
+    reference: Any = None,
 ) -> CheckedProblem:
     """The arguments are those of `Problem`."""
     if not isinstance(vectorized, bool | np.bool_):
@@ -125,6 +129,8 @@ def check_problem(
     problem = CheckedProblem(
         model, replace(inputs, orders=orders), allowed, {}, orderings, independence
     )
+    if reference is not None:
+        problem = replace(problem, reference=read_reference(reference, problem.inputs, orderings))
     return problem.with_known({} if known is None else known)
 
 

@@ -2,45 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
-import numpy as np
-
-from vines import (
-    END,
-    Array,
-    Copula,
-    Edge,
-    FamilyRange,
-    Pair,
-    PairCopula,
-    Sampler,
-    Vine,
-    VineError,
-    from_vinecop,
-    paths_of,
-)
+from vines import END, Copula, Edge, Pair, Vine, VineError, from_vinecop
 from vines.families import Gaussian
-from vines.library_pairs import LibraryPair
-from vines.measures import Correlation
-from vines.samples import Sample, noise
-from vines.sampling import columns_of
 from vines.spans import GAUSSIAN
 from worstcase.core.errors import WorstCaseError, quoted, suggestion, vine_errors
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.facts import Fact
 from worstcase.problem.knowledge.measures import Measure
-
-_ROWS, _WIDE_ROWS = 2**16, 2**18
-"""They read a correlation through a vine to about 0.001. Heavy tails need the second."""
-
-_AGREEMENT = 0.006
-"""A statement may miss its group's own value by this: rounding to two places, and reading it."""
-
-_NEVER = 1e-9
-"""A copula keeps an order if it breaks it less often than this. Such rows are swapped."""
+from worstcase.problem.knowledge.reading import Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,36 +27,13 @@ class Group:
         return f"the copula of {quoted(self.names)}"
 
 
-class _Rows:
-    """Fixed draws of a group, each made when it is first needed."""
-
-    def __init__(self, vine: Vine) -> None:
-        self._vine, self._order = vine, list(columns_of(vine))
-
-    @cached_property
-    def plain(self) -> Sample:
-        return self._drawn(_ROWS, np.empty((0, self._vine.dimension)))
-
-    @cached_property
-    def wide(self) -> Sample:
-        """Weighted rows, half of which reach far into the tails."""
-        axes = np.eye(self._vine.dimension)
-        slopes = Sampler(self._vine, self._order).draw(axes)[self._order]
-        slopes[:, [k for k in range(len(axes)) if k not in self._order]] = 0
-        ways = np.vstack([axes[self._order], slopes / np.linalg.norm(slopes, axis=1)[:, None]])
-        return self._drawn(_WIDE_ROWS, ways)
-
-    def _drawn(self, size: int, wide: Array) -> Sample:
-        return Sample(self._vine, noise(self._vine.dimension, self._order, size, wide))
-
-
 def split_known(known: Mapping[Any, Any], inputs: Inputs) -> tuple[dict[Any, Any], list[Group]]:
     """What `known` states of pairs, and its groups."""
     of_pairs, groups = {}, []
     for key, said in known.items():
         entries = said if isinstance(said, list | tuple) else [said]
-        copulas = list(filter(_is_copula, entries))
-        rest = [entry for entry in entries if not _is_copula(entry)]
+        copulas = list(filter(is_copula, entries))
+        rest = [entry for entry in entries if not is_copula(entry)]
         groups += [_read_group(key, copula, inputs) for copula in copulas]
         if isinstance(key, tuple) and len(key) > 2 and (rest or not copulas):
             raise WorstCaseError(
@@ -118,26 +67,18 @@ def joined(groups: Sequence[Group], dimension: int) -> Vine:
 
 def check_facts(group: Group, facts: Mapping[Pair, Fact]) -> None:
     """Refuse what is stated of the pairs inside `group`, unless the group's copula meets it."""
-    rows = _Rows(group.vine)
+    reading = Reading(group.vine)
     for pair in sorted(facts.keys() & group.vine.edges):
-        _check_fact(group, pair, facts[pair], rows)
+        _check_fact(group, pair, facts[pair], reading)
 
 
-def _check_fact(group: Group, pair: Pair, fact: Fact, rows: _Rows) -> None:
-    edge = group.vine.edges[pair]
-    assert isinstance(edge.copula, Copula | None)
-    for statistic, stated in fact.constraints:
-        if edge.given:
-            heavy = isinstance(statistic, Correlation) and any(one.is_heavy for one in statistic)
-            value = statistic.in_sample(rows.wide if heavy else rows.plain, pair)
-        else:
-            value = statistic.of(edge.copula)
-        if not stated.low - _AGREEMENT <= value <= stated.high + _AGREEMENT:
-            raise WorstCaseError(
-                f"{stated} {fact.between} contradicts {group}, which gives {value:z.3g}. Remove "
-                "the statement, or change the copula."
-            )
-    if fact.families and not _has_family(group.vine, edge, fact):
+def _check_fact(group: Group, pair: Pair, fact: Fact, reading: Reading) -> None:
+    for stated, value in reading.misses(pair, fact):
+        raise WorstCaseError(
+            f"{stated} {fact.between} contradicts {group}, which gives {value:z.3g}. Remove "
+            "the statement, or change the copula."
+        )
+    if fact.families and not reading.has_family(pair, fact):
         raise WorstCaseError(
             f"The copula {fact.between} is stated to be {' or '.join(map(str, fact.families))}, "
             f"but {group} does not give the pair that family. Remove the family."
@@ -151,9 +92,7 @@ def check_orders(groups: Sequence[Group], ordered: Iterable[Pair], inputs: Input
         low, high = pair if pair in inputs.orders else pair[::-1]
         order = f'"{inputs.names[low]}" at or below "{inputs.names[high]}"'
         if group := group_of(groups, pair):
-            sample = _Rows(group.vine).wide
-            lower, upper = (inputs.margins[k](sample.scores[k]) for k in (low, high))
-            if (share := np.average(lower > upper, weights=sample.weights)) > _NEVER:
+            if share := Reading(group.vine).disorder(inputs, low, high):
                 raise WorstCaseError(
                     f"ordered keeps {order}, but {group} breaks that order with a probability of "
                     f"about {share:.2g}. Remove the order, or the group."
@@ -169,7 +108,7 @@ def group_of(groups: Iterable[Group], pair: Pair) -> Group | None:
     return next((group for group in groups if pair in group.vine.edges), None)
 
 
-def _is_copula(entry: object) -> bool:
+def is_copula(entry: object) -> bool:
     if isinstance(entry, str | Measure):  # pyvinecopulib is slow to import
         return False
     import pyvinecopulib as pv
@@ -177,13 +116,18 @@ def _is_copula(entry: object) -> bool:
     return isinstance(entry, pv.Vinecop | pv.Bicop)
 
 
-def _read_group(key: object, copula: Any, inputs: Inputs) -> Group:
+def as_vinecop(copula: Any) -> Any:
+    """A `Vinecop` as it is, or a `Bicop` as one of two variables."""
     import pyvinecopulib as pv
 
-    names = _read_names(key, inputs)
-    if isinstance(copula, pv.Bicop):
-        pair_copulas = [[copula.with_var_types(["c", "c"])]]
-        copula = pv.Vinecop.from_structure(pv.DVineStructure([1, 2]), pair_copulas=pair_copulas)
+    if not isinstance(copula, pv.Bicop):
+        return copula
+    pair_copulas = [[copula.with_var_types(["c", "c"])]]
+    return pv.Vinecop.from_structure(pv.DVineStructure([1, 2]), pair_copulas=pair_copulas)
+
+
+def _read_group(key: object, copula: Any, inputs: Inputs) -> Group:
+    names, copula = _read_names(key, inputs), as_vinecop(copula)
     if copula.dim != len(names):
         raise WorstCaseError(
             f"The group {names} has {len(names)} inputs, and its copula has {copula.dim} "
@@ -236,19 +180,3 @@ def _form_a_vine(dimension: int, edges: Iterable[Edge]) -> bool:
     except VineError:
         return False
     return True
-
-
-def _has_family(vine: Vine, edge: Edge, fact: Fact) -> bool:
-    """Whether the pair's own copula is seen to be of a stated family. Gaussian edges make one."""
-    copulas = [one.copula for one in vine.beneath([edge]).linked.values()]
-    if not copulas:
-        return any(path.at(0) is None for path in paths_of(fact.families))
-    if all(isinstance(one, PairCopula) and one.family == Gaussian() for one in copulas):
-        return Gaussian() in fact.families
-    if edge.given:
-        return False
-    if isinstance(edge.copula, LibraryPair):
-        return any(edge.copula.family == str(one).partition("(")[0] for one in fact.families)
-    assert isinstance(edge.copula, PairCopula)
-    family = edge.copula.family
-    return any(family in c if isinstance(c, FamilyRange) else family == c for c in fact.families)

@@ -1,0 +1,146 @@
+"""The reference: the copula that the analyst uses today, checked, and set against what is known."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Copula, Pair, Sampler, Vine, from_vinecop
+from vines.measures import JointExceedance, Kendall, Statistic
+from worstcase.core.errors import WorstCaseError, about, vine_errors
+from worstcase.core.text import copula_label
+from worstcase.problem.inputs import Inputs
+from worstcase.problem.knowledge.facts import Fact
+from worstcase.problem.knowledge.groups import Group, as_vinecop, is_copula
+from worstcase.problem.knowledge.reading import AGREEMENT, Reading
+
+_TAIL = 0.05
+"""Two copulas of a pair are compared in their corners of this size, as well as by their taus."""
+
+_SAME_LAW = 0.03
+"""Draws of one copula look independent to another if no correlation of their residuals, or of the
+squares, passes this. Where the two are one law, the fixed rows leave up to 0.015."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    vine: Vine
+    observations: int
+    """The rows that it was fitted to, or 0 if it was not fitted."""
+    parameters: float
+    """Those that were fitted. A nonparametric pair counts with its effective number."""
+
+    def __str__(self) -> str:
+        copulas = [e.copula for e in self.vine.linked.values() if isinstance(e.copula, Copula)]
+        kinds = list(dict.fromkeys(str(one.family).partition("(")[0] for one in copulas))
+        *first, last = [copula_label(kind, 0) for kind in kinds] or [""]
+        families = f"{', '.join(first)} and {last}" if first else last
+        what = f"a vine of {len(copulas)} {families} pairs" if copulas else "independence"
+        if len(copulas) == 1 or kinds == ["gaussian"]:
+            what = f"a {families} copula"
+        return f"{what}, fitted to {self.observations:,} rows" if self.observations else what
+
+
+class _Stated(Protocol):
+    """A checked problem, as far as it is read here."""
+
+    @property
+    def inputs(self) -> Inputs: ...
+    @property
+    def facts(self) -> Mapping[Pair, Fact]: ...
+    @property
+    def groups(self) -> tuple[Group, ...]: ...
+    @property
+    def reference(self) -> Reference | None: ...
+
+
+def read_reference(copula: Any, inputs: Inputs, ordered: Iterable[Pair]) -> Reference:
+    """`ordered` has the pairs that only a copula can keep in order."""
+    if not is_copula(copula):
+        raise WorstCaseError(
+            "reference must be a pyvinecopulib.Vinecop, or a Bicop for two inputs; it is of type "
+            f"{type(copula).__name__}. For a correlation matrix use wc.copulas.gaussian(matrix, "
+            "inputs), and for observations wc.copulas.fit(observations, inputs)."
+        )
+    vinecop = as_vinecop(copula)
+    if vinecop.dim != len(inputs):
+        raise WorstCaseError(
+            f"The reference has {vinecop.dim} variables and the problem has {len(inputs)} inputs. "
+            "They must match, constants included."
+        )
+    with about("The reference"), vine_errors():
+        vine = from_vinecop(vinecop)
+        Sampler(vine).innovations(np.zeros((len(inputs), 1)))  # some perfect pairs cannot be drawn
+    for pair in ordered:
+        low, high = pair if pair in inputs.orders else pair[::-1]
+        if share := _reading(vine, [pair]).disorder(inputs, low, high):
+            raise WorstCaseError(
+                f'ordered keeps "{inputs.names[low]}" at or below "{inputs.names[high]}", but the '
+                f"reference breaks that order with a probability of about {share:.2g}. Remove the "
+                "order, or the reference."
+            )
+    rows = fitted_rows(copula)
+    return Reference(vine, rows, float(copula.npars) if rows else 0.0)
+
+
+def fitted_rows(copula: Any) -> int:
+    try:
+        return int(copula.nobs)
+    except RuntimeError:  # a Vinecop that was not fitted says so in this way
+        return 0
+
+
+def contradictions(problem: _Stated) -> list[str]:
+    """A sentence for each statement or group of `known` that the problem's reference breaks."""
+    if problem.reference is None:
+        return []
+    vine, found = problem.reference.vine, []
+    reading = _reading(vine, problem.facts)
+    for pair, fact in problem.facts.items():
+        found += [
+            f"The reference contradicts {stated} {fact.between}: it gives {value:z.3g}."
+            for stated, value in reading.misses(pair, fact)
+        ]
+        if fact.families and not reading.has_family(pair, fact):
+            found.append(
+                f"The copula {fact.between} is stated to be "
+                f"{' or '.join(map(str, fact.families))}, but the reference does not give the pair "
+                "that family."
+            )
+    for group in problem.groups:
+        if difference := next(_differences(vine, group, problem.inputs), None):
+            found.append(f"The reference contradicts {group}: {difference}.")
+    return found
+
+
+def _reading(vine: Vine, pairs: Iterable[Pair]) -> Reading:
+    """Of as little of `vine` as `pairs` rest on."""
+    pairs = list(pairs)
+    placed = vine.with_places(pairs)
+    return Reading(placed.beneath(placed.edges[pair] for pair in pairs))
+
+
+def _differences(vine: Vine, group: Group, inputs: Inputs) -> Iterator[str]:
+    """How the members' law under `vine` is seen to differ from the group's, the plainest first."""
+    pairs = list(combinations(sorted(group.members), 2))
+    ours, theirs, cut = _reading(vine, pairs), Reading(group.vine), float(-ndtri(_TAIL))
+    statistics: list[tuple[str, Statistic]] = [("Kendall's tau", Kendall())]
+    statistics += [
+        (f"a joint tail at level {1 - _TAIL:g}", JointExceedance((cut, cut), (a, b), _TAIL))
+        for a, b in product((1, -1), repeat=2)
+    ]
+    for (title, statistic), pair in product(statistics, pairs):
+        own, stated = ours.value(statistic, pair), theirs.value(statistic, pair)
+        if abs(own - stated) > AGREEMENT:
+            a, b = inputs.named(pair)
+            yield f'{title} between "{a}" and "{b}" is {own:z.3g}, not {stated:z.3g}'
+    if len(pairs) > 1:
+        residuals = Sampler(group.vine).innovations(ours.plain.scores)[list(group.members)]
+        correlations = np.corrcoef(np.vstack([residuals, residuals**2]))
+        if np.abs(correlations - np.eye(len(correlations))).max() > _SAME_LAW:
+            yield "each pair agrees, but not the inputs together"
