@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,7 +14,7 @@ from vines.families import FAMILIES, Student
 from vines.library_kernels import KERNELS
 from vines.library_pairs import LibraryPair
 from vines.pairs import Coupling, PairCopula
-from vines.structure import Edge, Vine
+from vines.structure import Edge, Pair, Vine
 from vines.variates import nodes
 
 if TYPE_CHECKING:
@@ -70,6 +71,23 @@ def _tau(bicop: pv.Bicop) -> float:
 
 def to_vinecop(vine: Vine) -> pv.Vinecop:
     """The same law as a `Vinecop`, whose variable k + 1 is variable k here."""
+    return _assembled(vine, {pair: to_bicop(edge.copula) for pair, edge in vine.linked.items()})
+
+
+def embedded(fitted: pv.Vinecop, variables: Sequence[int], dimension: int) -> pv.Vinecop:
+    """A fitted vine as continuous `variables` among `dimension`, with the record of its fit."""
+    bicops = {edge.pair: b.with_var_types(["c", "c"]) for edge, b in _edges(fitted, variables)}
+    wider = _assembled(from_vinecop(fitted, variables, dimension), bicops)
+    return with_fit(wider, nobs_=fitted.nobs, loglik=fitted.loglik())
+
+
+def with_fit(copula: Any, **record: float) -> Any:
+    """A copy of a `Vinecop` or `Bicop` with the record of a fit, which only its JSON can set."""
+    return type(copula).from_json(json.dumps(json.loads(copula.to_json()) | record))
+
+
+def _assembled(vine: Vine, bicops: Mapping[Pair, pv.Bicop]) -> pv.Vinecop:
+    """The structure of `vine`, with `bicops` on its linked edges."""
     import pyvinecopulib as pv
 
     trees = [
@@ -80,8 +98,8 @@ def to_vinecop(vine: Vine) -> pv.Vinecop:
 
     def bicop(tree: int, position: int) -> pv.Bicop:
         a, b = structure.order[position] - 1, structure.struct_array(tree, position) - 1
-        edge = vine.linked.get((min(a, b), max(a, b)))
-        found = to_bicop(edge.copula if edge else None)
+        pair = min(a, b), max(a, b)
+        found = bicops[pair] if pair in vine.linked else pv.Bicop()
         return found if a < b else found.flip()
 
     pair_copulas = [[bicop(t, e) for e in range(len(tree))] for t, tree in enumerate(trees)]
@@ -92,11 +110,16 @@ def from_vinecop(
     vinecop: pv.Vinecop, variables: Sequence[int] | None = None, dimension: int | None = None
 ) -> Vine:
     """Its variable k + 1 becomes `variables[k]`, among `dimension`. By default it becomes k."""
-    edges, variables = [], variables or range(vinecop.dim)
+    found = _edges(vinecop, variables or range(vinecop.dim))
+    edges = [edge._replace(copula=from_bicop(bicop)) for edge, bicop in found]
+    return Vine.from_edges(dimension or vinecop.dim, edges)
+
+
+def _edges(vinecop: pv.Vinecop, variables: Sequence[int]) -> Iterator[tuple[Edge, pv.Bicop]]:
+    """Each edge's place, and its copula with the arguments in the order of the pair."""
     for tree in vinecop.get_trees():
         for entry in tree:
             a, b = (variables[label - 1] for label in entry["conditioned"])
             bicop = entry["pair_copula"] if a < b else entry["pair_copula"].flip()
             given = (variables[label - 1] for label in entry["conditioning"])
-            edges.append(Edge.of((min(a, b), max(a, b)), given, from_bicop(bicop)))
-    return Vine.from_edges(dimension or vinecop.dim, edges)
+            yield Edge.of((min(a, b), max(a, b)), given, None), bicop

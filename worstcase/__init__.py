@@ -3,7 +3,7 @@
 Describe the model with `Problem`, pass it and a quantity to `search`, and print the `Result`.
 """
 
-from worstcase import counts, knowledge, laws, plots
+from worstcase import copulas, counts, knowledge, laws, plots
 from worstcase.api.bounds import bounds
 from worstcase.api.evaluate import evaluate
 from worstcase.api.form import form, sorm
@@ -47,6 +47,7 @@ __all__ = [
     "UpperTail",
     "WorstCaseError",
     "bounds",
+    "copulas",
     "counts",
     "evaluate",
     "form",

@@ -13,7 +13,7 @@ from worstcase.api.transform import Transform
 from worstcase.reliability.approximation import Approximation
 from worstcase.results.sweep import Sweep
 
-MODULES = [wc, wc.counts, wc.knowledge, wc.laws, wc.plots]
+MODULES = [wc, wc.copulas, wc.counts, wc.knowledge, wc.laws, wc.plots]
 # Users receive these and never build them, so their constructors need no help.
 RECEIVED = [wc.Result, Bounds, Approximation, Nataf, Price, Sweep, Transform]
 

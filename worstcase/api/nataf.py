@@ -7,17 +7,12 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from vines import END, Array, FamilyPath, Pair, PairCopula, Vine, to_vinecop
-from vines.correlation import complete, conflict, partials_of
-from vines.families import Gaussian
-from vines.sampling import columns_of
-from worstcase.core.errors import WorstCaseError
-from worstcase.problem.checked import check_problem
-from worstcase.problem.knowledge.facts import listed
+from vines import Array, to_vinecop
+from vines.elliptical import elliptical_vine
+from worstcase.api.copulas import warn_of_table
+from worstcase.problem.checked import read_inputs
+from worstcase.problem.copulas.elliptical import attainable, read_elliptical, statistic_of
 from worstcase.problem.knowledge.measures import Pearson
-from worstcase.problem.knowledge.tables import from_matrix
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv
@@ -38,25 +33,20 @@ class Nataf:
     @property
     def copula(self) -> pv.Vinecop:
         """As a `Vinecop`, which cannot hold a perfect pair: that gets a tau of ±0.999."""
-        vine, gaussian = Vine(len(self.correlation)), FamilyPath(Gaussian())
-        matrix = self.correlation + (1 - Gaussian().parameter(END)) * np.eye(vine.dimension)
-        matrix /= matrix[0, 0]
-        vine = vine.with_places(combinations(range(vine.dimension), 2))
-        partials = partials_of(matrix, columns_of(vine))
-        return to_vinecop(
-            vine.relinked(
-                {pair: gaussian.at(Gaussian().tau(partials[pair])) for pair in vine.edges}
-            )
-        )
+        return to_vinecop(elliptical_vine(self.correlation, range(len(self.correlation))))
 
 
-def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:
+def nataf(
+    inputs: Mapping[str, Any], pearson: Any, *, sheet: str | None = None, decimal: str | None = None
+) -> Nataf:
     """The Gaussian copula under which `inputs` have the Pearson correlations in `pearson`.
 
     Args:
         inputs: From name to margin, as in `Problem`.
-        pearson: A matrix in any form that `knowledge.from_matrix` takes. Blank entries are filled
+        pearson: A matrix in any form that `copulas.gaussian` takes. Blank entries are filled
             in so as to add the least dependence.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
 
     Returns:
         The model, with the copula's `correlation` matrix, the `copula` as a `Vinecop`, and each
@@ -67,36 +57,11 @@ def nataf(inputs: Mapping[str, Any], pearson: Any) -> Nataf:
     >>> wc.nataf({"a": law, "b": law}, [[1, 0.5], [0.5, 1]]).correlation[0, 1].round(4).item()
     0.6201
     """
-    from scipy.optimize import brentq
-
-    problem = check_problem(len, inputs, known=from_matrix(pearson, inputs, Pearson))
-    statistics = {
-        pair: Pearson(0).statistic(
-            problem.inputs.named(pair), [problem.inputs.margins[k] for k in pair]
-        )
-        for pair in problem.pairs
+    checked = read_inputs(inputs)
+    found = read_elliptical(pearson, checked, Pearson, None, sheet, decimal)
+    warn_of_table(found.notes)
+    ranges = {
+        checked.named(pair): attainable(statistic_of(Pearson, checked, pair))
+        for pair in combinations(checked.random, 2)
     }
-    attainable = {pair: (one.perfect(-1), one.perfect(1)) for pair, one in statistics.items()}
-
-    def parameter(pair: Pair, target: float) -> float:
-        low, high = attainable[pair]
-
-        def gap(rho: float) -> float:
-            if abs(rho) == 1:
-                return (high if rho > 0 else low) - target
-            return statistics[pair].of(PairCopula(Gaussian(), 0, 0, rho) if rho else None) - target
-
-        if not low + 1e-9 < target < high - 1e-9:
-            return float(np.sign(target))
-        return target and brentq(gap, 0, np.sign(target), xtol=1e-7)
-
-    stated = {pair: fact.measures[Pearson.key].low for pair, fact in problem.facts.items()}
-    ranges = {pair: (rho := parameter(pair, value), rho) for pair, value in stated.items()}
-    matrix = complete(len(inputs), ranges)
-    if matrix is None:
-        facts = listed(problem.facts[pair] for pair in conflict(len(inputs), ranges))
-        raise WorstCaseError(
-            f"No Gaussian copula gives these margins {facts}. Another joint law may; give the "
-            "correlations to Problem as known."
-        )
-    return Nataf(matrix, {problem.inputs.named(pair): ends for pair, ends in attainable.items()})
+    return Nataf(found.correlation, ranges)

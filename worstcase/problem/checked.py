@@ -117,7 +117,7 @@ def check_problem(
     """The arguments are those of `Problem`."""
     if not isinstance(vectorized, bool | np.bool_):
         raise WorstCaseError(f"vectorized must be True or False, not {vectorized!r}.")
-    inputs = _read_inputs(laws)
+    inputs = read_inputs(laws)
     if isinstance(function, Program):
         function.check_names(inputs.names)
     model = Model(function, inputs.names, bool(vectorized) and not isinstance(function, Program))
@@ -134,7 +134,7 @@ def check_problem(
     return problem.with_known({} if known is None else known)
 
 
-def _read_inputs(laws: Mapping[str, Any]) -> Inputs:
+def read_inputs(laws: Mapping[str, Any]) -> Inputs:
     if not isinstance(laws, Mapping):
         raise WorstCaseError(
             'inputs must be a dict from name to law, such as {"Q": stats.norm(10, 2)}; it is '

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any, Protocol
@@ -11,9 +11,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines import Copula, Pair, Sampler, Vine, from_vinecop
+from vines.exchange import library_form
 from vines.measures import JointExceedance, Kendall, Statistic
 from worstcase.core.errors import WorstCaseError, about, vine_errors
-from worstcase.core.text import copula_label
+from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.facts import Fact
 from worstcase.problem.knowledge.groups import Group, as_vinecop, is_copula
@@ -93,6 +94,39 @@ def fitted_rows(copula: Any) -> int:
         return int(copula.nobs)
     except RuntimeError:  # a Vinecop that was not fitted says so in this way
         return 0
+
+
+def pair_records(reference: Reference, names: Sequence[str]) -> list[dict[str, Any]]:
+    """Its pair copulas that are not independent, tree by tree, in pyvinecopulib's terms."""
+    records = []
+    for edge in sorted(reference.vine.linked.values(), key=lambda edge: (edge.tree, edge.pair)):
+        assert isinstance(edge.copula, Copula)
+        family, rotation, parameters = library_form(edge.copula)
+        records.append(
+            {
+                "pair": [names[k] for k in edge.pair],
+                "given": [names[k] for k in edge.conditioning],
+                "family": family,
+                "rotation": rotation,
+                "parameters": [] if family == "tll" else list(parameters),
+                "tau": edge.copula.tau,
+            }
+        )
+    return records
+
+
+def pair_lines(records: Sequence[Mapping[str, Any]]) -> list[str]:
+    """`pair_records` as a table."""
+    rows = [
+        (
+            pair_label(one["pair"], one["given"]),
+            copula_label(one["family"], one["rotation"]),
+            f"{one['tau']:+.3f}",
+            ", ".join(number(value, 3) for value in one["parameters"]) or "nonparametric",
+        )
+        for one in records
+    ]
+    return table([("pair", "copula", "tau", "parameters"), *rows]) if rows else []
 
 
 def contradictions(problem: _Stated) -> list[str]:

@@ -13,7 +13,7 @@ from worstcase.core.files.table import columns_of, source_name
 from worstcase.problem.knowledge.matrix import read_matrix
 from worstcase.problem.knowledge.measures import Measure, Tau
 from worstcase.problem.knowledge.measures.joint_tail import keywords_for
-from worstcase.problem.margins import as_margin
+from worstcase.problem.margins import Margin, as_margin
 
 Known = dict[tuple[str, str], list[Measure]]
 
@@ -138,13 +138,18 @@ def _constants(constants: list[str], inputs: Iterable[str]) -> list[str]:
             f'The matrix shows "{name}" as a constant, so it says nothing of its dependence.'
             for name in constants
         ]
-    for name in constants:
-        if as_margin(name, inputs[name]).is_random:
+    check_constants({name: as_margin(name, inputs[name]) for name in constants})
+    return []
+
+
+def check_constants(margins: Mapping[str, Margin]) -> None:
+    """Refuse any that is random, of the inputs that a matrix shows as constants."""
+    for name, margin in margins.items():
+        if margin.is_random:
             raise WorstCaseError(
                 f'The matrix shows "{name}" as a constant, but the input is random: "{name}" with '
                 "itself must be 1. Leave its cells blank if its correlations are unknown."
             )
-    return []
 
 
 def _noted(known: Known, notes: list[str]) -> Known:

@@ -1,0 +1,162 @@
+"""`copulas`: the copula that an analyst uses today, from a matrix or from observations."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from vines import to_vinecop
+from worstcase.api.options import read_flag
+from worstcase.core.errors import WorstCaseError, real_number
+from worstcase.core.files.table import source_name
+from worstcase.problem.checked import read_inputs
+from worstcase.problem.copulas.elliptical import read_elliptical
+from worstcase.problem.copulas.fitting import fitted
+from worstcase.problem.copulas.observations import read_observations
+from worstcase.problem.inputs import Inputs
+from worstcase.problem.knowledge.measures import Measure, Pearson
+from worstcase.problem.knowledge.tables import TableWarning
+from worstcase.problem.reference import pair_lines, pair_records, read_reference
+
+if TYPE_CHECKING:
+    import pyvinecopulib as pv
+
+
+def gaussian(
+    correlation: Any,
+    inputs: Mapping[str, Any] | Iterable[str],
+    measure: type[Measure] | None = None,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> pv.Vinecop:
+    """The Gaussian copula of a correlation matrix.
+
+    An input for which the matrix has no entry is independent of the others, and other blanks are
+    filled in so as to add the least dependence. A warning says so.
+
+    Args:
+        correlation: A CSV or xlsx file or a DataFrame, labelled with the inputs' names, or an array
+            in their order. It may be full or one triangle.
+        inputs: From name to margin, as in `Problem`. Their names alone will do, except for
+            `Pearson`; the inputs are then taken as continuous.
+        measure: What the entries are: `Tau`, `Spearman` or `Pearson`, which the inputs then have.
+            Default: the copula's own parameter, the correlation of their normal scores.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
+
+    Returns:
+        A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+
+    >>> import worstcase as wc
+    >>> copula = wc.copulas.gaussian([[1, 0.5], [0.5, 1]], ["a", "b"], wc.Tau)
+    >>> copula.get_parameters(0, 0).round(4).item()
+    0.7071
+    """
+    found = read_elliptical(correlation, _inputs(inputs, measure), measure, None, sheet, decimal)
+    warn_of_table([*found.notes, *found.choices])
+    return to_vinecop(found.vine)
+
+
+def student(
+    correlation: Any,
+    inputs: Mapping[str, Any] | Iterable[str],
+    df: float,
+    measure: type[Measure] | None = None,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> pv.Vinecop:
+    """The Student copula of a correlation matrix. Even at a correlation of 0, extremes coincide.
+
+    Blanks, and inputs for which the matrix has no entry, are treated as in `gaussian`.
+
+    Args:
+        correlation: A matrix in any form that `gaussian` takes.
+        inputs: From name to margin, as in `Problem`. Their names alone will do, except for
+            `Pearson`; the inputs are then taken as continuous.
+        df: The degrees of freedom: from 2 to 52 less the number of inputs in the matrix.
+        measure: What the entries are: `Tau`, `Spearman` or `Pearson`, which the inputs then have.
+            Default: the copula's own parameter.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
+
+    Returns:
+        A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+
+    >>> import worstcase as wc
+    >>> copula = wc.copulas.student([[1, 0.5], [0.5, 1]], ["a", "b"], 3, wc.Spearman)
+    >>> copula.get_parameters(0, 0).round(3).ravel().tolist()
+    [0.537, 3.0]
+    """
+    df = real_number("df", df)
+    found = read_elliptical(correlation, _inputs(inputs, measure), measure, df, sheet, decimal)
+    warn_of_table([*found.notes, *found.choices])
+    return to_vinecop(found.vine)
+
+
+def fit(
+    observations: Any,
+    inputs: Mapping[str, Any] | Iterable[str],
+    *,
+    columns: Sequence[str] | None = None,
+    families: Sequence[str] | None = None,
+    show: bool = True,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> pv.Vinecop:
+    """A vine copula fitted to the ranks of joint observations. The same data give the same vine.
+
+    pyvinecopulib selects it: the trees by Kendall's tau (Dissmann and others, 2013), and each
+    pair's family by AIC. Tied values count as the interval of ranks that they share. A pair rests
+    on the rows in which its cells are filled.
+
+    Args:
+        observations: A CSV or xlsx file, a DataFrame or a dict, with columns named after inputs, or
+            an array with a row for each observation and columns in the order of the inputs.
+        inputs: From name to margin, as in `Problem`, or their names alone. One that has no column
+            is independent of the others, with a warning.
+        columns: The inputs to fit. The others are independent. Default: all that have a column.
+        families: Those to choose from, by pyvinecopulib's names, such as "indep", "gumbel" and
+            "bb1". Default: all, with the nonparametric "tll".
+        show: Whether to print the pair copulas that were chosen.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
+
+    Returns:
+        A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included. Its `nobs`
+        counts the rows with two or more cells filled.
+    """
+    checked, show = _inputs(inputs), read_flag("show", show)
+    members, values, notes = read_observations(observations, checked, columns, sheet, decimal)
+    source = source_name(observations, "the observations")
+    copula, doubts = fitted(values, members, checked, families, source)
+    warn_of_table([*notes, *doubts])
+    if show:
+        reference = read_reference(copula, checked, ())
+        lines = pair_lines(pair_records(reference, checked.names))
+        print(f"The copula is {reference}.", *lines, sep="\n")
+    return copula
+
+
+def warn_of_table(notes: Iterable[str]) -> None:
+    """To the caller of the public function that calls this."""
+    for note in notes:
+        warnings.warn(note, TableWarning, stacklevel=3)
+
+
+def _inputs(inputs: Mapping[str, Any] | Iterable[str], measure: object = None) -> Inputs:
+    if isinstance(inputs, Mapping | str) or not isinstance(inputs, Iterable):
+        return read_inputs(inputs)  # type: ignore[arg-type]
+    from scipy.stats import norm
+
+    if measure is Pearson:
+        raise WorstCaseError(
+            "A Pearson correlation depends on the margins, so inputs must be the dict from name to "
+            "law, and not only the names."
+        )
+    names = [name if isinstance(name, str) else None for name in inputs]
+    if None in names or len(set(names)) < len(names):
+        raise WorstCaseError("inputs must be a dict from name to law, or a list of distinct names.")
+    return read_inputs(dict.fromkeys(map(str, names), norm()))

@@ -1,0 +1,1 @@
+"""Copulas from what an analyst has: a correlation matrix, or joint observations."""

@@ -1,0 +1,203 @@
+"""The matrix of a Gaussian or Student copula, from its own entries or from those of a measure."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vines import END, Array, Pair, Vine
+from vines.correlation import complete, conflict
+from vines.elliptical import elliptical_pair, elliptical_vine, shrinkage
+from vines.measures import Correlation, Kendall, Statistic
+from vines.spans import GAUSSIAN
+from worstcase.core.errors import WorstCaseError, quoted, real_number
+from worstcase.core.files.table import source_name
+from worstcase.problem.inputs import Inputs
+from worstcase.problem.knowledge.facts import listed
+from worstcase.problem.knowledge.matrix import ROUNDING, read_matrix
+from worstcase.problem.knowledge.measures import NO_LAW, OVERSHOOT, Measure
+from worstcase.problem.knowledge.tables import check_constants
+
+_LEAST_DF, _MOST_DF = 2, 50
+"""The degrees of freedom that a Student pair of pyvinecopulib can have."""
+
+_BLANKS_SHOWN = 4
+
+_AT_THE_END = 1e-9
+"""A measure this near the end of its attainable range asks for perfect dependence."""
+
+
+class Elliptical(NamedTuple):
+    correlation: Array
+    members: list[int]
+    """The inputs of which the matrix says something. The others are independent."""
+    df: float | None
+    notes: list[str]
+    """On how the table was read."""
+    choices: list[str]
+    """On what was done where the matrix is silent, or no vine can follow it."""
+
+    @property
+    def vine(self) -> Vine:
+        return elliptical_vine(self.correlation, self.members, self.df)
+
+
+def read_elliptical(
+    matrix: Any,
+    inputs: Inputs,
+    measure: type[Measure] | None,
+    df: float | None,
+    sheet: str | None,
+    decimal: str | None,
+) -> Elliptical:
+    """Student's, or without `df` the Gaussian. Without a `measure`, `matrix` is its parameter."""
+    if measure is not None and not (
+        isinstance(measure, type) and issubclass(measure, Measure) and measure.is_correlation
+    ):
+        raise WorstCaseError(
+            "measure must be one of the classes Tau, Spearman and Pearson, or None for the "
+            f"copula's own parameter; got {getattr(measure, '__name__', measure)!r}."
+        )
+    source, d = source_name(matrix, "The matrix"), len(inputs)
+    values, notes = read_matrix(matrix, list(inputs.names), sheet, decimal)
+    check_constants({inputs.names[k]: inputs.margins[k] for k in range(d) if values[k, k] == 0})
+    stated = dict(_entries(values, inputs, source))
+    members = sorted({k for pair in stated for k in pair})
+    if df is not None:
+        _check_df(df, len(members))
+
+    def claims(pairs: list[Pair]) -> str:
+        title = measure.title if measure else "correlation"
+        return listed(f"{title} {stated[pair]:g} {_between(inputs, pair)}" for pair in pairs)
+
+    own = _parameters(stated, inputs, measure, df) if measure else stated
+    if (correlation := complete(d, _as_ranges(own))) is None:
+        if clash := conflict(d, _as_ranges(stated)):
+            raise WorstCaseError(
+                f"{source} is no correlation matrix. These cannot all hold: {claims(clash)}. "
+                f"{NO_LAW}. Change one, or leave it blank."
+            )
+        raise WorstCaseError(
+            f"No {'Student' if df else 'Gaussian'} copula gives these margins "
+            f"{claims(conflict(d, _as_ranges(own)))}. Another joint law may; give the correlations "
+            "to Problem as known."
+        )
+    choices = list(_choices(correlation, stated, members, inputs, source))
+    return Elliptical(correlation, members, df, notes, choices)
+
+
+def statistic_of(measure: type[Measure], inputs: Inputs, pair: Pair) -> Statistic:
+    return measure(0).statistic(inputs.named(pair), [inputs.margins[k] for k in pair])
+
+
+def attainable(statistic: Statistic) -> tuple[float, float]:
+    """Its values under perfect dependence."""
+    if isinstance(statistic, Correlation):
+        return statistic.perfect(-1), statistic.perfect(1)
+    if statistic == Kendall():
+        return -1.0, 1.0
+    return statistic.of(GAUSSIAN.at(-END)), statistic.of(GAUSSIAN.at(END))
+
+
+def _entries(values: Array, inputs: Inputs, source: str) -> Iterator[tuple[Pair, float]]:
+    """Those that are filled in, for pairs of random inputs."""
+    for pair in combinations(range(len(inputs)), 2):
+        if np.isnan(value := float(values[pair])):
+            continue
+        constants = [inputs.names[k] for k in pair if not inputs.margins[k].is_random]
+        has = f"{source} has {value:g} {_between(inputs, pair)}"
+        if abs(value) > 1:
+            raise WorstCaseError(f"{has}, but a correlation must lie in [-1, 1].")
+        if not constants:
+            yield pair, value
+        elif abs(value) > ROUNDING:
+            raise WorstCaseError(
+                f'{has}, but "{constants[0]}" is a constant, so it depends on nothing. Write 0, or '
+                "leave the cell blank."
+            )
+
+
+def _check_df(df: float, count: int) -> None:
+    if not _LEAST_DF <= real_number("df", df) <= _MOST_DF:
+        raise WorstCaseError(
+            f"df must be from {_LEAST_DF} to {_MOST_DF}, which is what pyvinecopulib can hold, not "
+            f"{df:g}.{' With more, the copula is nearly Gaussian.' if df > _MOST_DF else ''}"
+        )
+    if df > (most := _MOST_DF - (count - 2)):
+        way_out = f"df={most} at most" if most >= _LEAST_DF else "fewer inputs in the matrix"
+        raise WorstCaseError(
+            f"A Student copula of {count} inputs with df={df:g} is a vine whose last pair has "
+            f"{df + count - 2:g} degrees of freedom, and pyvinecopulib stops at {_MOST_DF}. Use "
+            f"{way_out}, or a Gaussian copula."
+        )
+
+
+def _parameters(
+    stated: Mapping[Pair, float], inputs: Inputs, measure: type[Measure], df: float | None
+) -> dict[Pair, float]:
+    found, solved, ends = {}, cache(_solved), cache(attainable)  # many pairs are alike
+    for pair, value in stated.items():
+        statistic, between = statistic_of(measure, inputs, pair), _between(inputs, pair)
+        measure(value).check_attainable(statistic, between)
+        low, high = ends(statistic)
+        if not low - OVERSHOOT <= value <= high + OVERSHOOT:
+            raise WorstCaseError(
+                f"{measure(value)} {between} is more than their tied values can show: the "
+                f"attainable range is [{low:.3g}, {high:.3g}]. If it is meant for the copula "
+                "itself, give the inputs as a list of names."
+            )
+        found[pair] = solved(statistic, value, low, high, df)
+    return found
+
+
+def _solved(statistic: Statistic, value: float, low: float, high: float, df: float | None) -> float:
+    """The parameter at which a pair's `statistic`, which runs from `low` to `high`, is `value`."""
+    from scipy.optimize import brentq
+
+    def gap(rho: float) -> float:
+        if abs(rho) == 1:
+            return (high if rho > 0 else low) - value
+        return statistic.of(elliptical_pair(rho, df)) - value
+
+    if not low + _AT_THE_END < value < high - _AT_THE_END:
+        return float(np.sign(value))
+    # A Student pair is dependent at 0, where skewed margins then have a Pearson correlation.
+    at_zero = gap(0)
+    return brentq(gap, 0, -np.sign(at_zero), xtol=1e-9) if abs(at_zero) > _AT_THE_END else 0.0
+
+
+def _choices(
+    correlation: Array,
+    stated: Mapping[Pair, float],
+    members: list[int],
+    inputs: Inputs,
+    source: str,
+) -> Iterator[str]:
+    if others := [inputs.names[k] for k in inputs.random if k not in members]:
+        yield (
+            f"{source} gives no correlation for {quoted(others)}, so the copula makes "
+            f"{'each' if len(others) > 1 else 'it'} independent of all other inputs."
+        )
+    if blanks := [pair for pair in combinations(members, 2) if pair not in stated]:
+        shown = [f"{correlation[p]:z.3g} {_between(inputs, p)}" for p in blanks[:_BLANKS_SHOWN]]
+        if len(blanks) > _BLANKS_SHOWN:
+            shown.append(f"and {len(blanks) - _BLANKS_SHOWN:,} more")
+        yield (
+            f"{source} has blanks. The copula's parameters there are those that add the least "
+            f"dependence: {listed(shown)}. Write 0 where you mean 0."
+        )
+    if share := shrinkage(correlation):
+        yield (
+            f"{source} makes some inputs perfectly dependent, which a Vinecop cannot hold. The "
+            f"copula's parameters are smaller by a share of {share:.1g}."
+        )
+
+
+def _between(inputs: Inputs, pair: Pair) -> str:
+    return 'between "{}" and "{}"'.format(*inputs.named(pair))
+
+
+def _as_ranges(values: Mapping[Pair, float]) -> dict[Pair, tuple[float, float]]:
+    return {pair: (value, value) for pair, value in values.items()}

@@ -1,0 +1,110 @@
+"""The columns of joint observations that belong to the inputs."""
+
+from collections.abc import Sequence
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.errors import WorstCaseError, about, nearest, quoted, suggestion
+from worstcase.core.files.grid import MAX_MEGABYTES, as_cell, label, read_grid
+from worstcase.core.files.names import Names
+from worstcase.core.files.table import columns_of, source_name
+from worstcase.core.files.text import read_bytes
+from worstcase.problem.inputs import Inputs
+
+
+def read_observations(
+    table: Any, inputs: Inputs, chosen: Sequence[str] | None, sheet: str | None, decimal: str | None
+) -> tuple[list[int], Array, list[str]]:
+    """The inputs that were observed, a row of numbers for each with NaN for a gap, and notes.
+
+    Those `chosen` must be there. By default they are the random inputs that are.
+    """
+    random = [inputs.names[k] for k in inputs.random]
+    wanted = random if chosen is None else _checked(chosen, inputs)
+    if isinstance(table, str | PathLike):
+        content = read_bytes(table, "a table", MAX_MEGABYTES)
+        with about(fspath(table)):
+            grid = read_grid(content, wanted, 2 if chosen is None else len(wanted), sheet)
+            labels = [label(cell) for cell in grid.header.cells]
+            names = [name for name in wanted if name in grid.columns(wanted)]
+        found = table
+    else:
+        labelled = _labelled(table, inputs, wanted)
+        labels, found = [text for text, _ in labelled], _matched(labelled, inputs.names)
+        names = [name for name in wanted if name in found]
+    source, absent = source_name(table, "the observations"), [n for n in wanted if n not in names]
+    spare = [text for text in labels if text and not Names(inputs.names).match(text)]
+    if len(names) < 2 or (absent and chosen is not None):
+        raise WorstCaseError(
+            f'There is no column "{absent[0]}" in {source}, and a fit needs '
+            f"{'those of two inputs' if chosen is None else 'all that columns names'}. "
+            f"The columns are {quoted(labels[:30]) or 'none'}."
+        )
+    values, notes = columns_of(found, names, sheet, decimal)
+    if absent:
+        note = (
+            f"There is no column for {quoted(absent)} in {source}, so the copula makes "
+            f"{'each' if len(absent) > 1 else 'it'} independent of all other inputs."
+        )
+        for name in absent:
+            if close := nearest(name, spare):
+                note += f' Is the column "{close}" meant for "{name}"?'
+        notes.append(note)
+    return list(map(inputs.names.index, names)), values, notes
+
+
+def _checked(chosen: Sequence[str], inputs: Inputs) -> list[str]:
+    """In the order of the inputs."""
+    if not isinstance(chosen, list | tuple) or len(set(map(str, chosen))) < 2:
+        raise WorstCaseError(f"columns must be a list of two or more input names, not {chosen!r}.")
+    for name in chosen:
+        if name not in inputs.names:
+            raise WorstCaseError(
+                f'"{name}" in columns is not an input. {suggestion(name, inputs.names)}'
+            )
+        if inputs.names.index(name) not in inputs.random:
+            raise WorstCaseError(f'"{name}" in columns is a constant, so it depends on nothing.')
+    return [name for name in inputs.names if name in chosen]
+
+
+def _labelled(table: Any, inputs: Inputs, wanted: list[str]) -> list[tuple[str, Any]]:
+    """Each column with its label. Those of a plain array are the inputs' names, in order."""
+    if fields := getattr(getattr(table, "dtype", None), "names", None):
+        return [(field, table[field]) for field in fields]
+    if hasattr(table, "items") or hasattr(table, "columns"):
+        items = table.items() if hasattr(table, "items") else ((k, table[k]) for k in table.columns)
+        keys, columns = zip(*pairs, strict=True) if (pairs := list(items)) else ((), ())
+        if not keys or keys != tuple(range(len(keys))) or set(map(str, keys)) & set(inputs.names):
+            return [(label(as_cell(key)), one) for key, one in zip(keys, columns, strict=True)]
+    else:
+        try:
+            array = np.asanyarray(table)
+        except ValueError:  # its rows differ in length
+            array = np.empty(0)
+        if array.ndim != 2:
+            raise WorstCaseError(
+                "The observations must be a CSV or xlsx file, a DataFrame, a dict of columns, or "
+                "an array with a row for each observation."
+            )
+        columns = tuple(array.T)
+    for names in (inputs.names, wanted):
+        if len(columns) == len(names):
+            return list(zip(names, columns, strict=True))
+    raise WorstCaseError(
+        f"The observations have {len(columns):,} columns without names. Give one for each of "
+        f"{quoted(wanted)} in that order, or name the columns."
+    )
+
+
+def _matched(labelled: list[tuple[str, Any]], names: Sequence[str]) -> dict[str, Any]:
+    match, found = Names(names).match, {}
+    exact = {text for text, _ in labelled}
+    for text, column in labelled:
+        if (name := match(text)) and (text == name or name not in exact):
+            if name in found:
+                raise WorstCaseError(f'Several columns are called "{name}". Rename all but one.')
+            found[name] = column
+    return found
