@@ -29,7 +29,7 @@ def assessed(request: Request, result: Result, evaluator: Evaluator) -> Result:
             lessons.append(Lesson(pair, other.worst))
         else:
             tightenings.append(Tightening(pair, str(stated), other.worst))
-        if _is_past(other.worst, result.worst, request.sign):
+        if is_past(other.worst, result.worst, request.sign):
             doubts.append(
                 f"Knowing more of {pair_label(pair)} gave a worse vine, at {other.worst}. It "
                 "agrees with what is known too, so the search has missed it."
@@ -84,5 +84,5 @@ def _as_in(mildest: Result, request: Request, names: Names) -> Measure:
     return Tau(round(tau, 2))
 
 
-def _is_past(found: Estimate, worst: Estimate, sign: int) -> bool:
+def is_past(found: Estimate, worst: Estimate, sign: int) -> bool:
     return found.low > worst.high if sign > 0 else found.high < worst.low

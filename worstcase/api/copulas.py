@@ -133,8 +133,8 @@ def fit(
     source = source_name(observations, "the observations")
     copula, doubts = fitted(values, members, checked, families, source)
     warn_of_table([*notes, *doubts])
+    reference = read_reference(copula, checked, ())
     if show:
-        reference = read_reference(copula, checked, ())
         lines = pair_lines(pair_records(reference, checked.names))
         print(f"The copula is {reference}.", *lines, sep="\n")
     return copula

@@ -3,10 +3,12 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from vines import Array
 from worstcase.api.any_law import brackets, failing_rows, rough_brackets
 from worstcase.api.assess import assessed
 from worstcase.api.direct import search_directly
 from worstcase.api.ladder import states_of_knowledge, with_rungs
+from worstcase.api.reference import under_reference
 from worstcase.api.request import PastData, Request
 from worstcase.api.result import Result
 from worstcase.core.errors import WorstCaseError
@@ -15,6 +17,7 @@ from worstcase.engine.design import Design, Stream
 from worstcase.engine.estimation import RowCounts, estimate_each
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw, Trial, VineLaw
+from worstcase.problem.reference import Reference
 from worstcase.results.emulation import ANY_LAW, Emulation
 from worstcase.results.result import detail
 from worstcase.solvers.any_law.bracket import Bracket
@@ -27,10 +30,11 @@ def with_true_runs(request: Request, evaluator: Evaluator) -> Result:
     runs = NewRuns(
         request.problem,
         evaluator,
-        request.expected_rows(),
+        request.expected_rows() - request.kept_for_reference,
         request.settings.seed,
         3 if request.settings.bounds else 2,
         lambda emulator: _Fitted(request, emulator).explore(),
+        request.kept_for_reference,
     )
     result = _Fitted(request, runs.emulator).answer(runs, salt=1)
     return replace(result, model_calls=evaluator.model_calls)
@@ -65,11 +69,28 @@ class _Fitted:
             result = assessed(request, result, self._evaluator)
         found = self._brackets(rough=False)
         errors, notes = runs.check(self._pools(result, found, salt))
-        next_runs = runs.next_runs(self._pools(result, found))
+        pools = self._pools(result, found)
+        if reference := self._request.problem.reference:
+            result, pool, errors["reference"] = self._with_reference(reference, result, runs, salt)
+            pools = {"reference": pool} | pools  # the first is served last
+        next_runs = runs.next_runs(pools)
         emulation = Emulation(len(runs.y), runs.held_out, errors, next_runs, runs.output)
         notes = [*runs.doubts(self._problem.inputs, errors), *notes]
         result = self._with_error(result, emulation, notes)
         return with_rungs(self._request, result, found) if found else result
+
+    def _with_reference(
+        self, reference: Reference, result: Result, runs: Runs, salt: int
+    ) -> tuple[Result, Array, float]:
+        """`result` with its reference, rows that decide that, and the emulator's error there."""
+        law = VineLaw(reference.vine)
+        result = under_reference(self._request, reference, result, self._evaluator)
+        found = result.reference
+        assert found
+        rows = self._pool(law, found, salt)
+        error, notes = runs.check_apart("reference", rows, reference.digest)
+        wider, warnings = self._widened(found, law, error), (*result.warnings, *notes)
+        return replace(result, reference=wider, warnings=warnings), self._pool(law, found, 0), error
 
     def _brackets(self, rough: bool) -> list[Bracket]:
         request, solve = self._request, rough_brackets if rough else brackets
@@ -80,16 +101,17 @@ class _Fitted:
 
     def _pools(self, result: Result, found: list[Bracket], salt: int = 0) -> Pools:
         laws = {"independent": VineLaw(self._problem.independence), "worst": detail(result).law}
-        seed = self._request.settings.seed + self._emulator.runs + salt
-        pools = {
-            name: decisive_rows(
-                self._evaluator, self._emulator, result.quantity, law, getattr(result, name), seed
-            )
-            for name, law in laws.items()
-        }
+        pools = {name: self._pool(law, getattr(result, name), salt) for name, law in laws.items()}
         if found:
-            pools[ANY_LAW] = failing_rows(found, self._problem.inputs, seed)
+            pools[ANY_LAW] = failing_rows(found, self._problem.inputs, self._seed(salt))
         return pools
+
+    def _pool(self, law: JointLaw, found: Estimate, salt: int) -> Array:
+        quantity, seed = self._request.quantity, self._seed(salt)
+        return decisive_rows(self._evaluator, self._emulator, quantity, law, found, seed)
+
+    def _seed(self, salt: int) -> int:
+        return self._request.settings.seed + self._emulator.runs + salt
 
     def _with_error(self, result: Result, emulation: Emulation, notes: list[str]) -> Result:
         """`result` with the emulator's error in its intervals, and said in its warnings."""

@@ -38,7 +38,7 @@ def evaluate(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Estimate:
-    """Estimate `quantity` under `copula`, or under independence.
+    """Estimate `quantity` under `copula`, the reference, or independence.
 
     The problem's `known` plays no part; its ordered pairs get their sub-square copulas. A rare
     event or an extreme level is estimated by importance sampling, and so are the far tails of a
@@ -48,7 +48,7 @@ def evaluate(
         problem: The model and its inputs.
         quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
         copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
-            Default: independence.
+            Default: the problem's reference, or else independence.
         n: The model rows. Default: 2^19 to 2^22, by the level.
         seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one.
         n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.

@@ -33,7 +33,7 @@ def form(
     max_iterations: int = 100,
     seed: int | None = 0,
 ) -> Approximation:
-    """The first-order approximation of a probability, under `copula` or under independence.
+    """A probability's first-order approximation, under `copula`, the reference, or independence.
 
     Difference steps follow the model's own noise, such as single precision. Noise that may change
     the probability by 1% is a warning, and by 25% an error.
@@ -42,7 +42,7 @@ def form(
         problem: The model and its inputs, whose laws must be continuous.
         quantity: A `Probability`.
         copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
-            Default: independence.
+            Default: the problem's reference, or else independence.
         order: The inputs' names in order of conditioning; see `transform`.
         starts: The searches for a design point: from the origin, and from other directions.
             Each limit state of a system gets this many.
@@ -80,7 +80,7 @@ def sorm(
         problem: The model and its inputs, whose laws must be continuous.
         quantity: A `Probability`.
         copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
-            Default: independence.
+            Default: the problem's reference, or else independence.
         order: The inputs' names in order of conditioning; see `transform`.
         starts: The searches for a design point: from the origin, and from other directions.
             Each limit state of a system gets this many.

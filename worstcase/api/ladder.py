@@ -21,6 +21,9 @@ At one, chance alone would refute one sharp limit in forty."""
 _OF_THE_GAP, _OF_THE_VALUE = 1e-3, 1e-6
 """What tables and quadrature may add: shares of the gap from independence, and of the limit."""
 
+_Member = tuple[str, Estimate | None, Rungs]
+"""A law's name and value, and the rungs of a set that it belongs to."""
+
 
 def with_ladder(request: Request, result: Result, evaluator: Evaluator) -> Result:
     knowledge, vine = states_of_knowledge(request), None
@@ -58,8 +61,8 @@ def with_rungs(
     vine = vine if _is_restricted(request) else result.worst
     steps = [rungs(one, request.settings.surrogate) for one in found]
     doubts = [w for one in found for w in one.warnings]
-    if refuted := _refutation(request.sign, result, vine, steps):
-        steps = [Rungs(step.attained, None, f"There is no limit. {refuted}") for step in steps]
+    if refuted := _refutation(request.sign, result, _members(result, vine, steps), steps[0]):
+        steps = [_without_limit(step, refuted) for step in steps]
         doubts.append(f"The limit was dropped. {refuted}")
     free, *narrower = steps
     constrained = _under_knowledge(request.sign, narrower[0], free, result) if narrower else None
@@ -80,6 +83,29 @@ def with_rungs(
     return replace(result, ladder=ladder, warnings=(*result.warnings, *doubts))
 
 
+def with_reference_on_ladder(sign: int, result: Result, obeys: bool) -> Result:
+    """The reference counts among all joint laws, and under the knowledge if it `obeys` that."""
+    if not (result.ladder and result.reference):
+        return result
+    free, constrained, doubts = result.ladder.unconstrained, result.ladder.constrained, []
+    sets = [free, constrained] if constrained and obeys else [free]
+    members = [("The reference", result.reference, step) for step in sets]
+    if refuted := _refutation(sign, result, members, free):
+        free = _without_limit(free, refuted)
+        constrained = constrained and _without_limit(constrained, refuted)
+        doubts.append(f"For any joint law: The limit was dropped. {refuted}")
+    attained = [_at_least(sign, result.reference)]
+    free = _raised(sign, free, attained)
+    ladder = replace(
+        result.ladder,
+        attained=free.attained,
+        limit=free.limit,
+        assumption=free.assumption,
+        constrained=_raised(sign, constrained, attained) if constrained and obeys else constrained,
+    )
+    return replace(result, ladder=ladder, warnings=(*result.warnings, *doubts))
+
+
 def _searches_again(request: Request) -> bool:
     """A search with nothing known can cost more than all the rest, so it must be asked for."""
     return request.settings.bounds and not request.settings.budget and _is_restricted(request)
@@ -96,16 +122,24 @@ def _unrestricted(request: Request) -> Request:
     return request.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None)
 
 
-def _refutation(sign: int, result: Result, vine: Estimate | None, steps: list[Rungs]) -> str:
-    """How a law clearly passes a limit that should hold for it. The limits share assumptions."""
+def _members(result: Result, vine: Estimate | None, steps: list[Rungs]) -> list[_Member]:
     free, narrowest = steps[0], steps[-1]
     exact = Estimate(narrowest.attained, narrowest.attained, narrowest.attained)
-    for what, value, step in (
+    return [
         ("A vine", result.worst, narrowest),
         ("A vine", result.worst, free),
         ("A vine", vine, free),
         ("A joint law", exact, free),
-    ):
+    ]
+
+
+def _without_limit(step: Rungs, refuted: str) -> Rungs:
+    return Rungs(step.attained, None, f"There is no limit. {refuted}")
+
+
+def _refutation(sign: int, result: Result, members: Sequence[_Member], free: Rungs) -> str:
+    """How a law clearly passes a limit that should hold for it. The limits share assumptions."""
+    for what, value, step in members:
         if value is None or step.limit is None:
             continue
         slack = _CLEARLY * abs(value.value - _at_least(sign, value))

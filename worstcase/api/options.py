@@ -9,6 +9,7 @@ from worstcase.api.problem import checked
 from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.reference import contradictions
 
 DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
 
@@ -36,6 +37,11 @@ def warn_of_notes(notes: Iterable[str]) -> None:
 
 
 def read_copula(problem: CheckedProblem, copula: object) -> Vine:
+    """`copula`, or else the problem's reference, or else independence."""
+    if copula is None and problem.reference:
+        for contradiction in contradictions(problem):
+            warnings.warn(contradiction, stacklevel=3)
+        return problem.reference.vine
     if copula is None:
         if statement := next(_against_independence(problem), None):
             warnings.warn(
@@ -49,8 +55,8 @@ def read_copula(problem: CheckedProblem, copula: object) -> Vine:
 
     if not isinstance(copula, pv.Vinecop):
         raise WorstCaseError(
-            "copula must be a pyvinecopulib.Vinecop, such as result.copula, or None for "
-            f"independence; it is of type {type(copula).__name__}."
+            "copula must be a pyvinecopulib.Vinecop, such as result.copula, or None for the "
+            f"reference or independence; it is of type {type(copula).__name__}."
         )
     if copula.dim != len(problem.inputs):
         raise WorstCaseError(

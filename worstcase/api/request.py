@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from worstcase.core.quantities.base import STAND_IN
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.margins import Observations
 from worstcase.problem.past_runs import PastRuns
+from worstcase.problem.reference import contradictions
 from worstcase.results.result import Settings
 from worstcase.solvers import Solver
 from worstcase.solvers.any_law.bracket import expected_rows, least_rows
@@ -30,7 +31,13 @@ from worstcase.solvers.base import Options
 from worstcase.solvers.shared.baseline import baseline
 from worstcase.solvers.shared.constraints import Constraints
 from worstcase.solvers.shared.misses import inexact
-from worstcase.solvers.shared.sample_sizes import LEADING_PAIRS, SampleSizes, plan, sample_size
+from worstcase.solvers.shared.sample_sizes import (
+    LEADING_PAIRS,
+    SampleSizes,
+    plan,
+    reference_rows,
+    sample_size,
+)
 
 MAX_PAIRS = 20_000
 MAX_RUNS = 5000
@@ -42,6 +49,10 @@ NO_CHECKPOINT = "Past runs are already stored, so no checkpoint was read or writ
 
 _LADDER_SHARE = 4
 """A ladder is sure of one part in this many of a budget. It also gets what the search leaves."""
+
+_REFERENCE_SHARE, _MOST_REFERENCE_RUNS = 10, 50
+"""One true run in the first, up to the second, checks an emulator under the reference. So many do
+under each law of the search."""
 
 _SEARCHES = 2 + LESSONS
 _EXTRAS = ("assess", "surrogate", "bounds")
@@ -80,6 +91,13 @@ class Request:
     """What binds any joint law, if there is to be a ladder."""
     kept_for_ladder: int
     """The rows of the budget that the searches must leave."""
+    kept_for_reference: int
+    """Those that the ladder must leave too. With an emulator they are true runs."""
+
+    @cached_property
+    def contradictions(self) -> list[str]:
+        """What the reference breaks of the knowledge."""
+        return contradictions(self.problem)
 
     @property
     def sign(self) -> int:
@@ -93,7 +111,10 @@ class Request:
         """A further search for this one: of an assessment, or on an emulator."""
         plain = {"n": self.n, "budget": self.budget} | dict.fromkeys(_EXTRAS, False)
         options: dict[str, Any] = asdict(self.settings) | plain | changes
-        return read_request(problem or self.problem, self.quantity, **options)
+        problem = problem or self.problem
+        if problem.reference:  # it is measured once, after all the searches
+            problem = replace(problem, reference=None)
+        return read_request(problem, self.quantity, **options)
 
     def sizes_for_event(self, share: float) -> SampleSizes:
         """The sizes for an event of about this probability, as far as plain samples go."""
@@ -113,7 +134,10 @@ class Request:
         pairs, sizes = len(self.problem.pairs), self.sizes_for_event(0)
         rows = sizes.screening_rows(pairs) + sizes.validation_rows(pairs, self.laws)
         rows += self.solver.expected_rows(sizes)
-        return min(rows, self.budget or rows) * (_SEARCHES if self.settings.assess else 1)
+        rows = min(rows, self.budget or rows) * (_SEARCHES if self.settings.assess else 1)
+        if self.problem.reference:
+            rows += self.kept_for_reference or sizes.n + sizes.rare_rows + sizes.far_rows
+        return rows
 
     def notes(self, found: Vine | None = None) -> list[str]:
         """What a reader must know about the inputs, and the knowledge in the vine `found`."""
@@ -163,8 +187,15 @@ def read_request(
     )
     if surrogate and n is None and not quantity.is_extreme:
         n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
-    each = None if surrogate or not budget else (budget - kept) // (_SEARCHES if assess else 1)
-    plan_for, cuts = partial(_planned, problem, quantity, kind, n, each, assess, kept), []
+    shares = {"the ladder": kept, "the reference": 0}
+    if problem.reference and budget and not past_runs:
+        shares["the reference"] = _reference_share(quantity, n, budget, kept, surrogate)
+    each = None
+    if budget and not surrogate:
+        each = (budget - sum(shares.values())) // (_SEARCHES if assess else 1)
+    taken = " and ".join(f"{rows:,} rows for {part}" for part, rows in shares.items() if rows)
+    plan_for = partial(_planned, problem, quantity, kind, n, each, assess, taken if each else "")
+    cuts = []
     try:
         planned = plan_for(options)
     except WorstCaseError as error:
@@ -212,6 +243,7 @@ def read_request(
         cuts=tuple(cuts),
         knowledge=knowledge,
         kept_for_ladder=kept,
+        kept_for_reference=shares["the reference"],
     )
 
 
@@ -237,6 +269,22 @@ def _ladder_share(problem: CheckedProblem, knowledge: Knowledge, budget: int) ->
     return max(min(budget // _LADDER_SHARE, brackets * expected_rows(d)), least)
 
 
+def _reference_share(
+    quantity: Quantity, n: int | None, budget: int, for_ladder: int, surrogate: bool
+) -> int:
+    if surrogate:
+        return min(budget // _REFERENCE_SHARE, _MOST_REFERENCE_RUNS)
+    counts = reference_rows(quantity, n, budget)
+    rows = counts.plain + counts.rare + (counts.far or 0)
+    if rows + _SEARCHES > budget - for_ladder:
+        raise WorstCaseError(
+            f"budget={budget:,} is too small for the {quantity}: the reference alone needs "
+            f"{rows:,} model rows{f', and the ladder {for_ladder:,}' if for_ladder else ''}. Raise "
+            "the budget, or search on an emulator with surrogate=True."
+        )
+    return rows
+
+
 class _Plan(NamedTuple):
     solver: Solver
     constraints: Constraints
@@ -252,7 +300,7 @@ def _planned(
     n: int | None,
     budget: int | None,
     assess: bool,
-    kept: int,
+    taken: str,
     options: Options,
 ) -> _Plan:
     solver = kind(options)
@@ -276,7 +324,7 @@ def _planned(
         budget=budget,
     )
     with (
-        about(f"After {kept:,} rows for the ladder") if kept else nullcontext(),
+        about(f"After {taken}") if taken else nullcontext(),
         about(f"Each of the {_SEARCHES} searches of assess") if assess else nullcontext(),
     ):
         return _Plan(solver, constraints, start, sizes_for(quantity.plain_tail), sizes_for)

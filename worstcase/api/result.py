@@ -24,6 +24,8 @@ class Result(SearchResult):
         quantity: What was asked of the output.
         independent: The quantity under independence; ordered pairs have sub-square copulas.
         baseline: The quantity under the law nearest to that which agrees with what is known.
+        reference: The quantity under the problem's reference copula, or None if it has none.
+        reference_copula: What that copula is, in a few words.
         worst: The quantity under the worst vine found. A law outside the search may be worse.
         steps: The linked pairs, in order of selection, or under a matrix tree by tree.
         influence: For each pair, largest first, the share of the gap between `baseline` and

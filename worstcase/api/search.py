@@ -13,6 +13,7 @@ from worstcase.api.emulated import from_past_runs, with_true_runs
 from worstcase.api.ladder import with_ladder
 from worstcase.api.options import read_jobs, read_question
 from worstcase.api.problem import Problem
+from worstcase.api.reference import compared_with_reference, under_reference
 from worstcase.api.request import NO_CHECKPOINT, Request, read_request
 from worstcase.api.result import Result
 from worstcase.api.resume import resume
@@ -73,7 +74,8 @@ def search(
 
     Returns:
         The result, with the `independent` value and that of the `worst` vine found, the linked
-        `steps`, each pair's `influence`, and any `warnings`. Print it for a summary.
+        `steps`, each pair's `influence`, and any `warnings`. If the problem has a `reference`, so
+        has the result: the value under it. Print it for a summary.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -120,7 +122,7 @@ def run(
     """All that `request` asks, on one evaluator. A study may add "FORM" or "SORM", and a ladder."""
     n_jobs, problem, settings = read_jobs(n_jobs), request.problem, request.settings
     if request.past_runs:
-        result = from_past_runs(request, request.past_runs)
+        result = compared_with_reference(request, from_past_runs(request, request.past_runs))
         result = with_no_ladder(result, why_not_cheap(request)) if ladder_if_cheap else result
         notes = [] if path is None else [NO_CHECKPOINT]
         return replace(result, warnings=(*result.warnings, *notes))
@@ -131,21 +133,33 @@ def run(
         notes = []
         if checkpoint:
             options, any_seed = asdict(settings), not request.has_own_seed
+            kept = request.kept_for_reference
             seed, notes = resume(
-                checkpoint, evaluator, problem, request.quantity, options, any_seed
+                checkpoint, evaluator, problem, request.quantity, options, any_seed, kept
             )
             request = replace(request, settings=replace(settings, seed=seed))
-        with evaluator.holding_back(request.kept_for_ladder):
-            if settings.surrogate:
-                result = with_true_runs(request, evaluator)
-            else:
-                result = search_directly(request, evaluator)
-                if settings.assess:
-                    result = assessed(request, result, evaluator)
-            if approximation:
-                result = with_approximations(result, problem, evaluator, approximation)
-        if not settings.bounds:
-            result = with_default_ladder(request, result, evaluator, ladder_if_cheap)
-        elif not settings.surrogate:  # an emulator's ladder has had its share of the true runs
-            result = with_ladder(request, result, evaluator)
+        if settings.surrogate:  # its ladder and its reference share the true runs
+            result = with_true_runs(request, evaluator)
+            if not settings.bounds:
+                result = with_default_ladder(request, result, evaluator, ladder_if_cheap)
+        else:
+            with evaluator.holding_back(request.kept_for_reference):
+                result = _on_the_model(request, evaluator, approximation, ladder_if_cheap)
+            if problem.reference:
+                result = under_reference(request, problem.reference, result, evaluator)
+    result = compared_with_reference(request, result)
     return replace(result, warnings=(*result.warnings, *notes))
+
+
+def _on_the_model(
+    request: Request, evaluator: Evaluator, approximation: str | None, ladder_if_cheap: bool
+) -> Result:
+    with evaluator.holding_back(request.kept_for_ladder):
+        result = search_directly(request, evaluator)
+        if request.settings.assess:
+            result = assessed(request, result, evaluator)
+        if approximation:
+            result = with_approximations(result, request.problem, evaluator, approximation)
+    if request.settings.bounds:
+        return with_ladder(request, result, evaluator)
+    return with_default_ladder(request, result, evaluator, ladder_if_cheap)

@@ -52,7 +52,7 @@ class Transform:
 def transform(
     problem: Problem, copula: pv.Vinecop | None = None, *, order: Sequence[str] | None = None
 ) -> Transform:
-    """The isoprobabilistic transform of the inputs under `copula`, or under independence.
+    """The isoprobabilistic transform of the inputs under `copula`, the reference, or independence.
 
     It is Nataf's for a Gaussian copula and the generalised Nataf for a Student copula. For any
     other vine, or a Student with an `order` of conditioning, it is Rosenblatt's.
@@ -60,7 +60,7 @@ def transform(
     Args:
         problem: The inputs, whose laws must be continuous. The model is not run.
         copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
-            Default: independence.
+            Default: the problem's reference, or else independence.
         order: The random inputs' names in order of conditioning. Default: the vine's own.
 
     Returns:

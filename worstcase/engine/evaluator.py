@@ -59,7 +59,7 @@ class Evaluator:
             )
         self.model_calls = 0
         self._checkpoint, self._row_wise = checkpoint, not problem.model.vectorized
-        self._steps = 0
+        self._steps, self._label = 0, ""
         self._limit = math.inf if budget is None else budget
         self.inputs = problem.inputs
         job = Job(problem.model, problem.inputs, budget is None)
@@ -118,6 +118,15 @@ class Evaluator:
         finally:
             self._job, self._dispatcher = usual
 
+    @contextmanager
+    def stored_apart(self, label: str) -> Iterator[None]:
+        """Keep the block's progress under `label`: for work that may be another on resuming."""
+        usual, self._label = self._label, f"{label} "
+        try:
+            yield
+        finally:
+            self._label = usual
+
     def announce(self, stage: str) -> None:
         self._bar.set_description(stage, refresh=False)
 
@@ -133,7 +142,7 @@ class Evaluator:
         """The model's output on the given (d, n) inputs."""
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
-        y = self._dispatcher.at(x, f"call {self.model_calls}")
+        y = self._dispatcher.at(x, f"{self._label}call {self.model_calls}")
         self.count(len(y))
         return y
 
@@ -175,13 +184,13 @@ class Evaluator:
         if not self._checkpoint:
             return compute()
         self._steps += 1
-        place, before = f"{_STEP} {self._steps} {self.model_calls}", self.model_calls
+        place, before = f"{self._label}{_STEP} {self._steps} {self.model_calls}", self.model_calls
         if stored := self._checkpoint.progress(place):
             self.count(stored[0] - before)
             return stored[1]
         numbers = compute()
         self._checkpoint.put_progress(place, self.model_calls, numbers)
-        self._checkpoint.forget_progress(f"call {before} *")
+        self._checkpoint.forget_progress(f"{self._label}call {before} *")
         return numbers
 
     def check_rows_are_separate(self, law: JointLaw, design: Design, y: Array) -> None:
@@ -219,7 +228,7 @@ class Evaluator:
                 for start in range(0, n, BLOCK)
                 for bundle in bundles
             ]
-            results = self._dispatcher.results(calls, f"call {self.model_calls}")
+            results = self._dispatcher.results(calls, f"{self._label}call {self.model_calls}")
             y, row, local = np.empty((width, n)), 0, self._dispatcher.workers.local
             for call, part in zip(calls, results, strict=True):
                 y[row : row + len(part), call.start - first :][:, : call.size] = part

@@ -93,6 +93,9 @@ class CheckedProblem:
         pairs = sorted({*self.pairs, *facts, *self.orderings} - inside)
         return replace(self, facts=facts, groups=groups, pairs=pairs)
 
+    def with_reference(self, copula: Any) -> CheckedProblem:
+        return replace(self, reference=read_reference(copula, self.inputs, self.orderings))
+
     def with_nothing_known(self) -> CheckedProblem:
         return replace(self, facts={}, groups=(), pairs=list(combinations(self.inputs.random, 2)))
 
@@ -130,7 +133,7 @@ def check_problem(
         model, replace(inputs, orders=orders), allowed, {}, orderings, independence
     )
     if reference is not None:
-        problem = replace(problem, reference=read_reference(reference, problem.inputs, orderings))
+        problem = problem.with_reference(reference)
     return problem.with_known({} if known is None else known)
 
 

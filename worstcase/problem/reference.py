@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -35,6 +36,12 @@ class Reference:
     """The rows that it was fitted to, or 0 if it was not fitted."""
     parameters: float
     """Those that were fitted. A nonparametric pair counts with its effective number."""
+
+    @property
+    def digest(self) -> str:
+        """The same only for the same vine, in any process."""
+        edges = [(e.pair, e.given, library_form(e.copula)) for e in self.vine.linked.values()]
+        return hashlib.sha256(repr(edges).encode()).hexdigest()[:16]
 
     def __str__(self) -> str:
         copulas = [e.copula for e in self.vine.linked.values() if isinstance(e.copula, Copula)]

@@ -61,6 +61,7 @@ def ladder_values(result: SearchResult) -> dict[str, float]:
     vine = worst_label(result) + (" that obeys the knowledge" if result.known else "")
     values = {
         "independent, in order" if result.ordered else "independent": result.independent.value,
+        **({"reference": result.reference.value} if result.reference else {}),
         vine + (f", with max_pairs={most}" if most else ""): result.worst.value,
     }
     for laws, step in _steps(result).items():
@@ -80,6 +81,8 @@ def ladder_notes(result: SearchResult) -> list[str]:
             f"With nothing known: {ladder.assumption}",
         ]
     notes.append(f"The vine's value has sampling error: {result.worst}.")
+    if result.reference:
+        notes[-1] += f" So has the reference's: {result.reference}."
     if ladder.vine and ladder.vine != result.worst:
         notes[-1] += f" With nothing known and all pairs linked freely, a vine gives {ladder.vine}."
     return [*notes, *(f"For any joint law: {sentence}" for sentence in ladder.unused)]

@@ -18,6 +18,8 @@ _FEW = 5
 def answer(result: SearchResult) -> list[str]:
     """Paragraphs: what the search found, with the worst of any joint law after its two values."""
     values, *rest = _of_the_search(result)
+    if result.reference:
+        values += f" {_under_reference(result, result.reference)}"
     if not result.ladder:
         return [f"{values} {any_law_answer(result)}", *rest]
     step = result.ladder.constrained or result.ladder
@@ -46,6 +48,20 @@ def _of_the_search(result: SearchResult) -> list[str]:
     else:
         why = [_few_pairs(result, gap)] if gap and result.steps else []
     return [f"{opening}: {change}.", *why, advice]
+
+
+def _under_reference(result: SearchResult, found: Estimate) -> str:
+    worst, sign = result.worst, 1 if result.settings.sense == "max" else -1
+    gap, label = worst.value - found.value, worst_label(result)
+    spread = worst.value - result.independent.value
+    text = f"Under the reference, {result.reference_copula}, it is {_plain(found, spread)}"
+    if worst.low <= found.high and found.low <= worst.high:
+        return f"{text}, which the intervals do not tell apart from the {label}."
+    if sign * gap < 0:
+        return f"{text}, which is worse than the {label}."
+    return (
+        f"{text}; the {label} is {'above' if gap > 0 else 'below'} that by {number(abs(gap), 3)}."
+    )
 
 
 def statement(known: Known | KnownGroup) -> str:

@@ -28,6 +28,8 @@ _PAIRS_SHOWN = 6
 def summary(result: SearchResult) -> str:
     lines = [f"{headline(result)}, with 95% intervals"]
     lines += table([(law, str(estimate)) for law, estimate in laws(result).items()])
+    if result.reference:
+        lines += ["", textwrap.fill(f"The reference is {result.reference_copula}.", 88)]
     lines += ["", textwrap.fill(any_law_answer(result), 88)]
     if result.emulation:
         lines += ["", textwrap.fill(emulation(result), 88)]
@@ -77,6 +79,8 @@ def as_data(result: SearchResult) -> dict[str, Any]:
     return {
         "quantity": str(result.quantity),
         "independent": asdict(result.independent),
+        "reference": result.reference and asdict(result.reference),
+        "reference_copula": result.reference_copula or None,
         "emulation": result.emulation and asdict(result.emulation),
         "ladder": result.ladder and _ladder_data(result),
         "any_law": any_law_answer(result),
@@ -105,6 +109,8 @@ def laws(result: SearchResult) -> dict[str, Estimate]:
     shown = {"independent, in order" if result.ordered else "independent": result.independent}
     if result.baseline != result.independent:
         shown["least dependence known"] = result.baseline
+    if result.reference:
+        shown["reference"] = result.reference
     return shown | {worst_label(result): result.worst}
 
 
@@ -112,12 +118,16 @@ def emulation(result: SearchResult) -> str:
     if not (found := result.emulation):
         return ""
     independent, worst = (number(found.error[law], 2) for law in ("independent", "worst"))
-    return (
+    text = (
         f"This rests on an emulator of {found.runs:,} true runs. "
         f"Checked on {found.held_out:,} runs "
         f"that it had not seen, its error is put at {independent} under independence and {worst} "
         "under the worst vine. The two values' intervals and the influences include that."
     )
+    if "reference" in found.error:
+        error = number(found.error["reference"], 2)
+        text += f" Under the reference it is put at {error}, which that interval includes."
+    return text
 
 
 def no_effect(result: SearchResult) -> str:

@@ -36,6 +36,8 @@ def _inert(cell: object) -> object:
 
 def _summary(result: SearchResult) -> Rows:
     laws = {"independent": result.independent, "baseline": result.baseline, "worst": result.worst}
+    if result.reference:
+        laws["reference"] = result.reference
     if found := result.assessment:
         laws |= {"smallest": found.smallest, "largest": found.largest}
         laws |= {
@@ -85,7 +87,8 @@ def _sweep(result: SearchResult) -> Rows:
 
 
 def _tails(result: SearchResult) -> Rows:
-    return [("level", "independent", "worst"), *zip(*astuple(detail(result).tails), strict=True)]
+    tails = detail(result).tails
+    return [("level", *tails.columns), *zip(tails.levels, *tails.columns.values(), strict=True)]
 
 
 def _next_runs(result: SearchResult) -> Rows:

@@ -101,6 +101,8 @@ class SearchResult:
     ladder: Ladder | None = None
     approximations: dict[str, Approximation] = field(default_factory=dict)
     why_no_ladder: str = ""
+    reference: Estimate | None = None
+    reference_copula: str = ""
 
     @cached_property
     def tau(self) -> Array:

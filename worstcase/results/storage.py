@@ -55,6 +55,8 @@ class _Record:
     tails: Tails
     inputs: list[records.InputRecord]
     why_no_ladder: str = ""
+    reference: Estimate | None = None
+    reference_copula: str = ""
 
 
 _SHARED = _Record.__annotations__.keys() & SearchResult.__annotations__.keys() - {
@@ -94,7 +96,8 @@ def _result(kind: type[_Result], record: _Record, inputs: Inputs, law: JointLaw)
     for known in record.known:
         check_stored(known, names)
     require(record.stop_reason in stop_reasons(), "its reason for stopping is unknown")
-    require(len(set(map(len, vars(record.tails).values()))) == 1, "its tails differ in length")
+    lengths = set(map(len, record.tails.columns.values()))
+    require(lengths == {len(record.tails.levels)}, "its tails differ in length")
     require(all(len(c.taus) == len(c.estimates) for c in record.sweep_curves), "a curve is cut")
     require(record.settings.method in Solver.kinds, "its method is unknown")
     linked = [(names[a], names[b]) for a, b in law.as_vine.linked] if law.as_vine else []

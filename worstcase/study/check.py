@@ -12,6 +12,7 @@ from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import VineLaw
 from worstcase.problem.describe import Description, describe
+from worstcase.problem.reference import pair_lines, pair_records
 from worstcase.report.any_law import left_out
 from worstcase.study.study import Study
 
@@ -50,12 +51,18 @@ def check(study: Study) -> dict[str, Any]:
         "sense": request.settings.sense,
         "inputs": {name: found._asdict() for name, found in inputs.items()},
         "pairs": len(problem.pairs),
+        "reference": problem.reference
+        and {
+            "copula": str(problem.reference),
+            "observations": problem.reference.observations,
+            "pairs": pair_records(problem.reference, problem.inputs.names),
+        },
         "trial": {"rows": n, "lowest": float(y.min()), "highest": float(y.max())},
         "expected_rows": rows,
         "expected_seconds": rows * each + fixed,
         "ladder": has_ladder,
         "why_no_ladder": why_no_ladder,
-        "warnings": [*notes, *request.notes(), *study.notes],
+        "warnings": [*notes, *request.notes(), *request.contradictions, *study.notes],
     }
 
 
@@ -77,6 +84,13 @@ def _trial(study: Study) -> tuple[Array, float]:
             n = min(8 * n, BLOCK)
 
 
+def _reference_lines(reference: dict[str, Any] | None) -> list[str]:
+    if not reference:
+        return []
+    chosen = pair_lines(reference["pairs"]) if reference["observations"] else []
+    return [textwrap.fill(f"The reference is {reference['copula']}.", 88), *chosen, ""]
+
+
 def in_words(found: dict[str, Any]) -> str:
     rows = [("input", "mean", "sd", "range", "1% to 99%", "law")]
     for name, fields in found["inputs"].items():
@@ -90,6 +104,7 @@ def in_words(found: dict[str, Any]) -> str:
         "",
         *table(rows),
         "",
+        *_reference_lines(found["reference"]),
         f"On {trial['rows']:,} rows, the model gave values from "
         f"{number(trial['lowest'])} to {number(trial['highest'])}.",
         f"A run should take roughly {rounded:,.0f} model rows and "

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from vines import VineError
+from vines.exchange import with_fit
 from vines.library_pairs import bicop_of
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.files.text import decodings, read_bytes
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 
 _MAX_MEGABYTES = 100
 """A nonparametric vine of 100 variables takes about 90."""
+
+_MAX_ROWS = 2**53
+"""A larger count of observations is damage, and may not fit the library's integers."""
 
 
 class _Part(BaseModel):
@@ -39,6 +43,8 @@ class _Pair(_Part):
     fam: str
     rot: int
     par: _Matrix
+    nobs: int = Field(0, ge=0, le=_MAX_ROWS)
+    npars: float | None = Field(None, ge=0)
 
 
 class _Triangle(_Part):
@@ -55,6 +61,8 @@ class _Structure(_Part):
 class _Vine(_Part):
     structure: _Structure
     trees: dict[str, dict[str, _Pair]] | None = Field(alias="pair copulas")
+    nobs: int = Field(0, ge=0, le=_MAX_ROWS, alias="nobs_")
+    loglik: float | None = None
 
 
 def read_copula_file(path: Path) -> pv.Vinecop | pv.Bicop:
@@ -64,7 +72,7 @@ def read_copula_file(path: Path) -> pv.Vinecop | pv.Bicop:
         require(isinstance(fields, dict), "it holds no table of keys")
         if "fam" in fields:
             return _bicop(_Pair.model_validate(fields))
-        return _vinecop(_Vine.model_validate(fields))
+        return _with_its_fit(_Vine.model_validate(fields))
     except ValidationError as error:
         first = error.errors()[0]
         fault = f"{'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
@@ -96,7 +104,17 @@ def _bicop(pair: _Pair) -> pv.Bicop:
     )
     family = "indep" if pair.fam.lower() == "independence" else pair.fam.lower()
     by_row = np.reshape(values, (rows, columns), order="F").ravel()
-    return bicop_of(family, pair.rot, tuple(by_row.tolist()))
+    bicop = bicop_of(family, pair.rot, tuple(by_row.tolist()))
+    if not pair.nobs:
+        return bicop
+    # Only a nonparametric pair's count of parameters does not follow from its family.
+    return with_fit(bicop, nobs=pair.nobs, npars=bicop.npars if pair.npars is None else pair.npars)
+
+
+def _with_its_fit(vine: _Vine) -> pv.Vinecop:
+    """The library gives the count of observations only of a vine that has a likelihood."""
+    vinecop = _vinecop(vine)
+    return with_fit(vinecop, nobs_=vine.nobs, loglik=vine.loglik or 0.0) if vine.nobs else vinecop
 
 
 def _vinecop(vine: _Vine) -> pv.Vinecop:

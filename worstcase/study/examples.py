@@ -23,6 +23,8 @@ def write_example(name: str, folder: Path, overwrite: bool) -> list[Path]:
         # The study states the inputs, so the copy leaves out their Python twin.
         code = (_SHIPPED / script).read_text("utf-8").partition("\n\ninputs = ")[0]
         files[folder / script] = code.replace("from scipy import stats\n", "")
+    for table in re.findall(r'"(\w+\.csv)"', study):
+        files[folder / table] = (_SHIPPED / table).read_text("utf-8")
     claim(folder, files, overwrite)
     write_together({path: text.encode() for path, text in files.items()})
     return list(files)

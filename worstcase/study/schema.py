@@ -103,6 +103,23 @@ class KnownCopula(_Section):
     copula: str
 
 
+class ReferenceMatrix(_FromTable):
+    matrix: str
+    family: str
+    df: float | None = None
+    measure: str | None = None
+
+
+class ReferenceData(_FromTable):
+    data: str
+    columns: list[str] | None = None
+    families: list[str] | None = None
+
+
+class ReferenceCopula(_Section):
+    copula: str
+
+
 class StudyFile(_Section):
     version: int = 1
     title: str = ""
@@ -114,6 +131,7 @@ class StudyFile(_Section):
     form: Literal["form", "sorm"] | None = None
     ordered: list[list[str]] | None = None
     known: list[dict[str, Any]] = []
+    reference: dict[str, Any] | None = None
     quantity: QuantitySection  # type: ignore[valid-type]
     inputs: dict[str, Any]
     search: SearchSection = SearchSection()
@@ -150,6 +168,10 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
         raise WorstCaseError(f"{key}: this key is missing.")
     if key == "known":
         raise WorstCaseError("known: start each entry with [[known]], in double brackets.")
+    if key == "reference":
+        raise WorstCaseError(
+            "reference: write it as one section, [reference], with its keys below."
+        )
     expected = _EXPECTED.get(fault["type"])
     cause = f"must be {expected}, not {fault['input']!r}" if expected else fault["msg"].lower()
     raise WorstCaseError(f"{key}: {cause}.")

@@ -21,6 +21,7 @@ from worstcase.reliability.space import StandardSpace
 from worstcase.study.inputs import read_input
 from worstcase.study.known import read_known
 from worstcase.study.model_file import FileFunction
+from worstcase.study.reference import read_reference_section
 from worstcase.study.schema import QuantitySection, StudyFile, validated
 from worstcase.study.toml import parse_toml
 
@@ -97,7 +98,14 @@ class Study:
                 inputs[name] = read_input(entry, self._locate)
         model = self._model()
         known = read_known(file.known, list(inputs), self._locate)
-        return check_problem(model, inputs, file.vectorized, file.pairs, known, file.ordered)
+        problem = check_problem(model, inputs, file.vectorized, file.pairs, known, file.ordered)
+        if file.reference is None:
+            return problem
+        with about("reference"):
+            copula, notes = read_reference_section(file.reference, problem.inputs, self._locate)
+            problem = problem.with_reference(copula)
+        self.notes += notes
+        return problem
 
     def _model(self) -> Callable[..., Any]:
         file = self._file

@@ -48,6 +48,10 @@ class Runs(ABC):
     def check(self, pools: Pools) -> tuple[dict[str, float], list[str]]:
         """The emulator's error under each law, and what to warn of."""
 
+    @abstractmethod
+    def check_apart(self, law: str, rows: Array, label: str) -> tuple[float, list[str]]:
+        """The same under one more law, which placed no runs. `label` names it in a checkpoint."""
+
     def next_runs(self, pools: Pools) -> tuple[tuple[float, ...], ...]:
         return tuple(map(tuple, self._furthest(pools, _NEXT_RUNS).tolist()))
 
@@ -79,7 +83,8 @@ class Runs(ABC):
 class NewRuns(Runs):
     """Two fifths of the budget go everywhere, two where they decide, and one is held out.
 
-    `explore` gives a pool for each of so many `laws`, from a rough look at an emulator.
+    `explore` gives a pool for each of so many `laws`, from a rough look at an emulator. Runs for
+    `check_apart` are `spare`, beyond the budget.
     """
 
     def __init__(
@@ -90,8 +95,9 @@ class NewRuns(Runs):
         seed: int,
         laws: int,
         explore: Callable[[Emulator], Pools],
+        spare: int = 0,
     ) -> None:
-        self._evaluator = evaluator
+        self._evaluator, self._spare = evaluator, spare
         self.held_out = min(budget // 5, _MOST_AT_ONCE) // laws * laws
         batch = min(2 * budget // (5 * _ROUNDS), _MOST_AT_ONCE) // laws
         first = budget - self.held_out - laws * batch * _ROUNDS
@@ -107,6 +113,12 @@ class NewRuns(Runs):
         x, y = self._run("checking runs", lambda: np.vstack([p[:each] for p in pools.values()]))
         misses = np.abs(y - self.emulator(x.T)).reshape(len(pools), each).max(axis=1)
         return dict(zip(pools, misses.tolist(), strict=True)), []
+
+    def check_apart(self, law: str, rows: Array, label: str) -> tuple[float, list[str]]:
+        with self._evaluator.stored_apart(label):
+            x, y = self._run(f"checking runs under the {law}", lambda: rows[: self._spare])
+        self.held_out += len(y)
+        return float(np.abs(y - self.emulator(x.T)).max()), []
 
     def _run(self, stage: str, choose: Callable[[], Array]) -> tuple[Array, Array]:
         self._evaluator.announce(stage)
@@ -141,3 +153,7 @@ class GivenRuns(Runs):
                     "try again."
                 )
         return errors, notes
+
+    def check_apart(self, law: str, rows: Array, label: str) -> tuple[float, list[str]]:
+        errors, notes = self.check({law: rows})
+        return errors[law], [note for note in notes if note not in self._notes]

@@ -16,6 +16,7 @@ from worstcase.report.any_law import ladder_values
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
     LITERAL,
+    REFERENCE,
     WORST,
     check_result,
     log_if_wide,
@@ -60,12 +61,13 @@ def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
         return say(new_axes(ax, height=1.3), _NO_LADDER)
     labels, values = zip(*ladder_values(result).items(), strict=True)
     ax, rows = new_axes(ax, height=0.9 + 0.36 * len(values)), range(len(values))
-    ax.hlines(rows, values[0], values, color=WORST, alpha=0.25, lw=4)
+    colours = [INDEPENDENT, *(REFERENCE if label == "reference" else WORST for label in labels[1:])]
+    ax.hlines(rows, values[0], values, colors=colours, alpha=0.25, lw=4)
     for row, label, value in zip(rows, labels, values, strict=True):
         marker = (
             {"marker": "|", "ms": 14, "mew": 2.5} if label.endswith("limit") else {"marker": "o"}
         )
-        ax.plot(value, row, color=WORST if row else INDEPENDENT, **marker)
+        ax.plot(value, row, color=colours[row], **marker)
     texts = [f"{label}: {number(value)}" for label, value in zip(labels, values, strict=True)]
     ax.set_yticks(rows, texts, fontsize=9)
     ax.set(ylim=(len(values) - 0.5, -0.5), xlabel=sentence(result.quantity))

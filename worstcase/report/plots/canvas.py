@@ -12,7 +12,7 @@ from worstcase.results.result import SearchResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WORST, INDEPENDENT = "#b2182b", "#555555"
+WORST, INDEPENDENT, REFERENCE = "#b2182b", "#555555", "#2166ac"
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text options that keep a name such as $a_$ from being read as mathematics."""

@@ -12,6 +12,7 @@ from worstcase.report.any_law import worst_label
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
     LITERAL,
+    REFERENCE,
     WORST,
     check_result,
     log_if_wide,
@@ -125,7 +126,11 @@ def trace(result: SearchResult, ax: Axes | None = None) -> Axes:
     ax.axvspan(result.independent.low, result.independent.high, color=INDEPENDENT, alpha=0.15)
     if result.baseline != result.independent:
         ax.axvline(result.baseline.value, color=INDEPENDENT, ls=":", label="Least dependence known")
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9)
+    if result.reference:
+        ax.axvspan(result.reference.low, result.reference.high, color=REFERENCE, alpha=0.15)
+        ax.axvline(result.reference.value, color=REFERENCE, ls="--", lw=1.2, label="Reference")
+    if result.reference or result.baseline != result.independent:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9, ncols=2)
     ax.set_yticks(range(len(values)), labels, fontsize=9, **LITERAL)
     ax.set_ylim(len(values) - 0.5, -0.5)
     ax.set_xlabel(sentence(result.quantity))
@@ -137,7 +142,7 @@ def trace(result: SearchResult, ax: Axes | None = None) -> Axes:
 
 
 def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
-    """The output's tail under independence and under the worst vine, on a logarithmic scale.
+    """The output's tail under independence, any reference and the worst vine, on a log scale.
 
     Args:
         result: What `search` or `load` returned.
@@ -153,12 +158,15 @@ def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
     at_level = quantity.level is not None
     # Far past the level asked for, or in the other tail, a long tail would flatten the rest.
     rows = (beyond <= 0.9) & (beyond >= (quantity.tail / 50 if at_level else 0))
-    for values, colour, label in (
-        (detail(result).tails.independent, INDEPENDENT, "Independent"),
-        (detail(result).tails.worst, WORST, sentence(worst_label(result))),
+    curves = detail(result).tails.columns
+    for law, found, colour, line, label in (
+        ("independent", result.independent, INDEPENDENT, "-", "Independent"),
+        ("reference", result.reference, REFERENCE, "--", "Reference"),
+        ("worst", result.worst, WORST, "-", sentence(worst_label(result))),
     ):
-        ax.semilogy(np.array(values)[rows], beyond[rows], color=colour, label=label)
-    for found, colour in ((result.independent, INDEPENDENT), (result.worst, WORST)):
+        if found is None or law not in curves:
+            continue
+        ax.semilogy(np.array(curves[law])[rows], beyond[rows], line, color=colour, label=label)
         if found.method != TILTED or quantity.sides:  # a mean is no point of the curve
             continue
         # An importance sample lies beyond the end of the curve.
@@ -173,5 +181,5 @@ def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("Output")
     ax.set_ylabel(f"Probability of a {'lower' if lower else 'higher'} output")
     ax.grid(alpha=0.25)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(curves) + 1, frameon=False)
     return ax

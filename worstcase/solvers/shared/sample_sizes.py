@@ -10,6 +10,7 @@ from vines import Choice
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.engine.design import BLOCK
+from worstcase.engine.estimation import RowCounts
 from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS
 from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import LEAST_ROWS, USUAL_ROWS
@@ -151,14 +152,8 @@ def plan(
     solver's own, and those of known pairs. A search that is `bound` by knowledge chooses between
     tails at one correlation, which takes twice the rows.
     """
-    final = sample_size(quantity, n, tail)
-    if budget is not None and n is None:
-        final = min(
-            final, max(_power_of_two(budget / 32), _least_n(quantity), math.ceil(10 / tail))
-        )
+    final, far_rows = _final_rows(quantity, tail, n, budget)
     rare = quantity.is_extreme or quantity.is_probability
-    far_rows = far_rows_for(final) if budget is None else min(far_rows_for(final), budget // 24)
-    far_rows = max(far_rows, LEAST_FAR_ROWS) * bool(quantity.sides)
     least = 2 * LEAST_ROWS * quantity.is_extreme
     # The racing sizes are the same for every n at which a validation may stop, so that the n
     # which a result records repeats it.
@@ -193,6 +188,26 @@ def plan(
         f"{f' and n={n:,}' if n else ''}: plain sampling needs about {enough:,} model rows. "
         "Raise the budget, allow fewer pairs, or search on an emulator with surrogate=True."
     )
+
+
+def reference_rows(quantity: Quantity, n: int | None, budget: int | None) -> RowCounts:
+    """For the estimate under the reference: as many as a law of the validation gets."""
+    n, far_rows = _final_rows(quantity, quantity.plain_tail, n, budget)
+    rare = (quantity.is_extreme or quantity.is_probability) and n >= LEAST_ROWS
+    return RowCounts(n, min(n, USUAL_ROWS) if rare else 0, far_rows)
+
+
+def _final_rows(
+    quantity: Quantity, tail: float, n: int | None, budget: int | None
+) -> tuple[int, int]:
+    """Those behind one reported value: plain, and for the far tails of a mean or a shortfall."""
+    final = sample_size(quantity, n, tail)
+    if budget is not None and n is None:
+        final = min(
+            final, max(_power_of_two(budget / 32), _least_n(quantity), math.ceil(10 / tail))
+        )
+    far_rows = far_rows_for(final) if budget is None else min(far_rows_for(final), budget // 24)
+    return final, max(far_rows, LEAST_FAR_ROWS) * bool(quantity.sides)
 
 
 def _descending(tail: float, families: Sequence[Choice], n: int, top: int) -> Iterator[SampleSizes]:

@@ -47,11 +47,21 @@ _MANY_STEPS = 100
 
 @dataclass(frozen=True)
 class Tails:
-    """The output's quantiles at `levels`, under the two laws."""
+    """The output's quantiles at `levels`, under the two laws and under any reference."""
 
     levels: tuple[float, ...]
     independent: tuple[float, ...]
     worst: tuple[float, ...]
+    reference: tuple[float, ...] = ()
+
+    @property
+    def columns(self) -> dict[str, tuple[float, ...]]:
+        """By law."""
+        reference = {"reference": self.reference} if self.reference else {}
+        return {"independent": self.independent, "worst": self.worst} | reference
+
+    def with_reference(self, y: Array) -> "Tails":
+        return replace(self, reference=tuple(_quantiles(y, np.array(self.levels)).tolist()))
 
 
 class Validation:

@@ -1,0 +1,58 @@
+"""The quantity under the reference, beside a search's result. It comes last, and steers nothing."""
+
+from dataclasses import replace
+
+from worstcase.api.assess import is_past
+from worstcase.api.ladder import with_reference_on_ladder
+from worstcase.api.request import Request
+from worstcase.api.result import Result
+from worstcase.engine.design import Design, Stream
+from worstcase.engine.estimation import measure
+from worstcase.engine.evaluator import Evaluator
+from worstcase.joint import VineLaw
+from worstcase.problem.reference import Reference
+from worstcase.results.result import detail
+from worstcase.solvers.shared.sample_sizes import reference_rows
+
+
+def under_reference(
+    request: Request, reference: Reference, result: Result, evaluator: Evaluator
+) -> Result:
+    """`result` with the reference's estimate and tail, from draws that the search never saw."""
+    quantity, law, before = request.quantity, VineLaw(reference.vine), evaluator.model_calls
+    n, budget = request.n, None if request.settings.surrogate else request.settings.budget
+    counts = reference_rows(quantity, n if budget else result.settings.n, budget)
+    design = Design(request.settings.seed, Stream.VALIDATION, tuple(range(law.dimension)))
+    evaluator.announce("under the reference")
+    with evaluator.stored_apart(reference.digest):
+        y = evaluator.output(law, design, counts.plain)
+        is_rare = counts.rare and quantity.is_rare(y)
+        found = measure(evaluator, quantity, law, design, None if is_rare else y, counts)
+    return replace(
+        result,
+        reference=found.estimate,
+        reference_copula=str(reference),
+        model_calls=result.model_calls + evaluator.model_calls - before,
+        warnings=(*result.warnings, *(f"Under the reference, {c}" for c in found.caveats)),
+        _detail=replace(detail(result), tails=detail(result).tails.with_reference(y)),
+    )
+
+
+def compared_with_reference(request: Request, result: Result) -> Result:
+    """`result` with what its reference's estimate means for the worst vine and for the ladder."""
+    if result.reference is None:
+        return result
+    doubts, obeys = list(request.contradictions), not request.contradictions
+    if is_past(result.reference, result.worst, request.sign):
+        cause = (
+            "It lies outside this search, by its families, pairs or strength, or the search missed "
+            "it. The worst case is at least as bad as the reference."
+            if obeys
+            else "It breaks what is known, which the search obeys."
+        )
+        doubts.append(
+            f"The reference gives {result.reference}, which is worse than the worst vine found. "
+            + cause
+        )
+    result = replace(result, warnings=(*result.warnings, *doubts))
+    return with_reference_on_ladder(request.sign, result, obeys)

@@ -1,0 +1,69 @@
+"""The [reference] section of a study, as a copula."""
+
+from typing import Any
+
+from vines import to_vinecop
+from worstcase.core.errors import WorstCaseError, one_of, quoted, suggestion
+from worstcase.problem.copulas.elliptical import read_elliptical
+from worstcase.problem.copulas.fitting import fitted
+from worstcase.problem.copulas.observations import read_observations
+from worstcase.problem.inputs import Inputs
+from worstcase.problem.knowledge.measures import Measure
+from worstcase.study.copula_file import read_copula_file
+from worstcase.study.known import Locate
+from worstcase.study.schema import ReferenceCopula, ReferenceData, ReferenceMatrix, validated
+
+Noted = tuple[Any, list[str]]
+"""A `Vinecop` or a `Bicop`, and what the check and the result must mention."""
+
+
+def read_reference_section(entry: dict[str, Any], inputs: Inputs, locate: Locate) -> Noted:
+    readers = {"matrix": _matrix, "data": _data, "copula": _saved}
+    given = [key for key in readers if key in entry]
+    if len(given) == 1:
+        return readers[given[0]](entry, inputs, locate)
+    keys = [*readers, *ReferenceMatrix.model_fields, *ReferenceData.model_fields]
+    for key in entry:
+        if key not in keys:
+            raise WorstCaseError(f"{key}: unknown key. {suggestion(key, list(readers))}")
+    raise WorstCaseError(
+        'give exactly one of matrix = "table.csv", data = "observations.csv" and copula = '
+        f'"vine.json"{f"; it has {quoted(given)}" if given else ""}. A matrix goes with family = '
+        '"gaussian" or "student".'
+    )
+
+
+def _matrix(entry: dict[str, Any], inputs: Inputs, locate: Locate) -> Noted:
+    section: ReferenceMatrix = validated(ReferenceMatrix, entry)
+    is_student = one_of("family", section.family.lower(), ("gaussian", "student")) == "student"
+    if is_student and section.df is None:
+        raise WorstCaseError("df: this key is missing. A Student copula needs degrees of freedom.")
+    if section.df is not None and not is_student:
+        raise WorstCaseError('df: only family = "student" has degrees of freedom.')
+    kinds = {key: kind for key, kind in Measure.kinds.items() if kind.is_correlation}
+    measure = None
+    if section.measure is not None:
+        measure = kinds[one_of("measure", section.measure, tuple(kinds))]
+    found = read_elliptical(
+        locate(section.matrix), inputs, measure, section.df, section.sheet, section.decimal
+    )
+    return to_vinecop(found.vine), [*found.notes, *found.choices]
+
+
+def _data(entry: dict[str, Any], inputs: Inputs, locate: Locate) -> Noted:
+    section: ReferenceData = validated(ReferenceData, entry)
+    path = locate(section.data)
+    members, values, notes = read_observations(
+        path, inputs, section.columns, section.sheet, section.decimal
+    )
+    copula, doubts = fitted(values, members, inputs, section.families, path.name)
+    return copula, [*notes, *doubts]
+
+
+def _saved(entry: dict[str, Any], inputs: Inputs, locate: Locate) -> Noted:
+    section: ReferenceCopula = validated(ReferenceCopula, entry)
+    if section.copula.lower() in ("gaussian", "student"):
+        raise WorstCaseError(
+            f'copula: it names a saved Vinecop. Write family = "{section.copula}", with a matrix.'
+        )
+    return read_copula_file(locate(section.copula)), []
