@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,11 +93,8 @@ class Request:
     """The rows of the budget that the searches must leave."""
     kept_for_reference: int
     """Those that the ladder must leave too. With an emulator they are true runs."""
-
-    @cached_property
-    def contradictions(self) -> list[str]:
-        """What the reference breaks of the knowledge."""
-        return contradictions(self.problem)
+    contradictions: tuple[str, ...]
+    """What the reference breaks of the knowledge."""
 
     @property
     def sign(self) -> int:
@@ -244,6 +241,7 @@ def read_request(
         knowledge=knowledge,
         kept_for_ladder=kept,
         kept_for_reference=shares["the reference"],
+        contradictions=tuple(contradictions(problem)),
     )
 
 

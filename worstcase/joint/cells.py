@@ -56,6 +56,12 @@ class CellLaw(JointLaw):
             np.concatenate([part.weights for part in parts]),
         )
 
+    @staticmethod
+    def of_rows(scores: Array, weights: Array) -> CellLaw:
+        """A cell for each of the (d, n) rows. Ranks become cells, so the margins are exact."""
+        ends = np.array([_slices(z, weights) for z in scores])
+        return CellLaw(ends[:, 0], ends[:, 1], weights)
+
     def part(self, cells: Array | slice) -> CellLaw:
         return CellLaw(self.starts[:, cells], self.ends[:, cells], self.weights[cells])
 
@@ -135,3 +141,15 @@ def between(starts: Array, ends: Array, along: Array, rest: Array) -> Array:
 def mass_between(low: Array, high: Array) -> Array:
     """The probability between two scores, to full precision in either tail."""
     return np.where(low + high > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+
+
+def _slices(z: Array, weights: Array) -> tuple[Array, Array]:
+    """For each row, the range of scores that its rank and its weight give it."""
+    order = np.argsort(z, kind="stable")
+    below, above = (
+        np.r_[0, np.cumsum(weights[order])],
+        np.r_[np.cumsum(weights[order][::-1])[::-1], 0],
+    )
+    edges = (np.where(below < above, 1, -1) * ndtri(np.minimum(below, above))).clip(-FAR, FAR)
+    ranks = np.argsort(order)
+    return edges[ranks], edges[ranks + 1]

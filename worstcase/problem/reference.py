@@ -16,6 +16,7 @@ from vines.exchange import library_form
 from vines.measures import JointExceedance, Kendall, Statistic
 from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.text import copula_label, number, pair_label, table
+from worstcase.joint import VineLaw
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.facts import Fact
 from worstcase.problem.knowledge.groups import Group, as_vinecop, is_copula
@@ -83,7 +84,7 @@ def read_reference(copula: Any, inputs: Inputs, ordered: Iterable[Pair]) -> Refe
         )
     with about("The reference"), vine_errors():
         vine = from_vinecop(vinecop)
-        Sampler(vine).innovations(np.zeros((len(inputs), 1)))  # some perfect pairs cannot be drawn
+        VineLaw(vine).scores(np.zeros((len(inputs), 1)))  # no edge can rest on a perfect pair
     for pair in ordered:
         low, high = pair if pair in inputs.orders else pair[::-1]
         if share := _reading(vine, [pair]).disorder(inputs, low, high):
@@ -140,7 +141,12 @@ def contradictions(problem: _Stated) -> list[str]:
     """A sentence for each statement or group of `known` that the problem's reference breaks."""
     if problem.reference is None:
         return []
-    vine, found = problem.reference.vine, []
+    with about("The reference"), vine_errors():
+        return _broken(problem.reference.vine, problem)
+
+
+def _broken(vine: Vine, problem: _Stated) -> list[str]:
+    found = []
     reading = _reading(vine, problem.facts)
     for pair, fact in problem.facts.items():
         found += [

@@ -44,6 +44,7 @@ class _Pair(_Part):
     rot: int
     par: _Matrix
     nobs: int = Field(0, ge=0, le=_MAX_ROWS)
+    ll: float | None = None
     npars: float | None = Field(None, ge=0)
 
 
@@ -108,7 +109,8 @@ def _bicop(pair: _Pair) -> pv.Bicop:
     if not pair.nobs:
         return bicop
     # Only a nonparametric pair's count of parameters does not follow from its family.
-    return with_fit(bicop, nobs=pair.nobs, npars=bicop.npars if pair.npars is None else pair.npars)
+    npars = bicop.npars if pair.npars is None else pair.npars
+    return with_fit(bicop, nobs=pair.nobs, npars=npars, ll=pair.ll or 0.0)
 
 
 def _with_its_fit(vine: _Vine) -> pv.Vinecop:

@@ -169,9 +169,7 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
     if key == "known":
         raise WorstCaseError("known: start each entry with [[known]], in double brackets.")
     if key == "reference":
-        raise WorstCaseError(
-            "reference: write it as one section, [reference], with its keys below."
-        )
+        raise WorstCaseError("reference: write it as one section, headed [reference].")
     expected = _EXPECTED.get(fault["type"])
     cause = f"must be {expected}, not {fault['input']!r}" if expected else fault["msg"].lower()
     raise WorstCaseError(f"{key}: {cause}.")

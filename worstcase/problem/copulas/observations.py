@@ -30,7 +30,7 @@ def read_observations(
             grid = read_grid(content, wanted, 2 if chosen is None else len(wanted), sheet)
             labels = [label(cell) for cell in grid.header.cells]
             names = [name for name in wanted if name in grid.columns(wanted)]
-        found = table
+        found: Any = table
     else:
         labelled = _labelled(table, inputs, wanted)
         labels, found = [text for text, _ in labelled], _matched(labelled, inputs.names)

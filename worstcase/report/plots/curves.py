@@ -181,5 +181,6 @@ def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("Output")
     ax.set_ylabel(f"Probability of a {'lower' if lower else 'higher'} output")
     ax.grid(alpha=0.25)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(curves) + 1, frameon=False)
+    size = 9 if result.reference else None  # four entries must fit in one row
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize=size)
     return ax
