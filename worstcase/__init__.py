@@ -12,6 +12,7 @@ from worstcase.api.price import price_of_correlation
 from worstcase.api.problem import Problem
 from worstcase.api.result import Result, load
 from worstcase.api.search import search
+from worstcase.api.stress import stress
 from worstcase.api.sweep import sweep
 from worstcase.api.transform import transform
 from worstcase.core.errors import WorstCaseError
@@ -61,6 +62,7 @@ __all__ = [
     "search",
     "series",
     "sorm",
+    "stress",
     "sweep",
     "transform",
 ]

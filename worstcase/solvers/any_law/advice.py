@@ -24,7 +24,7 @@ is then near enough to bind, and common enough for an expert or data to know."""
 _SHOWN, _ROWS, _DRAWS = 5, 500, 2**16
 """The pairs named, the failing rows that rank them, and the draws for their joint tails."""
 
-_CORNERS = "upper", "upper-lower", "lower-upper", "lower"
+CORNERS = "upper", "upper-lower", "lower-upper", "lower"
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,18 @@ def advise(
         if label in ranges and slope > _LEAST_SLOPE * question.size
     }
     units, tail = question.plain.units, min(question.mass, 1 - question.mass) or 0.1
-    level = max((one for one in _LEVELS if 1 - one >= 0.999 * _BEYOND * tail), default=_LEVELS[0])
+    level = tail_level(tail)
     rows = failing[:, : int(min(_ROWS, question.rows_left / (2 * len(units) + 1)))]
     losses = question.plain.at(rows)
     whole, beyond = (_saved(question, rows, losses, cut) for cut in (0, ndtri(level)))
     leading = sorted(units, key=lambda k: -np.abs(whole[k]).sum())
     tails = _joint_tails(question, law, rows, beyond.clip(0), level)
     return Advice(binding, tuple(tails)), tuple(leading)
+
+
+def tail_level(tail: float) -> float:
+    """The level of the joint tails that bear on a quantity with this tail."""
+    return max((one for one in _LEVELS if 1 - one >= 0.999 * _BEYOND * tail), default=_LEVELS[0])
 
 
 def _saved(question: Question, rows: Array, losses: Array, cut: float) -> Array:
@@ -111,4 +116,4 @@ def _joint_tails(
         sides = zip(pair, divmod(corner, 2), strict=True)
         both = np.all([x[k] < low[k] if lower else x[k] > high[k] for k, lower in sides], axis=0)
         if share := min(float(both.mean()) / (1 - level), 1.0):
-            yield TailAdvice(inputs.named(pair), level, _CORNERS[corner], share, relief)
+            yield TailAdvice(inputs.named(pair), level, CORNERS[corner], share, relief)

@@ -166,7 +166,7 @@ class Concordance(Statement):
             _comparisons(grid, k, ties, parts)
             for k, ties in zip(self.pair, self.statistic, strict=True)
         )
-        turns, units, untied = grid.turns, self._units(grid), self._untied
+        turns, units, untied = grid.turns, self._units(grid), self.untied
         # Two rows in one cell agree if both cross it the same way, and disagree if neither does.
         inside = np.kron(np.outer(first, second), np.outer([1, -1][:turns], [1, -1][:turns]))
 
@@ -187,10 +187,10 @@ class Concordance(Statement):
             t.mid_ranks(scores[k, rows]) for k, t in zip(self.pair, self.statistic, strict=True)
         )
         agreement = np.mean(np.sign(a - a[:, None]) * np.sign(b - b[:, None]))
-        return float(weights.sum() ** 2 * agreement / self._untied)
+        return float(weights.sum() ** 2 * agreement / self.untied)
 
     @property
-    def _untied(self) -> float:
+    def untied(self) -> float:
         return math.sqrt(math.prod(1 - ties.chance for ties in self.statistic))
 
 

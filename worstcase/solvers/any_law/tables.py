@@ -13,7 +13,6 @@ from vines import Array, Sampler, Vine
 from vines.samples import noise
 from worstcase.joint import CellLaw
 from worstcase.joint.blocks import Block
-from worstcase.joint.cells import FAR
 from worstcase.solvers.any_law.loss import Loss, middles
 
 ROWS = 2**17
@@ -114,7 +113,7 @@ def _replicate(
     size: int,
     rng: np.random.Generator,
 ) -> tuple[CellLaw, Array]:
-    """About `size` cells and their origins. Ranks become cells, so the margins are exact."""
+    """About `size` cells and their origins."""
     sampler, d, components = Sampler(vine), vine.dimension, np.array(vine.components())
     drawn = np.flatnonzero(np.isin(components, components[members])).tolist()
     slopes = (sampler.draw(np.eye(d)) - sampler.draw(np.zeros((d, 1))))[np.ix_(members, drawn)]
@@ -132,17 +131,5 @@ def _replicate(
     weights /= weights.sum()
     innovations = np.zeros((d, len(weights)))
     innovations[drawn] = axes @ origins
-    ends = np.array([_slices(z, weights) for z in sampler.draw(innovations)[members]])
-    return CellLaw(ends[:, 0], ends[:, 1], weights / _REPLICATES), origins
-
-
-def _slices(z: Array, weights: Array) -> tuple[Array, Array]:
-    """For each row, the range of scores that its rank and its weight give it."""
-    order = np.argsort(z)
-    below, above = (
-        np.r_[0, np.cumsum(weights[order])],
-        np.r_[np.cumsum(weights[order][::-1])[::-1], 0],
-    )
-    edges = (np.where(below < above, 1, -1) * ndtri(np.minimum(below, above))).clip(-FAR, FAR)
-    ranks = np.argsort(order)
-    return edges[ranks], edges[ranks + 1]
+    law = CellLaw.of_rows(sampler.draw(innovations)[members], weights)
+    return CellLaw(law.starts, law.ends, weights / _REPLICATES), origins

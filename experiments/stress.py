@@ -1,0 +1,103 @@
+"""`stress` against known values. With the argument "coverage", how often its intervals hold.
+
+The values of the first table are from quadrature. A number after "coverage" sets the seeds.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import sys
+import time
+
+import numpy as np
+from scipy import stats
+from stress_quadrature import Grid
+
+import worstcase as wc
+from models import flood
+
+Q99, NORMAL = wc.Quantile(0.99), stats.norm()
+
+
+def total(x):
+    return x.sum(axis=1)
+
+
+def problem_of(laws, rho=0.0, model=total):
+    inputs = {f"x{k}": law for k, law in enumerate(laws)}
+    reference = wc.copulas.gaussian([[1, rho], [rho, 1]], inputs) if rho else None
+    return wc.Problem(model, inputs, reference=reference)
+
+
+def timed(label, problem, quantity, **options):
+    start, found = time.perf_counter(), wc.stress(problem, quantity, seed=0, **options)
+    print(f"{label}: {time.perf_counter() - start:.1f} s, {found.model_calls:,} rows")
+    return found
+
+
+def known_values():
+    for label, problem, values in [
+        ("2 normals", problem_of([NORMAL] * 2), {0.001: 3.506, 0.01: 4.045, 0.05: 5.060}),
+        ("5 normals", problem_of([NORMAL] * 5), {0.001: 5.571, 0.01: 6.524, 0.05: 8.845}),
+        ("2 normals, Gaussian 0.5", problem_of([NORMAL] * 2, 0.5), {0.001: 4.236, 0.01: 4.711}),
+    ]:
+        found = timed(label, problem, Q99, radii=values)
+        for radius, value in values.items():
+            x = found.sample(400_000, radius, seed=0)
+            distance = max(stats.kstest(column, "norm").statistic for column in x.T)
+            print(
+                f"  {radius}: {found.curve[radius]} for {value}. Its draws give "
+                f"{np.quantile(total(x), 0.99):.4f}, and a Kolmogorov distance of {distance:.4f}"
+            )
+            if x.shape[1] == 2 and "Gaussian" not in label:
+                print(f"    Their relative entropy on a grid is {entropy(x, found, radius):.5f}")
+        if label == "2 normals":
+            print(f"  The radius for 4.6527 is {found.radius_for(4.6527):.5f}, for 0.0284")
+    product = problem_of([NORMAL] * 2, model=lambda x0, x1: x0 * x1)
+    found = timed("The mean of a product", product, wc.Mean(), radii=[0.001, 0.01, 0.1, 0.5])
+    for radius, value in found.curve.items():
+        print(f"  {radius}: {value} for {np.sqrt(-np.expm1(-2 * radius)):.5f}")
+    found = timed("The flood", wc.Problem(flood.overflow, flood.inputs), Q99)
+    print(found, {value: found.radius_for(value) for value in (-7.5, -7, -6, -5, 0)}, sep="\n")
+    for d in (10, 30):
+        print(" ", timed(f"{d} normals", problem_of([NORMAL] * d), Q99).curve[0.01])
+
+
+def entropy(x, found, radius):
+    """Of the draws from independence, on cells of the sum and the difference, less their noise."""
+    cut = found.curve[radius].value / np.sqrt(2)
+    edges = np.union1d(np.arange(-3, 3.1, 0.25), [-np.inf, np.inf])
+    along = np.r_[-np.inf, cut + np.arange(-5.5, 1.01, 0.25) - 0.01, np.inf]
+    counts = np.histogram2d(*(x @ [[1, 1], [1, -1]]).T / np.sqrt(2), [along, edges])[0]
+    masses = np.outer(np.diff(NORMAL.cdf(along)), np.diff(NORMAL.cdf(edges)))
+    noise = np.count_nonzero(counts) / (2 * len(x))
+    return stats.entropy(counts.ravel(), masses.ravel()) - noise
+
+
+def coverage(seeds):
+    normals, skewed, radii = [NORMAL] * 2, [stats.lognorm(0.5), stats.expon()], (0.001, 0.01)
+    for label, laws, rho, quantity, truth in [
+        ("q99", normals, 0, Q99, lambda grid, r: grid.quantile(0.99, r)),
+        ("q99, skewed, Gaussian 0.5", skewed, 0.5, Q99, lambda grid, r: grid.quantile(0.99, r)),
+        ("P(sum > 6)", normals, 0, wc.Probability(above=6), lambda grid, r: grid.probability(6, r)),
+        ("ES99", normals, 0, wc.ExpectedShortfall(0.99), lambda grid, r: grid.shortfall(0.99, r)),
+    ]:
+        grid, problem = Grid(np.add, laws, rho), problem_of(laws, rho)
+        values = {radius: truth(grid, radius) for radius in radii}
+        curves = [wc.stress(problem, quantity, radii=radii, seed=s).curve for s in range(seeds)]
+        for radius, value in values.items():
+            found = [curve[radius] for curve in curves]
+            print(
+                f"{label}, radius {radius}: {sum(e.low <= value <= e.high for e in found)} of "
+                f"{seeds} hold {value:.6g}. The mean is {np.mean([e.value for e in found]):.6g}, "
+                f"and the mean width {np.mean([e.high - e.low for e in found]):.2g}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    if "coverage" in sys.argv:
+        coverage(int([*sys.argv, 100][2]))
+    else:
+        known_values()

@@ -1,0 +1,71 @@
+"""The stress of a function of two inputs, by iterative scaling on a full grid of normal scores.
+
+It shares no code with the product.
+"""
+
+import numpy as np
+from scipy import optimize, stats
+
+Z = np.linspace(-7, 7, 701)
+
+
+class Grid:
+    def __init__(self, model, laws, rho=0.0):
+        x = [np.where(Z < 0, law.ppf(stats.norm.cdf(Z)), law.isf(stats.norm.sf(Z))) for law in laws]
+        self.y = model(*np.meshgrid(*x, indexing="ij"))
+        self.p = np.exp(-(Z[:, None] ** 2 - 2 * rho * np.outer(Z, Z) + Z**2) / (2 - 2 * rho**2))
+        self.p /= self.p.sum()
+        self.width = np.maximum(*np.abs(np.gradient(self.y)))
+
+    def above(self, t):
+        """The share of each cell that lies above t."""
+        return np.clip((self.y - t) / self.width + 0.5, 0, 1)
+
+    def scaled(self, factor):
+        """The reference's masses times `factor`, with the margins put back, and their terms."""
+        kernel, (first, second) = self.p * factor, (self.p.sum(axis=1), self.p.sum(axis=0))
+        b = np.ones(len(Z))
+        for _ in range(5000):
+            a, before = first / (kernel @ b), b
+            b = second / (a @ kernel)
+            if second @ np.abs(b / before - 1) < 1e-10:
+                break
+        return np.outer(a, b) * self.p, first @ np.log(a) + second @ np.log(b)
+
+    def event(self, t, s):
+        """The probability above t, and the relative entropy, at the strength s."""
+        share = self.above(t)
+        base, terms = self.scaled(1 + share * np.expm1(s))
+        probability = np.exp(s) * np.sum(base * share)
+        return probability, s * probability + terms
+
+    def probability(self, t, radius):
+        return self.event(t, _root(lambda s: self.event(t, s)[1] - radius, 1e-3))[0]
+
+    def quantile(self, level, radius):
+        start = optimize.brentq(lambda t: np.sum(self.p * self.above(t)) - 1 + level, -50, 500)
+        step = _root(lambda x: 1 - level - self.probability(start + x, radius), 0.01 * abs(start))
+        return start + step
+
+    def shortfall(self, level, radius):
+        """The least over t of t and the largest mean excess, by the minimax theorem."""
+
+        def at(t):
+            h = np.maximum(self.y - t, 0) / (1 - level)
+
+            def law(s):
+                factor = np.exp(np.minimum(s * h, 300))
+                base, terms = self.scaled(factor)
+                return np.sum(base * factor * h), np.sum(base * factor * np.log(factor)) + terms
+
+            return t + law(_root(lambda s: law(s)[1] - radius, 1e-3 / abs(t)))[0]
+
+        start = self.quantile(level, radius / 100)
+        ends = start, start + abs(start) / 3
+        return optimize.minimize_scalar(at, bounds=ends, options={"xatol": 1e-3}).fun
+
+
+def _root(rising, first):
+    while rising(first) < 0:
+        first *= 1.5
+    return optimize.brentq(rising, 0, first, rtol=1e-7)

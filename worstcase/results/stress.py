@@ -1,0 +1,162 @@
+"""The answer of `stress`."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.errors import WorstCaseError, real_number, whole_number
+from worstcase.core.estimate import Estimate
+from worstcase.core.quantities import Quantity
+from worstcase.core.text import number
+from worstcase.joint import CellLaw
+from worstcase.problem.inputs import Inputs
+from worstcase.results.emulation import Emulation
+from worstcase.results.ladder import Rungs
+from worstcase.results.result import check_sample_size
+from worstcase.solvers.any_law.goal import SPARE, Goal, Level, goal_of
+from worstcase.solvers.stress.curve import has_support
+from worstcase.solvers.stress.holds import Holds
+from worstcase.solvers.stress.moves import Move
+from worstcase.solvers.stress.path import Path, path_of
+from worstcase.solvers.stress.rows import Rows
+
+STRESSED = "stressed"
+"""The name of the stressed laws among an emulator's errors."""
+
+_ODDS = 3
+"""The logarithm of 20. Each observation adds the radius to the expected log odds."""
+
+_WITHIN = 0.003
+"""A law that is sampled uses its radius to this share, from below."""
+
+
+@dataclass(frozen=True)
+class StressedRows:
+    """What `sample` and `radius_for` need, and users do not."""
+
+    rows: Rows
+    holds: Holds
+    inputs: Inputs
+    shift: float
+    """What is added to a severity on these rows."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StressResult:
+    """What `stress` found, as data. Its subclass `Stress` describes the fields."""
+
+    reference: Estimate
+    curve: dict[float, Estimate]
+    moves: dict[float, tuple[Move, ...]]
+    unsupported: tuple[float, ...]
+    least_radius: float
+    data_radius: float | None
+    at_data_radius: Estimate | None
+    bounds: Rungs
+    obeys_known: bool
+    bounds_obey_known: bool
+    reference_law: str
+    model_calls: int
+    unused: tuple[str, ...]
+    warnings: tuple[str, ...]
+    emulation: Emulation | None
+    names: tuple[str, ...]
+    quantity: Quantity
+    sense: str
+    seed: int
+    _stressed: StressedRows
+
+    @property
+    def observations(self) -> dict[float, float]:
+        """By radius, the joint observations that would show the change at odds of 20 to 1."""
+        return {radius: _ODDS / radius if radius else math.inf for radius in self.curve}
+
+    def radius_for(self, value: float) -> float:
+        """Reverse stress: the least radius at which the quantity reaches `value`.
+
+        Args:
+            value: Such as the capital held, or a dyke's crest.
+
+        Returns:
+            The radius. It is `least_radius`, usually 0, if the quantity is there already, and
+            infinite if no law gets there. If that is not proved, there is a warning too. A value
+            that needs more than the rows can show is an error.
+        """
+        goal, value = self._goal, real_number("value", value)
+        severity, attained = goal.sign * value, goal.sign * self.bounds.attained
+        if severity <= goal.sign * self.reference.value and not self.least_radius:
+            return 0.0
+        if severity > self._limit or (self.quantity.is_probability and not 0 <= value <= 1):
+            return math.inf
+        reaching = (r for r, found in self.curve.items() if goal.sign * found.value >= severity)
+        path, largest = self._path(goal), max(*self.curve, self.quantity.tail)
+        found = path.radius_for(severity - self._stressed.shift, next(reaching, largest) or largest)
+        if found and has_support(path, found[1]):
+            return max(float(found[0]), self.least_radius)
+        if severity > attained:
+            warnings.warn(
+                f"No joint law was found that brings the {self.quantity} to {number(value)}, but "
+                f"that none does is not proved. The worst found gives {number(self.bounds.attained)}.",
+                stacklevel=2,
+            )
+            return math.inf
+        raise WorstCaseError(
+            f"The rows cannot show what radius brings the {self.quantity} to {number(value)}: too "
+            "few lie where it takes the law. Stress again with larger radii, or a larger n."
+        )
+
+    def sample(self, n: int, radius: float, seed: int | None = None) -> Array:
+        """Draw inputs from the worst law within `radius`.
+
+        The law reweights the rows that the model was run on, so the draws lie near those. They are
+        stratified by their output: a quantile has a cliff just below it, over which a plain sample
+        would fall half the time.
+
+        Args:
+            n: The number of rows.
+            radius: Any from `least_radius` to the largest in `curve`.
+            seed: Fixes the rows. Default: fresh ones.
+
+        Returns:
+            An (n, d) array, with columns in the order of the inputs.
+        """
+        n, radius = check_sample_size(n, len(self.names)), real_number("radius", radius)
+        largest = max(*self.curve, self.data_radius or 0)
+        if not self.least_radius <= radius <= largest:
+            raise WorstCaseError(
+                f"radius must lie from {self.least_radius:g} to {largest:g}, which this stress "
+                f"covers, not {radius:g}."
+            )
+        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+        goal, rows = self._goal, self._stressed.rows
+        if isinstance(goal, Level):
+            goal = replace(goal, share=goal.share + SPARE * self.quantity.tail)
+        path = self._path(goal)
+        spare = (1 - _WITHIN) * (radius - path.start.entropy)
+        weights = path.at_radius(path.start.entropy + spare, _WITHIN).weights
+        order = np.argsort(-path.losses, kind="stable")
+        law = CellLaw.of_rows(rows.scores(), weights).part(order)
+        latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
+        return self._stressed.inputs.values(law.at(latent)).T
+
+    @property
+    def _goal(self) -> Goal:
+        return goal_of(self.quantity, 1 if self.sense == "max" else -1)
+
+    @property
+    def _limit(self) -> float:
+        return math.inf if self.bounds.limit is None else self._goal.sign * self.bounds.limit
+
+    def _path(self, goal: Goal) -> Path:
+        """A new one for each call, so that no answer depends on the calls before it."""
+        own = self._stressed
+        return path_of(own.rows, own.holds, goal, self._limit, own.inputs)
+
+
+def stressed(found: StressResult) -> StressedRows:
+    return found._stressed  # noqa: SLF001 (kept off the public class, and read only here)

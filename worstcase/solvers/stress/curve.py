@@ -1,0 +1,115 @@
+"""The value at each radius, with its interval, and whether the rows support it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from worstcase.core.estimate import T_95, TILTED, Estimate, replicate_means, standard_error
+from worstcase.core.ranks import with_share_above
+from worstcase.solvers.any_law.goal import Level
+from worstcase.solvers.stress.aiming import effective_rows
+from worstcase.solvers.stress.holds import Holds, holds_for
+from worstcase.solvers.stress.path import Path, Point
+from worstcase.solvers.stress.question import Question
+from worstcase.solvers.stress.rows import Rows
+
+_LEAST_EFFECTIVE = 200
+"""With fewer effective rows, a stress was seen to fall short of the truth by more than its error."""
+
+_AT_THE_LIMIT = 0.02
+"""A value this near the limit is as good as known, on any rows. It is a share of the stress, or of
+the range of the middle fifth of the outputs."""
+
+_NEVER = 1e-12
+"""A probability under this share of the reference's is only what is left of a vanishing weight."""
+
+
+class Degree(NamedTuple):
+    estimate: Estimate
+    point: Point
+    is_supported: bool
+    is_at_the_limit: bool
+
+
+class Curve:
+    """Two paths on the same rows: one with half as many cells, to show what the cells cost.
+
+    Attributes:
+        shift: What is added to a severity on the path. A mean or a shortfall takes its start from
+            the estimate under the reference, which has followed the far tails.
+    """
+
+    def __init__(
+        self,
+        question: Question,
+        rows: Rows,
+        importance: dict[int, float],
+        reference: Estimate,
+        attained: float,
+    ) -> None:
+        """`attained` is the severity of the worst law that is known."""
+        self._question, self._attained, goal = question, attained, question.goal
+        self.holds: Holds = holds_for(rows, question.knowledge, importance)
+        self.path = question.path(rows, self.holds)
+        self._coarse = question.path(rows, holds_for(rows, question.knowledge, importance, 1 / 2))
+        self.shift = self._coarse_shift = self._error = 0.0
+        if goal.quantity.sides:
+            self.shift, self._coarse_shift = (
+                goal.sign * reference.value - goal.severity(one.losses, one.scaling.weights)
+                for one in (self.path, self._coarse)
+            )
+            self._error = (reference.high - reference.low) / 2
+        self._low = self._value = -math.inf
+        losses, weights = self.path.losses, len(rows.y) * self.path.scaling.weights
+        upper, lower = (with_share_above(losses, weights, share) for share in (0.4, 0.6))
+        self._size = 0.0 if goal.quantity.is_probability else upper - lower
+
+    def at(self, radius: float) -> Degree:
+        """Radii are asked for in rising order."""
+        path, limit, sign = self.path, self._question.limit, self._question.goal.sign
+        point, start = path.at_radius(radius), path.start.severity + self.shift
+        value = path.severity_at(radius) + self.shift
+        is_reached = has_support(path, point) and self._is_bound_by(point, radius)
+        low, high = self._interval(point, radius if is_reached else point.entropy, value)
+        if not is_reached:
+            high = limit if limit < math.inf else max(self._attained, high)
+        if not has_support(path, point):
+            low = min(low, start)
+        # The sets of laws are nested, and none passes the limit.
+        low -= max(value - limit, 0)
+        self._low, self._value = max(self._low, low), min(max(self._value, value), limit)
+        value, low, high = self._value, self._low, min(max(high, self._value), limit)
+        is_at_the_limit = limit - value <= _AT_THE_LIMIT * max(value - start, self._size)
+        ends = sorted(sign * one + 0.0 for one in (value, min(low, value), high))
+        if path.goal.quantity.is_probability:
+            ends = [min(one, 1.0) if one > _NEVER * abs(start) else 0.0 for one in ends]
+        estimate = Estimate(ends[1], ends[0], ends[2], TILTED)
+        return Degree(estimate, point, is_reached or is_at_the_limit, is_at_the_limit)
+
+    def _is_bound_by(self, point: Point, radius: float) -> bool:
+        """Whether it is the radius that stops the law, and not a lack of rows."""
+        if isinstance(self.path.goal, Level) and point.slope is None:  # a step
+            return np.count_nonzero(self.path.losses > point.severity) >= _LEAST_EFFECTIVE
+        return self.path.uses_up(point, radius)
+
+    def _interval(self, point: Point, radius: float, value: float) -> tuple[float, float]:
+        """The replicates give the error of the entropy, and so two radii to read the ends at.
+
+        Cells that are too wide raise a value, and too many lower it. The first is at most the gap
+        to the coarser path, and the second about twice that gap.
+        """
+        moved = replicate_means(len(point.weights) * (point.weights - self.path.scaling.weights))
+        error = T_95 * standard_error(moved)
+        low = self.path.severity_at(radius - error) + self.shift
+        high = self._coarse.severity_at(radius + error) + self._coarse_shift
+        half = value - low
+        gap = abs(self._coarse.severity_at(radius) + self._coarse_shift - value)
+        half = math.hypot(half, self._error)
+        return value - half - gap, max(high, value + half) + gap
+
+
+def has_support(path: Path, point: Point) -> bool:
+    return effective_rows(path, point) >= _LEAST_EFFECTIVE

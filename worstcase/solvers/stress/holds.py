@@ -1,0 +1,155 @@
+"""What a stressed law must keep: the margins and the knowledge, on cells of the inputs' scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from vines import Array, Pair, Vine
+from vines.samples import Sample, noise
+from vines.sampling import columns_of
+from worstcase.joint.cells import mass_between
+from worstcase.solvers.any_law.knowledge import Knowledge
+from worstcase.solvers.any_law.pieces import density_of, edges_of
+from worstcase.solvers.any_law.statements import Concordance, Product, Statement, cuts_of
+from worstcase.solvers.stress.rows import Rows
+
+_ROWS_TO_A_CELL = 200
+"""Over all inputs. Holding a cell costs about a row's worth of freedom, so this many lower a
+stress by about half a percent. Fewer cells let a margin drift inside them, which raises it."""
+
+_LEAST_CELLS, _MOST_CELLS = 6, 256
+
+_FOCUS = 0.9
+"""The share of the cells that follow the rows."""
+
+_GROUP_CLASSES, _GROUP_ROWS = 20, 2**18
+"""For each input of a pair whose copula is known, and the draws that give the joint masses."""
+
+_SAME = 3
+"""Two tables differ by more than noise at this many times the entropy that noise alone gives."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The mean of a product of two functions, each given by cell, lies from `low` to `high`."""
+
+    label: str
+    pair: Pair
+    first: list[float]
+    second: list[float]
+    low: float
+    high: float
+    untied: float | None
+    """If the range is that of Kendall's tau, its divisor for ties. The product then steers it."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The joint masses of two inputs' classes, which are runs of their cells."""
+
+    pair: Pair
+    first: list[int]
+    second: list[int]
+    """The class of each cell."""
+    masses: list[float] | None
+    """None if they are the reference's own."""
+
+
+@dataclass(frozen=True)
+class Holds:
+    edges: dict[int, list[float]]
+    """By random input, the scores between its cells, and the two ends."""
+    ranges: list[Range]
+    tables: list[Table]
+
+    def cells(self, rows: Rows) -> dict[int, Array]:
+        return {k: np.searchsorted(own[1:-1], rows.scores(k)) for k, own in self.edges.items()}
+
+    def masses(self, k: int) -> Array:
+        edges = np.array(self.edges[k])
+        return mass_between(edges[:-1], edges[1:])
+
+
+def holds_for(
+    rows: Rows, knowledge: Knowledge, importance: Mapping[int, float], fineness: float = 1
+) -> Holds:
+    """The inputs share the cells by their `importance`. A `fineness` of 1/2 gives half as many."""
+    inputs, cuts = knowledge.problem.inputs, cuts_of(knowledge.statements)
+    cells, edges = len(rows.y) / _ROWS_TO_A_CELL / (sum(importance.values()) or 1), {}
+    copulas = dict(_known_copulas(knowledge))
+    statements = [one for one in knowledge.statements if one.pair not in copulas]
+    tied = {k for pair in (*copulas, *(one.pair for one in statements)) for k in pair}
+    for k in inputs.random:
+        least = _GROUP_CLASSES * 2 if k in tied else _LEAST_CELLS
+        count = int(2 * fineness * (np.clip(cells * importance[k], least, _MOST_CELLS) // 2))
+        focus = density_of(rows.scores(k)) ** 2
+        edges[k] = edges_of(inputs.margins[k], count, focus, _FOCUS, cuts[k]).tolist()
+    bare = Holds(edges, [], [])
+    index = bare.cells(rows) if tied else {}
+    tables = [_table(bare, rows, index, pair, vines) for pair, vines in copulas.items()]
+    return Holds(edges, [_range(bare, rows, index, one) for one in statements], tables)
+
+
+def _known_copulas(knowledge: Knowledge) -> Iterator[tuple[Pair, tuple[Vine, ...]]]:
+    for whole in knowledge.wholes:
+        for pair in combinations(sorted(whole.members), 2):
+            if pair in knowledge.settled:
+                yield pair, whole.vines
+
+
+def _range(holds: Holds, rows: Rows, index: Mapping[int, Array], stated: Statement) -> Range:
+    if isinstance(stated, Concordance):
+        functions, untied = [ties.ranks for ties in stated.statistic], stated.untied
+    else:
+        assert isinstance(stated, Product)
+        functions, untied = [stated.first, stated.second], None  # type: ignore[list-item]
+    means = []
+    for k, function in zip(stated.pair, functions, strict=True):
+        size, values = len(holds.edges[k]) - 1, function(rows.scores(k))
+        totals, masses = (np.bincount(index[k], rows.weights * v, size) for v in (values, 1))
+        means.append((totals / np.maximum(masses, 1e-300)).tolist())
+    return Range(stated.label, stated.pair, means[0], means[1], stated.low, stated.high, untied)
+
+
+def _table(
+    holds: Holds, rows: Rows, index: Mapping[int, Array], pair: Pair, vines: tuple[Vine, ...]
+) -> Table:
+    """Of the copulas that the pair may have, it takes the one nearest to the reference."""
+    counts = [len(holds.edges[k]) - 1 for k in pair]
+    classes = [np.arange(count) * min(count, _GROUP_CLASSES) // count for count in counts]
+
+    def masses(cells: list[Array], weights: Array | None) -> Array:
+        joint = classes[0][cells[0]] * _GROUP_CLASSES + classes[1][cells[1]]
+        found = np.bincount(joint, weights, _GROUP_CLASSES**2)
+        return found / found.sum()
+
+    own, tried = masses([index[k] for k in pair], rows.weights), []
+    for vine in vines:
+        order, axes = list(columns_of(vine)), np.eye(vine.dimension)
+        drawn = Sample(vine, noise(vine.dimension, order, _GROUP_ROWS, axes[list(pair)]))
+        cells = [np.searchsorted(holds.edges[k][1:-1], drawn.scores[k]) for k in pair]
+        table = masses(cells, drawn.weights) * (own > 0)
+        tried.append((float(2 * np.sum((np.sqrt(table) - np.sqrt(own)) ** 2)), table))
+    distance, table = min(tried, key=lambda entry: entry[0])
+    is_own = distance < _SAME * _GROUP_CLASSES**2 / min(len(rows.y), _GROUP_ROWS)
+    if not is_own:  # its noise must not contradict the margins
+        table = table.reshape(_GROUP_CLASSES, -1)
+        for side in (0, 1) * 50:
+            wanted = np.bincount(classes[side], holds.masses(pair[side]), _GROUP_CLASSES)
+            table *= np.expand_dims(wanted / np.maximum(table.sum(1 - side), 1e-300), 1 - side)
+    first, second = (_GROUP_CLASSES * classes[0]).tolist(), classes[1].tolist()
+    return Table(pair, first, second, None if is_own else table.ravel().tolist())
+
+
+def kendall(first: Array, second: Array, weights: Array) -> float:
+    """Tau, with no divisor for ties, of two inputs whose cells are numbered in order."""
+    width = int(second.max()) + 1
+    table = np.bincount(first * width + second, weights, (int(first.max()) + 1) * width)
+    table = table.reshape(-1, width)
+    lower = np.cumsum(table, axis=0) - table
+    signed = 2 * np.cumsum(lower, axis=1) - lower - lower.sum(axis=1, keepdims=True)
+    return float(2 * np.vdot(table, signed))

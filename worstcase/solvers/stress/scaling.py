@@ -1,0 +1,146 @@
+"""Iterative scaling: the weights nearest to the rows' own that give each cell its mass.
+
+It is Sinkhorn's method for several margins, sped up by Anderson's extrapolation.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vines import Array
+from worstcase.solvers.stress.holds import Holds
+from worstcase.solvers.stress.ranges import Ranges
+from worstcase.solvers.stress.rows import Rows
+
+_SWEEPS, _MEMORY = 60, 8
+"""The most for one law, of which ten are usual, and those that an extrapolation draws on."""
+
+_SETTLED = 1e-5
+"""A sweep that gains less than this share of the entropy is the last."""
+
+_TINY = 1e-300
+
+
+class Partition(NamedTuple):
+    index: Array
+    """The cell of each row."""
+    masses: Array
+
+
+class Scaled(NamedTuple):
+    weights: Array
+    terms: Array
+    """What each cell and each statement adds to the log weights."""
+    dual: float
+    """The least of the relative entropy less the mean of the exponent that was given."""
+    is_settled: bool
+
+
+class Scaling:
+    """The rows are first raked to the exact margins, so that no radius is spent on their noise.
+
+    Attributes:
+        weights: Those of the reference, after that.
+        cells: By input, the cell of each row.
+    """
+
+    def __init__(self, rows: Rows, holds: Holds) -> None:
+        self.cells, self._ranges = holds.cells(rows), None
+        self._use(np.maximum(rows.weights.astype(float), _TINY))
+        self._partitions = [self._filled(own, holds.masses(k)) for k, own in self.cells.items()]
+        self._use(self.solve(0.0, None, 1e-4).weights)
+        self._partitions = [self._filled(own, None) for own in self.cells.values()]
+        for table in holds.tables:
+            a, b = (self.cells[k] for k in table.pair)
+            masses = None if table.masses is None else np.array(table.masses)
+            index = np.take(table.first, a) + np.take(table.second, b)
+            self._partitions.append(self._filled(index, masses))
+        if holds.ranges:
+            self._ranges = Ranges(holds.ranges, self.cells, self.weights)
+
+    @property
+    def cell_count(self) -> int:
+        """The terms of an event's two cells follow this many others."""
+        return sum(len(masses) for _, masses in self._partitions)
+
+    def misses(self, weights: Array) -> Array:
+        """By statement, how far it is outside its range."""
+        return self._ranges.misses(weights) if self._ranges else np.zeros(0)
+
+    def spreads(self, terms: Array) -> dict[int, float]:
+        """By input, how much its margin has to be held back."""
+        found, start = {}, 0
+        for k, (_, masses) in zip(self.cells, self._partitions, strict=False):
+            own, start = terms[start : start + len(masses)], start + len(masses)
+            found[k] = math.sqrt(masses @ np.tanh(own - masses @ own) ** 2)
+        return found
+
+    def solve(
+        self,
+        exponent: Array | float,
+        start: Array | None,
+        size: float,
+        event: Partition | None = None,
+        most: float = math.inf,
+    ) -> Scaled:
+        """The reference times exp(`exponent`), scaled to all that is held, and to an `event`.
+
+        `size` is the order of the entropy. It gives up once the dual passes `most`.
+        """
+        partitions, base = [*self._partitions, *filter(None, [event])], self._logs + exponent
+        masses = np.concatenate([own for _, own in partitions])
+        scale = np.sqrt(np.r_[masses, np.ones(len(self._ranges or ()))])
+        terms = np.zeros(len(scale)) if start is None else start
+        history, best = list[tuple[Array, Array]](), None
+        for _ in range(_SWEEPS):
+            weights, swept, dual, gain = self._sweep(base, partitions, terms)
+            if best and not dual >= best.dual - _SETTLED * size:  # the extrapolation overshot
+                terms, history = best.terms, []
+                best = best._replace(dual=-math.inf)
+                continue
+            best = Scaled(weights, swept, dual, gain < _SETTLED * size)
+            if best.is_settled or dual > most:
+                break
+            history = [*history[-_MEMORY:], (swept, scale * (swept - terms))]
+            images, residuals = (np.diff(part, axis=0) for part in zip(*history, strict=True))
+            terms = swept - np.linalg.lstsq(residuals.T, history[-1][1], rcond=1e-7)[0] @ images
+        assert best
+        return best
+
+    def _sweep(
+        self, base: Array, partitions: list[Partition], terms: Array
+    ) -> tuple[Array, Array, float, float]:
+        """Each in turn is given its masses. It returns weights, terms, the dual and its gain."""
+        terms = terms.copy()
+        *parts, multipliers = np.split(terms, np.cumsum([len(own) for _, own in partitions]))
+        logs = base + self._ranges.exponent(multipliers) if self._ranges else base.copy()
+        for (index, _), own in zip(partitions, parts, strict=True):
+            logs += own.take(index)
+        logs -= (top := logs.max())
+        weights = np.exp(logs.clip(-600, out=logs), out=logs)
+        weights /= (total := weights.sum())
+        dual, gain = -top - math.log(total), 0.0
+        if self._ranges:
+            change, weights, gain, worth = self._ranges.step(multipliers, weights)
+            multipliers += change
+            dual += worth
+        for (index, masses), own in zip(partitions, parts, strict=True):
+            ratios = masses / np.maximum(np.bincount(index, weights, len(masses)), _TINY)
+            change = np.log(np.maximum(ratios, _TINY)) * (masses > 0)
+            weights *= ratios.take(index)
+            dual, gain = dual + masses @ own, gain + masses @ change
+            own += change
+        return weights, terms, dual + gain, gain
+
+    def _use(self, weights: Array) -> None:
+        self.weights = weights / weights.sum()
+        self._logs = np.log(np.maximum(self.weights, _TINY))
+
+    def _filled(self, index: Array, masses: Array | None) -> Partition:
+        """By default the masses are the rows' own. A cell with no row can have none."""
+        own = np.bincount(index, self.weights, 0 if masses is None else len(masses))
+        masses = own if masses is None else np.maximum(masses, 1e-30) * (own > 0)
+        return Partition(index, masses / masses.sum())
