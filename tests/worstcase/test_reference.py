@@ -165,7 +165,7 @@ def test_a_perfect_pair_can_be_the_reference(normals):
 def test_a_reference_must_keep_ordered_inputs_in_order():
     inputs = {"a": stats.norm(), "b": stats.norm(1)}
     with pytest.raises(
-        wc.WorstCaseError, match="breaks that order with a probability of about 0.24"
+        wc.WorstCaseError, match=r"breaks that order with a probability of about 0\.24"
     ):
         wc.Problem(len, inputs, ordered=[("a", "b")], reference=pv.Bicop())
 

@@ -27,7 +27,7 @@ _TAIL = 0.05
 
 _SAME_LAW = 0.03
 """Draws of one copula look independent to another if no correlation of their residuals, or of the
-squares, passes this. Where the two are one law, the fixed rows leave up to 0.015."""
+squares, passes this. Where the two are one law, 20 inputs leave about 0.012."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ _FEW_ROWS = 100
 """Fewer rows put under ten in each 10% tail, which is where the families differ."""
 
 _SMALL_TIE = 0.01
-"""Ties of up to this share of the rows take their mean rank, which moves a tau by under 0.001.
+"""Ties of up to this share of the rows take their mean rank, which moves a tau by about 0.001.
 Larger ones get the exact likelihood of an interval, which takes many times as long."""
 
 
