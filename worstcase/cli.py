@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from worstcase.api.bounds_result import Bounds
 from worstcase.api.result import Result, load
 from worstcase.core.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
 from worstcase.core.files.atomic import claim, write_atomically, writing
@@ -147,7 +148,8 @@ def report(result: Path, out: Path | None, overwrite: bool) -> None:
     source = result / RESULT if result.is_dir() else result
     loaded, out = load(source), out or source.parent
     if not isinstance(loaded, Result):
-        raise WorstCaseError(f"{source} holds bounds, which have no report. Open it with wc.load.")
+        what = "bounds, which have" if isinstance(loaded, Bounds) else "a stress, which has"
+        raise WorstCaseError(f"{source} holds {what} no report. Open it with wc.load.")
     elsewhere = (out / RESULT).resolve() != source.resolve()
     if elsewhere:
         claim(out, outputs(out), overwrite)

@@ -3,12 +3,14 @@
 from worstcase.report.plots.any_law import ladder, worst_law
 from worstcase.report.plots.curves import sweep, tails, trace
 from worstcase.report.plots.influence import influence_map, influence_ranking
+from worstcase.report.plots.stress import stress
 from worstcase.report.plots.trees import vine
 
 __all__ = [
     "influence_map",
     "influence_ranking",
     "ladder",
+    "stress",
     "sweep",
     "tails",
     "trace",

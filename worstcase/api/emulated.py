@@ -11,6 +11,7 @@ from worstcase.api.ladder import states_of_knowledge, with_rungs
 from worstcase.api.reference import under_reference
 from worstcase.api.request import PastData, Request
 from worstcase.api.result import Result
+from worstcase.api.stress_in_search import with_emulated_stress
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import TILTED, Estimate
 from worstcase.engine.design import Design, Stream
@@ -30,11 +31,11 @@ def with_true_runs(request: Request, evaluator: Evaluator) -> Result:
     runs = NewRuns(
         request.problem,
         evaluator,
-        request.expected_rows() - request.kept_for_reference,
+        request.expected_rows() - request.kept_for_reference - request.kept_for_stress,
         request.settings.seed,
         3 if request.settings.bounds else 2,
         lambda emulator: _Fitted(request, emulator).explore(),
-        request.kept_for_reference,
+        request.kept_for_reference or request.kept_for_stress,
     )
     result = _Fitted(request, runs.emulator).answer(runs, salt=1)
     return replace(result, model_calls=evaluator.model_calls)
@@ -77,7 +78,8 @@ class _Fitted:
         emulation = Emulation(len(runs.y), runs.held_out, errors, next_runs, runs.output)
         notes = [*runs.doubts(self._problem.inputs, errors), *notes]
         result = self._with_error(result, emulation, notes)
-        return with_rungs(self._request, result, found) if found else result
+        result = with_rungs(self._request, result, found) if found else result
+        return with_emulated_stress(self._request, result, runs) if self._request.stress else result
 
     def _with_reference(
         self, reference: Reference, result: Result, runs: Runs, salt: int

@@ -1,6 +1,6 @@
 """A search's options, checked, and what they will cost. Nothing here runs the model."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -16,6 +16,7 @@ from worstcase.api.options import (
     read_seed,
     read_sense,
 )
+from worstcase.api.stress_request import ROWS, StressRequest, least_budget, read_stress
 from worstcase.core.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.core.quantities.base import STAND_IN
@@ -52,7 +53,10 @@ _LADDER_SHARE = 4
 
 _REFERENCE_SHARE, _MOST_REFERENCE_RUNS = 10, 50
 """One true run in the first, up to the second, checks an emulator under the reference. So many do
-under each law of the search."""
+under each law of the search, and under the stressed laws."""
+
+_STRESS_SHARE = 4
+"""A stress is sure of one part in this many of a budget."""
 
 _SEARCHES = 2 + LESSONS
 _EXTRAS = ("assess", "surrogate", "bounds")
@@ -95,6 +99,8 @@ class Request:
     """Those that the ladder must leave too. With an emulator they are true runs."""
     contradictions: tuple[str, ...]
     """What the reference breaks of the knowledge."""
+    stress: StressRequest | None
+    kept_for_stress: int
 
     @property
     def sign(self) -> int:
@@ -134,7 +140,7 @@ class Request:
         rows = min(rows, self.budget or rows) * (_SEARCHES if self.settings.assess else 1)
         if self.problem.reference:
             rows += self.kept_for_reference or sizes.n + sizes.rare_rows + sizes.far_rows
-        return rows
+        return rows + (self.stress.expected_rows if self.stress else 0)
 
     def notes(self, found: Vine | None = None) -> list[str]:
         """What a reader must know about the inputs, and the knowledge in the vine `found`."""
@@ -166,8 +172,9 @@ def read_request(
     assess: bool = False,
     surrogate: bool = False,
     bounds: bool = False,
+    stress: Mapping[str, Any] | None = None,
 ) -> Request:
-    """The arguments are those of `search`."""
+    """The arguments are those of `search`, and a study's options for `stress`."""
     pairs, chosen = problem.pairs, read_families(problem, families)
     _check_limit(len(pairs))
     sense = read_sense(quantity, sense)
@@ -187,6 +194,12 @@ def read_request(
     shares = {"the ladder": kept, "the reference": 0}
     if problem.reference and budget and not past_runs:
         shares["the reference"] = _reference_share(quantity, n, budget, kept, surrogate)
+    stressing = None
+    if stress is not None:
+        shares["the stress"] = _stress_share(problem, budget, surrogate) if not past_runs else 0
+        with about("stress"):
+            rows = None if surrogate else shares["the stress"] or None
+            stressing = read_stress(problem, quantity, sense, rows, **stress)
     each = None
     if budget and not surrogate:
         each = (budget - sum(shares.values())) // (_SEARCHES if assess else 1)
@@ -242,6 +255,8 @@ def read_request(
         kept_for_ladder=kept,
         kept_for_reference=shares["the reference"],
         contradictions=tuple(contradictions(problem)),
+        stress=stressing,
+        kept_for_stress=shares.get("the stress", 0),
     )
 
 
@@ -271,7 +286,7 @@ def _reference_share(
     quantity: Quantity, n: int | None, budget: int, for_ladder: int, surrogate: bool
 ) -> int:
     if surrogate:
-        return min(budget // _REFERENCE_SHARE, _MOST_REFERENCE_RUNS)
+        return _checking_runs(budget)
     counts = reference_rows(quantity, n, budget)
     rows = counts.plain + counts.rare + (counts.far or 0)
     if rows + _SEARCHES > budget - for_ladder:
@@ -281,6 +296,24 @@ def _reference_share(
             "the budget, or search on an emulator with surrogate=True."
         )
     return rows
+
+
+def _stress_share(problem: CheckedProblem, budget: int | None, surrogate: bool) -> int:
+    if not budget:
+        return 0
+    if surrogate:
+        return _checking_runs(budget)
+    if budget <= 2 * (least := least_budget(problem)):
+        raise WorstCaseError(
+            f"budget={budget:,} is too small for a search and a stress: the stress alone needs "
+            f"{least:,} model rows. Raise the budget, or spend it on an emulator with "
+            "surrogate=True."
+        )
+    return max(min(budget // _STRESS_SHARE, least_budget(problem, ROWS)), least)
+
+
+def _checking_runs(budget: int) -> int:
+    return min(budget // _REFERENCE_SHARE, _MOST_REFERENCE_RUNS)
 
 
 class _Plan(NamedTuple):

@@ -6,6 +6,7 @@ from os import PathLike, fspath
 from typing import TYPE_CHECKING
 
 from worstcase.api.bounds_result import Bounds
+from worstcase.api.stress_result import Stress
 from worstcase.core.errors import one_of
 from worstcase.core.files.atomic import write_atomically
 from worstcase.report.summary import summary
@@ -45,6 +46,7 @@ class Result(SearchResult):
         emulation: The emulator that the result rests on, if it does.
         ladder: The worst of any joint law, under the knowledge and with nothing known.
         why_no_ladder: Why a ladder that comes by default was left out, if it was.
+        stress: The worst value within each radius of the reference, if a study asks.
         origin: The model, the software and the study file behind the result.
     """
 
@@ -73,7 +75,7 @@ class Result(SearchResult):
 
         Args:
             name: "summary", "steps", "influence", "tau", "inputs", "sweep" or "tails"; with bounds
-                also "ladder", and with an emulator "next_runs".
+                also "ladder", with a stress "stress", and with an emulator "next_runs".
 
         Returns:
             A pandas DataFrame.
@@ -94,18 +96,20 @@ class Result(SearchResult):
         return notebook(self)
 
 
-def load(path: str | PathLike[str]) -> Result | Bounds:
-    """Read a saved result, or saved bounds. It needs no model, and runs no code.
+def load(path: str | PathLike[str]) -> Result | Bounds | Stress:
+    """Read a saved result, bounds or stress. It needs no model, and runs no code.
 
     Args:
         path: A file that `save` or the command wrote, in this release or an earlier one.
 
     Returns:
-        The result, or the bounds.
+        The result, the bounds or the stress.
     """
-    from worstcase.results import bounds_storage, records, storage
+    from worstcase.results import bounds_storage, records, storage, stress_storage
 
     fields = records.parse(path)
     if fields.get("format") == bounds_storage.FORMAT:
         return bounds_storage.decode(fspath(path), fields, Bounds)
-    return storage.decode(fspath(path), fields, Result)
+    if fields.get("format") == stress_storage.FORMAT:
+        return stress_storage.decode(fspath(path), fields, Stress)
+    return storage.decode(fspath(path), fields, Result, Stress)

@@ -26,7 +26,7 @@ _SCORES = np.linspace(-4, 4, 33)
 _SHIFT = 1e-5
 """A margin is the same if it has moved by less than this in the score, as tables may."""
 
-_RESERVE = "budget for a reference"
+_RESERVE = "budget for a reference or a stress"
 
 
 def resume(
@@ -36,12 +36,12 @@ def resume(
     quantity: Quantity,
     options: dict[str, Any],
     any_seed: bool,
-    kept_for_reference: int = 0,
+    kept: int = 0,
 ) -> tuple[int, list[str]]:
     """Bind a new checkpoint to the call with these `options`, or check an old one.
 
     It returns the seed, which is the stored one if `any_seed` will do, and what to warn of. A
-    reference may change, since its work is stored apart, but not the part of a budget that it has.
+    reference or a stress may change, since its work is stored apart, but not the budget `kept`.
     """
     stored, notes = checkpoint.fact("study"), []
     checkpoint.recover()
@@ -50,7 +50,7 @@ def resume(
     if stored and any_seed:
         options = options | {"seed": stored["options"]["seed"]}
     study = json.loads(json.dumps(_describe(problem, quantity, options)))
-    study[_RESERVE] = kept_for_reference
+    study[_RESERVE] = kept
     stored = stored and {_RESERVE: 0} | stored
     if stored and _had_older_defaults(checkpoint, problem, options, stored["options"]):
         study["options"]["families"] = stored["options"]["families"]

@@ -17,6 +17,7 @@ from worstcase.api.reference import compared_with_reference, under_reference
 from worstcase.api.request import NO_CHECKPOINT, Request, read_request
 from worstcase.api.result import Result
 from worstcase.api.resume import resume
+from worstcase.api.stress_in_search import with_stress
 from worstcase.core.quantities import Quantity
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
@@ -133,7 +134,7 @@ def run(
         notes = []
         if checkpoint:
             options, any_seed = asdict(settings), not request.has_own_seed
-            kept = request.kept_for_reference
+            kept = request.kept_for_reference + request.kept_for_stress
             seed, notes = resume(
                 checkpoint, evaluator, problem, request.quantity, options, any_seed, kept
             )
@@ -143,11 +144,13 @@ def run(
             if not settings.bounds:
                 result = with_default_ladder(request, result, evaluator, ladder_if_cheap)
         else:
-            with evaluator.holding_back(request.kept_for_reference):
+            with evaluator.holding_back(request.kept_for_reference + request.kept_for_stress):
                 result = _on_the_model(request, evaluator, approximation, ladder_if_cheap)
             if problem.reference:
                 result = under_reference(request, problem.reference, result, evaluator)
-    result = compared_with_reference(request, result)
+        result = compared_with_reference(request, result)
+        if request.stress and not settings.surrogate:
+            result = with_stress(request, result, evaluator)
     return replace(result, warnings=(*result.warnings, *notes))
 
 

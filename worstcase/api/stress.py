@@ -19,8 +19,9 @@ from worstcase.api.problem import Problem
 from worstcase.api.request import NO_CHECKPOINT, read_emulation
 from worstcase.api.resume import resume
 from worstcase.api.stress_emulated import EmulatedStress
+from worstcase.api.stress_request import StressRequest, read_stress
 from worstcase.api.stress_result import Stress
-from worstcase.api.stress_run import StressRequest, StressRun, read_stress
+from worstcase.api.stress_run import StressRun
 from worstcase.core.errors import whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.engine.checkpoint import Checkpoint
@@ -76,7 +77,7 @@ def stress(
     budget = None if budget is None else whole_number("budget", budget, 1)
     surrogate, past_runs = read_emulation(inner, read_flag("surrogate", surrogate), budget)
     sense, own_seed = read_sense(quantity, sense), read_seed(seed)
-    request = read_stress(inner, quantity, sense, radii, n, None if surrogate else budget)
+    request = read_stress(inner, quantity, sense, None if surrogate else budget, radii, n)
     if past_runs:
         found = _on_runs(request, GivenRuns(*past_runs, own_seed), own_seed)
         notes = [] if checkpoint is None else [NO_CHECKPOINT]
@@ -90,7 +91,8 @@ def stress(
                 options = {"stress": request.radii or (), "sense": sense, "seed": own_seed}
                 options |= {"n": request.n, "budget": budget, "surrogate": surrogate}
                 own_seed, notes = resume(store, evaluator, inner, quantity, options, seed is None)
-            found = _answer(request, evaluator, budget if surrogate else None, own_seed)
+            with evaluator.stored_apart(inner.reference.digest if inner.reference else ""):
+                found = _answer(request, evaluator, budget if surrogate else None, own_seed)
             found = replace(found, model_calls=evaluator.model_calls)
             if store:  # a quick model stores no rows, yet its checkpoint must keep to this study
                 store.put_progress("stress", found.model_calls, np.array([found.reference.value]))

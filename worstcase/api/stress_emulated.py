@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from vines import Array
+from worstcase.api.stress_request import LEAST_ROWS, StressRequest
 from worstcase.api.stress_result import Stress
-from worstcase.api.stress_run import LEAST_ROWS, StressRequest, StressRun
+from worstcase.api.stress_run import StressRun
 from worstcase.core.estimate import Estimate
 from worstcase.engine.evaluator import Evaluator
 from worstcase.results.emulation import Emulation
@@ -34,7 +35,7 @@ class EmulatedStress:
     def pools(self, salt: int = 0) -> Pools:
         """The rows that decide the quantity under the reference, and under the stressed laws."""
         rng, path = np.random.default_rng(self._seed + salt), self._run.curve.path
-        laws = [path.at_radius(radius).weights for radius in self._run.radii or [0.0]]
+        laws = [path.at_radius(radius).weights for radius in (0, *self._run.radii)]
 
         def deciding(laws: list[Array]) -> Array:
             chances = np.sum([path.goal.deciding(path.losses, one) for one in laws], axis=0)

@@ -15,6 +15,7 @@ class Stress(StressResult):
         curve: By radius, the worst value over the laws within it that have the same margins.
         moves: By radius, the pairs whose tau or joint tail moved most. Each has the `pair`, its
             `tau` and `joint_tail` before and after, and the tail's `level` and `corner`.
+        reverse: By value, its `radius_for`, for those that a study file lists.
         unsupported: The radii that the rows cannot support. Their intervals run to the bounds.
         least_radius: That of the nearest law that obeys `known`. It is 0 if the reference does.
         data_radius: For a fitted reference, the radius that its own data cannot rule out.
@@ -22,7 +23,7 @@ class Stress(StressResult):
         bounds: A quick bracket on the worst of any joint law: `attained`, `limit`, `assumption`.
         obeys_known: Whether any statement of `known` binds the stressed laws.
         bounds_obey_known: Whether it binds that bracket too.
-        reference_law: What the reference is, in words.
+        reference_copula: What the reference is, in words.
         model_calls: The rows that the model was asked for.
         unused: The statements that were not used, and why.
         warnings: Reasons not to take the numbers at face value.

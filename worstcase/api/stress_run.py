@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from worstcase.api.any_law import brackets, rungs
 from worstcase.api.evaluate import about_the
+from worstcase.api.stress_request import LEAST_ROWS, StressRequest, bounds_rows, listed, too_small
 from worstcase.api.stress_result import Stress
-from worstcase.core.errors import WorstCaseError, real_number, whole_number
+from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import BOUND, Estimate
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
@@ -22,118 +22,22 @@ from worstcase.engine.estimation import Measured, RowCounts, estimate_each
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.integrals import far_rows_for
 from worstcase.joint import Trial, VineLaw
-from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.reference import contradictions
 from worstcase.results.ladder import Rungs
 from worstcase.results.stress import StressedRows
-from worstcase.solvers.any_law.bracket import expected_rows, least_rows
 from worstcase.solvers.any_law.goal import goal_of
-from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
 from worstcase.solvers.stress.aiming import aimed_rows
 from worstcase.solvers.stress.curve import Curve, Degree
 from worstcase.solvers.stress.moves import Moves
 from worstcase.solvers.stress.question import Question
 from worstcase.solvers.stress.rows import Sampling
+from worstcase.solvers.stress.scaling import MISS
 
-ROWS, LEAST_ROWS, _MOST_ROWS = 2**18, 2**13, 2**22
-"""The usual ones give a stress to about 0.2%. Aiming them and the reference take as many each."""
-
-_BOUNDS_SHARE = 4
-"""The bounds take this many times fewer rows than a full bracket, or than the budget."""
-
-_MOST_STATEMENTS, _BRACKETED = 500, 28
-"""With more than the second, which is eight inputs' matrix, the bounds would outlast the stress.
-They are then those with nothing known."""
-
-_MOST_RADII = 100
+_CLEARLY = 1.25
+"""Widths of an interval, or five standard errors, by which the reference refutes a limit."""
 
 _RAREST = 1e-12
 """A probability of 1 still needs a tail."""
-
-_MISS = 0.01
-"""A larger miss of a statement is an error at the least radius, and gets a warning past it."""
-
-
-@dataclass(frozen=True)
-class StressRequest:
-    """Checked options. Nothing here runs the model."""
-
-    knowledge: Knowledge
-    quantity: Quantity
-    sense: str
-    radii: tuple[float, ...] | None
-    n: int
-
-    @property
-    def problem(self) -> CheckedProblem:
-        return self.knowledge.problem
-
-    @property
-    def sign(self) -> int:
-        return 1 if self.sense == "max" else -1
-
-    @cached_property
-    def bracketed(self) -> Knowledge:
-        """What the bounds obey."""
-        if len(self.knowledge.statements) <= _BRACKETED:
-            return self.knowledge
-        return read_knowledge(self.problem.with_nothing_known())
-
-    @property
-    def expected_rows(self) -> int:
-        return 3 * self.n + _bounds_rows(self.problem, math.inf)
-
-
-def read_stress(
-    problem: CheckedProblem,
-    quantity: Quantity,
-    sense: str,
-    radii: Iterable[float] | None,
-    n: int | None,
-    budget: int | None,
-) -> StressRequest:
-    """`budget` is in model rows."""
-    radii, rows = _read_radii(radii), ROWS
-    if n is not None:
-        rows = 2 ** math.ceil(math.log2(whole_number("n", n, LEAST_ROWS, _MOST_ROWS)))
-    if budget is not None:
-        fits = (budget - _bounds_rows(problem, budget)) // 3
-        if fits < (LEAST_ROWS if n is None else rows):
-            least = least_budget(problem, LEAST_ROWS if n is None else rows)
-            raise WorstCaseError(
-                f"A stress needs at least {least:,} model rows, and the budget leaves it {budget:,}. "
-                "Raise the budget, or spend it on an emulator with surrogate=True."
-            )
-        rows = min(rows, 2 ** (fits.bit_length() - 1))
-    knowledge = read_knowledge(problem)
-    if len(knowledge.statements) > _MOST_STATEMENTS:
-        raise WorstCaseError(
-            f"A stress can hold at most {_MOST_STATEMENTS} statements, and there are "
-            f"{len(knowledge.statements):,}. Leave out those on the inputs that matter least."
-        )
-    return StressRequest(knowledge, quantity, sense, radii, rows)
-
-
-def least_budget(problem: CheckedProblem, rows: int = LEAST_ROWS) -> int:
-    return 3 * rows + _bounds_rows(problem, 4 * rows)
-
-
-def _bounds_rows(problem: CheckedProblem, budget: float) -> int:
-    d = len(problem.inputs.random)
-    return int(max(min(expected_rows(d), budget) // _BOUNDS_SHARE, least_rows(d)))
-
-
-def _read_radii(radii: object) -> tuple[float, ...] | None:
-    if radii is None:
-        return None
-    if isinstance(radii, str) or not isinstance(radii, Iterable):
-        raise WorstCaseError(f"radii must be a list, such as [0.001, 0.01, 0.1], not {radii!r}.")
-    found = sorted({real_number("A radius", radius) for radius in radii})
-    if not 1 <= len(found) <= _MOST_RADII:
-        raise WorstCaseError(f"Give from 1 to {_MOST_RADII} radii, not {len(found):,}.")
-    if found[0] < 0:
-        raise WorstCaseError(f"A radius is a relative entropy, so it cannot be {found[0]:g}.")
-    return tuple(found)
 
 
 class StressRun:
@@ -149,15 +53,16 @@ class StressRun:
     ) -> None:
         self._request, self._seed, before = request, seed, evaluator.model_calls
         problem, quantity, n = request.problem, request.quantity, request.n
-        law = VineLaw(problem.reference.vine if problem.reference else problem.independence)
-        rows = _bounds_rows(problem, 4 * n if is_emulated else evaluator.rows_left)
+        law = request.law
+        rows = bounds_rows(problem, 4 * n if is_emulated else evaluator.rows_left)
         self._measured = _under_the_reference(evaluator, quantity, law, n, seed)
         with evaluator.allowing(int(min(rows, evaluator.rows_left - 2 * n))):
             (bracket,) = brackets(evaluator, [request.bracketed], quantity, request.sign, seed)
-        self._bounds = rungs(bracket, is_emulated)
+        self._bounds = _unrefuted(rungs(bracket, is_emulated), request, self._measured.estimate)
         self._question = question = _question(request, self._measured.estimate, self._bounds)
         evaluator.announce("stressing the reference")
-        sampling = Sampling(evaluator, law, -float(ndtri(question.tails[0])))
+        depth = -float(ndtri(question.tails[0]))
+        sampling = Sampling(evaluator.at_scores, law, problem.inputs.random, depth)
         self.rows, self._importance = aimed_rows(sampling, question, self._measured.tilt, n, seed)
         self._model_calls, self.curve = evaluator.model_calls - before, self.curve_of(quantity)
         self._least = _least_radius(self.curve, question)
@@ -190,18 +95,20 @@ class StressRun:
         degrees = {r: one for r, one in degrees.items() if r in (*radii, marked)}
         tail, scaling = question.tails[0], curve.path.scaling
         moves = Moves(problem.inputs, self.rows, scaling, self._importance, tail)
+        values = {radius: degrees[radius].estimate for radius in radii}
         return Stress(
             reference=reference,
-            curve={radius: degrees[radius].estimate for radius in radii},
+            curve=values,
+            reverse={},
             moves={radius: moves.under(degrees[radius].point.weights) for radius in radii},
             unsupported=tuple(r for r, one in degrees.items() if not one.is_supported),
             least_radius=self._least,
             data_radius=question.data_radius,
             at_data_radius=degrees[marked].estimate if marked else None,
-            bounds=_raised(self._bounds, request.sign, degrees.values()),
+            bounds=raised(self._bounds, request.sign, values),
             obeys_known=bool(request.knowledge.statements),
             bounds_obey_known=bool(request.bracketed.statements),
-            reference_law=str(problem.reference or "independence"),
+            reference_copula=str(problem.reference or "independence"),
             model_calls=self._model_calls,
             unused=request.knowledge.unused,
             warnings=tuple(self._doubts(degrees)),
@@ -214,11 +121,7 @@ class StressRun:
         )
 
     def _too_small(self) -> str:
-        radii = _listed(r for r in self._request.radii or () if r < self._least)
-        return (
-            f"No law within a radius of {radii} obeys what is known: the nearest is at "
-            f"{self._least:g}."
-        )
+        return too_small((r for r in self._request.radii or () if r < self._least), self._least)
 
     def _doubts(self, degrees: dict[float, Degree]) -> Iterator[str]:
         request, curve = self._request, self.curve
@@ -231,7 +134,7 @@ class StressRun:
         if unsupported := [radius for radius, one in degrees.items() if not one.is_supported]:
             end = "the worst law found" if self._bounds.limit is None else "the limit"
             yield (
-                f"The rows cannot support a radius of {_listed(unsupported)}. The value there is "
+                f"The rows cannot support a radius of {listed(unsupported)}. The value there is "
                 f"one that they reach, the truth may be worse, and the interval runs to {end}."
             )
         if curve.holds.tables:
@@ -240,7 +143,7 @@ class StressRun:
                 "change it inside a class, so the values may be overstated."
             )
         misses = np.max([curve.path.scaling.misses(d.point.weights) for d in degrees.values()], 0)
-        if misses.max(initial=0) > _MISS:
+        if misses.max(initial=0) > MISS:
             label = curve.holds.ranges[misses.argmax()].label
             yield f"A stressed law misses {label} by {number(misses.max(), 2)}."
         yield from dict.fromkeys(n for fact in request.problem.facts.values() for n in fact.notes)
@@ -251,7 +154,7 @@ def _question(request: StressRequest, reference: Estimate, bounds: Rungs) -> Que
     if quantity.is_probability:
         first, second = (min(value, 1 - value) for value in (reference.value, bounds.attained))
         tails = max(first, _RAREST), max(second, first, _RAREST)
-    limit = math.inf if bounds.limit is None else request.sign * bounds.limit
+    limit = _severity(bounds.limit, request.sign)
     return Question(request.knowledge, goal_of(quantity, request.sign), limit, tails, request.radii)
 
 
@@ -277,25 +180,31 @@ def _under_the_reference(
 def _least_radius(curve: Curve, question: Question) -> float:
     """Rounded up to three digits. One that no usual radius would notice is none."""
     start = curve.path.start
-    if (
-        not start.scaled.is_settled
-        or curve.path.scaling.misses(start.weights).max(initial=0) > _MISS
-    ):
-        raise WorstCaseError(
-            "The reference is so far from what is known that no weights on its rows obey it. Give "
-            "a reference that agrees with it better, such as the copula of a search's baseline."
-        )
     if start.entropy < question.usual_radii(0)[0] / 10:
         return 0.0
     unit = 10 ** (math.floor(math.log10(start.entropy)) - 2)
     return float(f"{math.ceil(start.entropy / unit) * unit:.3g}")
 
 
-def _listed(radii: Iterable[float]) -> str:
-    return ", ".join(f"{radius:g}" for radius in radii)
+def raised(bounds: Rungs, sign: int, curve: dict[float, Estimate]) -> Rungs:
+    """A stressed law is a joint law too, and may be worse than a bracket's."""
+    ends = [sign * (one.low if sign > 0 else one.high) for one in curve.values()]
+    attained = min(max(sign * bounds.attained, *ends), _severity(bounds.limit, sign))
+    return replace(bounds, attained=sign * attained + 0.0)
 
 
-def _raised(bounds: Rungs, sign: int, degrees: Iterable[Degree]) -> Rungs:
-    """A stressed law is a joint law too, and may be worse than a quick bracket's."""
-    ends = [one.estimate.low if sign > 0 else one.estimate.high for one in degrees]
-    return replace(bounds, attained=sign * max(sign * value for value in (bounds.attained, *ends)))
+def _severity(limit: float | None, sign: int) -> float:
+    return math.inf if limit is None else sign * limit
+
+
+def _unrefuted(bounds: Rungs, request: StressRequest, reference: Estimate) -> Rungs:
+    """A limit rests on probes of the model, and a reference that obeys the knowledge tests it."""
+    doubt = _CLEARLY * (reference.high - reference.low) + 1e-4 * abs(reference.value)
+    is_past = request.sign * reference.value - doubt > _severity(bounds.limit, request.sign)
+    if (
+        not is_past
+        or contradictions(request.problem)
+        or (request.knowledge.statements and not request.problem.reference)
+    ):
+        return bounds
+    return Rungs(reference.value, None, "There is no limit: the reference passes the supposed one.")

@@ -7,6 +7,7 @@ from itertools import islice
 
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number, table
+from worstcase.report.stress import headline_point
 from worstcase.results.bounds import BoundsResult
 from worstcase.results.emulation import ANY_LAW, Emulation
 from worstcase.results.ladder import Ladder, Rungs
@@ -62,6 +63,7 @@ def ladder_values(result: SearchResult) -> dict[str, float]:
     values = {
         "independent, in order" if result.ordered else "independent": result.independent.value,
         **({"reference": result.reference.value} if result.reference else {}),
+        **_stress_rung(result),
         vine + (f", with max_pairs={most}" if most else ""): result.worst.value,
     }
     for laws, step in _steps(result).items():
@@ -170,6 +172,13 @@ def _as_typed(tail: TailAdvice, share: float) -> str:
 def worst_label(result: SearchResult) -> str:
     """A search covers only its own kind of law, and its value is named so."""
     return "worst found" if detail(result).law.as_vine is None else "worst vine found"
+
+
+def _stress_rung(result: SearchResult) -> dict[str, float]:
+    if not result.stress:
+        return {}
+    radius, found = headline_point(result.stress)
+    return {f"any joint law within a radius of {radius:g}": found.value}
 
 
 def _steps(result: SearchResult) -> dict[str, Rungs]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
-from worstcase.report.plots import any_law, curves, influence, trees
+from worstcase.report.plots import any_law, curves, influence, stress, trees
 from worstcase.report.plots.canvas import offscreen_axes
 from worstcase.results.result import SearchResult
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 CAPTIONS = {
     "ladder": "Each rung covers the laws that it names. A vine's value is only at least this bad. "
     "The worst of a set of joint laws lies between the value attained and the limit.",
+    "stress": "The worst value over the joint laws within each radius of the reference, with its "
+    "95% interval. All have the same margins. The larger the radius, the sooner data would tell.",
     "worst_law": "The leading inputs under the worst joint law that the bounds found, obeying what "
     "is known. Ask whether they could fail together like this. Failing rows are over-represented. "
     "Axes are on the normal scale of percentiles, or have a band for each of an input's values.",
@@ -31,6 +33,7 @@ CAPTIONS = {
 
 _FIGURES = {
     "ladder": any_law.ladder,
+    "stress": stress.stress,
     "worst_law": any_law.worst_law,
     "tails": curves.tails,
     "influence_ranking": influence.influence_ranking,
@@ -44,6 +47,7 @@ _FIGURES = {
 def draw(result: SearchResult) -> dict[str, Axes]:
     """The figures that have something to show."""
     blank = {"trace", "vine"} if not result.steps else set()
+    blank |= set() if result.stress and max(result.stress.curve) else {"stress"}
     blank |= set() if result.ladder else {"ladder"}
     blank |= set() if result.ladder and result.ladder.scatter else {"worst_law"}
     if not result.influence:

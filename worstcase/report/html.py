@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from worstcase.core.estimate import digits
 from worstcase.core.text import copula_label, law_label, number, pair_label
-from worstcase.report import any_law, narrative
+from worstcase.report import any_law, narrative, stress
 from worstcase.report.figures import CAPTIONS, draw, render
 from worstcase.report.summary import (
     assessment,
@@ -45,6 +45,7 @@ _TEMPLATES.globals.update(
     scope=scope,
     steps_title=steps_title,
     narrative=narrative,
+    stress=stress,
 )
 
 

@@ -7,6 +7,7 @@ from itertools import accumulate
 from worstcase.core.estimate import Estimate, digits
 from worstcase.core.text import copula_label, number, pair_label
 from worstcase.report.any_law import any_law_answer, narrowing, worst_label
+from worstcase.report.stress import stress_answer
 from worstcase.report.summary import is_fixed, is_under_a_matrix, no_effect
 from worstcase.results.known import Known, KnownGroup
 from worstcase.results.result import SearchResult, exceeds_the_whole
@@ -20,6 +21,8 @@ def answer(result: SearchResult) -> list[str]:
     values, *rest = _of_the_search(result)
     if result.reference:
         values += f" {_under_reference(result, result.reference)}"
+    if result.stress:
+        values += f" {stress_answer(result.stress)}"
     if not result.ladder:
         return [f"{values} {any_law_answer(result)}", *rest]
     step = result.ladder.constrained or result.ladder

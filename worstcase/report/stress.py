@@ -2,15 +2,17 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
 
+from worstcase.core.estimate import TILTED, Estimate
 from worstcase.core.text import number, pair_label, table
-from worstcase.results.stress import STRESSED, StressResult
+from worstcase.results.stress import STRESSED, StressResult, observations_for
 from worstcase.solvers.stress.moves import Move
 
 HEADER = "radius", "observations", "value", "tau that moved most", "joint tail that moved most"
 
-_SEEN = 0.005
-"""A smaller move is within the rows' noise."""
+_SEEN = 0.002, 0.005
+"""A smaller move of a tau or of a joint tail is within the rows' noise."""
 
 
 def stress_title(found: StressResult) -> str:
@@ -32,10 +34,9 @@ def stress_lines(found: StressResult) -> list[str]:
 
 def stress_rows(found: StressResult) -> list[tuple[str, ...]]:
     """Under HEADER: the reference, and then each radius."""
-    rows: list[tuple[str, ...]] = [("reference", "", _value(found, None), "", "")]
+    rows: list[tuple[str, ...]] = [("reference", "", _plain(found.reference), "", "")]
     for radius, moves in found.moves.items():
-        count = found.observations[radius]
-        observations = "any number" if count == math.inf else _count(count)
+        observations = observations_text(found.observations[radius])
         rows.append((f"{radius:g}", observations, _value(found, radius), *_moved(moves)))
     return rows
 
@@ -44,14 +45,17 @@ def stress_notes(found: StressResult) -> list[str]:
     """How to read a radius, and where the curve ends."""
     obey = " and obeys what is known" * found.obeys_known
     notes = [
-        f"The reference is {found.reference_law}. Each stressed law has the same margins{obey}. A "
-        "radius is a relative entropy, in nats. It takes about so many joint observations to tell "
-        "such a law from the reference, at odds of 20 to 1."
+        f"The reference is {found.reference_copula}. Each stressed law has the same margins{obey}. "
+        "A radius is a relative entropy, in nats. On average, so many joint observations would "
+        "tell such a law from the reference at odds of 20 to 1."
     ]
     if level := next((moves[0].level for moves in found.moves.values() if moves), None):
         notes[0] += f" Joint tails are at level {level:g}."
+    notes += filter(None, [" ".join(_reverse(found))])
     if found.data_radius:
-        worst = f", where the value is {_plain(found)}" if found.at_data_radius else ""
+        worst = (
+            f", where the value is {_plain(found.at_data_radius)}" if found.at_data_radius else ""
+        )
         notes.append(
             f"The reference's own data cannot rule out a radius of {found.data_radius:g}{worst}. "
             "That is the size of the 95% likelihood-ratio region of its parameters: a chi-squared "
@@ -75,28 +79,58 @@ def stress_notes(found: StressResult) -> list[str]:
     return [*notes, *found.unused]
 
 
-def _plain(found: StressResult) -> str:
-    return str(found.at_data_radius).removesuffix(" by importance sampling")
+def _value(found: StressResult, radius: float) -> str:
+    return _plain(found.curve[radius]) + ", unsupported" * (radius in found.unsupported)
 
 
-def _value(found: StressResult, radius: float | None) -> str:
-    estimate = found.reference if radius is None else found.curve[radius]
-    text = str(estimate).removesuffix(" by importance sampling")
-    return f"{text}, unsupported" if radius in found.unsupported else text
+def _plain(estimate: Estimate) -> str:
+    return str(estimate).removesuffix(f" by {TILTED}")
 
 
-def _count(observations: float) -> str:
-    return f"{float(f'{observations:.2g}'):,.0f}" if observations >= 1 else "1"
+def observations_text(count: float) -> str:
+    return "no number" if count == math.inf else f"{max(float(f'{count:.2g}'), 1):,.0f}"
+
+
+def stress_answer(found: StressResult) -> str:
+    """The one or two points of the curve that a reader needs first."""
+    radius, value = headline_point(found)
+    count = observations_text(observations_for(radius))
+    why = f"that {count} joint observations would only just show"
+    if radius == found.data_radius:
+        why = "that the reference's own data cannot rule out"
+    text = f"A change in the dependence {why} can bring it to {number(value.value)}."
+    return " ".join([text, *_reverse(found)])
+
+
+def headline_point(found: StressResult) -> tuple[float, Estimate]:
+    """The radius of the reference's data, or else the middle one."""
+    if found.data_radius and found.at_data_radius:
+        return found.data_radius, found.at_data_radius
+    return list(found.curve.items())[len(found.curve) // 2]
+
+
+def _reverse(found: StressResult) -> Iterator[str]:
+    for value, radius in found.reverse.items():
+        if radius == math.inf:
+            yield f"No joint law is known to reach {value:.15g}."
+        elif not radius:
+            yield f"The reference itself reaches {value:.15g}."
+        else:
+            count = observations_text(observations_for(radius))
+            yield (
+                f"Reaching {value:.15g} takes a radius of {number(radius, 3)}, which {count} joint "
+                "observations would show."
+            )
 
 
 def _moved(moves: tuple[Move, ...]) -> tuple[str, str]:
-    tau, tail = (max(moves, key=lambda move, k=k: move.changes[k]) for k in (0, 1))  # type: ignore[misc]
+    tau, tail = moves[0], max(moves, key=lambda move: move.changes[1])
     corner = "" if tail.corner == "upper" else f" ({tail.corner})"
     texts = (
         f"{pair_label(tau.pair)}: {tau.tau[0]:z.3f} to {tau.tau[1]:z.3f}",
         f"{pair_label(tail.pair)}{corner}: {tail.joint_tail[0]:.2f} to {tail.joint_tail[1]:.2f}",
     )
     return (
-        texts[0] if tau.changes[0] >= _SEEN / 5 else "none",
-        texts[1] if tail.changes[1] >= _SEEN else "none",
+        texts[0] if tau.changes[0] >= _SEEN[0] else "none",
+        texts[1] if tail.changes[1] >= _SEEN[1] else "none",
     )

@@ -11,8 +11,10 @@ from worstcase.core.estimate import Estimate
 from worstcase.core.text import copula_label, law_label, number, pair_label, table
 from worstcase.problem.knowledge.measures import Measure
 from worstcase.report.any_law import any_law_answer, ladder_lines, ladder_values, worst_label
+from worstcase.report.stress import stress_lines
 from worstcase.results.known import Known
 from worstcase.results.result import SearchResult, detail
+from worstcase.results.stress import StressResult
 from worstcase.solvers import Solver, stop_reasons
 
 _VERDICTS = {
@@ -67,6 +69,8 @@ def summary(result: SearchResult) -> str:
         lines += ["", no_effect(result)]
     if result.ladder:
         lines += ladder_lines(result)
+    if result.stress:
+        lines += ["", *stress_lines(result.stress)]
     for name, found in result.approximations.items():
         lines += ["", f"Under {law_label(name)}, by {found}"]
     for paragraph in assessment(result):
@@ -83,6 +87,7 @@ def as_data(result: SearchResult) -> dict[str, Any]:
         "reference_copula": result.reference_copula or None,
         "emulation": result.emulation and asdict(result.emulation),
         "ladder": result.ladder and _ladder_data(result),
+        "stress": result.stress and _stress_data(result.stress),
         "any_law": any_law_answer(result),
         "approximations": {law: asdict(found) for law, found in result.approximations.items()},
         "baseline": asdict(result.baseline),
@@ -95,6 +100,20 @@ def as_data(result: SearchResult) -> dict[str, Any]:
         "stop_reason": result.stop_reason,
         "model_calls": result.model_calls,
         "settings": asdict(result.settings),
+    }
+
+
+def _stress_data(found: StressResult) -> dict[str, Any]:
+    return {
+        "curve": [
+            {"radius": radius, **asdict(value), "moves": list(map(asdict, found.moves[radius]))}
+            for radius, value in found.curve.items()
+        ],
+        "reverse": [{"value": value, "radius": radius} for value, radius in found.reverse.items()],
+        "unsupported": found.unsupported,
+        "least_radius": found.least_radius,
+        "data_radius": found.data_radius,
+        "at_data_radius": found.at_data_radius and asdict(found.at_data_radius),
     }
 
 

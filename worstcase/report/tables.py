@@ -16,7 +16,7 @@ Rows = list[tuple[Any, ...]]
 
 
 def tables(result: SearchResult) -> dict[str, Callable[[], Rows]]:
-    optional = {"next_runs": result.emulation, "ladder": result.ladder}
+    optional = {"next_runs": result.emulation, "ladder": result.ladder, "stress": result.stress}
     return {
         name: partial(build, result) for name, build in TABLES.items() if optional.get(name, True)
     }
@@ -91,6 +91,16 @@ def _tails(result: SearchResult) -> Rows:
     return [("level", *tails.columns), *zip(tails.levels, *tails.columns.values(), strict=True)]
 
 
+def _stress(result: SearchResult) -> Rows:
+    found = result.stress
+    assert found
+    rows = [
+        (radius, found.observations[radius], *astuple(value)[:3], radius not in found.unsupported)
+        for radius, value in found.curve.items()
+    ]
+    return [("radius", "observations", "value", "low", "high", "supported"), *rows]
+
+
 def _next_runs(result: SearchResult) -> Rows:
     assert result.emulation
     return [
@@ -108,5 +118,6 @@ TABLES = {
     "sweep": _sweep,
     "tails": _tails,
     "ladder": lambda result: [("law", "value"), *ladder_values(result).items()],
+    "stress": _stress,
     "next_runs": _next_runs,
 }

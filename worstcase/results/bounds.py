@@ -11,7 +11,7 @@ from worstcase.core.quantities import Quantity
 from worstcase.joint import JointLaw
 from worstcase.problem.inputs import Inputs
 from worstcase.results.emulation import Emulation
-from worstcase.results.result import check_sample_size
+from worstcase.results.sample_size import check_sample_size
 from worstcase.results.scatter import Scatter
 from worstcase.solvers.any_law.advice import TailAdvice
 

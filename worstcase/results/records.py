@@ -35,9 +35,10 @@ class InputRecord:
     scores: list[float]
 
 
-def as_json(form: str, version: int, record: object, law: JointLaw) -> bytes:
-    """One line for each of the record's fields, and one for the law."""
-    fields = {"format": form, "version": version, **vars(record), law.key: law.record()}
+def as_json(form: str, version: int, record: object, law: JointLaw | None = None) -> bytes:
+    """One line for each of the record's fields, and one for any law."""
+    fields = {"format": form, "version": version, **vars(record)}
+    fields |= {law.key: law.record()} if law else {}
     lines = (
         f' "{key}": {json.dumps(value, allow_nan=False, default=asdict)}'
         for key, value in fields.items()

@@ -20,13 +20,13 @@ from worstcase.results.emulation import Emulation
 from worstcase.results.known import Known, KnownGroup
 from worstcase.results.ladder import Ladder
 from worstcase.results.provenance import Provenance
+from worstcase.results.sample_size import check_sample_size
+from worstcase.results.stress import StressResult
 from worstcase.results.sweep import Sweep
 from worstcase.solvers.shared.validation import Tails
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv
-
-MAX_SAMPLE_VALUES = 2**28
 
 _WHOLE = 1.1
 """The most that an influence should be. It passes 1, as a search leaves gains of a few per cent."""
@@ -103,6 +103,7 @@ class SearchResult:
     why_no_ladder: str = ""
     reference: Estimate | None = None
     reference_copula: str = ""
+    stress: StressResult | None = None
 
     @cached_property
     def tau(self) -> Array:
@@ -139,16 +140,6 @@ class SearchResult:
 
 def detail(result: SearchResult) -> Detail:
     return result._detail  # noqa: SLF001 (kept off the public class, and read only here)
-
-
-def check_sample_size(n: int, inputs: int) -> int:
-    n = whole_number("n", n, 0)
-    if n * inputs > MAX_SAMPLE_VALUES:
-        raise WorstCaseError(
-            f"{n:,} rows of {inputs} inputs are past the limit of {MAX_SAMPLE_VALUES:,} values. "
-            "Draw several samples, with different seeds."
-        )
-    return n
 
 
 def exceeds_the_whole(share: Estimate) -> bool:

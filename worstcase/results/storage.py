@@ -1,6 +1,6 @@
 """The saved result: versioned JSON, checked when it is read. docs/api.md describes the format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, with_config
@@ -17,6 +17,8 @@ from worstcase.results.known import Known, KnownGroup, check_stored
 from worstcase.results.ladder import Ladder
 from worstcase.results.provenance import Provenance
 from worstcase.results.result import Detail, SearchResult, Settings, Step, detail
+from worstcase.results.stress import StressResult
+from worstcase.results.stress_storage import StressRecord, from_record, record_of
 from worstcase.results.sweep import Sweep
 from worstcase.solvers import Solver, stop_reasons
 from worstcase.solvers.shared.curves import Curve
@@ -57,11 +59,13 @@ class _Record:
     why_no_ladder: str = ""
     reference: Estimate | None = None
     reference_copula: str = ""
+    stress: StressRecord | None = None
 
 
 _SHARED = _Record.__annotations__.keys() & SearchResult.__annotations__.keys() - {
     "quantity",
     "influence",
+    "stress",
 }
 """The fields that a record and a result hold alike."""
 
@@ -76,16 +80,22 @@ def encode(result: SearchResult) -> bytes:
         sweep_curves=result.sweep.curves,
         tails=detail(result).tails,
         inputs=records.input_records(inputs),
+        stress=record_of(result.stress) if result.stress else None,
         **{field: getattr(result, field) for field in _SHARED},
     )
     return records.as_json(FORMAT, VERSION, record, law)
 
 
-def decode(name: str, fields: dict[str, Any], kind: type[_Result]) -> _Result:
+def decode(
+    name: str, fields: dict[str, Any], kind: type[_Result], stress: type[StressResult]
+) -> _Result:
     with records.reading(name, fields, FORMAT, VERSION):
         record = TypeAdapter(_Record).validate_python(fields)
         inputs = records.read_inputs(record.inputs, record.ordered)
-        return _result(kind, record, inputs, records.read_law(fields, len(inputs)))
+        found = _result(kind, record, inputs, records.read_law(fields, len(inputs)))
+        if not record.stress:
+            return found
+        return replace(found, stress=from_record(record.stress, found.quantity, inputs, stress))
 
 
 def _result(kind: type[_Result], record: _Record, inputs: Inputs, law: JointLaw) -> _Result:

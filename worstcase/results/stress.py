@@ -13,17 +13,16 @@ from worstcase.core.errors import WorstCaseError, real_number, whole_number
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
-from worstcase.joint import CellLaw
 from worstcase.problem.inputs import Inputs
 from worstcase.results.emulation import Emulation
 from worstcase.results.ladder import Rungs
-from worstcase.results.result import check_sample_size
+from worstcase.results.sample_size import check_sample_size
 from worstcase.solvers.any_law.goal import SPARE, Goal, Level, goal_of
 from worstcase.solvers.stress.curve import has_support
 from worstcase.solvers.stress.holds import Holds
 from worstcase.solvers.stress.moves import Move
 from worstcase.solvers.stress.path import Path, path_of
-from worstcase.solvers.stress.rows import Rows
+from worstcase.solvers.stress.rows import STEPS, Rows
 
 STRESSED = "stressed"
 """The name of the stressed laws among an emulator's errors."""
@@ -53,6 +52,7 @@ class StressResult:
     reference: Estimate
     curve: dict[float, Estimate]
     moves: dict[float, tuple[Move, ...]]
+    reverse: dict[float, float]
     unsupported: tuple[float, ...]
     least_radius: float
     data_radius: float | None
@@ -60,7 +60,7 @@ class StressResult:
     bounds: Rungs
     obeys_known: bool
     bounds_obey_known: bool
-    reference_law: str
+    reference_copula: str
     model_calls: int
     unused: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -74,7 +74,7 @@ class StressResult:
     @property
     def observations(self) -> dict[float, float]:
         """By radius, the joint observations that would show the change at odds of 20 to 1."""
-        return {radius: _ODDS / radius if radius else math.inf for radius in self.curve}
+        return {radius: observations_for(radius) for radius in self.curve}
 
     def radius_for(self, value: float) -> float:
         """Reverse stress: the least radius at which the quantity reaches `value`.
@@ -101,7 +101,8 @@ class StressResult:
         if severity > attained:
             warnings.warn(
                 f"No joint law was found that brings the {self.quantity} to {number(value)}, but "
-                f"that none does is not proved. The worst found gives {number(self.bounds.attained)}.",
+                "that none does is not proved. The worst found gives "
+                f"{number(self.bounds.attained)}.",
                 stacklevel=2,
             )
             return math.inf
@@ -113,9 +114,9 @@ class StressResult:
     def sample(self, n: int, radius: float, seed: int | None = None) -> Array:
         """Draw inputs from the worst law within `radius`.
 
-        The law reweights the rows that the model was run on, so the draws lie near those. They are
-        stratified by their output: a quantile has a cliff just below it, over which a plain sample
-        would fall half the time.
+        The law reweights the rows that the model was run on, so each draw lies by one of those.
+        They are stratified by their output: a quantile has a cliff just below it, over which a
+        plain sample would fall half the time.
 
         Args:
             n: The number of rows.
@@ -140,9 +141,10 @@ class StressResult:
         spare = (1 - _WITHIN) * (radius - path.start.entropy)
         weights = path.at_radius(path.start.entropy + spare, _WITHIN).weights
         order = np.argsort(-path.losses, kind="stable")
-        law = CellLaw.of_rows(rows.scores(), weights).part(order)
         latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
-        return self._stressed.inputs.values(law.at(latent)).T
+        chosen = order[np.searchsorted(np.cumsum(weights[order])[:-1], latent)]
+        steps = rows.steps[:, chosen] + rng.uniform(-0.5, 0.5, (len(self.names), n))
+        return self._stressed.inputs.values(steps / STEPS).T
 
     @property
     def _goal(self) -> Goal:
@@ -156,6 +158,10 @@ class StressResult:
         """A new one for each call, so that no answer depends on the calls before it."""
         own = self._stressed
         return path_of(own.rows, own.holds, goal, self._limit, own.inputs)
+
+
+def observations_for(radius: float) -> float:
+    return _ODDS / radius if radius else math.inf
 
 
 def stressed(found: StressResult) -> StressedRows:

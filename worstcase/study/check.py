@@ -27,6 +27,9 @@ _EMULATOR_SECONDS = 10
 _LADDER_SECONDS = 3
 """A typical bracket's own work. Under much knowledge it can take ten times this."""
 
+_STRESS_SECONDS = 0.6
+"""A stress's own work, for each random input."""
+
 
 def check(study: Study) -> dict[str, Any]:
     from joblib import effective_n_jobs
@@ -44,7 +47,8 @@ def check(study: Study) -> dict[str, Any]:
     if has_ladder and not request.settings.surrogate:
         rows += ladder_rows(request)
         rows = min(rows, request.settings.budget or rows)
-    fixed = _EMULATOR_SECONDS * request.settings.surrogate + _LADDER_SECONDS * has_ladder
+    fixed: float = _EMULATOR_SECONDS * request.settings.surrogate + _LADDER_SECONDS * has_ladder
+    fixed += _STRESS_SECONDS * len(problem.inputs.random) * bool(request.stress)
     n, each = len(y), seconds / len(y) / effective_n_jobs(study.n_jobs) + own
     return {
         "quantity": str(request.quantity),

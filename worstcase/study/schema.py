@@ -46,6 +46,12 @@ class SearchSection(_Section):
     progress: bool | None = None
 
 
+class StressSection(_Section):
+    radii: list[float] | None = None
+    reverse: list[float] | None = None
+    n: float | None = None
+
+
 class _FromTable(_Section):
     sheet: str | None = None
     decimal: str | None = None
@@ -135,6 +141,7 @@ class StudyFile(_Section):
     quantity: QuantitySection  # type: ignore[valid-type]
     inputs: dict[str, Any]
     search: SearchSection = SearchSection()
+    stress: StressSection | None = None
 
 
 _EXPECTED = {

@@ -58,7 +58,8 @@ class Study:
                 self.checkpoint = self._folder / stated if stated else None
                 self._progress = options.pop("progress", None)
                 self.ladder_if_cheap = "bounds" not in options
-                self.request = read_request(problem, quantity, **options)
+                stress = self._file.stress and self._file.stress.model_dump(exclude_none=True)
+                self.request = read_request(problem, quantity, **options, stress=stress)
             if self._file.form:
                 with about("form"):
                     StandardSpace(problem, problem.independence, None)

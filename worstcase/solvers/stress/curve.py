@@ -17,11 +17,14 @@ from worstcase.solvers.stress.question import Question
 from worstcase.solvers.stress.rows import Rows
 
 _LEAST_EFFECTIVE = 200
-"""With fewer effective rows, a stress was seen to fall short of the truth by more than its error."""
+"""With fewer effective rows, each replicate has about ten, which say little of its error."""
 
 _AT_THE_LIMIT = 0.02
 """A value this near the limit is as good as known, on any rows. It is a share of the stress, or of
 the range of the middle fifth of the outputs."""
+
+_CLIPPED = 0.1
+"""A heavy tail that the weights cannot follow may hold this share of the stress."""
 
 _NEVER = 1e-12
 """A probability under this share of the reference's is only what is left of a vanishing weight."""
@@ -65,7 +68,8 @@ class Curve:
         self._low = self._value = -math.inf
         losses, weights = self.path.losses, len(rows.y) * self.path.scaling.weights
         upper, lower = (with_share_above(losses, weights, share) for share in (0.4, 0.6))
-        self._size = 0.0 if goal.quantity.is_probability else upper - lower
+        size = upper - lower + 1e-9 * abs(upper)
+        self._size = 0.0 if goal.quantity.is_probability else size
 
     def at(self, radius: float) -> Degree:
         """Radii are asked for in rising order."""
@@ -92,8 +96,9 @@ class Curve:
     def _is_bound_by(self, point: Point, radius: float) -> bool:
         """Whether it is the radius that stops the law, and not a lack of rows."""
         if isinstance(self.path.goal, Level) and point.slope is None:  # a step
-            return np.count_nonzero(self.path.losses > point.severity) >= _LEAST_EFFECTIVE
-        return self.path.uses_up(point, radius)
+            return int(np.sum(self.path.losses > point.severity)) >= _LEAST_EFFECTIVE
+        stress = point.severity - self.path.start.severity
+        return self.path.uses_up(point, radius) and point.clipped <= _CLIPPED * max(stress, 0)
 
     def _interval(self, point: Point, radius: float, value: float) -> tuple[float, float]:
         """The replicates give the error of the entropy, and so two radii to read the ends at.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from typing import ClassVar
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Table:
     pair: Pair
     first: list[int]
     second: list[int]
-    """The class of each cell."""
+    """For each cell of the two inputs. Their sum numbers a joint class."""
     masses: list[float] | None
     """None if they are the reference's own."""
 
@@ -65,6 +66,8 @@ class Holds:
     """By random input, the scores between its cells, and the two ends."""
     ranges: list[Range]
     tables: list[Table]
+
+    TABLE_SIZE: ClassVar = _GROUP_CLASSES**2
 
     def cells(self, rows: Rows) -> dict[int, Array]:
         return {k: np.searchsorted(own[1:-1], rows.scores(k)) for k, own in self.edges.items()}

@@ -31,15 +31,16 @@ _CLOSED, _AT_THE_END = 0.06, 0.01
 """A search also ends when its two nearest laws differ by the first times its tolerance, as a share
 of their stress. If the further law cannot be reached, each try is slow, and the second will do."""
 
-_STRONGEST, _MOST_EXPONENT = 200.0, 40.0
-"""A strength in units of the function's own scale, and a row's exponent, past which a law is as
-concentrated as the rows allow."""
+_STRONGEST, _MOST_EXPONENT = 200.0, 500.0
+"""A strength in units of the function's own size, past which a law is as concentrated as the rows
+allow, and a row's exponent, past which other rows' weights would vanish in double precision."""
 
 _WINDOW = 0.05
 """The share of a quantile's tail from which its density is read."""
 
-_LEVEL_ERROR, _LEVEL_ROUNDS = 0.02, 8
-"""A shortfall's tail may be off by this share, which costs its square, after so many rounds."""
+_LEVEL_ERROR, _LEVEL_ROUNDS, _STRIDES = 0.005, 10, (0.1, 10.0)
+"""A shortfall's function must begin at the law's own quantile. These are the share of the tail
+by which it may miss, the most rounds, and the least and most of a miss that one round moves."""
 
 _BACKFITS, _CLEAR = 6, 5.0
 """The passes over the inputs, and the standard errors by which a slope must stand out. A stressed
@@ -58,6 +59,8 @@ class Point(NamedTuple):
     scaled: Scaled
     level: float = 0.0
     """Where a shortfall's tail begins."""
+    clipped: float = 0.0
+    """The part of the severity that the weights could not follow."""
 
     @property
     def weights(self) -> Array:
@@ -73,7 +76,7 @@ class Path(ABC):
     def __init__(self, rows: Rows, holds: Holds, goal: Goal, limit: float) -> None:
         self._limit = limit
         self.goal, self.scaling, self.losses = goal, Scaling(rows, holds), goal.turn * rows.y
-        scaled = self.scaling.solve(0.0, None, 1e-4)
+        scaled = self.scaling.nearest()
         severity = goal.severity(self.losses, scaled.weights)
         self.start = Point(0.0, max(scaled.dual, 0.0), severity, None, scaled)
         self._points, self._widest = [self.start], 0.0
@@ -224,24 +227,25 @@ class _Means(Path):
         return place if place > low.place * (1 + 1e-4) else None
 
     def _solve(self, place: float, near: Point, spare: float) -> Point:
-        origin, level, damping, move = self.start.scaled.terms, near.level, 1.0, 0.0
+        origin, level, stride, before = self.start.scaled.terms, near.level, 1.0, 0.0
         terms = origin + (near.scaled.terms - origin) * (place / near.place if near.place else 1)
         for turn in range(_LEVEL_ROUNDS):
             h = self._function(level) - self._fixed
-            exponent = (place * (h - self.scaling.weights @ h)).clip(
-                -_MOST_EXPONENT, _MOST_EXPONENT
-            )
+            whole = place * (h - self.scaling.weights @ h)
+            exponent = whole.clip(-_MOST_EXPONENT, _MOST_EXPONENT)
             scaled = self.scaling.solve(exponent, terms, spare)
-            terms, wanted = scaled.terms, self._level(scaled.weights)
-            between = (self.losses > min(level, wanted)) & (self.losses < max(level, wanted))
-            is_near = scaled.weights @ between <= _LEVEL_ERROR * self.goal.quantity.tail
-            if (is_near and (between.any() or level == wanted)) or turn == _LEVEL_ROUNDS - 1:
+            terms, move = scaled.terms, self._level(scaled.weights) - level
+            between = (self.losses - level) * (self.losses - level - move) <= 0
+            error = scaled.weights @ between / self.goal.quantity.tail
+            if not move or error <= _LEVEL_ERROR or turn == _LEVEL_ROUNDS - 1:
                 break
-            damping /= 2 if (wanted - level) * move < 0 else 1
-            level += (move := damping * (wanted - level))
+            if before:  # by the secant
+                stride = float(np.clip(stride / max(1 - move / before, 0.1), *_STRIDES))
+            level, before = level + stride * move, move
         entropy = max(scaled.dual + float(scaled.weights @ exponent), self.start.entropy)
         severity = self.goal.severity(self.losses, scaled.weights) - scaled.weights @ self._fixed
-        return Point(place, entropy, float(severity), 1 / place, scaled, level)
+        clipped = float(scaled.weights @ np.abs(whole - exponent)) / place
+        return Point(place, entropy, float(severity), 1 / place, scaled, level, clipped)
 
     def _level(self, weights: Array) -> float:
         if not isinstance(self.goal, Top | Bottom) or self.goal.share == 1:

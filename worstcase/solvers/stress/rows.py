@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,6 @@ from scipy.special import logsumexp
 
 from vines import Array
 from worstcase.engine.design import BLOCK, Design, weighted_scores
-from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.histogram_tilt import HistogramTilt
 from worstcase.engine.tilt import Tilt
 from worstcase.joint import JointLaw
@@ -42,10 +41,12 @@ class Rows(NamedTuple):
 
 
 class Sampling:
-    """`depth` is the normal score of the rarest tail that the reference is asked about."""
+    """The `model` takes scores. `depth` is that of the quantity's tail under the reference."""
 
-    def __init__(self, evaluator: Evaluator, law: JointLaw, depth: float) -> None:
-        self._evaluator, self._law, random = evaluator, law, evaluator.inputs.random
+    def __init__(
+        self, model: Callable[[Array], Array], law: JointLaw, random: list[int], depth: float
+    ) -> None:
+        self._model, self._law = model, law
         self._width, self._limit = _WIDTH * max(depth, 4), min(max(depth, 3) + _BEYOND, 10.5)
         axes = np.eye(law.dimension)
         slopes = (law.scores(axes) - law.scores(-axes))[random]
@@ -69,7 +70,7 @@ class Sampling:
         shares = np.bincount(which, minlength=len(self._ways)) / n
         weights = np.concatenate([1 / self._density(block, shares, aimed) for block in blocks])
         steps = [self._steps(block) for block in blocks]
-        y = np.concatenate([self._evaluator.at_scores(block / STEPS) for block in steps])
+        y = np.concatenate([self._model(block / STEPS) for block in steps])
         return Rows(np.hstack(steps), y, (weights / weights.sum()).astype(np.float32)), u
 
     def _steps(self, u: Array) -> Array:

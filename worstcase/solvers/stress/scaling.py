@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array
+from worstcase.core.errors import WorstCaseError
 from worstcase.solvers.stress.holds import Holds
 from worstcase.solvers.stress.ranges import Ranges
 from worstcase.solvers.stress.rows import Rows
@@ -21,11 +22,17 @@ _SWEEPS, _MEMORY = 60, 8
 _SETTLED = 1e-5
 """A sweep that gains less than this share of the entropy is the last."""
 
+_SMALL = 1e-4
+"""The order of the entropy that raking, and meeting the knowledge, are made exact beside."""
+
+MISS = 0.01
+"""The most by which a law may miss a statement."""
+
 _TINY = 1e-300
 
 
 class Partition(NamedTuple):
-    index: Array
+    cells: Array
     """The cell of each row."""
     masses: Array
 
@@ -51,7 +58,7 @@ class Scaling:
         self.cells, self._ranges = holds.cells(rows), None
         self._use(np.maximum(rows.weights.astype(float), _TINY))
         self._partitions = [self._filled(own, holds.masses(k)) for k, own in self.cells.items()]
-        self._use(self.solve(0.0, None, 1e-4).weights)
+        self._use(self.solve(0.0, None, _SMALL).weights)
         self._partitions = [self._filled(own, None) for own in self.cells.values()]
         for table in holds.tables:
             a, b = (self.cells[k] for k in table.pair)
@@ -65,6 +72,18 @@ class Scaling:
     def cell_count(self) -> int:
         """The terms of an event's two cells follow this many others."""
         return sum(len(masses) for _, masses in self._partitions)
+
+    def nearest(self) -> Scaled:
+        """The law nearest to the reference that meets the knowledge."""
+        found = self.solve(0.0, None, _SMALL)
+        if not found.is_settled:
+            found = self.solve(0.0, found.terms, max(found.dual, _SMALL))
+        if not found.is_settled or self.misses(found.weights).max(initial=0) > MISS:
+            raise WorstCaseError(
+                "The reference is so far from what is known that no weights on its rows obey it. "
+                "Give a reference that agrees better, such as one from wc.copulas.gaussian."
+            )
+        return found
 
     def misses(self, weights: Array) -> Array:
         """By statement, how far it is outside its range."""

@@ -1,0 +1,151 @@
+"""A stress's options, checked, and what they will cost. Nothing here runs the model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from worstcase.core.errors import WorstCaseError, real_number, whole_number
+from worstcase.core.quantities import Quantity
+from worstcase.engine.design import Design, Stream
+from worstcase.joint import VineLaw
+from worstcase.problem.checked import CheckedProblem
+from worstcase.solvers.any_law.bracket import expected_rows, least_rows
+from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
+from worstcase.solvers.stress.holds import holds_for
+from worstcase.solvers.stress.rows import Sampling
+from worstcase.solvers.stress.scaling import Scaling
+
+ROWS, LEAST_ROWS, _MOST_ROWS = 2**18, 2**13, 2**22
+"""The usual ones give a stress to about 0.2%. Aiming them and the reference take as many each."""
+
+_BOUNDS_SHARE = 4
+"""The bounds take this many times fewer rows than a full bracket, or than the budget."""
+
+_MOST_STATEMENTS, _BRACKETED = 500, 28
+"""With more than the second, which is eight inputs' matrix, the bounds would outlast the stress.
+They are then those with nothing known."""
+
+_MOST_RADII = 100
+
+_TRIAL_ROWS, _TRIAL_DEPTH, _TRIAL_ERROR = 2**16, 2.5, 0.05
+"""The rows that show whether the knowledge is within reach, the score that they reach out to, and
+the share of the least radius by which they may be off."""
+
+
+@dataclass(frozen=True)
+class StressRequest:
+    knowledge: Knowledge
+    quantity: Quantity
+    sense: str
+    radii: tuple[float, ...] | None
+    n: int
+    reverse: tuple[float, ...]
+    """The values whose radii a study asks for."""
+
+    @property
+    def problem(self) -> CheckedProblem:
+        return self.knowledge.problem
+
+    @property
+    def law(self) -> VineLaw:
+        problem = self.problem
+        return VineLaw(problem.reference.vine if problem.reference else problem.independence)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.sense == "max" else -1
+
+    @cached_property
+    def bracketed(self) -> Knowledge:
+        """What the bounds obey."""
+        if len(self.knowledge.statements) <= _BRACKETED:
+            return self.knowledge
+        return read_knowledge(self.problem.with_nothing_known())
+
+    @property
+    def expected_rows(self) -> int:
+        return 3 * self.n + bounds_rows(self.problem, math.inf)
+
+
+def read_stress(
+    problem: CheckedProblem,
+    quantity: Quantity,
+    sense: str,
+    budget: int | None,
+    radii: Iterable[float] | None = None,
+    n: int | None = None,
+    reverse: Iterable[float] = (),
+) -> StressRequest:
+    """`budget` is in model rows."""
+    radii, rows = _read_radii(radii), ROWS
+    if n is not None:
+        rows = 2 ** math.ceil(math.log2(whole_number("n", n, LEAST_ROWS, _MOST_ROWS)))
+    if budget is not None:
+        fits = (budget - bounds_rows(problem, budget)) // 3
+        if fits < (LEAST_ROWS if n is None else rows):
+            least = least_budget(problem, LEAST_ROWS if n is None else rows)
+            raise WorstCaseError(
+                f"A stress needs {least:,} model rows, and the budget leaves it {budget:,}. Raise "
+                "the budget, or spend it on an emulator with surrogate=True."
+            )
+        rows = min(rows, 2 ** (fits.bit_length() - 1))
+    knowledge = read_knowledge(problem)
+    if len(knowledge.statements) > _MOST_STATEMENTS:
+        raise WorstCaseError(
+            f"A stress can hold at most {_MOST_STATEMENTS} statements, and there are "
+            f"{len(knowledge.statements):,}. Leave out those on the inputs that matter least."
+        )
+    values = tuple(real_number("A value to reverse", value) for value in reverse)
+    request = StressRequest(knowledge, quantity, sense, radii, rows, values)
+    if knowledge.statements:
+        _check_reach(request)
+    return request
+
+
+def _check_reach(request: StressRequest) -> None:
+    """Refuse knowledge that no weights can meet, or that no radius asked for reaches."""
+    inputs = request.problem.inputs
+    sampling = Sampling(lambda z: np.zeros(z.shape[1]), request.law, inputs.random, _TRIAL_DEPTH)
+    rows, _ = sampling.draw(Design(0, Stream.CHECK, tuple(range(len(inputs)))), [], _TRIAL_ROWS)
+    holds = holds_for(rows, request.knowledge, dict.fromkeys(inputs.random, 1.0))
+    least = Scaling(rows, holds).nearest().dual
+    if request.radii and max(request.radii) < (1 - _TRIAL_ERROR) * least - 1 / _TRIAL_ROWS**0.5:
+        raise WorstCaseError(f"{too_small(request.radii, least)} Give larger radii, or none.")
+
+
+def too_small(radii: Iterable[float], least: float) -> str:
+    return (
+        f"No law within a radius of {listed(radii)} obeys what is known: the nearest is at "
+        f"{least:.3g}."
+    )
+
+
+def listed(radii: Iterable[float]) -> str:
+    return ", ".join(f"{radius:g}" for radius in radii)
+
+
+def least_budget(problem: CheckedProblem, rows: int = LEAST_ROWS) -> int:
+    return 3 * rows + bounds_rows(problem, 4 * rows)
+
+
+def bounds_rows(problem: CheckedProblem, budget: float) -> int:
+    d = len(problem.inputs.random)
+    return int(max(min(expected_rows(d), budget) // _BOUNDS_SHARE, least_rows(d)))
+
+
+def _read_radii(radii: object) -> tuple[float, ...] | None:
+    if radii is None:
+        return None
+    if isinstance(radii, str) or not isinstance(radii, Iterable):
+        raise WorstCaseError(f"radii must be a list, such as [0.001, 0.01, 0.1], not {radii!r}.")
+    found = sorted({real_number("A radius", radius) for radius in radii})
+    if not 1 <= len(found) <= _MOST_RADII:
+        raise WorstCaseError(f"Give from 1 to {_MOST_RADII} radii, not {len(found):,}.")
+    if found[0] < 0:
+        raise WorstCaseError(f"A radius is a relative entropy, so it cannot be {found[0]:g}.")
+    return tuple(found)
