@@ -85,11 +85,9 @@ class StressRun:
         for radius in sorted({*radii, *filter(None, [marked])}):
             if radius in (*radii, marked):
                 degrees[radius] = last = curve.at(radius)
-            if radius in radii and not request.radii:  # the usual ones end where nothing is new
-                if last.is_at_the_limit:
-                    radii = radii[: radii.index(radius) + 1]
-                elif not last.is_supported:
-                    radii = radii[: max(radii.index(radius), 1)]
+            is_last = last.is_at_the_limit or not last.is_supported
+            if is_last and radius in radii and not request.radii:  # the usual ones end there
+                radii = radii[: radii.index(radius) + 1]
         if 0 in degrees:
             degrees[0] = degrees[0]._replace(estimate=reference, is_supported=True)
         degrees = {r: one for r, one in degrees.items() if r in (*radii, marked)}
@@ -131,11 +129,11 @@ class StressRun:
             yield f"{self._too_small()} The curve starts from there."
         elif self._least:
             yield f"The nearest law that obeys what is known is at a radius of {self._least:g}."
-        if unsupported := [radius for radius, one in degrees.items() if not one.is_supported]:
-            end = "the worst law found" if self._bounds.limit is None else "the limit"
+        wanted = {*(request.radii or ()), min(degrees), self._question.data_radius}
+        if unsupported := [r for r, one in degrees.items() if r in wanted and not one.is_supported]:
             yield (
-                f"The rows cannot support a radius of {listed(unsupported)}. The value there is "
-                f"one that they reach, the truth may be worse, and the interval runs to {end}."
+                f"The rows cannot support a radius of {listed(unsupported)}, so the truth there may "
+                "be worse than the value."
             )
         if curve.holds.tables:
             yield (

@@ -51,6 +51,12 @@ def stress_notes(found: StressResult) -> list[str]:
     ]
     if level := next((moves[0].level for moves in found.moves.values() if moves), None):
         notes[0] += f" Joint tails are at level {level:g}."
+    if found.unsupported:
+        end = "the worst law found" if found.bounds.limit is None else "the limit"
+        notes.append(
+            "An unsupported radius allows laws that too few rows can show. Its value is one that "
+            f"they do reach, and its interval runs to {end}."
+        )
     notes += filter(None, [" ".join(_reverse(found))])
     if found.data_radius:
         worst = (
@@ -106,7 +112,7 @@ def headline_point(found: StressResult) -> tuple[float, Estimate]:
     """The radius of the reference's data, or else the middle one."""
     if found.data_radius and found.at_data_radius:
         return found.data_radius, found.at_data_radius
-    return list(found.curve.items())[len(found.curve) // 2]
+    return list(found.curve.items())[(len(found.curve) - 1) // 2]
 
 
 def _reverse(found: StressResult) -> Iterator[str]:

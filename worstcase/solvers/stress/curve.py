@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ _LEAST_EFFECTIVE = 200
 _AT_THE_LIMIT = 0.02
 """A value this near the limit is as good as known, on any rows. It is a share of the stress, or of
 the range of the middle fifth of the outputs."""
+
+_PAST = 0.1
+"""The coarser path may pass the limit by this share of the way there, so that its gap shows."""
 
 _CLIPPED = 0.1
 """A heavy tail that the weights cannot follow may hold this share of the stress."""
@@ -57,7 +61,9 @@ class Curve:
         self._question, self._attained, goal = question, attained, question.goal
         self.holds: Holds = holds_for(rows, question.knowledge, importance)
         self.path = question.path(rows, self.holds)
-        self._coarse = question.path(rows, holds_for(rows, question.knowledge, importance, 1 / 2))
+        beyond = question.limit + _PAST * abs(question.limit - self.path.start.severity)
+        coarse = holds_for(rows, question.knowledge, importance, 1 / 2)
+        self._coarse = replace(question, limit=beyond).path(rows, coarse)
         self.shift = self._coarse_shift = self._error = 0.0
         if goal.quantity.sides:
             self.shift, self._coarse_shift = (
@@ -86,7 +92,7 @@ class Curve:
         low -= max(value - limit, 0)
         self._low, self._value = max(self._low, low), min(max(self._value, value), limit)
         value, low, high = self._value, self._low, min(max(high, self._value), limit)
-        is_at_the_limit = limit - value <= _AT_THE_LIMIT * max(value - start, self._size)
+        is_at_the_limit = limit - low <= _AT_THE_LIMIT * max(value - start, self._size)
         ends = sorted(sign * one + 0.0 for one in (value, min(low, value), high))
         if path.goal.quantity.is_probability:
             ends = [min(one, 1.0) if one > _NEVER * abs(start) else 0.0 for one in ends]

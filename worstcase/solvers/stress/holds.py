@@ -18,9 +18,9 @@ from worstcase.solvers.any_law.pieces import density_of, edges_of
 from worstcase.solvers.any_law.statements import Concordance, Product, Statement, cuts_of
 from worstcase.solvers.stress.rows import Rows
 
-_ROWS_TO_A_CELL = 200
-"""Over all inputs. Holding a cell costs about a row's worth of freedom, so this many lower a
-stress by about half a percent. Fewer cells let a margin drift inside them, which raises it."""
+_CELLS = 2.5
+"""Over all inputs, times the root of the rows. Each cell costs about a row's worth of freedom, which
+lowers a stress, and a margin can drift inside a wide one, which raises it. This balances the two."""
 
 _LEAST_CELLS, _MOST_CELLS = 6, 256
 
@@ -82,7 +82,7 @@ def holds_for(
 ) -> Holds:
     """The inputs share the cells by their `importance`. A `fineness` of 1/2 gives half as many."""
     inputs, cuts = knowledge.problem.inputs, cuts_of(knowledge.statements)
-    cells, edges = len(rows.y) / _ROWS_TO_A_CELL / (sum(importance.values()) or 1), {}
+    cells, edges = _CELLS * len(rows.y) ** 0.5 / (sum(importance.values()) or 1), {}
     copulas = dict(_known_copulas(knowledge))
     statements = [one for one in knowledge.statements if one.pair not in copulas]
     tied = {k for pair in (*copulas, *(one.pair for one in statements)) for k in pair}

@@ -96,6 +96,7 @@ class Path(ABC):
         """The least entropy that gives this severity, and a law there, if the rows have one."""
         if (gain := severity - self.start.severity) <= 0:
             return self.start.entropy, self.start
+        self._widest = math.inf
         self._search(lambda one: (one.severity - self.start.severity) / gain, _NEAR / 6, about)
         point = min(self._settled(), key=lambda one: abs(one.severity - severity))
         if point.slope and abs(point.severity - severity) <= _NEAR * gain:
@@ -133,8 +134,8 @@ class Path(ABC):
 
     def _search(self, share: Callable[[Point], float], near: float, spare: float) -> Point:
         """By secants, for the law whose `share` is 1. That rises along the path, from 0."""
-        if spare > _GROWTH / 2 * self._widest:  # a law that was given up may now be within reach
-            self._widest = spare
+        if spare > self._widest:  # a law that was given up may now be within reach
+            self._widest = (1 + _NEAR) * spare
             self._points = [one for one in self._points if _is_law(one) or self._spent(one) > spare]
         for step in range(_STEPS + 1):
             settled = self._settled()
@@ -190,7 +191,7 @@ class _Levels(Path):
         cells, terms = self.scaling.cell_count, near.scaled.terms
         if near is self.start:
             terms = np.r_[terms[:cells], 0, 0, terms[cells:]]
-        most = self.start.entropy + 4 * spare
+        most = self.start.entropy + (1 + _NEAR) * self._widest
         scaled = self.scaling.solve(0.0, terms, spare, event, most)
         # The envelope theorem gives the entropy's slope from the density just above the level.
         strength = float(np.diff(scaled.terms[cells : cells + 2])[0])

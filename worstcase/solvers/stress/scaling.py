@@ -16,8 +16,8 @@ from worstcase.solvers.stress.holds import Holds
 from worstcase.solvers.stress.ranges import Ranges
 from worstcase.solvers.stress.rows import Rows
 
-_SWEEPS, _MEMORY = 60, 8
-"""The most for one law, of which ten are usual, and those that an extrapolation draws on."""
+_SWEEPS, _USUAL_SWEEPS, _MEMORY = 60, 10, 8
+"""The most for one law, those that nearly all need, and those that an extrapolation draws on."""
 
 _SETTLED = 1e-5
 """A sweep that gains less than this share of the entropy is the last."""
@@ -107,21 +107,21 @@ class Scaling:
     ) -> Scaled:
         """The reference times exp(`exponent`), scaled to all that is held, and to an `event`.
 
-        `size` is the order of the entropy. It gives up once the dual passes `most`.
+        `size` is the order of the entropy. If it is slow, it gives up once the dual passes `most`.
         """
         partitions, base = [*self._partitions, *filter(None, [event])], self._logs + exponent
         masses = np.concatenate([own for _, own in partitions])
         scale = np.sqrt(np.r_[masses, np.ones(len(self._ranges or ()))])
         terms = np.zeros(len(scale)) if start is None else start
         history, best = list[tuple[Array, Array]](), None
-        for _ in range(_SWEEPS):
+        for sweep in range(_SWEEPS):
             weights, swept, dual, gain = self._sweep(base, partitions, terms)
             if best and not dual >= best.dual - _SETTLED * size:  # the extrapolation overshot
                 terms, history = best.terms, []
                 best = best._replace(dual=-math.inf)
                 continue
             best = Scaled(weights, swept, dual, gain < _SETTLED * size)
-            if best.is_settled or dual > most:
+            if best.is_settled or (dual > most and sweep >= _USUAL_SWEEPS):
                 break
             history = [*history[-_MEMORY:], (swept, scale * (swept - terms))]
             images, residuals = (np.diff(part, axis=0) for part in zip(*history, strict=True))
