@@ -112,6 +112,14 @@ def test_a_discrete_output_moves_in_steps():
     assert found.radius_for(2) == pytest.approx(cost, rel=0.05)
 
 
+def test_a_shortfall_of_a_discrete_output_can_begin_between_its_atoms():
+    inputs = dict.fromkeys("abc", stats.binom(4, 0.3))
+    found = stress(wc.ExpectedShortfall(0.99), inputs=inputs, radii=[0.016, 0.03])
+    assert not found.unsupported
+    assert holds(found.curve[0.016], 9.581)  # from the dual, on all 125 states
+    assert holds(found.curve[0.03], 10.183)
+
+
 def test_a_fitted_reference_marks_its_datas_radius():
     data = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).rvs(200, random_state=0)
     copula = wc.copulas.fit(data, NORMALS, families=["gaussian"], show=False)

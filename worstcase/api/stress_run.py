@@ -132,8 +132,8 @@ class StressRun:
         wanted = {*(request.radii or ()), min(degrees), self._question.data_radius}
         if unsupported := [r for r, one in degrees.items() if r in wanted and not one.is_supported]:
             yield (
-                f"The rows cannot support a radius of {listed(unsupported)}, so the truth there may "
-                "be worse than the value."
+                f"The rows cannot support a radius of {listed(unsupported)}, so the truth there "
+                "may be worse than the value."
             )
         if curve.holds.tables:
             yield (

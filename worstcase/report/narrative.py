@@ -21,13 +21,12 @@ def answer(result: SearchResult) -> list[str]:
     values, *rest = _of_the_search(result)
     if result.reference:
         values += f" {_under_reference(result, result.reference)}"
-    if result.stress:
-        values += f" {stress_answer(result.stress)}"
+    stress = [stress_answer(result.stress)] if result.stress else []
     if not result.ladder:
-        return [f"{values} {any_law_answer(result)}", *rest]
+        return [f"{values} {any_law_answer(result)}", *stress, *rest]
     step = result.ladder.constrained or result.ladder
     parts = any_law_answer(result), step.assumption, narrowing(result.ladder)
-    return [values, " ".join(filter(None, parts)), f"For the vine: {rest[0]}", *rest[1:]]
+    return [values, *stress, " ".join(filter(None, parts)), f"For the vine: {rest[0]}", *rest[1:]]
 
 
 def _of_the_search(result: SearchResult) -> list[str]:

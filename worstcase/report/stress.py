@@ -104,7 +104,8 @@ def stress_answer(found: StressResult) -> str:
     why = f"that {count} joint observations would only just show"
     if radius == found.data_radius:
         why = "that the reference's own data cannot rule out"
-    text = f"A change in the dependence {why} can bring it to {number(value.value)}."
+    text = f"A change in the dependence {why} can bring the {found.quantity} to "
+    text += f"{number(value.value)}."
     return " ".join([text, *_reverse(found)])
 
 

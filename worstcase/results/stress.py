@@ -21,7 +21,8 @@ from worstcase.solvers.any_law.goal import SPARE, Goal, Level, goal_of
 from worstcase.solvers.stress.curve import has_support
 from worstcase.solvers.stress.holds import Holds
 from worstcase.solvers.stress.moves import Move
-from worstcase.solvers.stress.path import Path, path_of
+from worstcase.solvers.stress.path import Path
+from worstcase.solvers.stress.question import path_of
 from worstcase.solvers.stress.rows import STEPS, Rows
 
 STRESSED = "stressed"

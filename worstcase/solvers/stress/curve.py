@@ -46,7 +46,7 @@ class Curve:
 
     Attributes:
         shift: What is added to a severity on the path. A mean or a shortfall takes its start from
-            the estimate under the reference, which has followed the far tails.
+            the estimate under the reference, if that had to follow the far tails.
     """
 
     def __init__(
@@ -64,13 +64,13 @@ class Curve:
         beyond = question.limit + _PAST * abs(question.limit - self.path.start.severity)
         coarse = holds_for(rows, question.knowledge, importance, 1 / 2)
         self._coarse = replace(question, limit=beyond).path(rows, coarse)
-        self.shift = self._coarse_shift = self._error = 0.0
-        if goal.quantity.sides:
+        self.shift = self._coarse_shift = 0.0
+        if goal.quantity.sides and reference.method == TILTED:
             self.shift, self._coarse_shift = (
                 goal.sign * reference.value - goal.severity(one.losses, one.scaling.weights)
                 for one in (self.path, self._coarse)
             )
-            self._error = (reference.high - reference.low) / 2
+        self._half = (reference.high - reference.low) / 2
         self._low = self._value = -math.inf
         losses, weights = self.path.losses, len(rows.y) * self.path.scaling.weights
         upper, lower = (with_share_above(losses, weights, share) for share in (0.4, 0.6))
@@ -83,7 +83,7 @@ class Curve:
         point, start = path.at_radius(radius), path.start.severity + self.shift
         value = path.severity_at(radius) + self.shift
         is_reached = has_support(path, point) and self._is_bound_by(point, radius)
-        low, high = self._interval(point, radius if is_reached else point.entropy, value)
+        low, high = self._interval(point, radius, value, is_reached)
         if not is_reached:
             high = limit if limit < math.inf else max(self._attained, high)
         if not has_support(path, point):
@@ -106,19 +106,22 @@ class Curve:
         stress = point.severity - self.path.start.severity
         return self.path.uses_up(point, radius) and point.clipped <= _CLIPPED * max(stress, 0)
 
-    def _interval(self, point: Point, radius: float, value: float) -> tuple[float, float]:
+    def _interval(
+        self, point: Point, radius: float, value: float, is_reached: bool
+    ) -> tuple[float, float]:
         """The replicates give the error of the entropy, and so two radii to read the ends at.
 
         Cells that are too wide raise a value, and too many lower it. The first is at most the gap
         to the coarser path, and the second about twice that gap.
         """
         moved = replicate_means(len(point.weights) * (point.weights - self.path.scaling.weights))
-        error = T_95 * standard_error(moved)
+        error, radius = T_95 * standard_error(moved), radius if is_reached else point.entropy
         low = self.path.severity_at(radius - error) + self.shift
         high = self._coarse.severity_at(radius + error) + self._coarse_shift
-        half = value - low
         gap = abs(self._coarse.severity_at(radius) + self._coarse_shift - value)
-        half = math.hypot(half, self._error)
+        # Where the radius has ceased to matter, so has its error, and the reference's stands in.
+        is_anchored = self.shift or (self.path.goal.quantity.sides and not is_reached)
+        half = math.hypot(value - low, self._half if is_anchored else 0)
         return value - half - gap, max(high, value + half) + gap
 
 

@@ -19,8 +19,8 @@ from worstcase.solvers.any_law.statements import Concordance, Product, Statement
 from worstcase.solvers.stress.rows import Rows
 
 _CELLS = 2.5
-"""Over all inputs, times the root of the rows. Each cell costs about a row's worth of freedom, which
-lowers a stress, and a margin can drift inside a wide one, which raises it. This balances the two."""
+"""Over all inputs, times the root of the rows. Each cell costs about a row's worth of freedom,
+which lowers a stress. A margin can drift inside a wide one, which raises it. This balances them."""
 
 _LEAST_CELLS, _MOST_CELLS = 6, 256
 

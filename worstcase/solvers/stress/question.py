@@ -9,10 +9,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from worstcase.problem.inputs import Inputs
-from worstcase.solvers.any_law.goal import Goal
+from worstcase.solvers.any_law.goal import Goal, Level
 from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.stress.holds import Holds
-from worstcase.solvers.stress.path import Path, path_of
+from worstcase.solvers.stress.mean_path import MeanPath
+from worstcase.solvers.stress.path import Path
+from worstcase.solvers.stress.quantile_path import QuantilePath
 from worstcase.solvers.stress.rows import Rows
 
 _USUAL, _FROM, _TO, _WIDEST_TAIL = 6, 0.1, 30, 0.01
@@ -66,3 +68,9 @@ class Question:
         """The usual ones are among them, so that a reverse stress finds rows wherever it looks."""
         wanted = {*self.usual_radii(least), *(self.radii or ()), self.data_radius or 0}
         return sorted(radius for radius in wanted if radius > least)
+
+
+def path_of(rows: Rows, holds: Holds, goal: Goal, limit: float, inputs: Inputs) -> Path:
+    if isinstance(goal, Level):
+        return QuantilePath(rows, holds, goal, limit)
+    return MeanPath(rows, holds, goal, limit, inputs)

@@ -1,0 +1,157 @@
+"""The nearest laws with a higher probability, mean or shortfall. Each is the mean of some h."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.ranks import with_share_above
+from worstcase.problem.inputs import Inputs
+from worstcase.solvers.any_law.goal import Bottom, Event, Goal, Top
+from worstcase.solvers.stress.holds import Holds
+from worstcase.solvers.stress.path import Path, Point
+from worstcase.solvers.stress.rows import Rows
+
+_STRONGEST, _MOST_EXPONENT = 200.0, 500.0
+"""A strength in units of the function's own size, past which a law is as concentrated as the rows
+allow, and a row's exponent, past which other rows' weights would vanish in double precision."""
+
+_LEVEL_ERROR, _LEVEL_ROUNDS, _LONGEST_STRIDE = 0.005, 12, 10.0
+"""A shortfall's function must begin at the law's own quantile. These are the share of the tail
+by which it may miss, the most rounds, and the most that a round moves, in units of the miss."""
+
+_ATOM = 0.02
+"""A value that holds more than this share of the tail under the reference is an atom."""
+
+_BEYOND = np.greater, np.greater_equal
+
+_BACKFITS, _CLEAR = 6, 5.0
+"""The passes over the inputs, and the standard errors by which a slope must stand out. A stressed
+law would feed on the noise of others."""
+
+
+class MeanPath(Path):
+    """A place is the strength s."""
+
+    def __init__(self, rows: Rows, holds: Holds, goal: Goal, limit: float, inputs: Inputs) -> None:
+        super().__init__(rows, holds, goal, limit)
+        self.start = self._points[0] = self.start._replace(level=self._level(self.start.weights))
+        h, weights = self._function(self.start.level), self.scaling.weights
+        self._top = self.losses.max()
+        # Fixed margins fix the mean of a sum of terms in one input each. A heavy tail varies too
+        # much inside a cell for the cell's term to take that part out, so it is taken out here.
+        self._fixed = 0 * h if isinstance(goal, Event) else self._additive(h, rows, inputs)
+        self._fixed -= weights @ self._fixed
+        sizes = np.abs(h - with_share_above(h, len(h) * weights, 0.5))
+        # The function's usual size where it is not at its median, which for a tail is seldom.
+        self._unit = float(weights @ sizes / (weights @ (sizes > 0) or 1)) or 1.0
+        self._spread = math.sqrt(weights @ sizes**2) or 1.0
+
+    def _first(self, spare: float) -> float:
+        return min(math.sqrt(2 * spare) / self._spread, 1 / self._unit)
+
+    def _allowed(self, place: float, low: Point, high: Point | None) -> float | None:
+        place = min(place, _STRONGEST / self._unit)
+        return place if place > low.place * (1 + 1e-4) else None
+
+    def _solve(self, place: float, near: Point, spare: float) -> Point:
+        origin = self.start.scaled.terms
+        terms = origin + (near.scaled.terms - origin) * (place / near.place if near.place else 1)
+        point = self._levelled(self._at(place, near.level, terms, spare), spare)
+        # A shortfall made milder can rest at any atom, so the next one is tried too.
+        while (
+            isinstance(self.goal, Bottom) and self._is_atom(point.level) and point.level < self._top
+        ):
+            level = float(self.losses[self.losses > point.level].min())
+            other = self._levelled(self._at(place, level, point.scaled.terms, spare), spare)
+            gain = place * (other.severity - point.severity) - (other.entropy - point.entropy)
+            if gain <= 0 or other.level <= point.level:
+                break
+            point = other
+        return point
+
+    def _at(self, place: float, level: float, terms: Array, spare: float) -> Point:
+        h = self._function(level) - self._fixed
+        whole = place * (h - self.scaling.weights @ h)
+        exponent = whole.clip(-_MOST_EXPONENT, _MOST_EXPONENT)
+        scaled = self.scaling.solve(exponent, terms, spare)
+        entropy = max(scaled.dual + float(scaled.weights @ exponent), self.start.entropy)
+        severity = self.goal.severity(self.losses, scaled.weights) - scaled.weights @ self._fixed
+        clipped = float(scaled.weights @ np.abs(whole - exponent)) / place
+        return Point(place, entropy, float(severity), 1 / place, scaled, level, clipped)
+
+    def _levelled(self, point: Point, spare: float) -> Point:
+        """The law of this strength whose function begins at its own quantile.
+
+        The level follows the quantile until it has erred both ways, and then goes by false
+        position. It can end between two atoms.
+        """
+        ends, stride, before = dict[bool, tuple[float, float]](), 1.0, 0.0
+        for _ in range(_LEVEL_ROUNDS):
+            if abs(excess := self._excess(point)) <= _LEVEL_ERROR:
+                break
+            wanted, is_low = self._level(point.weights), excess > 0
+            move = wanted - point.level
+            if move * before > 0 and (other := ends.get(not is_low)):  # the Illinois rule
+                ends[not is_low] = other[0], other[1] / 2
+            elif move * before > 0 and not self._is_atom(wanted):
+                stride = min(stride / max(1 - move / before, 0.1), _LONGEST_STRIDE)
+            ends[is_low], before = (point.level, math.log1p(max(excess, -0.99))), move
+            level = wanted + (stride - 1) * move
+            if len(ends) == 2:
+                (low, over), (high, under) = ends[True], ends[False]
+                is_next = low < wanted < high and self._is_atom(wanted)
+                level = wanted if is_next else low + (high - low) * over / (over - under)
+            point = self._at(point.place, level, point.scaled.terms, spare)
+        return point
+
+    def _excess(self, point: Point) -> float:
+        """The share of the tail by which too much mass lies above the level, or too little."""
+        if not self._has_level:
+            return 0.0
+        above, from_on = (point.weights @ test(self.losses, point.level) for test in _BEYOND)
+        mass = self.goal.mass(0)
+        return float(np.clip(mass, above, from_on) - mass) / self.goal.quantity.tail
+
+    def _is_atom(self, level: float) -> bool:
+        mass = self.scaling.weights @ (self.losses == level)
+        return bool(mass > _ATOM * self.goal.quantity.tail)
+
+    @property
+    def _has_level(self) -> bool:
+        return isinstance(self.goal, Top | Bottom) and self.goal.share < 1
+
+    def _level(self, weights: Array) -> float:
+        if not self._has_level:
+            return 0.0
+        return with_share_above(self.losses, len(weights) * weights, self.goal.mass(0))
+
+    def _function(self, level: float) -> Array:
+        """The severity is its mean, and a constant."""
+        goal = self.goal
+        if isinstance(goal, Event):
+            return 1.0 * goal.passes(self.losses)
+        assert isinstance(goal, Top | Bottom)
+        if goal.share == 1:
+            return self.losses
+        beyond = np.maximum if isinstance(goal, Top) else np.minimum
+        return beyond(self.losses - level, 0) / goal.share
+
+    def _additive(self, h: Array, rows: Rows, inputs: Inputs) -> Array:
+        """By backfitting, a sum of terms that are straight in an input's value in each cell."""
+        rest, parts = h.copy(), []
+        for k, index in self.scaling.cells.items():
+            x, counts = inputs.margins[k](rows.scores(k)), np.maximum(np.bincount(index), 1)
+            centred = x - (np.bincount(index, x) / counts)[index]
+            squares = np.bincount(index, centred**2)
+            is_flat = squares <= 1e-20 * np.bincount(index, x**2)
+            parts.append((index, counts, centred, np.where(is_flat, np.inf, squares)))
+        for index, counts, x, squares in parts * _BACKFITS:
+            rest -= (np.bincount(index, rest) / counts)[index]
+            slopes = np.bincount(index, rest * x) / squares
+            explained = slopes * np.bincount(index, rest * x)
+            is_clear = explained * counts > _CLEAR**2 * np.bincount(index, rest**2)
+            rest -= (slopes * is_clear)[index] * x
+        return h - rest
