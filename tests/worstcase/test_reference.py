@@ -268,3 +268,14 @@ def test_check_shows_what_a_fit_chose(tmp_path):
 def test_a_bad_section_is_refused_in_plain_words(study, keys, message):
     with pytest.raises(wc.WorstCaseError, match=f"reference: .*{message}"):
         Study(study(keys))
+
+
+def test_a_copula_built_for_another_order_of_the_inputs_is_refused():
+    copula = wc.copulas.student([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 1]], ["a", "b", "c"], 4)
+    inputs, message = dict.fromkeys("cab", stats.norm()), 'built for "a", "b", "c", in that order'
+    with pytest.raises(wc.WorstCaseError, match=message):
+        wc.Problem(len, inputs, reference=copula)
+    with pytest.raises(wc.WorstCaseError, match=message):
+        wc.Problem(len, inputs, known={("b", "a", "c"): copula})
+    with pytest.raises(wc.WorstCaseError, match=message):
+        wc.evaluate(wc.Problem(len, inputs), wc.Mean(), copula)

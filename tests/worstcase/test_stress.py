@@ -112,6 +112,22 @@ def test_a_discrete_output_moves_in_steps():
     assert found.radius_for(2) == pytest.approx(cost, rel=0.05)
 
 
+def test_a_margin_holds_at_a_jump_of_the_model():
+    # Only the four states of the two exceedances matter, and the margins leave one of them free.
+    one, both = stats.norm.sf(3), 1e-4
+    radius = stats.entropy(*([j, one - j, one - j, 1 - 2 * one + j] for j in (both, one**2)))
+    options = {"radii": [radius], "n": 2**16}
+    found = stress(wc.Mean(), lambda a, b: 1.0 * ((a > 3) & (b > 3)), **options)
+    assert found.curve[radius].value == pytest.approx(both, rel=0.04)
+    found = stress(wc.Probability(above=3), lambda x: x.max(axis=1), sense="min", **options)
+    assert found.curve[radius].value == pytest.approx(2 * one - both, rel=0.01)
+
+
+def test_a_mean_that_cannot_move_keeps_the_reference_in_its_interval():
+    found = stress(wc.Mean(), lambda a, b: np.sin(20 * a) + np.cos(30 * b), radii=[0.001])
+    assert found.curve[0.001].low <= 0
+
+
 def test_a_shortfall_of_a_discrete_output_can_begin_between_its_atoms():
     inputs = dict.fromkeys("abc", stats.binom(4, 0.3))
     found = stress(wc.ExpectedShortfall(0.99), inputs=inputs, radii=[0.016, 0.03])

@@ -54,9 +54,10 @@ def gaussian(
     >>> copula.get_parameters(0, 0).round(4).item()
     0.7071
     """
-    found = read_elliptical(correlation, _inputs(inputs, measure), measure, None, sheet, decimal)
+    checked = _inputs(inputs, measure)
+    found = read_elliptical(correlation, checked, measure, None, sheet, decimal)
     warn_of_table([*found.notes, *found.choices])
-    return to_vinecop(found.vine)
+    return _named(to_vinecop(found.vine), checked)
 
 
 def student(
@@ -91,9 +92,10 @@ def student(
     [0.537, 3.0]
     """
     df = real_number("df", df)
-    found = read_elliptical(correlation, _inputs(inputs, measure), measure, df, sheet, decimal)
+    checked = _inputs(inputs, measure)
+    found = read_elliptical(correlation, checked, measure, df, sheet, decimal)
     warn_of_table([*found.notes, *found.choices])
-    return to_vinecop(found.vine)
+    return _named(to_vinecop(found.vine), checked)
 
 
 def fit(
@@ -137,7 +139,13 @@ def fit(
     if show:
         lines = pair_lines(pair_records(reference, checked.names))
         print(f"The copula is {reference}.", *lines, sep="\n")
-    return copula
+    return _named(copula, checked)
+
+
+def _named(copula: pv.Vinecop, inputs: Inputs) -> pv.Vinecop:
+    from worstcase.problem.copulas.named import named
+
+    return named(copula, inputs.names)
 
 
 def warn_of_table(notes: Iterable[str]) -> None:

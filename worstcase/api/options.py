@@ -9,6 +9,7 @@ from worstcase.api.problem import checked
 from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.knowledge.groups import check_order_of_names
 from worstcase.problem.reference import contradictions
 
 DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
@@ -63,6 +64,7 @@ def read_copula(problem: CheckedProblem, copula: object) -> Vine:
             f"The copula has {copula.dim} variables and the problem has {len(problem.inputs)} "
             "inputs. They must match, constants included."
         )
+    check_order_of_names(copula, problem.inputs.names)
     if problem.orderings:
         raise WorstCaseError(
             "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the copula, or "

@@ -197,9 +197,8 @@ def read_request(
     stressing = None
     if stress is not None:
         shares["the stress"] = _stress_share(problem, budget, surrogate) if not past_runs else 0
-        with about("stress"):
-            rows = None if surrogate else shares["the stress"] or None
-            stressing = read_stress(problem, quantity, sense, rows, **stress)
+        rows = None if surrogate else shares["the stress"] or None
+        stressing = read_stress(problem, quantity, sense, rows, **stress)
     each = None
     if budget and not surrogate:
         each = (budget - sum(shares.values())) // (_SEARCHES if assess else 1)

@@ -82,9 +82,7 @@ def read_stress(
     reverse: Iterable[float] = (),
 ) -> StressRequest:
     """`budget` is in model rows."""
-    radii, rows = _read_radii(radii), ROWS
-    if n is not None:
-        rows = 2 ** math.ceil(math.log2(whole_number("n", n, LEAST_ROWS, _MOST_ROWS)))
+    radii, rows, values = check_options(radii, n, reverse)
     if budget is not None:
         fits = (budget - bounds_rows(problem, budget)) // 3
         if fits < (LEAST_ROWS if n is None else rows):
@@ -100,11 +98,18 @@ def read_stress(
             f"A stress can hold at most {_MOST_STATEMENTS} statements, and there are "
             f"{len(knowledge.statements):,}. Leave out those on the inputs that matter least."
         )
-    values = tuple(real_number("A value to reverse", value) for value in reverse)
     request = StressRequest(knowledge, quantity, sense, radii, rows, values)
     if knowledge.statements:
         _check_reach(request)
     return request
+
+
+def check_options(
+    radii: Iterable[float] | None = None, n: int | None = None, reverse: Iterable[float] = ()
+) -> tuple[tuple[float, ...] | None, int, tuple[float, ...]]:
+    rows = ROWS if n is None else whole_number("n", n, LEAST_ROWS, _MOST_ROWS)
+    values = tuple(real_number("A value to reverse", value) for value in reverse)
+    return _read_radii(radii), 2 ** math.ceil(math.log2(rows)), values
 
 
 def _check_reach(request: StressRequest) -> None:

@@ -22,6 +22,7 @@ from worstcase.engine.estimation import Measured, RowCounts, estimate_each
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.integrals import far_rows_for
 from worstcase.joint import Trial, VineLaw
+from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.reference import contradictions
 from worstcase.results.ladder import Rungs
 from worstcase.results.stress import StressedRows
@@ -106,7 +107,7 @@ class StressRun:
             bounds=raised(self._bounds, request.sign, values),
             obeys_known=bool(request.knowledge.statements),
             bounds_obey_known=bool(request.bracketed.statements),
-            reference_copula=str(problem.reference or "independence"),
+            reference_copula=_in_words(problem),
             model_calls=self._model_calls,
             unused=request.knowledge.unused,
             warnings=tuple(self._doubts(degrees)),
@@ -145,6 +146,12 @@ class StressRun:
             label = curve.holds.ranges[misses.argmax()].label
             yield f"A stressed law misses {label} by {number(misses.max(), 2)}."
         yield from dict.fromkeys(n for fact in request.problem.facts.values() for n in fact.notes)
+
+
+def _in_words(problem: CheckedProblem) -> str:
+    if problem.reference:
+        return str(problem.reference)
+    return "as near to independence as the order allows" if problem.orderings else "independence"
 
 
 def _question(request: StressRequest, reference: Estimate, bounds: Rungs) -> Question:

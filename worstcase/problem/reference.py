@@ -11,15 +11,16 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from vines import Copula, Pair, Sampler, Vine, from_vinecop
+from vines import Copula, Pair, PairCopula, Sampler, Vine, from_vinecop
 from vines.exchange import library_form
+from vines.families import Student
 from vines.measures import JointExceedance, Kendall, Statistic
 from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.joint import VineLaw
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.facts import Fact
-from worstcase.problem.knowledge.groups import Group, as_vinecop, is_copula
+from worstcase.problem.knowledge.groups import Group, as_vinecop, check_order_of_names, is_copula
 from worstcase.problem.knowledge.reading import AGREEMENT, Reading
 
 _TAIL = 0.05
@@ -52,7 +53,19 @@ class Reference:
         what = f"a vine of {len(copulas)} {families} pairs" if copulas else "independence"
         if len(copulas) == 1 or kinds == ["gaussian"]:
             what = f"a {families} copula"
+        if df := self._degrees_of_freedom:
+            what = f"a Student copula with {df:.3g} degrees of freedom"
         return f"{what}, fitted to {self.observations:,} rows" if self.observations else what
+
+    @property
+    def _degrees_of_freedom(self) -> float | None:
+        """If it is Student's, each pair has those of the first tree and one for each given."""
+        edges, found = self.vine.linked.values(), set[float | None]()
+        for edge in edges:
+            family = edge.copula.family if isinstance(edge.copula, PairCopula) else None
+            found.add(round(family.df - edge.tree, 9) if isinstance(family, Student) else None)
+        count = len({k for edge in edges for k in edge.pair})
+        return found.pop() if len(found) == 1 and 2 * len(edges) == count * (count - 1) else None
 
 
 class _Stated(Protocol):
@@ -83,6 +96,7 @@ def read_reference(copula: Any, inputs: Inputs, ordered: Iterable[Pair]) -> Refe
             "They must match, constants included."
         )
     with about("The reference"), vine_errors():
+        check_order_of_names(copula, inputs.names)
         vine = from_vinecop(vinecop)
         VineLaw(vine).scores(np.zeros((len(inputs), 1)))  # no edge can rest on a perfect pair
     for pair in ordered:

@@ -97,7 +97,8 @@ class StressResult:
         reaching = (r for r, found in self.curve.items() if goal.sign * found.value >= severity)
         path, largest = self._path(goal), max(*self.curve, self.quantity.tail)
         found = path.radius_for(severity - self._stressed.shift, next(reaching, largest) or largest)
-        if found and has_support(path, found[1]):
+        is_shown = found and has_support(path, found[1])
+        if found and is_shown and (severity <= attained or not path.is_faint(found[1])):
             return max(float(found[0]), self.least_radius)
         if severity > attained:
             warnings.warn(

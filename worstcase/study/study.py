@@ -11,6 +11,7 @@ from worstcase.api.options import read_jobs
 from worstcase.api.request import read_request
 from worstcase.api.result import Result
 from worstcase.api.search import run
+from worstcase.api.stress_request import check_options
 from worstcase.core.errors import WorstCaseError, about, quoted
 from worstcase.core.files.text import read_bytes
 from worstcase.core.quantities import Quantity
@@ -52,13 +53,15 @@ class Study:
                 raise type(error)(" ".join([str(error), *self.notes])) from error.__cause__
             options = self._file.search.model_dump(exclude_none=True)
             options |= {key: value for key, value in overrides.items() if value is not None}
+            stress = self._file.stress and self._file.stress.model_dump(exclude_none=True)
+            with about("stress"):
+                check_options(**stress or {})
             with about("search"):
                 self.n_jobs = read_jobs(options.pop("n_jobs", None))
                 stated = options.pop("checkpoint", None)
                 self.checkpoint = self._folder / stated if stated else None
                 self._progress = options.pop("progress", None)
                 self.ladder_if_cheap = "bounds" not in options
-                stress = self._file.stress and self._file.stress.model_dump(exclude_none=True)
                 self.request = read_request(problem, quantity, **options, stress=stress)
             if self._file.form:
                 with about("form"):

@@ -126,8 +126,19 @@ def as_vinecop(copula: Any) -> Any:
     return pv.Vinecop.from_structure(pv.DVineStructure([1, 2]), pair_copulas=pair_copulas)
 
 
+def check_order_of_names(copula: object, names: Sequence[str]) -> None:
+    """Refuse a copula from `wc.copulas` that has one of these inputs in another place."""
+    own = getattr(copula, "input_names", ())
+    if any(name in names and name != other for name, other in zip(own, names, strict=False)):
+        raise WorstCaseError(
+            f"The copula was built for {quoted(own)}, in that order, and is used for "
+            f"{quoted(names)}. Build it from the same inputs in the same order."
+        )
+
+
 def _read_group(key: object, copula: Any, inputs: Inputs) -> Group:
     names, copula = _read_names(key, inputs), as_vinecop(copula)
+    check_order_of_names(copula, names)
     if copula.dim != len(names):
         raise WorstCaseError(
             f"The group {names} has {len(names)} inputs, and its copula has {copula.dim} "

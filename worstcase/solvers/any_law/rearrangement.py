@@ -80,14 +80,20 @@ def raise_the_sum(
     loss: Loss,
     utility: Callable[[Array], Callable[[Array], Array]],
     cells: Array,
+    rows: float,
     rng: np.random.Generator,
 ) -> Arrangement:
-    """An arrangement of all cells with a high total of `utility`, which adapts to the losses."""
+    """An arrangement of all cells with a high total of `utility`, which adapts to the losses.
+
+    It takes about `rows` at most.
+    """
     n = cells.shape[1]
     table = loss.values(np.tile(-ndtri((np.arange(n) + 0.5) / n), (len(cells), 1)))
     cells, x = cells.copy(), np.take_along_axis(table, cells, 1)
     y = loss.of_values(x)
-    for _ in range(int(min(4, (loss.rows_left / n - 1) / (3 * len(loss.units))))):
+    sweeps = (rows / n - 2) / len(loss.units)
+    rounds = int(min(4, sweeps / 3))
+    for _ in range(rounds):
         for k in loss.units:
             # The rows that gain most from this input get its worst cells, if that pays.
             value, trial, gains = utility(y), x.copy(), []
@@ -98,7 +104,8 @@ def raise_the_sum(
             trial[k] = table[k, order]
             if value(new := loss.of_values(trial)).sum() > value(y).sum():
                 x, y, cells[k] = trial, new, order
-    _swap(loss, x, cells, utility, np.add, max(_SWAP_ROWS // (n * len(loss.units)), 4), rng)
+    swaps = min(max(_SWAP_ROWS // (n * len(loss.units)), 4), sweeps - 3 * rounds)
+    _swap(loss, x, cells, utility, np.add, int(swaps), rng)
     return Arrangement(cells, 1.0)
 
 
@@ -158,4 +165,5 @@ def arrangements(loss: Loss, goal: Goal, n: int, rng: np.random.Generator) -> It
     if isinstance(goal, Level | Event) and not loss.turning:
         return
     if not (isinstance(goal, Top) and loss.additive and not loss.turning):  # else none is worse
-        yield from (raise_the_sum(loss, goal.utility, cells, rng) for cells in starts)
+        for parts, cells in zip((3, 2), starts, strict=True):  # one stays for valuing them
+            yield raise_the_sum(loss, goal.utility, cells, loss.rows_left / parts, rng)

@@ -7,15 +7,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from worstcase.core.estimate import T_95, TILTED, Estimate, replicate_means, standard_error
 from worstcase.core.ranks import with_share_above
-from worstcase.solvers.any_law.goal import Level
+from worstcase.solvers.any_law.goal import Event, Level
 from worstcase.solvers.stress.aiming import effective_rows
 from worstcase.solvers.stress.holds import Holds, holds_for
 from worstcase.solvers.stress.path import Path, Point
 from worstcase.solvers.stress.question import Question
-from worstcase.solvers.stress.rows import Rows
+from worstcase.solvers.stress.rows import STEPS, Rows
 
 _LEAST_EFFECTIVE = 200
 """With fewer effective rows, each replicate has about ten, which say little of its error."""
@@ -86,8 +87,8 @@ class Curve:
         low, high = self._interval(point, radius, value, is_reached)
         if not is_reached:
             high = limit if limit < math.inf else max(self._attained, high)
-        if not has_support(path, point):
-            low = min(low, start)
+        if not has_support(path, point) or path.is_faint(point):
+            low = min(low, start - self._half)
         # The sets of laws are nested, and none passes the limit.
         low -= max(value - limit, 0)
         self._low, self._value = max(self._low, low), min(max(self._value, value), limit)
@@ -122,7 +123,15 @@ class Curve:
         # Where the radius has ceased to matter, so has its error, and the reference's stands in.
         is_anchored = self.shift or (self.path.goal.quantity.sides and not is_reached)
         half = math.hypot(value - low, self._half if is_anchored else 0)
+        half += self._rounding(value) if point.slope else 0
         return value - half - gap, max(high, value + half) + gap
+
+    def _rounding(self, value: float) -> float:
+        """What a step of the scores can do, where one input decides the quantity at a jump."""
+        if isinstance(goal := self.path.goal, Event):
+            tail = min(max(min(goal.mass(value), 1 - goal.mass(value)), 1e-300), 0.1)
+            return -float(ndtri(tail)) * tail / STEPS
+        return 2 * self._size / STEPS
 
 
 def has_support(path: Path, point: Point) -> bool:

@@ -13,6 +13,7 @@ from worstcase.solvers.any_law.goal import Bottom, Event, Goal, Top
 from worstcase.solvers.stress.holds import Holds
 from worstcase.solvers.stress.path import Path, Point
 from worstcase.solvers.stress.rows import Rows
+from worstcase.solvers.stress.scaling import CUTS
 
 _STRONGEST, _MOST_EXPONENT = 200.0, 500.0
 """A strength in units of the function's own size, past which a law is as concentrated as the rows
@@ -26,6 +27,14 @@ _ATOM = 0.02
 """A value that holds more than this share of the tail under the reference is an atom."""
 
 _BEYOND = np.greater, np.greater_equal
+
+_FAINT = 0.03
+"""Of the stress that the same entropy would give with free margins. A mean that the margins or the
+knowledge fix was seen to move by up to half of this."""
+
+_WIDE = 0.03
+"""A cell gets a slope only if its values spread by this share of the input's usual range, as they
+do in a long tail. Across a jump of the model, a slope would only add noise."""
 
 _BACKFITS, _CLEAR = 6, 5.0
 """The passes over the inputs, and the standard errors by which a slope must stand out. A stressed
@@ -47,7 +56,13 @@ class MeanPath(Path):
         sizes = np.abs(h - with_share_above(h, len(h) * weights, 0.5))
         # The function's usual size where it is not at its median, which for a tail is seldom.
         self._unit = float(weights @ sizes / (weights @ (sizes > 0) or 1)) or 1.0
+        self._usual_spread = self._unit * math.sqrt(weights @ (sizes > 0))
         self._spread = math.sqrt(weights @ sizes**2) or 1.0
+
+    def is_faint(self, point: Point) -> bool:
+        free = math.sqrt(2 * self._spent(point)) * self._usual_spread
+        stress = point.severity - self.start.severity
+        return not isinstance(self.goal, Event) and stress < _FAINT * free
 
     def _first(self, spare: float) -> float:
         return min(math.sqrt(2 * spare) / self._spread, 1 / self._unit)
@@ -70,19 +85,20 @@ class MeanPath(Path):
             if gain <= 0 or other.level <= point.level:
                 break
             point = other
-        return point
+        point = self._at(place, point.level, point.scaled.terms, spare, CUTS)
+        return self._levelled(point, spare, CUTS)
 
-    def _at(self, place: float, level: float, terms: Array, spare: float) -> Point:
+    def _at(self, place: float, level: float, terms: Array, spare: float, cuts: int = 0) -> Point:
         h = self._function(level) - self._fixed
         whole = place * (h - self.scaling.weights @ h)
         exponent = whole.clip(-_MOST_EXPONENT, _MOST_EXPONENT)
-        scaled = self.scaling.solve(exponent, terms, spare)
+        scaled = self.scaling.solve(exponent, terms, spare, cuts=cuts)
         entropy = max(scaled.dual + float(scaled.weights @ exponent), self.start.entropy)
         severity = self.goal.severity(self.losses, scaled.weights) - scaled.weights @ self._fixed
         clipped = float(scaled.weights @ np.abs(whole - exponent)) / place
         return Point(place, entropy, float(severity), 1 / place, scaled, level, clipped)
 
-    def _levelled(self, point: Point, spare: float) -> Point:
+    def _levelled(self, point: Point, spare: float, cuts: int = 0) -> Point:
         """The law of this strength whose function begins at its own quantile.
 
         The level follows the quantile until it has erred both ways, and then goes by false
@@ -104,7 +120,7 @@ class MeanPath(Path):
                 (low, over), (high, under) = ends[True], ends[False]
                 is_next = low < wanted < high and self._is_atom(wanted)
                 level = wanted if is_next else low + (high - low) * over / (over - under)
-            point = self._at(point.place, level, point.scaled.terms, spare)
+            point = self._at(point.place, level, point.scaled.terms, spare, cuts)
         return point
 
     def _excess(self, point: Point) -> float:
@@ -146,7 +162,8 @@ class MeanPath(Path):
             x, counts = inputs.margins[k](rows.scores(k)), np.maximum(np.bincount(index), 1)
             centred = x - (np.bincount(index, x) / counts)[index]
             squares = np.bincount(index, centred**2)
-            is_flat = squares <= 1e-20 * np.bincount(index, x**2)
+            narrow = _WIDE * np.ptp(inputs.margins[k](np.array([-1.0, 1.0])))
+            is_flat = squares <= counts * narrow**2 + 1e-20 * np.bincount(index, x**2)
             parts.append((index, counts, centred, np.where(is_flat, np.inf, squares)))
         for index, counts, x, squares in parts * _BACKFITS:
             rest -= (np.bincount(index, rest) / counts)[index]

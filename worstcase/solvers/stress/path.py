@@ -88,6 +88,10 @@ class Path(ABC):
     def uses_up(self, point: Point, radius: float) -> bool:
         return self._spent(point) >= (1 - NEAR) * (radius - self.start.entropy)
 
+    def is_faint(self, point: Point) -> bool:
+        """Whether its stress is so small for its entropy that the rows' noise may be all of it."""
+        return False
+
     @abstractmethod
     def _first(self, spare: float) -> float:
         """A place that may use about this much entropy."""

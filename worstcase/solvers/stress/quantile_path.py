@@ -11,7 +11,7 @@ from worstcase.solvers.any_law.goal import Level
 from worstcase.solvers.stress.holds import Holds
 from worstcase.solvers.stress.path import NEAR, Path, Point
 from worstcase.solvers.stress.rows import Rows
-from worstcase.solvers.stress.scaling import Partition
+from worstcase.solvers.stress.scaling import CUTS, Partition
 
 _WINDOW = 0.05
 """The share of a quantile's tail from which its density is read."""
@@ -47,7 +47,7 @@ class QuantilePath(Path):
         if near is self.start:
             terms = np.r_[terms[:cells], 0, 0, terms[cells:]]
         most = self.start.entropy + (1 + NEAR) * self._widest
-        scaled = self.scaling.solve(0.0, terms, spare, event, most)
+        scaled = self.scaling.solve(0.0, terms, spare, event, most, CUTS)
         # The envelope theorem gives the entropy's slope from the density just above the level.
         strength = float(np.diff(scaled.terms[cells : cells + 2])[0])
         rows, window = self._order[: reached.sum()][::-1], _WINDOW * self.goal.quantity.tail

@@ -12,6 +12,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.core.errors import WorstCaseError
+from worstcase.solvers.stress.drift import Drift
 from worstcase.solvers.stress.holds import Holds
 from worstcase.solvers.stress.ranges import Ranges
 from worstcase.solvers.stress.rows import Rows
@@ -21,6 +22,9 @@ _SWEEPS, _USUAL_SWEEPS, _MEMORY = 60, 10, 8
 
 _SETTLED = 1e-5
 """A sweep that gains less than this share of the entropy is the last."""
+
+CUTS = 3
+"""Rounds of cutting the cells in which a margin drifts. One finds a jump; a slope takes more."""
 
 _SMALL = 1e-4
 """The order of the entropy that raking, and meeting the knowledge, are made exact beside."""
@@ -56,6 +60,7 @@ class Scaling:
 
     def __init__(self, rows: Rows, holds: Holds) -> None:
         self.cells, self._ranges = holds.cells(rows), None
+        self._drifts = {k: Drift(rows.steps[k]) for k in self.cells}
         self._use(np.maximum(rows.weights.astype(float), _TINY))
         self._partitions = [self._filled(own, holds.masses(k)) for k, own in self.cells.items()]
         self._use(self.solve(0.0, None, _SMALL).weights)
@@ -104,12 +109,49 @@ class Scaling:
         size: float,
         event: Partition | None = None,
         most: float = math.inf,
+        cuts: int = 0,
     ) -> Scaled:
         """The reference times exp(`exponent`), scaled to all that is held, and to an `event`.
 
         `size` is the order of the entropy. If it is slow, it gives up once the dual passes `most`.
+        Cells in which a margin drifts are cut, in up to so many rounds of `cuts`.
         """
         partitions, base = [*self._partitions, *filter(None, [event])], self._logs + exponent
+        found = self._iterate(base, partitions, start, size, most)
+        count, finer = sum(len(masses) for _, masses in partitions), dict[int, Partition]()
+        for _ in range(cuts):
+            if not found.is_settled or not (cut := self._cut(finer, found.weights)):
+                break
+            finer |= cut
+            more = np.zeros(sum(len(masses) for _, masses in finer.values()))
+            terms = np.r_[found.terms[:count], more, found.terms[count:]]
+            found = self._iterate(base, [*partitions, *finer.values()], terms, size, most)
+            found = found._replace(terms=np.delete(found.terms, slice(count, count + len(more))))
+        return found
+
+    def _cut(self, finer: dict[int, Partition], weights: Array) -> dict[int, Partition]:
+        """The margins that drift inside their cells, or inside `finer` ones, on new cells."""
+        found, moved = {}, weights - self.weights
+        for k, drift in self._drifts.items():
+            if cut := drift.cut(finer[k].cells if k in finer else self.cells[k], moved):
+                cells, masses = cut
+                whole = np.zeros(len(masses), dtype=np.intp)
+                whole[cells], masses = self.cells[k], masses * (np.bincount(cells) > 0)
+                # The parts share their cell's mass in their exact proportions.
+                own, total = np.bincount(self.cells[k], self.weights), np.bincount(whole, masses)
+                found[k] = self._filled(
+                    cells, masses * own[whole] / np.maximum(total[whole], _TINY)
+                )
+        return found
+
+    def _iterate(
+        self,
+        base: Array,
+        partitions: list[Partition],
+        start: Array | None,
+        size: float,
+        most: float,
+    ) -> Scaled:
         masses = np.concatenate([own for _, own in partitions])
         scale = np.sqrt(np.r_[masses, np.ones(len(self._ranges or ()))])
         terms = np.zeros(len(scale)) if start is None else start

@@ -1,0 +1,18 @@
+"""A `Vinecop` that remembers its inputs' names. Importing this imports pyvinecopulib."""
+
+from collections.abc import Sequence
+
+import pyvinecopulib as pv
+
+
+class NamedVinecop(pv.Vinecop):
+    """The library's class has no room for names. A file or a pickle of this one loses them."""
+
+    input_names: tuple[str, ...] = ()
+
+
+def named(copula: pv.Vinecop, names: Sequence[str]) -> pv.Vinecop:
+    found = NamedVinecop.__new__(NamedVinecop)
+    found.__setstate__(copula.__getstate__())  # type: ignore[attr-defined]
+    found.input_names = tuple(names)
+    return found
