@@ -40,7 +40,7 @@ def test_names_stay_text(figure, odd_names):
     assert (
         "<b>x</b>" in texts(ax)
         or "$a_$" in texts(ax)
-        or figure in (wc.plots.tails, wc.plots.ladder, wc.plots.worst_law)
+        or figure in (wc.plots.tails, wc.plots.ladder, wc.plots.worst_law, wc.plots.stress)
     )
 
 

@@ -140,7 +140,7 @@ def test_contradictions_are_read_through_the_vine(normals):
     assert "gives -0.3" in broken({("x1", "x2"): wc.Pearson(0, 1)})
     assert "stated to be clayton" in broken({("x1", "x2"): "clayton"})
     order = [2, 0, 1]
-    turned = wc.copulas.gaussian(R[np.ix_(order, order)], NAMES)
+    turned = wc.copulas.gaussian(R[np.ix_(order, order)], [NAMES[k] for k in order])
     assert not broken({("x2", "x0", "x1"): turned})
     assert "a joint tail" in broken({("x1", "x2"): bicop("student", -0.3, 3)})
 

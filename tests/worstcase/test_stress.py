@@ -126,6 +126,8 @@ def test_a_margin_holds_at_a_jump_of_the_model():
 def test_a_mean_that_cannot_move_keeps_the_reference_in_its_interval():
     found = stress(wc.Mean(), lambda a, b: np.sin(20 * a) + np.cos(30 * b), radii=[0.001])
     assert found.curve[0.001].low <= 0
+    with pytest.warns(UserWarning, match="No joint law was found"):
+        assert found.radius_for(0.01) == math.inf
 
 
 def test_a_shortfall_of_a_discrete_output_can_begin_between_its_atoms():

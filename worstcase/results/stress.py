@@ -89,25 +89,24 @@ class StressResult:
             that needs more than the rows can show is an error.
         """
         goal, value = self._goal, real_number("value", value)
-        severity, attained = goal.sign * value, goal.sign * self.bounds.attained
+        severity = goal.sign * value
         if severity <= goal.sign * self.reference.value and not self.least_radius:
             return 0.0
         if severity > self._limit or (self.quantity.is_probability and not 0 <= value <= 1):
             return math.inf
-        reaching = (r for r, found in self.curve.items() if goal.sign * found.value >= severity)
-        path, largest = self._path(goal), max(*self.curve, self.quantity.tail)
-        found = path.radius_for(severity - self._stressed.shift, next(reaching, largest) or largest)
-        is_shown = found and has_support(path, found[1])
-        if found and is_shown and (severity <= attained or not path.is_faint(found[1])):
-            return max(float(found[0]), self.least_radius)
-        if severity > attained:
+        if severity > self._reached:
             warnings.warn(
                 f"No joint law was found that brings the {self.quantity} to {number(value)}, but "
                 "that none does is not proved. The worst found gives "
-                f"{number(self.bounds.attained)}.",
+                f"{number(goal.sign * self._reached)}.",
                 stacklevel=2,
             )
             return math.inf
+        reaching = (r for r, found in self.curve.items() if goal.sign * found.value >= severity)
+        path, largest = self._path(goal), max(*self.curve, self.quantity.tail)
+        found = path.radius_for(severity - self._stressed.shift, next(reaching, largest) or largest)
+        if found and has_support(path, found[1]):
+            return max(float(found[0]), self.least_radius)
         raise WorstCaseError(
             f"The rows cannot show what radius brings the {self.quantity} to {number(value)}: too "
             "few lie where it takes the law. Stress again with larger radii, or a larger n."
@@ -151,6 +150,13 @@ class StressResult:
     @property
     def _goal(self) -> Goal:
         return goal_of(self.quantity, 1 if self.sense == "max" else -1)
+
+    @property
+    def _reached(self) -> float:
+        """The worst severity of a law. A stress that may be noise does not count."""
+        start = self.reference
+        clear = (e.value for e in self.curve.values() if e.low > start.high or e.high < start.low)
+        return max(self._goal.sign * value for value in (self.bounds.attained, *clear))
 
     @property
     def _limit(self) -> float:

@@ -42,7 +42,8 @@ def stress(result: StressResult | SearchResult, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(result, StressResult | SearchResult):
         raise WorstCaseError(
-            f"This figure takes a Stress, or a study's Result, not a {type(result).__name__}."
+            "This figure takes the Result of a study, or a Stress, not one of type "
+            f"{type(result).__name__}."
         )
     found = result.stress if isinstance(result, SearchResult) else result
     if not found or not max(found.curve):

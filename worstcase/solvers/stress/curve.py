@@ -26,7 +26,8 @@ _AT_THE_LIMIT = 0.02
 the range of the middle fifth of the outputs."""
 
 _PAST = 0.1
-"""The coarser path may pass the limit by this share of the way there, so that its gap shows."""
+"""The coarser path may pass the limit by this share of the way there, so that its gap shows. If
+it goes that far, the cells may be all of the stress."""
 
 _CLIPPED = 0.1
 """A heavy tail that the weights cannot follow may hold this share of the stress."""
@@ -64,6 +65,7 @@ class Curve:
         self.path = question.path(rows, self.holds)
         beyond = question.limit + _PAST * abs(question.limit - self.path.start.severity)
         coarse = holds_for(rows, question.knowledge, importance, 1 / 2)
+        self._beyond = beyond
         self._coarse = replace(question, limit=beyond).path(rows, coarse)
         self.shift = self._coarse_shift = 0.0
         if goal.quantity.sides and reference.method == TILTED:
@@ -87,7 +89,8 @@ class Curve:
         low, high = self._interval(point, radius, value, is_reached)
         if not is_reached:
             high = limit if limit < math.inf else max(self._attained, high)
-        if not has_support(path, point) or path.is_faint(point):
+        coarse = self._coarse.at_radius(radius if is_reached else point.entropy).severity
+        if not has_support(path, point) or path.is_faint(point) or coarse >= self._beyond:
             low = min(low, start - self._half)
         # The sets of laws are nested, and none passes the limit.
         low -= max(value - limit, 0)
