@@ -1,6 +1,6 @@
 """`stress` against known values. With the argument "coverage", how often its intervals hold.
 
-The values of the first table are from quadrature. A number after "coverage" sets the seeds.
+The values of the first table are from quadrature. Numbers after "coverage" set the seeds and `n`.
 """
 
 import os
@@ -75,7 +75,7 @@ def entropy(x, found, radius):
     return stats.entropy(counts.ravel(), masses.ravel()) - noise
 
 
-def coverage(seeds):
+def coverage(seeds=100, n=None):
     normals, skewed, radii = [NORMAL] * 2, [stats.lognorm(0.5), stats.expon()], (0.001, 0.01)
     for label, laws, rho, quantity, truth in [
         ("q99", normals, 0, Q99, lambda grid, r: grid.quantile(0.99, r)),
@@ -85,7 +85,8 @@ def coverage(seeds):
     ]:
         grid, problem = Grid(np.add, laws, rho), problem_of(laws, rho)
         values = {radius: truth(grid, radius) for radius in radii}
-        curves = [wc.stress(problem, quantity, radii=radii, seed=s).curve for s in range(seeds)]
+        runs = (wc.stress(problem, quantity, radii=radii, seed=s, n=n) for s in range(seeds))
+        curves = [run.curve for run in runs]
         for radius, value in values.items():
             found = [curve[radius] for curve in curves]
             print(
@@ -98,6 +99,6 @@ def coverage(seeds):
 
 if __name__ == "__main__":
     if "coverage" in sys.argv:
-        coverage(int([*sys.argv, 100][2]))
+        coverage(*map(int, sys.argv[2:]))
     else:
         known_values()

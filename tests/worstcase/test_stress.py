@@ -175,6 +175,13 @@ def test_a_known_copula_is_held():
     assert np.mean((a > 1.645) & (b > 1.645)) == pytest.approx(0.0025, abs=5e-4)
 
 
+def test_a_known_copula_that_differs_a_little_from_the_reference_is_met():
+    found = stress(known={AB: [wc.Tau(0.1), "gaussian"]}, radii=[0.03])
+    assert stats.kendalltau(*found.sample(50_000, 0.03, seed=0).T)[0] == pytest.approx(
+        0.1, abs=0.01
+    )
+
+
 def test_a_radius_past_the_rows_is_flagged_and_bracketed():
     found = stress(inputs=dict.fromkeys("abcdefghij", stats.norm()), radii=[0.01, 5])
     assert found.unsupported == (5,)

@@ -53,8 +53,7 @@ class StressRequest:
 
     @property
     def law(self) -> VineLaw:
-        problem = self.problem
-        return VineLaw(problem.reference.vine if problem.reference else problem.independence)
+        return VineLaw(self.problem.centre)
 
     @property
     def sign(self) -> int:

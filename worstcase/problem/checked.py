@@ -48,6 +48,11 @@ class CheckedProblem:
         """Whether anything is known, orders aside."""
         return bool(self.facts or self.groups)
 
+    @property
+    def centre(self) -> Vine:
+        """The reference, or else independence."""
+        return self.reference.vine if self.reference else self.independence
+
     @cached_property
     def grouped(self) -> Vine:
         """The groups' copulas, with an edge for each pair inside a group."""

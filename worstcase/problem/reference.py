@@ -26,6 +26,12 @@ from worstcase.problem.knowledge.reading import AGREEMENT, Reading
 _TAIL = 0.05
 """Two copulas of a pair are compared in their corners of this size, as well as by their taus."""
 
+_COMPARED: list[tuple[str, Statistic]] = [("Kendall's tau", Kendall())]
+_COMPARED += [
+    (f"a joint tail at level {1 - _TAIL:g}", JointExceedance((-ndtri(_TAIL),) * 2, (a, b), _TAIL))
+    for a, b in product((1, -1), repeat=2)
+]
+
 _SAME_LAW = 0.03
 """Draws of one copula look independent to another if no correlation of their residuals, or of the
 squares, passes this. Where the two are one law, 20 inputs leave about 0.012."""
@@ -179,6 +185,13 @@ def _broken(vine: Vine, problem: _Stated) -> list[str]:
     return found
 
 
+def agree_on(pair: Pair, first: Vine, second: Vine) -> bool:
+    """Whether two vines give the pair the same tau and joint tails."""
+    ours, theirs = _reading(first, [pair]), _reading(second, [pair])
+    gaps = (ours.value(one, pair) - theirs.value(one, pair) for _, one in _COMPARED)
+    return all(abs(gap) <= AGREEMENT for gap in gaps)
+
+
 def _reading(vine: Vine, pairs: Iterable[Pair]) -> Reading:
     """Of as little of `vine` as `pairs` rest on."""
     pairs = list(pairs)
@@ -189,13 +202,8 @@ def _reading(vine: Vine, pairs: Iterable[Pair]) -> Reading:
 def _differences(vine: Vine, group: Group, inputs: Inputs) -> Iterator[str]:
     """How the members' law under `vine` is seen to differ from the group's, the plainest first."""
     pairs = list(combinations(sorted(group.members), 2))
-    ours, theirs, cut = _reading(vine, pairs), Reading(group.vine), float(-ndtri(_TAIL))
-    statistics: list[tuple[str, Statistic]] = [("Kendall's tau", Kendall())]
-    statistics += [
-        (f"a joint tail at level {1 - _TAIL:g}", JointExceedance((cut, cut), (a, b), _TAIL))
-        for a, b in product((1, -1), repeat=2)
-    ]
-    for (title, statistic), pair in product(statistics, pairs):
+    ours, theirs = _reading(vine, pairs), Reading(group.vine)
+    for (title, statistic), pair in product(_COMPARED, pairs):
         own, stated = ours.value(statistic, pair), theirs.value(statistic, pair)
         if abs(own - stated) > AGREEMENT:
             a, b = inputs.named(pair)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
+from worstcase.core.errors import WorstCaseError
 from worstcase.engine.design import Design, Stream
 from worstcase.engine.tilt import Tilt
-from worstcase.solvers.stress.holds import holds_for
 from worstcase.solvers.stress.path import Path, Point
 from worstcase.solvers.stress.question import Question
 from worstcase.solvers.stress.rows import TILTS, AnyTilt, Rows, Sampling
@@ -42,7 +44,7 @@ def aimed_rows(
     importance, tilts = dict.fromkeys(inputs.random, 1.0), list[AnyTilt](fixed)
     for turn in range(PILOTS):
         rows, u = sampling.draw(design._replace(round=design.round + turn), tilts, n // PILOTS)
-        path = question.path(rows, holds_for(rows, question.knowledge, importance))
+        path = _pilot_path(question, rows, importance)
         radii = question.radii_to_cover(path.start.entropy)
         places = np.linspace(len(radii) - 1, 0, TILTS - len(fixed), endpoint=False).round()
         points = [path.at_radius(radii[int(k)], _ROUGHLY) for k in np.unique(places)]
@@ -55,6 +57,14 @@ def aimed_rows(
             break
         before = max(before, stress)
     return sampling.draw(design._replace(stream=Stream.VALIDATION), tilts, n)[0], importance
+
+
+def _pilot_path(question: Question, rows: Rows, importance: dict[int, float]) -> Path:
+    holds = question.holds(rows, importance)
+    try:
+        return question.path(rows, holds)
+    except WorstCaseError:  # so few rows cannot meet the knowledge, but they can still aim
+        return question.path(rows, replace(holds, ranges=[], tables=[]))
 
 
 def effective_rows(path: Path, point: Point) -> float:

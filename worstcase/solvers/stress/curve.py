@@ -13,7 +13,6 @@ from worstcase.core.estimate import T_95, TILTED, Estimate, replicate_means, sta
 from worstcase.core.ranks import with_share_above
 from worstcase.solvers.any_law.goal import Event, Level
 from worstcase.solvers.stress.aiming import effective_rows
-from worstcase.solvers.stress.holds import Holds, holds_for
 from worstcase.solvers.stress.path import Path, Point
 from worstcase.solvers.stress.question import Question
 from worstcase.solvers.stress.rows import STEPS, Rows
@@ -61,10 +60,10 @@ class Curve:
     ) -> None:
         """`attained` is the severity of the worst law that is known."""
         self._question, self._attained, goal = question, attained, question.goal
-        self.holds: Holds = holds_for(rows, question.knowledge, importance)
+        self.holds = question.holds(rows, importance)
         self.path = question.path(rows, self.holds)
         beyond = question.limit + _PAST * abs(question.limit - self.path.start.severity)
-        coarse = holds_for(rows, question.knowledge, importance, 1 / 2)
+        coarse = question.holds(rows, importance, 1 / 2)
         self._beyond = beyond
         self._coarse = replace(question, limit=beyond).path(rows, coarse)
         self.shift = self._coarse_shift = 0.0

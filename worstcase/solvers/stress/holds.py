@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -13,6 +14,7 @@ from vines import Array, Pair, Vine
 from vines.samples import Sample, noise
 from vines.sampling import columns_of
 from worstcase.joint.cells import mass_between
+from worstcase.problem.reference import agree_on
 from worstcase.solvers.any_law.knowledge import Knowledge
 from worstcase.solvers.any_law.pieces import density_of, edges_of
 from worstcase.solvers.any_law.statements import Concordance, Product, Statement, cuts_of
@@ -30,8 +32,11 @@ _FOCUS = 0.9
 _GROUP_CLASSES, _GROUP_ROWS = 20, 2**18
 """For each input of a pair whose copula is known, and the draws that give the joint masses."""
 
-_SAME = 3
-"""Two tables differ by more than noise at this many times the entropy that noise alone gives."""
+_ROWS_TO_A_CLASS = 200
+"""To a joint one. With fewer, the rows' noise would take up much of a small radius."""
+
+_RAKES = 50
+"""Of those masses, so that their noise does not contradict the margins."""
 
 
 @dataclass(frozen=True)
@@ -78,9 +83,16 @@ class Holds:
 
 
 def holds_for(
-    rows: Rows, knowledge: Knowledge, importance: Mapping[int, float], fineness: float = 1
+    rows: Rows,
+    knowledge: Knowledge,
+    importance: Mapping[int, float],
+    fineness: float = 1,
+    is_a_mean: bool = False,
 ) -> Holds:
-    """The inputs share the cells by their `importance`. A `fineness` of 1/2 gives half as many."""
+    """The inputs share the cells by their `importance`. A `fineness` of 1/2 gives half as many.
+
+    Cells have about equal counts of rows. A mean feels a far tail, so its cells reach further out.
+    """
     inputs, cuts = knowledge.problem.inputs, cuts_of(knowledge.statements)
     cells, edges = _CELLS * len(rows.y) ** 0.5 / (sum(importance.values()) or 1), {}
     copulas = dict(_known_copulas(knowledge))
@@ -89,11 +101,12 @@ def holds_for(
     for k in inputs.random:
         least = _GROUP_CLASSES * 2 if k in tied else _LEAST_CELLS
         count = int(2 * fineness * (np.clip(cells * importance[k], least, _MOST_CELLS) // 2))
-        focus = density_of(rows.scores(k)) ** 2
+        focus = density_of(rows.scores(k)) ** (1 if is_a_mean else 2)
         edges[k] = edges_of(inputs.margins[k], count, focus, _FOCUS, cuts[k]).tolist()
     bare = Holds(edges, [], [])
     index = bare.cells(rows) if tied else {}
-    tables = [_table(bare, rows, index, pair, vines) for pair, vines in copulas.items()]
+    centre = knowledge.problem.centre
+    tables = [_table(bare, rows, index, pair, vines, centre) for pair, vines in copulas.items()]
     return Holds(edges, [_range(bare, rows, index, one) for one in statements], tables)
 
 
@@ -119,11 +132,20 @@ def _range(holds: Holds, rows: Rows, index: Mapping[int, Array], stated: Stateme
 
 
 def _table(
-    holds: Holds, rows: Rows, index: Mapping[int, Array], pair: Pair, vines: tuple[Vine, ...]
+    holds: Holds,
+    rows: Rows,
+    index: Mapping[int, Array],
+    pair: Pair,
+    vines: tuple[Vine, ...],
+    reference: Vine,
 ) -> Table:
     """Of the copulas that the pair may have, it takes the one nearest to the reference."""
     counts = [len(holds.edges[k]) - 1 for k in pair]
-    classes = [np.arange(count) * min(count, _GROUP_CLASSES) // count for count in counts]
+    most = min(_GROUP_CLASSES, math.isqrt(len(rows.y) // _ROWS_TO_A_CLASS))
+    classes = [np.arange(count) * min(count, most) // count for count in counts]
+    first, second = (_GROUP_CLASSES * classes[0]).tolist(), classes[1].tolist()
+    if any(agree_on(pair, reference, vine) for vine in vines):
+        return Table(pair, first, second, None)
 
     def masses(cells: list[Array], weights: Array | None) -> Array:
         joint = classes[0][cells[0]] * _GROUP_CLASSES + classes[1][cells[1]]
@@ -137,15 +159,11 @@ def _table(
         cells = [np.searchsorted(holds.edges[k][1:-1], drawn.scores[k]) for k in pair]
         table = masses(cells, drawn.weights) * (own > 0)
         tried.append((float(2 * np.sum((np.sqrt(table) - np.sqrt(own)) ** 2)), table))
-    distance, table = min(tried, key=lambda entry: entry[0])
-    is_own = distance < _SAME * _GROUP_CLASSES**2 / min(len(rows.y), _GROUP_ROWS)
-    if not is_own:  # its noise must not contradict the margins
-        table = table.reshape(_GROUP_CLASSES, -1)
-        for side in (0, 1) * 50:
-            wanted = np.bincount(classes[side], holds.masses(pair[side]), _GROUP_CLASSES)
-            table *= np.expand_dims(wanted / np.maximum(table.sum(1 - side), 1e-300), 1 - side)
-    first, second = (_GROUP_CLASSES * classes[0]).tolist(), classes[1].tolist()
-    return Table(pair, first, second, None if is_own else table.ravel().tolist())
+    table = min(tried, key=lambda entry: entry[0])[1].reshape(_GROUP_CLASSES, -1)
+    for side in (0, 1) * _RAKES:
+        wanted = np.bincount(classes[side], holds.masses(pair[side]), _GROUP_CLASSES)
+        table *= np.expand_dims(wanted / np.maximum(table.sum(1 - side), 1e-300), 1 - side)
+    return Table(pair, first, second, table.ravel().tolist())
 
 
 def kendall(first: Array, second: Array, weights: Array) -> float:

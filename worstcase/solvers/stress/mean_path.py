@@ -60,7 +60,8 @@ class MeanPath(Path):
         self._spread = math.sqrt(weights @ sizes**2) or 1.0
 
     def is_faint(self, point: Point) -> bool:
-        free = math.sqrt(2 * self._spent(point)) * self._usual_spread
+        is_spent = point.place >= _STRONGEST / self._unit  # it stands for any larger entropy
+        free = (1 if is_spent else math.sqrt(2 * self._spent(point))) * self._usual_spread
         stress = point.severity - self.start.severity
         return not isinstance(self.goal, Event) and stress < _FAINT * free
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.special import chdtri
 from worstcase.problem.inputs import Inputs
 from worstcase.solvers.any_law.goal import Goal, Level
 from worstcase.solvers.any_law.knowledge import Knowledge
-from worstcase.solvers.stress.holds import Holds
+from worstcase.solvers.stress.holds import Holds, holds_for
 from worstcase.solvers.stress.mean_path import MeanPath
 from worstcase.solvers.stress.path import Path
 from worstcase.solvers.stress.quantile_path import QuantilePath
@@ -51,6 +52,10 @@ class Question:
             return None
         freedom = max(reference.parameters, 1)
         return float(f"{chdtri(freedom, 1 - _CONFIDENCE) / (2 * reference.observations):.2g}")
+
+    def holds(self, rows: Rows, importance: Mapping[int, float], fineness: float = 1) -> Holds:
+        is_a_mean = bool(self.goal.quantity.sides)
+        return holds_for(rows, self.knowledge, importance, fineness, is_a_mean)
 
     def path(self, rows: Rows, holds: Holds) -> Path:
         return path_of(rows, holds, self.goal, self.limit, self.inputs)
