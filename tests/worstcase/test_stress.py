@@ -241,6 +241,10 @@ def test_a_saved_stress_opens_whole(tmp_path):
     assert holds(found.curve[0.01], 4.045)
     assert found.radius_for(4.045) == pytest.approx(0.01, rel=0.1)
     found.save(tmp_path / "s.json")
+    fields = json.loads((tmp_path / "s.json").read_text())
+    held = fields["stress"]["holds"]
+    held["edges"] = dict(reversed(held["edges"].items()))  # a JSON object has no order
+    (tmp_path / "s.json").write_text(json.dumps(fields))
     again = wc.load(tmp_path / "s.json")
     assert str(again) == str(found)
     assert (again.sample(99, 0.01, seed=0) == found.sample(99, 0.01, seed=0)).all()

@@ -3,7 +3,7 @@
 import base64
 import binascii
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -115,7 +115,8 @@ def from_record(
     require(named <= set(inputs.names), "a pair names no input")
     require(all(moves for _, _, moves in record.degrees), "a radius has no pairs")
     require(not record.emulation or STRESSED in record.emulation.error, "it has no error")
-    _check_holds(record.holds, inputs)
+    holds = replace(record.holds, edges=dict(sorted(record.holds.edges.items())))
+    _check_holds(holds, inputs)
     rows = _rows(record.rows, len(inputs))
     return kind(
         names=inputs.names,
@@ -123,7 +124,7 @@ def from_record(
         curve={radius: value for radius, value, _ in record.degrees},
         moves={radius: moves for radius, _, moves in record.degrees},
         reverse={value: math.inf if r is None else r for value, r in record.reversed},
-        _stressed=StressedRows(rows, record.holds, inputs, record.shift),
+        _stressed=StressedRows(rows, holds, inputs, record.shift),
         **{field: getattr(record, field) for field in _SHARED},
     )
 
