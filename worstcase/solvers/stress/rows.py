@@ -81,7 +81,7 @@ class Sampling:
         """That of all parts together, over the reference's."""
         exponents = (1 - self._width**-2) / 2 * (self._ways @ u) ** 2
         density = 1 / 4 + np.exp(logsumexp(exponents, axis=0, b=shares[:, None] / self._width))
-        for tilt in set(aimed):
+        for tilt in dict.fromkeys(aimed):
             share = aimed.count(tilt) / 2 / TILTS
             density += share / np.maximum(tilt.weights(u), 1e-300) if tilt else share
         return density
