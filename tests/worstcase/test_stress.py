@@ -123,6 +123,15 @@ def test_a_margin_holds_at_a_jump_of_the_model():
     assert found.curve[radius].value == pytest.approx(2 * one - both, rel=0.01)
 
 
+def test_a_tiny_radius_is_not_spent_on_the_rows_noise():
+    inputs = dict.fromkeys("abc", stats.norm())
+    found = stress(wc.Probability(above=9), inputs=inputs, radii=[3e-7], n=None)
+    # So rare an event hardly touches the margins, which leaves the entropy of two states.
+    rare = stats.norm.sf(9 / math.sqrt(3))
+    for end in (found.curve[3e-7].low, found.curve[3e-7].high):
+        assert stats.entropy([end, 1 - end], [rare, 1 - rare]) == pytest.approx(3e-7, rel=0.05)
+
+
 def test_a_mean_that_cannot_move_keeps_the_reference_in_its_interval():
     found = stress(wc.Mean(), lambda a, b: np.sin(20 * a) + np.cos(30 * b), radii=[0.001])
     assert found.curve[0.001].low <= 0

@@ -11,6 +11,10 @@ from worstcase.solvers.stress.rows import STEPS
 _CLEAR = 2.0
 """A Brownian bridge passes this once in 1,500 cells. It is Kolmogorov's test, for weighted rows."""
 
+_MUCH = 0.01
+"""A drift of this share of all that moved is cut in any case. A few heavy rows between a jump and a
+cell's edge can carry most of a stress, and never pass that test."""
+
 
 class Drift:
     """For one input, from its scores in whole steps."""
@@ -29,8 +33,9 @@ class Drift:
         squares = np.bincount(cells, moved**2)
         drift = np.abs(np.cumsum(np.bincount(self._places, moved, self._count)))
         firsts = np.flatnonzero(np.diff(by_place, prepend=-1))
+        noise = _CLEAR * np.sqrt(squares[by_place[firsts]])
         # What is left of the scaling's own error at a cell's start is no drift inside it.
-        noise = _CLEAR * np.sqrt(squares[by_place[firsts]]) + 2 * np.r_[0, drift][firsts]
+        noise = noise.clip(max=_MUCH * np.abs(moved).sum()) + 2 * np.r_[0, drift][firsts]
         clear = np.flatnonzero(np.maximum.reduceat(drift, firsts) > noise + 1e-300)
         ends = np.r_[firsts[1:], self._count]
         peaks = [firsts[k] + drift[firsts[k] : ends[k]].argmax() + 1 for k in clear]

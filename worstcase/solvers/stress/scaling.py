@@ -134,15 +134,20 @@ class Scaling:
         found, moved = {}, weights - self.weights
         for k, drift in self._drifts.items():
             if cut := drift.cut(finer[k].cells if k in finer else self.cells[k], moved):
-                cells, masses = cut
-                whole = np.zeros(len(masses), dtype=np.intp)
-                whole[cells], masses = self.cells[k], masses * (np.bincount(cells) > 0)
-                # The parts share their cell's mass in their exact proportions.
-                own, total = np.bincount(self.cells[k], self.weights), np.bincount(whole, masses)
-                found[k] = self._filled(
-                    cells, masses * own[whole] / np.maximum(total[whole], _TINY)
-                )
+                found[k] = self._parts(self.cells[k], *cut, moved)
         return found
+
+    def _parts(self, wholes: Array, cells: Array, exact: Array, moved: Array) -> Partition:
+        """The parts share their cell's mass in their `exact` proportions.
+
+        Where that would move more mass than the stress has, it would spend the radius on the rows'
+        noise, and they keep their own.
+        """
+        own, whole = np.bincount(cells, self.weights), np.zeros(len(exact), dtype=np.intp)
+        whole[cells], exact = wholes, exact * (own > 0)
+        exact *= (np.bincount(whole, own) / np.maximum(np.bincount(whole, exact), _TINY))[whole]
+        is_slight = np.bincount(whole, np.abs(exact - own)) <= np.bincount(wholes, np.abs(moved))
+        return self._filled(cells, np.where(is_slight[whole], exact, own))
 
     def _iterate(
         self,
