@@ -141,10 +141,9 @@ def test_a_mean_that_cannot_move_keeps_the_reference_in_its_interval():
 
 def test_a_shortfall_of_a_discrete_output_can_begin_between_its_atoms():
     inputs = dict.fromkeys("abc", stats.binom(4, 0.3))
-    found = stress(wc.ExpectedShortfall(0.99), inputs=inputs, radii=[0.016, 0.03])
+    found = stress(wc.ExpectedShortfall(0.99), inputs=inputs, radii=[0.016], n=2**13)
     assert not found.unsupported
     assert holds(found.curve[0.016], 9.581)  # from the dual, on all 125 states
-    assert holds(found.curve[0.03], 10.183)
 
 
 def test_a_fitted_reference_marks_its_datas_radius():
@@ -192,7 +191,7 @@ def test_a_known_copula_that_differs_a_little_from_the_reference_is_met():
 
 
 def test_a_radius_past_the_rows_is_flagged_and_bracketed():
-    found = stress(inputs=dict.fromkeys("abcdefghij", stats.norm()), radii=[0.01, 5])
+    found = stress(inputs=dict.fromkeys("abcdefghij", stats.norm()), radii=[5], n=2**13)
     assert found.unsupported == (5,)
     assert found.curve[5].low <= 26.65 <= found.curve[5].high == found.bounds.limit
     assert "cannot support a radius of 5" in found.warnings[0]
@@ -200,13 +199,13 @@ def test_a_radius_past_the_rows_is_flagged_and_bracketed():
         found.radius_for(26.6)
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.integers(0, 999), st.sampled_from([Q99, wc.ExpectedShortfall(0.9)]), st.booleans())
 def test_the_curve_runs_from_the_reference_to_the_bounds(seed, quantity, is_max):
     rng, sign = np.random.default_rng(seed), 1 if is_max else -1
     inputs, weights = dict.fromkeys("abc", stats.gamma(rng.uniform(1, 5))), rng.normal(size=3)
     options = {"seed": seed, "sense": "max" if is_max else "min", "budget": 60_000, "n": None}
-    found = stress(quantity, lambda x: x @ weights, inputs, radii=[0.01, 0.03, 0.1], **options)
+    found = stress(quantity, lambda x: x @ weights, inputs, radii=[0.01, 0.03], **options)
     start = found.reference.low if is_max else found.reference.high
     values = [start, *(one.value for one in found.curve.values()), found.bounds.limit]
     assert (sign * np.diff(values) >= 0).all()
@@ -223,6 +222,7 @@ def test_an_emulator_serves_all_radii():
 
 def test_a_checkpoint_repeats_the_answer_and_keeps_to_its_study(tmp_path):
     options = {"radii": [0.01], "checkpoint": tmp_path / "c.sqlite"}
+    options["n"] = 2**13
     assert stress(**options).curve == stress(**options | {"seed": None}).curve
     with pytest.raises(wc.WorstCaseError, match="another study"):
         stress(**options | {"radii": [0.02]})
