@@ -20,7 +20,7 @@ from worstcase.solvers.any_law.knowledge import Knowledge
 _INPUTS_DRAWN, _ORDINARY_DRAWN, _FAILING_DRAWN = 4, 800, 300
 """Six panels fit a page, and more points than these would hide one another."""
 
-_POOL = 400
+POOL = 400
 """The rows of a law among which an emulator's next runs are chosen."""
 
 _ROUGH = 10
@@ -71,7 +71,7 @@ def failing_rows(found: Sequence[Bracket], inputs: Inputs, seed: int) -> Array:
     rng, pools = np.random.default_rng(seed), []
     for one in found:
         scores = one.failing if one.failing.size else _ordinary(one, rng)
-        pools.append(inputs.values(scores[:, np.resize(rng.permutation(scores.shape[1]), _POOL)]).T)
+        pools.append(inputs.values(scores[:, np.resize(rng.permutation(scores.shape[1]), POOL)]).T)
     return np.stack(pools, axis=1).reshape(-1, len(inputs))
 
 

@@ -29,7 +29,7 @@ from worstcase.results.emulation import ANY_LAW, Emulation
 from worstcase.solvers.any_law.bracket import Bracket, least_rows
 from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
 from worstcase.surrogate.emulator import Emulator
-from worstcase.surrogate.runs import GivenRuns, NewRuns, Pools, Runs, emulated
+from worstcase.surrogate.runs import GivenRuns, NewRuns, Pools, Runs, emulated, far_tail_doubts
 
 
 def bounds(
@@ -159,11 +159,7 @@ class _Question:
         pools = self._pools(found, runs.emulator)
         errors, notes = runs.check(pools)
         doubts = [*runs.doubts(self.problem.inputs, errors), *notes]
-        if self.quantity.sides:
-            doubts.append(
-                f"The {self.quantity} may rest on the inputs' far tails, where the emulator can "
-                "only extrapolate."
-            )
+        doubts += far_tail_doubts(self.quantity)
         return replace(
             self._bounds(found),
             emulation=Emulation(

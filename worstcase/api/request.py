@@ -16,7 +16,8 @@ from worstcase.api.options import (
     read_seed,
     read_sense,
 )
-from worstcase.api.stress_request import ROWS, StressRequest, least_budget, read_stress
+from worstcase.api.shares import ladder_share, reference_share, stress_share
+from worstcase.api.stress_request import StressRequest, read_stress
 from worstcase.core.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.core.quantities.base import STAND_IN
@@ -26,7 +27,6 @@ from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.reference import contradictions
 from worstcase.results.result import Settings
 from worstcase.solvers import Solver
-from worstcase.solvers.any_law.bracket import expected_rows, least_rows
 from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
 from worstcase.solvers.base import Options
 from worstcase.solvers.shared.baseline import baseline
@@ -36,7 +36,6 @@ from worstcase.solvers.shared.sample_sizes import (
     LEADING_PAIRS,
     SampleSizes,
     plan,
-    reference_rows,
     sample_size,
 )
 
@@ -47,16 +46,6 @@ LESSONS = 3
 """The pairs for which an assessment searches again as if they were independent."""
 
 NO_CHECKPOINT = "Past runs are already stored, so no checkpoint was read or written."
-
-_LADDER_SHARE = 4
-"""A ladder is sure of one part in this many of a budget. It also gets what the search leaves."""
-
-_REFERENCE_SHARE, _MOST_REFERENCE_RUNS = 10, 50
-"""One true run in the first, up to the second, checks an emulator under the reference. So many do
-under each law of the search, and under the stressed laws."""
-
-_STRESS_SHARE = 4
-"""A stress is sure of one part in this many of a budget."""
 
 _SEARCHES = 2 + LESSONS
 _EXTRAS = ("assess", "surrogate", "bounds")
@@ -186,17 +175,15 @@ def read_request(
         read_flag(name, flag)
     surrogate, past_runs = read_emulation(problem, surrogate, budget)
     knowledge = read_knowledge(problem) if bounds else None
-    kept = (
-        _ladder_share(problem, knowledge, budget) if knowledge and budget and not surrogate else 0
-    )
+    kept = ladder_share(problem, knowledge, budget) if knowledge and budget and not surrogate else 0
     if surrogate and n is None and not quantity.is_extreme:
         n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
     shares = {"the ladder": kept, "the reference": 0}
     if problem.reference and budget and not past_runs:
-        shares["the reference"] = _reference_share(quantity, n, budget, kept, surrogate)
+        shares["the reference"] = reference_share(quantity, n, budget, kept, surrogate, _SEARCHES)
     stressing = None
     if stress is not None:
-        shares["the stress"] = _stress_share(problem, budget, surrogate) if not past_runs else 0
+        shares["the stress"] = stress_share(problem, budget, surrogate) if not past_runs else 0
         rows = None if surrogate else shares["the stress"] or None
         stressing = read_stress(problem, quantity, sense, rows, **stress)
     each = None
@@ -268,51 +255,6 @@ def read_emulation(
     if surrogate:
         _check_true_runs(problem, budget)
     return surrogate, None
-
-
-def _ladder_share(problem: CheckedProblem, knowledge: Knowledge, budget: int) -> int:
-    d, brackets = len(problem.inputs.random), 1 if knowledge.is_empty else 2
-    least = brackets * least_rows(d)
-    if budget <= least:
-        raise WorstCaseError(
-            f"budget={budget:,} is too small for bounds=True: the ladder alone needs {least:,} "
-            "model rows. Raise the budget, or spend it on an emulator with surrogate=True."
-        )
-    return max(min(budget // _LADDER_SHARE, brackets * expected_rows(d)), least)
-
-
-def _reference_share(
-    quantity: Quantity, n: int | None, budget: int, for_ladder: int, surrogate: bool
-) -> int:
-    if surrogate:
-        return _checking_runs(budget)
-    counts = reference_rows(quantity, n, budget)
-    rows = counts.plain + counts.rare + (counts.far or 0)
-    if rows + _SEARCHES > budget - for_ladder:
-        raise WorstCaseError(
-            f"budget={budget:,} is too small for the {quantity}: the reference alone needs "
-            f"{rows:,} model rows{f', and the ladder {for_ladder:,}' if for_ladder else ''}. Raise "
-            "the budget, or search on an emulator with surrogate=True."
-        )
-    return rows
-
-
-def _stress_share(problem: CheckedProblem, budget: int | None, surrogate: bool) -> int:
-    if not budget:
-        return 0
-    if surrogate:
-        return _checking_runs(budget)
-    if budget <= 2 * (least := least_budget(problem)):
-        raise WorstCaseError(
-            f"budget={budget:,} is too small for a search and a stress: the stress alone needs "
-            f"{least:,} model rows. Raise the budget, or spend it on an emulator with "
-            "surrogate=True."
-        )
-    return max(min(budget // _STRESS_SHARE, least_budget(problem, ROWS)), least)
-
-
-def _checking_runs(budget: int) -> int:
-    return min(budget // _REFERENCE_SHARE, _MOST_REFERENCE_RUNS)
 
 
 class _Plan(NamedTuple):

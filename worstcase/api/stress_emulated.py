@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vines import Array
+from worstcase.api.any_law import POOL
 from worstcase.api.stress_request import LEAST_ROWS, StressRequest
 from worstcase.api.stress_result import Stress
 from worstcase.api.stress_run import StressRun
@@ -13,13 +14,10 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.results.emulation import Emulation
 from worstcase.results.stress import STRESSED
 from worstcase.surrogate.emulator import Emulator
-from worstcase.surrogate.runs import Pools, Runs, emulated
+from worstcase.surrogate.runs import Pools, Runs, emulated, far_tail_doubts
 
 _FEWER = 4
 """An emulator's error is the larger one, so it gets this many times fewer rows."""
-
-_POOL = 400
-"""The rows of a law among which the next runs are chosen."""
 
 
 class EmulatedStress:
@@ -39,7 +37,7 @@ class EmulatedStress:
 
         def deciding(laws: list[Array]) -> Array:
             chances = np.sum([path.goal.deciding(path.losses, one) for one in laws], axis=0)
-            rows = rng.choice(len(chances), _POOL, p=chances / chances.sum())
+            rows = rng.choice(len(chances), POOL, p=chances / chances.sum())
             return self._request.problem.inputs.values(self._run.rows.scores()[:, rows]).T
 
         return {"reference": deciding([path.scaling.weights]), STRESSED: deciding(laws)}
@@ -49,12 +47,6 @@ class EmulatedStress:
         found, error = self._run.answer(), max(errors["reference"], errors[STRESSED])
         marked = {found.data_radius: found.at_data_radius} if found.at_data_radius else {}
         wider = self._widened(found.curve | marked, error)
-        doubts = []
-        if found.quantity.sides:
-            doubts.append(
-                f"The {found.quantity} may rest on the inputs' far tails, where the emulator can "
-                "only extrapolate."
-            )
         next_runs = runs.next_runs(self.pools())
         return replace(
             found,
@@ -62,7 +54,7 @@ class EmulatedStress:
             curve={radius: wider[radius] for radius in found.curve},
             at_data_radius=wider[found.data_radius] if marked else None,
             emulation=Emulation(len(runs.y), runs.held_out, errors, next_runs, runs.output),
-            warnings=(*doubts, *found.warnings),
+            warnings=(*far_tail_doubts(found.quantity), *found.warnings),
         )
 
     def _widened(

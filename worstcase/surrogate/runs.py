@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vines import Array
+from worstcase.core.quantities import Quantity
 from worstcase.core.text import law_label, number
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.far_tails import LIMITS
@@ -33,6 +34,15 @@ _POOR = 0.1
 
 def emulated(problem: CheckedProblem, emulator: Emulator) -> CheckedProblem:
     return replace(problem, model=Model(emulator, problem.inputs.names, True))
+
+
+def far_tail_doubts(quantity: Quantity) -> list[str]:
+    if not quantity.sides:
+        return []
+    return [
+        f"The {quantity} may rest on the inputs' far tails, where the emulator can only "
+        "extrapolate."
+    ]
 
 
 class Runs(ABC):

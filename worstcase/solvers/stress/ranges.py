@@ -7,11 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from vines import Array
+from worstcase.problem.knowledge.reading import AGREEMENT
 from worstcase.solvers.stress.holds import Range, kendall
-
-_AGREEMENT = 0.006
-"""A reference that misses a range by less is taken to meet it: rounding to two places, and noise.
-Mending hundreds of such misses would use up a small radius."""
 
 _TAU_SLOPE = 0.8
 """Of Kendall's tau in Spearman's rho. It is 2/3 at independence, and 0.85 at a tau of 0.5."""
@@ -43,7 +40,8 @@ class Ranges:
         np.fill_diagonal(self._correlations, 1)
         self._ends = np.array([(one.low, one.high) for one in ranges]).T
         values = self._measures(weights, self._means(self._variates, weights))
-        near = np.abs(values - values.clip(*self._ends)) < _AGREEMENT
+        # Mending hundreds of misses that count as agreement would use up a small radius.
+        near = np.abs(values - values.clip(*self._ends)) < AGREEMENT
         self._ends = np.where(near, np.sort([*self._ends, values], axis=0)[[0, 2]], self._ends)
         self._slopes = np.array([_TAU_SLOPE if one.untied else 1 for one in ranges])
 
