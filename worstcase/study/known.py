@@ -51,7 +51,7 @@ def _pair(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, 
 def _matrix(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
     section: KnownMatrix = validated(KnownMatrix, entry)
     kind = Measure.kinds[one_of("measure", section.measure, tuple(Measure.kinds))]
-    options = section.model_dump(exclude={"matrix", "measure"})
+    options = section.model_dump(exclude={"matrix", "measure", "families", "repair"})
     return from_matrix(locate(section.matrix), names, kind, **options)
 
 
@@ -61,7 +61,7 @@ def _data(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, 
     kinds = [
         Measure.kinds[one_of("a measure", key, tuple(Measure.kinds))] for key in section.measures
     ]
-    options = section.model_dump(exclude={"data", "columns", "measures"})
+    options = section.model_dump(exclude={"data", "columns", "measures", "families"})
     return from_observations(locate(section.data), section.columns, kinds, **options)
 
 

@@ -95,6 +95,8 @@ KnownPair = _optional("KnownPair", _Pair, dict.fromkeys(Measure.kinds, Any))
 class KnownMatrix(_FromTable, _AtALevel):
     matrix: str
     measure: str
+    families: list[str] = []
+    repair: bool = False
 
 
 class KnownData(_FromTable, _AtALevel):
@@ -102,6 +104,7 @@ class KnownData(_FromTable, _AtALevel):
     columns: list[str]
     measures: list[str] = ["tau"]
     confidence: float = 0.95
+    families: list[str] = []
 
 
 class KnownCopula(_Section):
@@ -114,6 +117,7 @@ class ReferenceMatrix(_FromTable):
     family: str
     df: float | None = None
     measure: str | None = None
+    repair: bool = False
 
 
 class ReferenceData(_FromTable):
