@@ -35,7 +35,7 @@ STEPPED = (
 )
 
 
-def search_directly(request: Request, evaluator: Evaluator) -> Result:
+def search_directly(request: Request, evaluator: Evaluator, explain: bool = False) -> Result:
     problem, before = request.problem, evaluator.model_calls
     with evaluator.allowing(request.budget):
         pilot, objective = _start(request, evaluator)

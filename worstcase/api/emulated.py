@@ -65,7 +65,7 @@ class _Fitted:
     def answer(self, runs: Runs, salt: int) -> Result:
         """A `salt` keeps the rows that check the emulator apart from those suggested next."""
         request = self._request.varied(self._problem, assess=self._request.settings.assess)
-        result = search_directly(request, self._evaluator)
+        result = search_directly(request, self._evaluator, explain=True)
         if request.settings.assess:
             result = assessed(request, result, self._evaluator)
         found = self._brackets(rough=False)

@@ -158,7 +158,7 @@ def _on_the_model(
     request: Request, evaluator: Evaluator, approximation: str | None, ladder_if_cheap: bool
 ) -> Result:
     with evaluator.holding_back(request.kept_for_ladder):
-        result = search_directly(request, evaluator)
+        result = search_directly(request, evaluator, explain=True)
         if request.settings.assess:
             result = assessed(request, result, evaluator)
         if approximation:

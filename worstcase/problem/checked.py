@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 
 from vines import Ordering, Pair, Vine
 from worstcase.core.errors import WorstCaseError
+from worstcase.core.labels import Labels
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.facts import Fact, read_known
 from worstcase.problem.knowledge.groups import Group, check_facts, check_orders, joined, split_known
@@ -42,6 +43,7 @@ class CheckedProblem:
     """Two share at most one input. No pair inside one is in `pairs` or in `facts`."""
     reference: Reference | None = None
     """The copula that the analyst uses today. It binds no search."""
+    labels: Labels = field(default_factory=Labels)
 
     @property
     def has_statements(self) -> bool:

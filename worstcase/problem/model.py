@@ -29,6 +29,7 @@ class Model:
         self.name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "the model")
         self._names = names
         self.vectorized = vectorized
+        self.is_noisy = False
         self._signature = read_signature(function, names, "The model")
         self._by_name = not self._signature.takes_array
         self._first = first_parameter(function)
