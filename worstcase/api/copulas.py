@@ -16,7 +16,7 @@ from worstcase.problem.copulas.fitting import fitted
 from worstcase.problem.copulas.observations import read_observations
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.measures import Measure, Pearson
-from worstcase.problem.knowledge.tables import TableWarning
+from worstcase.problem.knowledge.tables import TableWarning, read_repair
 from worstcase.problem.reference import pair_lines, pair_records, read_reference
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def gaussian(
     inputs: Mapping[str, Any] | Iterable[str],
     measure: type[Measure] | None = None,
     *,
+    repair: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> pv.Vinecop:
@@ -43,6 +44,8 @@ def gaussian(
             `Pearson`; the inputs are then taken as continuous.
         measure: What the entries are: `Tau`, `Spearman` or `Pearson`, which the inputs then have.
             Default: the copula's own parameter, the correlation of their normal scores.
+        repair: Whether a matrix that no such copula gives the inputs moves to the nearest that one
+            does, in the Frobenius norm. A warning lists each change, and so does a search's result.
         sheet: A workbook's sheet, by name.
         decimal: "." or ",", for a file that leaves its decimal mark in doubt.
 
@@ -55,9 +58,11 @@ def gaussian(
     0.7071
     """
     checked = _inputs(inputs, measure)
-    found = read_elliptical(correlation, checked, measure, None, sheet, decimal)
-    warn_of_table([*found.notes, *found.choices])
-    return _named(to_vinecop(found.vine), checked)
+    found = read_elliptical(
+        correlation, checked, measure, None, sheet, decimal, read_repair(repair)
+    )
+    warn_of_table(filter(None, [*found.notes, found.repair, *found.choices]))
+    return _named(to_vinecop(found.vine), checked, found.repair)
 
 
 def student(
@@ -66,6 +71,7 @@ def student(
     df: float,
     measure: type[Measure] | None = None,
     *,
+    repair: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> pv.Vinecop:
@@ -80,6 +86,7 @@ def student(
         df: The degrees of freedom: from 2 to 52 less the number of inputs in the matrix.
         measure: What the entries are: `Tau`, `Spearman` or `Pearson`, which the inputs then have.
             Default: the copula's own parameter.
+        repair: Whether a matrix that no such copula gives the inputs moves, as in `gaussian`.
         sheet: A workbook's sheet, by name.
         decimal: "." or ",", for a file that leaves its decimal mark in doubt.
 
@@ -93,9 +100,9 @@ def student(
     """
     df = real_number("df", df)
     checked = _inputs(inputs, measure)
-    found = read_elliptical(correlation, checked, measure, df, sheet, decimal)
-    warn_of_table([*found.notes, *found.choices])
-    return _named(to_vinecop(found.vine), checked)
+    found = read_elliptical(correlation, checked, measure, df, sheet, decimal, read_repair(repair))
+    warn_of_table(filter(None, [*found.notes, found.repair, *found.choices]))
+    return _named(to_vinecop(found.vine), checked, found.repair)
 
 
 def fit(
@@ -142,10 +149,10 @@ def fit(
     return _named(copula, checked)
 
 
-def _named(copula: pv.Vinecop, inputs: Inputs) -> pv.Vinecop:
+def _named(copula: pv.Vinecop, inputs: Inputs, repair_note: str = "") -> pv.Vinecop:
     from worstcase.problem.copulas.named import named
 
-    return named(copula, inputs.names)
+    return named(copula, inputs.names, repair_note)
 
 
 def warn_of_table(notes: Iterable[str]) -> None:

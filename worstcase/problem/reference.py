@@ -44,6 +44,8 @@ class Reference:
     """The rows that it was fitted to, or 0 if it was not fitted."""
     parameters: float
     """Those that were fitted. A nonparametric pair counts with its effective number."""
+    repair_note: str = ""
+    """On what was changed in its matrix, if anything."""
 
     @property
     def digest(self) -> str:
@@ -61,6 +63,8 @@ class Reference:
             what = f"a {families} copula"
         if df := self._degrees_of_freedom:
             what = f"a Student copula with {df:.3g} degrees of freedom"
+        if self.repair_note:
+            return f"{what}, from a repaired matrix"
         return f"{what}, fitted to {self.observations:,} rows" if self.observations else what
 
     @property
@@ -113,8 +117,8 @@ def read_reference(copula: Any, inputs: Inputs, ordered: Iterable[Pair]) -> Refe
                 f"reference breaks that order with a probability of about {share:.2g}. Remove the "
                 "order, or the reference."
             )
-    rows = fitted_rows(copula)
-    return Reference(vine, rows, float(copula.npars) if rows else 0.0)
+    rows, repair_note = fitted_rows(copula), getattr(copula, "repair_note", "")
+    return Reference(vine, rows, float(copula.npars) if rows else 0.0, repair_note)
 
 
 def fitted_rows(copula: Any) -> int:

@@ -30,13 +30,26 @@ class KnownTail:
 
 
 @dataclass(frozen=True)
+class Repair:
+    """An entry of a matrix that `repair=True` changed. `measure` is a key of the pair's ranges."""
+
+    measure: str
+    stated: float
+    used: float
+
+
+@dataclass(frozen=True)
 class Known:
-    """What was stated of a pair: a range for each measure, and the families if any."""
+    """What was stated of a pair: a range for each measure, and the families if any.
+
+    The ranges are those that were used, after any `repairs`.
+    """
 
     pair: tuple[str, str]
     ranges: dict[str, tuple[float, float]]
     families: tuple[str, ...]
     joint_tails: tuple[KnownTail, ...] = ()
+    repairs: tuple[Repair, ...] = ()
 
     @property
     def measures(self) -> list[Measure]:
@@ -86,6 +99,8 @@ def check_stored(known: Known | KnownGroup, names: tuple[str, ...]) -> None:
         require(
             known.ranges.keys() <= Measure.kinds.keys() - {JointTail.key}, "a measure is unknown"
         )
+        repaired = {repair.measure for repair in known.repairs}
+        require(repaired <= known.ranges.keys(), "a repair is of no stated measure")
         require(bool(known.measures or known.families), "nothing is stated of a known pair")
 
 
@@ -96,7 +111,12 @@ def _of_pair(fact: Fact) -> Known:
             tails.append(KnownTail(stated.low, stated.high, stated.level, stated.corner))
         else:
             ranges[stated.key] = stated.low, stated.high
-    return Known(fact.names, ranges, tuple(map(str, fact.families)), tuple(tails))
+    repairs = tuple(
+        Repair(one.key, one.source.stated, one.low)
+        for one in fact.entries
+        if one.source.stated is not None
+    )
+    return Known(fact.names, ranges, tuple(map(str, fact.families)), tuple(tails), repairs)
 
 
 def _of_group(group: Group, names: tuple[str, ...]) -> KnownGroup:

@@ -1,7 +1,7 @@
 """The [[known]] entries of a study, as the `known` of a problem."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,10 @@ from worstcase.study.schema import KnownCopula, KnownData, KnownMatrix, KnownPai
 Locate = Callable[[str], Path]
 
 
-def read_known(entries: list[dict[str, Any]], names: list[str], locate: Locate) -> dict[Any, Any]:
+def read_known(
+    entries: list[dict[str, Any]], names: Collection[str], locate: Locate
+) -> dict[Any, Any]:
+    """`names` may be the dict of inputs, whose margins a repair then allows for."""
     known: dict[tuple[str, ...], list[Any]] = {}
     for number, entry in enumerate(entries, 1):
         # The check and the result carry these warnings, so they are not printed twice.
@@ -30,7 +33,7 @@ def read_known(entries: list[dict[str, Any]], names: list[str], locate: Locate) 
     return known
 
 
-def _pair(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
+def _pair(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:
     section = validated(KnownPair, entry)
     _check_names("pair", section.pair, names)
     stated: list[Any] = list(section.families)
@@ -48,24 +51,25 @@ def _pair(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, 
     return {tuple(section.pair): stated}
 
 
-def _matrix(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
+def _matrix(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:
     section: KnownMatrix = validated(KnownMatrix, entry)
     kind = Measure.kinds[one_of("measure", section.measure, tuple(Measure.kinds))]
-    options = section.model_dump(exclude={"matrix", "measure", "families", "repair"})
-    return from_matrix(locate(section.matrix), names, kind, **options)
+    options = section.model_dump(exclude={"matrix", "measure"})
+    inputs = names if section.repair else list(names)
+    return from_matrix(locate(section.matrix), inputs, kind, **options)
 
 
-def _data(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
+def _data(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:
     section: KnownData = validated(KnownData, entry)
     _check_names("columns", section.columns, names)
     kinds = [
         Measure.kinds[one_of("a measure", key, tuple(Measure.kinds))] for key in section.measures
     ]
-    options = section.model_dump(exclude={"data", "columns", "measures", "families"})
+    options = section.model_dump(exclude={"data", "columns", "measures"})
     return from_observations(locate(section.data), section.columns, kinds, **options)
 
 
-def _group(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any, Any]:
+def _group(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:
     if "pair" in entry:
         raise WorstCaseError('a copula goes with group = ["a", "b"], in an entry without pair.')
     section: KnownCopula = validated(KnownCopula, entry)
@@ -73,7 +77,7 @@ def _group(entry: dict[str, Any], names: list[str], locate: Locate) -> dict[Any,
     return {tuple(section.group): [read_copula_file(locate(section.copula))]}
 
 
-def _check_names(key: str, stated: list[str], names: list[str]) -> None:
+def _check_names(key: str, stated: list[str], names: Collection[str]) -> None:
     for name in stated:
         if name not in names:
             raise WorstCaseError(f'{key}: "{name}" is not an input. {suggestion(name, names)}')

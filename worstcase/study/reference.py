@@ -34,6 +34,8 @@ def read_reference_section(entry: dict[str, Any], inputs: Inputs, locate: Locate
 
 
 def _matrix(entry: dict[str, Any], inputs: Inputs, locate: Locate) -> Noted:
+    from worstcase.problem.copulas.named import named
+
     section: ReferenceMatrix = validated(ReferenceMatrix, entry)
     is_student = one_of("family", section.family.lower(), ("gaussian", "student")) == "student"
     if is_student and section.df is None:
@@ -44,10 +46,9 @@ def _matrix(entry: dict[str, Any], inputs: Inputs, locate: Locate) -> Noted:
     measure = None
     if section.measure is not None:
         measure = kinds[one_of("measure", section.measure, tuple(kinds))]
-    found = read_elliptical(
-        locate(section.matrix), inputs, measure, section.df, section.sheet, section.decimal
-    )
-    return to_vinecop(found.vine), [*found.notes, *found.choices]
+    options = section.model_dump(include={"df", "sheet", "decimal", "repair"})
+    found = read_elliptical(locate(section.matrix), inputs, measure, **options)
+    return named(to_vinecop(found.vine), inputs.names, found.repair), [*found.notes, *found.choices]
 
 
 def _data(entry: dict[str, Any], inputs: Inputs, locate: Locate) -> Noted:

@@ -15,9 +15,10 @@ from vines.spans import GAUSSIAN
 from worstcase.core.errors import WorstCaseError, quoted, real_number
 from worstcase.core.files.table import source_name
 from worstcase.problem.inputs import Inputs
-from worstcase.problem.knowledge.facts import listed
+from worstcase.problem.knowledge.facts import listed, offering_repair
 from worstcase.problem.knowledge.matrix import ROUNDING, read_matrix
 from worstcase.problem.knowledge.measures import NO_LAW, OVERSHOOT, Measure
+from worstcase.problem.knowledge.repair import repaired
 from worstcase.problem.knowledge.tables import check_constants
 
 _LEAST_DF, _MOST_DF = 2, 50
@@ -38,6 +39,8 @@ class Elliptical(NamedTuple):
     """On how the table was read."""
     choices: list[str]
     """On what was done where the matrix is silent, or no vine can follow it."""
+    repair: str = ""
+    """On what a repair changed, if anything."""
 
     @property
     def vine(self) -> Vine:
@@ -51,8 +54,12 @@ def read_elliptical(
     df: float | None,
     sheet: str | None,
     decimal: str | None,
+    repair: bool | None = None,
 ) -> Elliptical:
-    """Student's, or without `df` the Gaussian. Without a `measure`, `matrix` is its parameter."""
+    """Student's, or without `df` the Gaussian. Without a `measure`, `matrix` is its parameter.
+
+    `repair` is None for a caller that offers none.
+    """
     if measure is not None and not (
         isinstance(measure, type) and issubclass(measure, Measure) and measure.is_correlation
     ):
@@ -67,6 +74,33 @@ def read_elliptical(
     members = sorted({k for pair in stated for k in pair})
     if df is not None:
         _check_df(df, len(members))
+    statistics = {pair: statistic_of(measure, inputs, pair) for pair in stated} if measure else None
+    try:
+        with offering_repair(repair is False):
+            correlation, note = _completed(stated, inputs, measure, df, source), ""
+    except WorstCaseError:
+        if not repair:
+            raise
+        found = repaired(d, stated, statistics, df)
+        # Blanks are free in the repair, and then add the least dependence as they always do.
+        filled = complete(d, _as_ranges({pair: found.correlation[pair] for pair in stated}))
+        correlation = found.correlation if filled is None else filled
+        family, title = "Student" if df else "Gaussian", measure.title if measure else "correlation"
+        nearest = f"matrix that a {family} copula gives these inputs"
+        note = found.note(source, inputs.names, title, nearest if measure else "correlation matrix")
+    choices = list(_choices(correlation, stated, members, inputs, source))
+    return Elliptical(correlation, members, df, notes, choices, note)
+
+
+def _completed(
+    stated: Mapping[Pair, float],
+    inputs: Inputs,
+    measure: type[Measure] | None,
+    df: float | None,
+    source: str,
+) -> Array:
+    """The copula's parameter, or an error that says why there is none."""
+    d = len(inputs)
 
     def claims(pairs: list[Pair]) -> str:
         title = measure.title if measure else "correlation"
@@ -84,8 +118,7 @@ def read_elliptical(
             f"{claims(conflict(d, _as_ranges(own)))}. Another joint law may; give the correlations "
             "to Problem as known."
         )
-    choices = list(_choices(correlation, stated, members, inputs, source))
-    return Elliptical(correlation, members, df, notes, choices)
+    return correlation
 
 
 def statistic_of(measure: type[Measure], inputs: Inputs, pair: Pair) -> Statistic:

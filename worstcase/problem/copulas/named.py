@@ -9,10 +9,12 @@ class NamedVinecop(pv.Vinecop):
     """The library's class has no room for names. A file or a pickle of this one loses them."""
 
     input_names: tuple[str, ...] = ()
+    repair_note: str = ""
+    """On what was changed in its matrix, if anything."""
 
 
-def named(copula: pv.Vinecop, names: Sequence[str]) -> pv.Vinecop:
+def named(copula: pv.Vinecop, names: Sequence[str], repair_note: str = "") -> pv.Vinecop:
     found = NamedVinecop.__new__(NamedVinecop)
     found.__setstate__(copula.__getstate__())  # type: ignore[attr-defined]
-    found.input_names = tuple(names)
+    found.input_names, found.repair_note = tuple(names), repair_note
     return found

@@ -1,14 +1,15 @@
 """`known`, read and checked against what any joint law can do, whatever its family."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vines import Choice, FamilyPath, Pair, parse_choice
-from vines.correlation import conflict
+from vines.correlation import Ranges, conflict
 from vines.families import Gaussian
 from vines.measures import Statistic
 from vines.spans import Target, rising_target
@@ -16,6 +17,8 @@ from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.knowledge.measures import NO_LAW, OVERSHOOT, Measure, Spearman, Tau
 from worstcase.problem.margins import Margin
+
+REPAIR = "With repair=True (repair = true in a study), the matrix moves to the nearest valid one."
 
 
 class Constraint(NamedTuple):
@@ -95,10 +98,21 @@ def listed(statements: Iterable[object]) -> str:
     return "; ".join(map(str, statements))
 
 
+@contextmanager
+def offering_repair(is_offered: bool) -> Iterator[None]:
+    """End the message of any error with that way out, if a repair could be asked for."""
+    try:
+        yield
+    except WorstCaseError as error:
+        if not is_offered:
+            raise
+        raise WorstCaseError(f"{error} {REPAIR}") from None
+
+
 def _add(fact: Fact, entry: object) -> None:
     if isinstance(entry, str):
         with vine_errors():
-            fact.families.append(parse_choice(entry))
+            fact.families = list(dict.fromkeys([*fact.families, parse_choice(entry)]))
     elif isinstance(entry, Measure):
         earlier = fact.measures.get(entry.label, entry)
         low, high = max(earlier.low, entry.low), min(earlier.high, entry.high)
@@ -118,7 +132,8 @@ def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
     merged: dict[Statistic, Measure] = {}
     for entry in fact.entries:
         constraint = Constraint(entry.statistic(fact.names, margins), entry)
-        entry.check_attainable(constraint.statistic, fact.between)
+        with offering_repair(entry.source.is_repairable):
+            entry.check_attainable(constraint.statistic, fact.between)
         fact.notes += entry.remarks(constraint.statistic, fact.names)
         if constraint.has_ties:
             constraint = _within_ties(fact, constraint)
@@ -161,21 +176,30 @@ def most_spearman(tau: float) -> float:
     return (1 + 2 * tau - tau * tau) / 2 if tau >= 0 else (1 + 3 * tau) / 2
 
 
+def clash_of(kind: type[Measure], dimension: int, ranges: Ranges, has_ties: bool) -> list[Pair]:
+    """Pairs whose ranges of a correlation no joint law meets, or none if that is not shown."""
+    clash = conflict(dimension, ranges)
+    if kind is not Tau or clash or has_ties:
+        return clash
+    # Round a single cycle, any law's taus are those of some Gaussian copula.
+    sines = {pair: tuple(np.sin(np.pi / 2 * np.array(ends))) for pair, ends in ranges.items()}
+    clash = conflict(dimension, sines)
+    return clash if set(Counter(k for pair in clash for k in pair).values()) == {2} else []
+
+
 def _check_together(facts: dict[Pair, Fact], dimension: int) -> None:
     for kind in Measure.kinds.values():
         stated = {p: m for p, fact in facts.items() if (m := fact.measures.get(kind.key))}
         if not kind.is_correlation or len(stated) < 3:
             continue
-        clash = conflict(dimension, {pair: (m.low, m.high) for pair, m in stated.items()})
-        if kind is Tau and not clash and not any(facts[pair].has_ties for pair in stated):
-            # Round a single cycle, any law's taus are those of some Gaussian copula.
-            sines = {
-                p: tuple(np.sin(np.pi / 2 * np.array([m.low, m.high]))) for p, m in stated.items()
-            }
-            clash = conflict(dimension, sines)
-            clash *= set(Counter(k for pair in clash for k in pair).values()) == {2}
-        if clash:
+        ranges = {pair: (m.low, m.high) for pair, m in stated.items()}
+        if clash := clash_of(kind, dimension, ranges, any(facts[p].has_ties for p in stated)):
             claims = "; ".join(f"{stated[pair]} {facts[pair].between}" for pair in clash)
-            raise WorstCaseError(
-                f"These cannot all hold: {claims}. {NO_LAW}. Weaken one, or give it a range."
+            is_a_matrix = all(
+                any(m.source.is_repairable for m in facts[pair].entries if m.key == kind.key)
+                for pair in clash
             )
+            with offering_repair(is_a_matrix):
+                raise WorstCaseError(
+                    f"These cannot all hold: {claims}. {NO_LAW}. Weaken one, or give it a range."
+                )

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from vines import Array
-from worstcase.core.errors import WorstCaseError, about
+from vines import Array, Pair, parse_choice
+from vines.measures import Statistic
+from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.files.table import columns_of, source_name
 from worstcase.problem.knowledge.matrix import read_matrix
-from worstcase.problem.knowledge.measures import Measure, Tau
+from worstcase.problem.knowledge.measures import Measure, Pearson, Tau
+from worstcase.problem.knowledge.measures.base import Source
 from worstcase.problem.knowledge.measures.joint_tail import keywords_for
+from worstcase.problem.knowledge.repair import is_impossible, repaired
 from worstcase.problem.margins import Margin, as_margin
 
-Known = dict[tuple[str, str], list[Measure]]
+Known = dict[tuple[str, str], list[Any]]
+"""For each pair its measures, and then any names of families."""
 
 
 class TableWarning(UserWarning):
@@ -27,6 +31,8 @@ def from_matrix(
     names: Iterable[str],
     measure: type[Measure],
     *,
+    repair: bool = False,
+    families: Sequence[str] = (),
     level: float | None = None,
     corner: str | None = None,
     sheet: str | None = None,
@@ -41,6 +47,11 @@ def from_matrix(
         names: The inputs' names, or the dict of inputs.
         measure: What the entries are: `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail` or
             `JointTail`.
+        repair: Whether correlations that no law can have move to the nearest, in the Frobenius
+            norm, that a Gaussian copula gives the inputs. A warning lists each change, and so does
+            every result. Blanks stay unknown. Give the dict of inputs as `names` if their margins
+            matter, as for `Pearson` or with tied values: names alone stand for normal inputs.
+        families: The copula families allowed for each of these pairs. Default: the search's.
         level: For `JointTail`, which needs it.
         corner: For `JointTail`: "upper", the default, or "lower".
         sheet: A workbook's sheet, by name.
@@ -53,8 +64,12 @@ def from_matrix(
     >>> wc.knowledge.from_matrix([[1, None], [0.4, 1]], ["a", "b"], wc.Pearson)
     {('a', 'b'): [Pearson(0.4)]}
     """
-    inputs, names, known = names, list(names), Known()
-    (keywords,) = _keywords([measure], level, corner)
+    inputs, names = names, list(names)
+    (keywords,), families = _keywords([measure], level, corner), _families(families)
+    if read_repair(repair) and not measure.is_correlation:
+        raise WorstCaseError(
+            f"repair is for a matrix of Tau, Spearman or Pearson, and not of {measure.__name__}."
+        )
     if (sample := measure(0, **keywords)) != sample.flipped():
         raise WorstCaseError(
             f'A matrix is symmetric, so it cannot say which input is high in corner "{corner}". '
@@ -62,10 +77,15 @@ def from_matrix(
         )
     values, notes = read_matrix(matrix, names, sheet, decimal)
     notes += _constants([name for k, name in enumerate(names) if values[k, k] == 0], inputs)
+    source, stated = source_name(matrix, "The matrix"), dict[Pair, Measure]()
     for (i, a), (j, b) in combinations(enumerate(names), 2):
         if not np.isnan(values[i, j]):
-            with about(f'{source_name(matrix, "The matrix")}, "{a}" and "{b}"'):
-                known[a, b] = [measure(values[i, j], **keywords)]
+            with about(f'{source}, "{a}" and "{b}"'):
+                stated[i, j] = measure(values[i, j], **keywords)
+            stated[i, j].source = Source(is_repairable=measure.is_correlation and not repair)
+    if repair:
+        stated |= _repairs(stated, measure, names, inputs, source)
+    known = {(names[i], names[j]): [one, *families] for (i, j), one in stated.items()}
     return _noted(known, notes)
 
 
@@ -75,6 +95,7 @@ def from_observations(
     measures: Sequence[type[Measure]] = (Tau,),
     *,
     confidence: float = 0.95,
+    families: Sequence[str] = (),
     level: float | None = None,
     corner: str | None = None,
     sheet: str | None = None,
@@ -90,6 +111,7 @@ def from_observations(
         names: The inputs that were observed together.
         measures: From `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail` and `JointTail`.
         confidence: Each interval's level.
+        families: The copula families allowed for each of these pairs. Default: the search's.
         level: For `JointTail`, which needs it: that of the two quantiles.
         corner: For `JointTail`. Default: "upper". A mixed one follows the order of `names`.
         sheet: A workbook's sheet, by name.
@@ -99,7 +121,7 @@ def from_observations(
         A dict from pair to measures, to give to `Problem` as `known`.
     """
     names, known, source = list(names), Known(), source_name(observations, "the observations")
-    keywords = _keywords(measures, level, corner)
+    keywords, families = _keywords(measures, level, corner), _families(families)
     if len(set(names)) < 2:
         raise WorstCaseError("Paired observations need at least two columns.")
     columns, notes = columns_of(observations, names, sheet, decimal)
@@ -113,7 +135,58 @@ def from_observations(
             measure = kind(round(found.low, 4), round(found.high, 4), **own)
             measure.source = measure.observed_in({a: x[filled], b: y[filled]})
             known.setdefault((a, b), []).append(measure)
+        known[a, b] += families
     return _noted(known, _gaps(columns, source) + notes)
+
+
+def read_repair(repair: object) -> bool:
+    if not isinstance(repair, bool | np.bool_):
+        raise WorstCaseError(f"repair must be True or False, not {repair!r}.")
+    return bool(repair)
+
+
+def _repairs(
+    entries: Mapping[Pair, Measure],
+    kind: type[Measure],
+    names: list[str],
+    inputs: Iterable[str],
+    source: str,
+) -> dict[Pair, Measure]:
+    """The entries that must change, each with its stated value and the note on them all."""
+    stated = {pair: one.low for pair, one in entries.items()}
+    statistics: dict[Pair, Statistic] | None = None
+    nearest = "matrix that a Gaussian copula has"
+    if isinstance(inputs, Mapping):
+        margins = {k: as_margin(names[k], inputs[names[k]]) for k in set().union(*stated)}
+        stated = {p: x for p, x in stated.items() if all(margins[k].is_random for k in p)}
+        statistics = {
+            p: entries[p].statistic([names[k] for k in p], [margins[k] for k in p]) for p in stated
+        }
+        nearest = "matrix that a Gaussian copula gives these inputs"
+    elif kind.untied is not None:
+        statistics = dict.fromkeys(stated, kind.untied)
+    elif kind is Pearson:
+        nearest = "correlation matrix, with no regard to the margins"
+    if not is_impossible(len(names), stated, kind, statistics):
+        return {}
+    found = repaired(len(names), stated, statistics)
+    note = found.note(source, names, kind.title, nearest)
+    warnings.warn(note, TableWarning, stacklevel=3)
+    changed = {pair: kind(found.used[pair]) for pair in found.changed}
+    for pair, one in changed.items():
+        one.source = Source((note,), stated=stated[pair])
+    return changed
+
+
+def _families(families: Sequence[str]) -> list[str]:
+    if not (isinstance(families, list | tuple) and all(isinstance(f, str) for f in families)):
+        raise WorstCaseError(
+            f'families must be a list of names, such as ["gaussian", "gumbel"], not {families!r}.'
+        )
+    with vine_errors():
+        for name in families:
+            parse_choice(name)
+    return list(families)
 
 
 def _gaps(columns: Array, source: str) -> list[str]:

@@ -1,13 +1,13 @@
 """The baseline: the law nearest to independence that agrees with what is known."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import product
 
 from vines import Choice, Edge, Pair, Path, Vine
 from vines.calibration import Calibrated, Wishes
 from vines.correlation import Ranges, conflict, gaussian_vine, nearest
-from vines.families import Gaussian
+from vines.families import FAMILIES, Gaussian, members_of
 from vines.measures import Kendall
 from vines.sampling import columns_of
 from vines.spans import GAUSSIAN, Span
@@ -15,8 +15,6 @@ from worstcase.core.errors import WorstCaseError
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.knowledge.facts import Fact, listed
 from worstcase.solvers.shared.constraints import Constraints
-
-_FAMILIES_CANNOT = "The chosen families cannot do this, although another joint law may"
 
 _STRUCTURES = 4
 """Each has another first root. A triangle has only three."""
@@ -50,7 +48,19 @@ def baseline(
     groups = (g for g in problem.groups if g.vine.edges.keys() & {*clash, *usual.core.edges})
     raise WorstCaseError(
         f"No vine was found that meets all of these: {listed([*facts, *groups])}. "
-        f"{_FAMILIES_CANNOT}. Allow more families, or give a pair a wider range."
+        f"{_way_out(usual, outside, 'give a pair a wider range')}"
+    )
+
+
+def _way_out(constraints: Constraints, pairs: Iterable[Pair], widen: str) -> str:
+    """More families are offered only if one of `pairs` lacks some."""
+    cause = "The chosen families cannot do this, although another joint law may"
+    for pair in pairs:
+        if FAMILIES.keys() - {family.name for family in members_of(constraints.choices(pair))}:
+            return f"{cause}. Allow more families, or {widen}."
+    return (
+        f"{cause}. All families are allowed already, so {widen}, or use bounds with "
+        "constrained=True, which needs no family."
     )
 
 
@@ -144,6 +154,6 @@ def _tau_range(constraints: Constraints, pair: Pair) -> Span:
         raise WorstCaseError(f"{fact} cannot hold while the two stay in order.{''.join(reaches)}")
     names = ", ".join(dict.fromkeys(map(str, constraints.choices(pair))))
     raise WorstCaseError(
-        f"{fact} is out of reach for {names} copulas.{''.join(reaches)} {_FAMILIES_CANNOT}. Allow "
-        "more families, or give a range."
+        f"{fact} is out of reach for {names} copulas.{''.join(reaches)} "
+        f"{_way_out(constraints, [pair], 'give a range')}"
     )

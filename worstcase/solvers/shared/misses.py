@@ -19,18 +19,26 @@ variance of a hedged sum by about that share."""
 
 
 def inexact(constraints: Constraints, vine: Vine | None = None) -> list[str]:
-    """Where the knowledge is met less than exactly. `vine` may have a structure of its own."""
+    """Where what was stated is met less than exactly. `vine` may have a structure of its own."""
     edges = {**constraints.frame.edges, **(vine.edges if vine else {})}
     found = [note for fact in constraints.facts.values() for note in fact.notes]
     for pair, fact in constraints.facts.items():
         span = constraints.own_span(pair, constraints.paths[pair][0])
         if span and (span[0] >= END or span[1] <= -END):
             found.append(f"Perfect dependence {fact.between} is taken as a tau of {span[0]:+g}.")
-        if fact.families and edges[pair].given:
-            found.append(
-                f"The families stated {fact.between} apply to a conditional copula, because that "
-                "pair closes a cycle of such pairs."
-            )
+    closing = [f for pair, f in constraints.facts.items() if f.families and edges[pair].given]
+    if len(closing) == 1:
+        found.append(
+            f"The families stated {closing[0].between} apply to a conditional copula, because that "
+            "pair closes a cycle of such pairs."
+        )
+    elif closing:
+        found.append(
+            f"The families stated {closing[0].between} apply to a conditional copula, as do those "
+            f"of {len(closing) - 1:,} more, because these pairs close cycles of such pairs."
+        )
+    if (reference := constraints.problem.reference) and reference.repair_note:
+        found.append(f"In the reference: {reference.repair_note}")
     return list(dict.fromkeys(found))
 
 

@@ -86,7 +86,8 @@ class Scaling:
         if not found.is_settled or self.misses(found.weights).max(initial=0) > MISS:
             raise WorstCaseError(
                 "The reference is so far from what is known that no weights on its rows obey it. "
-                "Give a reference that agrees better, such as one from wc.copulas.gaussian."
+                "Give a reference that agrees better, such as one from wc.copulas.gaussian. If it "
+                "agrees already, and its matrix is nearly singular, give a larger n."
             )
         return found
 

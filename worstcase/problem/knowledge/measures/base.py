@@ -32,6 +32,10 @@ class Source(NamedTuple):
     """By input, in the observations that the measure was estimated from."""
     beyond: Mapping[str, float] = {}
     """By input, the share of those that are beyond a joint tail's quantile, if ties lessen it."""
+    is_repairable: bool = False
+    """Whether it is from a matrix of correlations for which no repair was asked."""
+    stated: float | None = None
+    """The matrix's own entry, if a repair changed it."""
 
 
 class Measure(Registered, ABC):

@@ -45,7 +45,7 @@ class JointTail(Measure):
     Args:
         low: Its value, or the lower end of its range.
         high: The upper end of its range. Default: the same as `low`.
-        level: From 0.5 to below 1. A lower tail lies under the quantile at 1 - level.
+        level: Required: from 0.5 to below 1. A lower tail lies under the quantile at 1 - level.
         corner: "upper", "lower", "upper-lower" or "lower-upper". The last two follow the order in
             which the pair is named.
     """
@@ -53,8 +53,15 @@ class JointTail(Measure):
     key, title, least = "joint_tail", "joint tail", 0
 
     def __init__(
-        self, low: float, high: float | None = None, *, level: float, corner: str = "upper"
+        self,
+        low: float,
+        high: float | None = None,
+        *,
+        level: float | None = None,
+        corner: str = "upper",
     ) -> None:
+        if level is None:
+            raise WorstCaseError("A joint tail needs its level, such as level = 0.95 for 1 in 20.")
         self.level = real_number("level", level)
         self.corner = one_of("corner", corner, tuple(CORNERS))
         if not 0.5 <= self.level < 1:
@@ -103,13 +110,13 @@ class JointTail(Measure):
             )
 
     @classmethod
-    def estimate(  # type: ignore[override]
+    def estimate(
         cls,
         x: ArrayLike,
         y: ArrayLike,
         confidence: float = 0.95,
         *,
-        level: float,
+        level: float | None = None,
         corner: str = "upper",
     ) -> Estimate:
         """Estimate the joint tail from paired observations. Ties are allowed.
@@ -118,7 +125,7 @@ class JointTail(Measure):
             x: The observations of one input: at least 10, and at least 1 / (1 - level).
             y: Those of the other, in the same order.
             confidence: The level of the interval.
-            level: That of the two quantiles, which are estimated too.
+            level: Required: that of the two quantiles, which are estimated too.
             corner: As in `JointTail`, with `x` as the first input.
 
         Returns:
@@ -177,8 +184,6 @@ def keywords_for(
         if level is not None or corner is not None:
             raise WorstCaseError("level and corner belong to a joint tail, and none is stated.")
         return [{} for _ in kinds]
-    if level is None:
-        raise WorstCaseError("A joint tail needs its level, such as level = 0.95 for 1 in 20.")
     keywords = JointTail(0, level=level, corner="upper" if corner is None else corner).keywords
     return [keywords if kind is JointTail else {} for kind in kinds]
 
