@@ -118,12 +118,12 @@ def run(
         _tell(f"{'Resuming' if checkpoint and os.path.exists(checkpoint) else 'Running'} {study}")
         with _cluster(scheduler):
             try:
-                result = ready.run(checkpoint)
+                (result,) = ready.run(checkpoint)
             except ForeignCheckpointError:
                 if not (overwrite and checkpoint and _is_dispensable(checkpoint)):
                     raise
                 write_atomically(checkpoint, b"")  # emptied, so that it keeps its permissions
-                result = ready.run(checkpoint)
+                (result,) = ready.run(checkpoint)
     # Printed before anything is written, so that a full disk does not lose the answer.
     click.echo(_json(as_data(result)) if as_json else result)
     try:

@@ -77,7 +77,7 @@ def test_check_shows_margins_and_a_fair_cost():
     assert (flow["mean"], flow["sd"]) == pytest.approx((5, 0.4), rel=1e-4)
     assert (flow["lowest"], flow["highest"]) == (0, None)
     assert "log_mean=1.60625, log_sd=0.079872" in flow["law"]
-    assert 0.5 < found["expected_rows"] / Study(Path("study.toml")).run().model_calls < 2
+    assert 0.5 < found["expected_rows"] / Study(Path("study.toml")).run()[0].model_calls < 2
 
 
 def test_nothing_is_overwritten_unless_asked():
@@ -218,7 +218,7 @@ def test_a_study_and_the_python_call_give_the_same_bits():
     ours = wc.search(
         wc.Problem(lambda x: x.sum(axis=1), inputs), wc.Quantile(0.9), n=10_000, seed=0
     )
-    assert str(Study(Path("study.toml")).run()) == str(ours)
+    assert str(Study(Path("study.toml")).run()[0]) == str(ours)
 
 
 def test_knowledge_of_every_kind_reaches_the_report():

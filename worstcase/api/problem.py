@@ -33,6 +33,11 @@ class Problem:
             k, constants included, or a `Bicop` for two inputs; see `copulas`. A search reports the
             quantity under it, and is not bound by it. It is the default copula of `evaluate`,
             `form`, `sorm` and `transform`.
+        output: The output to study, if the model returns several by name: as a dict, a DataFrame,
+            a named tuple or a structured array, or for one row a Series. Otherwise it names the
+            model's only output. Default: that of a `Program` or `PastRuns`.
+        units: From an input's or an output's name to its unit, such as {"sag": "mm"}. They are
+            only shown; nothing is converted.
 
     Attributes:
         names: The inputs' names, in order.
@@ -47,8 +52,12 @@ class Problem:
         known: Mapping[Any, Any] | None = None,
         ordered: Iterable[Sequence[str]] | None = None,
         reference: pv.Vinecop | pv.Bicop | None = None,
+        output: str | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
-        self._checked = check_problem(model, inputs, vectorized, pairs, known, ordered, reference)
+        self._checked = check_problem(
+            model, inputs, vectorized, pairs, known, ordered, reference, output, units
+        )
         self.names = self._checked.inputs.names
 
     def __repr__(self) -> str:

@@ -350,4 +350,4 @@ def _read_runs(problem: CheckedProblem, runs: PastRuns) -> PastData:
         )
     x = problem.inputs.values(np.zeros((len(problem.inputs), len(y))))
     x[random] = columns
-    return PastData(x, y, runs.output, notes)
+    return PastData(x, y, problem.labels.output, notes)

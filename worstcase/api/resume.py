@@ -63,6 +63,10 @@ def resume(
                 "the intervals be too narrow. Start a new checkpoint to place them anew."
             )
     changed = [part for part in stored or () if not _same(stored[part], study[part])]
+    outputs = list(problem.model.outputs.kept)
+    # Runs of an output that had no name are known by the replay alone.
+    if stored and checkpoint.fact("outputs") not in (None, [], outputs):
+        changed.append("output")
     facts = {
         "model": hashlib.sha256(repr(_fingerprint(problem.model.function)).encode()).hexdigest(),
         "versions": Provenance.here("").versions,
@@ -94,7 +98,7 @@ def resume(
         checkpoint.forget_progress()
         checkpoint.set_fact("witness", None)
     study["options"] = options
-    for name, value in (facts | {"study": study}).items():
+    for name, value in (facts | {"study": study, "outputs": outputs}).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
     return options["seed"], notes

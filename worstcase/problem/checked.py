@@ -22,6 +22,8 @@ from worstcase.problem.knowledge.measures import Measure
 from worstcase.problem.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
+from worstcase.problem.outputs import Outputs, read_output, read_units
+from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.program import Program
 from worstcase.problem.reference import Reference, read_reference
 
@@ -100,6 +102,12 @@ class CheckedProblem:
         pairs = sorted({*self.pairs, *facts, *self.orderings} - inside)
         return replace(self, facts=facts, groups=groups, pairs=pairs)
 
+    def with_outputs(self, needed: tuple[str, ...], kept: tuple[str, ...]) -> CheckedProblem:
+        """This problem for the first of the outputs `needed`. Every run gives those `kept`."""
+        labels, old = replace(self.labels, output=needed[0] if needed else ""), self.model
+        model = _model(old.function, self.inputs.names, old.vectorized, labels, needed, kept)
+        return replace(self, model=model, labels=labels)
+
     def with_reference(self, copula: Any) -> CheckedProblem:
         return replace(self, reference=read_reference(copula, self.inputs, self.orderings))
 
@@ -123,6 +131,8 @@ def check_problem(
     known: Mapping[Any, Any] | None = None,
     ordered: Iterable[Sequence[str]] | None = None,
     reference: Any = None,
+    output: str | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> CheckedProblem:
     """The arguments are those of `Problem`."""
     if not isinstance(vectorized, bool | np.bool_):
@@ -130,18 +140,50 @@ def check_problem(
     inputs = read_inputs(laws)
     if isinstance(function, Program):
         function.check_names(inputs.names)
-    model = Model(function, inputs.names, bool(vectorized) and not isinstance(function, Program))
+    output = own_output(function) if output is None else read_output(output, inputs.names)
+    labels = Labels(output or "", read_units({} if units is None else units))
+    chosen = (output,) if output else ()
+    model = _model(function, inputs.names, bool(vectorized), labels, chosen, chosen)
     allowed = list(combinations(inputs.random, 2)) if pairs is None else _read_pairs(inputs, pairs)
     orders, orderings = read_ordered(ordered or (), inputs.names, inputs.margins)
     independence = Vine(len(inputs))
     for pair, ordering in orderings.items():
         independence = independence.link(pair, ordering.at(0))
     problem = CheckedProblem(
-        model, replace(inputs, orders=orders), allowed, {}, orderings, independence
+        model, replace(inputs, orders=orders), allowed, {}, orderings, independence, labels=labels
     )
     if reference is not None:
         problem = problem.with_reference(reference)
     return problem.with_known({} if known is None else known)
+
+
+def own_output(function: Callable[..., Any]) -> str | None:
+    """The output that a program or a table of runs has chosen for itself."""
+    if isinstance(function, Program):
+        return function.output_name
+    return function.output if isinstance(function, PastRuns) else None
+
+
+def _model(
+    function: Callable[..., Any],
+    names: tuple[str, ...],
+    vectorized: bool,
+    labels: Labels,
+    needed: tuple[str, ...],
+    kept: tuple[str, ...],
+) -> Model:
+    """A function shows its outputs' names when it is called. The others' are checked here."""
+    outputs = Outputs(kept, needed, tuple(name for name in labels.units if name not in names))
+    if isinstance(function, Program):
+        outputs.check(function.output_names, names)
+        function, vectorized = function.giving(needed) if function.output_names else function, False
+    elif isinstance(function, PastRuns):
+        if not needed:
+            raise WorstCaseError('Name the column of the past runs to study, as output="load".')
+        others = [name for name in outputs.with_units if name not in kept]
+        outputs.check([*kept, *filter(function.has_column, others)], names)
+        function = function.giving(needed[0])
+    return Model(function, names, vectorized, outputs)
 
 
 def read_inputs(laws: Mapping[str, Any]) -> Inputs:

@@ -9,16 +9,27 @@ import numpy as np
 from vines import Array
 from worstcase.core.errors import ModelError, WorstCaseError, nearest
 from worstcase.core.signals import comes_from_a_handler
+from worstcase.problem.outputs import Outputs
 from worstcase.problem.signature import first_parameter, read_signature
 from worstcase.problem.systems import System, system_in
 
 _ARRAY_NAMES = ("x", "X")
 """What the array of all inputs is commonly called, so that an input of this name is in doubt."""
 
+_ROW_HINT = "If it takes one row at a time, pass vectorized=False."
+
+
+class _WrongName(WorstCaseError):
+    """A mistake in `output` or `units`, which shows only in a call but is not the model's."""
+
 
 class Model:
     def __init__(
-        self, function: Callable[..., Any], names: tuple[str, ...], vectorized: bool
+        self,
+        function: Callable[..., Any],
+        names: tuple[str, ...],
+        vectorized: bool,
+        outputs: Outputs | None = None,
     ) -> None:
         if not callable(function):
             raise WorstCaseError(
@@ -29,6 +40,7 @@ class Model:
         self.name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "the model")
         self._names = names
         self.vectorized = vectorized
+        self.outputs = outputs or Outputs()
         self.is_noisy = False
         self._signature = read_signature(function, names, "The model")
         self._by_name = not self._signature.takes_array
@@ -39,6 +51,7 @@ class Model:
             raise WorstCaseError(self._signature.near_miss)
         if self.system:
             self.system.check(names)
+            self.outputs.check(None, names)
 
     @property
     def system(self) -> System | None:
@@ -54,25 +67,32 @@ class Model:
         return self.like(self.system.alone(k))
 
     def run(self, build: Callable[[], Array], spare_calls: bool) -> Array:
-        """The checked outputs for the rows that `build` returns, as a (d, n) array.
+        """The output under study, from `run_all`."""
+        return self.run_all(build, spare_calls)[self.outputs.places[0]]
+
+    def run_all(self, build: Callable[[], Array], spare_calls: bool) -> Array:
+        """A row for each kept output, on the (d, n) inputs that `build` returns.
 
         The model may write into its argument, so an error message builds the rows again. With
         `spare_calls`, a model that raises is called on ever fewer rows to find a culprit.
         """
         columns = build()
         n = columns.shape[1]
-        y = self._all_at_once(columns, build, spare_calls) if self.vectorized else None
-        if y is None:
+        if self.vectorized:
+            y = self._all_at_once(columns, build, spare_calls)
+        else:
             y = self._row_by_row(columns)
-        finite = np.isfinite(y)
-        if not finite.all():
-            row = int(finite.argmin())
-            raise ModelError(
-                f"The model returned NaN or infinity for {n - finite.sum():,} of the {n:,} rows in "
-                f"one batch, such as {y[row]} at {self._describe(build()[:, row])}. Rows cannot be "
-                "dropped, since that would change the dependence under study: make the model "
-                "finite there, or narrow the inputs' laws."
-            )
+        for k in self.outputs.places:
+            finite = np.isfinite(y[k])
+            if not finite.all():
+                row = int(finite.argmin())
+                raise ModelError(
+                    f"The model returned NaN or infinity{self._called(k)} for {n - finite.sum():,} "
+                    f"of the {n:,} rows in one batch, such as {y[k, row]} at "
+                    f"{self._describe(build()[:, row])}. Rows cannot be dropped, since that would "
+                    "change the dependence under study: make the model finite there, or narrow the "
+                    "inputs' laws."
+                )
         return y
 
     def _call(self, x: Array) -> Any:
@@ -97,8 +117,9 @@ class Model:
                 raise
             failure = error
         else:
-            elementwise = np.shape(output) == x.T.shape
-            if not elementwise or (self._first in _ARRAY_NAMES and np.array_equal(output, x.T)):
+            own = self._own(output)
+            elementwise = np.shape(own) == x.T.shape
+            if not elementwise or (self._first in _ARRAY_NAMES and np.array_equal(own, x.T)):
                 self._undecided = False
                 return output
         try:
@@ -107,7 +128,7 @@ class Model:
             if failure is None or comes_from_a_handler(error):
                 raise
             raise failure from None
-        if failure and np.shape(output) != x.shape[1:]:
+        if failure and np.shape(self._own(output)) != x.shape[1:]:
             raise failure
         if self._signature.near_miss:
             raise ModelError(self._signature.near_miss)
@@ -121,6 +142,19 @@ class Model:
         self._by_name, self._undecided = True, False
         return output
 
+    def _picked(self, returned: Any) -> list[Any]:
+        try:
+            return self.outputs.pick(returned, self._names, not self.vectorized)
+        except WorstCaseError as error:
+            raise _WrongName(str(error)) from None
+
+    def _own(self, returned: Any) -> Any:
+        return self._picked(returned)[self.outputs.places[0]]
+
+    def _called(self, k: int) -> str:
+        """Words to follow a mention of kept output `k`, if it has a name."""
+        return f' in "{self.outputs.kept[k]}"' if self.outputs.kept else ""
+
     def _misspelling(self) -> str:
         """A sentence for a model that got the array, but may have wanted one input."""
         if self._by_name or self._first in (None, *self._names, *_ARRAY_NAMES):
@@ -132,17 +166,19 @@ class Model:
 
     def _all_at_once(self, columns: Array, build: Callable[[], Array], spare_calls: bool) -> Array:
         d, n = columns.shape
-        hint = "If it takes one row at a time, pass vectorized=False."
         try:
             output = self._call(columns)
         except (Exception, SystemExit) as error:
-            if comes_from_a_handler(error) or isinstance(error, ModelError):
+            if comes_from_a_handler(error) or isinstance(error, ModelError | _WrongName):
                 raise
             row = self._failing_row(build()) if spare_calls else None
             where = f"on a batch of {n:,} rows" if row is None else f"at {self._describe(row)}"
-            advice = f" {hint}" if isinstance(error, TypeError | ValueError) else ""
+            advice = f" {_ROW_HINT}" if isinstance(error, TypeError | ValueError) else ""
             raise ModelError(f"The model raised {error!r} {where}.{advice}") from error
-        y = _numbers(output)
+        return np.array([self._column(y, k, d, n) for k, y in enumerate(self._picked(output))])
+
+    def _column(self, output: Any, k: int, d: int, n: int) -> Array:
+        y = _numbers(output, self._called(k))
         if y.shape not in ((n,), (n, 1)):
             count = len(self._signature.keywords)
             got = (
@@ -151,34 +187,42 @@ class Model:
                 else f"an array of shape ({n}, {d})"
             )
             raise ModelError(
-                f"The model got {got} and returned shape {y.shape}; it must return one value for "
-                f"each row, shape ({n},). {hint}{self._misspelling()}"
+                f"The model got {got} and returned shape {y.shape}{self._called(k)}; it must "
+                f"return one value for each row, shape ({n},). {_ROW_HINT}{self._misspelling()}"
             )
         return y.reshape(n)
 
     def _row_by_row(self, columns: Array) -> Array:
-        y = np.empty(columns.shape[1])
+        y = np.empty((columns.shape[1], self.outputs.count))
         for index, row in enumerate(columns.T.copy()):
             try:
                 output = self._call(row)
             except (Exception, SystemExit) as error:
-                if comes_from_a_handler(error):
+                if comes_from_a_handler(error) or isinstance(error, _WrongName):
                     raise
                 where = self._describe(columns[:, index])
                 if isinstance(error, ModelError):
                     raise ModelError(f"At {where}: {error}") from None
                 raise ModelError(f"The model raised {error!r} at {where}.") from error
-            if not isinstance(output, float):
-                output = _numbers(output)
-                if output.size != 1:
-                    raise ModelError(
-                        f"With vectorized=False the model must return one number for a row; it "
-                        f"returned shape {output.shape} at {self._describe(columns[:, index])}."
-                        + self._misspelling()
-                    )
-                output = output.item()
-            y[index] = output
-        return y
+            if index and isinstance(output, float) and y.shape[1] == 1:  # the first shows any fault
+                y[index, 0] = output
+            else:
+                picked = enumerate(self._picked(output))
+                y[index] = [self._number(one, k, columns[:, index]) for k, one in picked]
+        return y.T
+
+    def _number(self, output: Any, k: int, row: Array) -> float:
+        if isinstance(output, float):
+            return output
+        if output is None and k not in self.outputs.places:
+            return np.nan
+        y = _numbers(output, self._called(k))
+        if y.size != 1:
+            raise ModelError(
+                f"With vectorized=False the model must return one number for a row; it returned "
+                f"shape {y.shape}{self._called(k)} at {self._describe(row)}.{self._misspelling()}"
+            )
+        return y.item()
 
     def _failing_row(self, columns: Array) -> Array | None:
         """A row that makes the model raise on its own, found by halving, if there is one."""
@@ -201,7 +245,7 @@ class Model:
         return ", ".join(f"{name}={x!r}" for name, x in zip(self._names, row.tolist(), strict=True))
 
 
-def _numbers(output: Any) -> Array:
+def _numbers(output: Any, called: str) -> Array:
     try:
         if output is None or np.asarray(output).dtype.kind not in "biufO":
             raise TypeError
@@ -210,4 +254,6 @@ def _numbers(output: Any) -> Array:
         return np.asarray(output, dtype=float)
     except (TypeError, ValueError):
         kind = getattr(output, "dtype", type(output).__name__)
-        raise ModelError(f"The model must return real numbers; it returned {kind}.") from None
+        raise ModelError(
+            f"The model must return real numbers{called}; it returned {kind}."
+        ) from None

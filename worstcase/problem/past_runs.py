@@ -1,5 +1,7 @@
 """A table of past runs, standing in for a model that cannot be called."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,19 +17,37 @@ class PastRuns:
 
     Args:
         table: A CSV or xlsx file, a DataFrame or a dict, with a column for each random input.
-        output: The heading of the column that holds the model's output.
+        output: The heading of the column that holds the model's output, unless `Problem` names
+            another.
         sheet: A workbook's sheet, by name.
         decimal: "." or ",", for a file that leaves its decimal mark in doubt.
     """
 
     def __init__(
-        self, table: Any, output: str, *, sheet: str | None = None, decimal: str | None = None
+        self,
+        table: Any,
+        output: str | None = None,
+        *,
+        sheet: str | None = None,
+        decimal: str | None = None,
     ) -> None:
         self._table, self.output, self._options = table, output, (sheet, decimal)
         self.__name__ = f"the runs in {source_name(table, 'a table')}"
 
+    def giving(self, output: str) -> PastRuns:
+        sheet, decimal = self._options
+        return PastRuns(self._table, output, sheet=sheet, decimal=decimal)
+
+    def has_column(self, name: str) -> bool:
+        try:
+            columns_of(self._table, [name], *self._options)
+        except WorstCaseError:
+            return False
+        return True
+
     def read(self, names: Sequence[str]) -> tuple[Array, Array, list[str]]:
         """The (d, n) inputs, the outputs, and notes on how the table was read."""
+        assert self.output is not None
         if self.output in names:
             raise WorstCaseError(f'"{self.output}" cannot be both an input and the output.')
         columns, notes = columns_of(self._table, [*names, self.output], *self._options)

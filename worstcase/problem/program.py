@@ -1,12 +1,17 @@
 """An external program as the model: one process, in a scratch folder, for each run."""
 
+from __future__ import annotations
+
+import copy
 import csv
+import math
 import os
 import re
 import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from worstcase.core.errors import ModelError, WorstCaseError, real_number, suggestion, whole_number
 from worstcase.core.files.text import read_bytes
@@ -14,6 +19,8 @@ from worstcase.core.signals import orderly_end
 from worstcase.problem.processes import run_process, stop
 
 _FIELD = re.compile(rb"\{\{\s*(.+?)\s*\}\}")
+
+_UNNAMED = ("output",)
 
 
 class Program:
@@ -26,7 +33,7 @@ class Program:
     Args:
         command: The program and its arguments, such as ["./sim", "{input}"].
         outputs: The names of the numbers that it gives, in order. Default: it gives one.
-        output: The one of them that is the model's output.
+        output: The one of them that is the model's output, unless `Problem` names another.
         template: A file to copy as the input file, with each `{{name}}` replaced by its value.
             `{{input}}` and `{{output}}` are the two paths, unless an input has that name.
             Default: a CSV file with a row of names and a row of values.
@@ -39,7 +46,7 @@ class Program:
         self,
         command: Sequence[str | os.PathLike[str]],
         *,
-        outputs: Sequence[str] = ("output",),
+        outputs: Sequence[str] = _UNNAMED,
         output: str | None = None,
         template: str | os.PathLike[str] | None = None,
         timeout: float | None = None,
@@ -58,11 +65,13 @@ class Program:
             raise WorstCaseError(f'The program "{command[0]}" was not found, or is not executable.')
         self.__name__, self._outputs = Path(command[0]).name, list(outputs)
         chosen = self._outputs[0] if output is None and len(self._outputs) == 1 else output
-        if isinstance(outputs, str) or chosen not in self._outputs:
+        if isinstance(outputs, str) or not self._outputs:
+            raise WorstCaseError(f'outputs must be a list such as ["depth"], not {outputs!r}.')
+        if chosen is not None and chosen not in self._outputs:
             raise WorstCaseError(
                 f"output must be one of outputs. {suggestion(output, self._outputs)}"
             )
-        self._place = self._outputs.index(chosen)
+        self._needed, self._by_name = ([], True) if chosen is None else ([chosen], False)
         self._input_name = Path(template).name if template else "input.csv"
         self._template = read_bytes(home / template, "a template", 100) if template else None
         if self._input_name in ("stdout.txt", "stderr.txt"):
@@ -72,8 +81,27 @@ class Program:
         if self._timeout is not None and self._timeout <= 0:
             raise WorstCaseError(f"timeout must be positive, not {timeout}.")
         self._retries = whole_number("retries", retries, 0, 100)
-        files = [os.stat(a)[6:9:2] for a in self._command if os.path.isfile(a)]  # size and time
-        self.checkpoint_identity = (*self._command, self._template, self._place, *files)
+        self._files = [os.stat(a)[6:9:2] for a in self._command if os.path.isfile(a)]  # size, time
+
+    @property
+    def checkpoint_identity(self) -> tuple[object, ...]:
+        places = map(self._outputs.index, self._needed)
+        return (*self._command, self._template, *places, *self._files)
+
+    @property
+    def output_names(self) -> list[str] | None:
+        """None if it gives one number, with no name."""
+        return None if tuple(self._outputs) == _UNNAMED else self._outputs
+
+    @property
+    def output_name(self) -> str | None:
+        return self._needed[0] if self._needed and self.output_names else None
+
+    def giving(self, needed: Sequence[str]) -> Program:
+        """The same program, returning all outputs by name. Only those `needed` must be numbers."""
+        other = copy.copy(self)
+        vars(other).update(_needed=list(needed), _by_name=True)
+        return other
 
     def check_names(self, names: Sequence[str]) -> None:
         wanted = self._fields | {a[1:-1] for a in self._command if re.fullmatch(r"\{\w+\}", a)}
@@ -82,12 +110,13 @@ class Program:
                 f'The program asks for "{name}", which is not an input. {suggestion(name, names)}'
             )
 
-    def __call__(self, /, **inputs: float) -> float:
+    def __call__(self, /, **inputs: float) -> Any:
         values = {name: repr(float(value)) for name, value in inputs.items()}
         with orderly_end(stop):
-            return self._with_retries(values)
+            found = self._with_retries(values)
+        return found if self._by_name else found[self._needed[0]]
 
-    def _with_retries(self, values: dict[str, str]) -> float:
+    def _with_retries(self, values: dict[str, str]) -> dict[str, float]:
         for attempts_left in reversed(range(self._retries + 1)):
             scratch, failed = Path(tempfile.mkdtemp(prefix="worstcase-run-")), False
             try:
@@ -105,7 +134,7 @@ class Program:
                     shutil.rmtree(scratch, ignore_errors=True)
         raise AssertionError
 
-    def _attempt(self, scratch: Path, values: dict[str, str]) -> float:
+    def _attempt(self, scratch: Path, values: dict[str, str]) -> dict[str, float]:
         source, target = scratch / self._input_name, scratch / "output.txt"
         if self._input_name.lower() == target.name:  # or the input would be read as the output
             target = scratch / "result.txt"
@@ -133,12 +162,20 @@ class Program:
             raise ModelError(
                 f"gave {len(words)} values, not {len(self._outputs)}: {' '.join(words)[:200]!r}"
             )
-        try:
-            return float(
-                re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", words[self._place])
-            )  # Fortran's 1D0
-        except ValueError:
-            raise ModelError(f"gave {words[self._place][:200]!r}, which is not a number") from None
+        found: dict[str, float] = {}
+        for name, word in zip(self._outputs, words, strict=True):
+            if name not in found:  # a name may repeat, for numbers that are of no interest
+                found[name] = _number(word, name in self._needed)
+        return found
+
+
+def _number(word: str, needed: bool) -> float:
+    try:
+        return float(re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", word))  # Fortran's 1D0
+    except ValueError:
+        if needed:
+            raise ModelError(f"gave {word[:200]!r}, which is not a number") from None
+        return math.nan
 
 
 def _text(path: Path) -> str:

@@ -19,11 +19,14 @@ def _optional(name: str, base: type[BaseModel], types: dict[str, Any]) -> Any:
     return create_model(name, __base__=base, **fields)
 
 
-QuantitySection = _optional(
-    "QuantitySection",
-    _Section,
-    {key: value for kind in Quantity.kinds.values() for key, value in kind.study_keys.items()},
-)
+class _OfAnOutput(_Section):
+    output: str | None = None
+
+
+QUANTITY_KEYS = {
+    key: value for kind in Quantity.kinds.values() for key, value in kind.study_keys.items()
+}
+QuantitySection = _optional("QuantitySection", _OfAnOutput, QUANTITY_KEYS)
 
 
 class SearchSection(_Section):
@@ -64,7 +67,7 @@ class DataInput(_FromTable):
 
 class RunsSection(_FromTable):
     data: str
-    output: str
+    output: str | None = None
 
 
 class ProgramSection(_Section):
@@ -137,6 +140,8 @@ class StudyFile(_Section):
     program: ProgramSection | None = None
     runs: RunsSection | None = None
     vectorized: bool = True
+    output: str | None = None
+    units: dict[str, str] = {}
     pairs: list[list[str]] | None = None
     form: Literal["form", "sorm"] | None = None
     ordered: list[list[str]] | None = None

@@ -23,7 +23,7 @@ from worstcase.study.inputs import read_input
 from worstcase.study.known import read_known
 from worstcase.study.model_file import FileFunction
 from worstcase.study.reference import read_reference_section
-from worstcase.study.schema import QuantitySection, StudyFile, validated
+from worstcase.study.schema import QUANTITY_KEYS, StudyFile, validated
 from worstcase.study.toml import parse_toml
 
 VERSION = 1
@@ -71,7 +71,8 @@ class Study:
                     "form: it needs the true model, so it cannot go with an emulator."
                 )
 
-    def run(self, checkpoint: Path | None = None) -> Result:
+    def run(self, checkpoint: Path | None = None) -> list[Result]:
+        """A result for each quantity, in the file's order."""
         file = self._file
         approximation = file.form.upper() if file.form else None
         result = run(
@@ -89,20 +90,26 @@ class Study:
             study=self._text,
             files=self._files,
         )
-        return replace(result, origin=origin, warnings=(*result.warnings, *self.notes))
+        return [replace(result, origin=origin, warnings=(*result.warnings, *self.notes))]
 
     def _problem(self) -> CheckedProblem:
-        file, inputs = self._file, {}
+        file, inputs, units = self._file, {}, dict(self._file.units)
         for name, entry in file.inputs.items():
             with about(f"inputs.{name}"):
                 if name in ("pairs", "ordered", "vectorized") and isinstance(entry, list | bool):
                     raise WorstCaseError("it belongs at the top of the file, before any [section].")
                 if name in ("seed", "budget", "max_pairs", "n_jobs") and isinstance(entry, int):
                     self.notes.append(f'"{name}" is read as an input. Should it be under [search]?')
-                inputs[name] = read_input(entry, self._locate)
+                if name == "output" and isinstance(entry, str):
+                    raise WorstCaseError("it belongs at the top of the file, before any [section].")
+                inputs[name] = read_input(_without_unit(name, entry, units), self._locate)
         model = self._model()
         known = read_known(file.known, list(inputs), self._locate)
-        problem = check_problem(model, inputs, file.vectorized, file.pairs, known, file.ordered)
+        section: Any = file.quantity
+        output = file.output if section.output is None else section.output
+        problem = check_problem(
+            model, inputs, file.vectorized, file.pairs, known, file.ordered, None, output, units
+        )
         if file.reference is None:
             return problem
         with about("reference"):
@@ -149,10 +156,26 @@ class Study:
         return path
 
 
+def _without_unit(name: str, entry: object, units: dict[str, str]) -> object:
+    """An input's entry, with any `unit` moved into `units`."""
+    if not isinstance(entry, dict) or "unit" not in entry:
+        return entry
+    unit = entry["unit"]
+    if not isinstance(unit, str):
+        raise WorstCaseError(f"unit: must be text in quotes, not {unit!r}.")
+    if units.setdefault(name, unit) != unit:
+        raise WorstCaseError(f'unit: it is "{unit}" here, and "{units[name]}" under [units].')
+    return {key: value for key, value in entry.items() if key != "unit"}
+
+
 def _quantity(section: Any) -> Quantity:
-    stated = {key: value for key, value in section if value is not None and value is not False}
+    stated = {
+        key: value
+        for key, value in section
+        if key in QUANTITY_KEYS and value is not None and value is not False
+    }
     if len(stated) != 1:
-        raise WorstCaseError(f"give exactly one of {quoted(QuantitySection.model_fields)}.")
+        raise WorstCaseError(f"give exactly one of {quoted(QUANTITY_KEYS)}.")
     ((key, value),) = stated.items()
     kind = next(kind for kind in Quantity.kinds.values() if key in kind.study_keys)
     return kind.from_study(key, value)
