@@ -209,6 +209,16 @@ def test_bounds_run_on_a_repaired_matrix_and_say_so():
     assert sum("was repaired" in warning for warning in found.warnings) == 1
 
 
+def test_a_search_runs_where_ties_leave_the_copula_open():
+    """Two events of probability 0.1 have a correlation of -1/9 once they hardly ever coincide."""
+    inputs = {"a": stats.bernoulli(0.1), "b": stats.bernoulli(0.1), "c": stats.norm()}
+    matrix = [[1, -1, 1], [-1, 1, -1], [1, -1, 1]]
+    known = wc.knowledge.from_matrix(matrix, inputs, wc.Pearson, repair=True)
+    problem = wc.Problem(lambda x: x.sum(axis=1), inputs, known=known)
+    result = wc.search(problem, wc.Quantile(0.9), families=["gaussian"], n=2**12, seed=0)
+    assert result.known[0].repairs[0].used == pytest.approx(-1 / 9, abs=1e-5)
+
+
 def test_a_study_repairs_its_knowledge_and_its_reference(tmp_path):
     (tmp_path / "m.csv").write_text(",a,b,c\na,1,0.9,0\nb,0.9,1,0.9\nc,0,0.9,1\n")
     (tmp_path / "model.py").write_text("def f(a, b, c):\n    return a + b + c\n")

@@ -112,7 +112,7 @@ def _of_pair(fact: Fact) -> Known:
         else:
             ranges[stated.key] = stated.low, stated.high
     repairs = tuple(
-        Repair(one.key, one.source.stated, one.low)
+        Repair(one.key, one.source.stated, (one.low + one.high) / 2)
         for one in fact.entries
         if one.source.stated is not None
     )

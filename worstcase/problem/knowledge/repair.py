@@ -32,6 +32,9 @@ smooth in that angle, up to perfect dependence."""
 _UNMOVED = 1e-6
 """A smaller change is the error of the search or of a quadrature, so the stated value stays."""
 
+_STEP = 1e-3
+"""A measure that moves by less than `_UNMOVED` over this much of the parameter does not fix it."""
+
 
 class Repaired(NamedTuple):
     stated: Mapping[Pair, float]
@@ -49,6 +52,17 @@ class Repaired(NamedTuple):
     def distance(self) -> float:
         """Frobenius's, in which each pair counts twice."""
         return math.sqrt(2 * sum((self.used[p] - value) ** 2 for p, value in self.stated.items()))
+
+    def range_of(self, pair: Pair, statistic: Statistic | None) -> tuple[float, float]:
+        """The value used, or a hair's breadth round it where many Gaussian copulas share it.
+
+        Two discrete inputs reach the end of their range well before perfect dependence, and a
+        search must be free to take the parameter that fits the rest of the matrix.
+        """
+        used, rho = self.used[pair], float(self.correlation[pair])
+        nearer = elliptical_pair(rho - math.copysign(_STEP, rho), None)
+        is_flat = statistic is not None and abs(statistic.of(nearer) - used) < _UNMOVED
+        return max(used - _UNMOVED * is_flat, -1), min(used + _UNMOVED * is_flat, 1)
 
     def note(self, source: str, names: Sequence[str], title: str, nearest: str) -> str:
         """`nearest` says among which matrices it is the nearest."""

@@ -172,7 +172,9 @@ def _repairs(
     found = repaired(len(names), stated, statistics)
     note = found.note(source, names, kind.title, nearest)
     warnings.warn(note, TableWarning, stacklevel=3)
-    changed = {pair: kind(found.used[pair]) for pair in found.changed}
+    changed = {
+        pair: kind(*found.range_of(pair, (statistics or {}).get(pair))) for pair in found.changed
+    }
     for pair, one in changed.items():
         one.source = Source((note,), stated=stated[pair])
     return changed
