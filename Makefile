@@ -1,7 +1,7 @@
 # Each target makes its own virtual environment. PYTHON must be 3.11 or newer.
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/demo/ready
 	.venv/demo/bin/worstcase run models/flood.toml --out output/demo --overwrite
@@ -15,6 +15,10 @@ lint: .venv/dev/ready
 	.venv/dev/bin/mypy
 	.venv/dev/bin/lint-imports --no-cache
 
+docs: .venv/docs/ready
+	OMP_NUM_THREADS=1 .venv/docs/bin/python -m mkdocs build --strict
+
+.venv/docs/ready: EXTRAS = [docs]
 .venv/dev/ready: EXTRAS = [dev]
 .venv/%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv/$*
