@@ -9,14 +9,16 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from vines import Array, PiecewiseLinear, Table
 from worstcase.core.errors import WorstCaseError
 from worstcase.problem.distributions.adapters import adapt, attempt, quietly
 from worstcase.problem.distributions.inverted import NoLaw
 from worstcase.problem.distributions.quantiles import NEAR, CheckedQuantiles
+from worstcase.problem.fit import Fit
 from worstcase.problem.knots import knots
+from worstcase.problem.own_law import OwnLaw
 
 _KINDS = (
     "a frozen SciPy law, a SciPy random variable, an OpenTURNS law, an object with a ppf method, "
@@ -30,6 +32,8 @@ class Margin(ABC):
     support: tuple[float, float]
     note = ""
     """Something about its source that every result must mention."""
+    fit: Fit | None = None
+    """The record that it was fitted to, with its refits. A `portable` margin leaves it behind."""
 
     @abstractmethod
     def __call__(self, z: Array) -> Array:
@@ -97,6 +101,8 @@ class Law(Margin):
         self.law = law
         self.label = _label(law)
         self.support = adapt(law).support
+        if isinstance(law, OwnLaw):
+            self.fit, self.note = law.fit, law.note and f'Input "{name}": {law.note}'
         if self._quantiles.contradicts_itself and not _is_from_a_library(law):
             self.note = (
                 f'The quantiles of input "{name}" disagree with its cdf, so the cdf was inverted '
@@ -118,7 +124,15 @@ class Law(Margin):
 
     @cached_property
     def portable(self) -> Margin:
-        return Interpolated(*knots(self), self.label, self.support)
+        scores, values = knots(self)
+        if isinstance(self.law, OwnLaw) and self.law.stated:
+            stated = np.setdiff1d(ndtri(self.law.stated), scores)
+            at = np.searchsorted(scores, stated)
+            scores, values = (
+                np.insert(scores, at, stated),
+                np.insert(values, at, self.exact(stated)),
+            )
+        return Interpolated(scores, values, self.label, self.support)
 
     def reach(self, sign: int) -> float:
         return self._quantiles.reach(sign)
@@ -178,6 +192,8 @@ def _label(law: Any) -> str:
     if hasattr(law, "dist") and hasattr(law, "kwds"):
         stated = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
         return f"scipy.{law.dist.name}({', '.join(stated)})"
+    if isinstance(law, OwnLaw):
+        return law.label
     text = str(law)
     return text if len(text) < 200 and " at 0x" not in text else type(law).__name__
 
@@ -213,27 +229,33 @@ def _checked_law(name: str, given: Any) -> Margin:
 
 
 def _observations(name: str, given: Any) -> Margin:
+    found = read_observations(f'of input "{name}"', given, f'Input "{name}" must be {_KINDS}')
+    if isinstance(given, tuple) and len(given) == 2:
+        raise WorstCaseError(
+            f'Input "{name}" is the pair {given}, which could be a range or a law\'s parameters. '
+            "Give a law, or a list if these really are two observations."
+        )
+    return found
+
+
+def read_observations(
+    whose: str, given: Any, wanted: str = "The observations must be an array of numbers"
+) -> Observations:
+    """`whose` follows "the observations" in an error, and `wanted` starts that for a wrong type."""
     try:
         if isinstance(given, str | bytes) or given is None or np.iscomplexobj(given):
             raise TypeError
         values: Array = np.ma.filled(np.ma.array(given, dtype=float), np.nan)
     except (TypeError, ValueError):
-        raise WorstCaseError(
-            f'Input "{name}" must be {_KINDS}; it is of type {type(given).__name__}.'
-        ) from None
+        raise WorstCaseError(f"{wanted}; it is of type {type(given).__name__}.") from None
     if values.ndim > 1 or not values.size:
         raise WorstCaseError(
-            f'The observations of input "{name}" must be a non-empty 1-D array; their shape is '
+            f"The observations {whose} must be a non-empty 1-D array; their shape is "
             f"{values.shape}."
         )
     if missing := np.count_nonzero(~np.isfinite(values)):
         raise WorstCaseError(
-            f'{missing:,} of the {values.size:,} observations of input "{name}" are missing or '
-            "infinite. Remove or replace them first."
-        )
-    if isinstance(given, tuple) and len(given) == 2:
-        raise WorstCaseError(
-            f'Input "{name}" is the pair {given}, which could be a range or a law\'s parameters. '
-            "Give a law, or a list if these really are two observations."
+            f"{missing:,} of the {values.size:,} observations {whose} are missing or infinite. "
+            "Remove or replace them first."
         )
     return Observations(values.reshape(-1))

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from vines import Array
 from worstcase.core.errors import WorstCaseError, quoted, real_number, suggestion
+from worstcase.problem.own_law import OwnLaw
 
 _REMOTE = 1e-250
 """Under this probability, a share of it may underflow, so logarithms are used."""
 
 
-class NamedLaw:
+class NamedLaw(OwnLaw):
     """`base`, conditioned on lying from `lower` to `upper`. It has `ppf`, `isf` and `cdf`.
 
     Attributes:
@@ -29,7 +30,7 @@ class NamedLaw:
         cuts = [
             f" {word} {x:g}" for word, x in (("from", low), ("up to", high)) if math.isfinite(x)
         ]
-        self._label = label + (", truncated" + "".join(cuts) if cuts else "")
+        self.label = label + (", truncated" + "".join(cuts) if cuts else "")
         self.base, before = base, low
         if hasattr(base, "pmf"):  # an atom at the lower end stays in
             atom = base.ppf(0.5)
@@ -107,9 +108,6 @@ class NamedLaw:
             if rows.any():
                 x[rows] = inverse(np.maximum(np.asarray(share)[rows], 0))
         return np.clip(x, *self._ends)
-
-    def __repr__(self) -> str:
-        return self._label
 
 
 def scipy_laws() -> dict[str, Any]:

@@ -11,7 +11,8 @@ from worstcase.core.errors import WorstCaseError, quoted, suggestion
 from worstcase.problem.named_law import check_keys, scipy_laws
 from worstcase.study.schema import DataInput, validated
 
-_NAMED = {name: getattr(laws, name) for name in laws.__all__ if name not in ("data", "scipy")}
+_NOT_BY_PARAMETERS = "data", "fit", "pareto_tail", "scipy"
+_NAMED = {name: getattr(laws, name) for name in laws.__all__ if name not in _NOT_BY_PARAMETERS}
 _ALIASES = {"gaussian": "normal", "student": "t", "binomial": "binom", "categorical": "discrete"}
 
 
@@ -23,21 +24,44 @@ def read_input(entry: object, locate: Callable[[str], Path]) -> Any:
             'an input is a number, or a table such as { law = "normal", mean = 0, sd = 1 }; '
             f"this is {entry!r}."
         )
+    if "law" in entry and ("data" in entry or "column" in entry):
+        return _fitted(entry, locate)
     if "law" in entry:
         return _law(entry["law"], {key: value for key, value in entry.items() if key != "law"})
     if "data" in entry or "column" in entry:
-        source = validated(DataInput, entry)
-        return laws.data(locate(source.data), **source.model_dump(exclude={"data"}))
+        return _observed(entry, locate)
     texts = [key for key, value in entry.items() if isinstance(value, str)]
     if texts:
         raise WorstCaseError(f"{texts[0]}: unknown key. {suggestion(texts[0], ['law', 'data'])}")
     raise WorstCaseError('it needs "law" or "data". A name with a dot in it must be in quotes.')
 
 
-def _law(stated: object, parameters: dict[str, Any]) -> Any:
+def _observed(entry: dict[str, Any], locate: Callable[[str], Path]) -> Any:
+    source = validated(DataInput, entry)
+    return laws.data(locate(source.data), **source.model_dump(exclude={"data"}))
+
+
+def _fitted(entry: dict[str, Any], locate: Callable[[str], Path]) -> Any:
+    name, source = _name(entry["law"]), list(DataInput.model_fields)
+    keys = ["threshold", "side"] if name == "pareto_tail" else ["loc", "lower", "upper"]
+    check_keys(f"{name}, when fitted to data,", entry, [], ["law", *source, *keys])
+    record = _observed({key: entry[key] for key in source if key in entry}, locate)
+    options = {key: entry[key] for key in keys if key in entry}
+    if name == "pareto_tail":
+        return laws.pareto_tail(record, **options)
+    return laws.fit(record, name, **options)
+
+
+def _name(stated: object) -> str:
     if not isinstance(stated, str):
         raise WorstCaseError(f"law must be a name in quotes, not {stated!r}.")
-    name = stated.strip().lower()
+    return stated.strip().lower()
+
+
+def _law(stated: object, parameters: dict[str, Any]) -> Any:
+    name = _name(stated)
+    if name == "pareto_tail":
+        raise WorstCaseError('pareto_tail needs "data" and "column".')
     if name in _NAMED:
         accepted = inspect.signature(_NAMED[name]).parameters
         required = [

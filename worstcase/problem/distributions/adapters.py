@@ -12,6 +12,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.problem.named_law import NamedLaw
+from worstcase.problem.own_law import ScoreLaw
 
 Function = Callable[[Array], Array]
 
@@ -51,6 +52,8 @@ class Distribution:
     """Whether each quantile takes a search for a root, and so is too slow to use."""
     cdf_error: float = 1e-13
     """The absolute error that its `cdf` and `sf` may have."""
+    by_score: ScoreLaw | None = None
+    """The law itself, if it is defined by its quantiles at normal scores."""
 
     def quantile(self, tail: Array, upper: bool) -> Array:
         """The law's own values with these probabilities above them, or else at or below them."""
@@ -86,6 +89,8 @@ def adapt(law: Any) -> Distribution:
     with quietly():
         if isinstance(law, NamedLaw):
             return _named(law)
+        if isinstance(law, ScoreLaw):
+            return replace(_by_names(law), by_score=law)
         if hasattr(law, "computeQuantile"):
             return _openturns(law)
         if not hasattr(law, "ppf"):

@@ -41,7 +41,8 @@ class CheckedQuantiles:
         self._law, self._far_sides = law, dict[int, tuple[float, Quantiles | None]]()
         self.contradicts_itself = False
         with quietly():
-            self._whole = from_atoms(law)
+            own = law.by_score
+            self._whole = Quantiles(own.at, own.reach) if own else from_atoms(law)
             if self._whole is None and (law.solves or not self._is_right_nearby()):
                 try:
                     self._whole = self._by_density or from_cdf(law)

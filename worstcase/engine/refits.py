@@ -1,0 +1,232 @@
+"""How far a quantity moves when the fitted margins are refitted to resampled records."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array
+from worstcase.core.errors import ModelError, WorstCaseError, about, quoted
+from worstcase.core.estimate import Estimate
+from worstcase.core.quantities import Integral, Probability, Quantity
+from worstcase.core.ranks import with_share_above
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.far_tails import LIMITS
+from worstcase.engine.refit_sample import RefitSampler, Sample
+from worstcase.joint import JointLaw
+from worstcase.problem.fit import SCORES
+
+_STREAM = 300
+"""Draws that nothing else uses."""
+
+_POOL = 12
+"""The refits that the sample is aimed at in one round."""
+
+_FIRST_ROUNDS, _COMMON_ROUNDS, _LAST_ROUNDS = 8, 2, 2
+"""At most: for any refits, if the event is rare or common; then for those at the range's ends."""
+
+_UNSEEN = 1e-4
+"""Scores are held where this share of the tail's probability lies beyond, in any one input."""
+
+_WINDOW = 0.3
+"""A quantile is averaged over tails within a factor exp(0.3) of its own, or else one row would say
+how it moves. That shifts it by 0.4% under a tail index of 2."""
+
+_ENDLESS = 0.05
+"""A mean is unbounded if this share of it comes from the last unit of score before the limit, as
+it does from a tail index of 1.1."""
+
+_FEWEST_ROWS = 8
+"""Effective rows under which a probability is not known even to a factor of 2."""
+
+_AGREEMENT = 3
+"""In half-widths of the two intervals, by which this sample may miss the estimate it is given."""
+
+
+class _Plan(NamedTuple):
+    refits: int
+    """One less than a multiple of 40, so that the ends of a 95% range fall on whole ranks."""
+    n: int
+
+    @property
+    def aiming_rows(self) -> int:
+        return max(self.n // 2, 1024)
+
+    @property
+    def ranking_rows(self) -> int:
+        return max(self.n // 8, 256)
+
+    def rows(self, quantity: Quantity) -> int:
+        rounds = _first_rounds(quantity) + _LAST_ROUNDS
+        return (self.refits + 1) * (self.n + self.ranking_rows) + rounds * _POOL * self.aiming_rows
+
+
+_PLANS = _Plan(399, 8192), _Plan(399, 4096), _Plan(199, 4096), _Plan(199, 2048), _Plan(79, 1024)
+"""With 399 refits, chance moves an end of the range by about 7% of its half-width."""
+
+
+def refit_rows(quantity: Quantity) -> tuple[int, int]:
+    """The least and the default model rows of `refit_ranges`, for each joint law."""
+    return _PLANS[-1].rows(quantity), _PLANS[0].rows(quantity)
+
+
+def refit_ranges(
+    evaluator: Evaluator,
+    quantity: Quantity,
+    laws: Sequence[JointLaw],
+    estimates: Sequence[Estimate],
+    seed: int,
+    rows: int | None,
+) -> list[tuple[float, float]] | None:
+    """For each joint law, the 95% range of the quantity over refits of all the fitted margins.
+
+    The margins as fitted run on the same rows as their refits, and the range is moved by what they
+    miss the law's estimate by. It is None if no margin is fitted, or if `rows`, which is for all
+    the laws together, or the evaluator's budget is too small.
+
+    Raises:
+        WorstCaseError: If no range can be given. The message is a sentence with the cause.
+    """
+    inputs = evaluator.inputs
+    fits = {k: margin.fit for k, margin in enumerate(inputs.margins) if margin.fit}
+    allowed = min(math.inf if rows is None else rows, evaluator.rows_left)
+    plan = next((one for one in _PLANS if len(laws) * one.rows(quantity) <= allowed), None)
+    if not fits or not plan:
+        return None
+    with about(f"No range can be given for refits of {quoted(inputs.names[k] for k in fits)}"):
+        tables: dict[int, Array] = {}
+        for k, fit in fits.items():
+            # One record that feeds two inputs is resampled once.
+            first = next(j for j in fits if fits[j] is fit)
+            refits = tables[first][1:] if first < k else fit.refits(plan.refits, _rng(seed, 1 + k))
+            tables[k] = np.vstack([inputs.margins[k].exact(SCORES), refits])
+        try:
+            return [
+                _range(evaluator, quantity, law, estimate, tables, plan, seed)
+                for law, estimate in zip(laws, estimates, strict=True)
+            ]
+        except ModelError as error:
+            raise WorstCaseError(f"the model fails on refitted values. {error}") from error
+
+
+def _rng(seed: int, purpose: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, purpose)))
+
+
+def _first_rounds(quantity: Quantity) -> int:
+    return _FIRST_ROUNDS if quantity.is_probability or quantity.is_extreme else _COMMON_ROUNDS
+
+
+def _range(
+    evaluator: Evaluator,
+    quantity: Quantity,
+    law: JointLaw,
+    estimate: Estimate,
+    tables: dict[int, Array],
+    plan: _Plan,
+    seed: int,
+) -> tuple[float, float]:
+    if isinstance(quantity, Probability) and estimate.value > 0.5:
+        # The rarer side is the one to sample. The next float keeps the threshold's own atom.
+        edge = math.nextafter(quantity.threshold, quantity.side * math.inf)
+        other = Probability(below=edge) if quantity.side > 0 else Probability(above=edge)
+        rest = Estimate(1 - estimate.value, 1 - estimate.high, 1 - estimate.low)
+        low, high = _range(evaluator, other, law, rest, tables, plan, seed)
+        return 1 - high, 1 - low
+    sampler = RefitSampler(evaluator, law, tables, _limit(quantity, estimate), _rng(seed, 0))
+    everyone, rank = range(plan.refits + 1), (plan.refits + 1) // 40
+
+    def values(n: int) -> tuple[Sample, Array, Array, Array]:
+        sample = sampler.draw(n)
+        outermost = np.abs(sample.scores[list(tables)]).max(axis=0) > sampler.limit - 1
+        outputs = list(sampler.outputs(sample, everyone))
+        found = np.array([_value(quantity, y, sample.weights, outermost) for y in outputs])
+        return sample, np.array(outputs), found, 1 + np.argsort(found[1:], kind="stable")
+
+    for _ in range(_first_rounds(quantity)):
+        if sampler.aim(quantity, everyone[:_POOL], plan.aiming_rows):
+            break
+    order = values(plan.ranking_rows)[-1]
+    near_ends = np.array([0.5, 1, 1.5, 2]) * rank
+    spread = np.r_[near_ends, plan.refits * np.array([0.25, 0.5, 0.75]), plan.refits - near_ends]
+    for _ in range(_LAST_ROUNDS):
+        sampler.aim(quantity, [0, *order[spread.astype(int) - 1]], plan.aiming_rows)
+    sample, y, found, order = values(plan.n)
+    ends = order[[rank - 1, -rank]]
+    if not np.isfinite(found[[0, *ends]]).all():
+        raise WorstCaseError(
+            f"under {np.isinf(found[1:]).mean():.0%} of them the output has so heavy a tail that "
+            f"the {quantity} may be infinite. A Quantile is safe from this."
+        )
+    _check_agreement(quantity, y[0], sample.weights, estimate, float(np.ptp(found[ends])))
+    if quantity.is_probability:
+        terms = [sample.weights * quantity.in_event(y[k], sample.weights) for k in (0, *ends)]
+        return _probability_range(terms, estimate)
+    # A light refit has a smaller sampling error than the fit, so it takes less of the correction.
+    own, *spreads = (
+        with_share_above(np.abs(y[k] - found[k]), sample.weights, 0.5) for k in (0, *ends)
+    )
+    shares = np.minimum(np.divide(spreads, own), 1) if own else 1
+    low, high = np.sort(found[ends] + shares * (estimate.value - found[0]))
+    return float(low), float(high)
+
+
+def _limit(quantity: Quantity, estimate: Estimate) -> float:
+    if quantity.sides or (quantity.is_probability and not estimate.value):
+        return LIMITS[0]
+    # A probability under a light refit is far smaller than under the fit.
+    tail = _UNSEEN * estimate.value if quantity.is_probability else quantity.tail
+    return float(min(-ndtri(_UNSEEN * tail), SCORES[-1]))
+
+
+def _value(quantity: Quantity, y: Array, weights: Array, outermost: Array) -> float:
+    """The quantity, or an infinity for a mean that the `outermost` rows still move."""
+    if quantity.is_probability:
+        return float(weights @ quantity.in_event(y, weights)) / len(y)
+    if isinstance(quantity, Integral):
+        terms = quantity.terms(y, weights)
+        start = with_share_above(quantity.side * y, weights, quantity.tail) * quantity.side
+        parts = terms - start
+        if np.abs(parts[outermost]).sum() > _ENDLESS * np.abs(parts).sum():
+            return math.copysign(math.inf, parts[outermost].sum())
+        return float(terms.mean())
+    order = np.argsort(-quantity.side * y)
+    window = quantity.tail * np.exp([-_WINDOW, _WINDOW])
+    shares = np.diff(np.log((np.r_[0, weights[order].cumsum()] / len(y)).clip(*window)))
+    return float(shares @ y[order] / shares.sum())
+
+
+def _check_agreement(
+    quantity: Quantity, y: Array, weights: Array, estimate: Estimate, width: float
+) -> None:
+    """Refuse a sample that misses the estimate by more than chance and a quarter of the range."""
+    own = quantity.weighted_estimate(y, weights)[0]
+    chance = _AGREEMENT * (own.high - own.low + estimate.high - estimate.low) / 2
+    slack = (estimate.value if quantity.is_probability else width) / 4
+    if abs(own.value - estimate.value) > chance + slack + 1e-6 * abs(estimate.value):
+        raise WorstCaseError(
+            f"their sample puts the {quantity} at {own.value:.4g}, and not at "
+            f"{estimate.value:.4g}, so one of the two misses a region that counts."
+        )
+
+
+def _probability_range(terms: list[Array], estimate: Estimate) -> tuple[float, float]:
+    """From the weights in the event: of the fit, and of the refits at the low and the high end."""
+    own, low, high = (min(float(row.mean()), 1.0) for row in terms)
+    own_known, low_known, high_known = (
+        row.any() and row.sum() ** 2 >= _FEWEST_ROWS * (row**2).sum() for row in terms
+    )
+    if not high_known and high > estimate.high:
+        raise WorstCaseError("a few rows decide the upper end, so it could be far too low.")
+    if not high_known:
+        return 0.0, estimate.high
+    # Odds are scaled, so that no probability passes 1.
+    odds = 1.0
+    if own_known and estimate.value and own < 1:
+        odds = estimate.value * (1 - own) / (own * (1 - estimate.value))
+    low, high = (odds * p / (1 + (odds - 1) * p) for p in (low, high))
+    return low if low_known else 0.0, high

@@ -1,0 +1,44 @@
+"""The laws of study files, for Python. Every parameter has a name.
+
+`lower` and `upper` truncate a law; its other parameters describe it before truncation. Where
+`lower` and `upper` are the law's own ends, `truncate_lower` and `truncate_upper` truncate it.
+
+>>> import worstcase as wc
+>>> wc.laws.lognormal(mean=5, sd=0.4)
+lognormal(log_mean=1.60625, log_sd=0.0798724), from mean=5, sd=0.4
+"""
+
+from worstcase.laws.bounded import beta, constant, discrete, pert, triangular, uniform
+from worstcase.laws.observed import data, fit, pareto_tail
+from worstcase.laws.parametric import (
+    exponential,
+    gamma,
+    gev,
+    gumbel,
+    lognormal,
+    normal,
+    pareto,
+    scipy,
+    weibull,
+)
+
+__all__ = [
+    "beta",
+    "constant",
+    "data",
+    "discrete",
+    "exponential",
+    "fit",
+    "gamma",
+    "gev",
+    "gumbel",
+    "lognormal",
+    "normal",
+    "pareto",
+    "pareto_tail",
+    "pert",
+    "scipy",
+    "triangular",
+    "uniform",
+    "weibull",
+]

@@ -1,0 +1,54 @@
+"""The checks that the laws' parameters share."""
+
+from typing import Any
+
+from worstcase.core.errors import WorstCaseError, real_number
+
+Maybe = float | None
+_POSITIVE = {"sd", "log_sd", "scale", "rate", "alpha", "beta", "shape"}
+
+
+def stats() -> Any:
+    from scipy import stats
+
+    return stats
+
+
+def stated(law: str, **parameters: object) -> str:
+    """The law's label, once its parameters are checked."""
+    numbers = {key: _checked(key, value) for key, value in parameters.items()}
+    return f"{law}({', '.join(f'{key}={value:g}' for key, value in numbers.items())})"
+
+
+def either(law: str, first: dict[str, Maybe], second: dict[str, Maybe]) -> tuple[Any, ...]:
+    """Whether the `first` set of parameters was given, and the values of the set that was."""
+    given = {key: value for key, value in (first | second).items() if value is not None}
+    if given.keys() not in (first.keys(), second.keys()):
+        raise WorstCaseError(
+            f"{law} takes either {' and '.join(first)}, or {' and '.join(second)}; it got "
+            f"{' and '.join(given) or 'neither'}."
+        )
+    return given.keys() == first.keys(), *(_checked(key, value) for key, value in given.items())
+
+
+def _checked(key: str, value: object) -> float:
+    number = real_number(key, value)
+    return positive(key, number) if key in _POSITIVE else number
+
+
+def positive(key: str, value: float) -> float:
+    if value <= 0:
+        raise WorstCaseError(f"{key} must be positive, not {value:g}.")
+    return value
+
+
+def width(lower: float, upper: float) -> float:
+    if upper <= lower:
+        raise WorstCaseError(f"lower={lower:g} must be less than upper={upper:g}.")
+    return upper - lower
+
+
+def peak_of(lower: float, mode: float, upper: float) -> float:
+    if not 0 <= (peak := (mode - lower) / width(lower, upper)) <= 1:
+        raise WorstCaseError(f"mode={mode:g} must lie from lower={lower:g} to upper={upper:g}.")
+    return peak

@@ -1,0 +1,122 @@
+"""Laws from observations."""
+
+from os import PathLike, fspath
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from worstcase.core.errors import WorstCaseError, one_of, real_number
+from worstcase.laws.arguments import Maybe
+from worstcase.problem.fitting.likelihood import LEAST_OBSERVATIONS
+from worstcase.problem.fitting.tail import ParetoTail
+from worstcase.problem.fitting.whole import fit_law
+from worstcase.problem.margins import Margin, Observations, read_observations
+from worstcase.problem.named_law import NamedLaw
+
+
+def data(
+    path: str | PathLike[str],
+    /,
+    *,
+    column: str,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Margin:
+    """The observations in a column of a CSV or xlsx file. Results report empty and hidden cells.
+
+    Args:
+        path: The file.
+        column: The column's heading.
+        sheet: A workbook's sheet, by name.
+        decimal: "." or ",", for a file that leaves its decimal mark in doubt.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    from worstcase.core.files.table import read_table
+
+    table = read_table(path, [column], sheet, decimal)
+    numbers = table.numbers(column)
+    values, source = numbers[~np.isnan(numbers)], f'column "{column}" of {Path(path).name}'
+    if not len(values):
+        raise WorstCaseError(f'{fspath(path)}: column "{column}" holds no numbers.')
+    margin, notes = Observations(values, source), table.notes
+    if empty := len(numbers) - len(values):
+        gaps = f"{empty:,} of the {len(numbers):,} cells in {source} are empty, and left out."
+        notes = [gaps, *notes]
+    margin.note = " ".join(notes)
+    return margin
+
+
+def fit(
+    observations: ArrayLike | Margin,
+    law: str,
+    *,
+    loc: Maybe = None,
+    lower: Maybe = None,
+    upper: Maybe = None,
+) -> NamedLaw:
+    """A law fitted to independent observations by maximum likelihood.
+
+    Its label has the p-value of Anderson and Darling's test, which allows for the fitted
+    parameters. Under 0.05, results warn that the law does not fit.
+
+    Args:
+        observations: At least 10 numbers, or what `data` returns.
+        law: "gev", "gumbel", "normal", "lognormal", "weibull", "gamma", "exponential", "pareto", or
+            the name of a continuous law of SciPy's.
+        loc: Holds the start of the law here. By default "lognormal" to "pareto" have it at 0, and
+            SciPy's laws have it fitted.
+        lower: A value below which the law is cut off once it is fitted.
+        upper: A value above which it is cut off. The two cuts may take 2% of the law at most.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+
+    Example:
+        >>> maxima = [3.1, 2.7, 4.0, 3.3, 2.9, 3.6, 5.2, 3.0, 3.4, 2.6, 4.4, 3.2]
+        >>> print(f"{fit(maxima, 'gumbel').ppf(0.99):.2f}")
+        5.47
+    """
+    return fit_law(_record(observations), law, loc, lower, upper)
+
+
+def pareto_tail(
+    observations: ArrayLike | Margin, *, threshold: Maybe = None, side: str = "upper"
+) -> ParetoTail:
+    """The observations themselves up to a threshold, and a fitted generalised Pareto law beyond it.
+
+    Args:
+        observations: Independent numbers, or what `data` returns.
+        threshold: Where the tail starts. By default a tenth of the observations lie beyond it, but
+            at least 25 (or half of them), and at most five times the root of their count.
+        side: "upper" or "lower": the tail to fit. The other ends at the last observation.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+
+    Example:
+        >>> losses = np.random.default_rng(0).pareto(2, 500)
+        >>> bool(pareto_tail(losses).isf(1e-5) > losses.max())
+        True
+    """
+    sign = 1 if one_of("side", side, ("upper", "lower")) == "upper" else -1
+    start = None if threshold is None else real_number("threshold", threshold)
+    return ParetoTail(_record(observations), start, sign)
+
+
+def _record(given: object) -> Observations:
+    if isinstance(given, str):
+        raise WorstCaseError(
+            f"the observations come first, and must be numbers, not {given!r}. For a file, give "
+            "laws.data(path, column=...)."
+        )
+    record = given if isinstance(given, Observations) else read_observations("to fit", given)
+    if len(record.values) < LEAST_OBSERVATIONS:
+        raise WorstCaseError(
+            f"a fit needs at least {LEAST_OBSERVATIONS} observations, and has {record.label}."
+        )
+    if not record.is_random:
+        raise WorstCaseError(f"all {record.label} are {record.values[0]:g}, so no law fits them.")
+    return record

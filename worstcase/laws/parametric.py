@@ -1,0 +1,216 @@
+"""Laws with an endless tail, and any law of SciPy's."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from worstcase.core.errors import WorstCaseError, real_number, suggestion
+from worstcase.laws.arguments import Maybe, either, positive, stated, stats
+from worstcase.problem.named_law import NamedLaw, check_keys, scipy_laws
+
+
+def normal(*, mean: float, sd: float, lower: Maybe = None, upper: Maybe = None) -> NamedLaw:
+    """The normal law.
+
+    Args:
+        mean: The mean, before any cut.
+        sd: The standard deviation, before any cut.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    return NamedLaw(stated("normal", mean=mean, sd=sd), stats().norm(mean, sd), lower, upper)
+
+
+def lognormal(
+    *,
+    mean: Maybe = None,
+    sd: Maybe = None,
+    log_mean: Maybe = None,
+    log_sd: Maybe = None,
+    lower: Maybe = None,
+    upper: Maybe = None,
+) -> NamedLaw:
+    """The lognormal law. Give `mean` and `sd`, or `log_mean` and `log_sd`.
+
+    Args:
+        mean: The mean of the input itself, before any cut.
+        sd: Its standard deviation.
+        log_mean: The mean of its natural logarithm.
+        log_sd: The standard deviation of its natural logarithm.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    of_input, a, b = either(
+        "lognormal", {"mean": mean, "sd": sd}, {"log_mean": log_mean, "log_sd": log_sd}
+    )
+    origin = f", from mean={a:g}, sd={b:g}" * of_input
+    if of_input:
+        variance = math.log1p((b / positive("mean", a)) ** 2)
+        a, b = math.log(a) - variance / 2, math.sqrt(variance)
+    elif abs(a) > 700:
+        raise WorstCaseError(f"log_mean={a:g} is the mean of the logarithm; did you mean mean?")
+    label = stated("lognormal", log_mean=a, log_sd=b) + origin
+    return NamedLaw(label, stats().lognorm(b, scale=math.exp(a)), lower, upper)
+
+
+def gumbel(
+    *,
+    loc: Maybe = None,
+    scale: Maybe = None,
+    mean: Maybe = None,
+    sd: Maybe = None,
+    lower: Maybe = None,
+    upper: Maybe = None,
+) -> NamedLaw:
+    """The law of maxima. Give `loc` and `scale`, or `mean` and `sd`.
+
+    Args:
+        loc: The most likely value.
+        scale: The spread: the standard deviation is 1.28 times this.
+        mean: The mean, before any cut.
+        sd: The standard deviation, before any cut.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    moments, a, b = either("gumbel", {"mean": mean, "sd": sd}, {"loc": loc, "scale": scale})
+    if moments:
+        b *= math.sqrt(6) / math.pi
+        a -= np.euler_gamma * b
+    return NamedLaw(stated("gumbel", loc=a, scale=b), stats().gumbel_r(a, b), lower, upper)
+
+
+def gev(
+    *, loc: float, scale: float, shape: float, lower: Maybe = None, upper: Maybe = None
+) -> NamedLaw:
+    """The generalised extreme value law.
+
+    Args:
+        loc: The location: 63% of the law lies above it.
+        scale: The spread.
+        shape: Positive for a heavy upper tail, 0 for Gumbel's law. SciPy's `c` has the opposite
+            sign.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    label = f"{stated('gev', loc=loc, scale=scale)[:-1]}, shape={real_number('shape', shape):g})"
+    return NamedLaw(label, stats().genextreme(-shape, loc, scale), lower, upper)
+
+
+def weibull(
+    *, shape: float, scale: float, loc: float = 0, lower: Maybe = None, upper: Maybe = None
+) -> NamedLaw:
+    """P(X > x) = exp(-((x - loc) / scale)^shape).
+
+    Args:
+        shape: 1 gives the exponential law; more gives a narrower one.
+        scale: The distance from `loc` within which 63% of the law lies.
+        loc: The least value.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    label = stated("weibull", shape=shape, scale=scale, loc=loc)
+    return NamedLaw(label, stats().weibull_min(shape, loc, scale), lower, upper)
+
+
+def exponential(
+    *, rate: Maybe = None, mean: Maybe = None, lower: Maybe = None, upper: Maybe = None
+) -> NamedLaw:
+    """The exponential law. Give `rate` or `mean`.
+
+    Args:
+        rate: One over the mean.
+        mean: The mean, before any cut.
+        lower: A value below which the law is cut off, which shifts it to start there.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    by_rate, value = either("exponential", {"rate": rate}, {"mean": mean})
+    scale = 1 / value if by_rate else positive("mean", value)
+    return NamedLaw(stated("exponential", mean=scale), stats().expon(0, scale), lower, upper)
+
+
+def gamma(
+    *,
+    shape: Maybe = None,
+    scale: Maybe = None,
+    mean: Maybe = None,
+    sd: Maybe = None,
+    lower: Maybe = None,
+    upper: Maybe = None,
+) -> NamedLaw:
+    """The gamma law. Give `shape` and `scale`, or `mean` and `sd`.
+
+    Args:
+        shape: The square of the mean over the standard deviation.
+        scale: The mean over the shape; one over the rate.
+        mean: The mean, before any cut.
+        sd: The standard deviation, before any cut.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    moments, a, b = either("gamma", {"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
+    if moments:
+        a, b = (positive("mean", a) / b) ** 2, b * b / a
+    return NamedLaw(stated("gamma", shape=a, scale=b), stats().gamma(a, 0, b), lower, upper)
+
+
+def pareto(
+    *, shape: float, scale: float, loc: float = 0, lower: Maybe = None, upper: Maybe = None
+) -> NamedLaw:
+    """P(X > x) = ((x - loc) / scale)^-shape, from x = loc + scale on.
+
+    Args:
+        shape: The tail index. The mean is infinite at 1 or less.
+        scale: The distance from `loc` to the least value.
+        loc: A shift.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    label = stated("pareto", shape=shape, scale=scale, loc=loc)
+    return NamedLaw(label, stats().pareto(shape, loc, scale), lower, upper)
+
+
+def scipy(name: str, /, *, lower: Maybe = None, upper: Maybe = None, **parameters: float) -> Any:
+    """The law `scipy.stats.<name>`.
+
+    Args:
+        name: As in "genpareto".
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+        **parameters: The law's shapes, `loc` and `scale`, by SciPy's own names.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+    """
+    laws = scipy_laws()
+    if name not in laws:
+        raise WorstCaseError(f'SciPy has no law "{name}". {suggestion(name, laws)}')
+    required = (laws[name].shapes or "").replace(",", " ").split()
+    allowed = [*required, "loc", *["scale"] * hasattr(laws[name], "pdf"), "lower", "upper"]
+    check_keys(f"SciPy's {name}", parameters, required, allowed)
+    shown = ", ".join(f"{key}={real_number(key, value):g}" for key, value in parameters.items())
+    return NamedLaw(f"scipy.{name}({shown})", laws[name](**parameters), lower, upper)

@@ -1,0 +1,29 @@
+"""What a margin that was fitted to observations knows of its own uncertainty."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from vines import Array
+
+SCORES = np.linspace(-12, 12, 385)
+"""Where refits are tabulated. No sample goes further out, and straight lines between these follow a
+lognormal law with a log-sd of 1 to 0.05%."""
+
+
+class Fit(ABC):
+    """The record behind a fitted margin.
+
+    Attributes:
+        count: The number of observations.
+        observed: The least and the greatest of them.
+        sides: The signs of the tails that the law carries on beyond them.
+    """
+
+    count: int
+    observed: tuple[float, float]
+    sides: tuple[int, ...] = (-1, 1)
+
+    @abstractmethod
+    def refits(self, count: int, rng: np.random.Generator) -> Array:
+        """The quantiles at `SCORES` of laws refitted to `count` resampled records, a row each."""

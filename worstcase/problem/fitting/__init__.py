@@ -1,0 +1,1 @@
+"""Laws fitted to observations, with their goodness of fit and their refits."""

@@ -1,0 +1,230 @@
+"""The families that can be fitted, each with its maximum of the likelihood for many records.
+
+Parameters are rows of (location, logarithm of the scale, shapes...). Records are rows too.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from vines import Array
+from worstcase.problem.fitting.simplex import minimise
+
+_ROUGH, _FINE = 1e-3, 1e-9
+"""Tolerances in the parameters: a hundredth of a refit's own scatter, and all that counts."""
+
+_RESTARTS = 3
+"""A simplex can collapse short of the maximum, and a fresh one then goes on."""
+
+_WIDENINGS = 60
+"""Doublings of a starting scale, until the law covers the record."""
+
+
+class Family:
+    """The law `scipy.stats.<name>`, moved and scaled.
+
+    Attributes:
+        has_location: False if the location is held at 0.
+        shape_range: For a family with one shape whose estimate rises with it: where to look for it.
+        least_shape: Below this the likelihood grows without bound.
+    """
+
+    shape_range: tuple[float, float] | None = None
+    least_shape = -math.inf
+
+    def __init__(self, name: str, has_location: bool = True) -> None:
+        self.name, self.has_location = name, has_location
+
+    @property
+    def scipy(self) -> Any:
+        from scipy import stats
+
+        return getattr(stats, self.name)
+
+    def scipy_shapes(self, shapes: Array) -> Array:
+        return shapes
+
+    def call(self, method: str, x: Array, parameters: Array) -> Array:
+        """SciPy's `method`, with a row for each row of `parameters`."""
+        location, log_scale, *_ = columns = parameters.T[..., None]
+        shapes = self.scipy_shapes(columns[2:])
+        return getattr(self.scipy, method)(x, *shapes, loc=location, scale=np.exp(log_scale))
+
+    def log_density(self, x: Array, shapes: Array) -> Array:
+        return self.scipy.logpdf(x, *self.scipy_shapes(shapes))
+
+    def starts(self, record: Array) -> Array:
+        """Rows of parameters to search from, for a record of about unit size."""
+        held = {} if self.has_location else {"floc": 0}
+        found = [[0.0, 0.0, *[shape] * self.scipy.numargs] for shape in (0.5, 2.0, 8.0)]
+        with suppress(Exception):  # it is only one more start
+            *shapes, location, scale = self.scipy.fit(record, **held)
+            found.append([location, math.log(scale), *shapes])
+        if self.has_location:
+            found += [[record.min() - 1, *row[1:]] for row in found[:3]]
+        return np.unique(found, axis=0)
+
+    def best(self, record: Array, more_starts: Array | None = None) -> Array:
+        """The parameters of the highest proper maximum, or else of the highest point found."""
+        found = self.starts(record)
+        found = found if more_starts is None else np.vstack([found, more_starts])
+        records = np.broadcast_to(record, (len(found), len(record)))
+        found = self.estimates(records, found)
+        order = np.lexsort([self.cost(records, found), self.is_degenerate(record, found)])
+        best = found[order[:1]]
+        for _ in range(_RESTARTS):
+            best = self.estimates(record[None], best, _FINE, _ROUGH)
+        return best[0]
+
+    def estimates(
+        self, records: Array, start: Array, tolerance: float = _ROUGH, step: float = 0.1
+    ) -> Array:
+        """The maximum for each record, from the start in the same row."""
+        start, first = start.copy(), int(not self.has_location)
+        for _ in range(_WIDENINGS):
+            if not (outside := np.isinf(self.cost(records, start))).any():
+                break
+            start[outside, 1] += math.log(2)
+            if self.has_location:  # a law with an end near its location must move as well
+                low, high = self.call("ppf", np.array([0.0, 1.0]), start[outside]).T
+                least, most = records[outside].min(axis=1), records[outside].max(axis=1)
+                start[outside, 0] += np.maximum(most + step - high, 0)
+                start[outside, 0] -= np.maximum(low + step - least, 0)
+
+        def cost(points: Array, rows: Array) -> Array:
+            return self.cost(records[rows], np.hstack([np.zeros((len(rows), first)), points]))
+
+        start[:, first:] = minimise(cost, start[:, first:], step, tolerance)[0]
+        return start
+
+    def cost(self, records: Array, parameters: Array) -> Array:
+        """Minus the mean log-likelihood of each record."""
+        location, log_scale, *_ = columns = parameters.T[..., None]
+        logs = self.log_density((records - location) * np.exp(-log_scale), columns[2:])
+        cost = log_scale[:, 0] - logs.mean(axis=1)
+        allowed = np.isfinite(cost) & (parameters[:, 2:] >= self.least_shape).all(axis=1)
+        return np.where(allowed, cost, np.inf)
+
+    def is_degenerate(self, record: Array, parameters: Array) -> Array:
+        """Whether the likelihood owes its height to a spike of the density on an observation."""
+        spiked = (parameters[:, 2:] < self.least_shape + 10 * _ROUGH).any(axis=1)
+        if not self.has_location:
+            return np.asarray(spiked)
+        ends = self.call("ppf", np.array([0.0, 1.0]), parameters)
+        touches = np.abs(ends - [record.min(), record.max()]) < _ROUGH
+        inward = np.array([1.0, -1.0])
+        near, far = (self.call("logpdf", ends + inward * gap, parameters) for gap in (1e-9, 1e-6))
+        collapsed = self.call("pdf", np.unique(record), parameters).max(axis=1) > 1 / _ROUGH
+        return np.asarray(spiked | collapsed | (touches & (near > far + 10 * _ROUGH)).any(axis=1))
+
+
+class _ClosedForm(Family):
+    def starts(self, record: Array) -> Array:
+        return np.zeros((1, 2 + self.scipy.numargs))
+
+    def is_degenerate(self, record: Array, parameters: Array) -> Array:
+        return np.zeros(len(parameters), dtype=bool)
+
+
+class Normal(_ClosedForm):
+    def __init__(self) -> None:
+        super().__init__("norm")
+
+    def estimates(self, records: Array, *_: Any, **__: Any) -> Array:
+        return np.column_stack([records.mean(axis=1), np.log(records.std(axis=1))])
+
+
+class Exponential(_ClosedForm):
+    def __init__(self, has_location: bool) -> None:
+        super().__init__("expon", has_location)
+
+    def estimates(self, records: Array, *_: Any, **__: Any) -> Array:
+        location = records.min(axis=1) * self.has_location
+        return np.column_stack([location, np.log(records.mean(axis=1) - location)])
+
+
+class Gamma(_ClosedForm):
+    """Its shape is held as a logarithm."""
+
+    shape_range = -4.5, 60.0
+    _LARGE = 1e4
+    """From this shape on the first guess is good to 1e-9, and Newton's step is mostly rounding."""
+
+    def __init__(self) -> None:
+        super().__init__("gamma", False)
+
+    def scipy_shapes(self, shapes: Array) -> Array:
+        return np.exp(shapes)
+
+    def estimates(self, records: Array, *_: Any, **__: Any) -> Array:
+        mean = records.mean(axis=1)
+        ratios = records / mean[:, None]
+        gap = (ratios - 1 - np.log(ratios)).mean(axis=1)
+        # Newton's method for log(shape) - digamma(shape) = gap, from a guess good to 1.5%.
+        shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+        for _step in range(5):
+            miss, slope = np.log(shape) - digamma(shape) - gap, 1 / shape - polygamma(1, shape)
+            shape = np.where(shape < self._LARGE, shape - miss / slope, shape)
+        return np.column_stack([np.zeros(len(mean)), np.log(mean / shape), np.log(shape)])
+
+
+class Gumbel(Family):
+    """Of maxima if `sign` is 1, and of minima if it is -1."""
+
+    def __init__(self, sign: int) -> None:
+        super().__init__("gumbel_r" if sign > 0 else "gumbel_l")
+        self._sign = sign
+
+    def log_density(self, x: Array, shapes: Array) -> Array:
+        return -self._sign * x - np.exp(-self._sign * x)
+
+    def starts(self, record: Array) -> Array:
+        return np.array([[0.0, math.log(record.std())]])
+
+    def is_degenerate(self, record: Array, parameters: Array) -> Array:
+        return np.zeros(len(parameters), dtype=bool)
+
+
+class ExtremeValue(Family):
+    """The generalised extreme value law. A positive shape is a heavy upper tail."""
+
+    shape_range, least_shape = (-3.0, 6.0), -1.0
+
+    def __init__(self) -> None:
+        super().__init__("genextreme")
+
+    def scipy_shapes(self, shapes: Array) -> Array:
+        return -shapes
+
+    def log_density(self, x: Array, shapes: Array) -> Array:
+        reduced = _reduced(x, shapes[0])
+        return -(1 + shapes[0]) * reduced - np.exp(-reduced)
+
+    def starts(self, record: Array) -> Array:
+        return np.array([[-0.3, -0.3, shape] for shape in (-0.6, -0.25, 0.01, 0.3, 0.9)])
+
+
+class GeneralisedPareto(Family):
+    """The law of the excesses over a threshold."""
+
+    shape_range, least_shape = (-3.0, 6.0), -1.0
+
+    def __init__(self) -> None:
+        super().__init__("genpareto", False)
+
+    def log_density(self, x: Array, shapes: Array) -> Array:
+        return -(1 + shapes[0]) * _reduced(x, shapes[0])
+
+    def starts(self, record: Array) -> Array:
+        return np.array([[0, 0.3, shape] for shape in (-0.6, -0.25, 0.01, 0.3, 0.9)])
+
+
+def _reduced(x: Array, shape: Array) -> Array:
+    """log(1 + shape x) / shape, which is x at a shape of 0."""
+    shape = np.where(shape == 0, 1e-100, shape)
+    return np.log1p(shape * x) / shape

@@ -1,0 +1,181 @@
+"""A family's maximum of the likelihood for one record, its goodness of fit and its refits.
+
+Laws that are fitted to records simulated from the fit are too often light in the tail. So each
+refit is turned round: it is the law under which the same random numbers give a record that has the
+observed fit. For a family with only a location and a scale, the range of a quantile over such
+refits is an exact confidence interval.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from scipy.special import ndtr
+
+from vines import Array
+from worstcase.core.errors import WorstCaseError
+from worstcase.problem.distributions.adapters import quietly
+from worstcase.problem.fit import SCORES
+from worstcase.problem.fitting.families import Family
+
+LEAST_OBSERVATIONS = 10
+"""With fewer, neither a shape nor a test of the fit means anything."""
+
+_TEST_RECORDS = 199
+"""These give a p-value near 0.05 to about 0.015."""
+
+_REJECTED = 0.05
+
+_LONGEST = 128
+"""Simulated records stop at this length. By then the test's statistic has settled to its limit,
+and the scatter of the refits shrinks as the root of the length."""
+
+_LEAST_TAIL = 0.01
+"""Over the count. An observation on the law's very end would make the statistic infinite."""
+
+_SHAPE_TOLERANCE, _SHAPE_STEPS = 5e-3, 14
+"""A twentieth of a shape's scatter. Secants get there in three steps, and bisection in 14."""
+
+
+class MaximumLikelihood:
+    """`family`, fitted to `values` after they are brought to about unit size.
+
+    Attributes:
+        parameters: Those of the fit, in the units of `values`.
+        p_value: The chance that a record from the fitted law fits its own refit as badly.
+    """
+
+    def __init__(self, family: Family, values: Array, what: str) -> None:
+        self.family, self._count, self._what = family, len(values), what
+        self._centre = float(np.median(values)) if family.has_location else 0.0
+        distances = np.abs(values - self._centre)
+        self._size = float(np.median(distances[distances > 0]))
+        record = (values - self._centre) / self._size
+        with quietly():
+            self._best = family.best(record, self._scipy_start(values))
+            self._check(record)
+            self.parameters = self._in_units(self._best[None])[0]
+            self.p_value = self._p_value(record)
+
+    @property
+    def verdict(self) -> str:
+        figure = "< 0.01" if self.p_value < 0.01 else f"= {self.p_value:.2g}"
+        return f"Anderson-Darling p {figure}"
+
+    @property
+    def is_rejected(self) -> bool:
+        return self.p_value < _REJECTED
+
+    def refits(self, count: int, rng: np.random.Generator) -> Array:
+        """A row of parameters for each of `count` simulated records."""
+        family, best, uniforms = self.family, self._best, self._uniforms(count, rng)
+        with quietly():
+            found = self._refitted(uniforms, np.tile(best[2:], (count, 1)))
+            if len(best) == 2 or family.shape_range:
+                shapes = best[2:] + np.zeros((count, 1))
+                if family.shape_range:
+                    shapes, found = self._shapes_that_match(uniforms, found, *family.shape_range)
+                log_scale = best[1] - found[:, 1]
+                found = np.column_stack([best[0] - np.exp(log_scale) * found[:, 0], log_scale])
+                found = np.hstack([found, shapes])
+            else:  # nothing says that these shapes can be matched, so the refits are plain ones
+                found[:, 0] = best[0] + math.exp(best[1]) * found[:, 0]
+                found[:, 1] += best[1]
+        if failed := np.count_nonzero(~np.isfinite(found).all(axis=1)):
+            raise WorstCaseError(
+                f"{self._what} could not be refitted to {failed} of {count} resampled records."
+            )
+        return self._in_units(best + (found - best) * math.sqrt(uniforms.shape[1] / self._count))
+
+    def quantiles(self, parameters: Array, ends: tuple[float, float]) -> Array:
+        """Those at `SCORES` for each row of `parameters`, with each law cut to `ends`."""
+        call, tails = self.family.call, ndtr(-np.abs(SCORES))
+        with quietly():
+            below = call("cdf", np.array(ends[:1]), parameters)
+            above = call("sf", np.array(ends[1:]), parameters)
+            kept = 1 - below - above
+            low = call("ppf", below + kept * tails[SCORES <= 0], parameters)
+            high = call("isf", above + kept * tails[SCORES > 0], parameters)
+        return np.hstack([low, high]).clip(*ends)
+
+    def _scipy_start(self, values: Array) -> Array | None:
+        """SciPy's own fit in the data's units, so that ours is never the worse."""
+        if type(self.family) is Family:
+            with suppress(Exception):
+                held = {} if self.family.has_location else {"floc": 0}
+                *shapes, location, scale = self.family.scipy.fit(values, **held)
+                moved = (location - self._centre) / self._size, math.log(scale / self._size)
+                return np.array([[*moved, *shapes]])
+        return None
+
+    def _check(self, record: Array) -> None:
+        if not np.isfinite(self.family.cost(record[None], self._best[None])[0]):
+            raise WorstCaseError(f"{self._what} cannot give these observations at all.")
+        if self.family.is_degenerate(record, self._best[None])[0]:
+            raise WorstCaseError(
+                f"{self._what} has no maximum of the likelihood for these {len(record):,} values: "
+                "it grows as the law closes in on one of them. They are too few, tied or cut off "
+                "for this law. Choose one with fewer parameters, or use more observations."
+            )
+
+    def _in_units(self, parameters: Array) -> Array:
+        location = self._centre + self._size * parameters[:, 0]
+        return np.column_stack(
+            [location, parameters[:, 1] + math.log(self._size), parameters[:, 2:]]
+        )
+
+    def _uniforms(self, count: int, rng: np.random.Generator) -> Array:
+        return np.sort(rng.random((count, min(self._count, _LONGEST))), axis=1)
+
+    def _records(self, uniforms: Array, shapes: Array) -> tuple[Array, Array]:
+        """Records from the standard laws with these shapes, and those laws' parameters."""
+        laws = np.hstack([np.zeros((len(shapes), 2)), shapes])
+        return self.family.call("ppf", uniforms, laws), laws
+
+    def _refitted(self, uniforms: Array, shapes: Array, start: Array | None = None) -> Array:
+        records, laws = self._records(uniforms, shapes)
+        if start is None:
+            return self.family.estimates(records, laws)
+        start = np.where(np.isfinite(self.family.cost(records, start))[:, None], start, laws)
+        start[:, 2:] = np.maximum(start[:, 2:], self.family.least_shape / 2)
+        return self.family.estimates(records, start, step=0.03)
+
+    def _shapes_that_match(
+        self, uniforms: Array, found: Array, least: float, most: float
+    ) -> tuple[Array, Array]:
+        """For each row, the shape whose record has the observed shape as its fit, and that fit."""
+        count, wanted = len(found), self._best[2]
+        shape, slope = np.full(count, wanted), np.ones(count)
+        low, high = np.full(count, min(least, wanted - 1)), np.full(count, max(most, wanted + 1))
+        for _ in range(_SHAPE_STEPS):
+            miss = found[:, 2] - wanted
+            low, high = np.where(miss < 0, shape, low), np.where(miss > 0, shape, high)
+            rows = (np.abs(miss) > _SHAPE_TOLERANCE) & (high - low > _SHAPE_TOLERANCE)
+            if not rows.any():
+                break
+            new = shape - miss / slope
+            new = np.where((low < new) & (new < high), new, (low + high) / 2)[rows]
+            start = np.column_stack([found[rows, :2], np.full(len(new), wanted)])
+            found[rows] = self._refitted(uniforms[rows], new[:, None], start)
+            # A flat or backward secant is noise, or a record whose fit is at the least shape.
+            slope[rows] = np.maximum((found[:, 2] - wanted - miss)[rows] / (new - shape[rows]), 0.3)
+            shape[rows] = new
+        return shape[:, None], found
+
+    def _p_value(self, record: Array) -> float:
+        # The seed is fixed, since the figure is part of the law's label.
+        uniforms = self._uniforms(_TEST_RECORDS, np.random.default_rng(0))
+        records, laws = self._records(uniforms, np.tile(self._best[2:], (_TEST_RECORDS, 1)))
+        simulated = self._anderson_darling(records, self.family.estimates(records, laws))
+        observed = self._anderson_darling(np.sort(record)[None], self._best[None])
+        return float(1 + np.count_nonzero(simulated >= observed)) / (_TEST_RECORDS + 1)
+
+    def _anderson_darling(self, records: Array, parameters: Array) -> Array:
+        n = records.shape[1]
+        below, above = (
+            np.log(np.maximum(self.family.call(tail, records, parameters), _LEAST_TAIL / n))
+            for tail in ("cdf", "sf")
+        )
+        return -n - (below + above[:, ::-1]) @ np.arange(1, 2 * n, 2) / n
