@@ -203,5 +203,6 @@ class _Question:
             sense=options.sense,
             constrained=options.constrained,
             seed=options.seed,
+            labels=self.problem.labels,
             _attaining=AttainingLaw(found.law, inputs, scatter(found, inputs, options.seed)),
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from vines import Copula, Vine
+from worstcase.api.explain import explained
 from worstcase.api.request import Request
 from worstcase.api.result import Result
 from worstcase.core.estimate import Estimate
@@ -13,6 +14,7 @@ from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import VineLaw
 from worstcase.problem.checked import CheckedProblem
+from worstcase.results.explanation import Explanation
 from worstcase.results.known import stated_in
 from worstcase.results.provenance import Provenance
 from worstcase.results.result import Detail, Step, exceeds_the_whole
@@ -24,7 +26,7 @@ from worstcase.solvers.shared.held_matrix import HeldMatrix
 from worstcase.solvers.shared.moves import SearchSpace
 from worstcase.solvers.shared.objective import Objective
 from worstcase.solvers.shared.pilot import Pilot, run_pilot
-from worstcase.solvers.shared.sample_sizes import pilot_size
+from worstcase.solvers.shared.sample_sizes import explaining_rows, pilot_size
 from worstcase.solvers.shared.screening import screen
 from worstcase.solvers.shared.validation import Validation
 
@@ -36,11 +38,13 @@ STEPPED = (
 
 
 def search_directly(request: Request, evaluator: Evaluator, explain: bool = False) -> Result:
-    problem, before = request.problem, evaluator.model_calls
+    """Of all the searches behind a result, one is asked to `explain` its worst law."""
+    problem, quantity, before = request.problem, request.quantity, evaluator.model_calls
     with evaluator.allowing(request.budget):
         pilot, objective = _start(request, evaluator)
+        kept = objective.sizes.kept_to_explain if explain else 0
         with evaluator.holding_back(
-            objective.sizes.validation_rows(len(problem.pairs), request.laws)
+            objective.sizes.validation_rows(len(problem.pairs), request.laws) + kept
         ):
             objective.steer(objective.baseline)
             space = objective.space
@@ -51,12 +55,17 @@ def search_directly(request: Request, evaluator: Evaluator, explain: bool = Fals
             )
             alone = screen(single, problem.pairs)
             solution = request.solver.solve(Search(problem, objective, pilot, alone, single.space))
-        validation = Validation(single, problem.independence, solution.law)
-        influence = validation.influence(solution.alone)
-        leading = next(iter(influence), solution.alone[0].pair)
-        curves, values = validation.curves(leading), validation.step_values()
+        with evaluator.holding_back(kept):
+            validation = Validation(single, problem.independence, solution.law)
+            influence = validation.influence(solution.alone)
+            leading = next(iter(influence), solution.alone[0].pair)
+            curves, values = validation.curves(leading), validation.step_values()
+        explanation = Explanation()
+        if explain:
+            seed, rows = request.settings.seed, explaining_rows(validation.n)
+            explanation = explained(evaluator, quantity, *validation.tail_rows(), seed, rows)
 
-    inputs, quantity, vine = problem.inputs, request.quantity, solution.law.as_vine
+    inputs, vine = problem.inputs, solution.law.as_vine
     given = given_names(inputs, single.space, leading)
     shares = {inputs.named(pair): share for pair, share in influence.items()}
     doubts = [*_doubts(objective, solution, validation), *_excess(shares, single is not objective)]
@@ -68,7 +77,9 @@ def search_directly(request: Request, evaluator: Evaluator, explain: bool = Fals
         worst=validation.worst,
         steps=tuple(_steps(problem, vine, values)) if vine else (),
         influence=shares,
-        sweep=Sweep(inputs.named(leading), given, quantity, validation.independent, curves),
+        sweep=Sweep(
+            inputs.named(leading), given, quantity, validation.independent, curves, problem.labels
+        ),
         model_calls=evaluator.model_calls - before,
         stop_reason=solution.stop_reason,
         warnings=(*validation.caveats(), *doubts, *request.notes(vine)),
@@ -78,6 +89,8 @@ def search_directly(request: Request, evaluator: Evaluator, explain: bool = Fals
         known=tuple(stated_in(problem)),
         ordered=tuple(map(inputs.named, inputs.orders)),
         _detail=Detail(solution.law, inputs.portable, validation.tails()),
+        explanation=explanation,
+        labels=problem.labels,
     )
 
 

@@ -3,16 +3,18 @@
 from dataclasses import replace
 
 from worstcase.api.assess import is_past
+from worstcase.api.explain import with_breakdown
 from worstcase.api.ladder import with_reference_on_ladder
 from worstcase.api.request import Request
 from worstcase.api.result import Result
-from worstcase.engine.design import Design, Stream
+from worstcase.engine.design import Design, Drawn, Stream
 from worstcase.engine.estimation import measure
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.tail_rows import TailRows
 from worstcase.joint import VineLaw
 from worstcase.problem.reference import Reference
 from worstcase.results.result import detail
-from worstcase.solvers.shared.sample_sizes import reference_rows
+from worstcase.solvers.shared.sample_sizes import explaining_rows, reference_rows
 
 
 def under_reference(
@@ -28,10 +30,16 @@ def under_reference(
         y = evaluator.output(law, design, counts.plain)
         is_rare = counts.rare and quantity.is_rare(y)
         found = measure(evaluator, quantity, law, design, None if is_rare else y, counts)
+        tail = TailRows(law, quantity, found, Drawn(design, y))
+        rows = min(explaining_rows(len(y)) / 2, evaluator.rows_left - request.kept_for_stress)
+        explanation = with_breakdown(
+            result.explanation, "reference", evaluator, quantity, tail, design.seed, rows
+        )
     return replace(
         result,
         reference=found.estimate,
         reference_copula=str(reference),
+        explanation=explanation,
         model_calls=result.model_calls + evaluator.model_calls - before,
         warnings=(*result.warnings, *(f"Under the reference, {c}" for c in found.caveats)),
         _detail=replace(detail(result), tails=detail(result).tails.with_reference(y)),

@@ -116,6 +116,7 @@ class StressRun:
             quantity=request.quantity,
             sense=request.sense,
             seed=self._seed,
+            labels=problem.labels,
             _stressed=StressedRows(self.rows, curve.holds, problem.inputs.portable, curve.shift),
         )
 

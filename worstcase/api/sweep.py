@@ -102,7 +102,9 @@ def sweep(
     doubts = about_the(quantity, [*independent.caveats, *along])
     warn_of_notes([*doubts, *inner.inputs.notes, *inexact(constraints)])
     given = given_names(inner.inputs, space, indices)
-    return Sweep(inner.inputs.named(indices), given, quantity, independent.estimate, curves)
+    return Sweep(
+        inner.inputs.named(indices), given, quantity, independent.estimate, curves, inner.labels
+    )
 
 
 def _read_taus(taus: Iterable[float]) -> list[float]:

@@ -47,6 +47,13 @@ class Design(NamedTuple):
         return self.rough and not (self.tilt and self.stream == Stream.VALIDATION)
 
 
+class Drawn(NamedTuple):
+    """The outputs on the first rows of a design."""
+
+    design: Design
+    y: Array
+
+
 class Points:
     """A design's rows. The search's stream is one sequence; the others interleave replicates."""
 
@@ -59,7 +66,17 @@ class Points:
 
     def scores(self, start: int, size: int) -> Array:
         """The (d, size) innovations from row `start`, a multiple of BLOCK."""
-        u = self._sequence.uniforms(start, size)
+        return self._innovations(self._sequence.uniforms(start, size))
+
+    def picked(self, rows: Array) -> Array:
+        """The innovations of these rows, which are in rising order."""
+        blocks = np.split(rows, np.flatnonzero(np.diff(rows // BLOCK)) + 1)
+        u = [
+            self._sequence.uniforms(int(b[0]) // BLOCK * BLOCK, BLOCK)[:, b % BLOCK] for b in blocks
+        ]
+        return self._innovations(np.hstack(u))
+
+    def _innovations(self, u: Array) -> Array:
         return self._tilt.draw(u[0], ndtri(u[1:])) if self._tilt else ndtri(u, out=u)
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from vines import Array
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Integral, Quantity
-from worstcase.engine.design import BLOCK, Design
+from worstcase.engine.design import BLOCK, Design, Drawn
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.far_tails import Range
 from worstcase.engine.histogram_tilt import HistogramTilt
 from worstcase.engine.integrals import completed
 from worstcase.engine.rare import LEAST_ROWS, rare_estimate
@@ -31,6 +32,10 @@ class Measured(NamedTuple):
     """The reasons to doubt it."""
     tilt: Tilt | HistogramTilt | None = None
     """The law of its importance sample, if it has one."""
+    rare: Drawn | None = None
+    """The importance sample that took the place of a plain one."""
+    far: tuple[Drawn, Range] | None = None
+    """The sample of a mean's far tails, which speaks for the outputs outside this range."""
 
 
 def estimate_each(
@@ -61,16 +66,19 @@ def measure(
 ) -> Measured:
     """One law's estimate, from its plain sample `y`, or without one by importance sampling."""
     tilt: Tilt | HistogramTilt | None = None
+    drawn = far = None
     if y is None:
         rare = rare_estimate(evaluator, quantity, law, design, counts.rare)
         found, caveats, tilt, (y, weights) = rare.estimate, [rare.caveat], rare.tilt, rare.sample
+        drawn = Drawn(rare.design, y)
     else:
         found, caveats, weights = quantity.estimate(y), [], None
     caveats.append(quantity.caveat(y, weights))
     if isinstance(quantity, Integral) and counts.far is not None:
         whole = completed(evaluator, quantity, law, design, found, (y, weights), counts.far)
         found, caveats, tilt = whole.estimate, [*caveats, whole.caveat], whole.tilt or tilt
-    return Measured(found, tuple(filter(None, caveats)), tilt)
+        far = whole.far
+    return Measured(found, tuple(filter(None, caveats)), tilt, drawn, far)
 
 
 def by_kind(measured: Iterable[Measured]) -> dict[str, int]:

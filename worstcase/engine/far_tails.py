@@ -17,7 +17,7 @@ from scipy.special import log_ndtr
 
 from vines import Array
 from worstcase.core.estimate import replicate_means
-from worstcase.engine.design import Design, weighted_scores
+from worstcase.engine.design import Design, Drawn, weighted_scores
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.histogram_tilt import OFF_CENTRE, HistogramTilt
 from worstcase.joint import JointLaw
@@ -73,6 +73,7 @@ class Excess(NamedTuple):
     """The part that comes from the last unit of score before the limit."""
     rows_that_count: float
     tilt: HistogramTilt
+    drawn: Drawn
 
 
 @dataclass(frozen=True)
@@ -134,10 +135,14 @@ class FarTails:
             float(np.abs(terms[outermost]).sum() / len(terms)),
             1 / float(np.sum(shares**2)) if shares.any() else math.inf,
             tilt,
+            Drawn(self._design(tilt, _FITS + 1), y),
         )
 
+    def _design(self, tilt: HistogramTilt, turn: int) -> Design:
+        return self.design._replace(tilt=tilt, round=_FIRST_ROUND + turn)
+
     def _sample(self, tilt: HistogramTilt, turn: int, n: int) -> tuple[Array, Array, Array]:
-        design = self.design._replace(tilt=tilt, round=_FIRST_ROUND + turn)
+        design = self._design(tilt, turn)
         return *weighted_scores(design, n), self.evaluator.output(self.law, design, n)
 
     def _walk(self, u: Array, excess: Array, seen: Range, rows: int) -> tuple[Array, Array]:

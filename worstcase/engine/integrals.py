@@ -12,7 +12,7 @@ from worstcase.core.errors import ModelError
 from worstcase.core.estimate import T_95, TILTED, Estimate, standard_error
 from worstcase.core.quantities import Integral
 from worstcase.core.ranks import at_rank, with_share_above
-from worstcase.engine.design import Design
+from worstcase.engine.design import Design, Drawn
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS, FarTails, Range, venturing
 from worstcase.engine.histogram_tilt import FURTHEST, HistogramTilt
@@ -62,6 +62,8 @@ class Completed(NamedTuple):
     caveat: str | None = None
     tilt: HistogramTilt | None = None
     """Where the far tails were sampled, if they were."""
+    far: tuple[Drawn, Range] | None = None
+    """That sample, which speaks for the outputs outside this range."""
 
 
 def far_rows_for(n: int) -> int:
@@ -151,7 +153,8 @@ class _Completion:
             caveat = _CROWDED
         elif far.rows_that_count < _FEW_ROWS and max(abs(added), below + above) > half / 4:
             caveat = _UNEVEN
-        return Completed(Estimate(value, value - half, value + half, TILTED), caveat, far.tilt)
+        whole = Estimate(value, value - half, value + half, TILTED)
+        return Completed(whole, caveat, far.tilt, (far.drawn, self._kept))
 
     @property
     def _rows_left(self) -> int:

@@ -44,6 +44,7 @@ class Rare(NamedTuple):
     tilt: Tilt | None
     sample: tuple[Array, Array]
     """The outputs and their weights."""
+    design: Design
     caveat: str | None = None
 
 
@@ -77,13 +78,13 @@ def rare_estimate(
         )
         if beyond := _beyond_reach(evaluator, high):
             caveat += f" Also, {beyond}"
-        return Rare(Estimate(0, 0, high, BOUND), np.zeros(REPLICATES), tilt, sample, caveat)
+        return Rare(Estimate(0, 0, high, BOUND), np.zeros(REPLICATES), tilt, sample, design, caveat)
     found, means = quantity.weighted_estimate(y, weights)
     doubtful = terms.sum() ** 2 < 100 * (terms**2).sum()
     caveat = "a few rows decide the importance sample, so the interval may be too narrow."
     sought = found.value if quantity.is_probability else quantity.tail
     beyond = _beyond_reach(evaluator, sought)
-    return Rare(found, means, tilt, sample, beyond or (caveat if doubtful else None))
+    return Rare(found, means, tilt, sample, design, beyond or (caveat if doubtful else None))
 
 
 def _beyond_reach(evaluator: Evaluator, probability: float) -> str | None:

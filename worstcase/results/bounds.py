@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from vines import Array
 from worstcase.core.errors import whole_number
+from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.joint import JointLaw
 from worstcase.problem.inputs import Inputs
@@ -46,6 +47,7 @@ class BoundsResult:
     sense: str
     constrained: bool
     seed: int
+    labels: Labels
     _attaining: AttainingLaw
 
     def sample(self, n: int, seed: int | None = None) -> Array:

@@ -1,11 +1,12 @@
 """Saved bounds: versioned JSON, checked when it is read. docs/api.md describes the format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 from pydantic import TypeAdapter, with_config
 
 from worstcase.core.errors import require
+from worstcase.core.labels import Labels
 from worstcase.results import records
 from worstcase.results.bounds import AttainingLaw, BoundsResult, attaining
 from worstcase.results.emulation import ANY_LAW, Emulation
@@ -37,6 +38,7 @@ class _Record:
     ordered: tuple[tuple[str, str], ...]
     inputs: list[records.InputRecord]
     scatter: Scatter
+    labels: Labels = field(default_factory=Labels)
 
 
 _SHARED = _Record.__annotations__.keys() & BoundsResult.__annotations__.keys() - {"quantity"}
@@ -50,7 +52,7 @@ def encode(found: BoundsResult) -> bytes:
         ordered=tuple(map(inputs.named, inputs.orders)),
         inputs=records.input_records(inputs),
         scatter=attaining(found).scatter,
-        **{field: getattr(found, field) for field in _SHARED},
+        **{key: getattr(found, key) for key in _SHARED},
     )
     return records.as_json(FORMAT, VERSION, record, attaining(found).law)
 
@@ -67,5 +69,5 @@ def decode(name: str, fields: dict[str, Any], kind: type[_Bounds]) -> _Bounds:
             names=inputs.names,
             quantity=records.read_quantity(*record.quantity),
             _attaining=AttainingLaw(records.read_law(fields, len(inputs)), inputs, record.scatter),
-            **{field: getattr(record, field) for field in _SHARED},
+            **{key: getattr(record, key) for key in _SHARED},
         )

@@ -11,12 +11,14 @@ import numpy as np
 from vines import Array, to_vinecop
 from worstcase.core.errors import WorstCaseError, vine_errors, whole_number
 from worstcase.core.estimate import Estimate
+from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.joint import JointLaw
 from worstcase.problem.inputs import Inputs
 from worstcase.reliability.approximation import Approximation
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
+from worstcase.results.explanation import Explanation
 from worstcase.results.known import Known, KnownGroup
 from worstcase.results.ladder import Ladder
 from worstcase.results.provenance import Provenance
@@ -104,6 +106,18 @@ class SearchResult:
     reference: Estimate | None = None
     reference_copula: str = ""
     stress: StressResult | None = None
+    explanation: Explanation = field(default_factory=Explanation)
+    labels: Labels = field(default_factory=Labels)
+    refit_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def contributions(self) -> dict[str, Estimate]:
+        """Each input's Shapley value in the tail of the worst vine found, the most harmful first.
+
+        They add up to the tail's mean less the output with all inputs at their medians. It is
+        empty if they could not be found, and `explanation.missing` then says why.
+        """
+        return self.explanation.worst.contributions if self.explanation.worst else {}
 
     @cached_property
     def tau(self) -> Array:

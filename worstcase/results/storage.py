@@ -1,18 +1,20 @@
 """The saved result: versioned JSON, checked when it is read. docs/api.md describes the format."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, with_config
 
 from worstcase.core.errors import require
 from worstcase.core.estimate import Estimate
+from worstcase.core.labels import Labels
 from worstcase.joint import JointLaw
 from worstcase.problem.inputs import Inputs
 from worstcase.reliability.approximation import Approximation
 from worstcase.results import records
 from worstcase.results.assessment import Assessment
 from worstcase.results.emulation import Emulation
+from worstcase.results.explanation import Explanation
 from worstcase.results.known import Known, KnownGroup, check_stored
 from worstcase.results.ladder import Ladder
 from worstcase.results.provenance import Provenance
@@ -60,6 +62,9 @@ class _Record:
     reference: Estimate | None = None
     reference_copula: str = ""
     stress: StressRecord | None = None
+    explanation: Explanation = field(default_factory=Explanation)
+    labels: Labels = field(default_factory=Labels)
+    refit_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
 _SHARED = _Record.__annotations__.keys() & SearchResult.__annotations__.keys() - {
@@ -81,7 +86,7 @@ def encode(result: SearchResult) -> bytes:
         tails=detail(result).tails,
         inputs=records.input_records(inputs),
         stress=record_of(result.stress) if result.stress else None,
-        **{field: getattr(result, field) for field in _SHARED},
+        **{name: getattr(result, name) for name in _SHARED},
     )
     return records.as_json(FORMAT, VERSION, record, law)
 
@@ -114,13 +119,19 @@ def _result(kind: type[_Result], record: _Record, inputs: Inputs, law: JointLaw)
     require(linked == [step.pair for step in record.steps], "its steps and its vine disagree")
     if record.ladder and record.ladder.scatter:
         record.ladder.scatter.check(names)
+    record.explanation.check(names)
     return kind(
         names=names,
         quantity=quantity,
         influence=dict(record.influence),
         sweep=Sweep(
-            record.sweep_pair, record.sweep_given, quantity, record.independent, record.sweep_curves
+            record.sweep_pair,
+            record.sweep_given,
+            quantity,
+            record.independent,
+            record.sweep_curves,
+            record.labels,
         ),
         _detail=Detail(law, inputs, record.tails),
-        **{field: getattr(record, field) for field in _SHARED},
+        **{name: getattr(record, name) for name in _SHARED},
     )

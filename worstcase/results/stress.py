@@ -11,6 +11,7 @@ import numpy as np
 from vines import Array
 from worstcase.core.errors import WorstCaseError, real_number, whole_number
 from worstcase.core.estimate import Estimate
+from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
 from worstcase.problem.inputs import Inputs
@@ -70,6 +71,7 @@ class StressResult:
     quantity: Quantity
     sense: str
     seed: int
+    labels: Labels
     _stressed: StressedRows
 
     @property

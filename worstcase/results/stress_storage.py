@@ -3,7 +3,7 @@
 import base64
 import binascii
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, with_config
 from vines import Array
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.estimate import Estimate
+from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.problem.inputs import Inputs
 from worstcase.results import records
@@ -58,6 +59,7 @@ class StressRecord:
     holds: Holds
     rows: tuple[str, str, str]
     """In base 64."""
+    labels: Labels = field(default_factory=Labels)
 
 
 @with_config(records.FINITE)
@@ -99,7 +101,7 @@ def record_of(found: StressResult) -> StressRecord:
         shift=own.shift,
         holds=own.holds,
         rows=(steps, y, weights),
-        **{field: getattr(found, field) for field in _SHARED},
+        **{key: getattr(found, key) for key in _SHARED},
     )
 
 
@@ -125,7 +127,7 @@ def from_record(
         moves={radius: moves for radius, _, moves in record.degrees},
         reverse={value: math.inf if r is None else r for value, r in record.reversed},
         _stressed=StressedRows(rows, holds, inputs, record.shift),
-        **{field: getattr(record, field) for field in _SHARED},
+        **{key: getattr(record, key) for key in _SHARED},
     )
 
 

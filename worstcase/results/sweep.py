@@ -1,8 +1,9 @@
 """The answer of a sweep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from worstcase.core.estimate import Estimate
+from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import copula_label, pair_label, table
 from worstcase.solvers.shared.curves import Curve
@@ -20,6 +21,7 @@ class Sweep:
     quantity: Quantity
     independent: Estimate
     curves: tuple[Curve, ...]
+    labels: Labels = field(default_factory=Labels)
 
     def __repr__(self) -> str:
         rows = [
@@ -27,5 +29,6 @@ class Sweep:
             for curve in self.curves
             for tau, estimate in zip(curve.taus, curve.estimates, strict=True)
         ]
-        title = f"The {self.quantity} with {pair_label(self.pair, self.given)} dependent"
+        pair = pair_label(self.pair, self.given)
+        title = f"The {self.labels.heading(self.quantity)} with {pair} dependent"
         return "\n".join([title, *table([("copula", "tau", "value [95% interval]"), *rows])])

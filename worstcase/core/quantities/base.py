@@ -40,6 +40,10 @@ class Quantity(Registered, ABC):
         make: Callable[..., Quantity] = cls
         return make() if cls.study_keys[key] is bool else make(value)
 
+    def of(self, output: str, unit: str) -> str:
+        """Its description, for an output with this name and perhaps a unit."""
+        return f"{self} of {output}"
+
     # The part of the output's law that matters
 
     @property

@@ -139,6 +139,9 @@ class Probability(Quantity):
             "means anything."
         )
 
-    def __str__(self) -> str:
+    def of(self, output: str, unit: str) -> str:
         side = "below" if self.in_lower_tail else "above"
-        return f"probability of an output {side} {self.threshold:.15g}"
+        return f"probability of {output} {side} {self.threshold:.15g} {unit}".rstrip()
+
+    def __str__(self) -> str:
+        return self.of("an output", "")

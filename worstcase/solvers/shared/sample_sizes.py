@@ -28,6 +28,10 @@ LEADING_PAIRS = 10
 MIDDLE_PAIRS = 64
 """Pairs, the leading ones included, whose best probes get a second look."""
 
+_EXPLAINING_SHARE, _MOST_EXPLAINING_ROWS = 40, 2**18
+"""One row in this many of a budget is kept to explain the result, if the search can spare it.
+Without a budget the explanation gets twice n, up to the second figure."""
+
 _EARLY = 4
 """A validation of the default size first looks at this many times fewer rows."""
 
@@ -50,6 +54,11 @@ def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float
     return n
 
 
+def explaining_rows(n: int) -> int:
+    """The most for the contributions under two laws, beside values that rest on n rows."""
+    return min(2 * n, _MOST_EXPLAINING_ROWS)
+
+
 def pilot_size(budget: int | None) -> int:
     return BLOCK if budget is None else min(_power_of_two(max(budget / 128, 64)), BLOCK)
 
@@ -70,6 +79,8 @@ class SampleSizes:
     """For the far tails of a mean or a shortfall, under each law in the validation."""
     may_stop_early: bool = False
     """Whether the validation may take fewer than `n` rows, where they are precise enough."""
+    kept_to_explain: int = 0
+    """The rows of a budget that the search and the validation leave for the explanation."""
 
     @property
     def first_n(self) -> int:
@@ -173,7 +184,11 @@ def plan(
         )
         needed += 2 * sizes.step_rows + vines * sizes.racing[0]
         growth = 2 * (math.isqrt(2 * pairs) - 1) * sizes.step_rows
-        if budget is None or needed + growth <= budget:
+        if budget is None:
+            return sizes
+        spare = max(min(budget // _EXPLAINING_SHARE, _MOST_EXPLAINING_ROWS, budget - needed), 0)
+        sizes = replace(sizes, kept_to_explain=spare)
+        if needed + growth <= budget:
             return sizes
     assert budget is not None
     if needed <= budget:

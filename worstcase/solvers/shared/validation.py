@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from vines import Array, Pair, Vine
 from worstcase.core.estimate import T_95, TILTED, Estimate, replicate_means, standard_error
 from worstcase.core.ranks import between_ranks
-from worstcase.engine.design import Design, Stream
+from worstcase.engine.design import Design, Drawn, Stream
 from worstcase.engine.estimation import (
     Measured,
     RowCounts,
@@ -22,6 +22,7 @@ from worstcase.engine.estimation import (
     kind_of,
     measure,
 )
+from worstcase.engine.tail_rows import TailRows
 from worstcase.joint import JointLaw, Trial, VineLaw
 from worstcase.solvers.shared.curves import Curve, measure_curves, points_at
 from worstcase.solvers.shared.moves import Move
@@ -81,7 +82,8 @@ class Validation:
         compared = VineLaw(independence), VineLaw(space.baseline), law
         laws = [one.identity for one in compared]
         distinct = dict(zip(laws, compared, strict=True))
-        outputs = dict(zip(distinct, self._sample(list(distinct.values())), strict=True))
+        plain = dict(zip(distinct, self._sample(list(distinct.values())), strict=True))
+        outputs = {key: drawn.y for key, drawn in plain.items()}
         self.n = len(outputs[laws[0]])
         """The rows behind the values."""
         self._sizes = sizes = replace(sizes, n=self.n)
@@ -98,6 +100,7 @@ class Validation:
             )
             for key, law in distinct.items()
         }
+        self._compared = [(distinct[key], found[key], plain[key]) for key in laws]
         self._y_independent, self._y_baseline, self._y_worst = (outputs[law] for law in laws)
         self.independent, self.baseline, self.worst = (found[law].estimate for law in laws)
         self._any_rare = any(found[key].estimate.method == TILTED for key in rare)
@@ -111,7 +114,7 @@ class Validation:
         self._others: dict[str, list[Measured]] = defaultdict(list)
         self._baselines: dict[int, tuple[float, Array, float]] = {}
 
-    def _sample(self, laws: list[JointLaw]) -> list[Array]:
+    def _sample(self, laws: list[JointLaw]) -> list[Drawn]:
         """Each law's outputs. Their number doubles until they are precise, or at the most."""
         evaluator, n = self._evaluator, self._sizes.first_n
         designs = [self._design._replace(rough=self._may_be_rough(law)) for law in laws]
@@ -121,7 +124,9 @@ class Validation:
             outputs = [np.r_[y, draw(n, n)] for y, draw in zip(outputs, draws, strict=True)]
             n *= 2
         return [
-            evaluator.output(law, self._design, n) if design.rough and self._is_off(law, y) else y
+            Drawn(self._design, evaluator.output(law, self._design, n))
+            if design.rough and self._is_off(law, y)
+            else Drawn(design, y)
             for law, design, y in zip(laws, designs, outputs, strict=True)
         ]
 
@@ -163,6 +168,14 @@ class Validation:
     @property
     def is_on_a_step(self) -> bool:
         return not self._quantity.is_extreme and self._quantity.is_on_a_step(self._y_worst)
+
+    def tail_rows(self) -> tuple[TailRows, TailRows]:
+        """Those of the baseline and of the worst law: one object, if the laws are one."""
+        _, start, end = self._compared
+        worst = TailRows(end[0], self._quantity, *end[1:])
+        return worst if start[0] is end[0] else TailRows(
+            start[0], self._quantity, *start[1:]
+        ), worst
 
     def tails(self) -> Tails:
         n = self._sizes.n

@@ -1,0 +1,75 @@
+"""Each input's Shapley value for the move from the medians to a tail's rows.
+
+The inputs of a row leave their medians one at a time, in a random order, and each is credited with
+the change that it makes (Castro, Gómez and Tejada's sampling). The credits of a row add up to its
+output less that at the medians, whatever the order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from vines import Array
+from worstcase.core.estimate import Estimate
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.far_tails import venturing
+from worstcase.engine.tail_rows import Weighted
+
+_ROUNDING = 1e-11
+"""A smaller share of the outputs is the rounding of their sums."""
+
+
+class Shapley(NamedTuple):
+    at_medians: float
+    values: list[Estimate]
+    """For each input."""
+    noise: Estimate | None
+    """What a noisy model's own noise adds in the tail."""
+
+
+def rows_for_each(evaluator: Evaluator) -> int:
+    """The model rows that one tail row costs."""
+    return len(evaluator.inputs.random) + (1 if evaluator.model.is_noisy else -1)
+
+
+def at_scores(evaluator: Evaluator, scores: Array) -> Array:
+    """The outputs at points that no law drew, and where a model may therefore fail."""
+    with venturing(evaluator, scores.shape[1]):
+        return evaluator.at_scores(scores)
+
+
+def shapley(
+    evaluator: Evaluator, tail: Weighted, mean: Estimate, rng: np.random.Generator
+) -> Shapley:
+    """The values add up to `mean`, the tail's own, less the output at the medians."""
+    (d, n), is_noisy = tail.scores.shape, evaluator.model.is_noisy
+    orders = rng.permuted(np.tile(evaluator.inputs.random, (n, 1)), axis=1).T
+    scores, credits, rows = np.zeros((d, n)), np.zeros((d + 1, n)), np.arange(n)
+    at_medians = float(at_scores(evaluator, scores if is_noisy else scores[:, :1]).mean())
+    before = np.full(n, at_medians)
+    for step, moved in enumerate(orders, 1):
+        scores[moved, rows] = tail.scores[moved, rows]
+        after = tail.y if step == len(orders) and not is_noisy else at_scores(evaluator, scores)
+        credits[moved, rows], before = after - before, after
+    credits[d] = tail.y - before
+    *values, noise = _means(credits, tail, mean)
+    return Shapley(at_medians, values, noise if is_noisy else None)
+
+
+def _means(credits: Array, tail: Weighted, mean: Estimate) -> list[Estimate]:
+    """The output is a control variate: its mean is known from the whole sample. The slopes add up
+    to 1, so the values then add up to that mean."""
+    w, y = tail.weights, tail.y - tail.weights @ tail.y
+    means = credits @ w
+    centred = credits - means[:, None]
+    if np.ptp(tail.y) > _ROUNDING * np.abs(tail.y).max():
+        slopes = centred @ (w * y) / (w @ y**2)
+    else:  # an atom: the tail's mean is its value
+        slopes = np.zeros(len(credits))
+    values = means + slopes * (mean.value - w @ tail.y)
+    freedom = max(1 / (w @ w) - 2, 1)
+    errors = np.sqrt((centred - np.outer(slopes, y)) ** 2 @ w**2 * (1 + 2 / freedom))
+    halves = np.hypot(stdtrit(freedom, 0.975) * errors, slopes * (mean.high - mean.low) / 2)
+    halves[halves < _ROUNDING * np.abs(tail.y).max()] = 0
+    return [Estimate(v, v - half, v + half) for v, half in zip(values, halves, strict=True)]

@@ -1,0 +1,140 @@
+"""The rows in an output's tail, taken from the samples behind an estimate. No model is run."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vines import Array
+from worstcase.core.estimate import T_95, Estimate, replicate_means, standard_error
+from worstcase.core.quantities import ExpectedShortfall, Quantile, Quantity
+from worstcase.engine.design import Drawn, Points, weighted_scores
+from worstcase.engine.estimation import Measured
+from worstcase.joint import JointLaw
+
+_NEAR_SHARE, _MOST_NEAR = 4, 1024
+"""The rows at the tail's edge number one in this many of the tail's, up to the second figure. A
+wider window would blur the edge, and more rows would not sharpen a percentile that is read."""
+
+
+class Weighted(NamedTuple):
+    scores: Array
+    """(d, n), one row for each input."""
+    y: Array
+    weights: Array
+    """They add up to 1."""
+
+
+class _Part(NamedTuple):
+    """Some rows of one sample, each with the probability that it stands for."""
+
+    drawn: Drawn
+    rows: Array
+    masses: Array
+
+
+class TailRows:
+    """The tail is all beyond a quantile, the event of a probability, or for a mean everything.
+
+    `plain` is the law's plain sample. It counts unless the estimate has an importance sample.
+    """
+
+    def __init__(self, law: JointLaw, quantity: Quantity, measured: Measured, plain: Drawn) -> None:
+        self._law, self._quantity = law, quantity
+        self._main = main = measured.rare or plain
+        self._weights = _weights(main)
+        self._edge = quantity.threshold
+        if quantity.level is not None:
+            self._edge = _estimate(Quantile(quantity.level), main.y, self._weights).value
+        masses = self._masses()
+        rows = np.flatnonzero(masses)
+        self.count = len(rows)
+        """The rows of the main sample that lie in the tail."""
+        self._parts = [_Part(main, rows, masses[rows])]
+        if measured.far:
+            far, kept = measured.far
+            rows = rows[kept.excess(main.y[rows]) == 0]
+            beyond = np.flatnonzero(kept.excess(far.y))
+            weights = weighted_scores(far.design, len(far.y))[1][beyond] / len(far.y)
+            self._parts = [_Part(main, rows, masses[rows]), _Part(far, beyond, weights)]
+        self.mean = measured.estimate if quantity.sides or not self.count else self._mean(masses)
+        """The output's mean in the tail."""
+
+    @property
+    def caveat(self) -> str | None:
+        """Why the tail's mean is in doubt, unless it is the quantity, which then says so itself."""
+        quantity = self._quantity
+        if quantity.sides:
+            return None
+        level = quantity.level or (0.01 if quantity.in_lower_tail else 0.99)
+        return ExpectedShortfall(level).caveat(self._main.y, self._weights)
+
+    def thinned(self, most: int, rng: np.random.Generator) -> Weighted:
+        """About `most` rows that stand for the tail.
+
+        A row's chance grows with its distance from the mean, so a heavy tail keeps its largest.
+        """
+        y = np.concatenate([part.drawn.y[part.rows] for part in self._parts])
+        masses = np.concatenate([part.masses for part in self._parts])
+        distances = np.abs(y - self.mean.value)
+        sizes = masses * (1 + distances / (np.average(distances, weights=masses) or 1))
+        chances = np.minimum(most * sizes / sizes.sum(), 1) if len(y) > most else np.ones(len(y))
+        # Evenly spaced picks, in a random order: in Sobol's own they would fall into step with it.
+        order = rng.permutation(len(y))
+        picks = np.diff(np.floor(np.r_[0, np.cumsum(chances[order])] + rng.random()))
+        kept = np.sort(order[picks > 0][:most])
+        scores, first = [], 0
+        for part in self._parts:
+            own = kept[(first <= kept) & (kept < first + len(part.rows))]
+            scores.append(self._scores(part.drawn, part.rows[own - first]))
+            first += len(part.rows)
+        weights = masses[kept] / chances[kept]
+        return Weighted(np.hstack(scores), y[kept], weights / weights.sum())
+
+    def at_the_edge(self) -> Weighted | None:
+        """The rows whose outputs are nearest to the quantile or the threshold."""
+        if self._edge is None:
+            return None
+        y = self._main.y
+        count = min(math.ceil(min(self.count, len(y) - self.count + 1) / _NEAR_SHARE), _MOST_NEAR)
+        distances = np.abs(y - self._edge)
+        if self._quantity.threshold is not None:  # an output may jump there, so only failures count
+            distances[self._quantity.side * (y - self._edge) <= 0] = np.inf
+        rows = np.sort(np.argpartition(distances, count - 1)[:count])
+        weights = np.ones(count) if self._weights is None else self._weights[rows]
+        return Weighted(self._scores(self._main, rows), y[rows], weights / weights.sum())
+
+    def _masses(self) -> Array:
+        quantity, y = self._quantity, self._main.y
+        each = (np.ones(len(y)) if self._weights is None else self._weights) / len(y)
+        if self._edge is None:
+            return each
+        masses = each * (quantity.side * (y - self._edge) > 0)
+        if quantity.level is not None:  # an atom at the quantile makes up the tail's probability
+            atom = y == self._edge
+            masses[atom] = each[atom] * max(quantity.tail - masses.sum(), 0) / each[atom].sum()
+        return masses
+
+    def _mean(self, masses: Array) -> Estimate:
+        y = self._main.y
+        if self._quantity.level is not None:
+            return _estimate(ExpectedShortfall(self._quantity.level), y, self._weights)
+        mean = float(masses @ y / masses.sum())
+        half = T_95 * standard_error(replicate_means(masses * (y - mean) / masses.mean()))
+        return Estimate(mean, mean - half, mean + half)
+
+    def _scores(self, drawn: Drawn, rows: Array) -> Array:
+        design = drawn.design
+        if not len(rows):
+            return np.empty((self._law.dimension, 0))
+        law = self._law.rough if design.is_rough else self._law
+        scores = law.scores(Points(design).picked(rows), design.priority)
+        return scores.clip(-design.tilt.limit, design.tilt.limit) if design.tilt else scores
+
+
+def _weights(drawn: Drawn) -> Array | None:
+    return weighted_scores(drawn.design, len(drawn.y))[1] if drawn.design.tilt else None
+
+
+def _estimate(quantity: Quantity, y: Array, weights: Array | None) -> Estimate:
+    return quantity.estimate(y) if weights is None else quantity.weighted_estimate(y, weights)[0]
