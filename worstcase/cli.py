@@ -16,7 +16,7 @@ from worstcase.api.result import Result, load
 from worstcase.core.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
 from worstcase.core.files.atomic import claim, write_atomically, writing
 from worstcase.engine.checkpoint import Checkpoint
-from worstcase.report.folder import REPORT, RESULT, outputs, rescue, write_report
+from worstcase.report.folder import REPORT, RESULT, outputs, rescue, saved_results, write_report
 from worstcase.report.summary import as_data
 from worstcase.study.examples import example_names, write_example
 
@@ -62,7 +62,7 @@ def main() -> None:
 
 @main.command()
 @click.argument("folder", type=_PATH, default=".")
-@click.option("--example", default="flood", help=f"One of {', '.join(example_names())}.")
+@click.option("--example", default="dyke", help=f"One of {', '.join(example_names())}.")
 @_OVERWRITE
 def init(folder: Path, example: str, overwrite: bool) -> None:
     """Write a working example study into FOLDER."""
@@ -118,20 +118,25 @@ def run(
         _tell(f"{'Resuming' if checkpoint and os.path.exists(checkpoint) else 'Running'} {study}")
         with _cluster(scheduler):
             try:
-                (result,) = ready.run(checkpoint)
+                results = ready.run(checkpoint)
             except ForeignCheckpointError:
                 if not (overwrite and checkpoint and _is_dispensable(checkpoint)):
                     raise
                 write_atomically(checkpoint, b"")  # emptied, so that it keeps its permissions
-                (result,) = ready.run(checkpoint)
+                results = ready.run(checkpoint)
     # Printed before anything is written, so that a full disk does not lose the answer.
-    click.echo(_json(as_data(result)) if as_json else result)
+    if as_json:
+        data = list(map(as_data, results))
+        click.echo(_json(data[0] if len(data) == 1 else {"results": data}))
+    else:
+        click.echo(f"\n\n{'=' * 88}\n\n".join(map(str, results)))
     try:
         claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
-        write_report(result, out, overwrite, with_result=True)
+        write_report(results, out, overwrite, with_result=True)
     except Exception:
-        with suppress(OutputError):
-            _tell(f"The result is kept in {rescue(result)}, for `worstcase report` with --out.")
+        for result in results:
+            with suppress(OutputError):
+                _tell(f"The result is kept in {rescue(result)}, for `worstcase report` with --out.")
         raise
     if _is_dispensable(out / CHECKPOINT):
         with writing(out / CHECKPOINT):
@@ -145,16 +150,24 @@ def run(
 @_OVERWRITE
 def report(result: Path, out: Path | None, overwrite: bool) -> None:
     """Rebuild the report from a saved RESULT, without the model."""
-    source = result / RESULT if result.is_dir() else result
-    loaded, out = load(source), out or source.parent
+    home = result if result.is_dir() else result.parent
+    sources = saved_results(result) if result.is_dir() else [result]
+    loaded, out = list(map(_load_result, sources)), out or home
+    in_place = (out / sources[0].relative_to(home).with_name(RESULT)).resolve() == sources[
+        0
+    ].resolve()
+    if not in_place:
+        claim(out, outputs(out), overwrite)
+    write_report(loaded, out, overwrite, with_result=not in_place)
+    _tell(f"The report is {out / REPORT}")
+
+
+def _load_result(source: Path) -> Result:
+    loaded = load(source)
     if not isinstance(loaded, Result):
         what = "bounds, which have" if isinstance(loaded, Bounds) else "a stress, which has"
         raise WorstCaseError(f"{source} holds {what} no report. Open it with wc.load.")
-    elsewhere = (out / RESULT).resolve() != source.resolve()
-    if elsewhere:
-        claim(out, outputs(out), overwrite)
-    write_report(loaded, out, overwrite, with_result=elsewhere)
-    _tell(f"The report is {out / REPORT}")
+    return loaded
 
 
 def _is_dispensable(path: Path) -> bool:

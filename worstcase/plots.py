@@ -1,12 +1,14 @@
 """Figures of a result. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from worstcase.report.plots.any_law import ladder, worst_law
+from worstcase.report.plots.contributions import contributions
 from worstcase.report.plots.curves import sweep, tails, trace
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.stress import stress
 from worstcase.report.plots.trees import vine
 
 __all__ = [
+    "contributions",
     "influence_map",
     "influence_ranking",
     "ladder",

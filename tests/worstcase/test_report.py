@@ -13,6 +13,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import worstcase as wc
+from worstcase.report.brief import brief
 from worstcase.report.figures import draw
 from worstcase.report.folder import write_report
 from worstcase.report.narrative import answer
@@ -29,7 +30,7 @@ def case(request, tmp_path_factory):
     problem = wc.Problem(lambda x: x @ weights, dict.fromkeys(names, stats.norm()))
     result = wc.search(problem, wc.Quantile(0.9), budget=3_000_000, seed=0)
     folder = tmp_path_factory.mktemp(request.param)
-    write_report(result, folder, overwrite=False)
+    write_report([result], folder, overwrite=False)
     return result, folder
 
 
@@ -93,7 +94,7 @@ def test_names_stay_text_in_figures_tables_and_notebooks(case):
 
 
 def test_the_answer_in_plain_words(flood_result):
-    values, pairs, advice = answer(flood_result)
+    (values, pairs), advice = answer(flood_result), brief(flood_result)[-1].text
     assert "Under the worst vine found" in values
     assert re.search(r"independent, .* quantile is -8\.2[12].*-4\.59.*higher by 3\.6[23]", values)
     assert re.match(r"Together, 3 pairs make 7\d% of the difference: Q ~ Ks, ", pairs)

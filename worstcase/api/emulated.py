@@ -162,6 +162,7 @@ class _Fitted:
             settings=request.settings,
             origin=replace(result.origin, model=request.problem.model.name),
             emulation=emulation,
+            explanation=result.explanation.widened(errors | {"baseline": laws["baseline"][1]}),
         )
 
     def _widened(self, found: Estimate, law: JointLaw, error: float) -> Estimate:

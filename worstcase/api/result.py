@@ -10,7 +10,7 @@ from worstcase.api.stress_result import Stress
 from worstcase.core.errors import one_of
 from worstcase.core.files.atomic import write_atomically
 from worstcase.report.summary import summary
-from worstcase.report.tables import tables
+from worstcase.report.tables import sheets, tables
 from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
@@ -28,6 +28,12 @@ class Result(SearchResult):
         reference: The quantity under the problem's reference copula, or None if it has none.
         reference_copula: What that copula is, in a few words.
         worst: The quantity under the worst vine found. A law outside the search may be worse.
+        fitted: The inputs whose laws were fitted to observations.
+        refit_ranges: For each of those four laws, by its attribute's name: the 95% range of the
+            quantity when the fitted margins are fitted again to resampled records.
+        explanation: Why it is as bad as it is: under the `baseline`, any `reference` and the
+            `worst` vine, the `contributions` and the `typical` inputs; for a sum, `stand_alone`.
+        labels: The `output`'s name and the `units`.
         steps: The linked pairs, in order of selection, or under a matrix tree by tree.
         influence: For each pair, largest first, the share of the gap between `baseline` and
             `worst` that it reaches alone. It is empty if dependence has no detectable effect.
@@ -66,16 +72,29 @@ class Result(SearchResult):
         Args:
             path: The file. It is replaced whole, or not at all.
         """
+        from worstcase.report.figures import draw
         from worstcase.report.html import page
 
-        write_atomically(path, page(self).encode())
+        write_atomically(path, page([self], [draw(self)]).encode())
+
+    def to_excel(self, path: str | PathLike[str]) -> None:
+        """Write every table into one xlsx workbook, a sheet for each.
+
+        Args:
+            path: The file. It is replaced whole, or not at all.
+        """
+        from worstcase.report.workbook import workbook
+
+        write_atomically(path, workbook(sheets([self])))
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the result's tables.
 
         Args:
-            name: "summary", "steps", "influence", "tau", "inputs", "sweep" or "tails"; with bounds
-                also "ladder", with a stress "stress", and with an emulator "next_runs".
+            name: "summary", "contributions", "typical", "steps", "influence", "tau", "inputs",
+                "sweep" or "tails"; for a sum also "stand_alone" and "diversification", with bounds
+                "ladder", with a stress "stress", with a repaired matrix "repairs", and with
+                an emulator "next_runs".
 
         Returns:
             A pandas DataFrame.

@@ -8,6 +8,10 @@ def pair_label(pair: Sequence[str], given: Sequence[str] = ()) -> str:
     return " ~ ".join(pair) + (f" given {', '.join(given)}" if given else "")
 
 
+def listed(items: Sequence[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 2 else items)
+
+
 def copula_label(family: str, rotation: int) -> str:
     return family.capitalize().replace("Bb", "BB").replace("Tll", "TLL") + (
         f" {rotation}" if rotation else ""

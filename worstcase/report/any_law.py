@@ -5,8 +5,10 @@ import math
 import textwrap
 from itertools import islice
 
+from worstcase.core.labels import in_unit, with_unit
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number, table
+from worstcase.report.notation import Notation, notation
 from worstcase.report.stress import headline_point
 from worstcase.results.bounds import BoundsResult
 from worstcase.results.emulation import ANY_LAW, Emulation
@@ -26,10 +28,11 @@ def bounds_summary(found: BoundsResult) -> str:
     extreme = "Largest" if found.sense == "max" else "Smallest"
     laws = "that obey what is known" if found.constrained else "with these margins"
     spread = 0 if found.limit is None else found.limit - found.attained
+    write = notation(found)
     lines = [
-        f"{extreme} {found.quantity}, over all joint laws {laws}",
-        f"Attained by a joint law: {number(found.attained, 5, spread)}",
-        f"Limit: {'none' if found.limit is None else number(found.limit, 5, spread)}",
+        f"{extreme} {write.subject}, over all joint laws {laws}",
+        f"Attained by a joint law: {write.amount(found.attained, 5, spread)}",
+        f"Limit: {'none' if found.limit is None else write.amount(found.limit, 5, spread)}",
     ]
     paragraphs = [found.assumption]
     if not found.constrained:
@@ -38,7 +41,7 @@ def bounds_summary(found: BoundsResult) -> str:
         paragraphs.append(
             f"This rests on an emulator of {found.emulation.runs:,} true runs, checked on "
             f"{found.emulation.held_out:,} that it had not seen. "
-            + _emulator_error(found.emulation, found.quantity)
+            + _emulator_error(found.emulation, write)
         )
     paragraphs += [*found.unused, *(f"Warning: {warning}" for warning in found.warnings)]
     for paragraph in paragraphs:
@@ -49,15 +52,19 @@ def bounds_summary(found: BoundsResult) -> str:
 def ladder_lines(result: SearchResult) -> list[str]:
     """The ladder's part of a search's summary."""
     assert result.ladder
-    rows = [(label, number(value, 5)) for label, value in ladder_values(result).items()]
-    lines = ["", LADDER_TITLE, *table(rows)]
+    lines = ["", in_unit(LADDER_TITLE, notation(result).unit), *table(ladder_rows(result))]
     lines += [textwrap.fill(note, 88) for note in ladder_notes(result)]
     return lines + _advice_lines(result)
 
 
+def ladder_rows(result: SearchResult) -> list[tuple[str, str]]:
+    """Each rung as text, with digits enough to tell the vine from independence."""
+    write, gap = notation(result), result.worst.value - result.independent.value
+    return [(label, write.number(value, 4, gap)) for label, value in ladder_values(result).items()]
+
+
 def ladder_values(result: SearchResult) -> dict[str, float]:
-    """Each rung's value, by the set of laws that it covers."""
-    assert result.ladder
+    """Each rung's value, by the set of laws that it covers. Without a ladder, the first few."""
     most = result.settings.max_pairs
     vine = worst_label(result) + (" that obeys the knowledge" if result.known else "")
     values = {
@@ -82,11 +89,13 @@ def ladder_notes(result: SearchResult) -> list[str]:
             f"Under the knowledge: {ladder.constrained.assumption}",
             f"With nothing known: {ladder.assumption}",
         ]
-    notes.append(f"The vine's value has sampling error: {result.worst}.")
+    write = notation(result).estimate
+    notes.append(f"The vine's value has sampling error: {write(result.worst)}.")
     if result.reference:
-        notes[-1] += f" So has the reference's: {result.reference}."
+        notes[-1] += f" So has the reference's: {write(result.reference)}."
     if ladder.vine and ladder.vine != result.worst:
-        notes[-1] += f" With nothing known and all pairs linked freely, a vine gives {ladder.vine}."
+        free = write(ladder.vine)
+        notes[-1] += f" With nothing known and all pairs linked freely, a vine gives {free}."
     return [*notes, *(f"For any joint law: {sentence}" for sentence in ladder.unused)]
 
 
@@ -104,24 +113,33 @@ def any_law_answer(result: SearchResult) -> str:
         laws += " that keep the order"
     elif result.known:
         laws += ", with nothing known"
-    attained = number(step.attained, 4, 0 if step.limit is None else step.limit - step.attained)
+    write, spread = notation(result), 0 if step.limit is None else step.limit - step.attained
+    attained = write.amount(step.attained, 4, spread)
     if step.limit is None:
         side = "least" if result.settings.sense == "max" else "most"
         value = f"is at {side} {attained}, which one of them attains. No limit is proved"
     elif math.isclose(step.attained, step.limit, rel_tol=1e-6):
-        value = f"is {number(step.attained)}: one of them attains the limit"
+        value = f"is {write.amount(step.attained)}: one of them attains the limit"
     else:
-        limit = number(step.limit, 4, step.limit - step.attained)
+        limit = write.amount(step.limit, 4, spread)
         ends = [f"{attained}, which one of them attains", f"a limit of {limit}"]
         value = "lies between " + ", and ".join(ends if step.attained < step.limit else ends[::-1])
-    text = f"Over {laws}, the worst {result.quantity} {value}."
+    text = f"Over {laws}, the worst {write.subject} {value}."
     if result.emulation and ANY_LAW in result.emulation.error:
-        text += f" {_emulator_error(result.emulation, result.quantity)}"
+        text += f" {_emulator_error(result.emulation, write)}"
     return text
 
 
 def left_out(reason: str) -> str:
     return f"The ladder is left out, as {reason}; bounds = true insists on it."
+
+
+def narrowest(result: SearchResult) -> tuple[Rungs | None, bool]:
+    """The ladder's narrowest bracket, and whether its attaining law obeys all that is stated."""
+    if not (ladder := result.ladder):
+        return None, False
+    obeys = not ladder.unused and (bool(ladder.constrained) or not result.known)
+    return ladder.constrained or ladder.unconstrained, obeys
 
 
 def narrowing(ladder: Ladder) -> str:
@@ -144,7 +162,8 @@ def advice(answer: SearchResult | BoundsResult) -> Advice:
     binding = islice(found.binding.items(), _ADVICE_SHOWN)
     parts = {
         "Statements that bind, and how far the value moves with 0.01 of each": [
-            (statement, number(relief, 2)) for statement, relief in binding
+            (statement, notation(answer).with_unit(number(relief, 2)))
+            for statement, relief in binding
         ],
         "Joint tails that would help most, if you can vouch for such an entry of known": [
             (_as_typed(tail, share), f"(now {number(tail.joint_tail, 2)})")
@@ -182,7 +201,8 @@ def _stress_rung(result: SearchResult) -> dict[str, float]:
 
 
 def _steps(result: SearchResult) -> dict[str, Rungs]:
-    assert result.ladder
+    if not result.ladder:
+        return {}
     free = "any joint law in order" if result.ordered else "any joint law"
     steps = {f"{free}, nothing known" if result.known else free: result.ladder.unconstrained}
     if result.ladder.constrained:
@@ -190,10 +210,10 @@ def _steps(result: SearchResult) -> dict[str, Rungs]:
     return steps
 
 
-def _emulator_error(emulation: Emulation, quantity: Quantity) -> str:
-    error = number(emulation.error[ANY_LAW], 2)
+def _emulator_error(emulation: Emulation, write: Notation) -> str:
+    error = with_unit(number(emulation.error[ANY_LAW], 2), write.labels.output_unit)
     text = f"Where the attaining law decides it, the emulator's error is put at {error}"
-    if quantity.threshold is None:
+    if write.quantity.threshold is None:
         return f"{text}, so the value attained may be off by that much."
     return f"{text}, so the probability attained is for a threshold that may be off by that much."
 

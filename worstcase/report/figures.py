@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
-from worstcase.report.plots import any_law, curves, influence, stress, trees
+from worstcase.report.plots import any_law, contributions, curves, influence, stress, trees
 from worstcase.report.plots.canvas import offscreen_axes
 from worstcase.results.result import SearchResult
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 CAPTIONS = {
     "ladder": "Each rung covers the laws that it names. A vine's value is only at least this bad. "
     "The worst of a set of joint laws lies between the value attained and the limit.",
+    "contributions": "What each input adds to the output in its tail, counted from the input's "
+    "median, with 95% intervals.",
     "stress": "The worst value over the joint laws within each radius of the reference, with its "
     "95% interval. All have the same margins. The larger the radius, the sooner data would tell.",
     "worst_law": "The leading inputs under the worst joint law that the bounds found, obeying what "
@@ -33,6 +35,7 @@ CAPTIONS = {
 
 _FIGURES = {
     "ladder": any_law.ladder,
+    "contributions": contributions.contributions,
     "stress": stress.stress,
     "worst_law": any_law.worst_law,
     "tails": curves.tails,
@@ -50,6 +53,7 @@ def draw(result: SearchResult) -> dict[str, Axes]:
     blank |= set() if result.stress and max(result.stress.curve) else {"stress"}
     blank |= set() if result.ladder else {"ladder"}
     blank |= set() if result.ladder and result.ladder.scatter else {"worst_law"}
+    blank |= set() if result.contributions else {"contributions"}
     if not result.influence:
         blank |= {"influence_ranking", "influence_map"}
     elif len(result.influence) < 3:

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from worstcase.core.estimate import digits
-from worstcase.core.text import copula_label, law_label, number, pair_label
+from worstcase.core.labels import in_unit
+from worstcase.core.text import copula_label, law_label, listed, number, pair_label
 from worstcase.report import any_law, narrative, stress
-from worstcase.report.figures import CAPTIONS, draw, render
+from worstcase.report.brief import brief, headline_figures
+from worstcase.report.explanation import explanation_tables
+from worstcase.report.figures import CAPTIONS, render
+from worstcase.report.notation import notation
+from worstcase.report.plots.canvas import sentence
 from worstcase.report.summary import (
     assessment,
     emulation,
@@ -19,7 +24,7 @@ from worstcase.report.summary import (
     scope,
     steps_title,
 )
-from worstcase.report.tables import tables
+from worstcase.report.tables import TABLES
 from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
@@ -32,10 +37,16 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(number=number, pair=pair_label)
+_TEMPLATES.filters.update(
+    number=number, pair=pair_label, in_unit=in_unit, sentence=sentence, listed=listed
+)
 _TEMPLATES.globals.update(
     copula_label=copula_label,
-    digits=digits,
+    CAPTIONS=CAPTIONS,
+    headline_figures=headline_figures,
+    brief=brief,
+    explanation_tables=explanation_tables,
+    notation=notation,
     headline=headline,
     law_label=law_label,
     laws=laws,
@@ -49,14 +60,14 @@ _TEMPLATES.globals.update(
 )
 
 
-def page(result: SearchResult, figures: dict[str, Axes] | None = None) -> str:
+def page(results: Sequence[SearchResult], figures: Sequence[dict[str, Axes]]) -> str:
+    """One report on one or more quantities of a study, given the figures of each."""
     images = [
-        (CAPTIONS[name], base64.b64encode(render(ax, "svg")).decode())
-        for name, ax in (figures or draw(result)).items()
+        {name: base64.b64encode(render(ax, "svg")).decode() for name, ax in drawn.items()}
+        for drawn in figures
     ]
-    inputs = tables(result)["inputs"]()[1:]
     return _TEMPLATES.get_template("report.html").render(
-        result=result, images=images, inputs=inputs
+        results=results, images=images, inputs=TABLES["inputs"](results[0])[1:]
     )
 
 

@@ -1,14 +1,15 @@
 """The answer in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import accumulate
 
-from worstcase.core.estimate import Estimate, digits
-from worstcase.core.text import copula_label, number, pair_label
+from worstcase.core.estimate import Estimate
+from worstcase.core.text import copula_label, listed, number, pair_label
 from worstcase.report.any_law import any_law_answer, narrowing, worst_label
+from worstcase.report.notation import notation
 from worstcase.report.stress import stress_answer
-from worstcase.report.summary import is_fixed, is_under_a_matrix, no_effect
+from worstcase.report.summary import is_fixed, is_under_a_matrix
 from worstcase.results.known import Known, KnownGroup
 from worstcase.results.result import SearchResult, exceeds_the_whole
 
@@ -21,65 +22,64 @@ def answer(result: SearchResult) -> list[str]:
     values, *rest = _of_the_search(result)
     if result.reference:
         values += f" {_under_reference(result, result.reference)}"
-    stress = [stress_answer(result.stress)] if result.stress else []
+    stress = [stress_answer(result.stress, notation(result))] if result.stress else []
     if not result.ladder:
         return [f"{values} {any_law_answer(result)}", *stress, *rest]
     step = result.ladder.constrained or result.ladder
+    rest = [f"For the vine: {paragraph}" for paragraph in rest]
     parts = any_law_answer(result), step.assumption, narrowing(result.ladder)
-    return [values, *stress, " ".join(filter(None, parts)), f"For the vine: {rest[0]}", *rest[1:]]
+    return [values, *stress, " ".join(filter(None, parts)), *rest]
+
+
+def change(result: SearchResult, start: Estimate, end: Estimate) -> str:
+    """From `start` to `end`, as in "higher by 3.6 m"."""
+    if result.quantity.is_probability and end.value > 2 * start.value and start.low > 0:
+        return f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
+    gap = end.value - start.value
+    return f"{'higher' if gap > 0 else 'lower'} by {notation(result).amount(abs(gap), 3)}"
 
 
 def _of_the_search(result: SearchResult) -> list[str]:
-    """Paragraphs: the two values, the pairs behind the difference, and what to measure first."""
-    start, end = result.independent, result.worst
+    """Paragraphs: the two values, and the pairs behind the difference."""
+    start, end, write = result.independent, result.worst, notation(result)
     gap = end.value - start.value
     order = ", apart from their order" * bool(result.ordered)
-    opening = (
-        f"If the inputs are independent{order}, the {result.quantity} is {_plain(start, gap)}."
-    )
+    opening = f"If the inputs are independent{order}, the {write.subject} is "
     worst = f"the {worst_label(result)}" + " that agrees with what is known" * bool(result.known)
-    opening += f" Under {worst}, it is {_plain(end, gap)}"
+    opening += f"{write.plain(start, gap)}. Under {worst}, it is {write.plain(end, gap)}"
     if not result.influence and not (end.low > start.high or end.high < start.low):
-        return [f"{opening}.", no_effect(result)]
-    change = f"{'higher' if gap > 0 else 'lower'} by {number(abs(gap), 3)}"
-    if result.quantity.is_probability and end.value > 2 * start.value and start.low > 0:
-        change = f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
-    advice = _measure_first(result) if result.influence else no_effect(result)
+        return [f"{opening}."]
     if is_under_a_matrix(result):
         why = [_beyond_the_baseline(result, gap)] if result.baseline != start else []
     else:
         why = [_few_pairs(result, gap)] if gap and result.steps else []
-    return [f"{opening}: {change}.", *why, advice]
+    return [f"{opening}: {change(result, start, end)}.", *why]
 
 
 def _under_reference(result: SearchResult, found: Estimate) -> str:
     worst, sign = result.worst, 1 if result.settings.sense == "max" else -1
     gap, label = worst.value - found.value, worst_label(result)
-    spread = worst.value - result.independent.value
-    text = f"Under the reference, {result.reference_copula}, it is {_plain(found, spread)}"
+    spread, write = worst.value - result.independent.value, notation(result)
+    text = f"Under the reference, {result.reference_copula}, it is {write.plain(found, spread)}"
     if worst.low <= found.high and found.low <= worst.high:
         return f"{text}, which the intervals do not tell apart from the {label}."
     if sign * gap < 0:
         return f"{text}, which is worse than the {label}."
-    return (
-        f"{text}; the {label} is {'above' if gap > 0 else 'below'} that by {number(abs(gap), 3)}."
-    )
+    side = "above" if gap > 0 else "below"
+    return f"{text}; the {label} is {side} that by {write.amount(abs(gap), 3)}."
 
 
 def statement(known: Known | KnownGroup) -> str:
     if isinstance(known, KnownGroup):
         return f"their whole copula: {'; '.join(_pair_copulas(known)) or 'independence'}"
     parts = list(map(str, known.measures))
+    parts += [f"repaired from {number(repair.stated)}" for repair in known.repairs]
     return "; ".join(parts + [f"copula {' or '.join(known.families)}"] * bool(known.families))
 
 
 def python_call(result: SearchResult) -> str:
     keywords = [f"{k}={v!r}" for k, v in asdict(result.settings).items() if v is not None]
     return f"wc.search(problem, wc.{result.quantity!r}, {', '.join(keywords)})"
-
-
-def listed(items: Sequence[str]) -> str:
-    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 2 else items)
 
 
 def _pair_copulas(group: KnownGroup) -> Iterator[str]:
@@ -91,18 +91,12 @@ def _pair_copulas(group: KnownGroup) -> Iterator[str]:
             yield f"{pair_label(edge.pair, edge.given)} is {shown}"
 
 
-def _plain(estimate: Estimate, spread: float = 0) -> str:
-    if estimate.value == 0 == estimate.low < estimate.high:
-        return f"at most {number(estimate.high, 2)}"
-    return min(digits(estimate, 1)[0], number(estimate.value, 4, spread), key=len)
-
-
 def _beyond_the_baseline(result: SearchResult, gap: float) -> str:
     fixed = all(is_fixed(result, pair) for pair in result.pairs)
     cause = "inputs having their extremes together, which no correlation rules out"
     return (
         f"The least dependence that agrees with what is known gives "
-        f"{_plain(result.baseline, gap)}. The rest comes from "
+        f"{notation(result).plain(result.baseline, gap)}. The rest comes from "
         f"{cause if fixed else 'what that knowledge leaves open'}."
     )
 
@@ -129,7 +123,7 @@ def _few_pairs(result: SearchResult, gap: float) -> str:
     )
 
 
-def _measure_first(result: SearchResult) -> str:
+def measure_first(result: SearchResult) -> str:
     ((a, b), share), *others = result.influence.items()
     if share.low <= 0:
         return "No single pair stands out from the sampling error, so none can be measured first."

@@ -5,7 +5,9 @@ import textwrap
 from collections.abc import Iterator
 
 from worstcase.core.estimate import TILTED, Estimate
+from worstcase.core.labels import with_unit
 from worstcase.core.text import number, pair_label, table
+from worstcase.report.notation import Notation, notation
 from worstcase.results.stress import STRESSED, StressResult, observations_for
 from worstcase.solvers.stress.moves import Move
 
@@ -17,31 +19,32 @@ _SEEN = 0.002, 0.005
 
 def stress_title(found: StressResult) -> str:
     extreme = "Largest" if found.sense == "max" else "Smallest"
-    return f"{extreme} {found.quantity} within each radius of the reference"
+    return f"{extreme} {found.labels.heading(found.quantity)} within each radius of the reference"
 
 
 def stress_summary(found: StressResult) -> str:
     warnings = [textwrap.fill(f"Warning: {warning}", 88) for warning in found.warnings]
-    return "\n\n".join(["\n".join(stress_lines(found)), *warnings])
+    return "\n\n".join(["\n".join(stress_lines(found, notation(found))), *warnings])
 
 
-def stress_lines(found: StressResult) -> list[str]:
-    rows = [HEADER, *stress_rows(found)]
+def stress_lines(found: StressResult, write: Notation) -> list[str]:
+    rows = [HEADER, *stress_rows(found, write)]
     lines = [f"{stress_title(found)}, with 95% intervals", *table([row[:3] for row in rows])]
     lines += ["", *table([(row[0], *row[3:]) for row in rows if row[3]])]
-    return lines + [line for note in stress_notes(found) for line in ("", textwrap.fill(note, 88))]
+    notes = stress_notes(found, write)
+    return lines + [line for note in notes for line in ("", textwrap.fill(note, 88))]
 
 
-def stress_rows(found: StressResult) -> list[tuple[str, ...]]:
+def stress_rows(found: StressResult, write: Notation) -> list[tuple[str, ...]]:
     """Under HEADER: the reference, and then each radius."""
-    rows: list[tuple[str, ...]] = [("reference", "", _plain(found.reference), "", "")]
+    rows: list[tuple[str, ...]] = [("reference", "", _plain(found.reference, write), "", "")]
     for radius, moves in found.moves.items():
         observations = observations_text(found.observations[radius])
-        rows.append((f"{radius:g}", observations, _value(found, radius), *_moved(moves)))
+        rows.append((f"{radius:g}", observations, _value(found, radius, write), *_moved(moves)))
     return rows
 
 
-def stress_notes(found: StressResult) -> list[str]:
+def stress_notes(found: StressResult, write: Notation) -> list[str]:
     """How to read a radius, and where the curve ends."""
     obey = " and obeys what is known" * found.obeys_known
     notes = [
@@ -57,11 +60,10 @@ def stress_notes(found: StressResult) -> list[str]:
             "An unsupported radius allows laws that too few rows can show. Its value is one that "
             f"they do reach, and its interval runs to {end}."
         )
-    notes += filter(None, [" ".join(_reverse(found))])
+    notes += filter(None, [" ".join(_reverse(found, write))])
     if found.data_radius:
-        worst = (
-            f", where the value is {_plain(found.at_data_radius)}" if found.at_data_radius else ""
-        )
+        there = found.at_data_radius
+        worst = f", where the value is {write.with_unit(_plain(there, write))}" if there else ""
         notes.append(
             f"The reference's own data cannot rule out a radius of {found.data_radius:g}{worst}. "
             "That is the size of the 95% likelihood-ratio region of its parameters: a chi-squared "
@@ -71,42 +73,44 @@ def stress_notes(found: StressResult) -> list[str]:
     if found.obeys_known and not found.bounds_obey_known:
         laws = ", with nothing known"
     spread = 0 if bounds.limit is None else bounds.limit - bounds.attained
-    limit = "" if bounds.limit is None else f", and none passes {number(bounds.limit, 4, spread)}"
+    limit = ""
+    if bounds.limit is not None:
+        limit = f", and none passes {write.amount(bounds.limit, 4, spread)}"
     notes.append(
-        f"Of all joint laws{laws}, one attains {number(bounds.attained, 4, spread)}{limit}. "
+        f"Of all joint laws{laws}, one attains {write.amount(bounds.attained, 4, spread)}{limit}. "
         + bounds.assumption
     )
     if found.emulation:
+        error = with_unit(number(found.emulation.error[STRESSED], 2), found.labels.output_unit)
         notes.append(
             f"This rests on an emulator of {found.emulation.runs:,} true runs. Where the stressed "
-            f"laws decide it, its error is put at {number(found.emulation.error[STRESSED], 2)}. "
-            "The intervals include that."
+            f"laws decide it, its error is put at {error}. The intervals include that."
         )
     return [*notes, *found.unused]
 
 
-def _value(found: StressResult, radius: float) -> str:
-    return _plain(found.curve[radius]) + ", unsupported" * (radius in found.unsupported)
+def _value(found: StressResult, radius: float, write: Notation) -> str:
+    return _plain(found.curve[radius], write) + ", unsupported" * (radius in found.unsupported)
 
 
-def _plain(estimate: Estimate) -> str:
-    return str(estimate).removesuffix(f" by {TILTED}")
+def _plain(estimate: Estimate, write: Notation) -> str:
+    return write.estimate(estimate).removesuffix(f" by {TILTED}")
 
 
 def observations_text(count: float) -> str:
     return "no number" if count == math.inf else f"{max(float(f'{count:.2g}'), 1):,.0f}"
 
 
-def stress_answer(found: StressResult) -> str:
+def stress_answer(found: StressResult, write: Notation) -> str:
     """The one or two points of the curve that a reader needs first."""
     radius, value = headline_point(found)
     count = observations_text(observations_for(radius))
     why = f"that {count} joint observations would only just show"
     if radius == found.data_radius:
         why = "that the reference's own data cannot rule out"
-    text = f"A change in the dependence {why} can bring the {found.quantity} to "
-    text += f"{number(value.value)}."
-    return " ".join([text, *_reverse(found)])
+    text = f"A change in the dependence {why} can bring the {write.subject} to "
+    text += f"{write.amount(value.value)}."
+    return " ".join([text, *_reverse(found, write)])
 
 
 def headline_point(found: StressResult) -> tuple[float, Estimate]:
@@ -116,16 +120,17 @@ def headline_point(found: StressResult) -> tuple[float, Estimate]:
     return list(found.curve.items())[(len(found.curve) - 1) // 2]
 
 
-def _reverse(found: StressResult) -> Iterator[str]:
-    for value, radius in found.reverse.items():
+def _reverse(found: StressResult, write: Notation) -> Iterator[str]:
+    for stated, radius in found.reverse.items():
+        value = write.with_unit(f"{stated:.15g}")
         if radius == math.inf:
-            yield f"No joint law is known to reach {value:.15g}."
+            yield f"No joint law is known to reach {value}."
         elif not radius:
-            yield f"The reference itself reaches {value:.15g}."
+            yield f"The reference itself reaches {value}."
         else:
             count = observations_text(observations_for(radius))
             yield (
-                f"Reaching {value:.15g} takes a radius of {number(radius, 3)}, which {count} joint "
+                f"Reaching {value} takes a radius of {number(radius, 3)}, which {count} joint "
                 "observations would show."
             )
 

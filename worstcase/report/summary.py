@@ -8,9 +8,13 @@ from itertools import islice
 from typing import Any
 
 from worstcase.core.estimate import Estimate
-from worstcase.core.text import copula_label, law_label, number, pair_label, table
+from worstcase.core.labels import in_unit, with_unit
+from worstcase.core.text import copula_label, law_label, listed, number, pair_label, table
 from worstcase.problem.knowledge.measures import Measure
 from worstcase.report.any_law import any_law_answer, ladder_lines, ladder_values, worst_label
+from worstcase.report.explanation import explanation_tables
+from worstcase.report.notation import notation
+from worstcase.report.refits import refit_sentence
 from worstcase.report.stress import stress_lines
 from worstcase.results.known import Known
 from worstcase.results.result import SearchResult, detail
@@ -25,11 +29,20 @@ _VERDICTS = {
 
 _STEPS_SHOWN = 12
 _PAIRS_SHOWN = 6
+_INPUTS_SHOWN = 8
 
 
 def summary(result: SearchResult) -> str:
-    lines = [f"{headline(result)}, with 95% intervals"]
-    lines += table([(law, str(estimate)) for law, estimate in laws(result).items()])
+    write = notation(result)
+    lines = [f"{in_unit(headline(result), write.unit)}, with 95% intervals"]
+    lines += table(
+        [
+            (law, write.estimate(estimate), refits and f"with refitted margins {refits}")
+            for law, (estimate, refits) in laws(result).items()
+        ]
+    )
+    if result.refit_ranges:
+        lines += ["", textwrap.fill(refit_sentence(result), 88)]
     if result.reference:
         lines += ["", textwrap.fill(f"The reference is {result.reference_copula}.", 88)]
     lines += ["", textwrap.fill(any_law_answer(result), 88)]
@@ -37,6 +50,7 @@ def summary(result: SearchResult) -> str:
         lines += ["", textwrap.fill(emulation(result), 88)]
     for warning in result.warnings:
         lines += ["", textwrap.fill(f"Warning: {warning}", 88)]
+    lines += _explanation_lines(result)
     if (law := detail(result).law).as_vine is None:
         lines += ["", f"The worst law found is {law}."]
     if result.steps:
@@ -46,11 +60,11 @@ def summary(result: SearchResult) -> str:
                 pair_label(step.pair, step.given),
                 copula_label(step.family, step.rotation),
                 f"{step.tau:+.3f}",
-                number(step.value, spread=result.worst.value - result.independent.value),
+                write.number(step.value, spread=result.worst.value - result.independent.value),
             )
             for step in result.steps[:_STEPS_SHOWN]
         ]
-        lines += table([("pair", "copula", "tau", "value"), *steps])
+        lines += table([("pair", "copula", "tau", in_unit("value", write.unit)), *steps])
         lines += _rest(len(result.steps) - _STEPS_SHOWN, "steps")
     if result.influence and not any(share.low for share in result.influence.values()):
         lines += ["", "No single pair has a clear effect alone; it takes several together."]
@@ -70,7 +84,7 @@ def summary(result: SearchResult) -> str:
     if result.ladder:
         lines += ladder_lines(result)
     if result.stress:
-        lines += ["", *stress_lines(result.stress)]
+        lines += ["", *stress_lines(result.stress, write)]
     for name, found in result.approximations.items():
         lines += ["", f"Under {law_label(name)}, by {found}"]
     for paragraph in assessment(result):
@@ -78,10 +92,27 @@ def summary(result: SearchResult) -> str:
     return "\n".join([*lines, "", textwrap.fill(scope(result), 88)])
 
 
+def _explanation_lines(result: SearchResult) -> list[str]:
+    """The first of its tables, and the names of the others."""
+    lines, tables = [], explanation_tables(result)
+    for first in tables[:1]:
+        rows = [first.header, *first.rows[:_INPUTS_SHOWN], *first.totals]
+        lines += ["", textwrap.fill(first.title, 88), *table(rows)]
+        lines += _rest(len(first.rows) - _INPUTS_SHOWN, "contributions")
+        lines += [textwrap.fill(doubt, 88) for doubt in first.doubts]
+    if others := [f'"{other.name}"' for other in tables[1:]]:
+        lines.append(f"The report and .table() also have {listed(others)}.")
+    for reason in result.explanation.missing:
+        lines += ["", textwrap.fill(reason, 88)]
+    return lines
+
+
 def as_data(result: SearchResult) -> dict[str, Any]:
     """The summary for a program to read."""
     return {
         "quantity": str(result.quantity),
+        "output": result.labels.output or None,
+        "units": result.labels.units,
         "independent": asdict(result.independent),
         "reference": result.reference and asdict(result.reference),
         "reference_copula": result.reference_copula or None,
@@ -94,6 +125,9 @@ def as_data(result: SearchResult) -> dict[str, Any]:
         "assessment": result.assessment
         and asdict(result.assessment) | {"verdict": result.assessment.verdict},
         "worst": asdict(result.worst),
+        "refit_ranges": result.refit_ranges,
+        "contributions": {name: asdict(found) for name, found in result.contributions.items()},
+        "explanation": asdict(result.explanation),
         "steps": list(map(asdict, result.steps)),
         "influence": [{"pair": pair, **asdict(share)} for pair, share in result.influence.items()],
         "warnings": result.warnings,
@@ -123,20 +157,24 @@ def _ladder_data(result: SearchResult) -> dict[str, Any]:
     return fields | {"rungs": ladder_values(result)}
 
 
-def laws(result: SearchResult) -> dict[str, Estimate]:
-    """The values to show, by the name of their law."""
-    shown = {"independent, in order" if result.ordered else "independent": result.independent}
+def laws(result: SearchResult) -> dict[str, tuple[Estimate, str]]:
+    """The values to show, by the name of their law, each with any range over refitted margins."""
+    labels = {"independent": "independent, in order" if result.ordered else "independent"}
     if result.baseline != result.independent:
-        shown["least dependence known"] = result.baseline
+        labels["baseline"] = "least dependence known"
     if result.reference:
-        shown["reference"] = result.reference
-    return shown | {worst_label(result): result.worst}
+        labels["reference"] = "reference"
+    labels["worst"] = worst_label(result)
+    spans = {law: notation(result).span(*ends) for law, ends in result.refit_ranges.items()}
+    return {label: (getattr(result, law), spans.get(law, "")) for law, label in labels.items()}
 
 
 def emulation(result: SearchResult) -> str:
     if not (found := result.emulation):
         return ""
-    independent, worst = (number(found.error[law], 2) for law in ("independent", "worst"))
+    unit = result.labels.output_unit
+    errors = {law: with_unit(number(error, 2), unit) for law, error in found.error.items()}
+    independent, worst = errors["independent"], errors["worst"]
     text = (
         f"This rests on an emulator of {found.runs:,} true runs. "
         f"Checked on {found.held_out:,} runs "
@@ -144,7 +182,7 @@ def emulation(result: SearchResult) -> str:
         "under the worst vine. The two values' intervals and the influences include that."
     )
     if "reference" in found.error:
-        error = number(found.error["reference"], 2)
+        error = errors["reference"]
         text += f" Under the reference it is put at {error}, which that interval includes."
     return text
 
@@ -158,8 +196,8 @@ def assessment(result: SearchResult) -> list[str]:
     """Whether the knowledge is enough and what to learn next, if that was assessed."""
     if not (found := result.assessment):
         return []
-    spread = found.largest.value - found.smallest.value
-    low, high = (number(e.value, spread=spread) for e in (found.smallest, found.largest))
+    spread, amount = found.largest.value - found.smallest.value, notation(result).amount
+    low, high = (amount(e.value, spread=spread) for e in (found.smallest, found.largest))
     text = f"Over the vines found that agree with what is known, values run from {low} to {high}."
     if found.verdict and found.ratio:
         ratio = (
@@ -167,12 +205,12 @@ def assessment(result: SearchResult) -> list[str]:
         )
         text += f" That is {ratio}: among vines, {_VERDICTS[found.verdict]}."
     lessons = "; ".join(
-        f"{number(lesson.worst.value, spread=spread)} for {pair_label(lesson.pair)}"
+        f"{amount(lesson.worst.value, spread=spread)} for {pair_label(lesson.pair)}"
         for lesson in found.if_independent
     )
     advice = f"If one pair were shown to be independent, the worst vine would give {lessons}."
     tightenings = "; ".join(
-        f"{number(one.worst.value, spread=spread)} for {pair_label(one.pair)}, at {one.statement}"
+        f"{amount(one.worst.value, spread=spread)} for {pair_label(one.pair)}, at {one.statement}"
         for one in found.if_tightened
     )
     more = (
@@ -202,7 +240,8 @@ def steps_title(result: SearchResult) -> str:
 
 
 def headline(result: SearchResult) -> str:
-    return f"{'Largest' if result.settings.sense == 'max' else 'Smallest'} {result.quantity}"
+    extreme = "Largest" if result.settings.sense == "max" else "Smallest"
+    return f"{extreme} {notation(result).subject}"
 
 
 def scope(result: SearchResult) -> str:

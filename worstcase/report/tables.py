@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from functools import partial
 from typing import Any
@@ -10,16 +10,43 @@ from typing import Any
 from worstcase.core.text import pair_label
 from worstcase.problem.describe import Description, describe
 from worstcase.report.any_law import ladder_values
+from worstcase.report.explanation import Benefit, benefits
+from worstcase.results.known import Known
 from worstcase.results.result import SearchResult, detail
 
 Rows = list[tuple[Any, ...]]
 
+_OF_THE_QUANTITY = "summary", "steps", "sweep", "ladder", "stress", "stand_alone", "diversification"
+_OF_THE_OUTPUT = "tails", "contributions"
+_OF_INPUTS = "inputs", "typical"
+"""The tables, by the unit of their values."""
+
 
 def tables(result: SearchResult) -> dict[str, Callable[[], Rows]]:
-    optional = {"next_runs": result.emulation, "ladder": result.ladder, "stress": result.stress}
-    return {
-        name: partial(build, result) for name, build in TABLES.items() if optional.get(name, True)
+    found = result.explanation
+    optional = {
+        "next_runs": result.emulation,
+        "ladder": result.ladder,
+        "stress": result.stress,
+        "repairs": len(_repairs(result)) > 1,
+        "contributions": found.laws,
+        "typical": any(one.typical for one in found.laws.values()),
+        "stand_alone": found.stand_alone,
+        "diversification": found.stand_alone,
     }
+    return {name: partial(_labelled, name, result) for name in TABLES if optional.get(name, True)}
+
+
+def _labelled(name: str, result: SearchResult) -> Rows:
+    """Names and units go in last columns, and only if they were stated."""
+    (header, *rows), labels = TABLES[name](result), result.labels
+    if name in _OF_INPUTS and labels.units.keys() & set(result.names):
+        k = header.index("input")
+        return [(*header, "unit"), *((*row, labels.units.get(row[k], "")) for row in rows)]
+    if name in (*_OF_THE_QUANTITY, *_OF_THE_OUTPUT) and labels.output:
+        unit = labels.output_unit if name in _OF_THE_OUTPUT else labels.unit(result.quantity)
+        return [(*header, "output", "unit"), *((*row, labels.output, unit) for row in rows)]
+    return [header, *rows]
 
 
 def as_csv(rows: Rows) -> bytes:
@@ -47,8 +74,43 @@ def _summary(result: SearchResult) -> Rows:
             f"worst if {pair_label(x.pair)} Gaussian, {x.statement}": x.worst
             for x in found.if_tightened
         }
-    rows = [(law, str(result.quantity), *astuple(estimate)) for law, estimate in laws.items()]
-    return [("law", "quantity", "value", "low", "high", "method"), *rows]
+    subject, ranges = result.labels.subject(result.quantity), result.refit_ranges
+    header = "law", "quantity", "value", "low", "high", "method"
+    rows = [(law, subject, *astuple(estimate)) for law, estimate in laws.items()]
+    if not ranges:
+        return [header, *rows]
+    rows = [(*row, *ranges.get(row[0], (None, None))) for row in rows]
+    return [(*header, "refit_low", "refit_high"), *rows]
+
+
+def _contributions(result: SearchResult) -> Rows:
+    rows = [
+        (law, name, *astuple(value)[:3], found.at_medians, found.tail_mean.value)
+        for law, found in result.explanation.laws.items()
+        for name, value in found.contributions.items()
+    ]
+    return [("law", "input", "contribution", "low", "high", "at_medians", "tail_mean"), *rows]
+
+
+def _typical(result: SearchResult) -> Rows:
+    rows = [
+        (law, name, *astuple(typical))
+        for law, found in result.explanation.laws.items()
+        for name, typical in found.typical.items()
+    ]
+    return [("law", "input", "value", "low", "high", "percentile"), *rows]
+
+
+def _stand_alone(result: SearchResult) -> Rows:
+    assert result.explanation.stand_alone
+    return [("input", "value"), *result.explanation.stand_alone.figures.items()]
+
+
+def _diversification(result: SearchResult) -> Rows:
+    assert result.explanation.stand_alone
+    total = result.explanation.stand_alone.total
+    rows = [(law, total, *found) for law, found in benefits(result).items()]
+    return [("law", "undiversified", *Benefit._fields), *rows]
 
 
 def _steps(result: SearchResult) -> Rows:
@@ -75,6 +137,12 @@ def _inputs(result: SearchResult) -> Rows:
         for name, m in zip(result.names, detail(result).inputs.margins, strict=True)
     ]
     return [("input", *Description._fields), *rows]
+
+
+def _repairs(result: SearchResult) -> Rows:
+    known = (one for one in result.known if isinstance(one, Known))
+    rows = [(*one.pair, *astuple(repair)) for one in known for repair in one.repairs]
+    return [("first", "second", "measure", "stated", "used"), *rows]
 
 
 def _sweep(result: SearchResult) -> Rows:
@@ -111,13 +179,34 @@ def _next_runs(result: SearchResult) -> Rows:
 
 TABLES = {
     "summary": _summary,
+    "contributions": _contributions,
+    "typical": _typical,
+    "stand_alone": _stand_alone,
+    "diversification": _diversification,
     "steps": _steps,
     "influence": _influence,
     "tau": _tau,
     "inputs": _inputs,
+    "repairs": _repairs,
     "sweep": _sweep,
     "tails": _tails,
     "ladder": lambda result: [("law", "value"), *ladder_values(result).items()],
     "stress": _stress,
     "next_runs": _next_runs,
 }
+
+
+def sheets(results: Sequence[SearchResult]) -> dict[str, Rows]:
+    """Every table. Those of several quantities are numbered, after a sheet that lists them."""
+    if len(results) == 1:
+        return {name: rows() for name, rows in tables(results[0]).items()}
+    found: dict[str, Rows] = {
+        "quantities": [("number", "quantity", "independent", "worst", "unit")]
+    }
+    for k, result in enumerate(results, 1):
+        labels, values = result.labels, (result.independent.value, result.worst.value)
+        found["quantities"].append(
+            (k, labels.subject(result.quantity), *values, labels.unit(result.quantity))
+        )
+        found |= {f"{k} {name}": rows() for name, rows in tables(result).items()}
+    return found

@@ -1,6 +1,6 @@
 """Why the worst case is bad: which inputs make the tail, and what they look like at its edge."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from worstcase.core.errors import require
@@ -101,6 +101,11 @@ class Explanation:
     def laws(self) -> dict[str, Breakdown]:
         laws = {"baseline": self.baseline, "reference": self.reference, "worst": self.worst}
         return {law: found for law, found in laws.items() if found}
+
+    def widened(self, errors: Mapping[str, float]) -> "Explanation":
+        """With an emulator's error under each law in the intervals."""
+        laws = {law: found.widened(errors[law]) for law, found in self.laws.items()}
+        return Explanation(**laws, stand_alone=self.stand_alone, missing=self.missing)
 
     def check(self, names: Collection[str]) -> None:
         """For one that was read from a file."""

@@ -108,6 +108,7 @@ class SearchResult:
     stress: StressResult | None = None
     explanation: Explanation = field(default_factory=Explanation)
     labels: Labels = field(default_factory=Labels)
+    fitted: tuple[str, ...] = ()
     refit_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @property

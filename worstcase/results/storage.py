@@ -64,6 +64,7 @@ class _Record:
     stress: StressRecord | None = None
     explanation: Explanation = field(default_factory=Explanation)
     labels: Labels = field(default_factory=Labels)
+    fitted: tuple[str, ...] = ()
     refit_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 

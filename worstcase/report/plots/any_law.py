@@ -10,20 +10,22 @@ from scipy.special import ndtri
 
 from vines import Array
 from worstcase.core.errors import WorstCaseError
+from worstcase.core.labels import in_unit
 from worstcase.core.text import number
 from worstcase.problem.margins import Margin
-from worstcase.report.any_law import ladder_values
+from worstcase.report.any_law import ladder_rows, ladder_values
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
     LITERAL,
     REFERENCE,
     WORST,
+    axis_label,
     check_result,
     log_if_wide,
     new_axes,
     say,
-    sentence,
     short_labels,
+    shorten,
 )
 from worstcase.results.bounds import BoundsResult, attaining
 from worstcase.results.result import SearchResult, detail
@@ -68,9 +70,10 @@ def ladder(result: SearchResult, ax: Axes | None = None) -> Axes:
             {"marker": "|", "ms": 14, "mew": 2.5} if label.endswith("limit") else {"marker": "o"}
         )
         ax.plot(value, row, color=colours[row], **marker)
-    texts = [f"{label}: {number(value)}" for label, value in zip(labels, values, strict=True)]
+    texts = [f"{label}: {value}" for label, value in ladder_rows(result)]
     ax.set_yticks(rows, texts, fontsize=9)
-    ax.set(ylim=(len(values) - 0.5, -0.5), xlabel=sentence(result.quantity))
+    ax.set_ylim(len(values) - 0.5, -0.5)
+    ax.set_xlabel(axis_label(result.labels, result.quantity), **LITERAL)
     ax.locator_params(axis="x", nbins=4)
     if result.quantity.is_probability:
         log_if_wide(ax.set_xscale, values)
@@ -122,7 +125,9 @@ def worst_law(result: SearchResult | BoundsResult, ax: Axes | None = None) -> Ax
         ):
             axis.set_ticks(scale.ticks, scale.labels if is_outer else [], fontsize=7)
             if is_outer:
-                axis.set_label_text(labels[rows.names[k]], fontsize=9, **LITERAL)
+                name = rows.names[k]
+                unit = shorten(result.labels.units.get(name, ""))
+                axis.set_label_text(in_unit(labels[name], unit), fontsize=9, **LITERAL)
         panel.grid(alpha=0.25)
     ax.legend(
         [ordinary, failing],

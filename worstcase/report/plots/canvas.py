@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from worstcase.core.errors import WorstCaseError
+from worstcase.core.labels import Labels
+from worstcase.core.quantities import Quantity
 from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
@@ -18,6 +21,9 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text options that keep a name such as $a_$ from being read as mathematics."""
 
 _LONGEST = 22
+_AXIS_WIDTH = 42
+"""The characters that fit along the shortest axis of any figure."""
+
 _OFFSCREEN = "worstcase-offscreen"
 
 
@@ -65,6 +71,17 @@ def short_labels(names: Sequence[str]) -> dict[str, str]:
 def shorten(name: str) -> str:
     line = " ".join("".join(c if c.isprintable() else " " for c in name).split())
     return line if len(line) <= _LONGEST else f"{line[: _LONGEST - 9]}…{line[-8:]}"
+
+
+def shortened(labels: Labels) -> Labels:
+    """With names and units that fit an axis."""
+    units = {shorten(name): shorten(unit) for name, unit in labels.units.items()}
+    return Labels(shorten(labels.output), units)
+
+
+def axis_label(labels: Labels, quantity: Quantity) -> str:
+    """For an axis of the quantity's values. Set it with LITERAL."""
+    return textwrap.fill(sentence(shortened(labels).heading(quantity)), _AXIS_WIDTH)
 
 
 def sentence(text: object) -> str:

@@ -14,12 +14,14 @@ from worstcase.report.plots.canvas import (
     LITERAL,
     REFERENCE,
     WORST,
+    axis_label,
     check_result,
     log_if_wide,
     new_axes,
     sentence,
     short_names,
     shorten,
+    shortened,
 )
 from worstcase.results.result import SearchResult, detail
 from worstcase.results.sweep import Sweep
@@ -71,7 +73,7 @@ def sweep(result: SearchResult | Sweep, ax: Axes | None = None) -> Axes:
     ax.set_xlabel(
         f"Kendall's tau of {pair_label(names)}{' (conditional)' * bool(found.given)}", **LITERAL
     )
-    ax.set_ylabel(sentence(found.quantity))
+    ax.set_ylabel(axis_label(found.labels, found.quantity), **LITERAL)
     columns = 1 + len(found.curves) // 18
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, ncols=columns)
     return ax
@@ -91,7 +93,7 @@ def _by_family(
     labels = [f"{copula_label(c.family, c.rotation)}, tau {c.taus[0]:+z.2f}" for c in curves]
     ax.set_yticks(rows, labels, fontsize=9)
     ax.set_ylabel(f"Copula of {pair}{' (conditional)' * bool(found.given)}", **LITERAL)
-    ax.set_xlabel(sentence(found.quantity))
+    ax.set_xlabel(axis_label(found.labels, found.quantity), **LITERAL)
     ax.locator_params(axis="x", nbins=5)
     if found.quantity.is_probability:
         log_if_wide(ax.set_xscale, values)
@@ -133,7 +135,7 @@ def trace(result: SearchResult, ax: Axes | None = None) -> Axes:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9, ncols=2)
     ax.set_yticks(range(len(values)), labels, fontsize=9, **LITERAL)
     ax.set_ylim(len(values) - 0.5, -0.5)
-    ax.set_xlabel(sentence(result.quantity))
+    ax.set_xlabel(axis_label(result.labels, result.quantity), **LITERAL)
     ax.locator_params(axis="x", nbins=5)
     if result.quantity.is_probability:
         log_if_wide(ax.set_xscale, values)
@@ -178,8 +180,9 @@ def tails(result: SearchResult, ax: Axes | None = None) -> Axes:
         ax.axhline(quantity.tail, color="black", ls=":", lw=1, label="Level asked for")
     elif quantity.threshold is not None:
         ax.axvline(quantity.threshold, color="black", ls=":", lw=1, label="Threshold")
-    ax.set_xlabel("Output")
-    ax.set_ylabel(f"Probability of a {'lower' if lower else 'higher'} output")
+    labels = shortened(result.labels)
+    ax.set_xlabel(labels.column(labels.output) or "Output", **LITERAL)
+    ax.set_ylabel(f"Probability of a {'lower' if lower else 'higher'} value")
     ax.grid(alpha=0.25)
     size = 9 if result.reference else None  # four entries must fit in one row
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize=size)

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from worstcase.core.errors import WorstCaseError
-from worstcase.core.text import number
+from worstcase.report.notation import Notation, notation
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
+    LITERAL,
     REFERENCE,
     WORST,
+    axis_label,
     log_if_wide,
     new_axes,
     say,
-    sentence,
 )
 from worstcase.report.stress import observations_text
 from worstcase.results.result import SearchResult
@@ -61,7 +62,7 @@ def stress(result: StressResult | SearchResult, ax: Axes | None = None) -> Axes:
     if doubtful := [radius for radius in radii if radius in found.unsupported]:
         shown = [points[radius].value for radius in doubtful]
         ax.plot(doubtful, shown, "o", color=WORST, mfc="white", ms=7, label="At least this bad")
-    levels = _levels(ax, found)
+    levels = _levels(ax, found, notation(result))
     ax.set(xscale="log", xlim=(radii[0] / _MARGIN, radii[-1] * _MARGIN))
     if found.data_radius:
         label = "Not ruled out by the reference's data"
@@ -71,14 +72,14 @@ def stress(result: StressResult | SearchResult, ax: Axes | None = None) -> Axes:
     ax.set_xticks(ticks, [f"{r:g}\n{observations_text(observations_for(r))}" for r in ticks])
     ax.set_xticks([], minor=True)
     ax.set_xlabel("Radius, and the joint observations that it takes to notice the change")
-    ax.set_ylabel(sentence(found.quantity), wrap=True)
+    ax.set_ylabel(axis_label(found.labels, found.quantity), **LITERAL)
     if found.quantity.is_probability:
         log_if_wide(ax.set_yscale, [*values, *levels])
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)
     return ax
 
 
-def _levels(ax: Axes, found: StressResult) -> list[float]:
+def _levels(ax: Axes, found: StressResult, write: Notation) -> list[float]:
     """Draw the values that the curve lies between."""
     lines = [
         ("Reference", found.reference.value, REFERENCE, "-"),
@@ -87,5 +88,6 @@ def _levels(ax: Axes, found: StressResult) -> list[float]:
     ]
     for label, value, colour, style in lines:
         if value is not None:
-            ax.axhline(value, color=colour, ls=style, lw=1.3, label=f"{label}: {number(value)}")
+            text = f"{label}: {write.number(value)}"
+            ax.axhline(value, color=colour, ls=style, lw=1.3, label=text)
     return [value for _, value, _, _ in lines if value is not None]

@@ -1,0 +1,173 @@
+"""The half page that opens a report, for a reader who decides and is no statistician."""
+
+import math
+from itertools import islice
+from typing import NamedTuple
+
+from worstcase.core.estimate import Estimate
+from worstcase.core.labels import with_unit
+from worstcase.core.text import listed, number
+from worstcase.report.any_law import narrowest, worst_label
+from worstcase.report.explanation import (
+    compared,
+    contribution_text,
+    percent,
+    percentile,
+    start_label,
+    tail_name,
+)
+from worstcase.report.narrative import change, measure_first
+from worstcase.report.notation import notation
+from worstcase.report.refits import margins_matter_more, refit_sentence
+from worstcase.report.summary import no_effect
+from worstcase.results.result import SearchResult, exceeds_the_whole
+
+_REASONS = 3
+_NO_LIMIT = "none"
+
+
+class Item(NamedTuple):
+    heading: str
+    text: str
+    points: tuple[str, ...] = ()
+    figure: str = ""
+    """What the text starts with, and the eye should find first."""
+
+
+def brief(result: SearchResult) -> list[Item]:
+    today, worst, _ = headline_figures(result)
+    return [
+        Item("The question", _question(result)),
+        Item("Assumed today", _today(result), figure=today),
+        Item("How bad it can get", _how_bad(result), figure=worst),
+        *_reasons(result),
+        Item("What to measure next", _next(result)),
+    ]
+
+
+def headline_figures(result: SearchResult) -> tuple[str, str, str]:
+    """Today's value, the worst found under what is known, and the limit, each with its unit."""
+    write, gap = notation(result), result.worst.value - result.independent.value
+    step, _ = narrowest(result)
+    limit = _NO_LIMIT if not step or step.limit is None else write.amount(step.limit, 4, gap)
+    worst = _worst_found(result)
+    text = write.plain(worst, gap) if worst is result.worst else write.amount(worst.value, 4, gap)
+    return write.plain(result.reference or result.baseline, gap), text, limit
+
+
+def _worst_found(result: SearchResult) -> Estimate:
+    """The vine's value, unless another law that obeys all that is known is clearly worse."""
+    sign, vine = 1 if result.settings.sense == "max" else -1, result.worst
+    step, obeys = narrowest(result)
+    if step and obeys and sign * step.attained > max(sign * vine.low, sign * vine.high):
+        return Estimate(step.attained, step.attained, step.attained)
+    return vine
+
+
+def _question(result: SearchResult) -> str:
+    quantity, output = result.quantity, result.labels.output or "the output"
+    text = f"How {'high' if result.settings.sense == 'max' else 'low'} can the "
+    text += f"{notation(result).subject} be, when it is "
+    text += "only partly known" if result.known or result.ordered else "not known"
+    text += " how the inputs move together?"
+    if quantity.level is None:
+        return text
+    if quantity.sides:
+        return f"{text} That is the mean of {output} in {tail_name(result)}."
+    times = 1 / quantity.tail
+    odds = (
+        f"once in {times:,.0f}"
+        if abs(times / round(times) - 1) < 1e-3
+        else f"in {percent(quantity.tail)} of"
+    )
+    passes = "falls below" if quantity.in_lower_tail else "exceeds"
+    return f"{text} That is the value that {output} {passes} {odds} outcomes."
+
+
+def _today(result: SearchResult) -> str:
+    if start_label(result) == "independent":
+        return (
+            f", if the inputs are independent{', apart from their order' * bool(result.ordered)}."
+        )
+    law = "the least dependence that agrees with what is known"
+    if result.reference:
+        law = f"the dependence in use, {result.reference_copula}"
+    alone = notation(result).plain(
+        result.independent, result.worst.value - result.independent.value
+    )
+    return f", with {law}. Independent inputs would give {alone}."
+
+
+def _how_bad(result: SearchResult) -> str:
+    today, worst = result.reference or result.baseline, _worst_found(result)
+    _, value, limit = headline_figures(result)
+    vine = notation(result).plain(result.worst, result.worst.value - result.independent.value)
+    agrees = " that agrees with what is known" * bool(result.known or result.ordered)
+    parts = [f", with the worst dependence found{agrees}."]
+    if worst.low <= today.high and today.low <= worst.high:
+        parts.append("That is about today's value.")
+    elif (worst.value > today.value) == (result.settings.sense == "max"):
+        parts.append(f"That is {change(result, today, worst)}.")
+    else:
+        parts.append("Today's value is worse still.")
+    if value != vine:
+        parts.append(
+            f"Among the ordinary kinds of dependence (vines), the worst found gives {vine}."
+        )
+    if limit == _NO_LIMIT:
+        parts.append("Worse is not ruled out.")
+    else:
+        beyond = "is worse" if limit == value else f"passes {limit}"
+        parts.append(f"No dependence{agrees} {beyond}, on an assumption stated below.")
+    if result.emulation:
+        parts.append(f"All this rests on an emulator of {result.emulation.runs:,} true runs.")
+    return " ".join(filter(None, [*parts, refit_sentence(result)]))
+
+
+def _reasons(result: SearchResult) -> list[Item]:
+    """The inputs that add most, or the pairs where a result has no contributions."""
+    worst = result.explanation.worst
+    if not worst:
+        pairs = [
+            f"{a} and {b}: {share.value:.0%}."
+            for (a, b), share in islice(result.influence.items(), _REASONS)
+            if share.low > 0 and not exceeds_the_whole(share)
+        ]
+        text = "The share of the difference that a pair of inputs can cause alone:"
+        return [Item("Why", text, tuple(pairs))] if pairs else []
+    clear = [name for name, found in worst.contributions.items() if found.low * found.high > 0]
+    points = tuple(_reason(result, name) for name in clear[:_REASONS])
+    output, law = result.labels.output or "the output", worst_label(result)
+    text = f"These inputs move {output} most in {tail_name(result)}, under the {law}:"
+    return [Item("Why", text, points)] if points else []
+
+
+def _reason(result: SearchResult, name: str) -> str:
+    *starts, worst = compared(result).values()
+    labels, value = result.labels, worst.contributions[name].value
+
+    def amount(x: float) -> str:
+        return with_unit(contribution_text(result, x), labels.output_unit)
+
+    sign = math.copysign(1, value)
+    text = f"{name} {'adds' if sign > 0 else 'takes off'} {amount(abs(value))}"
+    for start in starts:
+        text += f" (today {amount(sign * start.contributions[name].value)})"
+    if typical := worst.typical.get(name):
+        usual = number(typical.value, 3, 3 * (typical.high - typical.low))
+        text += f", and is typically {with_unit(usual, labels.units.get(name, ''))}"
+        text += f" (percentile {percentile(typical.percentile)})"
+    return f"{text}."
+
+
+def _next(result: SearchResult) -> str:
+    parts = [measure_first(result) if result.influence else no_effect(result)]
+    if margins_matter_more(result):
+        parts = [
+            f"More records of {listed(result.fitted)} would help most. For the dependence:",
+            *parts,
+        ]
+    if result.ladder and result.ladder.joint_tails and _worst_found(result) is not result.worst:
+        pair = " and ".join(result.ladder.joint_tails[0].pair)
+        parts.append(f"To rule out the very worst, find how often {pair} are extreme together.")
+    return " ".join(parts)

@@ -1,0 +1,33 @@
+"""What the fitted margins' own uncertainty means beside the dependence."""
+
+from worstcase.core.text import listed
+from worstcase.report.any_law import narrowest
+from worstcase.report.notation import notation
+from worstcase.results.result import SearchResult
+
+
+def margins_matter_more(result: SearchResult) -> bool:
+    """Whether refits move today's value further towards harm than any dependence found does."""
+    if not (found := _todays_range(result)):
+        return False
+    sign, today = 1 if result.settings.sense == "max" else -1, result.reference or result.baseline
+    step, obeys = narrowest(result)
+    worst = step.attained if step and obeys else result.worst.value
+    return max(sign * end for end in found) > max(sign * worst, sign * today.value)
+
+
+def refit_sentence(result: SearchResult) -> str:
+    if not (found := _todays_range(result)):
+        return ""
+    write, (larger, smaller) = notation(result), ("that", "the dependence")
+    if not margins_matter_more(result):
+        larger, smaller = smaller, larger
+    return (
+        f"The records behind {listed(result.fitted)} leave today's value anywhere from "
+        f"{write.with_unit(write.span(*found))}: {larger} matters more than {smaller}."
+    )
+
+
+def _todays_range(result: SearchResult) -> tuple[float, float] | None:
+    ranges = result.refit_ranges
+    return ranges.get("reference" if result.reference else "baseline")
