@@ -54,7 +54,7 @@ def test_the_saved_study_of_version_1_runs():
 def test_init_then_run_beside_the_users_own_models(flood_result):
     Path("study.toml").unlink()
     Path("models.py").write_text("raise SystemExit('the wrong models was imported')")
-    subprocess.run([*COMMAND, "init"], check=True)
+    subprocess.run([*COMMAND, "init", "--example", "flood"], check=True)
     with Path("study.toml").open("a") as study:
         study.write("bounds = false\n")
     found = json.loads(subprocess.check_output([*COMMAND, "run", "--json"]))

@@ -98,7 +98,8 @@ def test_the_ladder_is_saved_and_reported(known, tmp_path):
     assert loaded.ladder == known.ladder
     loaded.report(tmp_path / "r.html")
     opening, rest = (tmp_path / "r.html").read_text("utf-8").split("</section>")
-    assert "Over all joint laws that obey what is known" in opening
+    assert "No dependence that agrees with what is known passes" in opening
+    assert "Over all joint laws that obey what is known" in rest
     assert "Failing rows are over-represented" in rest
     fields = json.loads((tmp_path / "r.json").read_text())
     fields["ladder"]["scatter"]["values"][0].pop()

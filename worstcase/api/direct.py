@@ -1,10 +1,12 @@
 """One search on a model that can be sampled: pilot, screening, solver, validation."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from vines import Copula, Vine
 from worstcase.api.explain import explained
+from worstcase.api.refits import with_refits
 from worstcase.api.request import Request
 from worstcase.api.result import Result
 from worstcase.core.estimate import Estimate
@@ -14,6 +16,7 @@ from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import VineLaw
 from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.extrapolation import beyond_the_data
 from worstcase.results.explanation import Explanation
 from worstcase.results.known import stated_in
 from worstcase.results.provenance import Provenance
@@ -69,7 +72,8 @@ def search_directly(request: Request, evaluator: Evaluator, explain: bool = Fals
     given = given_names(inputs, single.space, leading)
     shares = {inputs.named(pair): share for pair, share in influence.items()}
     doubts = [*_doubts(objective, solution, validation), *_excess(shares, single is not objective)]
-    return Result(
+    doubts += beyond_the_data(inputs, quantity.rarity(validation.baseline.value))
+    result = Result(
         names=inputs.names,
         quantity=quantity,
         independent=validation.independent,
@@ -91,7 +95,13 @@ def search_directly(request: Request, evaluator: Evaluator, explain: bool = Fals
         _detail=Detail(solution.law, inputs.portable, validation.tails()),
         explanation=explanation,
         labels=problem.labels,
+        fitted=inputs.fitted,
     )
+    if not explain:
+        return result
+    laws = {"independent": VineLaw(problem.independence), "baseline": VineLaw(request.baseline)}
+    left = min(evaluator.rows_left, (request.budget or math.inf) - result.model_calls)
+    return with_refits(result, evaluator, laws | {"worst": solution.law}, left)
 
 
 def _start(request: Request, evaluator: Evaluator) -> tuple[Pilot, Objective]:

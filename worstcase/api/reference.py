@@ -5,6 +5,7 @@ from dataclasses import replace
 from worstcase.api.assess import is_past
 from worstcase.api.explain import with_breakdown
 from worstcase.api.ladder import with_reference_on_ladder
+from worstcase.api.refits import with_refits
 from worstcase.api.request import Request
 from worstcase.api.result import Result
 from worstcase.engine.design import Design, Drawn, Stream
@@ -35,7 +36,7 @@ def under_reference(
         explanation = with_breakdown(
             result.explanation, "reference", evaluator, quantity, tail, design.seed, rows
         )
-    return replace(
+    result = replace(
         result,
         reference=found.estimate,
         reference_copula=str(reference),
@@ -44,6 +45,9 @@ def under_reference(
         warnings=(*result.warnings, *(f"Under the reference, {c}" for c in found.caveats)),
         _detail=replace(detail(result), tails=detail(result).tails.with_reference(y)),
     )
+    with evaluator.stored_apart(reference.digest):
+        rows = evaluator.rows_left - request.kept_for_stress
+        return with_refits(result, evaluator, {"reference": law}, rows)
 
 
 def compared_with_reference(request: Request, result: Result) -> Result:

@@ -3,6 +3,7 @@
 from worstcase.api.stress_request import ROWS, least_budget
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.quantities import Quantity
+from worstcase.engine.refits import refit_rows
 from worstcase.problem.checked import CheckedProblem
 from worstcase.solvers.any_law.bracket import expected_rows, least_rows
 from worstcase.solvers.any_law.knowledge import Knowledge
@@ -14,6 +15,9 @@ _LADDER_SHARE = 4
 _REFERENCE_SHARE, _MOST_REFERENCE_RUNS = 10, 50
 """One true run in the first, up to the second, checks an emulator under the reference. So many do
 under each law of the search, and under the stressed laws."""
+
+_REFITS_SHARE = 10
+"""Each law's refits get one part in this many of a budget, so four laws leave over half."""
 
 _STRESS_SHARE = 4
 """A stress is sure of one part in this many of a budget."""
@@ -44,6 +48,13 @@ def reference_share(
             "the budget, or search on an emulator with surrogate=True."
         )
     return rows
+
+
+def refits_share(problem: CheckedProblem, quantity: Quantity, budget: int) -> int:
+    """For one law's range over refitted margins. It is nothing if that would be too few."""
+    least, usual = refit_rows(quantity)
+    rows = min(budget // _REFITS_SHARE, usual)
+    return rows if problem.inputs.fitted and rows >= least else 0
 
 
 def stress_share(problem: CheckedProblem, budget: int | None, surrogate: bool) -> int:

@@ -29,6 +29,11 @@ class Inputs:
         return [k for k, margin in enumerate(self.margins) if margin.is_random]
 
     @property
+    def fitted(self) -> tuple[str, ...]:
+        """The names of those whose laws were fitted to observations."""
+        return tuple(name for name, m in zip(self.names, self.margins, strict=True) if m.fit)
+
+    @property
     def notes(self) -> list[str]:
         """What every answer must mention about the margins' sources."""
         return list(dict.fromkeys(margin.note for margin in self.margins if margin.note))

@@ -97,6 +97,10 @@ class Quantity(Registered, ABC):
         """The tail that plain samples must resolve."""
         return STAND_IN if self.is_extreme else self.tail
 
+    def rarity(self, value: float) -> float:
+        """The probability of the tail that decides it, once its `value` is known."""
+        return min(value, 1 - value) if self.is_probability else self.tail
+
     def event_share(self, y: Array) -> float:
         """The probability of the tail that decides it, as far as a plain sample shows."""
         return self.tail
