@@ -24,6 +24,7 @@ from worstcase.core.quantities import Quantity
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.extrapolation import beyond_the_data
 from worstcase.results.bounds import AttainingLaw
 from worstcase.results.emulation import ANY_LAW, Emulation
 from worstcase.solvers.any_law.bracket import Bracket, least_rows
@@ -98,6 +99,7 @@ def bounds(
             if store:  # a quick model stores no rows, yet its checkpoint must keep to this study
                 store.put_progress("bounds", found.model_calls, np.array([found.attained]))
     warn_of_notes(inner.inputs.notes)
+    notes = [*beyond_the_data(inner.inputs, quantity.rarity(found.attained)), *notes]
     on_facts = dict.fromkeys(note for fact in inner.facts.values() for note in fact.notes)
     return replace(found, warnings=(*found.warnings, *on_facts, *inner.inputs.notes, *notes))
 

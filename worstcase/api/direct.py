@@ -100,7 +100,7 @@ def search_directly(request: Request, evaluator: Evaluator, explain: bool = Fals
     if not explain:
         return result
     laws = {"independent": VineLaw(problem.independence), "baseline": VineLaw(request.baseline)}
-    left = min(evaluator.rows_left, (request.budget or math.inf) - result.model_calls)
+    left = (request.budget or math.inf) + request.kept_for_refits - result.model_calls
     return with_refits(result, evaluator, laws | {"worst": solution.law}, left)
 
 

@@ -126,6 +126,12 @@ class _Fitted:
                 f"The {result.quantity} rests in part on the inputs' far tails, where the emulator "
                 "can only extrapolate.",
             ]
+        if result.refit_ranges:
+            notes = [
+                *notes,
+                "Refitted margins reach beyond the true runs, where the emulator can only "
+                "extrapolate, so their range is a guide.",
+            ]
         laws = {
             "independent": (VineLaw(self._problem.independence), errors["independent"]),
             "baseline": (

@@ -22,6 +22,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import USUAL_ROWS
 from worstcase.joint import Trial, VineLaw
+from worstcase.problem.extrapolation import beyond_the_data
 from worstcase.solvers.shared.sample_sizes import sample_size
 
 if TYPE_CHECKING:
@@ -71,7 +72,8 @@ def evaluate(
         evaluator.check_rows_are_separate(law, design, evaluator.output(law, design, 64))
         counts = RowCounts(rows, rows if n else USUAL_ROWS, far_rows_for(rows))
         (found,) = estimate_each(evaluator, quantity, [Trial(law)], design, counts)
-    warn_of_notes([*about_the(quantity, found.caveats), *inner.inputs.notes])
+    beyond = beyond_the_data(inner.inputs, quantity.rarity(found.estimate.value))
+    warn_of_notes([*about_the(quantity, found.caveats), *inner.inputs.notes, *beyond])
     return found.estimate
 
 

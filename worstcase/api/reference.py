@@ -31,23 +31,23 @@ def under_reference(
         y = evaluator.output(law, design, counts.plain)
         is_rare = counts.rare and quantity.is_rare(y)
         found = measure(evaluator, quantity, law, design, None if is_rare else y, counts)
-        tail = TailRows(law, quantity, found, Drawn(design, y))
-        rows = min(explaining_rows(len(y)) / 2, evaluator.rows_left - request.kept_for_stress)
-        explanation = with_breakdown(
-            result.explanation, "reference", evaluator, quantity, tail, design.seed, rows
-        )
     result = replace(
         result,
         reference=found.estimate,
         reference_copula=str(reference),
-        explanation=explanation,
         model_calls=result.model_calls + evaluator.model_calls - before,
         warnings=(*result.warnings, *(f"Under the reference, {c}" for c in found.caveats)),
         _detail=replace(detail(result), tails=detail(result).tails.with_reference(y)),
     )
-    with evaluator.stored_apart(reference.digest):
-        rows = evaluator.rows_left - request.kept_for_stress
-        return with_refits(result, evaluator, {"reference": law}, rows)
+    with evaluator.stored_apart(reference.digest), evaluator.holding_back(request.kept_for_stress):
+        result = with_refits(result, evaluator, {"reference": law}, evaluator.rows_left)
+        tail, before = TailRows(law, quantity, found, Drawn(design, y)), evaluator.model_calls
+        rows = min(explaining_rows(len(y)) / 2, evaluator.rows_left)
+        explanation = with_breakdown(
+            result.explanation, "reference", evaluator, quantity, tail, design.seed, rows
+        )
+    calls = result.model_calls + evaluator.model_calls - before
+    return replace(result, explanation=explanation, model_calls=calls)
 
 
 def compared_with_reference(request: Request, result: Result) -> Result:

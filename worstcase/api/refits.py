@@ -7,9 +7,7 @@ from worstcase.core.errors import WorstCaseError, quoted
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.refits import refit_ranges, refit_rows
 from worstcase.joint import JointLaw
-
-_ROWS_FOR_EACH = 32
-"""For a law's refits, in multiples of n: a user who lowers n has a slow model."""
+from worstcase.solvers.shared.sample_sizes import refit_rows_for
 
 
 def with_refits(
@@ -19,8 +17,8 @@ def with_refits(
     if not result.fitted:
         return result
     first = {law.identity: name for name, law in reversed(laws.items())}
-    names, (least, usual) = list(first.values()), refit_rows(result.quantity)
-    wanted = len(names) * min(max(_ROWS_FOR_EACH * result.settings.n, least), usual)
+    names, (least, _) = list(first.values()), refit_rows(result.quantity)
+    wanted = len(names) * refit_rows_for(result.quantity, result.settings.n)
     before, ranges = evaluator.model_calls, None
     doubt = (
         f"The budget left too few rows to refit the laws of {quoted(result.fitted)}, which takes "

@@ -16,7 +16,7 @@ from worstcase.api.options import (
     read_seed,
     read_sense,
 )
-from worstcase.api.shares import ladder_share, reference_share, stress_share
+from worstcase.api.shares import ladder_share, reference_share, refits_share, stress_share
 from worstcase.api.stress_request import StressRequest, read_stress
 from worstcase.core.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.core.quantities import Quantity
@@ -35,7 +35,9 @@ from worstcase.solvers.shared.misses import inexact
 from worstcase.solvers.shared.sample_sizes import (
     LEADING_PAIRS,
     SampleSizes,
+    explaining_rows,
     plan,
+    refit_rows_for,
     sample_size,
 )
 
@@ -84,6 +86,8 @@ class Request:
     """What binds any joint law, if there is to be a ladder."""
     kept_for_ladder: int
     """The rows of the budget that the searches must leave."""
+    kept_for_refits: int
+    """Those for the ranges over refitted margins, beside a search's own `budget`."""
     kept_for_reference: int
     """Those that the ladder must leave too. With an emulator they are true runs."""
     contradictions: tuple[str, ...]
@@ -127,6 +131,11 @@ class Request:
         rows = sizes.screening_rows(pairs) + sizes.validation_rows(pairs, self.laws)
         rows += self.solver.expected_rows(sizes)
         rows = min(rows, self.budget or rows) * (_SEARCHES if self.settings.assess else 1)
+        rows += 0 if self.budget else explaining_rows(sizes.n)
+        if self.problem.inputs.fitted:
+            laws = self.laws + bool(self.problem.reference)
+            free = laws * refit_rows_for(self.quantity, sizes.n)
+            rows += self.kept_for_refits if self.budget else free
         if self.problem.reference:
             rows += self.kept_for_reference or sizes.n + sizes.rare_rows + sizes.far_rows
         return rows + (self.stress.expected_rows if self.stress else 0)
@@ -181,6 +190,10 @@ def read_request(
     shares = {"the ladder": kept, "the reference": 0}
     if problem.reference and budget and not past_runs:
         shares["the reference"] = reference_share(quantity, n, budget, kept, surrogate, _SEARCHES)
+    if budget and not surrogate:
+        refits = refits_share(problem, quantity, budget)
+        shares["the refitted margins"] = (2 + problem.has_statements) * refits
+        shares["the reference"] += refits if problem.reference else 0
     stressing = None
     if stress is not None:
         shares["the stress"] = stress_share(problem, budget, surrogate) if not past_runs else 0
@@ -239,6 +252,7 @@ def read_request(
         cuts=tuple(cuts),
         knowledge=knowledge,
         kept_for_ladder=kept,
+        kept_for_refits=shares.get("the refitted margins", 0),
         kept_for_reference=shares["the reference"],
         contradictions=tuple(contradictions(problem)),
         stress=stressing,

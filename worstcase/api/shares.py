@@ -1,4 +1,4 @@
-"""The parts of a search's budget that are kept for its ladder, its reference and a stress."""
+"""The parts of a search's budget that are kept for its ladder, its reference, refits and a stress."""
 
 from worstcase.api.stress_request import ROWS, least_budget
 from worstcase.core.errors import WorstCaseError
@@ -16,8 +16,8 @@ _REFERENCE_SHARE, _MOST_REFERENCE_RUNS = 10, 50
 """One true run in the first, up to the second, checks an emulator under the reference. So many do
 under each law of the search, and under the stressed laws."""
 
-_REFITS_SHARE = 10
-"""Each law's refits get one part in this many of a budget, so four laws leave over half."""
+_EXPLAINING_SHARE = 80
+"""One part in this many more is for the contributions under the reference."""
 
 _STRESS_SHARE = 4
 """A stress is sure of one part in this many of a budget."""
@@ -47,13 +47,13 @@ def reference_share(
             f"{rows:,} model rows{f', and the ladder {for_ladder:,}' if for_ladder else ''}. Raise "
             "the budget, or search on an emulator with surrogate=True."
         )
-    return rows
+    return rows + budget // _EXPLAINING_SHARE
 
 
 def refits_share(problem: CheckedProblem, quantity: Quantity, budget: int) -> int:
-    """For one law's range over refitted margins. It is nothing if that would be too few."""
+    """For one law's range over refitted margins. All laws get half the budget at most."""
     least, usual = refit_rows(quantity)
-    rows = min(budget // _REFITS_SHARE, usual)
+    rows = min(budget // (2 * (2 + problem.has_statements + bool(problem.reference))), usual)
     return rows if problem.inputs.fitted and rows >= least else 0
 
 

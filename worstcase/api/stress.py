@@ -26,6 +26,7 @@ from worstcase.core.errors import whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
+from worstcase.problem.extrapolation import beyond_the_data
 from worstcase.surrogate.runs import GivenRuns, NewRuns, Runs
 
 
@@ -97,6 +98,7 @@ def stress(
             if store:  # a quick model stores no rows, yet its checkpoint must keep to this study
                 store.put_progress("stress", found.model_calls, np.array([found.reference.value]))
     warn_of_notes(inner.inputs.notes)
+    notes = [*beyond_the_data(inner.inputs, quantity.rarity(found.reference.value)), *notes]
     return replace(found, warnings=(*found.warnings, *inner.inputs.notes, *notes))
 
 

@@ -120,8 +120,9 @@ def any_law_answer(result: SearchResult) -> str:
         value = f"is at {side} {attained}, which one of them attains. No limit is proved"
     elif math.isclose(step.attained, step.limit, rel_tol=1e-6):
         value = f"is {write.amount(step.attained)}: one of them attains the limit"
+    elif (limit := write.amount(step.limit, 4, spread)) == attained:
+        value = f"is {attained}: to these digits, one of them attains the limit"
     else:
-        limit = write.amount(step.limit, 4, spread)
         ends = [f"{attained}, which one of them attains", f"a limit of {limit}"]
         value = "lies between " + ", and ".join(ends if step.attained < step.limit else ends[::-1])
     text = f"Over {laws}, the worst {write.subject} {value}."

@@ -25,6 +25,9 @@ from worstcase.results.result import SearchResult, exceeds_the_whole
 _REASONS = 3
 _NO_LIMIT = "none"
 
+_SMALL = 0.1
+"""A smaller probability is easier to picture as one in so many."""
+
 
 class Item(NamedTuple):
     heading: str
@@ -36,6 +39,8 @@ class Item(NamedTuple):
 
 def brief(result: SearchResult) -> list[Item]:
     today, worst, _ = headline_figures(result)
+    today += _odds(result, result.reference or result.baseline)
+    worst += _odds(result, _worst_found(result))
     return [
         Item("The question", _question(result)),
         Item("Assumed today", _today(result), figure=today),
@@ -62,6 +67,12 @@ def _worst_found(result: SearchResult) -> Estimate:
     if step and obeys and sign * step.attained > max(sign * vine.low, sign * vine.high):
         return Estimate(step.attained, step.attained, step.attained)
     return vine
+
+
+def _odds(result: SearchResult, found: Estimate) -> str:
+    if not (result.quantity.is_probability and 0 < found.value < _SMALL):
+        return ""
+    return f" (1 in {float(f'{1 / found.value:.2g}'):,.10g})"
 
 
 def _question(result: SearchResult) -> str:
@@ -164,7 +175,7 @@ def _next(result: SearchResult) -> str:
     parts = [measure_first(result) if result.influence else no_effect(result)]
     if margins_matter_more(result):
         parts = [
-            f"More records of {listed(result.fitted)} would help most. For the dependence:",
+            f"More records of {listed(result.fitted)} would help most.",
             *parts,
         ]
     if result.ladder and result.ladder.joint_tails and _worst_found(result) is not result.worst:

@@ -19,13 +19,14 @@ def margins_matter_more(result: SearchResult) -> bool:
 def refit_sentence(result: SearchResult) -> str:
     if not (found := _todays_range(result)):
         return ""
-    write, (larger, smaller) = notation(result), ("that", "the dependence")
+    write, (larger, smaller) = notation(result), ("their shortness", "the dependence")
     if not margins_matter_more(result):
         larger, smaller = smaller, larger
-    return (
-        f"The records behind {listed(result.fitted)} leave today's value anywhere from "
-        f"{write.with_unit(write.span(*found))}: {larger} matters more than {smaller}."
-    )
+    text = f"The records behind {listed(result.fitted)} leave today's value anywhere from "
+    text += write.with_unit(write.span(*found))
+    if (worst := result.refit_ranges.get("worst", found)) != found:
+        text += f", and the worst vine's from {write.with_unit(write.span(*worst))}"
+    return f"{text}: {larger} matters more than {smaller}."
 
 
 def _todays_range(result: SearchResult) -> tuple[float, float] | None:

@@ -14,6 +14,7 @@ from worstcase.engine.estimation import RowCounts
 from worstcase.engine.far_tails import LEAST_FAR_ROWS, LIMITS
 from worstcase.engine.integrals import far_rows_for
 from worstcase.engine.rare import LEAST_ROWS, USUAL_ROWS
+from worstcase.engine.refits import refit_rows
 from worstcase.solvers.shared.copula_grid import CopulaGrid
 
 MAX_N = 2**24
@@ -31,6 +32,9 @@ MIDDLE_PAIRS = 64
 _EXPLAINING_SHARE, _MOST_EXPLAINING_ROWS = 40, 2**18
 """One row in this many of a budget is kept to explain the result, if the search can spare it.
 Without a budget the explanation gets twice n, up to the second figure."""
+
+_REFITS = 32
+"""A law's refits get up to this many times n rows, since a user who lowers n has a slow model."""
 
 _EARLY = 4
 """A validation of the default size first looks at this many times fewer rows."""
@@ -57,6 +61,12 @@ def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float
 def explaining_rows(n: int) -> int:
     """The most for the contributions under two laws, beside values that rest on n rows."""
     return min(2 * n, _MOST_EXPLAINING_ROWS)
+
+
+def refit_rows_for(quantity: Quantity, n: int) -> int:
+    """For one law's range over refitted margins."""
+    least, usual = refit_rows(quantity)
+    return min(max(_REFITS * n, least), usual)
 
 
 def pilot_size(budget: int | None) -> int:
