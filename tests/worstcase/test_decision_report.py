@@ -56,7 +56,9 @@ def test_the_half_page_has_the_five_answers(result):
 
 def test_a_law_that_breaks_a_statement_is_not_the_headline():
     known = {("load", "wear"): [wc.Tau(0, 0.2), "gaussian"]}
-    result = wc.search(wc.Problem(sag, INPUTS, known=known), wc.Quantile(0.9), bounds=True, n=2**14, seed=0)
+    result = wc.search(
+        wc.Problem(sag, INPUTS, known=known), wc.Quantile(0.9), bounds=True, n=2**14, seed=0
+    )
     worst = items(result)["How bad it can get"]
     assert float(worst.split(",")[0]) == pytest.approx(result.worst.value, abs=0.06)
 
@@ -120,7 +122,10 @@ def test_refitted_margins_stand_beside_the_interval(count, weight, larger, tmp_p
 
 
 def test_a_budget_too_small_for_refits_says_so():
-    inputs = {"a": wc.laws.fit(stats.norm.ppf(np.linspace(0.01, 0.99, 50)), "normal"), "b": stats.norm()}
+    inputs = {
+        "a": wc.laws.fit(stats.norm.ppf(np.linspace(0.01, 0.99, 50)), "normal"),
+        "b": stats.norm(),
+    }
     problem = wc.Problem(lambda a, b: a + b, inputs)
     for budget, has_range in ((50_000, False), (700_000, True)):
         result = wc.search(problem, wc.Quantile(0.9), budget=budget, seed=0)

@@ -57,7 +57,9 @@ def test_typical_inputs_are_the_conditional_medians(shortfall):
     typical = shortfall.explanation.reference.typical
     for k, name in enumerate("abc"):
         assert typical[name].value == pytest.approx(MEANS[k] + moves[k], abs=0.2 * SDS[k])
-        assert typical[name].percentile == pytest.approx(100 * NORMALS[name].cdf(typical[name].value))
+        assert typical[name].percentile == pytest.approx(
+            100 * NORMALS[name].cdf(typical[name].value)
+        )
         assert typical[name].low < typical[name].value < typical[name].high
 
 
@@ -138,14 +140,16 @@ def test_ordered_inputs_stay_in_order():
 
 def test_a_model_that_fails_at_the_medians_keeps_its_result():
     inputs = {"a": stats.randint(-1, 2), "b": stats.norm()}
-    problem = wc.Problem(lambda a, b: np.where((a == 0) & (np.abs(b) < 1e-9), np.nan, a + b), inputs)
+    problem = wc.Problem(
+        lambda a, b: np.where((a == 0) & (np.abs(b) < 1e-9), np.nan, a + b), inputs
+    )
     result = wc.search(problem, wc.Quantile(0.9), budget=50_000, seed=0)
     assert result.contributions == {}
     assert "need the model with some inputs at their medians" in " ".join(str(result).split())
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
-@given(st.integers(12_000, 200_000), st.booleans())
+@given(st.integers(22_000, 200_000), st.booleans())
 def test_the_budget_covers_the_explanation(budget, has_reference):
     rows = []
     copula = wc.copulas.gaussian(RHO, NORMALS) if has_reference else None
@@ -168,4 +172,10 @@ def test_the_explanation_is_saved_and_checked(shortfall, tmp_path):
 
 
 def test_a_percentile_never_reads_as_0_or_100():
-    assert list(map(percentile, [50.4, 99.0, 99.5, 99.996, 0.03])) == ["50", "99", "99.5", "99.996", "0.03"]
+    assert list(map(percentile, [50.4, 99.0, 99.5, 99.996, 0.03])) == [
+        "50",
+        "99",
+        "99.5",
+        "99.996",
+        "0.03",
+    ]

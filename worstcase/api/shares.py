@@ -1,4 +1,4 @@
-"""The parts of a search's budget that are kept for its ladder, its reference, refits and a stress."""
+"""The parts of a search's budget that are kept for a ladder, a reference, refits and a stress."""
 
 from worstcase.api.stress_request import ROWS, least_budget
 from worstcase.core.errors import WorstCaseError

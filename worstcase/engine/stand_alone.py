@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from vines import Array
 from worstcase.core.quantities import Quantity
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.far_tails import LIMITS
 from worstcase.engine.shapley import at_scores
 
 _PROBES = 32
@@ -19,8 +20,8 @@ _EXACT = 1e-5
 _RUN_CELLS, _CELLS = 96, 2**15
 """On each side of the median: the model gives a term on the first, and lines between on all."""
 
-_REACH = 5.5
-"""How far past the level's score the cells go. Beyond lies 1e-12 of a tail of 1%."""
+_REACH = 4
+"""The cells go this far past the level's score, and at least as far as an estimate looks."""
 
 _OUTER, _SETTLED = 0.5, 2e-3
 """A shortfall has not settled if the last of these scores add more than this share of it."""
@@ -83,7 +84,9 @@ def _cells(quantity: Quantity, count: int) -> tuple[Array, Array]:
     falling term has its quantile exactly."""
     level, sliver = float(-ndtri(quantity.tail)), 1e-6
     inner = np.linspace(0, max(level - sliver, 0), count // 3 + 1)
-    edges = np.r_[inner, level + np.linspace(sliver, _REACH, count - count // 3)]
+    edges = np.r_[
+        inner, level + np.linspace(sliver, max(_REACH, LIMITS[0] - level), count - count // 3)
+    ]
     masses = -np.diff(ndtr(-edges))
     masses[-1] += ndtr(-edges[-1])
     low, high = edges[:-1], edges[1:]
