@@ -231,7 +231,7 @@ def test_a_study_repairs_its_knowledge_and_its_reference(tmp_path):
         '[reference]\nmatrix = "m.csv"\nmeasure = "spearman"\nfamily = "gaussian"\nrepair = true\n'
     )
     study = Study(tmp_path / "study.toml")
-    result = study.run()
+    (result,) = study.run()
     for told in (check(study)["warnings"], result.warnings):
         first, second = (one for one in told if "was repaired" in one)
         assert second.startswith("In the reference: m.csv could not hold")

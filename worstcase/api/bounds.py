@@ -25,12 +25,21 @@ from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.extrapolation import beyond_the_data
+from worstcase.problem.noise import NO_BOUNDS
 from worstcase.results.bounds import AttainingLaw
 from worstcase.results.emulation import ANY_LAW, Emulation
 from worstcase.solvers.any_law.bracket import Bracket, least_rows
 from worstcase.solvers.any_law.knowledge import Knowledge, read_knowledge
 from worstcase.surrogate.emulator import Emulator
-from worstcase.surrogate.runs import GivenRuns, NewRuns, Pools, Runs, emulated, far_tail_doubts
+from worstcase.surrogate.runs import (
+    Aim,
+    GivenRuns,
+    Pools,
+    Runs,
+    emulated,
+    far_tail_doubts,
+    new_runs,
+)
 
 
 def bounds(
@@ -72,7 +81,7 @@ def bounds(
     >>> round(found.attained, 1), round(found.limit, 1)
     (26.3, 26.3)
     """
-    inner, n_jobs = read_question(problem, quantity), read_jobs(n_jobs)
+    inner, n_jobs = read_question(problem, quantity).without_noise(NO_BOUNDS), read_jobs(n_jobs)
     budget = None if budget is None else whole_number("budget", budget, 1)
     surrogate, past_runs = read_emulation(inner, read_flag("surrogate", surrogate), budget)
     if not surrogate:
@@ -154,7 +163,8 @@ class _Question:
             return self._bounds(self._bracket(evaluator))
         budget, seed = self.options.budget, self.options.seed
         assert budget
-        return self.on_runs(NewRuns(self.problem, evaluator, budget, seed, 1, self._explore))
+        (runs,) = new_runs(self.problem, evaluator, budget, seed, 1, [Aim(self._explore)])
+        return self.on_runs(runs)
 
     def on_runs(self, runs: Runs) -> Bounds:
         found = self._bracket(self._free_evaluator(runs.emulator))

@@ -16,6 +16,9 @@ from worstcase.problem.program import Program
 from worstcase.problem.states import has_few_states
 from worstcase.solvers.any_law.knowledge import read_knowledge
 
+NOISY = "the model is noisy"
+"""The one reason that bounds = true cannot overrule."""
+
 _MOST_INPUTS = 30
 """Past this the bracket's own work, which grows with the pairs, outlasts a search."""
 
@@ -56,6 +59,8 @@ def with_no_ladder(result: Result, reason: str) -> Result:
 
 def why_not_cheap(request: Request) -> str:
     """The reason to leave a ladder out, or nothing. It may time the model on a few rows."""
+    if request.problem.model.is_noisy:
+        return NOISY
     if request.settings.surrogate:
         return "the model is emulated"
     if request.settings.budget:
@@ -69,6 +74,8 @@ def why_not_cheap(request: Request) -> str:
 
 
 def _is_listable(request: Request, result: Result) -> bool:
+    if request.problem.model.is_noisy:
+        return False
     is_free = not (request.settings.budget or request.settings.surrogate)
     return is_free and STEPPED in result.warnings and has_few_states(request.problem.inputs)
 

@@ -1,5 +1,6 @@
 """A search on an emulator. The model does not depend on the copula, so runs serve every law."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -24,21 +25,31 @@ from worstcase.results.result import detail
 from worstcase.solvers.any_law.bracket import Bracket
 from worstcase.surrogate.design import decisive_rows
 from worstcase.surrogate.emulator import Emulator
-from worstcase.surrogate.runs import GivenRuns, NewRuns, Pools, Runs, emulated
+from worstcase.surrogate.runs import Aim, GivenRuns, Pools, Runs, emulated, new_runs
 
 
-def with_true_runs(request: Request, evaluator: Evaluator) -> Result:
-    runs = NewRuns(
-        request.problem,
+def with_true_runs(requests: Sequence[Request], evaluator: Evaluator) -> Iterator[Result]:
+    """A result for each. Its `model_calls` are the runs that all share, and its own checks."""
+    first, count = requests[0], len(requests)
+    spare = first.kept_for_reference // count, first.kept_for_stress // count
+    made = new_runs(
+        first.problem,
         evaluator,
-        request.expected_rows() - request.kept_for_reference - request.kept_for_stress,
-        request.settings.seed,
-        3 if request.settings.bounds else 2,
-        lambda emulator: _Fitted(request, emulator).explore(),
-        request.kept_for_reference or request.kept_for_stress,
+        first.expected_rows() - count * sum(spare),
+        first.settings.seed,
+        3 if first.settings.bounds else 2,
+        list(map(_aim, requests)),
+        max(spare),
     )
-    result = _Fitted(request, runs.emulator).answer(runs, salt=1)
-    return replace(result, model_calls=evaluator.model_calls)
+    for request, runs in zip(requests, made, strict=True):
+        before = evaluator.model_calls
+        result = _Fitted(request, runs.emulator).answer(runs, salt=1)
+        yield replace(result, model_calls=len(runs.y) + evaluator.model_calls - before)
+
+
+def _aim(request: Request) -> Aim:
+    place = request.problem.model.outputs.places[0]
+    return Aim(lambda emulator: _Fitted(request, emulator).explore(), place)
 
 
 def from_past_runs(request: Request, past: PastData) -> Result:

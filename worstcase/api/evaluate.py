@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from worstcase.api.options import (
+    noise_doubts,
     read_copula,
     read_jobs,
     read_question,
@@ -73,7 +74,8 @@ def evaluate(
         counts = RowCounts(rows, rows if n else USUAL_ROWS, far_rows_for(rows))
         (found,) = estimate_each(evaluator, quantity, [Trial(law)], design, counts)
     beyond = beyond_the_data(inner.inputs, quantity.rarity(found.estimate.value))
-    warn_of_notes([*about_the(quantity, found.caveats), *inner.inputs.notes, *beyond])
+    doubts = [*about_the(quantity, found.caveats), *noise_doubts(inner, [found.estimate])]
+    warn_of_notes([*doubts, *inner.inputs.notes, *beyond])
     return found.estimate
 
 

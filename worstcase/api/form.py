@@ -15,6 +15,7 @@ from worstcase.engine.design import Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.rare import rare_estimate
 from worstcase.joint import VineLaw
+from worstcase.problem.noise import NO_FORM
 from worstcase.reliability.analysis import Analysis, cross_checked
 from worstcase.reliability.approximation import Approximation
 
@@ -106,7 +107,7 @@ def _public(
     iterations: int,
     seed: int | None,
 ) -> Approximation:
-    inner = read_question(problem, quantity)
+    inner = read_question(problem, quantity).without_noise(NO_FORM)
     if not isinstance(quantity, Probability):
         raise WorstCaseError(f"{method} approximates a Probability, not the {quantity}.")
     starts, iterations = (

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator
 from vines import Choice, Vine, from_vinecop, parse_choice
 from worstcase.api.problem import checked
 from worstcase.core.errors import WorstCaseError, one_of, vine_errors, whole_number
+from worstcase.core.estimate import BOUND, TILTED, Estimate
 from worstcase.core.quantities import Quantity
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.knowledge.groups import check_order_of_names
+from worstcase.problem.noise import UNSTEERED
 from worstcase.problem.reference import contradictions
 
 DEFAULT_FAMILIES = ("gaussian", "clayton", "gumbel")
@@ -35,6 +37,11 @@ def warn_of_notes(notes: Iterable[str]) -> None:
     """For an answer that has no `warnings` of its own."""
     for note in notes:
         warnings.warn(note, stacklevel=3)
+
+
+def noise_doubts(problem: CheckedProblem, found: Iterable[Estimate | None]) -> list[str]:
+    steered = any(one and one.method in (TILTED, BOUND) for one in found)
+    return [UNSTEERED] if steered and problem.model.is_noisy else []
 
 
 def read_copula(problem: CheckedProblem, copula: object) -> Vine:

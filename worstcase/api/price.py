@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 
-from worstcase.api.options import read_question, read_seed
+from worstcase.api.options import read_jobs, read_question, read_seed
 from worstcase.api.problem import Problem
 from worstcase.api.request import read_request
 from worstcase.api.result import Result
-from worstcase.api.search import run
+from worstcase.api.searches import Searches
 from worstcase.core.errors import WorstCaseError, about
 from worstcase.core.quantities import Mean, Quantity
 from worstcase.core.text import table
@@ -84,6 +84,8 @@ def price_of_correlation(
             requests[label] = read_request(
                 read_question(problem, quantity), quantity, "max", families=families, n=n, seed=seed
             )
-    results = {label: run(request, n_jobs, progress, None) for label, request in requests.items()}
+    results = {}
+    for label, request in requests.items():
+        (results[label],) = Searches([request], read_jobs(n_jobs), progress).results(None)
     naive = min(results, key=lambda label: results[label].independent.value)
     return Price(results, naive, min(results, key=lambda label: results[label].worst.value))

@@ -23,6 +23,7 @@ from worstcase.core.quantities import Quantity
 from worstcase.core.quantities.base import STAND_IN
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.margins import Observations
+from worstcase.problem.noise import NO_BOUNDS, NO_EMULATOR, NO_STRESS
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.reference import contradictions
 from worstcase.results.result import Settings
@@ -42,7 +43,7 @@ from worstcase.solvers.shared.sample_sizes import (
 )
 
 MAX_PAIRS = 20_000
-MAX_RUNS = 5000
+LEAST_RUNS, MAX_RUNS = 30, 5000
 
 LESSONS = 3
 """The pairs for which an assessment searches again as if they were independent."""
@@ -182,6 +183,12 @@ def read_request(
     kind = Solver.kinds[one_of("method", method, tuple(Solver.kinds))]
     for name, flag in zip(_EXTRAS, (assess, surrogate, bounds), strict=True):
         read_flag(name, flag)
+    for asked, why in (
+        (surrogate, NO_EMULATOR),
+        (bounds, NO_BOUNDS),
+        (stress is not None, NO_STRESS),
+    ):
+        problem = problem.without_noise(why) if asked else problem
     surrogate, past_runs = read_emulation(problem, surrogate, budget)
     knowledge = read_knowledge(problem) if bounds else None
     kept = ladder_share(problem, knowledge, budget) if knowledge and budget and not surrogate else 0
@@ -335,7 +342,7 @@ def _check_limit(pairs: int) -> None:
 
 
 def _least_runs(problem: CheckedProblem) -> int:
-    return max(5 * len(problem.inputs.random), 30)
+    return max(5 * len(problem.inputs.random), LEAST_RUNS)
 
 
 def _check_true_runs(problem: CheckedProblem, budget: int | None) -> None:

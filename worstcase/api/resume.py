@@ -3,7 +3,7 @@
 import dis
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from types import CodeType, FunctionType
@@ -37,11 +37,13 @@ def resume(
     options: dict[str, Any],
     any_seed: bool,
     kept: int = 0,
+    further: Sequence[tuple[Quantity, str, str]] = (),
 ) -> tuple[int, list[str]]:
     """Bind a new checkpoint to the call with these `options`, or check an old one.
 
     It returns the seed, which is the stored one if `any_seed` will do, and what to warn of. A
     reference or a stress may change, since its work is stored apart, but not the budget `kept`.
+    A study's `further` quantities come each with its output and its sense.
     """
     stored, notes = checkpoint.fact("study"), []
     checkpoint.recover()
@@ -51,6 +53,8 @@ def resume(
         options = options | {"seed": stored["options"]["seed"]}
     study = json.loads(json.dumps(_describe(problem, quantity, options)))
     study[_RESERVE] = kept
+    if further:
+        study["quantity"] = [study["quantity"], *([repr(one), *rest] for one, *rest in further)]
     stored = stored and {_RESERVE: 0} | stored
     if stored and _had_older_defaults(checkpoint, problem, options, stored["options"]):
         study["options"]["families"] = stored["options"]["families"]
@@ -67,6 +71,14 @@ def resume(
     # Runs of an output that had no name are known by the replay alone.
     if stored and checkpoint.fact("outputs") not in (None, [], outputs):
         changed.append("output")
+    if stored and not changed and bool(checkpoint.fact("noisy")) != problem.model.is_noisy:
+        if checkpoint.holds("runs"):
+            raise ForeignCheckpointError(
+                f"The checkpoint {checkpoint.name} is of another study: only one of the two models "
+                'gets a generator as "rng". If this one has no noise, take that parameter away. '
+                "Or choose another path."
+            )
+        stored = None  # only progress, which is computed again
     facts = {
         "model": hashlib.sha256(repr(_fingerprint(problem.model.function)).encode()).hexdigest(),
         "versions": Provenance.here("").versions,
@@ -94,11 +106,15 @@ def resume(
         )
     # An emulator's progress is only which runs it chose, and any release can go on from those.
     outdated = any(checkpoint.fact(name) != value for name, value in facts.items())
-    if not stored or (not options["surrogate"] and (outdated or not checkpoint.witness())):
+    if not stored or (not options["surrogate"] and (outdated or not checkpoint.fact("witness"))):
         checkpoint.forget_progress()
         checkpoint.set_fact("witness", None)
+    if further or problem.model.is_noisy:
+        checkpoint.use_format_2()
     study["options"] = options
-    for name, value in (facts | {"study": study, "outputs": outputs}).items():
+    for name, value in (
+        facts | {"study": study, "outputs": outputs, "noisy": problem.model.is_noisy}
+    ).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
     return options["seed"], notes

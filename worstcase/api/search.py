@@ -1,26 +1,14 @@
 """`search`: the dependence that makes the quantity worst."""
 
 from collections.abc import Iterable
-from contextlib import nullcontext
-from dataclasses import asdict, replace
 from os import PathLike
 
-from worstcase.api.approximations import with_approximations
-from worstcase.api.assess import assessed
-from worstcase.api.default_ladder import why_not_cheap, with_default_ladder, with_no_ladder
-from worstcase.api.direct import search_directly
-from worstcase.api.emulated import from_past_runs, with_true_runs
-from worstcase.api.ladder import with_ladder
 from worstcase.api.options import read_jobs, read_question
 from worstcase.api.problem import Problem
-from worstcase.api.reference import compared_with_reference, under_reference
-from worstcase.api.request import NO_CHECKPOINT, Request, read_request
+from worstcase.api.request import read_request
 from worstcase.api.result import Result
-from worstcase.api.resume import resume
-from worstcase.api.stress_in_search import with_stress
+from worstcase.api.searches import Searches
 from worstcase.core.quantities import Quantity
-from worstcase.engine.checkpoint import Checkpoint
-from worstcase.engine.evaluator import Evaluator
 from worstcase.solvers import Solver
 
 
@@ -101,7 +89,8 @@ def search(
         surrogate=surrogate,
         bounds=bounds,
     )
-    return run(request, n_jobs, progress, checkpoint)
+    (result,) = Searches([request], read_jobs(n_jobs), progress).results(checkpoint)
+    return result
 
 
 if search.__doc__:  # python -OO removes docstrings
@@ -110,59 +99,3 @@ if search.__doc__:  # python -OO removes docstrings
         for key, kind in Solver.kinds.items()
     )
     search.__doc__ = search.__doc__.replace("{methods}", "".join(_methods))
-
-
-def run(
-    request: Request,
-    n_jobs: int | None,
-    progress: bool | None,
-    path: str | PathLike[str] | None,
-    approximation: str | None = None,
-    ladder_if_cheap: bool = False,
-) -> Result:
-    """All that `request` asks, on one evaluator. A study may add "FORM" or "SORM", and a ladder."""
-    n_jobs, problem, settings = read_jobs(n_jobs), request.problem, request.settings
-    if request.past_runs:
-        result = compared_with_reference(request, from_past_runs(request, request.past_runs))
-        result = with_no_ladder(result, why_not_cheap(request)) if ladder_if_cheap else result
-        notes = [] if path is None else [NO_CHECKPOINT]
-        return replace(result, warnings=(*result.warnings, *notes))
-    with (
-        Checkpoint(path) if path is not None else nullcontext() as checkpoint,
-        Evaluator(problem, n_jobs, progress, settings.budget, checkpoint) as evaluator,
-    ):
-        notes = []
-        if checkpoint:
-            options, any_seed = asdict(settings), not request.has_own_seed
-            kept = request.kept_for_reference + request.kept_for_stress
-            seed, notes = resume(
-                checkpoint, evaluator, problem, request.quantity, options, any_seed, kept
-            )
-            request = replace(request, settings=replace(settings, seed=seed))
-        if settings.surrogate:  # its ladder and its reference share the true runs
-            result = with_true_runs(request, evaluator)
-            if not settings.bounds:
-                result = with_default_ladder(request, result, evaluator, ladder_if_cheap)
-        else:
-            with evaluator.holding_back(request.kept_for_reference + request.kept_for_stress):
-                result = _on_the_model(request, evaluator, approximation, ladder_if_cheap)
-            if problem.reference:
-                result = under_reference(request, problem.reference, result, evaluator)
-        result = compared_with_reference(request, result)
-        if request.stress and not settings.surrogate:
-            result = with_stress(request, result, evaluator)
-    return replace(result, warnings=(*result.warnings, *notes))
-
-
-def _on_the_model(
-    request: Request, evaluator: Evaluator, approximation: str | None, ladder_if_cheap: bool
-) -> Result:
-    with evaluator.holding_back(request.kept_for_ladder):
-        result = search_directly(request, evaluator, explain=True)
-        if request.settings.assess:
-            result = assessed(request, result, evaluator)
-        if approximation:
-            result = with_approximations(result, request.problem, evaluator, approximation)
-    if request.settings.bounds:
-        return with_ladder(request, result, evaluator)
-    return with_default_ladder(request, result, evaluator, ladder_if_cheap)

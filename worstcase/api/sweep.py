@@ -8,6 +8,7 @@ import numpy as np
 from vines.families import members_of
 from worstcase.api.evaluate import about_the
 from worstcase.api.options import (
+    noise_doubts,
     read_families,
     read_jobs,
     read_question,
@@ -100,6 +101,7 @@ def sweep(
         curves, measured = measure_curves(evaluator, quantity, space, points, design, counts)
     along = [f"at {n} of the sweep's points, {caveat}" for caveat, n in by_kind(measured).items()]
     doubts = about_the(quantity, [*independent.caveats, *along])
+    doubts += noise_doubts(inner, [one.estimate for one in (independent, *measured)])
     warn_of_notes([*doubts, *inner.inputs.notes, *inexact(constraints)])
     given = given_names(inner.inputs, space, indices)
     return Sweep(

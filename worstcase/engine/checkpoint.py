@@ -3,6 +3,9 @@
 A seed fixes every step, so a rerun simply starts again and finds the answers here. Single runs of a
 slow model are kept by their inputs, and serve any release. Progress is kept by its place in the
 search; it serves only the release that made it, and is otherwise computed again.
+
+In format 2, a run's inputs may end in the seed of its noise, its output may be several numbers, and
+the study may have several quantities. A file that needs none of this stays in format 1.
 """
 
 from __future__ import annotations
@@ -23,7 +26,7 @@ from vines import Array
 from worstcase.core.errors import OutputError, WorstCaseError
 from worstcase.core.files.atomic import write_atomically
 
-VERSION = 1
+VERSION = 2
 _APPLICATION = 0x57436370
 _TABLES = """
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -38,7 +41,7 @@ class Checkpoint:
     def __init__(self, path: str | PathLike[str]) -> None:
         if not isinstance(path, str | PathLike) or not fspath(path):
             raise WorstCaseError(f"checkpoint must be the path of a file, not {path!r}.")
-        self.name, self._unsaved = fspath(path), dict[str, float]()
+        self.name, self._unsaved = fspath(path), dict[str, float | list[float]]()
         digest = hashlib.sha256(bytes(Path(path).resolve())).hexdigest()[:16]
         self._rescue = Path(tempfile.gettempdir(), f"worstcase-unsaved-{digest}.json")
         with self._errors():
@@ -53,7 +56,7 @@ class Checkpoint:
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
         self._db.executescript("BEGIN EXCLUSIVE; COMMIT")
         if not self._one("SELECT count(*) FROM sqlite_master"):
-            stamps = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {VERSION};"
+            stamps = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = 1;"
             self._db.executescript(f"BEGIN; {stamps} {_TABLES} COMMIT")
         if self._one("PRAGMA application_id") != _APPLICATION:
             raise WorstCaseError(f"{self.name} is a database, but not a checkpoint of worstcase.")
@@ -68,6 +71,9 @@ class Checkpoint:
     def __exit__(self, *_: object) -> None:
         self._db.close()
 
+    def use_format_2(self) -> None:
+        self._one("PRAGMA user_version = 2")
+
     def fact(self, name: str) -> Any:
         return json.loads(self._one("SELECT value FROM facts WHERE name = ?", name) or "null")
 
@@ -75,15 +81,15 @@ class Checkpoint:
         self._one("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, json.dumps(value))
 
     def runs(self) -> tuple[Array, Array]:
-        """The stored inputs, a row for each run, and their outputs."""
+        """The stored inputs, a row for each run, and their outputs: a row too, if several."""
         with self._errors():
             rows = self._db.execute("SELECT inputs, output FROM runs ORDER BY rowid").fetchall()
-        return np.array([np.frombuffer(x, "<f8") for x, _ in rows]), np.array([y for _, y in rows])
+        return np.array([_numbers(x) for x, _ in rows]), np.array([_numbers(y) for _, y in rows])
 
-    def witness(self) -> tuple[Array, Array] | None:
+    def witness(self, outputs: int) -> tuple[Array, Array] | None:
         """Like `runs`: some rows of a cheap model, by which its progress can be checked."""
         rows = np.array(self.fact("witness") or [])
-        return (rows[:, :-1], rows[:, -1]) if len(rows) else None
+        return (rows[:, :-outputs], rows[:, -outputs:]) if len(rows) else None
 
     def put_witness(self, x: Array, y: Array) -> None:
         self.set_fact("witness", np.c_[x, y].tolist())
@@ -92,15 +98,16 @@ class Checkpoint:
         """Whether there is anything in "runs", or in "progress"."""
         return bool(self._one(f"SELECT EXISTS (SELECT * FROM {table})"))
 
-    def run(self, x: Array) -> float | None:
-        return self._one("SELECT output FROM runs WHERE inputs = ?", _bytes(x))
+    def run(self, x: Array) -> Array | None:
+        found = self._one("SELECT output FROM runs WHERE inputs = ?", _bytes(x))
+        return None if found is None else np.atleast_1d(_numbers(found))
 
-    def put_run(self, x: Array, y: float) -> None:
+    def put_run(self, x: Array, y: Array) -> None:
         """If the disk refuses it, the run goes to the temporary folder, or else into the error."""
         try:
-            self._one("INSERT OR REPLACE INTO runs VALUES (?, ?)", _bytes(x), y)
+            self._one("INSERT OR REPLACE INTO runs VALUES (?, ?)", _bytes(x), _cell(y))
         except OutputError as error:
-            self._unsaved[_bytes(x).hex()] = y
+            self._unsaved[_bytes(x).hex()] = np.squeeze(y).tolist()
             try:
                 content = {"study": self._stamp, "runs": self._unsaved}
                 write_atomically(self._rescue, json.dumps(content).encode(), private=True)
@@ -120,7 +127,8 @@ class Checkpoint:
             content = json.loads(self._rescue.read_bytes())
             if content["study"] == self._stamp:
                 for key, y in content["runs"].items():
-                    self._one("INSERT OR REPLACE INTO runs VALUES (?, ?)", bytes.fromhex(key), y)
+                    run = bytes.fromhex(key), _cell(y)
+                    self._one("INSERT OR REPLACE INTO runs VALUES (?, ?)", *run)
                 self._rescue.unlink()
 
     def progress(self, place: str) -> tuple[int, Array] | None:
@@ -155,6 +163,14 @@ class Checkpoint:
             raise OutputError(
                 f"The checkpoint {self.name} could not be written: {error}."
             ) from None
+
+
+def _cell(outputs: Array) -> float | bytes:
+    return np.asarray(outputs).item() if np.size(outputs) == 1 else _bytes(outputs)
+
+
+def _numbers(cell: float | bytes) -> Any:
+    return np.frombuffer(cell, "<f8") if isinstance(cell, bytes) else cell
 
 
 def _bytes(numbers: Array) -> bytes:

@@ -1,4 +1,7 @@
-"""Where a call's outputs come from: the checkpoint, or workers, in batches or run by run."""
+"""Where a call's outputs come from: the checkpoint, an earlier quantity, or workers.
+
+Each array of outputs here has a row for each of the model's kept outputs.
+"""
 
 import hashlib
 import time
@@ -9,6 +12,7 @@ import numpy as np
 from vines import Array
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import BLOCK
+from worstcase.engine.sharing import SharedRuns
 from worstcase.engine.workers import Workers
 from worstcase.engine.workspace import Call, Job, Rows
 from worstcase.problem.program import Program
@@ -16,15 +20,25 @@ from worstcase.problem.program import Program
 _SLOW_SECONDS = 0.02
 """A call that takes longer is worth storing."""
 
-_WITNESS_ROWS = 256
+_SHARED_SECONDS = 5e-6
+"""A row that takes longer is worth sharing: it is ten times what drawing and hashing it take."""
+
+WITNESS_ROWS = 256
 """Nothing beside a search's millions, and enough to see a change in 1% of the rows."""
 
 
 class Dispatcher:
     """Its choices change what outputs cost, never their values."""
 
-    def __init__(self, job: Job, n_jobs: int | None, checkpoint: Checkpoint | None) -> None:
+    def __init__(
+        self,
+        job: Job,
+        n_jobs: int | None,
+        checkpoint: Checkpoint | None,
+        shared: SharedRuns | None = None,
+    ) -> None:
         self.workers, self._checkpoint = Workers(job, n_jobs), checkpoint
+        self._shared, self._model = shared or SharedRuns(1), job.model
         self._run_by_run = isinstance(job.model.function, Program)
         self._timed = self._run_by_run or job.model.vectorized
         self._needs_witness = True
@@ -32,33 +46,38 @@ class Dispatcher:
     def results(self, calls: list[Call], place: str) -> Iterator[Array]:
         """The outputs of `calls`, in order. `place` names them in the checkpoint."""
         if not self._timed:
-            yield self._first_call(self.workers.local.inputs(calls[0])).reshape(-1, calls[0].size)
+            yield self._first_call(self.workers.local.inputs(calls[0]))
             yield from self.results(calls[1:], f"{place} rest")
         elif self._run_by_run:
             for call in calls:
-                yield self.runs(self.workers.local.inputs(call)).reshape(-1, call.size)
+                yield self.runs(self.workers.local.inputs(call))
         else:
-            for call, y in zip(calls, self._in_batches(calls, place), strict=True):
-                yield y.reshape(-1, call.size)
+            yield from self._in_batches(calls, place)
 
     def keep_witness(self, inputs: Callable[[], Array], y: Array) -> None:
-        """Store some rows of the first call, evenly from its lowest output to its highest."""
+        """Store some rows of the first call, evenly from its lowest output to its highest.
+
+        A batch's noise comes back only with the whole batch, so there a small call is awaited.
+        """
+        whole = self._model.is_noisy and self._model.vectorized
+        if whole and y.shape[1] != WITNESS_ROWS:
+            return
         store, self._needs_witness = self._checkpoint if self._needs_witness else None, False
-        if store and not self._run_by_run and not store.witness():
-            ranks = np.unique(np.linspace(0, y.size - 1, _WITNESS_ROWS).astype(int))
-            rows = np.argsort(y.ravel())[ranks]
-            store.put_witness(inputs().T[rows], y.ravel()[rows])
+        if store and not self._run_by_run and not store.fact("witness"):
+            ranks = np.unique(np.linspace(0, y.shape[1] - 1, WITNESS_ROWS).astype(int))
+            rows = slice(None) if whole else np.argsort(y[self._model.outputs.places[0]])[ranks]
+            store.put_witness(inputs().T[rows], y.T[rows])
 
     def at(self, x: Array, place: str) -> Array:
         """The outputs for the (d, n) inputs. A few rows say too little to time or to witness."""
-        if x.shape[1] < _WITNESS_ROWS:
+        if x.shape[1] < WITNESS_ROWS:
             return self._at(x, place)
         if self._timed:
             y = self._at(x, place)
         else:
-            y = self._first_call(x[:, :_WITNESS_ROWS])
-            if x.shape[1] > _WITNESS_ROWS:
-                y = np.r_[y, self._at(x[:, _WITNESS_ROWS:], f"{place} rest")]
+            y = self._first_call(x[:, :WITNESS_ROWS])
+            if x.shape[1] > WITNESS_ROWS:
+                y = np.c_[y, self._at(x[:, WITNESS_ROWS:], f"{place} rest")]
         self.keep_witness(lambda: x, y)
         return y
 
@@ -67,51 +86,80 @@ class Dispatcher:
             return self.runs(x)
         calls = [Rows(x[:, start : start + BLOCK]) for start in range(0, x.shape[1], BLOCK)]
         if self._checkpoint:  # what follows a search, such as FORM, may differ on resuming
-            some = x[:, :: x.shape[1] // _WITNESS_ROWS + 1]
+            some = x[:, :: x.shape[1] // WITNESS_ROWS + 1]
             place += f" {hashlib.sha256(some.tobytes()).hexdigest()[:16]}"
-        return np.concatenate(list(self._in_batches(calls, place)))
+        return np.hstack(list(self._in_batches(calls, place)))
 
     def runs(self, x: Array, tick: Callable[[], object] = lambda: None) -> Array:
         """Each of the (d, n) inputs as a run of its own, stored as soon as it ends."""
-        store = self._checkpoint
-        y = np.array([store.run(row) if store else None for row in x.T], dtype=float)
-        missing = np.flatnonzero(np.isnan(y))
+        y, missing = np.empty((self._model.outputs.count, x.shape[1])), []
+        for k, row in enumerate(x.T):
+            if (found := self._earlier_run(row)) is None:
+                missing.append(k)
+            else:
+                y[:, k] = found
 
-        def finished(k: int, value: float) -> None:
-            y[missing[k]] = value
-            if store:
-                store.put_run(x[:, missing[k]], value)
+        def finished(k: int, values: Array) -> None:
+            y[:, missing[k]] = values
+            self._keep_run(x[:, missing[k]], values)
             tick()
 
         self.workers.run_each(x[:, missing], finished)
         return y
 
+    def _earlier_run(self, row: Array) -> Array | None:
+        found = self._usable(self._checkpoint.run(row)) if self._checkpoint else None
+        found = self._usable(self._shared.get(row)) if found is None else found
+        return None if found is None else found.ravel()
+
+    def _keep_run(self, row: Array, values: Array) -> None:
+        if self._checkpoint:
+            self._checkpoint.put_run(row, values)
+        else:
+            self._shared.put(row, values[:, None])
+
+    def _usable(self, y: Array | None) -> Array | None:
+        """An output that another quantity did not need may be NaN. It is run again, to say so."""
+        return y if y is not None and np.isfinite(y[self._model.outputs.places]).all() else None
+
     def _in_batches(self, calls: Sequence[Call | Rows], place: str) -> Iterator[Array]:
-        """Those that were slow enough to be stored are not run again."""
-        if not self._checkpoint:
-            yield from self.workers.run(calls)
-            return
-        stored = [self._checkpoint.progress(f"{place} {k}") for k in range(len(calls))]
-        fresh = self.workers.run([c for c, found in zip(calls, stored, strict=True) if not found])
-        for k, found in enumerate(stored):
-            y = found[1] if found else next(fresh)
-            if not found and self.workers.seconds_for(y.size) > _SLOW_SECONDS:
-                self._checkpoint.put_progress(f"{place} {k}", 0, y)
+        """Those that were slow enough to be stored or shared are not run again."""
+        store = self._checkpoint
+        found = [self._earlier_call(call, f"{place} {k}") for k, call in enumerate(calls)]
+        fresh = self.workers.run([call for call, y in zip(calls, found, strict=True) if y is None])
+        for k, (call, y) in enumerate(zip(calls, found, strict=True)):
+            if y is None:
+                y = next(fresh)
+                if store and self.workers.seconds_for(call.rows) > _SLOW_SECONDS:
+                    store.put_progress(f"{place} {k}", 0, y)
+                if self._shared.wants_more and self.workers.seconds_for(1) > _SHARED_SECONDS:
+                    self._shared.put(self.workers.local.inputs(call), y)
             yield y
+
+    def _earlier_call(self, call: Call | Rows, place: str) -> Array | None:
+        if self._checkpoint and (stored := self._checkpoint.progress(place)):
+            return stored[1].reshape(-1, call.rows)
+        if self._shared.is_empty:
+            return None
+        return self._usable(self._shared.get(self.workers.local.inputs(call)))
 
     def _first_call(self, x: Array) -> Array:
         """A row-wise model shows on its second row, when it has warmed up, whether it is slow."""
-        local, store, self._timed = self.workers.local, self._checkpoint, True
-        y, seconds = [], 0.0
-        if not (store and store.run(x[:, 0]) is not None):
+        local, self._timed = self.workers.local, True
+        if (found := self._usable(self._shared.get(x))) is not None:
+            return found
+        first, seconds = list[Array](), 0.0
+        if self._earlier_run(x[:, 0]) is None:
             for k in range(2):
                 start = time.perf_counter()
-                y.append(float(local.run(Rows(x[:, [k]]))[0]))
+                first.append(local.run(Rows(x[:, [k]])))
                 seconds = time.perf_counter() - start
             if seconds <= _SLOW_SECONDS:
-                return np.r_[y, local.run(Rows(x[:, 2:]))]
-            if store:
-                for row, value in zip(x.T, y, strict=False):
-                    store.put_run(row, value)
+                y = np.hstack([*first, local.run(Rows(x[:, 2:]))])
+                if seconds > _SHARED_SECONDS:
+                    self._shared.put(x, y)
+                return y
+            for row, values in zip(x.T, first, strict=False):
+                self._keep_run(row, values[:, 0])
         self._run_by_run = True
-        return np.r_[y, self.runs(x[:, len(y) :])]
+        return np.hstack([*first, self.runs(x[:, len(first) :])])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,10 +15,13 @@ from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.design import BLOCK, Design
 from worstcase.engine.dispatch import Dispatcher
+from worstcase.engine.noise_check import DISTINCT_ROWS, check_noise
+from worstcase.engine.sharing import SharedRuns
 from worstcase.engine.workspace import Call, Job
 from worstcase.joint import JointLaw, Trial
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.model import Model
+from worstcase.problem.noise import seeds_for
 from worstcase.problem.past_runs import PastRuns
 
 _CALL_ROWS = 2 * BLOCK
@@ -50,6 +54,7 @@ class Evaluator:
         progress: bool | None,
         budget: int | None = None,
         checkpoint: Checkpoint | None = None,
+        shared: SharedRuns | None = None,
     ) -> None:
         from tqdm import tqdm
 
@@ -64,7 +69,7 @@ class Evaluator:
         self.inputs = problem.inputs
         job = Job(problem.model, problem.inputs, budget is None)
         self._job, self._n_jobs = job, n_jobs
-        self._dispatcher = Dispatcher(job, n_jobs, checkpoint)
+        self._dispatcher = Dispatcher(job, n_jobs, checkpoint, shared)
         self._bar = tqdm(
             total=budget,
             unit=" rows",
@@ -121,7 +126,7 @@ class Evaluator:
     @contextmanager
     def stored_apart(self, label: str) -> Iterator[None]:
         """Keep the block's progress under `label`: for work that may be another on resuming."""
-        usual, self._label = self._label, f"{label} "
+        usual, self._label = self._label, f"{self._label}{label} "
         try:
             yield
         finally:
@@ -139,12 +144,22 @@ class Evaluator:
         return (y for group in self.outputs(trials, design, n) for y in group)
 
     def at(self, x: Array) -> Array:
-        """The model's output on the given (d, n) inputs."""
+        """The model's output on the given (d, n) inputs. Each row of each call has fresh noise."""
+        return self._at(self._seeded(x))
+
+    def _seeded(self, x: Array) -> Array:
+        """A study's seed fixes both `x` and the count of rows so far, also on resuming."""
+        if not self.model.is_noisy:
+            return x
+        digest = int.from_bytes(hashlib.sha256(x.tobytes()).digest())
+        return np.vstack([x, seeds_for([self.model_calls, digest], x.shape[1])])
+
+    def _at(self, x: Array) -> Array:
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
         y = self._dispatcher.at(x, f"{self._label}call {self.model_calls}")
-        self.count(len(y))
-        return y
+        self.count(x.shape[1])
+        return y[self.model.outputs.places[0]]
 
     def at_scores(self, scores: Array) -> Array:
         """The same, for the inputs that have these normal scores."""
@@ -156,26 +171,27 @@ class Evaluator:
 
     def draw(self, law: JointLaw, design: Design, n: int) -> Array:
         """The (d, n) inputs behind `output`, for n up to a BLOCK."""
-        return self._dispatcher.workers.local.inputs(Call(design, 0, n, [Trial(law)]))
+        return self._dispatcher.workers.local.values(Call(design, 0, n, [Trial(law)]))
 
     def of_models(self, models: Sequence[Model], x: Array) -> Array:
         """A row of outputs for each of `models`, which are a system's parts. Rows count once."""
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
+        x = self._seeded(x)
         y = np.array([model.run(x.copy, self._job.spare_calls) for model in models])
         self.count(x.shape[1])
         return y
 
     def runs(self, x: Array) -> Array:
-        """The same for a slow model: each row is a run of its own, stored as soon as it ends."""
+        """A row for each kept output of a slow model. Each run is stored as soon as it ends."""
         if x.shape[1] > self.rows_left:
             raise BudgetSpent
-        y = self._dispatcher.runs(x, self._bar.update)
-        self.model_calls += len(y)
+        y = self._dispatcher.runs(self._seeded(x), self._bar.update)
+        self.model_calls += x.shape[1]
         return y
 
     def repeat(self, x: Array, as_runs: bool) -> Array:
-        """Run stored inputs again, to check the store. They are neither counted nor stored."""
+        """All kept outputs of stored inputs, run again to check the store, and not counted."""
         afresh = Dispatcher(self._job, self._n_jobs, None)
         return afresh.runs(x) if as_runs else afresh.at(x, "")
 
@@ -197,6 +213,9 @@ class Evaluator:
         """Refuse a model whose output for a row depends on the other rows in its batch."""
         if self._row_wise:
             return
+        if self.model.is_noisy:
+            check_noise(self._at, self.draw(law, design, DISTINCT_ROWS), design.seed)
+            return
         few = min(len(y) - 1, 7)
         again = self.output(law, design, few)
         if np.allclose(again, y[:few], rtol=1e-5, atol=1e-3 * np.median(np.abs(y - np.median(y)))):
@@ -205,11 +224,13 @@ class Evaluator:
             raise ModelError(
                 "The model's output for a row changes with the other rows in its batch. Look for a "
                 "reduction over rows, such as np.max(x, 0) in place of np.maximum(x, 0), or for a "
-                "random generator that is seeded on each call."
+                "random generator that is seeded on each call. For noise, give the model a "
+                'parameter "rng" with no default, and draw from that.'
             )
         raise ModelError(
             "The model gave two outputs for the same inputs, so no seed could repeat a result. "
-            "Make its random numbers inputs of the problem."
+            'Give it a parameter "rng", which gets a seeded numpy.random.Generator, and draw from '
+            "that. Or make its random numbers inputs of the problem."
         )
 
     def outputs(
@@ -230,11 +251,12 @@ class Evaluator:
             ]
             results = self._dispatcher.results(calls, f"{self._label}call {self.model_calls}")
             y, row, local = np.empty((width, n)), 0, self._dispatcher.workers.local
-            for call, part in zip(calls, results, strict=True):
+            for call, kept in zip(calls, results, strict=True):
+                part = kept[self.model.outputs.places[0]].reshape(-1, call.size)
                 y[row : row + len(part), call.start - first :][:, : call.size] = part
                 row = (row + len(part)) % len(y)
                 self.count(part.size)
-                self._dispatcher.keep_witness(partial(local.inputs, call), part)
+                self._dispatcher.keep_witness(partial(local.inputs, call), kept)
             yield y
 
     def count(self, rows: int) -> None:

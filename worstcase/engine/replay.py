@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from vines import Array
 from worstcase.engine.checkpoint import Checkpoint
 from worstcase.engine.evaluator import Evaluator
 
@@ -25,18 +26,38 @@ class Replay(Enum):
 
 def replay(checkpoint: Checkpoint, evaluator: Evaluator, side: int) -> Replay:
     """It repeats two stored runs, or a cheap model's witness rows. `side` is the tail's sign."""
+    outputs = evaluator.model.outputs
     if as_runs := checkpoint.holds("runs"):
         x, y = checkpoint.runs()
+        y = y.reshape(len(x), -1)
         # The run furthest into the tail, and one in the middle, where no cap can hide a change.
-        distinct = np.unique(side * y, return_index=True)[1]
+        own = side * y[:, outputs.places[0]]
+        finite = np.flatnonzero(np.isfinite(own))
+        distinct = finite[np.unique(own[finite], return_index=True)[1]]
         rows = np.unique(distinct[[-1, (len(distinct) - 1) // 2]])
-    elif witness := checkpoint.witness():
+    elif witness := checkpoint.witness(outputs.count):
         x, y = witness
         rows = np.arange(len(y))
     else:
         return Replay.SAME
+    # An output that was not finite was never used, and the model may have been mended there.
+    stored, used = y[rows].T, np.isfinite(y[rows].T)
     again = evaluator.repeat(x[rows].T, as_runs)
-    if np.allclose(again, y[rows], rtol=1e-9, atol=_ROUNDING * np.ptp(y)):
+    changed = [
+        k
+        for k in range(outputs.count)
+        if not np.allclose(again[k, used[k]], stored[k, used[k]], 1e-9, _ROUNDING * _range(y[:, k]))
+    ]
+    if not changed:
         return Replay.SAME
-    noise = np.linalg.norm(evaluator.repeat(x[rows].T, as_runs) - again)
-    return Replay.NOISY if np.linalg.norm(again - y[rows]) <= _NOISES * noise else Replay.DIFFERENT
+    third = evaluator.repeat(x[rows].T, as_runs)
+    for k in changed:
+        was, first, second = (values[k, used[k]] for values in (stored, again, third))
+        if not np.linalg.norm(first - was) <= _NOISES * np.linalg.norm(second - first):
+            return Replay.DIFFERENT
+    return Replay.NOISY
+
+
+def _range(y: Array) -> float:
+    finite = y[np.isfinite(y)]
+    return float(np.ptp(finite)) if len(finite) else 0.0

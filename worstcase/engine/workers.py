@@ -72,7 +72,7 @@ class Workers:
     def seconds_for(self, rows: int) -> float:
         return rows * self._seconds / self._rows if self._rows else 0.0
 
-    def run_each(self, x: Array, finished: Callable[[int, float], None]) -> None:
+    def run_each(self, x: Array, finished: Callable[[int, Array], None]) -> None:
         """Run each column of `x` on its own, and tell `finished` of each at once.
 
         After a failure no run starts, but those under way are awaited and told. After SIGTERM or
@@ -86,11 +86,11 @@ class Workers:
         for k, row in enumerate(rows):
             # A Python handler would have to wait for a compiled model, so there the signal acts.
             with orderly_end(stop) if self._runs_a_program else nullcontext():
-                y = float(self.local.run(row)[0])
+                y = self.local.run(row)[:, 0]
                 with orderly_end():
                     finished(k, y)
 
-    def _share_each(self, rows: list[Rows], finished: Callable[[int, float], None]) -> None:
+    def _share_each(self, rows: list[Rows], finished: Callable[[int, Array], None]) -> None:
         from joblib import delayed
 
         errors: list[BaseException] = []
@@ -149,7 +149,7 @@ class Workers:
     def _record(self, y: Array, seconds: float) -> None:
         # Old timings fade, because the first calls also build tables and import modules.
         self._seconds = 0.9 * self._seconds + seconds
-        self._rows = 0.9 * self._rows + y.size
+        self._rows = 0.9 * self._rows + y.shape[1]
 
 
 _worker = threading.local()
@@ -184,10 +184,10 @@ def _end_with(parent: int) -> None:
 
 def _work_on_one(
     token: str, packed: bytes, owner: int, k: int, row: Rows
-) -> tuple[int, float | WorstCaseError]:
+) -> tuple[int, Array | WorstCaseError]:
     try:
         with orderly_end(stop, linger=os.getpid() != owner):
-            return k, float(_work(token, packed, owner, [row])[0][0][0])
+            return k, _work(token, packed, owner, [row])[0][0][:, 0]
     except WorstCaseError as error:  # raising would make joblib kill the other runs
         return k, error
 

@@ -13,6 +13,7 @@ from worstcase.joint import JointLaw, Trial
 from worstcase.problem.inputs import Inputs
 from worstcase.problem.margins import Margin
 from worstcase.problem.model import Model
+from worstcase.problem.noise import seeds_for
 
 _CACHE_BYTES = 256 * 2**20
 
@@ -39,7 +40,7 @@ class Call(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """One call of the model on given inputs, a (d, n) array."""
+    """One call of the model on given inputs: a (d, n) array, with a row of seeds if it is noisy."""
 
     x: Array
 
@@ -56,12 +57,20 @@ class Workspace:
         self._blocks: OrderedDict[tuple[Design, int, int], _Block] = OrderedDict()
 
     def run(self, call: Call | Rows) -> Array:
-        """The outputs, a row of `call.size` for each candidate."""
-        if isinstance(call, Rows):
-            return self._model.run(call.x.copy, self._spare_calls)
-        return self._model.run(partial(self.inputs, call), self._spare_calls).reshape(-1, call.size)
+        """A row for each kept output, with one candidate after another."""
+        return self._model.run_all(partial(self.inputs, call), self._spare_calls)
 
-    def inputs(self, call: Call) -> Array:
+    def inputs(self, call: Call | Rows) -> Array:
+        """The (d, rows) inputs, and a noisy model's seeds. All candidates get the same seeds."""
+        if isinstance(call, Rows):
+            return call.x.copy()
+        x, design = self.values(call), call.design
+        if not self._model.is_noisy:
+            return x
+        seeds = seeds_for([design.stream, design.round, call.start, design.seed], call.size)
+        return np.vstack([x, np.tile(seeds, call.rows // call.size)])
+
+    def values(self, call: Call) -> Array:
         """The (d, rows) inputs, one candidate after another."""
         block, priority = self._block(call), call.design.priority
         x, row = np.empty((len(self._inputs), call.rows // call.size, call.size)), 0

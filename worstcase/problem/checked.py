@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,7 @@ from worstcase.problem.knowledge.measures import Measure
 from worstcase.problem.knowledge.order import read_ordered
 from worstcase.problem.margins import as_margin
 from worstcase.problem.model import Model
+from worstcase.problem.noise import kept_default
 from worstcase.problem.outputs import Outputs, read_output, read_units
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.program import Program
@@ -105,8 +107,13 @@ class CheckedProblem:
     def with_outputs(self, needed: tuple[str, ...], kept: tuple[str, ...]) -> CheckedProblem:
         """This problem for the first of the outputs `needed`. Every run gives those `kept`."""
         labels, old = replace(self.labels, output=needed[0] if needed else ""), self.model
-        model = _model(old.function, self.inputs.names, old.vectorized, labels, needed, kept)
+        model = _model(old.function, self.inputs.names, old.vectorized, labels, needed, kept, old)
         return replace(self, model=model, labels=labels)
+
+    def without_noise(self, why: str) -> CheckedProblem:
+        """This problem, for work that a noisy model would spoil. `why` goes into the error."""
+        model = self.model.without_noise(why)
+        return self if model is self.model else replace(self, model=model)
 
     def with_reference(self, copula: Any) -> CheckedProblem:
         return replace(self, reference=read_reference(copula, self.inputs, self.orderings))
@@ -144,6 +151,8 @@ def check_problem(
     labels = Labels(output or "", read_units({} if units is None else units))
     chosen = (output,) if output else ()
     model = _model(function, inputs.names, bool(vectorized), labels, chosen, chosen)
+    if doubt := kept_default(function, inputs.names):
+        warnings.warn(doubt, stacklevel=3)
     allowed = list(combinations(inputs.random, 2)) if pairs is None else _read_pairs(inputs, pairs)
     orders, orderings = read_ordered(ordered or (), inputs.names, inputs.margins)
     independence = Vine(len(inputs))
@@ -171,6 +180,7 @@ def _model(
     labels: Labels,
     needed: tuple[str, ...],
     kept: tuple[str, ...],
+    after: Model | None = None,
 ) -> Model:
     """A function shows its outputs' names when it is called. The others' are checked here."""
     outputs = Outputs(kept, needed, tuple(name for name in labels.units if name not in names))
@@ -183,7 +193,7 @@ def _model(
         others = [name for name in outputs.with_units if name not in kept]
         outputs.check([*kept, *filter(function.has_column, others)], names)
         function = function.giving(needed[0])
-    return Model(function, names, vectorized, outputs)
+    return Model(function, names, vectorized, outputs, after)
 
 
 def read_inputs(laws: Mapping[str, Any]) -> Inputs:

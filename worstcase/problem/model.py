@@ -1,7 +1,9 @@
 """Calls the user's model in the way that it expects, and checks what comes back."""
 
+import copy
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from vines import Array
 from worstcase.core.errors import ModelError, WorstCaseError, nearest
 from worstcase.core.signals import comes_from_a_handler
+from worstcase.problem.noise import RNG, Noise, batches, is_untouched
 from worstcase.problem.outputs import Outputs
 from worstcase.problem.signature import first_parameter, read_signature
 from worstcase.problem.systems import System, system_in
@@ -19,8 +22,8 @@ _ARRAY_NAMES = ("x", "X")
 _ROW_HINT = "If it takes one row at a time, pass vectorized=False."
 
 
-class _WrongName(WorstCaseError):
-    """A mistake in `output` or `units`, which shows only in a call but is not the model's."""
+class _Misuse(WorstCaseError):
+    """A mistake in what was asked, which shows only in a call but is not the model's."""
 
 
 class Model:
@@ -30,7 +33,9 @@ class Model:
         names: tuple[str, ...],
         vectorized: bool,
         outputs: Outputs | None = None,
+        after: "Model | None" = None,
     ) -> None:
+        """It takes a generator just as `after` does, if that is given."""
         if not callable(function):
             raise WorstCaseError(
                 f"The model must be a function; it is of type {type(function).__name__}. "
@@ -41,7 +46,6 @@ class Model:
         self._names = names
         self.vectorized = vectorized
         self.outputs = outputs or Outputs()
-        self.is_noisy = False
         self._signature = read_signature(function, names, "The model")
         self._by_name = not self._signature.takes_array
         self._first = first_parameter(function)
@@ -52,6 +56,26 @@ class Model:
         if self.system:
             self.system.check(names)
             self.outputs.check(None, names)
+        self.noise: Noise = self.system.noise(names) if self.system else self._signature.noise
+        self.refusal = ""
+        """Why the model must not draw from its generator, if it must not."""
+        if after:
+            self.noise, self.refusal = after.noise, after.refusal
+
+    @property
+    def is_noisy(self) -> bool:
+        """If so, the inputs that it runs on have a last row of seeds."""
+        return self.noise is not Noise.NONE and not self.refusal
+
+    def without_noise(self, why: str) -> "Model":
+        """For work that noise would spoil. Where "rng" has a default, only its use is refused."""
+        if self.noise is Noise.REQUIRED:
+            raise WorstCaseError(f'The model is noisy: it has a parameter "rng". {why}')
+        if not self.is_noisy:
+            return self
+        quiet = copy.copy(self)
+        quiet.refusal = why
+        return quiet
 
     @property
     def system(self) -> System | None:
@@ -59,7 +83,7 @@ class Model:
 
     def like(self, function: Callable[..., Any]) -> "Model":
         """Another function of the same inputs."""
-        return Model(function, self._names, self.vectorized)
+        return Model(function, self._names, self.vectorized, after=self)
 
     def part(self, k: int) -> "Model":
         """Limit state `k` of a system."""
@@ -78,10 +102,13 @@ class Model:
         """
         columns = build()
         n = columns.shape[1]
-        if self.vectorized:
-            y = self._all_at_once(columns, build, spare_calls)
-        else:
+        if not self.vectorized:
             y = self._row_by_row(columns)
+        elif self.is_noisy:
+            parts = batches(columns[-1])
+            y = np.hstack([self._all_at_once(columns, part, build, spare_calls) for part in parts])
+        else:
+            y = self._all_at_once(columns, slice(None), build, spare_calls)
         for k in self.outputs.places:
             finite = np.isfinite(y[k])
             if not finite.all():
@@ -97,23 +124,37 @@ class Model:
 
     def _call(self, x: Array) -> Any:
         """`x` is one row, or the (d, n) columns of many."""
+        call = self.function
+        if self.is_noisy:
+            x, call = x[:-1], partial(self._with_generator, int(x[-1].flat[0]))
+        elif self.refusal:
+            call = partial(self._with_generator, 0)
         if self._undecided:
-            return self._first_call(x)
-        return self._call_by_name(x) if self._by_name else self.function(x.T)
+            return self._first_call(x, call)
+        return self._call_by_name(x, call) if self._by_name else call(x.T)
 
-    def _call_by_name(self, x: Array) -> Any:
+    def _call_by_name(self, x: Array, call: Callable[..., Any]) -> Any:
         columns = dict(zip(self._names, x, strict=True))
-        return self.function(**{name: columns[name] for name in self._signature.keywords})
+        return call(**{name: columns[name] for name in self._signature.keywords})
 
-    def _first_call(self, x: Array) -> Any:
+    def _with_generator(self, seed: int, /, *array: Array, **columns: Array) -> Any:
+        rng = np.random.default_rng(seed)
+        output = self.function(*array, **columns, **{RNG: rng})
+        if self.refusal and not is_untouched(rng, seed):
+            raise _Misuse(f'The model is noisy: it draws from its parameter "rng". {self.refusal}')
+        return output
+
+    def _first_call(self, x: Array, call: Callable[..., Any]) -> Any:
         """The array is tried first, and kept to if it gives one output for each row."""
         failure = None
         try:
             with np.errstate(all="ignore"):  # it may be getting inputs that it was not made for
-                output = self.function(x.copy().T)
+                output = call(x.copy().T)
         except Exception as error:
             # With one row, a true error of an array's model must not pass for a wish for a number.
-            if comes_from_a_handler(error) or not (self.vectorized or "array" in str(error)):
+            if comes_from_a_handler(error) or isinstance(error, _Misuse):
+                raise
+            if not (self.vectorized or "array" in str(error)):
                 raise
             failure = error
         else:
@@ -123,9 +164,9 @@ class Model:
                 self._undecided = False
                 return output
         try:
-            output = self._call_by_name(x)
+            output = self._call_by_name(x, call)
         except Exception as error:
-            if failure is None or comes_from_a_handler(error):
+            if failure is None or comes_from_a_handler(error) or isinstance(error, _Misuse):
                 raise
             raise failure from None
         if failure and np.shape(self._own(output)) != x.shape[1:]:
@@ -146,7 +187,7 @@ class Model:
         try:
             return self.outputs.pick(returned, self._names, not self.vectorized)
         except WorstCaseError as error:
-            raise _WrongName(str(error)) from None
+            raise _Misuse(str(error)) from None
 
     def _own(self, returned: Any) -> Any:
         return self._picked(returned)[self.outputs.places[0]]
@@ -164,14 +205,17 @@ class Model:
             f' There is no input called "{self._first}". Did you mean "{close}"?' if close else ""
         )
 
-    def _all_at_once(self, columns: Array, build: Callable[[], Array], spare_calls: bool) -> Array:
-        d, n = columns.shape
+    def _all_at_once(
+        self, columns: Array, part: slice, build: Callable[[], Array], spare_calls: bool
+    ) -> Array:
+        columns = columns[:, part]
+        d, n = len(self._names), columns.shape[1]
         try:
             output = self._call(columns)
         except (Exception, SystemExit) as error:
-            if comes_from_a_handler(error) or isinstance(error, ModelError | _WrongName):
+            if comes_from_a_handler(error) or isinstance(error, ModelError | _Misuse):
                 raise
-            row = self._failing_row(build()) if spare_calls else None
+            row = self._failing_row(build()[:, part]) if spare_calls else None
             where = f"on a batch of {n:,} rows" if row is None else f"at {self._describe(row)}"
             advice = f" {_ROW_HINT}" if isinstance(error, TypeError | ValueError) else ""
             raise ModelError(f"The model raised {error!r} {where}.{advice}") from error
@@ -198,7 +242,7 @@ class Model:
             try:
                 output = self._call(row)
             except (Exception, SystemExit) as error:
-                if comes_from_a_handler(error) or isinstance(error, _WrongName):
+                if comes_from_a_handler(error) or isinstance(error, _Misuse):
                     raise
                 where = self._describe(columns[:, index])
                 if isinstance(error, ModelError):
@@ -242,7 +286,8 @@ class Model:
         return columns[:, 0] if fails(columns) else None
 
     def _describe(self, row: Array) -> str:
-        return ", ".join(f"{name}={x!r}" for name, x in zip(self._names, row.tolist(), strict=True))
+        values = zip(self._names, row.tolist(), strict=False)  # any seed is left off
+        return ", ".join(f"{name}={x!r}" for name, x in values)
 
 
 def _numbers(output: Any, called: str) -> Array:

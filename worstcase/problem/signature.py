@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from worstcase.core.errors import WorstCaseError, nearest, quoted
+from worstcase.problem.noise import RNG, Noise, noise_of
 
 
 class Signature(NamedTuple):
@@ -14,10 +15,24 @@ class Signature(NamedTuple):
     """The inputs that it gets if it is called by name. Empty if it cannot be."""
     near_miss: str = ""
     """A sentence about a parameter whose default may be standing in for an input."""
+    noise: Noise = Noise.NONE
 
 
 def read_signature(function: Callable[..., Any], names: Sequence[str], role: str) -> Signature:
     """An error if it can be called neither way. `role` is what the error calls the function."""
+    if (noise := noise_of(function, names)) is not Noise.NONE:
+        try:
+            return _read(function, names, role, {RNG: None})._replace(noise=noise)
+        except WorstCaseError:
+            if first_parameter(function) != RNG:  # or else it may be the array's name
+                raise
+    return _read(function, names, role, {})
+
+
+def _read(
+    function: Callable[..., Any], names: Sequence[str], role: str, also: dict[str, None]
+) -> Signature:
+    """It gets the keywords `also` in either way."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # compiled functions often have none
@@ -25,7 +40,7 @@ def read_signature(function: Callable[..., Any], names: Sequence[str], role: str
 
     def accepts(*args: None, **keywords: None) -> bool:
         try:
-            signature.bind(*args, **keywords)
+            signature.bind(*args, **keywords, **also)
         except TypeError:
             return False
         return True
@@ -37,7 +52,7 @@ def read_signature(function: Callable[..., Any], names: Sequence[str], role: str
     others = [
         p
         for p in parameters
-        if p.name not in names and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        if p.name not in (*names, *also) and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
     ]
     takes_array = len(named) < 2 and accepts(None)
     if keywords and accepts(**dict.fromkeys(keywords)):
@@ -54,6 +69,8 @@ def read_signature(function: Callable[..., Any], names: Sequence[str], role: str
     unknown = [p.name for p in others if p.default is p.empty]
     faults = [f" It has no parameter for {quoted(unused)}."] if unused else []
     faults += [f" There is no input called {quoted(unknown)}."] if unknown else []
+    if RNG in unknown:
+        faults.append(' A generator is passed by keyword, so "rng" must come after the array.')
     raise WorstCaseError(
         f"{role} must take one array, or inputs by name; its parameters are {signature}."
         + "".join(faults)

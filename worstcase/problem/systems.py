@@ -8,7 +8,8 @@ import numpy as np
 
 from vines import Array
 from worstcase.core.errors import WorstCaseError
-from worstcase.problem.signature import read_signature
+from worstcase.problem.noise import RNG, Noise, kept_default
+from worstcase.problem.signature import Signature, read_signature
 
 _INFINITE = 1e100
 """Stands for a part's infinite value, which says that a mode cannot occur. Its square is finite."""
@@ -25,7 +26,7 @@ class System:
             for part in parts
             for one in (part.limit_states if isinstance(part, System) else [part])
         ]
-        self._keywords: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
+        self._read: dict[tuple[str, ...], list[Signature]] = {}
 
     @property
     def checkpoint_identity(self) -> tuple[object, ...]:
@@ -35,6 +36,19 @@ class System:
         for number, part in enumerate(self.limit_states, 1):
             if doubt := read_signature(part, names, f"Limit state {number}").near_miss:
                 warnings.warn(doubt, stacklevel=4)
+            if doubt := kept_default(part, names):
+                warnings.warn(f"Limit state {number}: {doubt}", stacklevel=4)
+
+    def noise(self, names: tuple[str, ...]) -> Noise:
+        """Its noisy parts draw from one generator, in turn."""
+        return max((one.noise for one in self._signatures(names)), key=lambda noise: noise.value)
+
+    def _signatures(self, names: tuple[str, ...]) -> list[Signature]:
+        if names not in self._read:
+            self._read[names] = [
+                read_signature(one, names, "A limit state") for one in self.limit_states
+            ]
+        return self._read[names]
 
     def alone(self, k: int) -> Callable[..., Array]:
         """Limit state `k` as a model, called just as the system calls it."""
@@ -53,15 +67,15 @@ class System:
     def __call__(self, /, **columns: Array) -> Array:
         return self.combine(self._call_part(k, columns) for k in range(len(self.limit_states)))
 
-    def _call_part(self, k: int, columns: dict[str, Array]) -> Array:
+    def _call_part(self, k: int, given: dict[str, Any]) -> Array:
         """One limit state, on copies of the inputs that it names, or else on an array of all."""
+        columns = dict(given)
+        rng = {RNG: columns.pop(RNG)} if isinstance(given.get(RNG), np.random.Generator) else {}
         part, names = self.limit_states[k], tuple(columns)
-        if names not in self._keywords:
-            self._keywords[names] = [
-                read_signature(one, names, "A limit state").keywords for one in self.limit_states
-            ]
-        named = {name: np.array(columns[name], float) for name in self._keywords[names][k]}
-        value = np.asarray(part(**named) if named else part(np.stack([*columns.values()], axis=-1)))
+        signature = self._signatures(names)[k]
+        named = {name: np.array(columns[name], float) for name in signature.keywords}
+        array = [] if named else [np.stack([*columns.values()], axis=-1)]
+        value = np.asarray(part(*array, **named, **({} if signature.noise is Noise.NONE else rng)))
         shape = np.shape(columns[names[0]])
         if value.size != np.prod(shape):
             raise ValueError(

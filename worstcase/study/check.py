@@ -5,11 +5,13 @@ import time
 from typing import Any
 
 from vines import Array
-from worstcase.api.default_ladder import why_not_cheap
+from worstcase.api.default_ladder import NOISY, why_not_cheap
 from worstcase.api.ladder import ladder_rows
+from worstcase.api.request import Request
 from worstcase.core.text import duration, number, table
 from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.sharing import SharedRuns
 from worstcase.joint import VineLaw
 from worstcase.problem.describe import Description, describe
 from worstcase.problem.reference import pair_lines, pair_records
@@ -32,28 +34,22 @@ _STRESS_SECONDS = 0.6
 
 
 def check(study: Study) -> dict[str, Any]:
-    from joblib import effective_n_jobs
-
-    request, problem = study.request, study.request.problem
+    """Its "quantity", "sense" and "trial" are the first of its "quantities". Costs are for all."""
+    requests, problem = study.requests, study.request.problem
     inputs = dict(zip(problem.inputs.names, map(describe, problem.inputs.margins), strict=True))
-    if request.past_runs:
-        y, notes, seconds = request.past_runs.y, request.past_runs.notes, 0.0
-    else:
-        (y, seconds), notes = _trial(study), []
-    rows, own = request.expected_rows(), _OWN_SECONDS[0] + len(inputs) * _OWN_SECONDS[1]
-    own += len({k for pair in problem.cyclic_pairs for k in pair}) * _MATRIX_SECONDS
-    why_no_ladder = why_not_cheap(request) if study.ladder_if_cheap else ""
-    has_ladder = request.settings.bounds or (study.ladder_if_cheap and not why_no_ladder)
-    if has_ladder and not request.settings.surrogate:
-        rows += ladder_rows(request)
-        rows = min(rows, request.settings.budget or rows)
-    fixed: float = _EMULATOR_SECONDS * request.settings.surrogate + _LADDER_SECONDS * has_ladder
-    fixed += _STRESS_SECONDS * len(problem.inputs.random) * bool(request.stress)
-    n, each = len(y), seconds / len(y) / effective_n_jobs(study.n_jobs) + own
+    outputs, seconds = _trials(requests)
+    found = [_of_one(study, *both, seconds) for both in zip(requests, outputs, strict=True)]
+    rows = [one["expected_rows"] for one in found]
+    expected_seconds = sum(one.pop("expected_seconds") for one in found)
+    if study.request.settings.surrogate:  # each counts the same true runs
+        expected_seconds -= sum(rows[1:]) * _seconds_for_a_row(study, seconds)
+        del rows[1:]
+    notes = [note for one in requests for note in (one.past_runs.notes if one.past_runs else ())]
+    notes += [note for one in requests for note in (*one.notes(), *one.contradictions)]
     return {
-        "quantity": str(request.quantity),
-        "sense": request.settings.sense,
-        "inputs": {name: found._asdict() for name, found in inputs.items()},
+        "quantity": found[0]["quantity"],
+        "sense": found[0]["sense"],
+        "inputs": {name: one._asdict() for name, one in inputs.items()},
         "pairs": len(problem.pairs),
         "reference": problem.reference
         and {
@@ -61,31 +57,92 @@ def check(study: Study) -> dict[str, Any]:
             "observations": problem.reference.observations,
             "pairs": pair_records(problem.reference, problem.inputs.names),
         },
-        "trial": {"rows": n, "lowest": float(y.min()), "highest": float(y.max())},
-        "expected_rows": rows,
-        "expected_seconds": rows * each + fixed,
-        "ladder": has_ladder,
-        "why_no_ladder": why_no_ladder,
-        "warnings": [*notes, *request.notes(), *request.contradictions, *study.notes],
+        "trial": found[0]["trial"],
+        "quantities": found,
+        "units": problem.labels.units,
+        "noisy": problem.model.is_noisy,
+        "expected_rows": sum(rows),
+        "expected_seconds": expected_seconds,
+        "ladder": any(one["ladder"] for one in found),
+        "why_no_ladder": next(filter(None, (one["why_no_ladder"] for one in found)), ""),
+        "warnings": [*dict.fromkeys(notes), *study.notes],
     }
 
 
-def _trial(study: Study) -> tuple[Array, float]:
-    """A slow model gets few rows. A fast one needs many before its time for each shows."""
-    problem, n = study.request.problem, 2
-    design = Design(study.request.settings.seed, Stream.SEARCH, tuple(range(len(problem.inputs))))
-    law = VineLaw(problem.independence)
-    with Evaluator(problem, 1, False) as evaluator:
-        while True:
-            start = time.perf_counter()
-            y = evaluator.output(law, design, n)
-            seconds = time.perf_counter() - start
-            if study.request.settings.surrogate:  # its runs are dear
-                return y, seconds
-            if seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
+def _of_one(study: Study, request: Request, y: Array, model_seconds: float) -> dict[str, Any]:
+    rows = request.expected_rows()
+    why_no_ladder = why_not_cheap(request) if study.ladder_if_cheap else ""
+    has_ladder = request.settings.bounds or (study.ladder_if_cheap and not why_no_ladder)
+    if has_ladder and not request.settings.surrogate:
+        rows += ladder_rows(request)
+        rows = min(rows, request.settings.budget or rows)
+    fixed: float = _EMULATOR_SECONDS * request.settings.surrogate + _LADDER_SECONDS * has_ladder
+    fixed += _STRESS_SECONDS * len(request.problem.inputs.random) * bool(request.stress)
+    return {
+        "quantity": str(request.quantity),
+        "output": request.problem.labels.output,
+        "sense": request.settings.sense,
+        "trial": {"rows": len(y), "lowest": float(y.min()), "highest": float(y.max())},
+        "expected_rows": rows,
+        "expected_seconds": rows * _seconds_for_a_row(study, model_seconds) + fixed,
+        "ladder": has_ladder,
+        "why_no_ladder": why_no_ladder,
+    }
+
+
+def _seconds_for_a_row(study: Study, model_seconds: float) -> float:
+    from joblib import effective_n_jobs
+
+    problem = study.request.problem
+    own = _OWN_SECONDS[0] + len(problem.inputs) * _OWN_SECONDS[1]
+    own += len({k for pair in problem.cyclic_pairs for k in pair}) * _MATRIX_SECONDS
+    return model_seconds / effective_n_jobs(study.n_jobs) + own
+
+
+def _trials(requests: list[Request]) -> tuple[list[Array], float]:
+    """Each quantity's output on the same few rows, and the model's seconds for a row."""
+    if requests[0].past_runs:
+        return [one.past_runs.y for one in requests if one.past_runs], 0.0
+    first, shared = requests[0], SharedRuns(len(requests))
+    design = Design(first.settings.seed, Stream.SEARCH, tuple(range(len(first.problem.inputs))))
+    law, outputs = VineLaw(first.problem.independence), list[Array]()
+    are_dear = first.settings.surrogate
+    for request in requests:
+        with Evaluator(request.problem, 1, False, shared=shared) as evaluator:
+            if outputs:
+                y = evaluator.output(law, design, len(outputs[0]))
+            else:
+                y, seconds = _timed(evaluator, law, design, are_dear)
+            if not are_dear:
                 evaluator.check_rows_are_separate(law, design, y)
-                return y, seconds
-            n = min(8 * n, BLOCK)
+        outputs.append(y)
+        shared.next_quantity()
+    return outputs, seconds
+
+
+def _timed(evaluator: Evaluator, law: VineLaw, design: Design, once: bool) -> tuple[Array, float]:
+    """A slow model gets few rows. A fast one needs many before its time for each shows."""
+    n = 2
+    while True:
+        start = time.perf_counter()
+        y = evaluator.output(law, design, n)
+        seconds = time.perf_counter() - start
+        if once or seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
+            return y, seconds / n
+        n = min(8 * n, BLOCK)
+
+
+def _question(one: dict[str, Any]) -> str:
+    extreme = "largest" if one["sense"] == "max" else "smallest"
+    return f"the {extreme} {one['quantity']}" + (f" ({one['output']})" if one["output"] else "")
+
+
+def _trial_line(one: dict[str, Any], units: dict[str, str]) -> str:
+    trial, unit = one["trial"], units.get(one["output"])
+    return (
+        f"On {trial['rows']:,} rows, the model gave {one['output'] or 'values'} from "
+        f"{number(trial['lowest'])} to {number(trial['highest'])}{f' {unit}' if unit else ''}."
+    )
 
 
 def _reference_lines(reference: dict[str, Any] | None) -> list[str]:
@@ -97,23 +154,25 @@ def _reference_lines(reference: dict[str, Any] | None) -> list[str]:
 
 def in_words(found: dict[str, Any]) -> str:
     rows = [("input", "mean", "sd", "range", "1% to 99%", "law")]
+    units, quantities = found["units"], found["quantities"]
     for name, fields in found["inputs"].items():
         law, *numbers = Description(**fields)
         mean, sd, lowest, highest, low, high = (number(x, spread=fields["sd"]) for x in numbers)
-        rows.append((name, mean, sd, f"{lowest} to {highest}", f"{low} to {high}", law))
-    trial, extreme = found["trial"], "largest" if found["sense"] == "max" else "smallest"
+        label = f"{name} ({units[name]})" if units.get(name) else name
+        rows.append((label, mean, sd, f"{lowest} to {highest}", f"{low} to {high}", law))
     rounded = float(format(found["expected_rows"], ".2g"))
     lines = [
-        f"The study is valid. It seeks the {extreme} {found['quantity']}.",
+        f"The study is valid. It seeks {', and '.join(map(_question, quantities))}.",
         "",
         *table(rows),
         "",
         *_reference_lines(found["reference"]),
-        f"On {trial['rows']:,} rows, the model gave values from "
-        f"{number(trial['lowest'])} to {number(trial['highest'])}.",
+        *dict.fromkeys(_trial_line(one, units) for one in quantities),
         f"A run should take roughly {rounded:,.0f} model rows and "
         f"{duration(found['expected_seconds'])}{', with the ladder' if found['ladder'] else ''}.",
     ]
-    if found["why_no_ladder"]:
+    if found["why_no_ladder"] == NOISY:
+        lines.append(f"The ladder is left out, as {NOISY}; for one, make the noise an input.")
+    elif found["why_no_ladder"]:
         lines.append(left_out(found["why_no_ladder"]))
     return "\n".join([*lines, *(textwrap.fill(f"Warning: {w}", 88) for w in found["warnings"])])

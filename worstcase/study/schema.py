@@ -21,6 +21,8 @@ def _optional(name: str, base: type[BaseModel], types: dict[str, Any]) -> Any:
 
 class _OfAnOutput(_Section):
     output: str | None = None
+    sense: str | None = None
+    reverse: list[float] | None = None
 
 
 QUANTITY_KEYS = {
@@ -153,6 +155,10 @@ class StudyFile(_Section):
     stress: StressSection | None = None
 
 
+class StudyOfSeveral(StudyFile):
+    quantity: list[QuantitySection]  # type: ignore[valid-type]
+
+
 _EXPECTED = {
     "float_type": "a number, without quotes",
     "int_type": "a whole number",
@@ -173,9 +179,9 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
     *parents, last = fault["loc"]
     key = "".join(f"[{k + 1}]" if isinstance(k, int) else f".{k}" for k in fault["loc"])[1:]
     if fault["type"] == "extra_forbidden":
-        if (parents or section is not StudyFile) and last in StudyFile.model_fields:
+        if (parents or not issubclass(section, StudyFile)) and last in StudyFile.model_fields:
             advice = "It belongs at the top of the file, before the first [section]."
-        elif section is StudyFile and last in SearchSection.model_fields:
+        elif issubclass(section, StudyFile) and last in SearchSection.model_fields:
             advice = "It belongs under [search]."
         else:
             advice = suggestion(last, _section_at(section, parents).model_fields)

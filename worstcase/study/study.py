@@ -8,22 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from worstcase.api.options import read_jobs
-from worstcase.api.request import read_request
+from worstcase.api.request import Request
 from worstcase.api.result import Result
-from worstcase.api.search import run
-from worstcase.api.stress_request import check_options
-from worstcase.core.errors import WorstCaseError, about, quoted
+from worstcase.api.searches import Searches
+from worstcase.core.errors import WorstCaseError, about
 from worstcase.core.files.text import read_bytes
-from worstcase.core.quantities import Quantity
-from worstcase.problem.checked import CheckedProblem, check_problem
+from worstcase.problem.checked import CheckedProblem, check_problem, own_output
+from worstcase.problem.noise import NO_FORM
 from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.program import Program
 from worstcase.reliability.space import StandardSpace
 from worstcase.study.inputs import read_input
 from worstcase.study.known import read_known
 from worstcase.study.model_file import FileFunction
+from worstcase.study.quantities import Asked, read_quantities, read_requests
 from worstcase.study.reference import read_reference_section
-from worstcase.study.schema import QUANTITY_KEYS, StudyFile, validated
+from worstcase.study.schema import StudyFile, StudyOfSeveral, validated
 from worstcase.study.toml import parse_toml
 
 VERSION = 1
@@ -42,57 +42,61 @@ class Study:
                     f"version: this release reads studies of version {VERSION}, not "
                     f"{fields['version']!r}. Upgrade worstcase-dependence."
                 )
-            self._file: StudyFile = validated(StudyFile, fields)
-            with about("quantity"):
-                quantity = _quantity(self._file.quantity)
-            if self._file.form and not quantity.is_probability:
+            shape = StudyOfSeveral if isinstance(fields.get("quantity"), list) else StudyFile
+            self._file: StudyFile = validated(shape, fields)
+            asked = read_quantities(self._file)
+            if self._file.form and not any(one.quantity.is_probability for one in asked):
                 raise WorstCaseError("form: it needs a probability as the quantity.")
             try:
-                problem = self._problem()
+                problem, default = self._problem(asked)
             except WorstCaseError as error:
                 raise type(error)(" ".join([str(error), *self.notes])) from error.__cause__
             options = self._file.search.model_dump(exclude_none=True)
             options |= {key: value for key, value in overrides.items() if value is not None}
-            stress = self._file.stress and self._file.stress.model_dump(exclude_none=True)
-            with about("stress"):
-                check_options(**stress or {})
             with about("search"):
                 self.n_jobs = read_jobs(options.pop("n_jobs", None))
                 stated = options.pop("checkpoint", None)
                 self.checkpoint = self._folder / stated if stated else None
                 self._progress = options.pop("progress", None)
                 self.ladder_if_cheap = "bounds" not in options
-                self.request = read_request(problem, quantity, **options, stress=stress)
             if self._file.form:
                 with about("form"):
+                    problem = problem.without_noise(NO_FORM)
                     StandardSpace(problem, problem.independence, None)
+            self.requests = read_requests(problem, asked, options, default)
             if self._file.form and self.request.settings.surrogate:
                 raise WorstCaseError(
                     "form: it needs the true model, so it cannot go with an emulator."
                 )
+        self.finished: list[Result] = []
+        """The results of the last run so far. They outlast a failure in a later quantity."""
+
+    @property
+    def request(self) -> Request:
+        """The first quantity's. It shows all that the quantities have in common."""
+        return self.requests[0]
 
     def run(self, checkpoint: Path | None = None) -> list[Result]:
         """A result for each quantity, in the file's order."""
-        file = self._file
+        file, self.finished = self._file, []
         approximation = file.form.upper() if file.form else None
-        result = run(
-            self.request,
-            self.n_jobs,
-            self._progress,
-            checkpoint,
-            approximation,
-            self.ladder_if_cheap,
+        searches = Searches(
+            self.requests, self.n_jobs, self._progress, approximation, self.ladder_if_cheap
         )
-        origin = replace(
-            result.origin,
-            model=file.model or result.origin.model,
-            title=file.title,
-            study=self._text,
-            files=self._files,
-        )
-        return [replace(result, origin=origin, warnings=(*result.warnings, *self.notes))]
+        for result in searches.results(checkpoint):
+            origin = replace(
+                result.origin,
+                model=file.model or result.origin.model,
+                title=file.title,
+                study=self._text,
+                files=self._files,
+            )
+            warnings = (*result.warnings, *self.notes)
+            self.finished.append(replace(result, origin=origin, warnings=warnings))
+        return list(self.finished)
 
-    def _problem(self) -> CheckedProblem:
+    def _problem(self, asked: list[Asked]) -> tuple[CheckedProblem, str | None]:
+        """It comes with any output that a program or past runs have chosen for themselves."""
         file, inputs, units = self._file, {}, dict(self._file.units)
         for name, entry in file.inputs.items():
             with about(f"inputs.{name}"):
@@ -105,18 +109,18 @@ class Study:
                 inputs[name] = read_input(_without_unit(name, entry, units), self._locate)
         model = self._model()
         known = read_known(file.known, list(inputs), self._locate)
-        section: Any = file.quantity
-        output = file.output if section.output is None else section.output
+        default = own_output(model)
+        output = next(filter(None, (one.output or default for one in asked)), None)
         problem = check_problem(
             model, inputs, file.vectorized, file.pairs, known, file.ordered, None, output, units
         )
         if file.reference is None:
-            return problem
+            return problem, default
         with about("reference"):
             copula, notes = read_reference_section(file.reference, problem.inputs, self._locate)
             problem = problem.with_reference(copula)
         self.notes += notes
-        return problem
+        return problem, default
 
     def _model(self) -> Callable[..., Any]:
         file = self._file
@@ -166,16 +170,3 @@ def _without_unit(name: str, entry: object, units: dict[str, str]) -> object:
     if units.setdefault(name, unit) != unit:
         raise WorstCaseError(f'unit: it is "{unit}" here, and "{units[name]}" under [units].')
     return {key: value for key, value in entry.items() if key != "unit"}
-
-
-def _quantity(section: Any) -> Quantity:
-    stated = {
-        key: value
-        for key, value in section
-        if key in QUANTITY_KEYS and value is not None and value is not False
-    }
-    if len(stated) != 1:
-        raise WorstCaseError(f"give exactly one of {quoted(QUANTITY_KEYS)}.")
-    ((key, value),) = stated.items()
-    kind = next(kind for kind in Quantity.kinds.values() if key in kind.study_keys)
-    return kind.from_study(key, value)

@@ -1,8 +1,10 @@
 """The true runs behind an emulator: how a budget is spent on them, and what error they show."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,7 +65,7 @@ class Runs(ABC):
         """The same under one more law, which placed no runs. `label` names it in a checkpoint."""
 
     def next_runs(self, pools: Pools) -> tuple[tuple[float, ...], ...]:
-        return tuple(map(tuple, self._furthest(pools, _NEXT_RUNS).tolist()))
+        return tuple(map(tuple, _furthest(self.emulator, pools, self.x.T, _NEXT_RUNS).tolist()))
 
     def doubts(self, inputs: Inputs, errors: dict[str, float]) -> Iterator[str]:
         """Warnings of a large error, and of rare values of which no check can know."""
@@ -83,58 +85,97 @@ class Runs(ABC):
                     "nothing of its rare other values. If they matter, these numbers are wrong."
                 )
 
-    def _furthest(self, pools: Pools, each: int) -> Array:
-        rows = self.x.T
-        for pool in reversed(pools.values()):
-            rows = np.r_[rows, spread_out(self.emulator, pool, rows, each)]
-        return rows[len(self.y) :]
+
+def _furthest(emulator: Emulator, pools: Pools, taken: Array, each: int) -> Array:
+    """`each` rows from every pool, far from the (n, d) rows `taken`."""
+    rows = taken
+    for pool in reversed(pools.values()):
+        rows = np.r_[rows, spread_out(emulator, pool, rows, each)]
+    return rows[len(taken) :]
 
 
-class NewRuns(Runs):
+class Aim(NamedTuple):
+    """A quantity that true runs are to serve."""
+
+    explore: Callable[[Emulator], Pools]
+    """A pool for each law, from a rough look at an emulator."""
+    place: int = 0
+    """Of its output, among those that the model keeps."""
+
+
+def new_runs(
+    problem: CheckedProblem,
+    evaluator: Evaluator,
+    budget: int,
+    seed: int,
+    laws: int,
+    aims: Sequence[Aim],
+    spare: int = 0,
+) -> list[Runs]:
     """Two fifths of the budget go everywhere, two where they decide, and one is held out.
 
-    `explore` gives a pool for each of so many `laws`, from a rough look at an emulator. Runs for
-    `check_apart` are `spare`, beyond the budget.
+    The last two parts are divided evenly over the aims, each with so many `laws`. Every output's
+    emulator is fitted to all runs but those held out. Each aim has `spare` runs beyond the budget,
+    for each `check_apart`.
     """
+    held_out = min(budget // (5 * len(aims)), _MOST_AT_ONCE) // laws * laws
+    batch = min(2 * budget // (5 * _ROUNDS * len(aims)), _MOST_AT_ONCE) // laws
+    first = budget - len(aims) * (held_out + laws * batch * _ROUNDS)
+    x, y = _run(evaluator, "first runs", lambda: first_runs(problem, seed, first).T)
+    emulators = [Emulator(x, values) for values in y]
+    for turn in range(1, _ROUNDS + 1):
+        more = _run(evaluator, f"round {turn}", partial(_round, aims, emulators, x.T, batch))
+        x, y = np.c_[x, more[0]], np.c_[y, more[1]]
+        emulators = [Emulator(x, *own) for own in zip(y, emulators, strict=True)]
+    return [_NewRuns(evaluator, x, y[k], emulators[k], k, held_out, spare) for _, k in aims]
+
+
+def _round(aims: Sequence[Aim], emulators: list[Emulator], taken: Array, each: int) -> Array:
+    rows = taken
+    for explore, k in aims:
+        rows = np.r_[rows, _furthest(emulators[k], explore(emulators[k]), rows, each)]
+    return rows[len(taken) :]
+
+
+def _run(evaluator: Evaluator, stage: str, choose: Callable[[], Array]) -> tuple[Array, Array]:
+    evaluator.announce(stage)
+    x = evaluator.remembered(choose).reshape(-1, len(evaluator.inputs))
+    x = x.T.copy()  # one memory layout, and so one rounding, whether resumed or not
+    return x, evaluator.runs(x)
+
+
+class _NewRuns(Runs):
+    """One aim's view of the runs. Its output is at `place` among those that the model keeps."""
 
     def __init__(
         self,
-        problem: CheckedProblem,
         evaluator: Evaluator,
-        budget: int,
-        seed: int,
-        laws: int,
-        explore: Callable[[Emulator], Pools],
-        spare: int = 0,
+        x: Array,
+        y: Array,
+        emulator: Emulator,
+        place: int,
+        held_out: int,
+        spare: int,
     ) -> None:
-        self._evaluator, self._spare = evaluator, spare
-        self.held_out = min(budget // 5, _MOST_AT_ONCE) // laws * laws
-        batch = min(2 * budget // (5 * _ROUNDS), _MOST_AT_ONCE) // laws
-        first = budget - self.held_out - laws * batch * _ROUNDS
-        self.x, self.y = self._run("first runs", lambda: first_runs(problem, seed, first).T)
-        self.emulator = Emulator(self.x, self.y)
-        for turn in range(1, _ROUNDS + 1):
-            x, y = self._run(f"round {turn}", lambda: self._furthest(explore(self.emulator), batch))
-            self.x, self.y = np.c_[self.x, x], np.r_[self.y, y]
-            self.emulator = Emulator(self.x, self.y, self.emulator)
+        self.x, self.y, self.emulator, self.held_out = x, y, emulator, held_out
+        self._evaluator, self._place, self._spare = evaluator, place, spare
+        if names := evaluator.model.outputs.kept:
+            self.output = names[place]
 
     def check(self, pools: Pools) -> tuple[dict[str, float], list[str]]:
         each = self.held_out // len(pools)
-        x, y = self._run("checking runs", lambda: np.vstack([p[:each] for p in pools.values()]))
-        misses = np.abs(y - self.emulator(x.T)).reshape(len(pools), each).max(axis=1)
-        return dict(zip(pools, misses.tolist(), strict=True)), []
+        misses = self._misses("checking runs", np.vstack([p[:each] for p in pools.values()]))
+        return dict(zip(pools, misses.reshape(-1, each).max(axis=1).tolist(), strict=True)), []
 
     def check_apart(self, law: str, rows: Array, label: str) -> tuple[float, list[str]]:
         with self._evaluator.stored_apart(label):
-            x, y = self._run(f"checking runs under the {law}", lambda: rows[: self._spare])
-        self.held_out += len(y)
-        return float(np.abs(y - self.emulator(x.T)).max()), []
+            misses = self._misses(f"checking runs under the {law}", rows[: self._spare])
+        self.held_out += len(misses)
+        return float(misses.max()), []
 
-    def _run(self, stage: str, choose: Callable[[], Array]) -> tuple[Array, Array]:
-        self._evaluator.announce(stage)
-        x = self._evaluator.remembered(choose).reshape(-1, len(self._evaluator.inputs))
-        x = x.T.copy()  # one memory layout, and so one rounding, whether resumed or not
-        return x, self._evaluator.runs(x)
+    def _misses(self, stage: str, rows: Array) -> Array:
+        x, y = _run(self._evaluator, stage, lambda: rows)
+        return np.abs(y[self._place] - self.emulator(x.T))
 
 
 class GivenRuns(Runs):

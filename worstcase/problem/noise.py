@@ -1,0 +1,105 @@
+"""A model's own noise: whether it takes a generator, and the seeds that go with its rows.
+
+A noisy model's inputs travel with one more row, the seeds. So its outputs are a function of that
+array alone, whichever process computes them, and can be stored and shared like any others.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from vines import Array
+
+RNG = "rng"
+
+_SEED_BITS = 52
+"""A seed is kept as a double, with room to count on from it."""
+
+_WAY_OUT = (
+    "Make the noise an input with a law of its own, and leave it out of pairs to keep it unlinked."
+)
+
+NO_BOUNDS = (
+    "Bounds need a model without noise: no limit is proved for a noisy one, and a rearrangement "
+    "would pick out lucky draws. Use search. Or make the noise an input with a law of its own; the "
+    "bounds then also cover its dependence on the others."
+)
+NO_STRESS = (
+    "A stress needs a model without noise: it weights rows by their outputs, which would change "
+    "the noise's law. Use search. Or make the noise an input with a law of its own; the stress "
+    "then also covers its dependence on the others."
+)
+NO_FORM = f"FORM and SORM need a model without noise, since they follow its slopes. {_WAY_OUT}"
+NO_EMULATOR = (
+    "An emulator needs a model without noise: it would smooth the noise away, and so understate "
+    f"the tail. {_WAY_OUT}"
+)
+UNSTEERED = (
+    "Importance sampling steers the inputs, but not the model's own noise. If rare values of the "
+    "noise drive this tail, it may be badly understated, a probability many times over, and its "
+    f"interval too narrow. {_WAY_OUT}"
+)
+
+
+class Noise(Enum):
+    """Whether a function takes a generator. One that need not may never use it."""
+
+    NONE = auto()
+    OPTIONAL = auto()
+    REQUIRED = auto()
+
+
+def noise_of(function: Callable[..., Any], names: Sequence[str]) -> Noise:
+    """A default such as a number, and whatever `partial` has bound, are the user's own choice."""
+    parameter = _free_parameter(function, names)
+    if parameter is None:
+        return Noise.NONE
+    if parameter.default is parameter.empty:
+        return Noise.REQUIRED
+    takes_one = isinstance(parameter.default, np.random.Generator | None)
+    return Noise.OPTIONAL if takes_one else Noise.NONE
+
+
+def kept_default(function: Callable[..., Any], names: Sequence[str]) -> str:
+    """A warning, if a parameter that looks as if it should get a generator does not."""
+    parameter = _free_parameter(function, names)
+    if parameter is None or noise_of(function, names) is not Noise.NONE:
+        return ""
+    return (
+        f'The parameter "rng" keeps its default, {parameter.default!r}. If it is the source of the '
+        "model's noise, give it no default, or None, so that it gets a seeded generator."
+    )
+
+
+def _free_parameter(function: Callable[..., Any], names: Sequence[str]) -> inspect.Parameter | None:
+    inner = getattr(function, "wrapped", function)
+    if RNG in names or (isinstance(inner, partial) and RNG in inner.keywords):
+        return None
+    try:
+        found = inspect.signature(function).parameters.get(RNG)
+    except (TypeError, ValueError):
+        return None
+    by_keyword = found and found.kind in (found.POSITIONAL_OR_KEYWORD, found.KEYWORD_ONLY)
+    return found if by_keyword else None
+
+
+def seeds_for(key: Sequence[int], n: int) -> Array:
+    """For n rows that belong together. Another `key` gives independent noise."""
+    first = int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0]) >> (64 - _SEED_BITS)
+    return first + np.arange(n, dtype=float)
+
+
+def batches(seeds: Array) -> list[slice]:
+    """The runs of seeds that count on. Each is one call of a vectorized model, with the first."""
+    starts = np.flatnonzero(np.diff(seeds) != 1) + 1
+    return [slice(*ends) for ends in pairwise([0, *starts.tolist(), len(seeds)])]
+
+
+def is_untouched(rng: np.random.Generator, seed: int) -> bool:
+    now, fresh = rng.bit_generator, np.random.default_rng(seed).bit_generator
+    return now.state == fresh.state and not getattr(now.seed_seq, "n_children_spawned", 0)

@@ -1,0 +1,123 @@
+"""A study's quantities, each with its output, and the search that each asks for."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+from worstcase.api.options import read_sense
+from worstcase.api.request import LEAST_RUNS, Request, read_request
+from worstcase.api.stress_request import check_options
+from worstcase.core.errors import WorstCaseError, about, quoted, whole_number
+from worstcase.core.quantities import Quantity
+from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.outputs import read_output
+from worstcase.problem.past_runs import PastRuns
+from worstcase.study.schema import QUANTITY_KEYS, StudyFile
+
+
+@dataclass(frozen=True)
+class Asked:
+    where: str
+    """Its key in the file, for errors."""
+    quantity: Quantity
+    output: str | None
+    sense: str | None
+    stress: dict[str, Any] | None
+
+
+def read_quantities(file: StudyFile) -> list[Asked]:
+    stated: Any = file.quantity
+    sections = stated if isinstance(stated, list) else [stated]
+    if not sections:
+        raise WorstCaseError("quantity: the list is empty.")
+    if file.output is not None:
+        read_output(file.output, list(file.inputs))
+    stress = file.stress.model_dump(exclude_none=True) if file.stress else None
+    with about("stress"):
+        check_options(**stress or {})
+        if stress and "reverse" in stress and len(sections) > 1:
+            raise WorstCaseError(
+                "reverse: its values belong to one quantity, so write it under that [[quantity]]."
+            )
+    found = []
+    for number, section in enumerate(sections, 1):
+        where = f"quantity[{number}]" if isinstance(stated, list) else "quantity"
+        with about(where):
+            quantity = _quantity(section)
+            read_sense(quantity, section.sense)
+            own = None if section.output is None else read_output(section.output, list(file.inputs))
+            sense, output = section.sense or file.search.sense, own or file.output
+            found.append(Asked(where, quantity, output, sense, _stress(stress, section.reverse)))
+    return found
+
+
+def _quantity(section: Any) -> Quantity:
+    values = ((key, getattr(section, key)) for key in QUANTITY_KEYS)
+    stated = {key: value for key, value in values if value is not None and value is not False}
+    if len(stated) != 1:
+        raise WorstCaseError(f"give exactly one of {quoted(QUANTITY_KEYS)}.")
+    ((key, value),) = stated.items()
+    kind = next(kind for kind in Quantity.kinds.values() if key in kind.study_keys)
+    return kind.from_study(key, value)
+
+
+def _stress(options: dict[str, Any] | None, reverse: list[float] | None) -> dict[str, Any] | None:
+    if reverse is None:
+        return options
+    if options is None:
+        raise WorstCaseError("reverse: it needs a [stress] section, which may be empty.")
+    if "reverse" in options:
+        raise WorstCaseError("reverse: it is also under [stress]. Keep one of the two.")
+    check_options(reverse=reverse)
+    return options | {"reverse": reverse}
+
+
+def _outputs(asked: list[Asked], default: str | None) -> list[str]:
+    """The name of each quantity's output. They are all empty if the model's only one has none."""
+    names = [one.output or default or "" for one in asked]
+    if any(names) and not all(names):
+        raise WorstCaseError(
+            f"{asked[names.index('')].where}: output: this key is missing. Where one quantity "
+            "names its output, all must, unless an output at the top of the file serves the rest."
+        )
+    return names
+
+
+def read_requests(
+    problem: CheckedProblem, asked: list[Asked], options: Mapping[str, Any], default: str | None
+) -> list[Request]:
+    """`options` are the keywords of `search`. `default` is the output that the model has chosen."""
+    outputs, several = _outputs(asked, default), len(asked) > 1
+    kept, share = tuple(dict.fromkeys(filter(None, outputs))), ""
+    problems = [
+        problem.with_outputs((name,), kept) if len(kept) > 1 else problem for name in outputs
+    ]
+    if several and "budget" in options and not isinstance(problem.model.function, PastRuns):
+        with about("search"):
+            budget = _budget_of_each(options, len(asked))
+        if not options.get("surrogate"):
+            share = f", with its share of the budget of {options['budget']:,.0f}"
+        options = {**options, "budget": budget}
+    requests: dict[tuple[str, str, str], Request] = {}
+    for one, own, output in zip(asked, problems, outputs, strict=True):
+        with about("search"), about(f"for {one.where}{share}") if several else nullcontext():
+            keywords = {**options, "sense": one.sense, "stress": one.stress}
+            request = read_request(own, one.quantity, **keywords)
+        key = repr(one.quantity), output, request.settings.sense
+        if requests.setdefault(key, request) is not request:
+            raise WorstCaseError(f"{one.where}: it repeats an earlier quantity.")
+    return list(requests.values())
+
+
+def _budget_of_each(options: Mapping[str, Any], count: int) -> int:
+    """An emulator's true runs serve all quantities. A direct search's are divided evenly."""
+    budget = whole_number("budget", options["budget"], 1)
+    if not options.get("surrogate"):
+        return whole_number("budget", budget, count) // count
+    if budget < LEAST_RUNS * count:
+        raise WorstCaseError(
+            f"budget={budget:,} is too small for {count} quantities: each needs runs of its own "
+            f"where it is decided, so give at least {LEAST_RUNS * count}."
+        )
+    return budget
