@@ -2,6 +2,7 @@
 
 `lower` and `upper` truncate a law; its other parameters describe it before truncation. Where
 `lower` and `upper` are the law's own ends, `truncate_lower` and `truncate_upper` truncate it.
+`p10` and `p90` are those of the law that results, truncation included, and `p10` is the low one.
 
 >>> import worstcase as wc
 >>> wc.laws.lognormal(mean=5, sd=0.4)
@@ -9,6 +10,7 @@ lognormal(log_mean=1.60625, log_sd=0.0798724), from mean=5, sd=0.4
 """
 
 from worstcase.laws.bounded import beta, constant, discrete, pert, triangular, uniform
+from worstcase.laws.built import compound, percentiles
 from worstcase.laws.observed import data, fit, pareto_tail
 from worstcase.laws.parametric import (
     exponential,
@@ -24,6 +26,7 @@ from worstcase.laws.parametric import (
 
 __all__ = [
     "beta",
+    "compound",
     "constant",
     "data",
     "discrete",
@@ -36,6 +39,7 @@ __all__ = [
     "normal",
     "pareto",
     "pareto_tail",
+    "percentiles",
     "pert",
     "scipy",
     "triangular",

@@ -3,6 +3,7 @@
 from typing import Any
 
 from worstcase.core.errors import WorstCaseError, real_number
+from worstcase.problem.named_law import check_keys
 
 Maybe = float | None
 _POSITIVE = {"sd", "log_sd", "scale", "rate", "alpha", "beta", "shape"}
@@ -29,6 +30,27 @@ def either(law: str, first: dict[str, Maybe], second: dict[str, Maybe]) -> tuple
             f"{' and '.join(given) or 'neither'}."
         )
     return given.keys() == first.keys(), *(_checked(key, value) for key, value in given.items())
+
+
+def by_percentiles(law: str, p10: Maybe, p90: Maybe, **others: Maybe) -> bool:
+    """Whether the law is stated by `p10` and `p90`, which then must come without the `others`."""
+    if p10 is None and p90 is None:
+        return False
+    if mixed := [key for key, value in others.items() if value is not None]:
+        cuts = " To cut it off, use truncate_lower and truncate_upper." if "lower" in others else ""
+        raise WorstCaseError(
+            f"{law} is stated both by percentiles and by {' and '.join(mixed)}; give one or the "
+            f"other.{cuts}"
+        )
+    needs(law, p10=p10, p90=p90)
+    return True
+
+
+def needs(law: str, **parameters: Maybe) -> list[float]:
+    """The values of `parameters`, none of which may be left out."""
+    given = {key: value for key, value in parameters.items() if value is not None}
+    check_keys(law, given, list(parameters), list(parameters))
+    return list(given.values())
 
 
 def _checked(key: str, value: object) -> float:

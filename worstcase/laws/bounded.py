@@ -5,25 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 
 from worstcase.core.errors import WorstCaseError, real_number
-from worstcase.laws.arguments import Maybe, peak_of, stated, stats, width
+from worstcase.laws.arguments import Maybe, by_percentiles, needs, peak_of, stated, stats, width
+from worstcase.problem.elicited.matching import matched
 from worstcase.problem.margins import Constant, Margin
 from worstcase.problem.named_law import NamedLaw
 
 
 def uniform(
-    *, lower: float, upper: float, truncate_lower: Maybe = None, truncate_upper: Maybe = None
+    *,
+    lower: Maybe = None,
+    upper: Maybe = None,
+    p10: Maybe = None,
+    p90: Maybe = None,
+    truncate_lower: Maybe = None,
+    truncate_upper: Maybe = None,
 ) -> NamedLaw:
-    """The uniform law.
+    """The uniform law. Give `lower` and `upper`, or `p10` and `p90`.
 
     Args:
         lower: The least value.
         upper: The greatest value.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         truncate_lower: A value below which the law is cut off.
         truncate_upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("uniform", p10, p90, lower=lower, upper=upper):
+        return matched("uniform", p10, p90, truncate_lower, truncate_upper)
+    lower, upper = needs("uniform", lower=lower, upper=upper)
     label = stated("uniform", lower=lower, upper=upper)
     law = stats().uniform(lower, width(lower, upper))
     return NamedLaw(label, law, truncate_lower, truncate_upper)
@@ -31,24 +43,31 @@ def uniform(
 
 def triangular(
     *,
-    lower: float,
+    lower: Maybe = None,
     mode: float,
-    upper: float,
+    upper: Maybe = None,
+    p10: Maybe = None,
+    p90: Maybe = None,
     truncate_lower: Maybe = None,
     truncate_upper: Maybe = None,
 ) -> NamedLaw:
-    """The triangular law.
+    """The triangular law. Beside `mode`, give `lower` and `upper`, or `p10` and `p90`.
 
     Args:
         lower: The least value.
         mode: The most likely value.
         upper: The greatest value.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         truncate_lower: A value below which the law is cut off.
         truncate_upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("triangular", p10, p90, lower=lower, upper=upper):
+        return matched("triangular", p10, p90, truncate_lower, truncate_upper, mode)
+    lower, upper = needs("triangular", lower=lower, upper=upper)
     label = stated("triangular", lower=lower, mode=mode, upper=upper)
     law = stats().triang(peak_of(lower, mode, upper), lower, upper - lower)
     return NamedLaw(label, law, truncate_lower, truncate_upper)
@@ -56,24 +75,31 @@ def triangular(
 
 def pert(
     *,
-    lower: float,
+    lower: Maybe = None,
     mode: float,
-    upper: float,
+    upper: Maybe = None,
+    p10: Maybe = None,
+    p90: Maybe = None,
     truncate_lower: Maybe = None,
     truncate_upper: Maybe = None,
 ) -> NamedLaw:
-    """The beta law with mean (lower + 4 mode + upper) / 6.
+    """The beta law with mean (lower + 4 mode + upper) / 6. `p10` and `p90` may replace its ends.
 
     Args:
         lower: The least value.
         mode: The most likely value.
         upper: The greatest value.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         truncate_lower: A value below which the law is cut off.
         truncate_upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("pert", p10, p90, lower=lower, upper=upper):
+        return matched("pert", p10, p90, truncate_lower, truncate_upper, mode)
+    lower, upper = needs("pert", lower=lower, upper=upper)
     label, peak = stated("pert", lower=lower, mode=mode, upper=upper), peak_of(lower, mode, upper)
     law = stats().beta(1 + 4 * peak, 5 - 4 * peak, lower, upper - lower)
     return NamedLaw(label, law, truncate_lower, truncate_upper)

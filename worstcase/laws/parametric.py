@@ -6,22 +6,36 @@ from typing import Any
 import numpy as np
 
 from worstcase.core.errors import WorstCaseError, real_number, suggestion
-from worstcase.laws.arguments import Maybe, either, positive, stated, stats
+from worstcase.laws.arguments import Maybe, by_percentiles, either, needs, positive, stated, stats
+from worstcase.problem.elicited.matching import matched
 from worstcase.problem.named_law import NamedLaw, check_keys, scipy_laws
 
 
-def normal(*, mean: float, sd: float, lower: Maybe = None, upper: Maybe = None) -> NamedLaw:
-    """The normal law.
+def normal(
+    *,
+    mean: Maybe = None,
+    sd: Maybe = None,
+    p10: Maybe = None,
+    p90: Maybe = None,
+    lower: Maybe = None,
+    upper: Maybe = None,
+) -> NamedLaw:
+    """The normal law. Give `mean` and `sd`, or `p10` and `p90`.
 
     Args:
         mean: The mean, before any cut.
         sd: The standard deviation, before any cut.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         lower: A value below which the law is cut off.
         upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("normal", p10, p90, mean=mean, sd=sd):
+        return matched("normal", p10, p90, lower, upper)
+    mean, sd = needs("normal", mean=mean, sd=sd)
     return NamedLaw(stated("normal", mean=mean, sd=sd), stats().norm(mean, sd), lower, upper)
 
 
@@ -31,22 +45,28 @@ def lognormal(
     sd: Maybe = None,
     log_mean: Maybe = None,
     log_sd: Maybe = None,
+    p10: Maybe = None,
+    p90: Maybe = None,
     lower: Maybe = None,
     upper: Maybe = None,
 ) -> NamedLaw:
-    """The lognormal law. Give `mean` and `sd`, or `log_mean` and `log_sd`.
+    """The lognormal law. Give `mean` and `sd`, `log_mean` and `log_sd`, or `p10` and `p90`.
 
     Args:
         mean: The mean of the input itself, before any cut.
         sd: Its standard deviation.
         log_mean: The mean of its natural logarithm.
         log_sd: The standard deviation of its natural logarithm.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         lower: A value below which the law is cut off.
         upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("lognormal", p10, p90, mean=mean, sd=sd, log_mean=log_mean, log_sd=log_sd):
+        return matched("lognormal", p10, p90, lower, upper)
     of_input, a, b = either(
         "lognormal", {"mean": mean, "sd": sd}, {"log_mean": log_mean, "log_sd": log_sd}
     )
@@ -66,22 +86,28 @@ def gumbel(
     scale: Maybe = None,
     mean: Maybe = None,
     sd: Maybe = None,
+    p10: Maybe = None,
+    p90: Maybe = None,
     lower: Maybe = None,
     upper: Maybe = None,
 ) -> NamedLaw:
-    """The law of maxima. Give `loc` and `scale`, or `mean` and `sd`.
+    """The law of maxima. Give `loc` and `scale`, `mean` and `sd`, or `p10` and `p90`.
 
     Args:
         loc: The most likely value.
         scale: The spread: the standard deviation is 1.28 times this.
         mean: The mean, before any cut.
         sd: The standard deviation, before any cut.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         lower: A value below which the law is cut off.
         upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("gumbel", p10, p90, loc=loc, scale=scale, mean=mean, sd=sd):
+        return matched("gumbel", p10, p90, lower, upper)
     moments, a, b = either("gumbel", {"mean": mean, "sd": sd}, {"loc": loc, "scale": scale})
     if moments:
         b *= math.sqrt(6) / math.pi
@@ -110,20 +136,32 @@ def gev(
 
 
 def weibull(
-    *, shape: float, scale: float, loc: float = 0, lower: Maybe = None, upper: Maybe = None
+    *,
+    shape: Maybe = None,
+    scale: Maybe = None,
+    loc: float = 0,
+    p10: Maybe = None,
+    p90: Maybe = None,
+    lower: Maybe = None,
+    upper: Maybe = None,
 ) -> NamedLaw:
-    """P(X > x) = exp(-((x - loc) / scale)^shape).
+    """P(X > x) = exp(-((x - loc) / scale)^shape). Give `shape` and `scale`, or `p10` and `p90`.
 
     Args:
         shape: 1 gives the exponential law; more gives a narrower one.
         scale: The distance from `loc` within which 63% of the law lies.
         loc: The least value.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         lower: A value below which the law is cut off.
         upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("weibull", p10, p90, shape=shape, scale=scale):
+        return matched("weibull", p10, p90, lower, upper, loc)
+    shape, scale = needs("weibull", shape=shape, scale=scale)
     label = stated("weibull", shape=shape, scale=scale, loc=loc)
     return NamedLaw(label, stats().weibull_min(shape, loc, scale), lower, upper)
 
@@ -153,22 +191,28 @@ def gamma(
     scale: Maybe = None,
     mean: Maybe = None,
     sd: Maybe = None,
+    p10: Maybe = None,
+    p90: Maybe = None,
     lower: Maybe = None,
     upper: Maybe = None,
 ) -> NamedLaw:
-    """The gamma law. Give `shape` and `scale`, or `mean` and `sd`.
+    """The gamma law. Give `shape` and `scale`, `mean` and `sd`, or `p10` and `p90`.
 
     Args:
         shape: The square of the mean over the standard deviation.
         scale: The mean over the shape; one over the rate.
         mean: The mean, before any cut.
         sd: The standard deviation, before any cut.
+        p10: The low value, with 10% of the law below it after any cut.
+        p90: The high value, with 10% above it.
         lower: A value below which the law is cut off.
         upper: A value above which the law is cut off.
 
     Returns:
         The law, to give to `Problem` as an input.
     """
+    if by_percentiles("gamma", p10, p90, shape=shape, scale=scale, mean=mean, sd=sd):
+        return matched("gamma", p10, p90, lower, upper)
     moments, a, b = either("gamma", {"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
     if moments:
         a, b = (positive("mean", a) / b) ** 2, b * b / a

@@ -12,7 +12,7 @@ def beyond_the_data(inputs: Inputs, tail: float) -> list[str]:
     """A warning for each fitted input whose record is short for a tail of this probability."""
     warnings = []
     for name, margin in zip(inputs.names, inputs.margins, strict=True):
-        if not (fit := margin.fit) or _FAR * fit.count * tail >= 1:
+        if not (fit := margin.fit) or _FAR * fit.count * tail >= fit.per_draw:
             continue
         rarity = f"a 1 in {float(f'{1 / tail:.2g}'):,.0f} event" if tail > 0 else "a rarer event"
         text = (

@@ -18,11 +18,13 @@ class Fit(ABC):
         count: The number of observations.
         observed: The least and the greatest of them.
         sides: The signs of the tails that the law carries on beyond them.
+        per_draw: How many such observations make one value of the margin, on average.
     """
 
     count: int
     observed: tuple[float, float]
     sides: tuple[int, ...] = (-1, 1)
+    per_draw = 1.0
 
     @abstractmethod
     def refits(self, count: int, rng: np.random.Generator) -> Array:

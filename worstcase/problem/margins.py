@@ -120,7 +120,10 @@ class Law(Margin):
     @cached_property
     def table(self) -> PiecewiseLinear:
         # The cubic table supplies the many knots, so that a slow law is asked for few.
-        return PiecewiseLinear(Table(self.exact, -NEAR, NEAR, 512, 1e-8), -NEAR, NEAR, 2**14, 5e-7)
+        cubic = Table(self.exact, -NEAR, NEAR, 512, 1e-8)
+        # Stated percentiles must come back to 1e-6 of their size, however skewed the law.
+        is_stated = isinstance(self.law, OwnLaw) and self.law.stated
+        return PiecewiseLinear(cubic, -NEAR, NEAR, 2**14, 1e-7 if is_stated else 5e-7)
 
     @cached_property
     def portable(self) -> Margin:

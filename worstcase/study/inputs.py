@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from worstcase import laws
-from worstcase.core.errors import WorstCaseError, quoted, suggestion
+from worstcase.core.errors import WorstCaseError, about, quoted, suggestion
+from worstcase.problem.elicited.reading import PERCENTILE_KEY
 from worstcase.problem.named_law import check_keys, scipy_laws
 from worstcase.study.schema import DataInput, validated
 
-_NOT_BY_PARAMETERS = "data", "fit", "pareto_tail", "scipy"
+_NOT_BY_PARAMETERS = "compound", "data", "fit", "pareto_tail", "percentiles", "scipy"
 _NAMED = {name: getattr(laws, name) for name in laws.__all__ if name not in _NOT_BY_PARAMETERS}
+_NAMES = sorted({*laws.__all__} - {"data", "fit", "scipy"})
 _ALIASES = {"gaussian": "normal", "student": "t", "binomial": "binom", "categorical": "discrete"}
 
 
@@ -27,7 +29,10 @@ def read_input(entry: object, locate: Callable[[str], Path]) -> Any:
     if "law" in entry and ("data" in entry or "column" in entry):
         return _fitted(entry, locate)
     if "law" in entry:
-        return _law(entry["law"], {key: value for key, value in entry.items() if key != "law"})
+        parameters = {key: value for key, value in entry.items() if key != "law"}
+        if _name(entry["law"]) == "compound":
+            return _compound(parameters, locate)
+        return _law(entry["law"], parameters)
     if "data" in entry or "column" in entry:
         return _observed(entry, locate)
     texts = [key for key, value in entry.items() if isinstance(value, str)]
@@ -52,6 +57,31 @@ def _fitted(entry: dict[str, Any], locate: Callable[[str], Path]) -> Any:
     return laws.fit(record, name, **options)
 
 
+def _compound(parts: dict[str, Any], locate: Callable[[str], Path]) -> Any:
+    keys, read = ["frequency", "severity"], {}
+    check_keys("compound", parts, keys, keys)
+    for key in keys:
+        with about(key):
+            read[key] = read_input(parts[key], locate)
+    return laws.compound(**read)
+
+
+def _percentiles(parameters: dict[str, Any]) -> Any:
+    ends = {key: value for key, value in parameters.items() if key in ("lower", "upper")}
+    values: dict[str, Any] = {}
+    for key, value in parameters.items():
+        if isinstance(value, dict):  # TOML reads p99.5 as the key 5 of a table p99
+            values |= {f"{key}.{decimals}": inner for decimals, inner in value.items()}
+        elif key not in ends:
+            values[key] = value
+    if unknown := [key for key in values if not PERCENTILE_KEY.fullmatch(key)]:
+        raise WorstCaseError(
+            f'percentiles has no parameter "{unknown[0]}". It takes percentiles such as p5, p50 '
+            "and p99.5, and lower and upper."
+        )
+    return laws.percentiles(values, **ends)
+
+
 def _name(stated: object) -> str:
     if not isinstance(stated, str):
         raise WorstCaseError(f"law must be a name in quotes, not {stated!r}.")
@@ -62,17 +92,24 @@ def _law(stated: object, parameters: dict[str, Any]) -> Any:
     name = _name(stated)
     if name == "pareto_tail":
         raise WorstCaseError('pareto_tail needs "data" and "column".')
+    if name == "percentiles":
+        return _percentiles(parameters)
     if name in _NAMED:
         accepted = inspect.signature(_NAMED[name]).parameters
         required = [
             key for key, parameter in accepted.items() if parameter.default is parameter.empty
         ]
+        if odd := [k for k in parameters if PERCENTILE_KEY.fullmatch(k) and k not in accepted]:
+            takes = "only the percentiles p10 and p90" if "p10" in accepted else "no percentiles"
+            raise WorstCaseError(
+                f'{name} takes {takes}, so not "{odd[0]}". The law "percentiles" takes any.'
+            )
         check_keys(name, parameters, required, list(accepted))
         return _NAMED[name](**parameters)
     if name.startswith("scipy.") or name in scipy_laws():
         return laws.scipy(name.rpartition(".")[2], **parameters)
-    close = get_close_matches(name, [*_NAMED, *scipy_laws(), *_ALIASES], 1, cutoff=0.7)
-    advice = f"Choose from {quoted(_NAMED)}, or give SciPy's name for it."
+    close = get_close_matches(name, [*_NAMES, *scipy_laws(), *_ALIASES], 1, cutoff=0.7)
+    advice = f"Choose from {quoted(_NAMES)}, or give SciPy's name for it."
     if close:
         advice = f'Did you mean "{_ALIASES.get(close[0], close[0])}"?'
     raise WorstCaseError(f'there is no law "{stated}". {advice}')

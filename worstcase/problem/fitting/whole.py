@@ -1,7 +1,6 @@
 """A named law, fitted to all of a record."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,36 +30,48 @@ _Stated = tuple[dict[str, float], str, tuple[float, ...], float]
 
 
 class _Form(NamedTuple):
-    """How a named law is a family: `state` takes a location, a scale and any shape."""
+    """The family to fit for a law: to the observations, or to their logarithms."""
 
     family: Family
-    state: Callable[..., _Stated]
     of_logs: bool = False
 
 
+def _state(name: str, location: float, scale: float, *shapes: float) -> _Stated:
+    """A law of the form with this name, from the parameters of its family."""
+    match name:
+        case "normal":
+            return {"mean": location, "sd": scale}, "norm", (), scale
+        case "gumbel":
+            return {"loc": location, "scale": scale}, "gumbel_r", (), scale
+        case "gev":
+            stated = {"loc": location, "scale": scale, "shape": shapes[0]}
+            return stated, "genextreme", (-shapes[0],), scale
+        case "lognormal":
+            return {"log_mean": location, "log_sd": scale}, "lognorm", (scale,), math.exp(location)
+        case "weibull" | "pareto":
+            shape, scale = 1 / scale, math.exp(location)
+            in_scipy = "weibull_min" if name == "weibull" else name
+            return {"shape": shape, "scale": scale}, in_scipy, (shape,), scale
+        case "exponential":
+            return {"mean": scale}, "expon", (), scale
+        case "gamma":
+            shape = math.exp(shapes[0])
+            return {"shape": shape, "scale": scale}, name, (shape,), scale
+    name = name.removeprefix("scipy.")
+    keys = (scipy_laws()[name].shapes or "").replace(",", " ").split()
+    stated = dict(zip(keys, shapes, strict=True)) | {"loc": location, "scale": scale}
+    return stated, name, shapes, scale
+
+
 _FORMS = {
-    "normal": _Form(Normal(), lambda m, s: ({"mean": m, "sd": s}, "norm", (), s)),
-    "gumbel": _Form(Gumbel(1), lambda m, s: ({"loc": m, "scale": s}, "gumbel_r", (), s)),
-    "gev": _Form(
-        ExtremeValue(), lambda m, s, k: ({"loc": m, "scale": s, "shape": k}, "genextreme", (-k,), s)
-    ),
-    "lognormal": _Form(
-        Normal(), lambda m, s: ({"log_mean": m, "log_sd": s}, "lognorm", (s,), math.exp(m)), True
-    ),
-    "weibull": _Form(
-        Gumbel(-1),
-        lambda m, s: ({"shape": 1 / s, "scale": math.exp(m)}, "weibull_min", (1 / s,), math.exp(m)),
-        True,
-    ),
-    "pareto": _Form(
-        Exponential(True),
-        lambda m, s: ({"shape": 1 / s, "scale": math.exp(m)}, "pareto", (1 / s,), math.exp(m)),
-        True,
-    ),
-    "exponential": _Form(Exponential(False), lambda _, s: ({"mean": s}, "expon", (), s)),
-    "gamma": _Form(
-        Gamma(), lambda _, s, k: ({"shape": math.exp(k), "scale": s}, "gamma", (math.exp(k),), s)
-    ),
+    "normal": _Form(Normal()),
+    "gumbel": _Form(Gumbel(1)),
+    "gev": _Form(ExtremeValue()),
+    "lognormal": _Form(Normal(), of_logs=True),
+    "weibull": _Form(Gumbel(-1), of_logs=True),
+    "pareto": _Form(Exponential(has_location=True), of_logs=True),
+    "exponential": _Form(Exponential(has_location=False)),
+    "gamma": _Form(Gamma()),
 }
 _FREE_IN_SCIPY = {"norm": "normal", "gumbel_r": "gumbel", "genextreme": "gev"}
 _HELD_IN_SCIPY = {
@@ -75,12 +86,13 @@ class WholeFit(Fit):
         self,
         record: Array,
         found: MaximumLikelihood,
+        name: str,
         of_logs: bool,
         start: float,
         ends: tuple[float, float],
     ) -> None:
         self.count, self.observed = len(record), (float(record[0]), float(record[-1]))
-        self.p_value = found.p_value
+        self.p_value, self._name = found.p_value, name
         self._found, self._of_logs, self._start, self._ends = found, of_logs, start, ends
 
     def refits(self, count: int, rng: np.random.Generator) -> Array:
@@ -89,6 +101,25 @@ class WholeFit(Fit):
             ends = np.log(ends.clip(0)) if self._of_logs else ends
             x = found.quantiles(found.refits(count, rng), (ends[0], ends[1]))
             return (self._start + (np.exp(x) if self._of_logs else x)).clip(*self._ends)
+
+    @property
+    def has_scale_and_shape(self) -> bool:
+        """Whether its refits differ only in a scale, about 0, and at most one shape."""
+        is_held = self._of_logs or not self._found.family.has_location
+        is_whole = not self._start and self._ends[0] <= 0 and self._ends[1] == math.inf
+        return is_held and is_whole and len(self._found.parameters) <= 3
+
+    def scales_and_shapes(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Those of `count` refits. A family with no shape has 0 for each."""
+        rows = np.column_stack([self._found.refits(count, rng), np.zeros(count)])
+        log_scales, shapes = rows.T[:2] if self._of_logs else rows.T[1:3]
+        return np.exp(log_scales), shapes
+
+    def of_unit_scale(self, shape: float) -> Any:
+        """SciPy's law with one of those shapes, and a scale of 1."""
+        standard = (0, math.exp(shape)) if self._of_logs else (0, 1, shape)
+        _, name, shapes, _ = _state(self._name, *standard[: len(self._found.parameters)])
+        return scipy_laws()[name](*shapes)
 
 
 def fit_law(
@@ -106,7 +137,7 @@ def fit_law(
     moved = np.log(values - start) if form.of_logs else values - start
     found = MaximumLikelihood(form.family, moved, f"the {name} law")
     location, log_scale, *shapes = found.parameters.tolist()
-    stated, scipy_name, scipy_shapes, scale = form.state(location, math.exp(log_scale), *shapes)
+    stated, scipy_name, scipy_shapes, scale = _state(name, location, math.exp(log_scale), *shapes)
     if scipy_name == "pareto":  # rounding must not leave the least observation outside
         scale = values[0] - start
     stated |= {} if loc is None else {"loc": start}
@@ -116,7 +147,7 @@ def fit_law(
     ends = -math.inf if lower is None else lower, math.inf if upper is None else upper
     _check_cut(fitted, values, ends)
     fitted.label += f", fitted to {record.label} ({found.verdict})"
-    fitted.fit = WholeFit(values, found, form.of_logs, start, ends)
+    fitted.fit = WholeFit(values, found, name, form.of_logs, start, ends)
     notes = [record.note]
     if found.is_rejected:
         notes.append(
@@ -153,15 +184,9 @@ def _scipy_form(law: str, name: str, is_held: bool) -> _Form:
             f'"{law}" is discrete, and only continuous laws are fitted, such as {quoted(_FORMS)}. '
             "State its parameters instead."
         )
-    names = (laws[name].shapes or "").replace(",", " ").split()
-
-    def state(location: float, scale: float, *shapes: float) -> _Stated:
-        stated = dict(zip(names, shapes, strict=True)) | {"loc": location, "scale": scale}
-        return stated, name, shapes, scale
-
     if name == "genpareto" and is_held:
-        return _Form(GeneralisedPareto(), state)
-    return _Form(Family(name, not is_held), state)
+        return _Form(GeneralisedPareto())
+    return _Form(Family(name, not is_held))
 
 
 def _check_cut(law: NamedLaw, values: Array, ends: tuple[float, float]) -> None:

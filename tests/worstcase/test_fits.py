@@ -1,0 +1,141 @@
+"""Laws that are fitted to observations. All records are simulated."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import worstcase as wc
+from worstcase import laws
+from worstcase.problem.checked import read_inputs
+from worstcase.problem.extrapolation import beyond_the_data
+from worstcase.problem.fit import SCORES
+from worstcase.problem.margins import as_margin
+from worstcase.study.inputs import read_input
+
+MAXIMA = stats.genextreme(-0.15, 5, 1).rvs(40, random_state=1)
+LOSSES = stats.lomax(2).rvs(600, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "family", "held"),
+    [
+        ("gev", stats.genextreme, {}),
+        ("gumbel", stats.gumbel_r, {}),
+        ("normal", stats.norm, {}),
+        ("lognormal", stats.lognorm, {"floc": 0}),
+        ("weibull", stats.weibull_min, {"floc": 0}),
+        ("gamma", stats.gamma, {"floc": 0}),
+        ("exponential", stats.expon, {"floc": 0}),
+        ("pareto", stats.pareto, {"floc": 0}),
+        ("scipy.logistic", stats.logistic, {}),
+    ],
+)
+def test_a_fit_has_scipys_likelihood_at_least(name, family, held):
+    theirs = family(*family.fit(MAXIMA, **held)).logpdf(MAXIMA).sum()
+    assert theirs - 1e-8 <= np.log(laws.fit(MAXIMA, name).pdf(MAXIMA)).sum() <= theirs + 1e-4
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(-1300, 500), (1e9, 10), (0, 1e-12)])
+def test_a_fit_moves_with_the_units(offset, scale):
+    wanted = stats.genextreme(*stats.genextreme.fit(MAXIMA)).ppf([0.5, 0.999])
+    found = laws.fit(offset + scale * MAXIMA, "gev").ppf([0.5, 0.999])
+    assert (found - offset) / scale == pytest.approx(wanted, rel=1e-3)
+
+
+def test_the_label_has_a_p_value_that_allows_for_the_fitted_parameters():
+    law = laws.fit(MAXIMA, "gumbel")
+    theirs = stats.goodness_of_fit(stats.gumbel_r, MAXIMA, n_mc_samples=399, rng=0).pvalue
+    assert law.fit.p_value == pytest.approx(theirs, abs=0.1)
+    assert f"fitted to 40 observations (Anderson-Darling p = {law.fit.p_value:.2g})" in repr(law)
+    assert not law.note
+    assert (
+        'Input "x": The normal law does not fit' in as_margin("x", laws.fit(LOSSES, "normal")).note
+    )
+
+
+def test_refits_of_a_normal_law_give_students_exact_interval():
+    x = MAXIMA[:12]
+    refits = laws.fit(x, "normal").fit.refits(4000, np.random.default_rng(0))
+    factors = stats.nct(11, 2 * np.sqrt(12)).ppf([0.025, 0.975]) / np.sqrt(12)
+    found = np.quantile(refits[:, SCORES == 2], [0.025, 0.975])
+    assert (found - x.mean()) / x.std(ddof=1) == pytest.approx(factors, rel=0.04)
+
+
+def test_refits_of_a_long_record_scatter_as_fishers_information_says():
+    x = stats.gamma(3).rvs(5000, random_state=0)
+    refits = laws.fit(x, "gamma").fit.refits(200, np.random.default_rng(0))
+    means = refits @ (stats.norm.pdf(SCORES) * (SCORES[1] - SCORES[0]))
+    assert means.std() == pytest.approx(np.sqrt(3 / 5000), rel=0.15)
+
+
+def test_refits_keep_a_cut_and_follow_their_seed():
+    fit = pickle.loads(pickle.dumps(laws.fit(MAXIMA, "gev", upper=30))).fit
+    first, again = (fit.refits(20, np.random.default_rng(0)) for _ in range(2))
+    assert np.array_equal(first, again)
+    assert first.max() <= 30
+    assert (np.diff(first) >= -1e-9).all()
+
+
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+def test_a_pareto_tail_is_scipys_beyond_the_threshold_and_the_record_before_it(side, sign):
+    law = laws.pareto_tail(sign * LOSSES, threshold=sign * 2, side=side)
+    excesses = LOSSES[LOSSES > 2] - 2
+    tail, share = stats.genpareto(*stats.genpareto.fit(excesses, floc=0)), len(excesses) / 600
+    quantile, beyond = (law.isf, law.sf) if sign > 0 else (law.ppf, law.cdf)
+    assert sign * quantile(1e-6) == pytest.approx(2 + tail.isf(1e-6 / share), rel=2e-3)
+    assert beyond(quantile(1e-30)) == pytest.approx(1e-30, rel=1e-6, abs=0)
+    assert sign * quantile(0.501) == np.quantile(LOSSES, 0.499, method="inverted_cdf")
+    medians = sign * law.fit.refits(200, np.random.default_rng(0))[:, SCORES == 0]
+    resampled = np.median(np.random.default_rng(0).choice(LOSSES, (400, 600)), axis=1)
+    assert medians.std() == pytest.approx(resampled.std(), rel=0.2)
+
+
+def test_the_default_threshold_leaves_a_tenth():
+    assert "fitted to the 60 above" in repr(laws.pareto_tail(LOSSES))
+
+
+def test_a_question_far_beyond_the_record_is_warned_of():
+    inputs = read_inputs({"sea": laws.fit(MAXIMA, "gumbel"), "wind": stats.norm(), "o": MAXIMA})
+    assert beyond_the_data(inputs, 0.01) == []
+    (warning,) = beyond_the_data(inputs, 1e-4)
+    assert 'Input "sea" is fitted to 40 observations' in warning
+    assert "1 in 10,000" in warning
+
+
+def test_a_study_file_fits_a_column(tmp_path):
+    rows = [f"{k};{x}".replace(".", ",") for k, x in enumerate(MAXIMA)]
+    (tmp_path / "sea.csv").write_text("\n".join(["year;level", *rows, "40;NA"]))
+    source = {"data": "sea.csv", "column": "level"}
+    law = read_input({"law": "Gumbel", **source}, tmp_path.joinpath)
+    assert law.ppf(0.99) == pytest.approx(stats.gumbel_r(*stats.gumbel_r.fit(MAXIMA)).ppf(0.99))
+    assert 'column "level" of sea.csv' in repr(law)
+    assert "1 of the 41 cells" in law.note
+    tail = read_input({"law": "pareto_tail", "threshold": 5, **source}, tmp_path.joinpath)
+    assert tail.threshold == 5
+    with pytest.raises(wc.WorstCaseError, match='when fitted to data, has no parameter "shape"'):
+        read_input({"law": "gev", "shape": 0, **source}, tmp_path.joinpath)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: laws.fit(MAXIMA[:9], "gev"), "at least 10"),
+        (lambda: laws.fit([2] * 20, "gev"), "are 2, so no law fits"),
+        (lambda: laws.fit([*MAXIMA, np.nan], "gev"), "1 of the 41 observations to fit are missing"),
+        (lambda: laws.fit("gev", MAXIMA), "observations come first"),
+        (lambda: laws.fit(MAXIMA, "gumble"), 'Did you mean "gumbel"'),
+        (lambda: laws.fit(MAXIMA, "poisson"), "is discrete"),
+        (lambda: laws.fit(MAXIMA - 5, "lognormal"), "lies above 0"),
+        (lambda: laws.fit(MAXIMA, "gev", loc=0), "none to hold"),
+        (lambda: laws.fit(-(LOSSES[:30] ** 2), "gev"), "no maximum of the likelihood"),
+        (lambda: laws.fit([0] * 20 + [1, 2, 3, 9], "gev"), "no maximum of the likelihood"),
+        (lambda: laws.fit(MAXIMA, "gumbel", upper=6), "beyond lower or upper"),
+        (lambda: laws.fit(LOSSES, "normal", lower=0), "lower and upper cut"),
+        (lambda: laws.pareto_tail(LOSSES, threshold=1e3), "0 of the 600 observations lie above"),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(wc.WorstCaseError, match=message):
+        make()

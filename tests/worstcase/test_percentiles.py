@@ -1,0 +1,119 @@
+"""Laws that are stated by their percentiles."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.special import ndtri
+
+import worstcase as wc
+from worstcase import laws
+from worstcase.problem.margins import as_margin
+from worstcase.study.inputs import read_input
+
+LEVELS = np.array([1e-9, 0.01, 0.1, 0.5, 0.9, 0.9999])
+
+
+@pytest.mark.parametrize(
+    ("law", "others", "twin"),
+    [
+        (laws.normal, {}, stats.norm(1200, 500)),
+        (laws.normal, {"lower": 0}, stats.truncnorm(0.5, np.inf, -1, 2)),
+        (laws.normal, {"lower": 1, "upper": 4}, stats.truncnorm(-2, 1, 3, 1)),
+        (laws.lognormal, {}, stats.lognorm(5, scale=1e6)),
+        (laws.gumbel, {}, stats.gumbel_r(1013, 558)),
+        (laws.gamma, {}, stats.gamma(0.1, scale=3)),
+        (laws.weibull, {"loc": 2}, stats.weibull_min(1.7, 2, 9)),
+        (laws.weibull, {"upper": 3}, stats.truncweibull_min(2, 0, 1.5, scale=2)),
+        (laws.uniform, {}, stats.uniform(7, 2)),
+        (laws.triangular, {"mode": 2}, stats.triang(0.25, 1, 4)),
+        (laws.triangular, {"mode": 1}, stats.triang(0, 1, 4)),
+        (laws.pert, {"mode": 2}, stats.beta(2, 4, 1, 4)),
+    ],
+)
+def test_p10_and_p90_give_back_the_law_that_has_them(law, others, twin):
+    stated = twin.ppf([0.1, 0.9])
+    found = law(p10=stated[0], p90=stated[1], **others)
+    assert found.ppf(LEVELS) == pytest.approx(twin.ppf(LEVELS), rel=1e-6)
+    margin = as_margin("x", found)
+    for table in (margin, margin.portable):
+        assert table(ndtri([0.1, 0.9])) == pytest.approx(stated, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("law", [laws.triangular, laws.pert])
+def test_a_truncated_law_keeps_its_mode_and_percentiles(law):
+    found = law(p10=2, mode=4, p90=12, truncate_lower=0)
+    assert found.ppf([0, 0.1, 0.9]) == pytest.approx([0, 2, 12])
+    x = np.linspace(0, 12, 1201)
+    assert x[found.pdf(x).argmax()] == pytest.approx(4)
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(st.integers(1, 999), min_size=2, max_size=7, unique=True),
+    st.lists(st.floats(0.01, 100), min_size=8, max_size=8),
+    st.booleans(),
+    st.booleans(),
+)
+def test_any_percentiles_are_met_by_a_rising_law_within_its_bounds(levels, gaps, below, above):
+    p, x = np.sort(levels) / 1000, np.cumsum(gaps)[: len(levels) + 1]
+    low, high = (0 if below else -np.inf), (x[-1] if above else np.inf)
+    law = laws.percentiles(dict(zip(p, x[:-1], strict=True)), lower=low, upper=high)
+    assert law.ppf(p) == pytest.approx(x[:-1], rel=1e-9)
+    assert law.cdf(x[:-1]) == pytest.approx(p, rel=1e-9)
+    values = law.at(np.linspace(-3.5, 3.5, 2001))
+    assert (values[1:] >= values[:-1]).all()
+    assert low <= values[0] < values[-1] <= high
+
+
+@pytest.mark.parametrize(
+    ("ends", "twin"),
+    [
+        ({}, stats.norm(3, 2)),
+        ({"lower": 1}, stats.lognorm(0.8, 1, 5)),
+        ({"lower": 1, "upper": 5}, stats.johnsonsb(0.5, 1.5, 1, 4)),
+    ],
+)
+def test_the_tails_are_the_documented_ones(ends, twin):
+    law = laws.percentiles({p: twin.ppf(p) for p in (0.05, 0.5, 0.9)}, **ends)
+    assert as_margin("x", law)(ndtri(LEVELS)) == pytest.approx(twin.ppf(LEVELS), rel=1e-6)
+    assert law.sf(twin.isf(1e-9)) == pytest.approx(1e-9, rel=1e-5, abs=0)
+
+
+def test_percentiles_in_a_study_file():
+    entry = {"law": "percentiles", "p05": 1, "p50": 2, "p97_5": 4, "p99": {"9": 9}, "lower": 0}
+    assert read_input(entry, None).ppf([0, 0.05, 0.5, 0.975, 0.999]) == pytest.approx(
+        [0, 1, 2, 4, 9]
+    )
+    with pytest.raises(wc.WorstCaseError, match='only the percentiles p10 and p90, so not "p5"'):
+        read_input({"law": "normal", "p5": 1, "p95": 2}, None)
+    with pytest.raises(wc.WorstCaseError, match='no parameter "median"'):
+        read_input({"law": "percentiles", "p5": 1, "median": 2}, None)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: laws.lognormal(p10=9, p90=3), "p10 is the low value.*oil and gas"),
+        (lambda: laws.percentiles({0.1: 9, 0.5: 5, 0.9: 3}), "oil and gas"),
+        (lambda: laws.normal(p10=3, p90=3), "both 3"),
+        (lambda: laws.normal(p10=3), 'needs "p90"'),
+        (lambda: laws.normal(mean=3), 'needs "sd"'),
+        (lambda: laws.normal(p10=1, p90=3, sd=1), "both by percentiles and by sd"),
+        (lambda: laws.pert(p10=1, mode=2, p90=3, lower=0), "use truncate_lower"),
+        (lambda: laws.lognormal(p10=0, p90=3), "lies above 0"),
+        (lambda: laws.normal(p10=1, p90=3, lower=1), "no values below 1"),
+        # Cut at 0, a normal law has a p90 of at most log(0.1) / log(0.9) = 21.9 times its p10.
+        (lambda: laws.normal(p10=1, p90=23, lower=0), "no normal law has"),
+        # The right triangle on (0, 1) has 1 - sqrt(0.9) and 1 - sqrt(0.1) as its percentiles.
+        (lambda: laws.triangular(p10=0.0513167, mode=-0.1, p90=0.683772), "mode lies from .* to"),
+        (lambda: laws.percentiles({0.5: 1}), "two or more"),
+        (lambda: laws.percentiles({10: 1, 90: 2}), "For 10%, write 0.1"),
+        (lambda: laws.percentiles({"p10": 1, 0.1: 2}), "given twice"),
+        (lambda: laws.percentiles({"p0": 1, "p50": 2}), "ends of a law are lower and upper"),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(wc.WorstCaseError, match=message):
+        make()

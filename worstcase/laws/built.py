@@ -1,0 +1,58 @@
+"""Laws that are built for the purpose: through percentiles, or as a sum of losses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from worstcase.laws.arguments import Maybe
+from worstcase.problem.compound.law import Compound
+from worstcase.problem.elicited.percentiles import Percentiles
+from worstcase.problem.elicited.reading import read_ends, read_percentiles
+from worstcase.problem.margins import as_margin
+
+
+def percentiles(
+    values: Mapping[Any, float], *, lower: Maybe = None, upper: Maybe = None
+) -> Percentiles:
+    """A smooth law through two or more percentiles.
+
+    Beyond the outer ones each tail is that of the normal law through the last two. With one bound
+    it is lognormal, in the distance from that bound, and with two the value's logit is normal.
+
+    Args:
+        values: By the probability below it, each value. A key may also be a name such as "p10".
+        lower: The least value that the input can take.
+        upper: The greatest.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+
+    Example:
+        >>> days = percentiles({0.1: 12, 0.5: 20, 0.9: 45}, lower=0)
+        >>> days.ppf([0.1, 0.9, 0.99]).round(1)
+        array([12. , 45. , 87.2])
+    """
+    points = read_percentiles(values)
+    return Percentiles(points, read_ends(points, lower, upper))
+
+
+def compound(frequency: Any, severity: Any) -> Compound:
+    """The sum of a random number of independent losses, such as a year's.
+
+    It is computed, not simulated, out to probabilities of 1e-18, and refused if its own check of
+    the accuracy fails.
+
+    Args:
+        frequency: The law of the number of losses: any law on 0, 1, 2 and so on, or a count.
+        severity: The law of one loss, which is never negative. It may be continuous, discrete,
+            fitted, observations or a number.
+
+    Returns:
+        The law, to give to `Problem` as an input.
+
+    Example:
+        >>> from worstcase import laws
+        >>> year = compound(laws.scipy("poisson", mu=100), laws.lognormal(log_mean=0, log_sd=2))
+        >>> round(float(year.ppf(0.999)))
+        5853
+    """
+    return Compound(as_margin("frequency", frequency), as_margin("severity", severity))

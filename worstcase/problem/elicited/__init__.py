@@ -1,0 +1,1 @@
+"""Laws that are stated by their percentiles, as experts give them."""

@@ -1,0 +1,64 @@
+"""A smooth law through any percentiles."""
+
+import math
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from vines import Array
+from worstcase.problem.elicited.reading import Ends, name_of
+from worstcase.problem.own_law import ScoreLaw
+
+_HALVINGS = 56
+"""These take a score between two percentiles to its last digit."""
+
+
+class Percentiles(ScoreLaw):
+    """A rising cubic spline in the normal score, straight beyond the outer percentiles.
+
+    The spline gives the value itself, the logarithm of its distance from one bound, or its logit
+    between two.
+    """
+
+    def __init__(self, points: dict[float, float], ends: Ends) -> None:
+        from scipy.interpolate import CubicHermiteSpline
+
+        self._ends, self.stated = ends, tuple(points)
+        shown = [f"{name_of(p)}={value:.10g}" for p, value in points.items()]
+        named = zip(("lower", "upper"), ends, strict=True)
+        shown += [f"{key}={end:g}" for key, end in named if math.isfinite(end)]
+        self.label = f"percentiles({', '.join(shown)})"
+        self._z, self._t = ndtri(self.stated), self._unbounded(np.array(list(points.values())))
+        secants = np.diff(self._t) / np.diff(self._z)
+        # Harmonic means are under twice either secant, which keeps each cubic rising.
+        self._slopes = 2 / (1 / np.r_[secants[0], secants] + 1 / np.r_[secants, secants[-1]])
+        self._spline = CubicHermiteSpline(self._z, self._t, self._slopes)
+
+    def support(self) -> Ends:
+        return self._ends
+
+    def at(self, z: Array) -> Array:
+        inside, (low, high) = np.clip(z, self._z[0], self._z[-1]), self._ends
+        t = self._spline(inside) + (z - inside) * self._slopes[np.where(z > inside, -1, 0)]
+        if math.isfinite(low) and math.isfinite(high):
+            return np.where(t < 0, low + (high - low) * expit(t), high - (high - low) * expit(-t))
+        with np.errstate(over="ignore"):
+            if math.isfinite(low):
+                return low + np.exp(t)
+            return high - np.exp(-t) if math.isfinite(high) else t
+
+    def score(self, x: Array) -> Array:
+        t = self._unbounded(np.clip(x, *self._ends))
+        inside = np.clip(t, self._t[0], self._t[-1])
+        z, step = np.full(np.shape(x), self._z[[0, -1]].mean()), np.ptp(self._z) / 4
+        for _ in range(_HALVINGS):
+            z, step = z + np.where(self._spline(z) < inside, step, -step), step / 2
+        return z + (t - inside) / self._slopes[np.where(t > inside, -1, 0)]
+
+    def _unbounded(self, x: Array) -> Array:
+        low, high = self._ends
+        if not (math.isfinite(low) or math.isfinite(high)):
+            return x
+        with np.errstate(divide="ignore"):
+            t = np.log(x - low) if math.isfinite(low) else np.zeros(np.shape(x))
+            return t - np.log(high - x) if math.isfinite(high) else t
