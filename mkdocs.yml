@@ -10,6 +10,7 @@ nav:
   - Gallery: gallery.md
   - Your study:
       - study-file.md
+      - models.md
       - knowledge.md
       - reference-copula.md
       - expensive-models.md
