@@ -30,7 +30,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     """A study must pass `check`; one without a model adds to the flood study. Output must match."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    worstcase("init", "scratch", "--example", "flood")
+    worstcase("init", "scratch")
+    worstcase("init", "scratch", "--example", "flood", "--overwrite")
     flood, scope, printed = Path("scratch/study.toml").read_text("utf-8"), {}, ""
     for language, text in blocks(page):
         if language == "python":

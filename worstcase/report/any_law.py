@@ -136,11 +136,13 @@ def left_out(reason: str) -> str:
 
 
 def narrowest(result: SearchResult) -> tuple[Rungs | None, bool]:
-    """The ladder's narrowest bracket, and whether its attaining law obeys all that is stated."""
-    if not (ladder := result.ladder):
-        return None, False
-    obeys = not ladder.unused and (bool(ladder.constrained) or not result.known)
-    return ladder.constrained or ladder.unconstrained, obeys
+    """The result's narrowest bracket, and whether its attaining law obeys all that is stated."""
+    if ladder := result.ladder:
+        obeys = not ladder.unused and (bool(ladder.constrained) or not result.known)
+        return ladder.constrained or ladder.unconstrained, obeys
+    if stress := result.stress:
+        return stress.bounds, not stress.unused and (stress.bounds_obey_known or not result.known)
+    return None, False
 
 
 def narrowing(ladder: Ladder) -> str:
