@@ -4,7 +4,7 @@ PYTHON ?= python3
 .PHONY: demo test lint docs
 
 demo: .venv/demo/ready
-	.venv/demo/bin/worstcase run models/flood.toml --out output/demo --overwrite
+	.venv/demo/bin/worstcase run models/dyke.toml --out output/demo --overwrite
 
 test: .venv/dev/ready
 	OMP_NUM_THREADS=1 .venv/dev/bin/python -m pytest -n 2

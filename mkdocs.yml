@@ -15,6 +15,7 @@ nav:
       - reference-copula.md
       - expensive-models.md
   - The answers:
+      - report.md
       - ladder.md
       - stress.md
       - bounds.md

@@ -116,7 +116,7 @@ def run(
         claim(out, outputs(out), overwrite)
         checkpoint = None if no_checkpoint else ready.checkpoint or out / CHECKPOINT
         _tell(f"{'Resuming' if checkpoint and os.path.exists(checkpoint) else 'Running'} {study}")
-        with _cluster(scheduler):
+        with _cluster(scheduler), _keeping(ready.finished):
             try:
                 results = ready.run(checkpoint)
             except ForeignCheckpointError:
@@ -130,14 +130,9 @@ def run(
         click.echo(_json(data[0] if len(data) == 1 else {"results": data}))
     else:
         click.echo(f"\n\n{'=' * 88}\n\n".join(map(str, results)))
-    try:
+    with _keeping(results):
         claim(out, outputs(out), overwrite)  # another run may have finished in the meantime
         write_report(results, out, overwrite, with_result=True)
-    except Exception:
-        for result in results:
-            with suppress(OutputError):
-                _tell(f"The result is kept in {rescue(result)}, for `worstcase report` with --out.")
-        raise
     if _is_dispensable(out / CHECKPOINT):
         with writing(out / CHECKPOINT):
             (out / CHECKPOINT).unlink()
@@ -160,6 +155,18 @@ def report(result: Path, out: Path | None, overwrite: bool) -> None:
         claim(out, outputs(out), overwrite)
     write_report(loaded, out, overwrite, with_result=not in_place)
     _tell(f"The report is {out / REPORT}")
+
+
+@contextmanager
+def _keeping(results: list[Result]) -> Iterator[None]:
+    """If the block fails, save the results that are in the list by then."""
+    try:
+        yield
+    except Exception:
+        for result in results:
+            with suppress(OutputError):
+                _tell(f"The result is kept in {rescue(result)}, for `worstcase report` with --out.")
+        raise
 
 
 def _load_result(source: Path) -> Result:

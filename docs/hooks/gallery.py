@@ -17,7 +17,7 @@ from mkdocs.structure.files import File, Files
 
 MODELS = Path(__file__).parents[2] / "models"
 
-FIGURES = {"flood": "ladder", "frame": "tails", "nonmonotone": "sweep"}
+FIGURES = {"dyke": "ladder", "flood": "contributions", "frame": "tails", "nonmonotone": "sweep"}
 """The examples that are run, each with the figure to show. They take some seconds each."""
 
 

@@ -14,10 +14,8 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import VineLaw
 from worstcase.problem.program import Program
 from worstcase.problem.states import has_few_states
+from worstcase.results.ladder import NOISY
 from worstcase.solvers.any_law.knowledge import read_knowledge
-
-NOISY = "the model is noisy"
-"""The one reason that bounds = true cannot overrule."""
 
 _MOST_INPUTS = 30
 """Past this the bracket's own work, which grows with the pairs, outlasts a search."""

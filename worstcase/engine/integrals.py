@@ -147,6 +147,9 @@ class _Completion:
         # The margins' tables are good to 5e-7 in the score, which far out is 1e-5 of a tail.
         half = math.hypot((body.high - body.low) / 2, _SKEW * T_95 * error, 1e-5 * added)
         value, caveat = body.value + added, None
+        if self._evaluator.model.is_noisy and abs(found.value - body.value) > abs(added) + half:
+            # The far rows cannot steer a model's own noise, so the sample saw more of that tail.
+            return Completed(widened)
         if weight * far.outermost > half / 4:
             caveat = _ENDLESS
         elif scouting.crowded:

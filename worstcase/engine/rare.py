@@ -69,7 +69,8 @@ def rare_estimate(
     sample = y, weights = evaluator.output(law, design, n), weighted_scores(design, n)[1]
     terms = weights * quantity.in_event(y, weights)
     if not quantity.is_probability and np.count_nonzero(terms) < 10:
-        raise WorstCaseError(f"Importance sampling did not reach the {quantity}. Raise n.")
+        advice = "Make the model's noise an input." if evaluator.model.is_noisy else "Raise n."
+        raise WorstCaseError(f"Importance sampling did not reach the {quantity}. {advice}")
     if not terms.any():
         high = min(bound, 3.7 / size)
         caveat = (

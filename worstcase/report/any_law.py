@@ -12,7 +12,7 @@ from worstcase.report.notation import Notation, notation
 from worstcase.report.stress import headline_point
 from worstcase.results.bounds import BoundsResult
 from worstcase.results.emulation import ANY_LAW, Emulation
-from worstcase.results.ladder import Ladder, Rungs
+from worstcase.results.ladder import NOISY, Ladder, Rungs
 from worstcase.results.result import SearchResult, detail
 from worstcase.solvers.any_law.advice import TailAdvice
 
@@ -132,7 +132,8 @@ def any_law_answer(result: SearchResult) -> str:
 
 
 def left_out(reason: str) -> str:
-    return f"The ladder is left out, as {reason}; bounds = true insists on it."
+    way = "for one, make the noise an input" if reason == NOISY else "bounds = true insists on it"
+    return f"The ladder is left out, as {reason}; {way}."
 
 
 def narrowest(result: SearchResult) -> tuple[Rungs | None, bool]:

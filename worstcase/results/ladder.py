@@ -6,6 +6,9 @@ from worstcase.core.estimate import Estimate
 from worstcase.results.scatter import Scatter
 from worstcase.solvers.any_law.advice import TailAdvice
 
+NOISY = "the model is noisy"
+"""The one reason for no ladder that bounds = true cannot overrule."""
+
 
 @dataclass(frozen=True)
 class Rungs:

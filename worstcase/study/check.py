@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from vines import Array
-from worstcase.api.default_ladder import NOISY, why_not_cheap
+from worstcase.api.default_ladder import why_not_cheap
 from worstcase.api.ladder import ladder_rows
 from worstcase.api.request import Request
 from worstcase.core.text import duration, number, table
@@ -171,8 +171,6 @@ def in_words(found: dict[str, Any]) -> str:
         f"A run should take roughly {rounded:,.0f} model rows and "
         f"{duration(found['expected_seconds'])}{', with the ladder' if found['ladder'] else ''}.",
     ]
-    if found["why_no_ladder"] == NOISY:
-        lines.append(f"The ladder is left out, as {NOISY}; for one, make the noise an input.")
-    elif found["why_no_ladder"]:
+    if found["why_no_ladder"]:
         lines.append(left_out(found["why_no_ladder"]))
     return "\n".join([*lines, *(textwrap.fill(f"Warning: {w}", 88) for w in found["warnings"])])

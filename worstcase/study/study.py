@@ -78,7 +78,8 @@ class Study:
 
     def run(self, checkpoint: Path | None = None) -> list[Result]:
         """A result for each quantity, in the file's order."""
-        file, self.finished = self._file, []
+        file = self._file
+        self.finished.clear()
         approximation = file.form.upper() if file.form else None
         searches = Searches(
             self.requests, self.n_jobs, self._progress, approximation, self.ladder_if_cheap
