@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import openturns as ot
 import pytest
 from scipy import stats
 from scipy.special import erf, erfc, gammainc, gammaincc, ndtr, ndtri
@@ -62,6 +63,11 @@ def test_discrete_losses_give_exact_atoms():
     for x in (0, 2.5, 6, 7.5, 100):
         assert law.sf(x) == pytest.approx(masses[sums > x].sum(), rel=1e-5, abs=0)
     assert not (law.at(np.linspace(-8, 8, 10_001)) % 2.5).any()
+
+
+def test_laws_of_openturns_give_what_scipys_do():
+    theirs = laws.compound(ot.Poisson(3), ot.Poisson(4))
+    assert np.array_equal(theirs.at(Z), laws.compound(stats.poisson(3), stats.poisson(4)).at(Z))
 
 
 def test_a_bounded_sum_ends_where_it_should():

@@ -64,10 +64,10 @@ def test_refits_of_a_normal_law_give_students_exact_interval():
 
 
 def test_refits_of_a_long_record_scatter_as_fishers_information_says():
-    x = stats.gamma(3).rvs(5000, random_state=0)
+    x = stats.gamma(3e5).rvs(5000, random_state=0)
     refits = laws.fit(x, "gamma").fit.refits(200, np.random.default_rng(0))
     means = refits @ (stats.norm.pdf(SCORES) * (SCORES[1] - SCORES[0]))
-    assert means.std() == pytest.approx(np.sqrt(3 / 5000), rel=0.15)
+    assert means.std() == pytest.approx(np.sqrt(3e5 / 5000), rel=0.15)
 
 
 def test_refits_keep_a_cut_and_follow_their_seed():
@@ -128,6 +128,7 @@ def test_a_study_file_fits_a_column(tmp_path):
         (lambda: laws.fit(MAXIMA, "gumble"), 'Did you mean "gumbel"'),
         (lambda: laws.fit(MAXIMA, "poisson"), "is discrete"),
         (lambda: laws.fit(MAXIMA - 5, "lognormal"), "lies above 0"),
+        (lambda: laws.fit(MAXIMA, "genpareto", loc=5), "lies above 5"),
         (lambda: laws.fit(MAXIMA, "gev", loc=0), "none to hold"),
         (lambda: laws.fit(-(LOSSES[:30] ** 2), "gev"), "no maximum of the likelihood"),
         (lambda: laws.fit([0] * 20 + [1, 2, 3, 9], "gev"), "no maximum of the likelihood"),

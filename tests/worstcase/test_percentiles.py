@@ -43,8 +43,8 @@ def test_p10_and_p90_give_back_the_law_that_has_them(law, others, twin):
 
 @pytest.mark.parametrize("law", [laws.triangular, laws.pert])
 def test_a_truncated_law_keeps_its_mode_and_percentiles(law):
-    found = law(p10=2, mode=4, p90=12, truncate_lower=0)
-    assert found.ppf([0, 0.1, 0.9]) == pytest.approx([0, 2, 12])
+    found = law(p10=1.5, mode=4, p90=12, truncate_lower=0)
+    assert found.ppf([0, 0.1, 0.9]) == pytest.approx([0, 1.5, 12])
     x = np.linspace(0, 12, 1201)
     assert x[found.pdf(x).argmax()] == pytest.approx(4)
 

@@ -118,12 +118,12 @@ class Law(Margin):
         return {key: value for key, value in vars(self).items() if key not in built}
 
     @cached_property
-    def table(self) -> PiecewiseLinear:
+    def table(self) -> Table | PiecewiseLinear:
         # The cubic table supplies the many knots, so that a slow law is asked for few.
         cubic = Table(self.exact, -NEAR, NEAR, 512, 1e-8)
-        # Stated percentiles must come back to 1e-6 of their size, however skewed the law.
-        is_stated = isinstance(self.law, OwnLaw) and self.law.stated
-        return PiecewiseLinear(cubic, -NEAR, NEAR, 2**14, 1e-7 if is_stated else 5e-7)
+        if isinstance(self.law, OwnLaw) and self.law.stated:
+            return cubic  # straight lines would miss a small percentile of a wide law by over 1e-6
+        return PiecewiseLinear(cubic, -NEAR, NEAR, 2**14, 5e-7)
 
     @cached_property
     def portable(self) -> Margin:

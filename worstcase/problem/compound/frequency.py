@@ -106,12 +106,13 @@ def read_frequency(margin: Margin) -> Frequency:
     atoms = listed_atoms(margin, _MOST_TERMS)
     if atoms is None or (atoms[0] % 1).any() or atoms[0][0] < 0:
         raise WorstCaseError(
-            f'the frequency must be a law on the counts 0, 1, 2 and so on, such as "poisson", and '
+            'the frequency must be a law on the counts 0, 1, 2 and so on, such as "poisson", and '
             f"{margin.label} is not, or spreads over more than {_MOST_TERMS:,} of them."
         )
     if not atoms[0][-1]:
         raise WorstCaseError("the frequency is always 0, so the sum is the constant 0.")
-    return _Listed(*atoms, margin.support)
+    # OpenTURNS gives some laws on the counts no finite end.
+    return _Listed(*atoms, (max(margin.support[0], 0), margin.support[1]))
 
 
 def _closed_form(margin: Margin) -> Frequency | None:

@@ -52,6 +52,8 @@ class Compound(ScoreLaw):
         if to_end:
             z, x = np.r_[z, z[-1] + _NO_ATOM], np.r_[x, high]
         self._z, self._x = z, np.maximum.accumulate(x.clip(low, high))
+        if not np.isfinite([self._z, self._x]).all():
+            raise WorstCaseError(f"the law of {self.label} could not be computed.")
 
     def support(self) -> tuple[float, float]:
         return self._ends

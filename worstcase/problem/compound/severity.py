@@ -35,13 +35,15 @@ class Severity:
     """
 
     def __init__(self, margin: Margin) -> None:
+        self._knots, atoms = np.empty(0), listed_atoms(margin, _MOST_ATOMS)
         self.support = margin.support
+        if atoms and atoms[0][0] >= 0:  # OpenTURNS gives some discrete laws no finite end
+            self.support = max(self.support[0], 0), self.support[1]
         if self.support[0] < 0:
             raise WorstCaseError(
                 f"the severity {margin.label} goes down to {self.support[0]:g}, and a loss cannot "
                 "be negative. Cut it off with lower=0."
             )
-        self._knots, atoms = np.empty(0), listed_atoms(margin, _MOST_ATOMS)
         if atoms is None:
             atoms = self._read_continuous(margin)
         self._values, self._masses = atoms

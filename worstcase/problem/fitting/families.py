@@ -31,10 +31,12 @@ class Family:
     Attributes:
         has_location: False if the location is held at 0.
         shape_range: For a family with one shape whose estimate rises with it: where to look for it.
+        shape_tolerance: How nearly to find it: a twentieth of its scatter, unless that is cheap.
         least_shape: Below this the likelihood grows without bound.
     """
 
     shape_range: tuple[float, float] | None = None
+    shape_tolerance = 5e-3
     least_shape = -math.inf
 
     def __init__(self, name: str, has_location: bool = True) -> None:
@@ -152,6 +154,7 @@ class Gamma(_ClosedForm):
     """Its shape is held as a logarithm."""
 
     shape_range = -4.5, 60.0
+    shape_tolerance = 1e-7  # a miss in the shape is one in the mean, which is known far better
     _LARGE = 1e4
     """From this shape on the first guess is good to 1e-9, and Newton's step is mostly rounding."""
 
@@ -218,7 +221,7 @@ class GeneralisedPareto(Family):
         super().__init__("genpareto", False)
 
     def log_density(self, x: Array, shapes: Array) -> Array:
-        return -(1 + shapes[0]) * _reduced(x, shapes[0])
+        return np.where(x >= 0, -(1 + shapes[0]) * _reduced(x, shapes[0]), -np.inf)
 
     def starts(self, record: Array) -> Array:
         return np.array([[0, 0.3, shape] for shape in (-0.6, -0.25, 0.01, 0.3, 0.9)])

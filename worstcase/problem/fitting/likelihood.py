@@ -35,8 +35,8 @@ and the scatter of the refits shrinks as the root of the length."""
 _LEAST_TAIL = 0.01
 """Over the count. An observation on the law's very end would make the statistic infinite."""
 
-_SHAPE_TOLERANCE, _SHAPE_STEPS = 5e-3, 14
-"""A twentieth of a shape's scatter. Secants get there in three steps, and bisection in 14."""
+_SHAPE_STEPS = 14
+"""Secants match a shape in about three steps, and bisection in this many."""
 
 
 class MaximumLikelihood:
@@ -112,7 +112,7 @@ class MaximumLikelihood:
 
     def _check(self, record: Array) -> None:
         if not np.isfinite(self.family.cost(record[None], self._best[None])[0]):
-            raise WorstCaseError(f"{self._what} cannot give these observations at all.")
+            raise WorstCaseError(f"{self._what} has no room for some of the observations.")
         if self.family.is_degenerate(record, self._best[None])[0]:
             raise WorstCaseError(
                 f"{self._what} has no maximum of the likelihood for these {len(record):,} values: "
@@ -152,7 +152,7 @@ class MaximumLikelihood:
         for _ in range(_SHAPE_STEPS):
             miss = found[:, 2] - wanted
             low, high = np.where(miss < 0, shape, low), np.where(miss > 0, shape, high)
-            rows = (np.abs(miss) > _SHAPE_TOLERANCE) & (high - low > _SHAPE_TOLERANCE)
+            rows = np.minimum(np.abs(miss), high - low) > self.family.shape_tolerance
             if not rows.any():
                 break
             new = shape - miss / slope

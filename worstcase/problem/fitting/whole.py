@@ -129,9 +129,12 @@ def fit_law(
     name, form = _form(law, loc is not None)
     values, start = record.values, 0.0 if loc is None else real_number("loc", loc)
     is_held = form.of_logs or not form.family.has_location
-    if is_held and name in _FORMS and (outside := np.count_nonzero(values <= start)):
+    # These two have a finite density at their start, so an observation may lie on it.
+    from_start = name in ("exponential", "scipy.genpareto")
+    outside = np.count_nonzero(values < start if from_start else values <= start)
+    if is_held and (name in _FORMS or from_start) and outside:
         raise WorstCaseError(
-            f"a {name} law lies above {start:g}, and {outside:,} of the {len(values):,} "
+            f"the {name} law lies above {start:g}, and {outside:,} of the {len(values):,} "
             f"observations do not; the least is {values[0]:g}. Choose another law, or give loc."
         )
     moved = np.log(values - start) if form.of_logs else values - start
@@ -168,7 +171,7 @@ def _form(law: object, is_held: bool) -> tuple[str, _Form]:
             return f"scipy.{name}", _scipy_form(law, name, is_held)
         name = same
     if is_held and name in _FREE_IN_SCIPY.values():
-        raise WorstCaseError(f"loc holds a law's least value, and a {name} law has none to hold.")
+        raise WorstCaseError(f"loc holds a law's least value, and the {name} law has none to hold.")
     return name, _FORMS[name]
 
 
