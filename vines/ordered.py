@@ -107,18 +107,25 @@ def _plan(ordering: Ordering, position: float) -> _Plan:
 
 def _serve(waiting: Array, claim: Array, amount: float) -> Array:
     """Take `amount` in proportion to exp(claim), which falls, and never more than is waiting."""
-    ahead = np.cumsum(waiting) - waiting
+    ahead = waiting.cumsum() - waiting
     behind = np.logaddexp.accumulate((np.log(waiting) + claim)[::-1])[::-1]
-    first = int(np.searchsorted(ahead + np.exp(behind - claim), amount))
+    first = int((ahead + np.exp(behind - claim)).searchsorted(amount))
     if first == len(waiting):
         return waiting
     rate = math.log(max(amount - ahead[first], 1e-300)) - behind[first]
-    return np.r_[waiting[:first], waiting[first:] * np.exp(np.minimum(claim[first:] + rate, 0))]
+    served = waiting.copy()
+    served[first:] *= np.exp(np.minimum(claim[first:] + rate, 0))
+    return served
 
 
 def _ladder(mass: Array) -> Array:
-    total = np.pad((mass + 1e-300 * np.eye(len(mass))).cumsum(axis=1), ((0, 0), (1, 0)))
-    return (total / total[:, -1:] + 2 * np.arange(len(mass))[:, None]).ravel()
+    cells, total = np.arange(len(mass)), np.zeros((len(mass), len(mass) + 1))
+    total[:, 1:] = mass
+    total[cells, cells + 1] += 1e-300
+    np.cumsum(total, axis=1, out=total)
+    total /= total[:, -1:].copy()
+    total += 2 * cells[:, None]
+    return total.ravel()
 
 
 def _locate(edges: Array, x: Array) -> tuple[Array, Array]:

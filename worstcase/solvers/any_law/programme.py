@@ -257,7 +257,8 @@ class Programme:
 
         basis, slacks = self._highs.getBasis(), 2 * len(self._rows)
         statuses = basis.col_status
-        is_basic = np.array([one == highspy.HighsBasisStatus.kBasic for one in statuses[slacks:]])
+        codes = np.fromiter(map(int, statuses[slacks:]), int)  # comparing the enums is slow
+        is_basic = codes == int(highspy.HighsBasisStatus.kBasic)
         reduced_costs[is_basic | (np.arange(len(is_basic)) < self._always)] = -np.inf
         room = self._always + int((1 + _KEPT) * self.size) + 200
         kept = np.sort(np.argsort(reduced_costs, kind="stable")[:room])

@@ -62,9 +62,9 @@ def aimed_rows(
 def _pilot_path(question: Question, rows: Rows, importance: dict[int, float]) -> Path:
     holds = question.holds(rows, importance)
     try:
-        return question.path(rows, holds)
+        return question.path(rows, holds, is_rough=True)
     except WorstCaseError:  # so few rows cannot meet the knowledge, but they can still aim
-        return question.path(rows, replace(holds, ranges=[], tables=[]))
+        return question.path(rows, replace(holds, ranges=[], tables=[]), is_rough=True)
 
 
 def effective_rows(path: Path, point: Point) -> float:

@@ -88,14 +88,16 @@ def holds_for(
     importance: Mapping[int, float],
     fineness: float = 1,
     is_a_mean: bool = False,
+    copulas: Mapping[Pair, tuple[Vine, ...]] | None = None,
 ) -> Holds:
     """The inputs share the cells by their `importance`. A `fineness` of 1/2 gives half as many.
 
     Cells have about equal counts of rows. A mean feels a far tail, so its cells reach further out.
+    A caller that comes again and again can keep the knowledge's `copulas`, which are slow to read.
     """
     inputs, cuts = knowledge.problem.inputs, cuts_of(knowledge.statements)
     cells, edges = _CELLS * len(rows.y) ** 0.5 / (sum(importance.values()) or 1), {}
-    copulas = dict(_known_copulas(knowledge))
+    copulas = dict(known_copulas(knowledge)) if copulas is None else copulas
     statements = [one for one in knowledge.statements if one.pair not in copulas]
     tied = {k for pair in (*copulas, *(one.pair for one in statements)) for k in pair}
     for k in inputs.random:
@@ -105,16 +107,18 @@ def holds_for(
         edges[k] = edges_of(inputs.margins[k], count, focus, _FOCUS, cuts[k]).tolist()
     bare = Holds(edges, [], [])
     index = bare.cells(rows) if tied else {}
-    centre = knowledge.problem.centre
-    tables = [_table(bare, rows, index, pair, vines, centre) for pair, vines in copulas.items()]
+    tables = [_table(bare, rows, index, pair, vines) for pair, vines in copulas.items()]
     return Holds(edges, [_range(bare, rows, index, one) for one in statements], tables)
 
 
-def _known_copulas(knowledge: Knowledge) -> Iterator[tuple[Pair, tuple[Vine, ...]]]:
+def known_copulas(knowledge: Knowledge) -> Iterator[tuple[Pair, tuple[Vine, ...]]]:
+    """The pairs that have one, each with those that it may have, or none if the reference's is."""
+    reference = knowledge.problem.centre
     for whole in knowledge.wholes:
         for pair in combinations(sorted(whole.members), 2):
             if pair in knowledge.settled:
-                yield pair, whole.vines
+                agrees = any(agree_on(pair, reference, vine) for vine in whole.vines)
+                yield pair, () if agrees else whole.vines
 
 
 def _range(holds: Holds, rows: Rows, index: Mapping[int, Array], stated: Statement) -> Range:
@@ -137,14 +141,13 @@ def _table(
     index: Mapping[int, Array],
     pair: Pair,
     vines: tuple[Vine, ...],
-    reference: Vine,
 ) -> Table:
     """Of the copulas that the pair may have, it takes the one nearest to the reference."""
     counts = [len(holds.edges[k]) - 1 for k in pair]
     most = min(_GROUP_CLASSES, math.isqrt(len(rows.y) // _ROWS_TO_A_CLASS))
     classes = [np.arange(count) * min(count, most) // count for count in counts]
     first, second = (_GROUP_CLASSES * classes[0]).tolist(), classes[1].tolist()
-    if any(agree_on(pair, reference, vine) for vine in vines):
+    if not vines:
         return Table(pair, first, second, None)
 
     def masses(cells: list[Array], weights: Array | None) -> Array:

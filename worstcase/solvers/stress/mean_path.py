@@ -42,10 +42,19 @@ law would feed on the noise of others."""
 
 
 class MeanPath(Path):
-    """A place is the strength s."""
+    """A place is the strength s. A path that `is_rough` only guides the aim."""
 
-    def __init__(self, rows: Rows, holds: Holds, goal: Goal, limit: float, inputs: Inputs) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        holds: Holds,
+        goal: Goal,
+        limit: float,
+        inputs: Inputs,
+        is_rough: bool = False,
+    ) -> None:
         super().__init__(rows, holds, goal, limit)
+        self._is_rough = is_rough
         self.start = self._points[0] = self.start._replace(level=self._level(self.start.weights))
         h, weights = self._function(self.start.level), self.scaling.weights
         self._top = self.losses.max()
@@ -86,6 +95,10 @@ class MeanPath(Path):
             if gain <= 0 or other.level <= point.level:
                 break
             point = other
+        if self._is_rough and self._has_level and not self._is_atom(point.level):
+            # Before the rows are aimed, cuts along a smooth level follow noise, and it never
+            # settles. An atom shows a jump of the model, where the aim needs them.
+            return point
         point = self._at(place, point.level, point.scaled.terms, spare, CUTS)
         return self._levelled(point, spare, CUTS)
 

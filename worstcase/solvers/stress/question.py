@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
+from vines import Pair, Vine
 from worstcase.problem.inputs import Inputs
 from worstcase.solvers.any_law.goal import Goal, Level
 from worstcase.solvers.any_law.knowledge import Knowledge
-from worstcase.solvers.stress.holds import Holds, holds_for
+from worstcase.solvers.stress.holds import Holds, holds_for, known_copulas
 from worstcase.solvers.stress.mean_path import MeanPath
 from worstcase.solvers.stress.path import Path
 from worstcase.solvers.stress.quantile_path import QuantilePath
@@ -53,12 +55,16 @@ class Question:
         freedom = max(reference.parameters, 1)
         return float(f"{chdtri(freedom, 1 - _CONFIDENCE) / (2 * reference.observations):.2g}")
 
+    @cached_property
+    def _copulas(self) -> dict[Pair, tuple[Vine, ...]]:
+        return dict(known_copulas(self.knowledge))
+
     def holds(self, rows: Rows, importance: Mapping[int, float], fineness: float = 1) -> Holds:
         is_a_mean = bool(self.goal.quantity.sides)
-        return holds_for(rows, self.knowledge, importance, fineness, is_a_mean)
+        return holds_for(rows, self.knowledge, importance, fineness, is_a_mean, self._copulas)
 
-    def path(self, rows: Rows, holds: Holds) -> Path:
-        return path_of(rows, holds, self.goal, self.limit, self.inputs)
+    def path(self, rows: Rows, holds: Holds, is_rough: bool = False) -> Path:
+        return path_of(rows, holds, self.goal, self.limit, self.inputs, is_rough)
 
     def usual_radii(self, least: float) -> list[float]:
         """They lie past the `least` that meets the knowledge."""
@@ -75,7 +81,9 @@ class Question:
         return sorted(radius for radius in wanted if radius > least)
 
 
-def path_of(rows: Rows, holds: Holds, goal: Goal, limit: float, inputs: Inputs) -> Path:
+def path_of(
+    rows: Rows, holds: Holds, goal: Goal, limit: float, inputs: Inputs, is_rough: bool = False
+) -> Path:
     if isinstance(goal, Level):
         return QuantilePath(rows, holds, goal, limit)
-    return MeanPath(rows, holds, goal, limit, inputs)
+    return MeanPath(rows, holds, goal, limit, inputs, is_rough)
