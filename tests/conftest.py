@@ -1,3 +1,7 @@
+import gc
+import sqlite3
+from contextlib import suppress
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -9,6 +13,26 @@ from models import flood
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through all the libraries that were imported
+
+
+@pytest.fixture(scope="session", autouse=True)
+def checkpoints_do_not_wait_for_the_disk():
+    """That wait guards against a power cut, which no test makes."""
+    connect = sqlite3.connect
+
+    def unsynchronised(*arguments, **options):
+        database = connect(*arguments, **options)
+        with suppress(sqlite3.Error):  # the caller is to find that it is locked or damaged
+            database.execute("PRAGMA synchronous = OFF")
+        return database
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sqlite3, "connect", unsynchronised)
+        yield
 
 
 @pytest.fixture(scope="session")

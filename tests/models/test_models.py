@@ -15,7 +15,8 @@ from models import portfolio, weighted_sum
     ],
 )
 def test_flood_under_independence(flood_problem, quantity, expected):
-    assert wc.evaluate(flood_problem, quantity, seed=0).value == pytest.approx(expected, abs=0.012)
+    found = wc.evaluate(flood_problem, quantity, n=2**19, seed=0)
+    assert found.value == pytest.approx(expected, abs=0.012)
 
 
 def test_portfolio_reaches_the_comonotone_quantile():

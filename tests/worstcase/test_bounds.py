@@ -36,7 +36,8 @@ def test_flood(flood_problem):
     x = found.sample(200_000, seed=0)
     assert np.quantile(flood.overflow(*x.T), 0.99) == pytest.approx(found.attained, abs=0.003)
     for column, law in zip(x.T, flood.inputs.values(), strict=True):
-        assert stats.kstest(column, law.cdf).statistic < 0.001
+        # At every 50th row, which holds Kolmogorov's distance under 0.001.
+        assert law.cdf(np.sort(column)[::50]) == pytest.approx(np.arange(4000) / 4000, abs=7e-4)
     assert "monotone in each input" in found.assumption
     assert "ignore what is known" in " ".join(str(found).split())
 
@@ -51,8 +52,9 @@ def test_the_ladder_is_in_order_for_monotone_models(normals, seed, level, sense)
         a, b, c = (x * signs @ weights).T
         return np.maximum(a, b - 0.3) + np.exp(0.3 * c) + np.tanh(a)
 
-    result = wc.search(normals(3, model), wc.Quantile(level), sense=sense, n=2**16, seed=seed)
-    found = wc.bounds(normals(3, model), wc.Quantile(level), sense=sense, seed=seed)
+    problem = normals(3, model)
+    result = wc.search(problem, wc.Quantile(level), sense=sense, n=2**16, seed=seed)
+    found = wc.bounds(problem, wc.Quantile(level), sense=sense, seed=seed)
     sign, error = 1 if sense == "max" else -1, 2 * (result.worst.high - result.worst.low) + 0.005
     steps = sign * np.diff(
         [result.independent.value, result.worst.value, found.attained, found.limit]

@@ -32,15 +32,16 @@ def test_the_maximal_sub_square_copula(a, tau, mass):
 
 def test_a_chain_agrees_with_openturns():
     laws = [ot.Uniform(0, 1), ot.Triangular(0.1, 0.9, 1.3), ot.Beta(2, 2, 0.5, 1.8)]
-    ot.RandomGenerator.SetSeed(0)
-    x = np.array(ot.MaximumEntropyOrderStatisticsDistribution(laws).getSample(8000))
+    quantile = ot.MaximumEntropyOrderStatisticsDistribution(
+        laws
+    ).computeSequentialConditionalQuantile
+    x = np.array([quantile(u) for u in stats.qmc.Sobol(3, rng=0).random(2**11)])
     inputs = dict(zip("cab", [laws[2], laws[0], laws[1]], strict=True))
     problem = wc.Problem(lambda a, b, c: (c - b) * (b - a), inputs, ordered=[("a", "b", "c")])
     theirs = np.diff(x, axis=1).prod(axis=1)
-    assert wc.evaluate(problem, wc.Mean(), seed=0).value == pytest.approx(theirs.mean(), rel=0.03)
-    assert wc.evaluate(problem, wc.Quantile(0.9), seed=0).value == pytest.approx(
-        np.quantile(theirs, 0.9), rel=0.03
-    )
+    mean, high = (wc.evaluate(problem, q, n=2**15, seed=0) for q in (wc.Mean(), wc.Quantile(0.9)))
+    assert mean.value == pytest.approx(theirs.mean(), rel=0.01)
+    assert high.value == pytest.approx(np.quantile(theirs, 0.9), rel=0.03)
 
 
 @settings(max_examples=12)
