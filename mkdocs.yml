@@ -10,11 +10,14 @@ nav:
   - Gallery: gallery.md
   - Your study:
       - study-file.md
+      - margins.md
+      - models.md
       - models.md
       - knowledge.md
       - reference-copula.md
       - expensive-models.md
   - The answers:
+      - report.md
       - report.md
       - ladder.md
       - stress.md
