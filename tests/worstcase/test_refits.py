@@ -83,6 +83,15 @@ def test_refits_without_a_mean_are_not_given_one():
         ranges(beside_a_normal(law), wc.Mean(), law.base.mean())
 
 
+def test_a_layer_that_light_refits_hardly_reach_is_not_called_infinite():
+    law = laws.fit(RECORD, "normal")
+    depth = (24 - RECORD.mean()) / RECORD.std()
+    mean = RECORD.std() * (stats.norm.pdf(depth) - depth * stats.norm.sf(depth))
+    problem = beside_a_normal(law, lambda a, b: np.maximum(b - 24, 0))
+    low, high = ranges(problem, wc.Mean(), mean)
+    assert 0 <= low < mean / 100 < 100 * mean < high < 1e-3
+
+
 def test_a_model_that_fails_on_refitted_values_is_reported():
     problem = beside_a_normal(laws.fit(RECORD, "normal"), lambda a, b: a + np.sqrt(24 - b))
     with pytest.raises(wc.WorstCaseError, match="the model fails on refitted values"):

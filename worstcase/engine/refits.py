@@ -40,6 +40,9 @@ _ENDLESS = 0.05
 """A mean is unbounded if this share of it comes from the last unit of score before the limit, as
 it does from a tail index of 1.1."""
 
+_USUAL = 0.75
+"""Among the refits, the rank of the mean beside which a smaller one's last unit is judged."""
+
 _FEWEST_ROWS = 8
 """Effective rows under which a probability is not known even to a factor of 2."""
 
@@ -143,9 +146,9 @@ def _range(
     def values(n: int) -> tuple[Sample, Array, Array, Array]:
         sample = sampler.draw(n)
         outermost = np.abs(sample.scores[list(tables)]).max(axis=0) > sampler.limit - 1
-        outputs = list(sampler.outputs(sample, everyone))
-        found = np.array([_value(quantity, y, sample.weights, outermost) for y in outputs])
-        return sample, np.array(outputs), found, 1 + np.argsort(found[1:], kind="stable")
+        outputs = np.array(list(sampler.outputs(sample, everyone)))
+        found = _values(quantity, outputs, sample.weights, outermost)
+        return sample, outputs, found, 1 + np.argsort(found[1:], kind="stable")
 
     for _ in range(_first_rounds(quantity)):
         if sampler.aim(quantity, everyone[:_POOL], plan.aiming_rows):
@@ -183,17 +186,24 @@ def _limit(quantity: Quantity, estimate: Estimate) -> float:
     return float(min(-ndtri(_UNSEEN * tail), SCORES[-1]))
 
 
-def _value(quantity: Quantity, y: Array, weights: Array, outermost: Array) -> float:
-    """The quantity, or an infinity for a mean that the `outermost` rows still move."""
+def _values(quantity: Quantity, outputs: Array, weights: Array, outermost: Array) -> Array:
+    """The quantity for each row of `outputs`. A mean that the `outermost` move is infinite."""
     if quantity.is_probability:
-        return float(weights @ quantity.in_event(y, weights)) / len(y)
-    if isinstance(quantity, Integral):
+        return np.array([weights @ quantity.in_event(y, weights) for y in outputs]) / len(weights)
+    if not isinstance(quantity, Integral):
+        return np.array([_smooth_quantile(quantity, y, weights) for y in outputs])
+    found = []
+    for y in outputs:
         terms = quantity.terms(y, weights)
-        start = with_share_above(quantity.side * y, weights, quantity.tail) * quantity.side
-        parts = terms - start
-        if np.abs(parts[outermost]).sum() > _ENDLESS * np.abs(parts).sum():
-            return math.copysign(math.inf, parts[outermost].sum())
-        return float(terms.mean())
+        parts = terms - with_share_above(quantity.side * y, weights, quantity.tail) * quantity.side
+        found.append((terms.mean(), parts[outermost].sum(), np.abs(parts).sum()))
+    means, outer, sizes = np.transpose(found)
+    # Under a light refit, a loss may arise only out there and yet be next to nothing.
+    endless = np.abs(outer) > _ENDLESS * np.maximum(sizes, np.quantile(sizes, _USUAL))
+    return np.asarray(np.where(endless, np.copysign(np.inf, outer), means))
+
+
+def _smooth_quantile(quantity: Quantity, y: Array, weights: Array) -> float:
     order = np.argsort(-quantity.side * y)
     window = quantity.tail * np.exp([-_WINDOW, _WINDOW])
     shares = np.diff(np.log((np.r_[0, weights[order].cumsum()] / len(y)).clip(*window)))
