@@ -69,7 +69,7 @@ class _Plan(NamedTuple):
 
 
 _PLANS = _Plan(399, 8192), _Plan(399, 4096), _Plan(199, 4096), _Plan(199, 2048), _Plan(79, 1024)
-"""With 399 refits, chance moves an end of the range by about 7% of its half-width."""
+"""With 399 refits, chance moves an end by 7% of its half-width; more in a long tail."""
 
 
 def refit_rows(quantity: Quantity) -> tuple[int, int]:
