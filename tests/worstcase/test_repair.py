@@ -263,3 +263,14 @@ def test_a_joint_tail_needs_its_level():
     for call in (lambda: wc.JointTail(0.1), lambda: wc.JointTail.estimate(range(20), range(20))):
         with pytest.raises(wc.WorstCaseError, match="needs its level"):
             call()
+
+
+def test_a_study_repairs_pearson_correlations_under_its_margins(tmp_path):
+    (tmp_path / "m.csv").write_text(",a,b,k\na,1,-0.8,0\nb,-0.8,1,0\nk,0,0,1\n")
+    (tmp_path / "model.py").write_text("def f(a, b, k):\n    return a + b + k\n")
+    law = '{ law = "lognormal", log_mean = 0, log_sd = 1 }'
+    (tmp_path / "study.toml").write_text(
+        f'model = "model.py:f"\n[quantity]\nquantile = 0.9\n[inputs]\na = {law}\nb = {law}\nk = 1\n'
+        '[[known]]\nmatrix = "m.csv"\nmeasure = "pearson"\nrepair = true\nfamilies = ["gaussian"]\n'
+    )
+    assert "from -0.8 to -0.3679" in " ".join(Study(tmp_path / "study.toml").request.notes())

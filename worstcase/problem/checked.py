@@ -229,6 +229,7 @@ def _read_pairs(inputs: Inputs, pairs: Iterable[Sequence[str]]) -> list[Pair]:
 def _is_idle(inputs: Inputs, pair: object, said: object) -> bool:
     """Whether all that is said is that a constant is uncorrelated, as a matrix's zeros do."""
     entries = said if isinstance(said, list | tuple) else [said]
+    entries = [one for one in entries if not isinstance(one, str)] or entries  # a matrix's families
     return (
         all(isinstance(m, Measure) and max(-m.low, m.high) <= ROUNDING for m in entries)
         and isinstance(pair, tuple)

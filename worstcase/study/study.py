@@ -109,7 +109,7 @@ class Study:
                     raise WorstCaseError("it belongs at the top of the file, before any [section].")
                 inputs[name] = read_input(_without_unit(name, entry, units), self._locate)
         model = self._model()
-        known = read_known(file.known, list(inputs), self._locate)
+        known = read_known(file.known, inputs, self._locate)
         default = own_output(model)
         output = next(filter(None, (one.output or default for one in asked)), None)
         problem = check_problem(
