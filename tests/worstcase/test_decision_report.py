@@ -61,6 +61,7 @@ def test_a_law_that_breaks_a_statement_is_not_the_headline():
     )
     worst = items(result)["How bad it can get"]
     assert float(worst.split(",")[0]) == pytest.approx(result.worst.value, abs=0.06)
+    assert f"set aside, one gives {result.ladder.constrained.attained:.2f}" in worst
 
 
 def test_names_and_units_are_everywhere_and_stay_text(result, tmp_path):
@@ -104,7 +105,9 @@ def test_a_workbook_spells_out_what_a_cell_cannot_hold():
     assert workbook({"odd": rows}) == content
 
 
-@pytest.mark.parametrize(("count", "weight", "larger"), [(40, 1, "their"), (4000, 3, "the dep")])
+@pytest.mark.parametrize(
+    ("count", "weight", "larger"), [(40, 1, "margins"), (4000, 3, "dependence")]
+)
 def test_refitted_margins_stand_beside_the_interval(count, weight, larger, tmp_path):
     record = stats.norm(10, 2).ppf((np.arange(count) + 0.5) / count)
     inputs = {"a": wc.laws.fit(record, "normal"), "b": stats.norm(0, 0.3 * weight)}
@@ -113,7 +116,7 @@ def test_refitted_margins_stand_beside_the_interval(count, weight, larger, tmp_p
     # A fitted normal's quantile at the score z has the variance sd² (1 + z² / 2) / n.
     assert high - low == pytest.approx(2 * 1.96 * 2 * ((1 + 3.09**2 / 2) / count) ** 0.5, rel=0.3)
     assert low < result.worst.value < high
-    assert f": {larger}" in items(result)["How bad it can get"]
+    assert f"So the {larger} matter" in items(result)["How bad it can get"]
     assert any("fitted to 40 observations" in w for w in result.warnings) == (count == 40)
     result.save(tmp_path / "r.json")
     assert str(wc.load(tmp_path / "r.json")) == str(result)
@@ -178,3 +181,14 @@ def test_several_quantities_make_one_report(tmp_path, monkeypatch):
     Path("study.toml").write_text(STUDY.replace('[[quantity]]\noutput = "sag"\nquantile = 0.9', ""))
     worstcase("run", "--overwrite")
     assert list(Path("results").rglob("result.json")) == [Path("results/result.json")]
+
+
+def test_a_saved_explanation_opens_whole(tmp_path):
+    sample = Path(__file__).parent / "saved/result-v2-explained.json"
+    result, stored = wc.load(sample), json.loads(sample.read_text())
+    result.save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    for field in ("explanation", "labels", "fitted", "refit_ranges", "known"):
+        assert stored[field]
+        assert again[field] == stored[field]
+    assert "a adds 2.9 kN" in items(result)["Why"]

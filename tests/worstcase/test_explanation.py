@@ -179,3 +179,12 @@ def test_a_percentile_never_reads_as_0_or_100():
         "99.996",
         "0.03",
     ]
+
+
+def test_a_models_own_noise_gets_its_share():
+    inputs = {"a": stats.norm(), "b": stats.norm()}
+    problem = wc.Problem(lambda a, b, rng: a + b + rng.normal(size=len(a)), inputs)
+    result = wc.search(problem, wc.ExpectedShortfall(0.9), n=2**15, budget=900_000, seed=0)
+    found = result.explanation.baseline
+    each = stats.norm.pdf(stats.norm.ppf(0.9)) / 0.1 / 3**0.5
+    assert_near(found.contributions | {"c": found.noise}, [each] * 3)

@@ -61,12 +61,22 @@ def test_the_published_examples():
 
 
 @settings(max_examples=15)
-@given(st.integers(3, 12), st.integers(0, 1000))
-def test_it_is_as_near_as_highams_algorithm_gets(d, seed):
+@given(st.integers(3, 12), st.integers(0, 1000), st.sampled_from([wc.Pearson, wc.Spearman]))
+def test_it_is_as_near_as_highams_algorithm_gets(d, seed, measure):
     matrix = random_matrix(d, seed)
-    found = repair(matrix)
+    found = repair(matrix, measure)
     assert found == pytest.approx(higham(matrix), abs=1e-5)
     assert np.linalg.eigvalsh(found)[0] > 0
+
+
+def test_a_vine_meets_repaired_rhos_as_nearly_as_the_warning_says():
+    known = wc.knowledge.from_matrix(HIGHAM, NORMALS, wc.Spearman, repair=True)
+    problem = wc.Problem(lambda x: x.sum(axis=1), NORMALS, known=known)
+    result = wc.search(problem, wc.Quantile(0.9), families=["gaussian"], n=1024, seed=0)
+    assert "may miss an entry by up to 0.016." in result.warnings[0]
+    rhos = 6 / np.pi * np.arcsin(np.sin(np.pi / 2 * result.tau) / 2)
+    assert rhos == pytest.approx(higham(HIGHAM), abs=0.0165)
+    assert result.table("repairs")["used"].round(4).tolist() == [0.7607, 0.1573, 0.7607]
 
 
 def test_blanks_are_free_and_stay_blank():
@@ -87,7 +97,6 @@ def test_taus_move_to_the_nearest_that_any_law_has():
 @pytest.mark.parametrize(
     ("measure", "law", "parameter"),
     [
-        (wc.Spearman, stats.expon(), lambda x: 2 * np.sin(np.pi / 6 * x)),
         (wc.Tau, stats.expon(), lambda x: np.sin(np.pi / 2 * x)),
         (wc.Pearson, stats.lognorm(0.5), lambda x: np.log1p(x * np.expm1(0.25)) / 0.25),
     ],
@@ -235,7 +244,8 @@ def test_a_study_repairs_its_knowledge_and_its_reference(tmp_path):
     for told in (check(study)["warnings"], result.warnings):
         first, second = (one for one in told if "was repaired" in one)
         assert second.startswith("In the reference: m.csv could not hold")
-        assert first.partition("largest first")[2] == second.partition("largest first")[2] != ""
+        assert "from 0.9 to 0.7434" in first  # Higham's, which no Gaussian copula has
+        assert "from 0.9 to 0.7340" in second
         assert not any("contradicts" in one for one in told)
     assert result.reference_copula == "a Gaussian copula, from a repaired matrix"
     assert {step.family for step in result.steps} == {"gaussian"}

@@ -44,8 +44,8 @@ class Result(SearchResult):
         warnings: Reasons not to take the numbers at face value.
         settings: The keywords of `search` that repeat the result.
         pairs: The pairs that the search was allowed to link.
-        known: What was stated: of each `pair`, its `ranges`, `joint_tails` and `families`; then of
-            each group, its `names` and `copula`.
+        known: What was stated: of each `pair`, its `ranges`, `joint_tails`, `families` and any
+            `repairs`; then of each group, its `names` and `copula`.
         ordered: The pairs kept in order, the lower input first.
         assessment: How much the knowledge leaves open, if the search was asked to assess it.
         approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.

@@ -125,6 +125,15 @@ def _how_bad(result: SearchResult) -> str:
         parts.append(
             f"Among the ordinary kinds of dependence (vines), the worst found gives {vine}."
         )
+    step, obeys = narrowest(result)
+    if step and not obeys:
+        attained = notation(result).amount(
+            step.attained, 4, step.attained - result.independent.value
+        )
+        parts.append(
+            "With any limits on pairs, families and tail coefficients set aside, one gives "
+            f"{attained}."
+        )
     if limit == _NO_LIMIT:
         parts.append("Worse is not ruled out.")
     else:
@@ -150,6 +159,10 @@ def _reasons(result: SearchResult) -> list[Item]:
     points = tuple(_reason(result, name) for name in clear[:_REASONS])
     output, law = result.labels.output or "the output", worst_label(result)
     text = f"These inputs move {output} most in {tail_name(result)}, under the {law}:"
+    if len(clear) > _REASONS:
+        last, following = (worst.contributions[name] for name in clear[_REASONS - 1 :][:2])
+        if following.low <= last.high and last.low <= following.high:
+            text = f"{text[:-1]}. Others move it about as much as the last:"
     return [Item("Why", text, points)] if points else []
 
 

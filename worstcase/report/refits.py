@@ -19,14 +19,14 @@ def margins_matter_more(result: SearchResult) -> bool:
 def refit_sentence(result: SearchResult) -> str:
     if not (found := _todays_range(result)):
         return ""
-    write, (larger, smaller) = notation(result), ("their shortness", "the dependence")
-    if not margins_matter_more(result):
-        larger, smaller = smaller, larger
+    write = notation(result)
     text = f"The records behind {listed(result.fitted)} leave today's value anywhere from "
     text += write.with_unit(write.span(*found))
     if (worst := result.refit_ranges.get("worst", found)) != found:
         text += f", and the worst vine's from {write.with_unit(write.span(*worst))}"
-    return f"{text}: {larger} matters more than {smaller}."
+    if margins_matter_more(result):
+        return f"{text}. So the margins matter more than the dependence."
+    return f"{text}. So the dependence matters more than the margins."
 
 
 def _todays_range(result: SearchResult) -> tuple[float, float] | None:

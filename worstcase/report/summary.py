@@ -80,7 +80,7 @@ def summary(result: SearchResult) -> str:
         )
         lines += _rest(len(result.influence) - _PAIRS_SHOWN, "influence")
     else:
-        lines += ["", no_effect(result)]
+        lines += ["", textwrap.fill(no_effect(result), 88)]
     if result.ladder:
         lines += ladder_lines(result)
     if result.stress:

@@ -137,6 +137,8 @@ def _constrain(fact: Fact, margins: tuple[Margin, Margin]) -> None:
         fact.notes += entry.remarks(constraint.statistic, fact.names)
         if constraint.has_ties:
             constraint = _within_ties(fact, constraint)
+        if (reachable := entry.source.reachable) is not None:
+            entry = entry.with_range(min(entry.low, reachable), max(entry.high, reachable))
         earlier = merged.get(constraint.statistic, entry)
         ends = max(earlier.low, entry.low), min(earlier.high, entry.high)
         merged[constraint.statistic] = entry.with_range(*ends)

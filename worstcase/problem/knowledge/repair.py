@@ -3,6 +3,7 @@
 Being positive semi-definite is not enough. No law has the nearest such matrix of taus, and no vine
 has that of Spearman's rhos, or of skewed margins' Pearson correlations. So the repair takes the
 nearest matrix that a Gaussian or Student copula gives the inputs, which proves that a law has it.
+For known Spearman's rhos that is only how far a law may stray from the nearest semi-definite ones.
 """
 
 from __future__ import annotations

@@ -12,10 +12,10 @@ from vines.measures import Statistic
 from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.files.table import columns_of, source_name
 from worstcase.problem.knowledge.matrix import read_matrix
-from worstcase.problem.knowledge.measures import Measure, Pearson, Tau
+from worstcase.problem.knowledge.measures import Measure, Pearson, Spearman, Tau
 from worstcase.problem.knowledge.measures.base import Source
 from worstcase.problem.knowledge.measures.joint_tail import keywords_for
-from worstcase.problem.knowledge.repair import is_impossible, repaired
+from worstcase.problem.knowledge.repair import Repaired, is_impossible, repaired
 from worstcase.problem.margins import Margin, as_margin
 
 Known = dict[tuple[str, str], list[Any]]
@@ -47,10 +47,10 @@ def from_matrix(
         names: The inputs' names, or the dict of inputs.
         measure: What the entries are: `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail` or
             `JointTail`.
-        repair: Whether correlations that no law can have move to the nearest, in the Frobenius
-            norm, that a Gaussian copula gives the inputs. A warning lists each change, and so does
-            every result. Blanks stay unknown. Give the dict of inputs as `names` if their margins
-            matter, as for `Pearson` or with tied values: names alone stand for normal inputs.
+        repair: Whether correlations that no law can have move to the nearest that can hold,
+            in the Frobenius norm. A warning lists each change, and so does every result. Blanks
+            stay unknown. Give the dict of inputs as `names` if their margins matter, as for
+            `Pearson` or with tied values: names alone stand for normal inputs.
         families: The copula families allowed for each of these pairs. Default: the search's.
         level: For `JointTail`, which needs it.
         corner: For `JointTail`: "upper", the default, or "lower".
@@ -170,6 +170,8 @@ def _repairs(
     if not is_impossible(len(names), stated, kind, statistics):
         return {}
     found = repaired(len(names), stated, statistics)
+    if kind is Spearman and set((statistics or {}).values()) == {Spearman.untied}:
+        return _nearest_rhos(found, names, source)
     note = found.note(source, names, kind.title, nearest)
     warnings.warn(note, TableWarning, stacklevel=3)
     changed = {
@@ -177,6 +179,21 @@ def _repairs(
     }
     for pair, one in changed.items():
         one.source = Source((note,), stated=stated[pair])
+    return changed
+
+
+def _nearest_rhos(gaussian: Repaired, names: list[str], source: str) -> dict[Pair, Measure]:
+    """The nearest correlation matrix, with room for a law to have that of `gaussian` instead."""
+    found = repaired(len(names), gaussian.stated, None)
+    room = max(abs(found.used[pair] - value) for pair, value in gaussian.used.items())
+    note = found.note(source, names, Spearman.title, "correlation matrix")
+    note += f" No vine may have it exactly, so a law may miss an entry by up to {room:.2g}."
+    warnings.warn(note, TableWarning, stacklevel=4)
+    changed: dict[Pair, Measure] = {}
+    for pair in {*found.changed, *gaussian.changed}:
+        changed[pair] = Spearman(found.used[pair])
+        stated = found.stated[pair] if found.used[pair] != found.stated[pair] else None
+        changed[pair].source = Source((note,), stated=stated, reachable=gaussian.used[pair])
     return changed
 
 

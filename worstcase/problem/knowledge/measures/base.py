@@ -36,6 +36,9 @@ class Source(NamedTuple):
     """Whether it is from a matrix of correlations for which no repair was asked."""
     stated: float | None = None
     """The matrix's own entry, if a repair changed it."""
+    reachable: float | None = None
+    """Where no vine may have a repaired matrix: this entry of the nearest that one has. A law may
+    then have any value between the two."""
 
 
 class Measure(Registered, ABC):
