@@ -163,6 +163,7 @@ def advice(answer: SearchResult | BoundsResult) -> Advice:
         found, sense = answer.ladder, answer.settings.sense
         attained = (answer.ladder.constrained or answer.ladder).attained
     share = _failing_share(answer.quantity, sense, attained)
+    in_a_study = isinstance(answer, SearchResult) and bool(answer.origin.study)
     binding = islice(found.binding.items(), _ADVICE_SHOWN)
     parts = {
         "Statements that bind, and how far the value moves with 0.01 of each": [
@@ -170,7 +171,7 @@ def advice(answer: SearchResult | BoundsResult) -> Advice:
             for statement, relief in binding
         ],
         "Joint tails that would help most, if you can vouch for such an entry of known": [
-            (_as_typed(tail, share), f"(now {number(tail.joint_tail, 2)})")
+            (_as_typed(tail, share, in_a_study), f"(now {number(tail.joint_tail, 2)})")
             for tail in found.joint_tails[:_ADVICE_SHOWN]
         ],
     }
@@ -184,11 +185,14 @@ def _failing_share(quantity: Quantity, sense: str, attained: float) -> float:
     return quantity.tail if sense == quantity.default_sense else 1 - quantity.tail
 
 
-def _as_typed(tail: TailAdvice, share: float) -> str:
+def _as_typed(tail: TailAdvice, share: float, in_a_study: bool) -> str:
     """An entry of `known` that leaves the pair's corner room for half the failing rows at most."""
     a, b = (json.dumps(name, ensure_ascii=False) for name in tail.pair)
     corner = "" if tail.corner == "upper" else f', corner="{tail.corner}"'
     high = number(min(tail.joint_tail, share / (1 - tail.level)) / 2, 2)
+    if in_a_study:
+        keys = f"joint_tail = [0, {high}], level = {tail.level:.15g}{corner.replace('=', ' = ')}"
+        return f"pair = [{a}, {b}], {keys}"
     return f"({a}, {b}): wc.JointTail(0, {high}, level={tail.level:.15g}{corner})"
 
 

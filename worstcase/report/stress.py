@@ -11,8 +11,6 @@ from worstcase.report.notation import Notation, notation
 from worstcase.results.stress import STRESSED, StressResult, observations_for
 from worstcase.solvers.stress.moves import Move
 
-HEADER = "radius", "observations", "value", "tau that moved most", "joint tail that moved most"
-
 _SEEN = 0.002, 0.005
 """A smaller move of a tau or of a joint tail is within the rows' noise."""
 
@@ -28,20 +26,24 @@ def stress_summary(found: StressResult) -> str:
 
 
 def stress_lines(found: StressResult, write: Notation) -> list[str]:
-    rows = [HEADER, *stress_rows(found, write)]
-    lines = [f"{stress_title(found)}, with 95% intervals", *table([row[:3] for row in rows])]
-    lines += ["", *table([(row[0], *row[3:]) for row in rows if row[3]])]
+    values, moves = map(table, stress_tables(found, write))
+    lines = [f"{stress_title(found)}, with 95% intervals", *values, "", *moves]
     notes = stress_notes(found, write)
     return lines + [line for note in notes for line in ("", textwrap.fill(note, 88))]
 
 
-def stress_rows(found: StressResult, write: Notation) -> list[tuple[str, ...]]:
-    """Under HEADER: the reference, and then each radius."""
-    rows: list[tuple[str, ...]] = [("reference", "", _plain(found.reference, write), "", "")]
+def stress_tables(found: StressResult, write: Notation) -> list[list[tuple[str, str, str]]]:
+    """The value at each radius, and what moved there. Each starts with its header."""
+    values = [
+        ("radius", "observations", "value"),
+        ("reference", "", _plain(found.reference, write)),
+    ]
+    moved = [("radius", "tau that moved most", "joint tail that moved most")]
     for radius, moves in found.moves.items():
         observations = observations_text(found.observations[radius])
-        rows.append((f"{radius:g}", observations, _value(found, radius, write), *_moved(moves)))
-    return rows
+        values.append((f"{radius:g}", observations, _value(found, radius, write)))
+        moved.append((f"{radius:g}", *_moved(moves)))
+    return [values, moved]
 
 
 def stress_notes(found: StressResult, write: Notation) -> list[str]:
