@@ -26,6 +26,13 @@ _GIVEN_STEP, _LEVEL_STEP = 1 / 4, 1 / 8
 _GIVEN, _LEVEL = (np.arange(-_REACH, _REACH + 1e-9, step) for step in (_GIVEN_STEP, _LEVEL_STEP))
 
 
+def has_table(copula: Coupling | None) -> bool:
+    """Whether `rough_quantile` may differ from the exact one."""
+    if isinstance(copula, PairCopula | LibraryPair):
+        return copula.family != Gaussian()
+    return isinstance(copula, PairStack)
+
+
 def rough_quantile(copula: Coupling, given: Array, level: Array, side: int) -> Array:
     """`copula.conditional_quantile`, from tables where those are faster."""
     if isinstance(copula, PairCopula | LibraryPair) and copula.family != Gaussian():

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from vines.base import Array
-from vines.lookup import rough_quantile
-from vines.pairs import Coupling
+from vines.library_pairs import LibraryPair
+from vines.lookup import has_table, rough_quantile
+from vines.pairs import Coupling, PairCopula, PairStack
 from vines.structure import Edge, Pair, Vine
 
 _SHALLOW = 3
 """Up to this many trees, a vine is cheap to draw in any order."""
+
+_MOST_MAGNIFIED = 20
+"""A table's error of about 0.001 may grow this many times. A conditional cdf divides it by the
+pair's conditional spread, which at a tau of 0.999 is 1/640: two such edges would ruin a margin."""
 
 
 def columns_of(vine: Vine, priority: Sequence[int] | None = None) -> dict[int, list[Edge]]:
@@ -54,13 +60,13 @@ class Sampler:
 
     Two samplers with one `priority` draw the same values wherever their vines agree, so candidates
     share their noise, and `changed` tells which variables need drawing again. A `rough` one reads
-    its conditional quantiles from tables.
+    its conditional quantiles from tables, unless the vine would magnify their errors.
     """
 
     def __init__(
         self, vine: Vine, priority: Sequence[int] | None = None, rough: bool = False
     ) -> None:
-        self._nodes, self._rough = {edge.mask: edge for edge in vine.edges.values()}, rough
+        self._nodes = {edge.mask: edge for edge in vine.edges.values()}
         columns = columns_of(vine, priority)
         self.order = list(columns)
         """The variables that have an edge, as they are drawn."""
@@ -72,10 +78,37 @@ class Sampler:
         self._innovations: dict[tuple[int, int], bool] = {}
         self.reads = dict.fromkeys(self.columns, 0)
         """For each column, a mask of the variables whose scores it needs. In a C-vine, none."""
+        self._through_cdfs: list[tuple[int, int]] = []
         for variable, column in self.columns.items():
             for edge in column:
                 if not self._is_innovation(other := sum(edge.pair) - variable, edge.given):
                     self.reads[variable] |= edge.given | 1 << other
+                    if edge.given:
+                        self._through_cdfs.append((other, edge.given))
+        self._tabled = {
+            variable
+            for variable, column in self.columns.items()
+            if any(has_table(edge.copula) for edge in column)
+        }
+        self.is_rough = rough and not self.magnifies({})
+
+    def magnifies(self, substitutes: Mapping[Pair, Coupling]) -> bool:
+        """Whether tables' errors would grow too large, with these copulas on these edges."""
+        growths: dict[tuple[int, int], float] = {}
+
+        def growth(variable: int, given: int) -> float:
+            if not given or self._is_innovation(variable, given):
+                return float(not given and variable in self._tabled)
+            if (variable, given) not in growths:
+                edge = self._nodes[given | 1 << variable]
+                found = growth(variable, edge.given)
+                if edge.copula is not None:
+                    found = max(found, growth(sum(edge.pair) - variable, edge.given))
+                    found /= _spread(substitutes.get(edge.pair, edge.copula))
+                growths[variable, given] = found
+            return growths[variable, given]
+
+        return any(growth(*one) > _MOST_MAGNIFIED for one in self._through_cdfs)
 
     def changed(self, other: Sampler | None, pair: Pair | None = None) -> list[int]:
         """The variables whose draws differ from `other`'s or depend on `pair`, in drawing order.
@@ -85,11 +118,13 @@ class Sampler:
         theirs, their_reads = (other.columns, other.reads) if other else ({}, {})
         changed = [variable for variable in theirs if variable not in self.columns]
         mask = sum(1 << variable for variable in changed)
+        is_turned = other is not None and other.is_rough != self.is_rough
         for variable, column in self.columns.items():
             if (
                 self.reads[variable] & mask
                 or self.reads[variable] != their_reads.get(variable)
                 or column != theirs[variable]
+                or (is_turned and variable in self._tabled)
                 or (pair and variable in pair and any(edge.pair == pair for edge in column))
             ):
                 changed.append(variable)
@@ -135,7 +170,7 @@ class Sampler:
                 given = self._conditional(edge.pair[side], edge.given, known, scores, substitutes)
                 copula = substitutes.get(edge.pair, edge.copula)
                 assert copula is not None
-                if self._rough:
+                if self.is_rough:
                     z = rough_quantile(copula, given, z, side)
                 else:
                     z = copula.conditional_quantile(given, z, side)
@@ -176,6 +211,13 @@ class Sampler:
             z = substitutes.get(edge.pair, edge.copula).conditional_cdf(other, z, side)
         known[variable, given] = z
         return z
+
+
+def _spread(copula: Coupling) -> float:
+    """The conditional sd of a Gaussian pair as strong: of a stack's strongest, and never 0."""
+    pairs = copula.copulas if isinstance(copula, PairStack) else [copula]
+    taus = (abs(one.tau) for one in pairs if isinstance(one, PairCopula | LibraryPair))
+    return math.cos(math.pi / 2 * max(taus, default=0))
 
 
 def _is_leaf(edges: Collection[Edge]) -> bool:

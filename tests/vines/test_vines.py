@@ -211,3 +211,16 @@ def test_a_conditional_pair_cannot_rest_on_perfect_dependence():
 def test_edges_that_are_no_vine_are_refused(edges):
     with pytest.raises(VineError, match="does not fit"):
         Vine.from_edges(3, [Edge.of(pair, given, None) for pair, given in edges])
+
+
+def test_rough_draws_keep_their_margins_under_nearly_perfect_conditional_pairs():
+    """A conditional cdf of such a pair would magnify a table's error 640 times."""
+    clayton, gaussian = parse_family("clayton"), parse_family("gaussian")
+    copulas = [PairCopula.from_tau(clayton, 0.6)]
+    copulas += [PairCopula.from_tau(gaussian, tau) for tau in (0.999, -0.999)]
+    u, pairs = ndtri(stats.qmc.Sobol(6, rng=0).random(1024).T), list(combinations(range(6), 2))
+    for rng in map(np.random.default_rng, range(50)):
+        vine = Vine(6)
+        for k in rng.permutation(len(pairs))[:12]:
+            vine = vine.link(pairs[k], copulas[rng.integers(3)])
+        assert Sampler(vine, rough=True).draw(u).std(axis=1) == pytest.approx(1, abs=0.05)

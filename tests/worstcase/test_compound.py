@@ -134,3 +134,19 @@ def test_nested_tables_in_a_study_file():
 def test_refusals(frequency, severity, message):
     with pytest.raises(wc.WorstCaseError, match=message):
         laws.compound(frequency, severity)
+
+
+def test_frequencies_by_their_moments():
+    from worstcase.study.inputs import read_input
+
+    counts = np.arange(400)
+    for entry, variance in [
+        ({"law": "poisson", "mean": 12}, 12),
+        ({"law": "negative_binomial", "mean": 12, "sd": 5}, 25),
+    ]:
+        masses = np.diff(read_input(entry, None).cdf(counts), prepend=0)
+        assert [masses @ counts, masses @ (counts - 12) ** 2] == pytest.approx([12, variance])
+    with pytest.raises(wc.WorstCaseError, match=r"an sd over 3\.464"):
+        wc.laws.negative_binomial(mean=12, sd=3)
+    with pytest.raises(wc.WorstCaseError, match='write "P10" as p10'):
+        read_input({"law": "normal", "P10": 1, "P90": 2}, None)

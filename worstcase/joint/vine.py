@@ -100,9 +100,11 @@ class VineLaw(JointLaw):
         priority: Priority,
     ) -> dict[int, Array]:
         """By input, what each of `copulas` on `pair` changes in this law's own `scores`."""
-        sampler = _sampler(self, pair, priority)
+        sampler, stack = _sampler(self, pair, priority), {pair: PairStack(copulas)}
+        if sampler.is_rough and sampler.magnifies(stack):
+            sampler = _sampler(VineLaw(self.vine), pair, priority)
         changed = sampler.changed(_sampler(self, None, priority), pair)
-        return sampler.redraw(innovations, scores, changed, {pair: PairStack(copulas)})
+        return sampler.redraw(innovations, scores, changed, stack)
 
     def kendall_matrix(self) -> Array:
         return kendall_matrix(self.vine)

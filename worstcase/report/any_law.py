@@ -20,6 +20,9 @@ LADDER_TITLE = "The ladder, from independence to any joint law"
 
 _ADVICE_SHOWN = 3
 
+_SPARE = 1.1
+"""A suggested joint tail clears that of the least dependence known by its noise and rounding."""
+
 Advice = dict[str, list[tuple[str, str]]]
 """By heading, rows of a statement and a remark on it."""
 
@@ -89,13 +92,14 @@ def ladder_notes(result: SearchResult) -> list[str]:
             f"Under the knowledge: {ladder.constrained.assumption}",
             f"With nothing known: {ladder.assumption}",
         ]
-    write = notation(result).estimate
-    notes.append(f"The vine's value has sampling error: {write(result.worst)}.")
-    if result.reference:
-        notes[-1] += f" So has the reference's: {write(result.reference)}."
+    write = notation(result)
+    if not result.refit_ranges:  # beside those, no digit of a sampling error is left
+        notes.append(f"The vine's value has sampling error: {write.with_unit(result.worst)}.")
+        if result.reference:
+            notes[-1] += f" So has the reference's: {write.with_unit(result.reference)}."
     if ladder.vine and ladder.vine != result.worst:
-        free = write(ladder.vine)
-        notes[-1] += f" With nothing known and all pairs linked freely, a vine gives {free}."
+        free = write.with_unit(write.estimate(ladder.vine))
+        notes.append(f"With nothing known and all pairs linked freely, a vine gives {free}.")
     return [*notes, *(f"For any joint law: {sentence}" for sentence in ladder.unused)]
 
 
@@ -104,7 +108,8 @@ def any_law_answer(result: SearchResult) -> str:
     if not result.ladder:
         if result.why_no_ladder:
             return left_out(result.why_no_ladder)
-        return "Another joint law may be worse: bounds=True adds the ladder, which says how much."
+        option = "bounds = true" if result.origin.study else "bounds=True"
+        return f"Another joint law may be worse: {option} adds the ladder, which says how much."
     step = result.ladder.constrained or result.ladder.unconstrained
     laws = "all joint laws"
     if result.ladder.constrained:
@@ -186,10 +191,13 @@ def _failing_share(quantity: Quantity, sense: str, attained: float) -> float:
 
 
 def _as_typed(tail: TailAdvice, share: float, in_a_study: bool) -> str:
-    """An entry of `known` that leaves the pair's corner room for half the failing rows at most."""
+    """An entry of `known` that leaves the pair's corner room for half the failing rows at most,
+    unless even the least dependence known needs more."""
     a, b = (json.dumps(name, ensure_ascii=False) for name in tail.pair)
     corner = "" if tail.corner == "upper" else f', corner="{tail.corner}"'
-    high = number(min(tail.joint_tail, share / (1 - tail.level)) / 2, 2)
+    high = number(
+        max(min(tail.joint_tail, share / (1 - tail.level)) / 2, _SPARE * tail.least_known), 2
+    )
     if in_a_study:
         keys = f"joint_tail = [0, {high}], level = {tail.level:.15g}{corner.replace('=', ' = ')}"
         return f"pair = [{a}, {b}], {keys}"

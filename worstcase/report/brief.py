@@ -4,6 +4,8 @@ import math
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from worstcase.core.estimate import Estimate
 from worstcase.core.labels import with_unit
 from worstcase.core.text import listed, number
@@ -20,7 +22,8 @@ from worstcase.report.narrative import change, measure_first
 from worstcase.report.notation import notation
 from worstcase.report.refits import margins_matter_more, refit_sentence
 from worstcase.report.summary import no_effect
-from worstcase.results.result import SearchResult, exceeds_the_whole
+from worstcase.results.explanation import Typical
+from worstcase.results.result import SearchResult, detail, exceeds_the_whole
 
 _REASONS = 3
 _NO_LIMIT = "none"
@@ -126,7 +129,8 @@ def _how_bad(result: SearchResult) -> str:
             f"Among the ordinary kinds of dependence (vines), the worst found gives {vine}."
         )
     step, obeys = narrowest(result)
-    if step and not obeys:
+    sign = 1 if result.settings.sense == "max" else -1
+    if step and not obeys and sign * step.attained > max(sign * worst.low, sign * worst.high):
         attained = notation(result).amount(
             step.attained, 4, step.attained - result.independent.value
         )
@@ -177,15 +181,29 @@ def _reason(result: SearchResult, name: str) -> str:
     text = f"{name} {'adds' if sign > 0 else 'takes off'} {amount(abs(value))}"
     for start in starts:
         text += f" (today {amount(sign * start.contributions[name].value)})"
-    if typical := worst.typical.get(name):
-        usual = number(typical.value, 3, 3 * (typical.high - typical.low))
-        text += f", and is typically {with_unit(usual, labels.units.get(name, ''))}"
-        text += f" (percentile {percentile(typical.percentile)})"
-    return f"{text}."
+    return f"{text}{_typically(result, name, worst.typical.get(name))}."
+
+
+def _typically(result: SearchResult, name: str, typical: Typical | None) -> str:
+    """An input that is on or off, such as a strike, has no one typical value."""
+    if not typical:
+        return ""
+    unit, spread = result.labels.units.get(name, ""), 3 * (typical.high - typical.low)
+    value, low, high = (number(x, 3, spread) for x in (typical.value, typical.low, typical.high))
+    if typical.low < typical.high and typical.value in (typical.low, typical.high):
+        return f", and ranges from {low} to {with_unit(high, unit)}"
+    margin = detail(result).inputs.margins[result.names.index(name)]
+    if not spread and typical.value == margin(np.zeros(1))[0]:
+        return ", through values too rare to be typical"
+    return (
+        f", and is typically {with_unit(value, unit)} (percentile {percentile(typical.percentile)})"
+    )
 
 
 def _next(result: SearchResult) -> str:
     parts = [measure_first(result) if result.influence else no_effect(result)]
+    if _worst_found(result) is not result.worst:
+        parts = [f"For the vines: {parts[0]}"]
     if margins_matter_more(result):
         parts = [
             f"More records of {listed(result.fitted)} would help most.",

@@ -105,6 +105,9 @@ def benefits(result: SearchResult) -> dict[str, Benefit]:
     """For a sum: the diversification benefit on each rung of the ladder."""
     assert result.explanation.stand_alone
     total, side = result.explanation.stand_alone.total, result.quantity.side
+    rungs = list(ladder_values(result).items())
+    if result.baseline != result.independent:
+        rungs.insert(1, ("least dependence known", result.baseline.value))
     whole = side * (total - result.independent.value)
     is_clear = whole > max(
         _NO_BENEFIT * abs(total), result.independent.high - result.independent.low
@@ -113,7 +116,7 @@ def benefits(result: SearchResult) -> dict[str, Benefit]:
         law: Benefit(
             value, side * (total - value), side * (total - value) / whole if is_clear else None
         )
-        for law, value in ladder_values(result).items()
+        for law, value in rungs
     }
 
 

@@ -66,8 +66,10 @@ def page(results: Sequence[SearchResult], figures: Sequence[dict[str, Axes]]) ->
         {name: base64.b64encode(render(ax, "svg")).decode() for name, ax in drawn.items()}
         for drawn in figures
     ]
+    first, *others = results
+    shared = [w for w in first.warnings if others and all(w in one.warnings for one in others)]
     return _TEMPLATES.get_template("report.html").render(
-        results=results, images=images, inputs=TABLES["inputs"](results[0])[1:]
+        results=results, shared=shared, images=images, inputs=TABLES["inputs"](first)[1:]
     )
 
 

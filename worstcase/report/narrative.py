@@ -113,13 +113,16 @@ def _few_pairs(result: SearchResult, gap: float) -> str:
     count = min(needed, _FEW)
     pairs = listed([pair_label(step.pair, step.given) for step in steps[:count]])
     share = "all" if shares[count - 1] > 0.995 else f"{shares[count - 1]:z.0%}"
+    how = ""
+    if result.influence and next(iter(result.influence)) != steps[0].pair:
+        how = " That is what each adds to the pairs linked before it, and not its influence alone."
     if needed == 1:
-        return f"One pair makes {share} of the difference: {pairs}."
+        return f"One pair makes {share} of the difference: {pairs}.{how}"
     if needed <= _FEW:
-        return f"Together, {count} pairs make {share} of the difference: {pairs}."
+        return f"Together, {count} pairs make {share} of the difference: {pairs}.{how}"
     return (
         f"The difference is spread widely: it takes {needed} pairs to make {_MOST:.0%} of it. "
-        f"The first {count} make {share}: {pairs}."
+        f"The first {count} make {share}: {pairs}.{how}"
     )
 
 

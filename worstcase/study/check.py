@@ -81,6 +81,7 @@ def _of_one(study: Study, request: Request, y: Array, model_seconds: float) -> d
     return {
         "quantity": str(request.quantity),
         "output": request.problem.labels.output,
+        "subject": request.problem.labels.subject(request.quantity),
         "sense": request.settings.sense,
         "trial": {"rows": len(y), "lowest": float(y.min()), "highest": float(y.max())},
         "expected_rows": rows,
@@ -134,7 +135,7 @@ def _timed(evaluator: Evaluator, law: VineLaw, design: Design, once: bool) -> tu
 
 def _question(one: dict[str, Any]) -> str:
     extreme = "largest" if one["sense"] == "max" else "smallest"
-    return f"the {extreme} {one['quantity']}" + (f" ({one['output']})" if one["output"] else "")
+    return f"the {extreme} {one['subject']}"
 
 
 def _trial_line(one: dict[str, Any], units: dict[str, str]) -> str:

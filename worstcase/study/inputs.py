@@ -1,7 +1,7 @@
 """An entry of [inputs] as a margin."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -100,12 +100,11 @@ def _law(stated: object, parameters: dict[str, Any]) -> Any:
             key for key, parameter in accepted.items() if parameter.default is parameter.empty
         ]
         if odd := [k for k in parameters if PERCENTILE_KEY.fullmatch(k) and k not in accepted]:
-            takes = "only the percentiles p10 and p90" if "p10" in accepted else "no percentiles"
-            raise WorstCaseError(
-                f'{name} takes {takes}, so not "{odd[0]}". The law "percentiles" takes any.'
-            )
+            raise WorstCaseError(_not_a_parameter(name, odd[0], accepted))
         check_keys(name, parameters, required, list(accepted))
         return _NAMED[name](**parameters)
+    if name == "poisson" and "mu" not in parameters:  # SciPy's name for its mean
+        parameters = {"mu" if key == "mean" else key: value for key, value in parameters.items()}
     if name.startswith("scipy.") or name in scipy_laws():
         return laws.scipy(name.rpartition(".")[2], **parameters)
     close = get_close_matches(name, [*_NAMES, *scipy_laws(), *_ALIASES], 1, cutoff=0.7)
@@ -113,3 +112,12 @@ def _law(stated: object, parameters: dict[str, Any]) -> Any:
     if close:
         advice = f'Did you mean "{_ALIASES.get(close[0], close[0])}"?'
     raise WorstCaseError(f'there is no law "{stated}". {advice}')
+
+
+def _not_a_parameter(law: str, percentile: str, accepted: Collection[str]) -> str:
+    if percentile.lower() in accepted:
+        return f'{law}: write "{percentile}" as {percentile.lower()}. p10 is the low value.'
+    takes = "only the percentiles p10 and p90" if "p10" in accepted else "no percentiles"
+    same = {"normal": "With two", "lognormal": "With two and lower = 0"}.get(law)
+    text = f'{law} takes {takes}, so not "{percentile}". The law "percentiles" takes any.'
+    return f"{text} {same}, it is a {law} law." if same else text

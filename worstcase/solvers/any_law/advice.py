@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from vines import Array
+from vines import Array, Pair, Sampler
 from worstcase.joint import JointLaw
 from worstcase.solvers.any_law.question import Question
 
@@ -23,6 +23,10 @@ is then near enough to bind, and common enough for an expert or data to know."""
 
 _SHOWN, _ROWS, _DRAWS = 5, 500, 2**16
 """The pairs named, the failing rows that rank them, and the draws for their joint tails."""
+
+_ROOM = 1.2
+"""A pair is named only if its joint tail is this many times that under the least dependence known.
+Those draws tell the two apart no better."""
 
 CORNERS = "upper", "upper-lower", "lower-upper", "lower"
 
@@ -38,6 +42,8 @@ class TailAdvice:
         joint_tail: The pair's joint tail under the attaining law. Only a lower one can help.
         relief: How much milder the output is, on average over the failing rows, if one of the two
             is held at its `level` quantile. It ranks the pairs.
+        least_known: Its joint tail under the least dependence that agrees with what is known. A
+            statement can seldom go lower.
     """
 
     pair: tuple[str, str]
@@ -45,6 +51,7 @@ class TailAdvice:
     corner: str
     joint_tail: float
     relief: float
+    least_known: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -112,8 +119,15 @@ def _joint_tails(
     noise = np.tile(ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS), (len(inputs), 1))
     x = inputs.values(law.scores(noise))
     low, high = inputs.values(np.tile(ndtri([1 - level, level]), (len(inputs), 1))).T
-    for relief, corner, pair in sorted(scored, key=lambda entry: -entry[0])[:_SHOWN]:
+    vine = question.knowledge.vine or question.knowledge.problem.independence
+    plain = inputs.values(Sampler(vine).draw(np.random.default_rng(0).permuted(noise, axis=1)))
+
+    def joint_tail(x: Array, pair: Pair, corner: int) -> float:
         sides = zip(pair, divmod(corner, 2), strict=True)
         both = np.all([x[k] < low[k] if lower else x[k] > high[k] for k, lower in sides], axis=0)
-        if share := min(float(both.mean()) / (1 - level), 1.0):
-            yield TailAdvice(inputs.named(pair), level, CORNERS[corner], share, relief)
+        return min(float(both.mean()) / (1 - level), 1.0)
+
+    for relief, corner, pair in sorted(scored, key=lambda entry: -entry[0])[:_SHOWN]:
+        now, least = (joint_tail(rows, pair, corner) for rows in (x, plain))
+        if now > _ROOM * least:
+            yield TailAdvice(inputs.named(pair), level, CORNERS[corner], now, relief, least)

@@ -37,6 +37,12 @@ def inexact(constraints: Constraints, vine: Vine | None = None) -> list[str]:
             f"The families stated {closing[0].between} apply to a conditional copula, as do those "
             f"of {len(closing) - 1:,} more, because these pairs close cycles of such pairs."
         )
+    facts = constraints.facts.values()
+    if any(entry.source.stated is not None for fact in facts for entry in fact.entries):
+        found.append(
+            "Few vines meet a repaired matrix, so the worst one found may be far milder than under "
+            "a matrix close by. Go by the ladder, or state ranges for the entries that moved most."
+        )
     if (reference := constraints.problem.reference) and reference.repair_note:
         found.append(f"In the reference: {reference.repair_note}")
     return list(dict.fromkeys(found))

@@ -1,0 +1,29 @@
+"""Laws of a count, stated by its moments: the frequencies of a compound."""
+
+from worstcase.core.errors import WorstCaseError
+from worstcase.laws.arguments import Maybe, positive, stated, stats
+from worstcase.problem.named_law import NamedLaw
+
+
+def negative_binomial(
+    *, mean: float, sd: float, lower: Maybe = None, upper: Maybe = None
+) -> NamedLaw:
+    """A count that varies more than a Poisson one does.
+
+    Args:
+        mean: The mean, before any cut.
+        sd: The standard deviation, before any cut. Its square must pass the mean.
+        lower: A value below which the law is cut off.
+        upper: A value above which the law is cut off.
+
+    Returns:
+        The law, to give to `Problem` as an input, or to `compound` as a frequency.
+    """
+    mean, sd = positive("mean", mean), positive("sd", sd)
+    if sd * sd <= mean:
+        raise WorstCaseError(
+            f"A negative binomial law with mean {mean:g} has an sd over {mean**0.5:.4g}, which is "
+            f"Poisson's; {sd:g} is too small. Use poisson, or binom for less."
+        )
+    law = stats().nbinom(mean * mean / (sd * sd - mean), mean / (sd * sd))
+    return NamedLaw(stated("negative_binomial", mean=mean, sd=sd), law, lower, upper)
