@@ -108,8 +108,7 @@ def any_law_answer(result: SearchResult) -> str:
     if not result.ladder:
         if result.why_no_ladder:
             return left_out(result.why_no_ladder)
-        option = "bounds = true" if result.origin.study else "bounds=True"
-        return f"Another joint law may be worse: {option} adds the ladder, which says how much."
+        return "Another joint law may be worse: bounds=True adds the ladder, which says how much."
     step = result.ladder.constrained or result.ladder.unconstrained
     laws = "all joint laws"
     if result.ladder.constrained:

@@ -21,6 +21,9 @@ _BEYOND = 5
 """A joint tail is suggested at the furthest level whose tail is this many times the quantity's. It
 is then near enough to bind, and common enough for an expert or data to know."""
 
+_FILLED = 0.6
+"""A corner that holds this share of the quantity's tail leaves the worst case nearly as it is."""
+
 _SHOWN, _ROWS, _DRAWS = 5, 500, 2**16
 """The pairs named, the failing rows that rank them, and the draws for their joint tails."""
 
@@ -75,7 +78,7 @@ def advise(
         if label in ranges and slope > _LEAST_SLOPE * question.size
     }
     units, tail = question.plain.units, min(question.mass, 1 - question.mass) or 0.1
-    level = tail_level(tail)
+    level = _advised_level(tail)
     rows = failing[:, : int(min(_ROWS, question.rows_left / (2 * len(units) + 1)))]
     losses = question.plain.at(rows)
     whole, beyond = (_saved(question, rows, losses, cut) for cut in (0, ndtri(level)))
@@ -87,6 +90,13 @@ def advise(
 def tail_level(tail: float) -> float:
     """The level of the joint tails that bear on a quantity with this tail."""
     return max((one for one in _LEVELS if 1 - one >= 0.999 * _BEYOND * tail), default=_LEVELS[0])
+
+
+def _advised_level(tail: float) -> float:
+    """Further out than usual, if even independent inputs would fill the corner with such a tail."""
+    usual = tail_level(tail)
+    further = [one for one in _LEVELS if one > usual and 1 - one > tail]
+    return further[0] if further and (1 - usual) ** 2 > _FILLED * tail else usual
 
 
 def _saved(question: Question, rows: Array, losses: Array, cut: float) -> Array:

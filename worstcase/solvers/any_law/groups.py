@@ -89,8 +89,8 @@ def _pushed(question: Question, whole: Whole) -> Iterator[Vine]:
         return
     ways, names = question.plain.directions, (question.inputs.names[k] for k in whole.members)
     question.notes.append(
-        f"The copulas known among {quoted(names)} overlap, or are tied by an order, so they move as "
-        "one block. Only a few vines were tried inside it, so the value attained may be far too "
+        f"The copulas known among {quoted(names)} overlap, or are tied by an order, so they move "
+        "as one block. Only a few vines were tried inside it, so the value attained may be far too "
         "mild. Families with a fixed value count as known copulas."
     )
     pairs = list(combinations(whole.members, 2))
