@@ -98,7 +98,7 @@ class Request:
 
     @property
     def sign(self) -> int:
-        return 1 if self.settings.sense == "max" else -1
+        return self.settings.sign
 
     @property
     def laws(self) -> int:

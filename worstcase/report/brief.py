@@ -55,21 +55,32 @@ def brief(result: SearchResult) -> list[Item]:
 
 def headline_figures(result: SearchResult) -> tuple[str, str, str]:
     """Today's value, the worst found under what is known, and the limit, each with its unit."""
-    write, gap = notation(result), result.worst.value - result.independent.value
     step, _ = narrowest(result)
-    limit = _NO_LIMIT if not step or step.limit is None else write.amount(step.limit, 4, gap)
-    worst = _worst_found(result)
-    text = write.plain(worst, gap) if worst is result.worst else write.amount(worst.value, 4, gap)
-    return write.plain(result.reference or result.baseline, gap), text, limit
+    limit = _NO_LIMIT if not step or step.limit is None else _shown(result, step.limit)
+    today = result.reference or result.baseline
+    return _shown(result, today), _shown(result, _worst_found(result)), limit
+
+
+def _shown(result: SearchResult, value: Estimate | float) -> str:
+    write, gap = notation(result), result.worst.value - result.independent.value
+    if isinstance(value, Estimate) and value.low < value.high:
+        return write.plain(value, gap)
+    return write.amount(value.value if isinstance(value, Estimate) else value, 4, gap)
+
+
+def _past_the_vine(result: SearchResult) -> float | None:
+    """The value that some joint law attains, if that is clearly worse than the vine's."""
+    (step, _), sign, vine = narrowest(result), result.settings.sign, result.worst
+    is_past = step and sign * step.attained > max(sign * vine.low, sign * vine.high)
+    return step.attained if step and is_past else None
 
 
 def _worst_found(result: SearchResult) -> Estimate:
-    """The vine's value, unless another law that obeys all that is known is clearly worse."""
-    sign, vine = 1 if result.settings.sense == "max" else -1, result.worst
-    step, obeys = narrowest(result)
-    if step and obeys and sign * step.attained > max(sign * vine.low, sign * vine.high):
-        return Estimate(step.attained, step.attained, step.attained)
-    return vine
+    """The vine's value, unless a law that obeys all that is known passes it."""
+    attained, (_, obeys) = _past_the_vine(result), narrowest(result)
+    return (
+        Estimate(attained, attained, attained) if attained is not None and obeys else result.worst
+    )
 
 
 def _odds(result: SearchResult, found: Estimate) -> str:
@@ -106,21 +117,18 @@ def _today(result: SearchResult) -> str:
     law = "the least dependence that agrees with what is known"
     if result.reference:
         law = f"the dependence in use, {result.reference_copula}"
-    alone = notation(result).plain(
-        result.independent, result.worst.value - result.independent.value
-    )
-    return f", with {law}. Independent inputs would give {alone}."
+    return f", with {law}. Independent inputs would give {_shown(result, result.independent)}."
 
 
 def _how_bad(result: SearchResult) -> str:
     today, worst = result.reference or result.baseline, _worst_found(result)
     _, value, limit = headline_figures(result)
-    vine = notation(result).plain(result.worst, result.worst.value - result.independent.value)
+    vine = _shown(result, result.worst)
     agrees = " that agrees with what is known" * bool(result.known or result.ordered)
     parts = [f", with the worst dependence found{agrees}."]
     if worst.low <= today.high and today.low <= worst.high:
         parts.append("That is about today's value.")
-    elif (worst.value > today.value) == (result.settings.sense == "max"):
+    elif (worst.value > today.value) == (result.settings.sign > 0):
         parts.append(f"That is {change(result, today, worst)}.")
     else:
         parts.append("Today's value is worse still.")
@@ -128,15 +136,10 @@ def _how_bad(result: SearchResult) -> str:
         parts.append(
             f"Among the ordinary kinds of dependence (vines), the worst found gives {vine}."
         )
-    step, obeys = narrowest(result)
-    sign = 1 if result.settings.sense == "max" else -1
-    if step and not obeys and sign * step.attained > max(sign * worst.low, sign * worst.high):
-        attained = notation(result).amount(
-            step.attained, 4, step.attained - result.independent.value
-        )
+    if worst is result.worst and (attained := _past_the_vine(result)) is not None:
         parts.append(
             "With any limits on pairs, families and tail coefficients set aside, one gives "
-            f"{attained}."
+            f"{_shown(result, attained)}."
         )
     if limit == _NO_LIMIT:
         parts.append("Worse is not ruled out.")
@@ -205,10 +208,7 @@ def _next(result: SearchResult) -> str:
     if _worst_found(result) is not result.worst:
         parts = [f"For the vines: {parts[0]}"]
     if margins_matter_more(result):
-        parts = [
-            f"More records of {listed(result.fitted)} would help most.",
-            *parts,
-        ]
+        parts.insert(0, f"More records of {listed(result.fitted)} would help most.")
     if result.ladder and result.ladder.joint_tails and _worst_found(result) is not result.worst:
         pair = " and ".join(result.ladder.joint_tails[0].pair)
         parts.append(f"To rule out the very worst, find how often {pair} are extreme together.")

@@ -57,7 +57,7 @@ def _of_the_search(result: SearchResult) -> list[str]:
 
 
 def _under_reference(result: SearchResult, found: Estimate) -> str:
-    worst, sign = result.worst, 1 if result.settings.sense == "max" else -1
+    worst, sign = result.worst, result.settings.sign
     gap, label = worst.value - found.value, worst_label(result)
     spread, write = worst.value - result.independent.value, notation(result)
     text = f"Under the reference, {result.reference_copula}, it is {write.plain(found, spread)}"

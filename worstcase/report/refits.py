@@ -10,7 +10,7 @@ def margins_matter_more(result: SearchResult) -> bool:
     """Whether refits move today's value further towards harm than any dependence found does."""
     if not (found := _todays_range(result)):
         return False
-    sign, today = 1 if result.settings.sense == "max" else -1, result.reference or result.baseline
+    sign, today = result.settings.sign, result.reference or result.baseline
     step, obeys = narrowest(result)
     worst = step.attained if step and obeys else result.worst.value
     return max(sign * end for end in found) > max(sign * worst, sign * today.value)

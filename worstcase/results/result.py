@@ -67,6 +67,11 @@ class Settings:
     surrogate: bool
     bounds: bool
 
+    @property
+    def sign(self) -> int:
+        """1 if a larger value is worse, and -1 if a smaller one is."""
+        return 1 if self.sense == "max" else -1
+
 
 @dataclass(frozen=True)
 class Detail:
