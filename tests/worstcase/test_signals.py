@@ -122,9 +122,15 @@ def test_a_signal_ends_the_job_with_its_programs(job, tmp_path, code, number, wa
 
 
 @pytest.mark.parametrize(("code", "waiting"), [("runs()", 1), ("runs(2, 'threading')", 2)])
-def test_a_handler_that_exits_has_its_way(job, code, waiting):
+def test_a_handler_that_exits_has_its_way(job, tmp_path, code, waiting):
+    def end(pid):
+        # An exception makes joblib drop a result that it has not yet handed over.
+        until(lambda: len(list(tmp_path.glob("stored*"))) == 3)
+        os.kill(pid, signal.SIGTERM)
+
     handler = "signal.signal(signal.SIGTERM, lambda *_: sys.exit(42))"
-    assert job(f"{handler}; {code}", lambda pid: os.kill(pid, signal.SIGTERM), waiting) == (42, 3)
+    put = "lambda *a, put=Checkpoint.put_run: (put(*a), os.mkdir(f'stored{a[1][0]}'))"
+    assert job(f"{handler}; Checkpoint.put_run = {put}; {code}", end, waiting) == (42, 3)
 
 
 @pytest.mark.parametrize("handler", ["signal.SIG_IGN", "lambda number, frame: None"])
