@@ -14,7 +14,9 @@ from scipy import stats
 
 import worstcase as wc
 from worstcase.cli import main
+from worstcase.core.labels import Labels
 from worstcase.report.brief import brief
+from worstcase.report.notation import Notation
 from worstcase.report.workbook import workbook
 
 UNIT, OUTPUT = "<i>$m_$", "=sag"
@@ -192,3 +194,9 @@ def test_a_saved_explanation_opens_whole(tmp_path):
         assert stored[field]
         assert again[field] == stored[field]
     assert "a adds 2.9 kN" in items(result)["Why"]
+
+
+def test_large_values_lose_their_idle_digits_too():
+    write = Notation(Labels(), wc.Quantile(0.999), doubt=986)
+    assert write.estimate(wc.Estimate(13949, 13931, 13962)) == "13950 [13930, 13960]"
+    assert write.span(8271, 10244) == "8270 to 10240"

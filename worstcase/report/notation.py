@@ -37,7 +37,7 @@ class Notation:
 
     def number(self, value: float, digits: int = 4, spread: float = 0) -> str:
         text = number(value, digits, spread)
-        return min(text, self._rounded(value), key=len) if self.doubt else text
+        return min(self._rounded(value), text, key=len) if self.doubt else text
 
     def amount(self, value: float, digits: int = 4, spread: float = 0) -> str:
         """With the unit."""
@@ -52,7 +52,7 @@ class Notation:
         if not self.doubt:
             return texts
         rounded = tuple(map(self._rounded, (found.value, found.low, found.high)))
-        return min(texts, rounded, key=lambda three: len("".join(three)))
+        return min(rounded, texts, key=lambda three: len("".join(three)))
 
     def estimate(self, found: Estimate) -> str:
         if not self.doubt or found.method == BOUND:
