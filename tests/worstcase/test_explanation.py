@@ -165,6 +165,8 @@ def test_the_explanation_is_saved_and_checked(shortfall, tmp_path):
     shortfall.save(path := tmp_path / "r.json")
     assert wc.load(path).explanation == shortfall.explanation
     fields = json.loads(path.read_text())
+    path.write_text(json.dumps(fields, sort_keys=True))
+    assert list(wc.load(path).contributions) == ["c", "b", "a"]
     del fields["explanation"]["worst"]["contributions"]["a"]
     path.write_text(json.dumps(fields))
     with pytest.raises(wc.WorstCaseError, match="contributions miss an input"):

@@ -97,14 +97,10 @@ def _breakdown(
         raise _Missing(
             f"The inputs' contributions need the model with some inputs at their medians. {error}"
         ) from None
-    move = tail.mean.value - found.at_medians
-    side = quantity.side if len(quantity.sides) < 2 else -1 if move < 0 else 1
-    values = sorted(zip(inputs.names, found.values, strict=True), key=lambda v: -side * v[1].value)
-    edge = tail.at_the_edge()
+    values, edge = dict(zip(inputs.names, found.values, strict=True)), tail.at_the_edge()
     typical = _typical(inputs, edge) if edge else {}
-    return Breakdown(
-        tail.mean, found.at_medians, dict(values), found.noise, typical, tail.caveat or ""
-    )
+    whole = Breakdown(tail.mean, found.at_medians, values, found.noise, typical, tail.caveat or "")
+    return whole.ranked(quantity, inputs.names)
 
 
 def _typical(inputs: Inputs, edge: Weighted) -> dict[str, Typical]:

@@ -1,10 +1,11 @@
 """Why the worst case is bad: which inputs make the tail, and what they look like at its edge."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from worstcase.core.errors import require
 from worstcase.core.estimate import Estimate
+from worstcase.core.quantities import Quantity
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class Breakdown:
     noise: Estimate | None
     typical: dict[str, Typical]
     caveat: str
+
+    def ranked(self, quantity: Quantity, names: Sequence[str]) -> "Breakdown":
+        """With its contributions in their order. A mean's tail is on the side that it moved to."""
+        has_fallen = self.tail_mean.value < self.at_medians
+        side = quantity.side if len(quantity.sides) < 2 else -1 if has_fallen else 1
+        order = sorted(names, key=lambda name: -side * self.contributions[name].value)
+        return replace(self, contributions={name: self.contributions[name] for name in order})
 
     def widened(self, error: float) -> "Breakdown":
         """With an emulator's `error` in the intervals."""
@@ -107,8 +115,8 @@ class Explanation:
         laws = {law: found.widened(errors[law]) for law, found in self.laws.items()}
         return Explanation(**laws, stand_alone=self.stand_alone, missing=self.missing)
 
-    def check(self, names: Collection[str]) -> None:
-        """For one that was read from a file."""
+    def checked(self, quantity: Quantity, names: Sequence[str]) -> "Explanation":
+        """For one that was read from a file, whose keys may have come in any order."""
         for found in self.laws.values():
             require(found.contributions.keys() == set(names), "its contributions miss an input")
             require(found.typical.keys() <= set(names), "a typical value names no input")
@@ -116,3 +124,5 @@ class Explanation:
         require(len(edges) <= 1, "its typical values miss an input")
         alone = self.stand_alone.figures.keys() if self.stand_alone else set()
         require(alone <= set(names), "a stand-alone figure names no input")
+        laws = {law: found.ranked(quantity, names) for law, found in self.laws.items()}
+        return Explanation(**laws, stand_alone=self.stand_alone, missing=self.missing)

@@ -120,7 +120,7 @@ def _result(kind: type[_Result], record: _Record, inputs: Inputs, law: JointLaw)
     require(linked == [step.pair for step in record.steps], "its steps and its vine disagree")
     if record.ladder and record.ladder.scatter:
         record.ladder.scatter.check(names)
-    record.explanation.check(names)
+    record.explanation = record.explanation.checked(quantity, names)
     return kind(
         names=names,
         quantity=quantity,
