@@ -8,6 +8,7 @@ import numpy as np
 
 from worstcase.api.any_law import brackets, failing_rows, rough_brackets, rungs, scatter
 from worstcase.api.bounds_result import Bounds
+from worstcase.api.emulation import NO_CHECKPOINT, read_emulation
 from worstcase.api.options import (
     read_flag,
     read_jobs,
@@ -17,7 +18,6 @@ from worstcase.api.options import (
     warn_of_notes,
 )
 from worstcase.api.problem import Problem
-from worstcase.api.request import NO_CHECKPOINT, read_emulation
 from worstcase.api.resume import resume
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Quantity

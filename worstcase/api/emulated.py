@@ -8,9 +8,10 @@ from vines import Array
 from worstcase.api.any_law import brackets, failing_rows, rough_brackets
 from worstcase.api.assess import assessed
 from worstcase.api.direct import search_directly
+from worstcase.api.emulation import PastData
 from worstcase.api.ladder import states_of_knowledge, with_rungs
 from worstcase.api.reference import under_reference
-from worstcase.api.request import PastData, Request
+from worstcase.api.request import Request
 from worstcase.api.result import Result
 from worstcase.api.stress_in_search import with_emulated_stress
 from worstcase.core.errors import WorstCaseError

@@ -6,9 +6,8 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from vines import Array, Vine
+from vines import Vine
+from worstcase.api.emulation import PastData, read_emulation
 from worstcase.api.options import (
     DEFAULT_FAMILIES,
     read_families,
@@ -16,7 +15,7 @@ from worstcase.api.options import (
     read_seed,
     read_sense,
 )
-from worstcase.api.shares import ladder_share, reference_share, refits_share, stress_share
+from worstcase.api.shares import Shares, shares_of
 from worstcase.api.stress_request import StressRequest, read_stress
 from worstcase.core.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.core.quantities import Quantity
@@ -24,7 +23,6 @@ from worstcase.core.quantities.base import STAND_IN
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.margins import Observations
 from worstcase.problem.noise import NO_BOUNDS, NO_EMULATOR, NO_STRESS
-from worstcase.problem.past_runs import PastRuns
 from worstcase.problem.reference import contradictions
 from worstcase.results.result import Settings
 from worstcase.solvers import Solver
@@ -43,25 +41,15 @@ from worstcase.solvers.shared.sample_sizes import (
 )
 
 MAX_PAIRS = 20_000
-LEAST_RUNS, MAX_RUNS = 30, 5000
 
 LESSONS = 3
 """The pairs for which an assessment searches again as if they were independent."""
-
-NO_CHECKPOINT = "Past runs are already stored, so no checkpoint was read or written."
 
 _SEARCHES = 2 + LESSONS
 _EXTRAS = ("assess", "surrogate", "bounds")
 
 _PROBES_ON_A_PATH, _MORE_ON_A_PATH = 4, 5
 """A known pair tries its range's ends, independence and the baseline. A leading one tries more."""
-
-
-class PastData(NamedTuple):
-    x: Array
-    y: Array
-    output: str
-    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -191,26 +179,23 @@ def read_request(
         problem = problem.without_noise(why) if asked else problem
     surrogate, past_runs = read_emulation(problem, surrogate, budget)
     knowledge = read_knowledge(problem) if bounds else None
-    kept = ladder_share(problem, knowledge, budget) if knowledge and budget and not surrogate else 0
     if surrogate and n is None and not quantity.is_extreme:
         n = sample_size(quantity, None, share=1 / 4)  # the emulator's error is the larger one
-    shares = {"the ladder": kept, "the reference": 0}
-    if problem.reference and budget and not past_runs:
-        shares["the reference"] = reference_share(quantity, n, budget, kept, surrogate, _SEARCHES)
-    if budget and not surrogate:
-        refits = refits_share(problem, quantity, budget)
-        shares["the refitted margins"] = (2 + problem.has_statements) * refits
-        shares["the reference"] += refits if problem.reference else 0
+    kept = Shares()
+    if budget and not past_runs:
+        kept = shares_of(
+            problem, quantity, n, budget, knowledge, stress is not None, surrogate, _SEARCHES
+        )
     stressing = None
     if stress is not None:
-        shares["the stress"] = stress_share(problem, budget, surrogate) if not past_runs else 0
-        rows = None if surrogate else shares["the stress"] or None
+        rows = None if surrogate else kept.stress or None
         stressing = read_stress(problem, quantity, sense, rows, **stress)
     each = None
     if budget and not surrogate:
-        each = (budget - sum(shares.values())) // (_SEARCHES if assess else 1)
-    taken = " and ".join(f"{rows:,} rows for {part}" for part, rows in shares.items() if rows)
-    plan_for = partial(_planned, problem, quantity, kind, n, each, assess, taken if each else "")
+        each = (budget - sum(kept)) // (_SEARCHES if assess else 1)
+    plan_for = partial(
+        _planned, problem, quantity, kind, n, each, assess, str(kept) if each else ""
+    )
     cuts = []
     try:
         planned = plan_for(options)
@@ -258,24 +243,13 @@ def read_request(
         past_runs=past_runs,
         cuts=tuple(cuts),
         knowledge=knowledge,
-        kept_for_ladder=kept,
-        kept_for_refits=shares.get("the refitted margins", 0),
-        kept_for_reference=shares["the reference"],
+        kept_for_ladder=kept.ladder,
+        kept_for_refits=kept.refits,
+        kept_for_reference=kept.reference,
         contradictions=tuple(contradictions(problem)),
         stress=stressing,
-        kept_for_stress=shares.get("the stress", 0),
+        kept_for_stress=kept.stress,
     )
-
-
-def read_emulation(
-    problem: CheckedProblem, surrogate: bool, budget: int | None
-) -> tuple[bool, PastData | None]:
-    """Whether the work is on an emulator, and the past runs if it is fitted to those."""
-    if isinstance(problem.model.function, PastRuns):
-        return True, _read_runs(problem, problem.model.function)
-    if surrogate:
-        _check_true_runs(problem, budget)
-    return surrogate, None
 
 
 class _Plan(NamedTuple):
@@ -339,36 +313,3 @@ def _check_limit(pairs: int) -> None:
             f"{pairs:,} pairs are past a search's limit of {MAX_PAIRS:,}. Name those that may be "
             "linked with pairs=..."
         )
-
-
-def _least_runs(problem: CheckedProblem) -> int:
-    return max(5 * len(problem.inputs.random), LEAST_RUNS)
-
-
-def _check_true_runs(problem: CheckedProblem, budget: int | None) -> None:
-    if budget is None or budget < _least_runs(problem):
-        raise WorstCaseError(
-            "surrogate=True needs a budget: the number of true runs to spend, at least "
-            f"{_least_runs(problem)} for this many inputs."
-        )
-    if budget > MAX_RUNS:
-        raise WorstCaseError(
-            f"budget={budget:,} is past the limit of {MAX_RUNS:,} runs for an emulator."
-        )
-
-
-def _read_runs(problem: CheckedProblem, runs: PastRuns) -> PastData:
-    random = problem.inputs.random
-    columns, y, notes = runs.read([problem.inputs.names[k] for k in random])
-    if not _least_runs(problem) <= len(y) <= MAX_RUNS:
-        raise WorstCaseError(
-            f"An emulator of this many inputs takes from {_least_runs(problem)} to {MAX_RUNS:,} "
-            f"complete runs, and the table has {len(y):,}."
-        )
-    for k in np.array(random)[np.ptp(columns, axis=1) == 0]:
-        raise WorstCaseError(
-            f'"{problem.inputs.names[k]}" never varies in the past runs, so its effect is unknown.'
-        )
-    x = problem.inputs.values(np.zeros((len(problem.inputs), len(y))))
-    x[random] = columns
-    return PastData(x, y, problem.labels.output, notes)

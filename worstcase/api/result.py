@@ -10,7 +10,7 @@ from worstcase.api.stress_result import Stress
 from worstcase.core.errors import one_of
 from worstcase.core.files.atomic import write_atomically
 from worstcase.report.summary import summary
-from worstcase.report.tables import sheets, tables
+from worstcase.report.tables import built, tables
 from worstcase.results.result import SearchResult
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Result(SearchResult):
         """
         from worstcase.report.workbook import workbook
 
-        write_atomically(path, workbook(sheets([self])))
+        write_atomically(path, workbook(built(self)))
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the result's tables.

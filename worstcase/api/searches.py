@@ -10,10 +10,11 @@ from worstcase.api.assess import assessed
 from worstcase.api.default_ladder import why_not_cheap, with_default_ladder, with_no_ladder
 from worstcase.api.direct import search_directly
 from worstcase.api.emulated import from_past_runs, with_true_runs
+from worstcase.api.emulation import NO_CHECKPOINT
 from worstcase.api.ladder import with_ladder
 from worstcase.api.options import noise_doubts
 from worstcase.api.reference import compared_with_reference, under_reference
-from worstcase.api.request import NO_CHECKPOINT, Request
+from worstcase.api.request import Request
 from worstcase.api.result import Result
 from worstcase.api.resume import resume
 from worstcase.api.stress_in_search import with_stress

@@ -7,6 +7,7 @@ from os import PathLike
 
 import numpy as np
 
+from worstcase.api.emulation import NO_CHECKPOINT, read_emulation
 from worstcase.api.options import (
     read_flag,
     read_jobs,
@@ -16,7 +17,6 @@ from worstcase.api.options import (
     warn_of_notes,
 )
 from worstcase.api.problem import Problem
-from worstcase.api.request import NO_CHECKPOINT, read_emulation
 from worstcase.api.resume import resume
 from worstcase.api.stress_emulated import EmulatedStress
 from worstcase.api.stress_request import StressRequest, read_stress

@@ -124,8 +124,7 @@ class StressRun:
         return too_small((r for r in self._request.radii or () if r < self._least), self._least)
 
     def _doubts(self, degrees: dict[float, Degree]) -> Iterator[str]:
-        if (reference := self._request.problem.reference) and reference.repair_note:
-            yield f"In the reference: {reference.repair_note}"
+        yield from self._request.problem.reference_notes
         request, curve = self._request, self.curve
         yield from about_the(request.quantity, self._measured.caveats)
         yield from contradictions(request.problem)

@@ -18,6 +18,11 @@ class Labels:
     units: dict[str, str] = field(default_factory=dict)
 
     @property
+    def output_name(self) -> str:
+        """For a sentence, whether or not it has one."""
+        return self.output or "the output"
+
+    @property
     def output_unit(self) -> str:
         return self.units.get(self.output, "")
 

@@ -33,6 +33,11 @@ def number(value: float, digits: int = 4, spread: float = 0) -> str:
     return f"{value:z.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:z.{digits}g}"
 
 
+def roughly(value: float) -> float:
+    """To two significant digits."""
+    return float(f"{value:.2g}")
+
+
 def duration(seconds: float) -> str:
     units = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
     unit = next((unit for unit, size in units.items() if seconds >= 2 * size), "second")

@@ -59,6 +59,12 @@ class CheckedProblem:
         """The reference, or else independence."""
         return self.reference.vine if self.reference else self.independence
 
+    @property
+    def reference_notes(self) -> list[str]:
+        """What every answer that uses the reference must mention."""
+        note = self.reference and self.reference.repair_note
+        return [f"In the reference: {note}"] if note else []
+
     @cached_property
     def grouped(self) -> Vine:
         """The groups' copulas, with an edge for each pair inside a group."""

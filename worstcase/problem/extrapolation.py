@@ -2,6 +2,7 @@
 
 import math
 
+from worstcase.core.text import roughly
 from worstcase.problem.inputs import Inputs
 
 _FAR = 3
@@ -14,7 +15,7 @@ def beyond_the_data(inputs: Inputs, tail: float) -> list[str]:
     for name, margin in zip(inputs.names, inputs.margins, strict=True):
         if not (fit := margin.fit) or _FAR * fit.count * tail >= fit.per_draw:
             continue
-        rarity = f"a 1 in {float(f'{1 / tail:.2g}'):,.0f} event" if tail > 0 else "a rarer event"
+        rarity = f"a 1 in {roughly(1 / tail):,.0f} event" if tail > 0 else "a rarer event"
         text = (
             f'Input "{name}" is fitted to {fit.count:,} observations, from {fit.observed[0]:.4g} '
             f"to {fit.observed[1]:.4g}, and the question is about {rarity}. So far beyond the "

@@ -8,7 +8,7 @@ import numpy as np
 
 from worstcase.core.estimate import Estimate
 from worstcase.core.labels import with_unit
-from worstcase.core.text import listed, number
+from worstcase.core.text import listed, number, roughly
 from worstcase.report.any_law import narrowest, worst_label
 from worstcase.report.explanation import (
     compared,
@@ -86,11 +86,11 @@ def _worst_found(result: SearchResult) -> Estimate:
 def _odds(result: SearchResult, found: Estimate) -> str:
     if not (result.quantity.is_probability and 0 < found.value < _SMALL):
         return ""
-    return f" (1 in {float(f'{1 / found.value:.2g}'):,.10g})"
+    return f" (1 in {roughly(1 / found.value):,.10g})"
 
 
 def _question(result: SearchResult) -> str:
-    quantity, output = result.quantity, result.labels.output or "the output"
+    quantity, output = result.quantity, result.labels.output_name
     text = f"How {'high' if result.settings.sense == 'max' else 'low'} can the "
     text += f"{notation(result).subject} be, when it is "
     text += "only partly known" if result.known or result.ordered else "not known"
@@ -164,7 +164,7 @@ def _reasons(result: SearchResult) -> list[Item]:
         return [Item("Why", text, tuple(pairs))] if pairs else []
     clear = [name for name, found in worst.contributions.items() if found.low * found.high > 0]
     points = tuple(_reason(result, name) for name in clear[:_REASONS])
-    output, law = result.labels.output or "the output", worst_label(result)
+    output, law = result.labels.output_name, worst_label(result)
     text = f"These inputs move {output} most in {tail_name(result)}, under the {law}:"
     if len(clear) > _REASONS:
         last, following = (worst.contributions[name] for name in clear[_REASONS - 1 :][:2])

@@ -65,7 +65,7 @@ def compared(result: SearchResult) -> dict[str, Breakdown]:
 
 def tail_name(result: SearchResult) -> str:
     """The rows that the contributions are for."""
-    quantity, output = result.quantity, result.labels.output or "the output"
+    quantity, output = result.quantity, result.labels.output_name
     if quantity.threshold is not None:
         edge = with_unit(f"{quantity.threshold:.15g}", result.labels.output_unit)
         return f"outcomes with {output} {'below' if quantity.in_lower_tail else 'above'} {edge}"
@@ -133,7 +133,7 @@ def explanation_tables(result: SearchResult) -> list[TextTable]:
 
 def _contributions(result: SearchResult, laws: dict[str, Breakdown]) -> TextTable:
     *_, last = columns = list(laws.values())
-    output, names = result.labels.output or "the output", random_inputs(result, last)
+    output, names = result.labels.output_name, random_inputs(result, last)
 
     def row(label: str, values: list[float], sign: str = "+") -> tuple[str, ...]:
         return label, *(contribution_text(result, value, sign) for value in values)
@@ -169,7 +169,7 @@ def _typical(result: SearchResult, laws: dict[str, Breakdown]) -> TextTable:
     edge = "threshold" if result.quantity.level is None else "quantile"
     return TextTable(
         "typical",
-        f"Typical inputs when {result.labels.output or 'the output'} is at the {edge}",
+        f"Typical inputs when {result.labels.output_name} is at the {edge}",
         ("input", *(text for law in laws for text in (law, "percentile"))),
         [(result.labels.column(name), *cells(name)) for name in names],
         [],

@@ -14,7 +14,7 @@ from pathlib import Path
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.files.atomic import claim, write_atomically, write_together, writing
 from worstcase.report.figures import CAPTIONS, draw, render
-from worstcase.report.tables import TABLES, as_csv, sheets, tables
+from worstcase.report.tables import TABLES, as_csv, built, sheets
 from worstcase.report.workbook import workbook
 from worstcase.results.result import SearchResult
 
@@ -56,9 +56,10 @@ def write_report(
     from worstcase.report.html import page
     from worstcase.results.storage import encode
 
-    figures, new, old = list(map(draw, results)), dict[Path, bytes](), []
-    for k, (result, drawn) in enumerate(zip(results, figures, strict=True), 1):
-        files = {f"tables/{name}.csv": as_csv(rows()) for name, rows in tables(result).items()}
+    figures, tables = list(map(draw, results)), list(map(built, results))
+    new, old = dict[Path, bytes](), []
+    for k, (result, drawn, own) in enumerate(zip(results, figures, tables, strict=True), 1):
+        files = {f"tables/{name}.csv": as_csv(rows) for name, rows in own.items()}
         for name, ax in drawn.items():
             files |= {f"figures/{name}.{kind}": render(ax, kind) for kind in ("png", "svg")}
         if with_result:
@@ -66,7 +67,7 @@ def write_report(
         home = folder if len(results) == 1 else folder / f"{_PART}{k}"
         new |= {home / name: content for name, content in files.items()}
     new[folder / REPORT] = page(results, figures).encode()
-    new[folder / WORKBOOK] = workbook(sheets(results))
+    new[folder / WORKBOOK] = workbook(sheets(results, tables))
     for path in filter(os.path.isfile, outputs(folder)):
         with writing(path):
             if path.read_bytes() == new.get(path):

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from itertools import accumulate
 
 from worstcase.core.estimate import Estimate
-from worstcase.core.text import copula_label, listed, number, pair_label
+from worstcase.core.text import copula_label, listed, number, pair_label, roughly
 from worstcase.report.any_law import any_law_answer, narrowing, worst_label
 from worstcase.report.notation import notation
 from worstcase.report.stress import stress_answer
@@ -34,7 +34,7 @@ def answer(result: SearchResult) -> list[str]:
 def change(result: SearchResult, start: Estimate, end: Estimate) -> str:
     """From `start` to `end`, as in "higher by 3.6 m"."""
     if result.quantity.is_probability and end.value > 2 * start.value and start.low > 0:
-        return f"about {float(format(end.value / start.value, '.2g')):,.10g} times as likely"
+        return f"about {roughly(end.value / start.value):,.10g} times as likely"
     gap = end.value - start.value
     return f"{'higher' if gap > 0 else 'lower'} by {notation(result).amount(abs(gap), 3)}"
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from worstcase.core.estimate import TILTED, Estimate
 from worstcase.core.labels import with_unit
-from worstcase.core.text import number, pair_label, table
+from worstcase.core.text import number, pair_label, roughly, table
 from worstcase.report.notation import Notation, notation
 from worstcase.results.stress import STRESSED, StressResult, observations_for
 from worstcase.solvers.stress.moves import Move
@@ -100,7 +100,7 @@ def _plain(estimate: Estimate, write: Notation) -> str:
 
 
 def observations_text(count: float) -> str:
-    return "no number" if count == math.inf else f"{max(float(f'{count:.2g}'), 1):,.0f}"
+    return "no number" if count == math.inf else f"{max(roughly(count), 1):,.0f}"
 
 
 def stress_answer(found: StressResult, write: Notation) -> str:

@@ -196,17 +196,18 @@ TABLES = {
 }
 
 
-def sheets(results: Sequence[SearchResult]) -> dict[str, Rows]:
-    """Every table. Those of several quantities are numbered, after a sheet that lists them."""
+def built(result: SearchResult) -> dict[str, Rows]:
+    return {name: rows() for name, rows in tables(result).items()}
+
+
+def sheets(results: Sequence[SearchResult], each: Sequence[dict[str, Rows]]) -> dict[str, Rows]:
+    """The tables of `each` result. Those of several are numbered, after a sheet that lists them."""
     if len(results) == 1:
-        return {name: rows() for name, rows in tables(results[0]).items()}
-    found: dict[str, Rows] = {
-        "quantities": [("number", "quantity", "independent", "worst", "unit")]
-    }
-    for k, result in enumerate(results, 1):
+        return each[0]
+    listing: Rows = [("number", "quantity", "independent", "worst", "unit")]
+    found = {"quantities": listing}
+    for k, (result, own) in enumerate(zip(results, each, strict=True), 1):
         labels, values = result.labels, (result.independent.value, result.worst.value)
-        found["quantities"].append(
-            (k, labels.subject(result.quantity), *values, labels.unit(result.quantity))
-        )
-        found |= {f"{k} {name}": rows() for name, rows in tables(result).items()}
+        listing.append((k, labels.subject(result.quantity), *values, labels.unit(result.quantity)))
+        found |= {f"{k} {name}": rows for name, rows in own.items()}
     return found

@@ -8,7 +8,7 @@ from vines import Array
 from worstcase.api.default_ladder import why_not_cheap
 from worstcase.api.ladder import ladder_rows
 from worstcase.api.request import Request
-from worstcase.core.text import duration, number, table
+from worstcase.core.text import duration, number, roughly, table
 from worstcase.engine.design import BLOCK, Design, Stream
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sharing import SharedRuns
@@ -161,7 +161,7 @@ def in_words(found: dict[str, Any]) -> str:
         mean, sd, lowest, highest, low, high = (number(x, spread=fields["sd"]) for x in numbers)
         label = f"{name} ({units[name]})" if units.get(name) else name
         rows.append((label, mean, sd, f"{lowest} to {highest}", f"{low} to {high}", law))
-    rounded = float(format(found["expected_rows"], ".2g"))
+    rounded = roughly(found["expected_rows"])
     lines = [
         f"The study is valid. It seeks {', and '.join(map(_question, quantities))}.",
         "",

@@ -5,8 +5,9 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from worstcase.api.emulation import LEAST_RUNS
 from worstcase.api.options import read_sense
-from worstcase.api.request import LEAST_RUNS, Request, read_request
+from worstcase.api.request import Request, read_request
 from worstcase.api.stress_request import check_options
 from worstcase.core.errors import WorstCaseError, about, quoted, whole_number
 from worstcase.core.quantities import Quantity

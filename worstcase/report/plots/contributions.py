@@ -62,7 +62,7 @@ def contributions(result: SearchResult, ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(len(shown)), [names[name] for name in shown], fontsize=9, **LITERAL)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     labels = shortened(result.labels)
-    text = f"Contribution to {labels.output or 'the output'}"
+    text = f"Contribution to {labels.output_name}"
     if len(shown) < len(ranked):
         text += f", for {len(shown)} of {len(ranked)} inputs"
     ax.set_xlabel(in_unit(text, labels.output_unit), **LITERAL)

@@ -43,8 +43,7 @@ def inexact(constraints: Constraints, vine: Vine | None = None) -> list[str]:
             "Few vines meet a repaired matrix, so the worst one found may be far milder than under "
             "a matrix close by. Go by the ladder, or state ranges for the entries that moved most."
         )
-    if (reference := constraints.problem.reference) and reference.repair_note:
-        found.append(f"In the reference: {reference.repair_note}")
+    found += constraints.problem.reference_notes
     return list(dict.fromkeys(found))
 
 

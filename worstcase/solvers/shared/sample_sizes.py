@@ -29,7 +29,7 @@ LEADING_PAIRS = 10
 MIDDLE_PAIRS = 64
 """Pairs, the leading ones included, whose best probes get a second look."""
 
-_EXPLAINING_SHARE, _MOST_EXPLAINING_ROWS = 40, 2**18
+EXPLAINING_SHARE, _MOST_EXPLAINING_ROWS = 40, 2**18
 """One row in this many of a budget is kept to explain the result, if the search can spare it.
 Without a budget the explanation gets twice n, up to the second figure."""
 
@@ -196,7 +196,7 @@ def plan(
         growth = 2 * (math.isqrt(2 * pairs) - 1) * sizes.step_rows
         if budget is None:
             return sizes
-        spare = max(min(budget // _EXPLAINING_SHARE, _MOST_EXPLAINING_ROWS, budget - needed), 0)
+        spare = max(min(budget // EXPLAINING_SHARE, _MOST_EXPLAINING_ROWS, budget - needed), 0)
         sizes = replace(sizes, kept_to_explain=spare)
         if needed + growth <= budget:
             return sizes
