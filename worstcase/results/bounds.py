@@ -32,6 +32,12 @@ class Bounds(Answer, BoundsFindings):
             that binds moves by 0.01.
         joint_tails: The pairs on which a `JointTail` would help most. Each has the `pair`, the
             `level` and `corner` to state, and its `joint_tail` under the attaining law.
+        comonotone: The `value` with all inputs at the same rank, each in its harmful direction.
+        bought: What each statement bought: the bracket after each step, from nothing known.
+        advice: Statements that would narrow the bracket, the best first, each with the `attained`
+            and `limit` that it would bring.
+        no_help: Statements that were solved too, and did not narrow it.
+        left_out: A sentence for each part of those four that was not worked out, and why.
         emulation: The emulator that the answer rests on, if it does.
         quantity: What was asked of the output.
         sense: "max" or "min".

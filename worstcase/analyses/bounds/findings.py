@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from worstcase.analyses.analysis import Findings
 from worstcase.analyses.bounds.advice import TailAdvice
 from worstcase.analyses.bounds.goal import goal_of
+from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeStep, Suggestion
 from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.analyses.options import sign_of
@@ -33,6 +34,11 @@ class BoundsFindings(Findings):
     constrained: bool
     seed: int
     _attaining: AttainingLaw
+    comonotone: Comonotone | None = None
+    bought: tuple[KnowledgeStep, ...] = ()
+    advice: tuple[Suggestion, ...] = ()
+    no_help: tuple[Suggestion, ...] = ()
+    left_out: tuple[str, ...] = ()
 
 
 def attaining(found: BoundsFindings) -> AttainingLaw:

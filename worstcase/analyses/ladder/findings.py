@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from worstcase.analyses.bounds.advice import TailAdvice
+from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeStep, Suggestion
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.analyses.reliability.approximation import Approximation
@@ -29,6 +30,12 @@ class Ladder:
         binding: By statement, how far the attained value moves with 0.01 of it.
         joint_tails: The pairs on which a `JointTail` would help most.
         scatter: What the figure needs of the attaining law: under the knowledge, if there is any.
+        comonotone: The `value` with all inputs at the same rank, each in its harmful direction.
+        bought: What each statement bought: the bracket after each step, from nothing known.
+        advice: Statements that would narrow the bracket, the best first, each with the `attained`
+            and `limit` that it would bring.
+        no_help: Statements that were solved too, and did not narrow it.
+        left_out: A sentence for each part of those four that was not worked out, and why.
     """
 
     vine: Estimate | None
@@ -40,6 +47,11 @@ class Ladder:
     binding: dict[str, float] = field(default_factory=dict)
     joint_tails: tuple[TailAdvice, ...] = ()
     scatter: Scatter | None = field(default=None, repr=False)
+    comonotone: Comonotone | None = None
+    bought: tuple[KnowledgeStep, ...] = ()
+    advice: tuple[Suggestion, ...] = ()
+    no_help: tuple[Suggestion, ...] = ()
+    left_out: tuple[str, ...] = ()
 
     @property
     def unconstrained(self) -> Rungs:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from worstcase.analyses.bounds.advice import TailAdvice
 from worstcase.analyses.bounds.findings import AttainingLaw, attaining
+from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeStep, Suggestion
 from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.core.errors import require
 from worstcase.engine.emulator.summary import ANY_LAW
@@ -25,6 +26,11 @@ class _BoundsRecord(Record):
     joint_tails: tuple[TailAdvice, ...]
     seed: int
     scatter: Scatter
+    comonotone: Comonotone | None = None
+    bought: tuple[KnowledgeStep, ...] = ()
+    advice: tuple[Suggestion, ...] = ()
+    no_help: tuple[Suggestion, ...] = ()
+    left_out: tuple[str, ...] = ()
 
 
 class BoundsFormat(Format):
