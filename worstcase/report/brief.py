@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from worstcase.analyses.analysis import Findings, inputs_of
-from worstcase.analyses.vine.explanation import Typical
 from worstcase.analyses.vine.findings import exceeds_the_whole
 from worstcase.core.estimate import Estimate
 from worstcase.core.labels import with_unit
 from worstcase.core.text import listed, roughly
+from worstcase.engine.attribution.breakdown import Typical
 from worstcase.report.advice import advice_sentence
 from worstcase.report.bounds import (
     NO_LIMIT,

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from worstcase.analyses.analysis import inputs_of
-from worstcase.analyses.vine.explanation import Breakdown, Typical
 from worstcase.core.labels import in_unit, with_unit
 from worstcase.core.text import number
+from worstcase.engine.attribution.breakdown import Breakdown, Typical
 from worstcase.report.ladder import ladder_values, worst_label
 from worstcase.report.notation import notation
 from worstcase.report.phrases import tail_name

@@ -14,13 +14,13 @@ from scipy.special import ndtri
 
 from vines import Pair
 from worstcase.analyses.analysis import inputs_of
-from worstcase.analyses.vine.explanation import Breakdown
 from worstcase.analyses.vine.findings import VineFindings, detail, exceeds_the_whole
 from worstcase.analyses.vine.plan import VinePlan
 from worstcase.analyses.vine.solvers.base import OUT_OF_BUDGET, SMALL_SAMPLES
 from worstcase.analyses.vine.solvers.greedy.calibrated_race import ConstrainedVine
 from worstcase.analyses.vine.solvers.greedy.carry_over import carried_over
 from worstcase.core.diagnostics import UNCLASSIFIED, Diagnostic, has_code
+from worstcase.engine.attribution.breakdown import Breakdown
 from worstcase.problem.stated import stated_in
 
 _USED = "search_started_warm"

@@ -13,7 +13,7 @@ from worstcase.engine.estimators.measurement import Measurement
 from worstcase.engine.sampling.design import DesignOutputs, DesignRows, weighted_innovations
 from worstcase.joint import JointLaw
 
-_EDGE_SHARE = 1 / 4
+EDGE_SHARE = 1 / 4
 """The rows at the tail's edge number this share of the tail's. More would blur the edge."""
 
 _MAX_EDGE_ROWS = 1024
@@ -113,7 +113,7 @@ class TailRows:
             return None
         y = self._main.y
         smaller_side = min(self.count, len(y) - self.count + 1)
-        count = min(math.ceil(_EDGE_SHARE * smaller_side), _MAX_EDGE_ROWS)
+        count = min(math.ceil(EDGE_SHARE * smaller_side), _MAX_EDGE_ROWS)
         distances = np.abs(y - self._edge)
         if self._quantity.threshold is not None:  # an output may jump there, so only failures count
             distances[self._quantity.side * (y - self._edge) <= 0] = np.inf
