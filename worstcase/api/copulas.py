@@ -9,6 +9,7 @@ from vines import to_vinecop
 from worstcase.analyses.options import read_flag
 from worstcase.core.diagnostics import warn
 from worstcase.core.errors import WorstCaseError, real_number
+from worstcase.files.digests import digests_of
 from worstcase.files.options import Missing, TableOptions
 from worstcase.files.table import source_name
 from worstcase.knowledge.measures import Measure, Pearson
@@ -66,7 +67,7 @@ def gaussian(
     warn(
         [one for one in (*found.notes, found.repair, *found.choices) if one], category=TableWarning
     )
-    return _named(to_vinecop(found.vine), checked, found.repair)
+    return _named(to_vinecop(found.vine), checked, correlation, found.repair)
 
 
 def student(
@@ -111,7 +112,7 @@ def student(
     warn(
         [one for one in (*found.notes, found.repair, *found.choices) if one], category=TableWarning
     )
-    return _named(to_vinecop(found.vine), checked, found.repair)
+    return _named(to_vinecop(found.vine), checked, correlation, found.repair)
 
 
 def fit(
@@ -162,15 +163,19 @@ def fit(
     if show:
         lines = pair_lines(pair_records(reference, checked.names))
         print(f"The copula is {reference}.", *lines, sep="\n")
-    return _named(copula, checked, fit_notes=[*notes, *fit_notes])
+    return _named(copula, checked, observations, fit_notes=[*notes, *fit_notes])
 
 
 def _named(
-    copula: pv.Vinecop, inputs: Inputs, repair_note: str = "", fit_notes: Sequence[str] = ()
+    copula: pv.Vinecop,
+    inputs: Inputs,
+    table: object,
+    repair_note: str = "",
+    fit_notes: Sequence[str] = (),
 ) -> pv.Vinecop:
     from worstcase.problem.copulas.named import named
 
-    return named(copula, inputs.names, repair_note, fit_notes)
+    return named(copula, inputs.names, repair_note, fit_notes, digests_of(table))
 
 
 def _inputs(inputs: Mapping[str, Any] | Iterable[str], measure: object = None) -> Inputs:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from vines import Pair
 from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.provenance import FileDigest
 from worstcase.core.registry import Registered
 from worstcase.knowledge.forms import Form, Violation, between
 from worstcase.knowledge.records import StatementRecord
@@ -29,6 +30,7 @@ class Statement(Registered, ABC):
         source_notes: Warnings about the table or the data that it came from.
         notes: Warnings about how it was understood. Every answer carries both.
         is_repaired: Whether it is an entry that a repair of its matrix changed.
+        files: The files that it was read or estimated from.
     """
 
     is_required: ClassVar[bool] = False
@@ -38,6 +40,7 @@ class Statement(Registered, ABC):
     source_notes: tuple[Diagnostic, ...] = ()
     notes: tuple[Diagnostic, ...] = ()
     is_repaired: bool = False
+    files: tuple[FileDigest, ...] = ()
 
     @classmethod
     def accepts(cls, key: object, entry: object) -> bool:

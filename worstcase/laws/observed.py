@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, one_of, real_number
+from worstcase.files.digests import digests_of
 from worstcase.files.likely_codes import code_notes
 from worstcase.files.options import Missing
 from worstcase.margins.fitting.likelihood import LEAST_OBSERVATIONS
@@ -65,6 +66,7 @@ def data(
         )
         notes = [gaps, *notes]
     margin.note = join_notes(notes)
+    margin.files = digests_of(path)
     return margin
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from vines import Array
 from worstcase.core.errors import WorstCaseError
+from worstcase.core.provenance import FileDigest
 from worstcase.margins.fit import Fit
 from worstcase.margins.notes import Note
 
@@ -19,6 +20,8 @@ class BuiltInLaw:
     label: str
     note: Note = ""
     """A warning about its source, which every result carries."""
+    files: tuple[FileDigest, ...] = ()
+    """The files that it was read or fitted from."""
     fit: Fit | None = None
     stated: tuple[float, ...] = ()
     """The probabilities whose quantiles the user gave, which a saved table keeps exactly."""

@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 from vines import Array, MonotoneTable, PiecewiseLinear
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
+from worstcase.core.provenance import FileDigest
 from worstcase.files.likely_codes import code_notes
 from worstcase.margins.built_in_law import BuiltInLaw
 from worstcase.margins.distributions.adapters import adapt, call_or_nan, quietly
@@ -51,6 +52,8 @@ class Margin(ABC):
     support: tuple[float, float]
     note: Note = ""
     """A warning about its source, which every result carries."""
+    files: tuple[FileDigest, ...] = ()
+    """The files that it was read or fitted from."""
     fit: Fit | None = None
     """The record that it was fitted to, with its refits. A `portable` margin leaves it behind."""
 
@@ -132,6 +135,7 @@ class TabulatedLaw(Margin):
         self.support = adapt(law).support
         if isinstance(law, BuiltInLaw):
             self.fit = law.fit
+            self.files = law.files
             if law.note:
                 self.note = law.note.reworded(f'Input "{name}": {law.note}', input=name)
         if self._quantiles.contradicts_itself and not _is_from_a_library(law):

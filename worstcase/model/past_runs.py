@@ -11,6 +11,8 @@ import numpy as np
 from vines import Array
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
+from worstcase.core.provenance import FileDigest
+from worstcase.files.digests import digests_of
 from worstcase.files.options import Missing, TableOptions
 from worstcase.files.table import columns_of, source_name
 
@@ -41,6 +43,10 @@ class PastRuns:
         self.output = output
         self._options = TableOptions(sheet, decimal, missing)
         self.__name__ = f"the runs in {source_name(table, 'a table')}"
+
+    @property
+    def file_digests(self) -> tuple[FileDigest, ...]:
+        return digests_of(self._table)
 
     def giving(self, output: str) -> PastRuns:
         """Return the same runs, with the column `output` as the model's output."""

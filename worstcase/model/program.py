@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from worstcase.core.errors import ModelError, WorstCaseError, real_number, suggestion, whole_number
+from worstcase.core.provenance import FileDigest
 from worstcase.core.signals import orderly_end
+from worstcase.files.digests import digests_of
 from worstcase.files.text import read_bytes
 from worstcase.model.processes import run_process, stop
 
@@ -87,6 +89,7 @@ class Program:
         self._by_name = chosen is None
         self._input_name = Path(template).name if template else "input.csv"
         self._template = None
+        self._template_path = home / template if template else None
         if template:
             self._template = read_bytes(home / template, "a template", _MAX_TEMPLATE_MEGABYTES)
         if self._input_name in ("stdout.txt", "stderr.txt"):
@@ -97,6 +100,10 @@ class Program:
             raise WorstCaseError(f"timeout must be positive, not {timeout}.")
         self._retries = whole_number("retries", retries, 0, _MAX_RETRIES)
         self._file_stamps = [_size_and_time(a) for a in self._command if os.path.isfile(a)]
+
+    @property
+    def file_digests(self) -> tuple[FileDigest, ...]:
+        return digests_of(*filter(os.path.isfile, self._command), self._template_path)
 
     @property
     def checkpoint_identity(self) -> tuple[object, ...]:

@@ -11,9 +11,10 @@ import numpy as np
 
 from vines import Copula, PairCopula, Vine, from_vinecop
 from vines.exchange import library_form
-from vines.families import Student
+from vines.families import Gaussian, Student
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, about, vine_errors
+from worstcase.core.provenance import FileDigest
 from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.joint import VineLaw
 from worstcase.knowledge.forms import FixedCopula
@@ -36,6 +37,8 @@ class Reference:
     """The warning on what was changed in its matrix, if anything."""
     fit_notes: tuple[Diagnostic, ...] = ()
     """The warnings on the observations that it was fitted to, and on the fit."""
+    files: tuple[FileDigest, ...] = ()
+    """The files that it was read or fitted from."""
 
     @property
     def digest(self) -> str:
@@ -56,6 +59,13 @@ class Reference:
         if self.repair_note:
             return f"{what}, from a repaired matrix"
         return f"{what}, fitted to {self.observations:,} rows" if self.observations else what
+
+    @property
+    def is_elliptical(self) -> bool:
+        """Whether it is a Gaussian or a Student copula, which a correlation matrix fixes."""
+        copulas = (edge.copula for edge in self.vine.linked.values())
+        is_gaussian = all(isinstance(c, PairCopula) and c.family == Gaussian() for c in copulas)
+        return is_gaussian or self._degrees_of_freedom is not None
 
     @property
     def _degrees_of_freedom(self) -> float | None:
@@ -104,7 +114,8 @@ def read_reference(copula: Any, inputs: Inputs, required: Iterable[Statement]) -
     rows = fitted_rows(copula)
     repair_note = getattr(copula, "repair_note", None) or None  # a copula has "" for none
     parameters = float(copula.npars) if rows else 0.0
-    return Reference(vine, rows, parameters, repair_note, getattr(copula, "fit_notes", ()))
+    fit_notes = getattr(copula, "fit_notes", ())
+    return Reference(vine, rows, parameters, repair_note, fit_notes, getattr(copula, "files", ()))
 
 
 def fitted_rows(copula: Any) -> int:

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from worstcase.core.errors import ModelError, WorstCaseError, suggestion
+from worstcase.core.provenance import FileDigest
 from worstcase.files.text import read_bytes
 
 _MAX_MEGABYTES = 100
@@ -40,6 +41,10 @@ class FileFunction:
     @property
     def checkpoint_identity(self) -> tuple[object, ...]:
         return self._source, self.__name__
+
+    @property
+    def file_digests(self) -> tuple[FileDigest, ...]:
+        return (FileDigest(self._path.name, hashlib.sha256(self._source).hexdigest()),)
 
     @property
     def __signature__(self) -> inspect.Signature:

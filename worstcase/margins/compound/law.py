@@ -46,6 +46,7 @@ class Compound(ScoreLaw):
         self.mean_count = counts.mean
         own = severity.law if isinstance(severity, TabulatedLaw) else None
         self.severity_stated = own.stated if isinstance(own, BuiltInLaw) else ()
+        self.files = frequency.files + severity.files
         self.note = _note(frequency, severity, self.fit is not None)
         low, high = (float(counts.support[k] * losses.support[k]) for k in (0, 1))
         if low == high:

@@ -181,6 +181,7 @@ def fit_law(
     _check_cut(fitted, values, ends)
     fitted.label += f", fitted to {record.label} ({found.verdict})"
     fitted.fit = ParametricFit(values, found, name, form.of_logs, start, ends)
+    fitted.files = record.files
     fitted.note = _fit_note(name, record, found)
     return fitted
 

@@ -77,6 +77,7 @@ class ParetoTail(ScoreLaw):
                     p_value=found.p_value,
                 )
             )
+        self.files = record.files
         self.note = join_notes(notes)
 
     def support(self) -> tuple[float, float]:
