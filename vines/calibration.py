@@ -9,6 +9,7 @@ offsets, and gives the next taus. The offsets change slowly with the taus, so fe
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from vines.correlation import GaussianVine, Ranges, gaussian_vine
 from vines.families import Gaussian
 from vines.measures import Correlation, TailCoefficient
 from vines.paths import END, FamilyPath, Path
+from vines.pointwise import PointwiseStatistic
 from vines.samples import Innovations, VineSample, noise
 from vines.sampling import columns_of, roots_first
 from vines.spans import GAUSSIAN, KNOTS, SLACK, Span, Target, measure, span
@@ -68,6 +70,10 @@ _MOST_FINAL_FACTOR = 16
 _MOST_CANDIDATE_FACTOR = 4
 """A candidate gets up to this many times its own."""
 
+MOST_INTEGRATED = 4
+"""A pair whose whole copula is bound is integrated over the variables that its edge is given,
+unless it has a closed form. A vine may need this many in all: those of a matrix of four inputs."""
+
 
 class Calibrated(NamedTuple):
     """The outcome of a calibration, which may have missed its targets."""
@@ -99,6 +105,11 @@ class Calibration:
         self._is_tail = np.array(
             [isinstance(t.statistic, TailCoefficient) for t in self._all_targets]
         )
+        self._pointwise_pairs = [
+            pair
+            for pair, some in targets.items()
+            if any(isinstance(target.statistic, PointwiseStatistic) for target in some)
+        ]
         self._noises: dict[tuple[bool, int], Innovations] = {}
 
     def calibrate(
@@ -128,7 +139,10 @@ class Calibration:
             # A candidate's last step is not measured: it is short, and so it is sure.
             if errors and errors[-1] <= _NEAR and not exact and self._can_skip_check(own, ends):
                 return Calibrated(vine, 0.0, None, offsets, twin.spans)
-            values = self._values(vine, self._noise(exact))
+            sample = VineSample(vine, self._noise(exact))
+            if self._is_too_costly(sample):
+                return Calibrated(vine, math.inf, None, offsets, twin.spans)
+            values = self._values(sample)
             misses = np.abs(values - values.clip(*self._ends))
             shifted = own - self._as_rho(values)
             rounds.append(
@@ -146,14 +160,21 @@ class Calibration:
         return rounds[min(range(len(rounds)), key=lambda k: (not rounds[k].is_met, errors[k]))]
 
     def _can_skip_check(self, own: Array, ends: Array) -> bool:
-        """Tell whether the twin met all its ranges, none of which is a tail coefficient's."""
-        return not self._is_tail.any() and bool(np.abs(own - own.clip(*ends)).max() < 1e-9)
+        """Tell whether the twin met all its ranges, and each is that of a smooth measure."""
+        if self._is_tail.any() or self._pointwise_pairs:
+            return False
+        return bool(np.abs(own - own.clip(*ends)).max() < 1e-9)
+
+    def _is_too_costly(self, sample: VineSample) -> bool:
+        integrated = (pair for pair in self._pointwise_pairs if not sample.margins.known(pair))
+        counts = accumulate(self.frame.edges[pair].tree for pair in integrated)
+        return any(count > MOST_INTEGRATED for count in counts)
 
     def check(self, vine: Vine) -> tuple[float, Pair]:
         """Return the largest miss on rows that the calibration never saw, and its pair."""
         shared = self.frame.edges.keys() & vine.linked
         core = self.frame.relinked({pair: vine.edges[pair].copula for pair in shared})
-        values = self._values(core, self._noise(True, seed=1))
+        values = self._values(VineSample(core, self._noise(True, seed=1)))
         misses = np.abs(values - values.clip(*self._ends))
         return float(misses.max()), self._pairs[misses.argmax()]
 
@@ -194,8 +215,7 @@ class Calibration:
             copulas[pair] = path.at(position)
         return self.frame.relinked(copulas)
 
-    def _values(self, vine: Vine, rows: Innovations) -> Array:
-        sample = VineSample(vine, rows)
+    def _values(self, sample: VineSample) -> Array:
         return np.array(
             [
                 t.statistic.in_sample(sample, p)

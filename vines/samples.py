@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from vines.base import Array
+from vines.quadrants import PairMargins
 from vines.sampling import Sampler
 from vines.structure import Vine
 
@@ -65,12 +66,18 @@ class VineSample:
         self.vine = vine
         self.plain = noise.plain
         self.weights = noise.weights
-        sampler = Sampler(vine, noise.order, rough=True)
-        self.scores = noise.innovations.copy()
-        for start in range(0, self.scores.shape[1], _BLOCK):
-            block = self.scores[:, start : start + _BLOCK]
-            block[:] = sampler.draw(block)
+        self.margins = PairMargins(vine)
+        self._noise = noise
         self._derived: dict[Hashable, Array] = {}
+
+    @cached_property
+    def scores(self) -> Array:
+        sampler = Sampler(self.vine, self._noise.order, rough=True)
+        scores = self._noise.innovations.copy()
+        for start in range(0, scores.shape[1], _BLOCK):
+            block = scores[:, start : start + _BLOCK]
+            block[:] = sampler.draw(block)
+        return scores
 
     def once(self, function: Callable[..., Array], *arguments: Hashable) -> Array:
         """Return `function(self, *arguments)`, computed once for all the pairs that need it."""

@@ -148,7 +148,7 @@ class Sampler:
             innovations[variable] = self._conditional(variable, given, known, scores, {})
         return innovations
 
-    def innovation(self, variable: int, scores: Array) -> Array:
+    def innovation(self, variable: int, scores: Sequence[Array] | Array) -> Array:
         """Return one variable's row of `innovations`."""
         if variable not in self.columns:
             return scores[variable]

@@ -44,6 +44,10 @@ class Band(Family):
     def fixed(self) -> tuple[float, ...]:
         return self.low, self.high
 
+    @property
+    def is_monotone(self) -> bool:  # type: ignore[override]
+        return self.high == 1
+
     @cached_property
     def reach(self) -> float:  # type: ignore[override]
         knots, heights = self.outline

@@ -32,6 +32,8 @@ class Family(ABC):
     """The two ends of that search, if its bare name asks for one."""
     is_dependent_at_zero: ClassVar[bool] = False
     """Whether tau = 0 is not independence."""
+    is_monotone: ClassVar[bool] = True
+    """Whether each variable is stochastically monotone in the other, with the sign of tau."""
     is_slow: ClassVar[bool] = False
     """Whether its exact quantiles take a general root-finder."""
     has_table: ClassVar[bool] = True

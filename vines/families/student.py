@@ -28,6 +28,7 @@ class Student(Gaussian):
     name = "student"
     has_table = True
     is_dependent_at_zero = True
+    is_monotone = False
     usual_shapes = (2, 4, 10)
 
     def __post_init__(self) -> None:

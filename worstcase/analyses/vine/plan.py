@@ -17,7 +17,7 @@ from worstcase.analyses.vine.families import (
     family_names,
     read_families,
 )
-from worstcase.analyses.vine.findings import Settings
+from worstcase.analyses.vine.findings import Settings, VineFindings
 from worstcase.analyses.vine.scoring.sample_sizes import (
     LEADING_PAIRS,
     SampleSizes,
@@ -32,6 +32,7 @@ from worstcase.analyses.vine.solvers.greedy.solver import Greedy
 from worstcase.analyses.vine.space.baseline import baseline
 from worstcase.analyses.vine.space.constraints import VineConstraints
 from worstcase.analyses.vine.space.misses import knowledge_warnings
+from worstcase.analyses.vine.space.requirements import vine_requirements
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.core.quantities import Quantity
@@ -140,6 +141,10 @@ class VinePlan:
     def laws(self) -> int:
         """The number of laws to validate."""
         return _laws(self.request.problem, self.baseline)
+
+    def obeys_knowledge(self, found: VineFindings) -> bool:
+        """Tell whether the worst vine of this search is a law that meets every statement."""
+        return vine_requirements(self.request.problem).is_complete
 
     def varied(
         self,
