@@ -15,9 +15,9 @@ import numpy as np
 
 from vines.base import Array
 from vines.families import Gaussian
+from vines.pair_margins import CellTails, Cuts, PairMargins, cell_tails
 from vines.pairs import PairCopula
 from vines.paths import END, Copula, FamilyPath
-from vines.quadrants import CellTails, Cuts, PairMargins, cell_tails
 from vines.samples import VineSample
 from vines.scales import log
 from vines.structure import Pair

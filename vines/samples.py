@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines.base import Array
-from vines.quadrants import PairMargins
+from vines.pair_margins import PairMargins
 from vines.sampling import Sampler
 from vines.structure import Vine
 
