@@ -15,7 +15,7 @@ WITHOUT = {
     "the check for dips inside a cell": ("attaining._DIP_SHARES", np.array([0.5])),
     "the random sets of discrete inputs": ("attaining._FEW_STATES", 0),
     "the dual limit": ("duality.limit_on_grid", lambda *_: []),
-    "Cantelli's limit": ("bracket.cantelli_limit", lambda *_: []),
+    "Cantelli's limit": ("stages.cantelli_limit", lambda *_: []),
 }
 PROBLEMS = [
     FLOOD,

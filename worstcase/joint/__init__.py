@@ -3,7 +3,8 @@
 from worstcase.joint.base import JointLaw
 from worstcase.joint.blocks import BlockLaw
 from worstcase.joint.cells import CellLaw
+from worstcase.joint.product import ProductLaw
 from worstcase.joint.trial import Trial
 from worstcase.joint.vine import VineLaw
 
-__all__ = ["BlockLaw", "CellLaw", "JointLaw", "Trial", "VineLaw"]
+__all__ = ["BlockLaw", "CellLaw", "JointLaw", "ProductLaw", "Trial", "VineLaw"]

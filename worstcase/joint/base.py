@@ -10,7 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from vines import Array, Vine
+from worstcase.core.errors import WorstCaseError
 from worstcase.core.registry import Registered
+from worstcase.core.validation import validated
 
 Priority = tuple[int, ...] | None
 """The inputs, most important first. A law that draws them in turn should follow it."""
@@ -91,3 +93,12 @@ class JointLaw(Registered, ABC):
         for a, b in combinations(range(self.dimension), 2):
             tau[a, b] = tau[b, a] = kendalltau(scores[a], scores[b], method="asymptotic").statistic
         return tau
+
+
+def read_law(fields: dict[str, Any], dimension: int) -> JointLaw:
+    """Return the law whose record is among these fields, under the key of its kind."""
+    key = next((key for key in JointLaw.kinds if key in fields), None)
+    if key is None:
+        raise WorstCaseError("it has no joint law that this release knows")
+    kind = JointLaw.kinds[key]
+    return kind.from_record(validated(kind.record_type, fields, key), dimension)

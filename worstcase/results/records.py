@@ -9,7 +9,6 @@ import numpy as np
 
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.quantities import Quantity
-from worstcase.joint import JointLaw
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Constant, Interpolated, Margin, Observations
 
@@ -22,27 +21,6 @@ class InputRecord:
     support: tuple[float | None, float | None]
     values: list[float]
     scores: list[float]
-
-
-def validated(record_type: Any, file: dict[str, Any], key: str | None = None) -> Any:
-    """Check the file's entries, or those under `key`, as a record whose numbers are all finite."""
-    from pydantic import ConfigDict, TypeAdapter, ValidationError
-
-    adapter = TypeAdapter(tuple[record_type], config=ConfigDict(allow_inf_nan=False))
-    try:
-        return adapter.validate_python([file.get(key) if key else file])[0]
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, [*filter(None, [key]), *first["loc"][1:]]))
-        raise WorstCaseError(f"{place}: {first['msg'].lower()}") from None
-
-
-def read_law(fields: dict[str, Any], dimension: int) -> JointLaw:
-    key = next((key for key in JointLaw.kinds if key in fields), None)
-    if key is None:
-        raise WorstCaseError("it has no joint law that this release knows")
-    kind = JointLaw.kinds[key]
-    return kind.from_record(validated(kind.record_type, fields, key), dimension)
 
 
 def read_quantity(kind: str, arguments: dict[str, Any]) -> Quantity:

@@ -12,6 +12,7 @@ from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.core.registry import Registered
+from worstcase.core.validation import validated
 from worstcase.engine.emulator.summary import Emulation
 from worstcase.files.text import read_bytes
 from worstcase.margins.inputs import Inputs
@@ -21,7 +22,6 @@ from worstcase.results.records import (
     input_records,
     read_inputs,
     read_quantity,
-    validated,
 )
 
 MAX_MEGABYTES = 1000

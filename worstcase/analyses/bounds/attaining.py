@@ -27,7 +27,7 @@ from worstcase.analyses.bounds.quadrature import ValuedLaw, nodes_of
 from worstcase.analyses.bounds.rearrangement import Arrangement
 from worstcase.analyses.bounds.warm.guide import GridGuide
 from worstcase.analyses.bounds.warm_start import WarmStart
-from worstcase.joint import CellLaw
+from worstcase.joint import CellLaw, JointLaw
 from worstcase.joint.blocks import with_members
 
 _FINE_GRIDS = 3
@@ -75,6 +75,7 @@ class AttainingCandidate(NamedTuple):
         misses: By statement, how far the law is outside its range.
         vine: The law itself, if `valued` has only a sample of it.
         error: Three standard errors of the severity, if that is sampled.
+        product: The law itself, if it has independent blocks. `valued` then has a sample of it.
     """
 
     valued: ValuedLaw
@@ -82,6 +83,7 @@ class AttainingCandidate(NamedTuple):
     misses: Mapping[str, float] = {}
     vine: Vine | None = None
     error: float = 0.0
+    product: JointLaw | None = None
 
     @property
     def severity(self) -> float:

@@ -52,7 +52,7 @@ from worstcase.analyses.bounds.linear.payoffs import (
     payoff_of,
 )
 from worstcase.analyses.bounds.linear.pricing import FullGridPricing
-from worstcase.analyses.bounds.linear.programme import RestrictedMaster
+from worstcase.analyses.bounds.linear.programme import Payoff, RestrictedMaster
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.pieces import (
     JUMP_OFFSET,
@@ -135,14 +135,15 @@ def limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) 
     """
     box = problem.box
     goal = box.goal_inside(problem.goal)
-    pieces = int(min(_MOST_CELLS, problem.rows_left / 2) ** (1 / len(box.loss.units)))
+    pieces = limit_pieces(problem, problem.rows_left / 2)
     is_supported = isinstance(goal, QuantileGoal | ProbabilityGoal) or (
         isinstance(goal, UpperTailMean) and problem.reach.is_usual
     )
-    if pieces < _LEAST_PIECES or not is_supported or known_limit == math.inf:
+    if not pieces or not is_supported or known_limit == math.inf:
         return []
-    grid = _focused_grid(problem, best, min(pieces, _MOST_PIECES))
-    corners = _harmful_corners(problem, grid)
+    failing = with_members(problem.failing_rows(best, _FOCUS_ROWS), best.blocks)
+    grid = focused_grid(problem, failing, pieces)
+    corners = harmful_corners(problem, grid)
     bound_from = partial(
         _dual_bound, problem, goal, grid, attained=best.severity, known_limit=known_limit
     )
@@ -170,11 +171,16 @@ def limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) 
     return box.widened(problem.goal, limits)
 
 
-def _focused_grid(problem: BracketProblem, best: ValuedLaw, pieces: int) -> CellGrid:
-    """Cut each input into about this many pieces, most finely where the law `best` fails."""
+def limit_pieces(problem: BracketProblem, cells: float) -> int:
+    """Return the pieces of each unit in a limit's grid of at most `cells`, or 0 if too few."""
+    pieces = int(min(_MOST_CELLS, cells) ** (1 / len(problem.box.loss.units)))
+    return min(pieces, _MOST_PIECES) if pieces >= _LEAST_PIECES else 0
+
+
+def focused_grid(problem: BracketProblem, failing: Array, pieces: int) -> CellGrid:
+    """Cut each input into about this many pieces, most finely round the `failing` rows."""
     loss = problem.box.loss
     cuts = cuts_of(problem.knowledge.constraints)
-    failing = with_members(problem.failing_rows(best, _FOCUS_ROWS), best.blocks)
     edges = []
     for k in loss.units:
         if isinstance(problem.goal, UpperTailMean):
@@ -185,7 +191,7 @@ def _focused_grid(problem: BracketProblem, best: ValuedLaw, pieces: int) -> Cell
     return CellGrid(len(problem.inputs), loss.units, edges)
 
 
-def _harmful_corners(problem: BracketProblem, grid: CellGrid) -> list[Array]:
+def harmful_corners(problem: BracketProblem, grid: CellGrid) -> list[Array]:
     """Return, for each unit, the score at the harmful end of each piece.
 
     The last is cut off where all units together leave out TRUNCATION_SHARE of the quantity's tail.
@@ -203,6 +209,43 @@ def _harmful_corners(problem: BracketProblem, grid: CellGrid) -> list[Array]:
     return corners
 
 
+class PayoffBounds:
+    """Bounds the mean of payoffs given cell by cell, over all laws that meet the knowledge.
+
+    `is_exact` is for a grid of states, which is solved to the last digits.
+    """
+
+    def __init__(self, problem: BracketProblem, grid: CellGrid, is_exact: bool) -> None:
+        self._problem = problem
+        self._cells = np.arange(math.prod(grid.sizes.tolist()), dtype=float)
+        self._generation = _relaxed_programme(problem, grid, self._cells, is_exact)
+
+    def __call__(self, payoffs: Array, scale: float) -> tuple[float, Array]:
+        """Return the bound, and the cells' masses that nearly reach it. Cells are in C order."""
+        outcome = self._generation.run(Payoff(lambda cells: payoffs[cells[0].astype(int)], scale))
+        self._problem.record_stop(self._generation.stop_reason)
+        masses = np.zeros(len(self._cells))
+        if solution := outcome.best or outcome.last:
+            np.add.at(masses, solution.losses[0].astype(int), solution.weights)
+        return outcome.bound, masses
+
+
+def _relaxed_programme(
+    problem: BracketProblem, grid: CellGrid, losses: Array, is_exact: bool
+) -> ColumnGeneration:
+    """Return the programme that every law which meets the knowledge solves, after phase one."""
+    knowledge = problem.knowledge
+    rows = [linear.relaxed_row(grid) for one in knowledge.constraints if (linear := one.linear)]
+    pricing = FullGridPricing(grid, losses)
+    master = RestrictedMaster(
+        grid, rows, forbidden_cells(grid, problem.inputs, knowledge.orders, True)
+    )
+    master.losses = pricing.losses(master.cells)
+    generation = ColumnGeneration(master, pricing, EXACT_GAP if is_exact else _DUALITY_GAP)
+    generation.feasible()
+    return generation
+
+
 def _dual_bound(
     problem: BracketProblem,
     goal: Goal,
@@ -215,17 +258,9 @@ def _dual_bound(
 
     `known_limit` is None for a grid of states, which truncates nothing and is solved exactly.
     """
-    knowledge = problem.knowledge
     scale = problem.scale
     is_exact = known_limit is None
-    rows = [linear.relaxed_row(grid) for one in knowledge.constraints if (linear := one.linear)]
-    pricing = FullGridPricing(grid, losses)
-    master = RestrictedMaster(
-        grid, rows, forbidden_cells(grid, problem.inputs, knowledge.orders, True)
-    )
-    master.losses = pricing.losses(master.cells)
-    generation = ColumnGeneration(master, pricing, EXACT_GAP if is_exact else _DUALITY_GAP)
-    generation.feasible()
+    generation = _relaxed_programme(problem, grid, losses, is_exact)
     bound = math.inf
     if isinstance(goal, QuantileGoal):
         bound = _quantile_bound(generation, goal, np.unique(losses), attained, known_limit)

@@ -146,6 +146,35 @@ class LowerTailMean(Goal):
         return 1 - self.share
 
 
+@dataclass(frozen=True)
+class PayoffGoal(Goal):
+    """The mean of a rising function of the loss, which one independent block is to make greatest.
+
+    Attributes:
+        payoff: That function. It is what the whole problem's goal gains, given the block's loss.
+            It is about 0 in the body of the law.
+        scale: The order of the payoff's mean.
+        share: The probability of the block's rows that decide the goal, roughly.
+    """
+
+    payoff: Callable[[Array], Array]
+    scale: float
+    share: float
+
+    def severity(self, losses: Array, probabilities: Array) -> float:
+        return float(probabilities @ self.payoff(losses))
+
+    def mass(self, severity: float) -> float:
+        return self.share
+
+    def tail_weights(self, losses: Array, probabilities: Array) -> Array:
+        weights = probabilities * np.abs(self.payoff(losses))
+        return weights if weights.any() else probabilities
+
+    def utility(self, losses: Array) -> Callable[[Array], Array]:
+        return self.payoff
+
+
 def goal_of(quantity: Quantity, sign: int) -> Goal:
     """Return the goal of making `quantity` largest if `sign` is 1, or smallest if it is -1."""
     if quantity.threshold is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
 from typing import NamedTuple
@@ -98,6 +98,7 @@ class AnyLawKnowledge:
         constraints: The constraints on pairs, with those that hold inside the blocks.
         orders: Those that do not hold by themselves.
         blocks: The blocks of inputs that keep a copula.
+        independent: The random inputs, in sets that are independent of each other.
         settled: The pairs whose copula is known, be it in a block or state by state.
         treatments: What became of each of the problem's statements.
         unused: A sentence for each reason why something stated binds no such law.
@@ -109,6 +110,7 @@ class AnyLawKnowledge:
     constraints: tuple[PairConstraint, ...]
     orders: tuple[Order, ...]
     blocks: tuple[FixedCopulaBlock, ...]
+    independent: tuple[tuple[int, ...], ...]
     settled: frozenset[Pair]
     treatments: tuple[Treatment, ...]
     unused: tuple[str, ...]
@@ -122,7 +124,7 @@ class AnyLawKnowledge:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.constraints or self.orders or self.blocks)
+        return not (self.constraints or self.orders or self.blocks or len(self.independent) > 1)
 
     @property
     def open_constraints(self) -> list[PairConstraint]:
@@ -133,6 +135,22 @@ class AnyLawKnowledge:
     def open_orders(self) -> list[Order]:
         """The orders that no block keeps by itself."""
         return [order for order in self.orders if not self._is_in_a_block(order)]
+
+    @property
+    def needs_a_programme(self) -> bool:
+        """Whether anything binds the units, which could otherwise be coupled in any way."""
+        return bool(self.open_constraints or self.open_orders)
+
+    def within(self, members: Sequence[int]) -> AnyLawKnowledge:
+        """Return what is known among the members of one independent block."""
+        inside = set(members).issuperset
+        return replace(
+            self,
+            constraints=tuple(one for one in self.constraints if inside(one.pair)),
+            orders=tuple(filter(inside, self.orders)),
+            blocks=tuple(block for block in self.blocks if inside(block.members)),
+            independent=(tuple(members),),
+        )
 
     def _is_in_a_block(self, pair: Pair) -> bool:
         return any(set(pair) <= set(block.members) for block in self.blocks)
@@ -168,6 +186,7 @@ def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
         tuple(constraints),
         orders,
         tuple(_joined_blocks(blocks, orders, lazy)),
+        (tuple(problem.inputs.random),),
         frozenset(settled),
         required.treatments,
         tuple(unused),

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from vines import Array
 from worstcase.core.errors import ModelError
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint.blocks import Block
+from worstcase.margins.margin import Constant
 
 Followers = Mapping[int, tuple[int, int]]
 """For each input that depends perfectly on another: that leader, and the sign of the dependence."""
@@ -35,6 +37,11 @@ class Shape(NamedTuple):
     additive: bool
     unseen: list[int]
 
+    def among(self, units: Sequence[int]) -> Shape:
+        """Return the shape with no doubt on any unit but these."""
+        turning = [k for k in self.turning if k in units]
+        return self._replace(turning=turning, unseen=[k for k in self.unseen if k in units])
+
 
 class Loss:
     """The signed output of the model, as a function of the units' scores.
@@ -48,18 +55,17 @@ class Loss:
 
     Attributes:
         radius: Each score is clipped to this distance from 0 before the model sees it.
+        stand_in: What gives the losses in the model's place, for one independent block.
     """
 
-    def __init__(
-        self, evaluator: Evaluator, sign: int, followers: Followers, blocks: tuple[Block, ...] = ()
-    ) -> None:
+    def __init__(self, evaluator: Evaluator, sign: int, followers: Followers) -> None:
         self._evaluator = evaluator
         self._sign = sign
         self.followers = followers
-        self.blocks = blocks
+        self.stand_in: Callable[[Array], Array] | None = None
+        self.blocks: tuple[Block, ...] = ()
         self.inputs = evaluator.inputs
-        absorbed = {k for block in blocks for k in block.members[1:]} | followers.keys()
-        self.units = [k for k in self.inputs.random if k not in absorbed]
+        self.units = [k for k in self.inputs.random if k not in followers]
         self._leaders = sorted({leader for leader, _ in followers.values()})
         self._block_values: dict[Block, Array] = {}
         self.radius = math.inf
@@ -78,6 +84,29 @@ class Loss:
         """Return this loss with each score held within `radius` of 0."""
         other = copy(self)
         other.radius = radius
+        return other
+
+    def grouped(self, blocks: tuple[Block, ...]) -> Self:
+        """Return this loss, which has no shape yet, with each of `blocks` as one unit."""
+        other = copy(self)
+        other.blocks = blocks
+        absorbed = {k for block in blocks for k in block.members[1:]}
+        other.units = other.turning = [k for k in self.units if k not in absorbed]
+        other.radius = math.inf
+        return other
+
+    def restricted(self, members: Sequence[int], stand_in: Callable[[Array], Array]) -> Self:
+        """Return the loss of an independent block, which `stand_in` gives at the inputs' values.
+
+        All other inputs become constants, whose values `stand_in` must ignore.
+        """
+        margins = [m if k in members else Constant(0) for k, m in enumerate(self.inputs.margins)]
+        orders = tuple(order for order in self.inputs.orders if set(order) <= set(members))
+        other = copy(self)
+        other.inputs = replace(self.inputs, margins=tuple(margins), orders=orders)
+        other.followers = {k: leader for k, leader in self.followers.items() if k in members}
+        other.units = other.turning = [k for k in self.units if k in members]
+        other.stand_in = stand_in
         return other
 
     def with_reordered_blocks(self, blocks: tuple[Block, ...]) -> Self:
@@ -111,7 +140,7 @@ class Loss:
 
     def of_inputs(self, scores: Array) -> Array:
         """Return the losses at the inputs' own scores, in which each member of a block has one."""
-        return self._run(self.inputs.values(with_followers(scores, self.followers)))
+        return self.of_input_values(self.inputs.values(with_followers(scores, self.followers)))
 
     def values(self, scores: Array) -> Array:
         """Return the units' values at oriented scores, so that they can be rearranged cheaply.
@@ -134,7 +163,7 @@ class Loss:
         if self.blocks or self.followers or self.inputs.orders:
             values = self._input_values(values)
             self.inputs.keep_order(values)
-        return self._run(values)
+        return self.of_input_values(values)
 
     def is_unswapped(self, values: Array) -> Array:
         """Tell which of these `values` reach the model as they are, with no swap for an order."""
@@ -147,7 +176,10 @@ class Loss:
             is_unswapped[single] = ordered[single] == given[single]
         return is_unswapped
 
-    def _run(self, x: Array) -> Array:
+    def of_input_values(self, x: Array) -> Array:
+        """Return the losses at the inputs' own values."""
+        if self.stand_in:
+            return self.stand_in(x)
         if not x.shape[1]:  # a small budget can thin one kind of probe to nothing
             return np.zeros(0)
         try:

@@ -11,7 +11,12 @@ from scipy.special import ndtr
 
 from vines import Array, Vine
 from worstcase.analyses.bounds.copula_samples import CopulaSample
-from worstcase.analyses.bounds.goal import Goal, LowerTailMean, ProbabilityGoal, UpperTailMean
+from worstcase.analyses.bounds.goal import (
+    Goal,
+    LowerTailMean,
+    ProbabilityGoal,
+    UpperTailMean,
+)
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.box import ShapeBox, best_box, box_of
 from worstcase.analyses.bounds.limits.terms import AdditiveTerms
@@ -108,13 +113,16 @@ class BracketProblem:
         self.notes = list[Diagnostic]()
         self.tables = list[CopulaSample]()
         self._unshaped = Loss(evaluator, goal.loss_sign, followers)
+        self.states = self._grid_of_states()
+        self._probe(0 if self.states else evaluator.rows_left / _PROBING_DIVISOR)
+
+    def _grid_of_states(self) -> CellGrid | None:
         units = self._unshaped.units
         cuts = cuts_of(self.knowledge.constraints)
-        edges = edges_between_states(self.inputs, units, cuts, evaluator.rows_left / 2)
-        self.states = None
-        if edges and not knowledge.blocks:
-            self.states = CellGrid(len(self.inputs), units, edges)
-        self._probe(0 if self.states else evaluator.rows_left / _PROBING_DIVISOR)
+        edges = edges_between_states(self.inputs, units, cuts, self.rows_left / 2)
+        if edges and not self.knowledge.blocks:
+            return CellGrid(len(self.inputs), units, edges)
+        return None
 
     @property
     def rows_left(self) -> float:
@@ -179,8 +187,7 @@ class BracketProblem:
 
     def with_blocks(self, tables: Sequence[CopulaSample], rows: float) -> ShapeBox:
         """Probe the loss that has these groups as blocks, in about `rows`, and return its box."""
-        blocks = tuple(table.block for table in tables)
-        loss = Loss(self._evaluator, self.goal.loss_sign, self.ungrouped_loss.followers, blocks)
+        loss = self._unshaped.grouped(tuple(table.block for table in tables))
         radius = min(self.box.shape.radius, RADII[-1])
         return box_of(loss, Probes(loss, self.rng, rows), radius, self.goal, self.reach)
 
@@ -207,7 +214,11 @@ class BracketProblem:
 
     def _choose_box(self) -> None:
         self.terms = None
-        self._set_box(best_box(self._unshaped, self.probes, self.goal, self.reach, self.scale))
+        self._set_box(self.best_box(self._unshaped.units))
+
+    def best_box(self, units: Sequence[int]) -> ShapeBox:
+        """Return the best box for a limit that needs to know the shape in these units alone."""
+        return best_box(self._unshaped, self.probes, self.goal, self.reach, self.scale, units)
 
     def _set_box(self, box: ShapeBox) -> None:
         self.box = box

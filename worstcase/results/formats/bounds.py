@@ -9,8 +9,8 @@ from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeSt
 from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.core.errors import require
 from worstcase.engine.emulator.summary import ANY_LAW
+from worstcase.joint.base import read_law
 from worstcase.results.bounds import Bounds
-from worstcase.results.records import read_law
 from worstcase.results.storage import Format, Record, Subject
 
 

@@ -16,9 +16,9 @@ from worstcase.core.errors import require
 from worstcase.core.estimate import Estimate
 from worstcase.core.provenance import Provenance
 from worstcase.joint import JointLaw
+from worstcase.joint.base import read_law
 from worstcase.knowledge.records import StatementRecord
 from worstcase.results.formats.stress import StressFormat
-from worstcase.results.records import read_law
 from worstcase.results.result import Result
 from worstcase.results.storage import Format, Record, Subject
 

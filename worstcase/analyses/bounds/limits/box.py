@@ -8,7 +8,7 @@ widened by all that the other rows could add.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -112,10 +112,12 @@ def box_of(loss: Loss, probes: Probes, radius: float, goal: Goal, reach: Reach) 
     return ShapeBox(shaped.clipped(radius), shape, _mass_outside(loss, radius), excess)
 
 
-def best_box(loss: Loss, probes: Probes, goal: Goal, reach: Reach, scale: float) -> ShapeBox:
-    """Choose the box with the most useful shape, among those whose allowance is bearable."""
-    radii = probes.radii or RADII[:1]
-    *inner, widest = [box_of(loss, probes, radius, goal, reach) for radius in radii]
+def best_box(
+    loss: Loss, probes: Probes, goal: Goal, reach: Reach, scale: float, units: Sequence[int]
+) -> ShapeBox:
+    """Choose the box with the best shape in `units`, among those whose allowance is bearable."""
+    boxes = (box_of(loss, probes, radius, goal, reach) for radius in probes.radii or RADII[:1])
+    *inner, widest = [box._replace(shape=box.shape.among(units)) for box in boxes]
     bearable = [box for box in inner if box.relative_allowance(goal, scale) <= _BEARABLE_ALLOWANCE]
 
     def merit(box: ShapeBox) -> tuple[float, ...]:

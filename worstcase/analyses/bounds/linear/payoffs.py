@@ -17,6 +17,7 @@ from worstcase.analyses.bounds.goal import (
     SPARE_TAIL_SHARE,
     Goal,
     LowerTailMean,
+    PayoffGoal,
     ProbabilityGoal,
     QuantileGoal,
     UpperTailMean,
@@ -95,10 +96,12 @@ def maximise_severity(generation: ColumnGeneration, estimate: GoalEstimate) -> G
 def payoff_of(goal: Goal, scale: float, centre: float) -> Payoff:
     """Return the payoff whose optimum is the severity: less `centre`, unless it is an event's.
 
-    A goal that is neither an event nor an upper tail mean gets the payoff of the mean.
+    A goal that is not linear in the law gets the payoff of the mean.
     """
     if isinstance(goal, ProbabilityGoal):
         return Payoff(lambda y: goal.passes(y.min(axis=0)) - float(goal.sign < 0), scale)
+    if isinstance(goal, PayoffGoal):
+        return Payoff(lambda y: goal.payoff(y).mean(axis=0), scale)
     share = goal.share if isinstance(goal, UpperTailMean) else 1.0
     return Payoff(lambda y: (y - centre).mean(axis=0) / share, scale, share if share < 1 else None)
 
