@@ -18,6 +18,7 @@ from worstcase.api.transform import transform
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import ExpectedShortfall, Mean, Probability, Quantile
+from worstcase.knowledge.envelope import Between
 from worstcase.knowledge.measures import (
     JointTail,
     LowerTail,
@@ -26,14 +27,18 @@ from worstcase.knowledge.measures import (
     Tau,
     UpperTail,
 )
+from worstcase.knowledge.monotone import Decreasing, Increasing
 from worstcase.model.past_runs import PastRuns
 from worstcase.model.program import Program
 from worstcase.model.systems import parallel, series
 from worstcase.results.result import Result
 
 __all__ = [
+    "Between",
+    "Decreasing",
     "Estimate",
     "ExpectedShortfall",
+    "Increasing",
     "JointTail",
     "LowerTail",
     "Mean",

@@ -1,5 +1,5 @@
-"""The copula in use today, to give to `Problem` as `reference`: from a matrix, or from data."""
+"""Copulas for a `reference`, a group or the ends of `Between`: from a matrix, data or a tau."""
 
-from worstcase.api.copulas import fit, gaussian, student
+from worstcase.api.copulas import fit, gaussian, pair, student
 
-__all__ = ["fit", "gaussian", "student"]
+__all__ = ["fit", "gaussian", "pair", "student"]

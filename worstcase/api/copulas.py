@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from vines import to_vinecop
+from vines.exchange import to_bicop
 from worstcase.analyses.options import read_flag
 from worstcase.core.diagnostics import warn
 from worstcase.core.errors import WorstCaseError, real_number
@@ -13,6 +14,7 @@ from worstcase.files.digests import digests_of
 from worstcase.files.options import Missing, TableOptions
 from worstcase.files.table import source_name
 from worstcase.knowledge.measures import Measure, Pearson
+from worstcase.knowledge.pair_copula import read_pair_copula
 from worstcase.knowledge.tables import TableWarning, read_repair
 from worstcase.margins.inputs import Inputs
 from worstcase.problem.checked import read_inputs
@@ -164,6 +166,28 @@ def fit(
         lines = pair_lines(pair_records(reference, checked.names))
         print(f"The copula is {reference}.", *lines, sep="\n")
     return _named(copula, checked, observations, fit_notes=[*notes, *fit_notes])
+
+
+def pair(family: str, tau: float, rotation: int | None = None) -> pv.Bicop:
+    """Build the copula of a pair from its family and its Kendall's tau.
+
+    Args:
+        family: "gaussian", "clayton", "gumbel", "frank" or "joe"; or, with the second parameter in
+            brackets, "student(4)" for 4 degrees of freedom, "bb1(...)" or "bb8(...)".
+        tau: Kendall's tau. One that the family cannot reach is refused, with its range.
+        rotation: For a family with unlike tails: 0 or 180 for a positive tau, where 180 exchanges
+            the tails; 90 or 270 for a negative tau, which reverse the first or the second input.
+            Default: 0 or 90.
+
+    Returns:
+        A `pyvinecopulib.Bicop`, for an end of `Between`, a group of two, or a reference.
+
+    >>> import worstcase as wc
+    >>> copula = wc.copulas.pair("clayton", -0.5)
+    >>> copula.rotation, copula.parameters.item(), copula.tau
+    (90, 2.0, -0.5)
+    """
+    return to_bicop(read_pair_copula(family, tau, rotation))
 
 
 def _named(

@@ -27,9 +27,10 @@ class Problem:
         pairs: The pairs of names that a search may link. Default: all pairs of random inputs.
             Pairs in `known` and `ordered` are always among them, unless they lie inside a group.
         known: From pair to one or a list of `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail`,
-            `JointTail` and names of families. They bind the pair's unconditional dependence. Or
-            from a tuple of names to their whole copula: a `pyvinecopulib.Vinecop` with its
-            variables in that order, or a `Bicop` for two.
+            `JointTail`, `Between`, `Increasing`, `Decreasing`, "independent" and names of families.
+            They bind the pair's unconditional dependence. Or from a tuple of names to their whole
+            copula: a `pyvinecopulib.Vinecop` with its variables in that order, or a `Bicop` for
+            two.
         ordered: Chains of names: [("a", "b", "c")] means a <= b <= c in every draw.
         reference: The copula in use today: a `pyvinecopulib.Vinecop` whose variable k + 1 is input
             k, constants included, or a `Bicop` for two inputs; see `copulas`. A search reports the
@@ -40,6 +41,9 @@ class Problem:
             model's only output. Default: that of a `Program` or `PastRuns`.
         units: From an input's or an output's name to its unit, such as {"sag": "mm"}. They are
             only shown; nothing is converted.
+        independent: Names and blocks of names, each independent of all other inputs. With
+            [("a", "b"), "c"], anything is allowed between a and b, and c depends on nothing. The
+            inputs that are not listed form one more block.
 
     Attributes:
         names: The inputs' names, in order.
@@ -56,9 +60,10 @@ class Problem:
         reference: pv.Vinecop | pv.Bicop | None = None,
         output: str | None = None,
         units: Mapping[str, str] | None = None,
+        independent: Iterable[str | Sequence[str]] | None = None,
     ) -> None:
         self._checked = check_problem(
-            model, inputs, vectorized, pairs, known, ordered, reference, output, units
+            model, inputs, vectorized, pairs, known, ordered, reference, output, units, independent
         )
         self.names = self._checked.inputs.names
 

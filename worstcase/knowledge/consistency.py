@@ -10,6 +10,7 @@ from vines.correlation import Ranges, conflict
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.forms import AlmostSureOrder, FamilyChoice, FixedCopula, TailLimit, between
 from worstcase.knowledge.groups import group_of, joint_vine
+from worstcase.knowledge.independence import IndependentBlock
 from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import NO_LAW, Measure, Spearman, Tau
 from worstcase.knowledge.measures.base import offering_repair
@@ -90,7 +91,8 @@ def _implied_by(
     inside = [
         one
         for one in statements
-        if members.issuperset(one.inputs) and not one.is_required and group not in one.forms
+        if members.issuperset(one.inputs)
+        and not (one.is_required or isinstance(one, IndependentBlock) or group in one.forms)
     ]
     law = VineReading(group.vine, inputs, group=group.label)
     for statement in sorted(inside, key=lambda one: one.inputs):

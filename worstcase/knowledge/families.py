@@ -7,6 +7,7 @@ from typing import Any
 
 from vines import Choice, Pair, parse_choice
 from worstcase.core.errors import vine_errors
+from worstcase.knowledge.envelope import is_independent
 from worstcase.knowledge.forms import FamilyChoice
 from worstcase.knowledge.records import Known
 from worstcase.knowledge.statement import PairStatement, names_a_group
@@ -24,7 +25,7 @@ class NamedFamilies(PairStatement):
 
     @classmethod
     def accepts(cls, key: object, entry: object) -> bool:
-        return isinstance(entry, str) and not names_a_group(key)
+        return isinstance(entry, str) and not is_independent(entry) and not names_a_group(key)
 
     @classmethod
     def read(cls, key: Any, entry: str, inputs: Inputs) -> NamedFamilies:

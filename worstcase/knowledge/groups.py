@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any
@@ -12,7 +13,6 @@ from vines.families import Gaussian
 from vines.spans import GAUSSIAN
 from worstcase.core.errors import WorstCaseError, quoted, suggestion, vine_errors
 from worstcase.knowledge.forms import FixedCopula
-from worstcase.knowledge.measures import Measure
 from worstcase.knowledge.records import GroupEdge, KnownGroup
 from worstcase.knowledge.statement import Statement
 from worstcase.margins.inputs import Inputs
@@ -67,6 +67,22 @@ class GroupCopula(Statement):
         vine = Vine(len(inputs), edges).with_places(combinations(sorted(members), 2))
         return cls(members, names, vine)
 
+    def restricted_to(self, block: Sequence[int]) -> GroupCopula | None:
+        """Return the copula of its members in `block`, if there are two or more.
+
+        They must be independent of its other members, which then drop out of every condition.
+        """
+        kept = {k: name for k, name in zip(self.inputs, self.names, strict=True) if k in block}
+        if len(kept) < 2:
+            return None
+        mask = sum(1 << k for k in kept)
+        inside = (edge for edge in self.vine.edges.values() if kept.keys() >= set(edge.pair))
+        edges = [edge._replace(given=edge.given & mask) for edge in inside]
+        vine = Vine.from_edges(self.vine.dimension, edges).with_places(
+            combinations(sorted(kept), 2)
+        )
+        return GroupCopula(tuple(kept), tuple(kept.values()), vine)
+
     def reduce(self) -> Iterator[FixedCopula]:
         yield FixedCopula(str(self), self.inputs, self.vine)
 
@@ -115,11 +131,8 @@ def group_of(groups: Iterable[FixedCopula], pair: Pair) -> FixedCopula | None:
 
 
 def is_copula(entry: object) -> bool:
-    if isinstance(entry, str | Measure):  # pyvinecopulib is slow to import
-        return False
-    import pyvinecopulib as pv
-
-    return isinstance(entry, pv.Vinecop | pv.Bicop)
+    pv = sys.modules.get("pyvinecopulib")  # it is slow to import, and no copula exists without it
+    return pv is not None and isinstance(entry, pv.Vinecop | pv.Bicop)
 
 
 def as_vinecop(copula: Any) -> Any:

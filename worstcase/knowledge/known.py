@@ -1,20 +1,31 @@
 """Reads `known` into statements, each entry by the kind that accepts it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, NoReturn
 
 from worstcase.core.errors import WorstCaseError
+from worstcase.knowledge.envelope import Envelope, is_independent
 from worstcase.knowledge.families import NamedFamilies
 from worstcase.knowledge.forms import between
 from worstcase.knowledge.groups import GroupCopula
+from worstcase.knowledge.independence import IndependentBlock
 from worstcase.knowledge.matrix import ROUNDING
 from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import Measure
+from worstcase.knowledge.monotone import Direction, MonotonePair
 from worstcase.knowledge.order import OrderedPair
 from worstcase.knowledge.statement import PairStatement, Statement, by_inputs, names_a_group
 from worstcase.margins.inputs import Inputs
 
-KINDS = MeasureRange, NamedFamilies, GroupCopula, OrderedPair
+KINDS = (
+    MeasureRange,
+    Envelope,
+    MonotonePair,
+    NamedFamilies,
+    GroupCopula,
+    OrderedPair,
+    IndependentBlock,
+)
 """The kinds that ship. Importing a kind's file is what registers it."""
 
 
@@ -25,15 +36,15 @@ def read_known(known: Mapping[Any, Any], inputs: Inputs) -> list[Statement]:
     """
     if not isinstance(known, Mapping):
         raise WorstCaseError('known must be a dict, such as {("a", "b"): wc.Tau(0, 0.5)}.')
+    return merged(_read_entries(known, inputs))
+
+
+def merged(stated: Iterable[Statement]) -> list[Statement]:
+    """Return one statement for each subject, in the order that `read_known` gives."""
     by_subject: dict[Hashable, Statement] = {}
-    for key, stated in known.items():
-        entries = list(stated) if isinstance(stated, list | tuple) else [stated]
-        if _says_a_constant_is_uncorrelated(key, entries, inputs):
-            continue
-        for entry in entries or [stated]:
-            statement = _read_entry(key, entry, inputs)
-            earlier = by_subject.get(statement.subject)
-            by_subject[statement.subject] = earlier.merged(statement) if earlier else statement
+    for statement in stated:
+        earlier = by_subject.get(statement.subject)
+        by_subject[statement.subject] = earlier.merged(statement) if earlier else statement
     statements = by_subject.values()
     of_pairs = by_inputs(one for one in statements if isinstance(one, PairStatement))
     return [
@@ -43,13 +54,21 @@ def read_known(known: Mapping[Any, Any], inputs: Inputs) -> list[Statement]:
 
 
 def describe_pair(statements: Iterable[Statement], names: tuple[str, str]) -> str:
-    """Return the measures among one pair's statements in words, as "this with that between"."""
-    measures = (str(one.measure) for one in statements if isinstance(one, MeasureRange))
-    return f"{' with '.join(measures) or 'any dependence'} {between(names)}"
+    """Return one pair's statements, but for its families, as "this with that between"."""
+    kinds = MeasureRange | Envelope | MonotonePair
+    claims = (one.claim for one in statements if isinstance(one, kinds))
+    return f"{' with '.join(claims) or 'any dependence'} {between(names)}"
 
 
 def _is_of_families(statement: Statement) -> bool:
     return isinstance(statement, NamedFamilies)
+
+
+def _read_entries(known: Mapping[Any, Any], inputs: Inputs) -> Iterator[Statement]:
+    for key, stated in known.items():
+        entries = list(stated) if isinstance(stated, list | tuple) else [stated]
+        if not _says_a_constant_is_uncorrelated(key, entries, inputs):
+            yield from (_read_entry(key, entry, inputs) for entry in entries or [stated])
 
 
 def _read_entry(key: object, entry: object, inputs: Inputs) -> Statement:
@@ -60,6 +79,13 @@ def _read_entry(key: object, entry: object, inputs: Inputs) -> Statement:
 
 
 def _refuse(key: Any, entry: object, inputs: Inputs) -> NoReturn:
+    if isinstance(entry, type) and issubclass(entry, Direction):
+        raise WorstCaseError(f"Write wc.{entry.__name__}(), with its brackets, for {key}.")
+    if names_a_group(key) and is_independent(entry):
+        raise WorstCaseError(
+            f'Only a pair can be stated as "independent", and {key} is a group. List inputs or '
+            "blocks that are independent of all the others in the argument independent."
+        )
     if names_a_group(key):
         raise WorstCaseError(
             f"What is known of the group {key} must be a pyvinecopulib.Vinecop; it is {entry!r}. "
@@ -68,7 +94,8 @@ def _refuse(key: Any, entry: object, inputs: Inputs) -> NoReturn:
     raise WorstCaseError(
         f"What is known {between(inputs.named(inputs.read_pair(key)))} must name its measure, as "
         "in wc.Tau(0.5) or wc.Pearson(0.2, 0.6), or be the name of a family or a Vinecop; it is "
-        f"{entry!r}."
+        f"{entry!r}. It may also be wc.Between(low, high), wc.Increasing(), wc.Decreasing() or "
+        '"independent".'
     )
 
 

@@ -12,7 +12,7 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.forms import StatisticRange, between
 from worstcase.knowledge.measures import NO_LAW, OVERSHOOT, JointTail, Measure
-from worstcase.knowledge.measures.base import offering_repair
+from worstcase.knowledge.measures.base import common_origin, offering_repair
 from worstcase.knowledge.records import Known, KnownTail, Repair
 from worstcase.knowledge.statement import PairStatement, names_a_group
 from worstcase.margins.inputs import Inputs
@@ -49,6 +49,7 @@ class MeasureRange(PairStatement):
         self.ranges = ranges
         self.notes = tuple(notes)
         self.source_notes = tuple(note for entry in entries for note in entry.source.notes)
+        self.origin = common_origin(entries)
         self.is_repaired = any(entry.source.stated is not None for entry in entries)
 
     @classmethod

@@ -9,6 +9,7 @@ from vines import Edge, Vine, to_vinecop
 from vines.exchange import from_bicop
 from vines.library_pairs import bicop_of
 from worstcase.core.errors import require
+from worstcase.core.text import copula_label
 from worstcase.knowledge.measures import JointTail, Measure
 
 if TYPE_CHECKING:
@@ -114,5 +115,108 @@ class KnownGroup:
         return Vine.from_edges(len(self.names), edges)
 
 
-StatementRecord = Known | KnownGroup
+@dataclass(frozen=True)
+class KnownEnd:
+    """An end of an envelope, in pyvinecopulib's terms. Independence is the family "indep"."""
+
+    family: str
+    rotation: int
+    parameters: tuple[float, ...]
+    tau: float
+
+    def __str__(self) -> str:
+        if self.family == "indep":
+            return "independence"
+        shape = f", {self.parameters[1]:.3g} degrees of freedom" if self.family == "student" else ""
+        return f"{copula_label(self.family, self.rotation)} (tau {self.tau:z.3g}{shape})"
+
+
+@dataclass(frozen=True)
+class KnownBand:
+    """A confidence band for a pair's copula, from `rows` observations. `digest` is their hash."""
+
+    rows: int
+    confidence: float
+    digest: str
+
+    def __str__(self) -> str:
+        return f"the {100 * self.confidence:.10g}% confidence band of {self.rows:,} observations"
+
+
+@dataclass(frozen=True)
+class KnownEnvelope:
+    """The copulas that a pair's own is at least and at most, and the bands that it is inside.
+
+    The ends take their arguments in the order of `pair`. A side that has none is open.
+    """
+
+    pair: tuple[str, str]
+    lower: tuple[KnownEnd, ...]
+    upper: tuple[KnownEnd, ...]
+    bands: tuple[KnownBand, ...] = ()
+
+    @property
+    def is_independence(self) -> bool:
+        return all(any(end.family == "indep" for end in side) for side in (self.lower, self.upper))
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a loaded record that is no statement about these inputs."""
+        require(set(self.pair) <= set(names), "a pair names no input")
+        require(bool(self.lower or self.upper or self.bands), "an envelope has no end")
+        require(all(abs(end.tau) <= 1 for end in self.lower + self.upper), "a tau is past 1")
+
+    def __str__(self) -> str:
+        if self.is_independence:
+            return "independence"
+        low, high = (" and ".join(map(str, side)) for side in (self.lower, self.upper))
+        parts = [f"inside {band}" for band in self.bands]
+        if low and high:
+            parts.insert(0, f"from {low} to {high}")
+        elif low or high:
+            parts.insert(0, f"of at least {low}" if low else f"of at most {high}")
+        text = f"a copula {' and '.join(parts)}"
+        return _PLAIN_WORDS.get(text, text)
+
+
+_PLAIN_WORDS = {
+    "a copula of at least independence": "positive dependence",
+    "a copula of at most independence": "negative dependence",
+}
+
+
+@dataclass(frozen=True)
+class KnownMonotone:
+    """A pair that is stochastically increasing, with a `sign` of 1, or decreasing, with -1."""
+
+    pair: tuple[str, str]
+    sign: int
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a loaded record that is no statement about these inputs."""
+        require(set(self.pair) <= set(names), "a pair names no input")
+        require(self.sign in (1, -1), "a monotone pair has no direction")
+
+    def __str__(self) -> str:
+        return f"{'increasing' if self.sign > 0 else 'decreasing'} dependence"
+
+
+@dataclass(frozen=True)
+class KnownBlock:
+    """A block of inputs that is independent of all the others."""
+
+    independent: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.independent
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a loaded record that is no statement about these inputs."""
+        require(set() < set(self.independent) < set(names), "a block names no input, or all")
+
+    def __str__(self) -> str:
+        return "independent of all other inputs"
+
+
+StatementRecord = Known | KnownGroup | KnownEnvelope | KnownMonotone | KnownBlock
 """The records that a saved result may hold. A new kind of statement adds its own here."""

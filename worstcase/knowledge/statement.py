@@ -31,6 +31,8 @@ class Statement(Registered, ABC):
         notes: Warnings about how it was understood. Every answer carries both.
         is_repaired: Whether it is an entry that a repair of its matrix changed.
         files: The files that it was read or estimated from.
+        origin: The matrix, reference or observations that it came from, in words, or "" if it was
+            stated by itself. A reader takes the statements of one origin as one.
     """
 
     is_required: ClassVar[bool] = False
@@ -41,6 +43,7 @@ class Statement(Registered, ABC):
     notes: tuple[Diagnostic, ...] = ()
     is_repaired: bool = False
     files: tuple[FileDigest, ...] = ()
+    origin: str = ""
 
     @classmethod
     def accepts(cls, key: object, entry: object) -> bool:
@@ -99,6 +102,11 @@ class PairStatement(Statement):
     @property
     def between(self) -> str:
         return between(self.names)
+
+    @property
+    def claim(self) -> str:
+        """What it says of the pair, without the names."""
+        return str(self).replace(f" {self.between}", "")
 
 
 def names_a_group(key: object) -> bool:

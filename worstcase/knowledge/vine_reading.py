@@ -13,6 +13,7 @@ from vines.library_pairs import LibraryPair
 from vines.measures import Correlation, Statistic
 from vines.samples import VineSample, noise
 from vines.sampling import columns_of
+from worstcase.knowledge.pair_law import PairLaw
 from worstcase.margins.inputs import Inputs
 
 _ROWS = 2**16
@@ -23,6 +24,9 @@ _WEIGHTED_ROWS = 2**18
 
 AGREEMENT = 0.006
 """A statement may miss a copula's own value by this: rounding to two places, and reading it."""
+
+_NO_TAU = 1e-9
+"""A Gaussian pair with a smaller tau is independence, but for the rounding of a matrix."""
 
 
 class VineReading:
@@ -68,6 +72,30 @@ class VineReading:
         is_heavy = isinstance(statistic, Correlation) and any(one.is_heavy for one in statistic)
         return statistic.in_sample(self.weighted_sample if is_heavy else self.sample, pair)
 
+    def pair_law(self, pair: Pair) -> PairLaw:
+        """Return the pair's unconditional law: exactly, if the vine shows it, or from a sample."""
+        edge = self._drawn.edges[pair]
+        assert isinstance(edge.copula, Copula | None)
+        if not edge.given:
+            return PairLaw.of_copula(edge.copula)
+        beneath = self._drawn.beneath([edge])
+        if not beneath.linked:
+            return PairLaw.of_copula(None)
+        if all(_is_gaussian(one.copula) for one in beneath.linked.values()):
+            slopes = Sampler(beneath).draw(np.eye(self.vine.dimension))
+            tau = Gaussian().tau(float(slopes[pair[0]] @ slopes[pair[1]]))
+            return PairLaw.of_copula(PairCopula.from_tau(Gaussian(), tau))
+        return PairLaw.of_sample(*self.sample.scores[list(pair)])
+
+    def contradiction(self, statement: str, finding: str) -> str:
+        """Return the sentence for a statement that this copula breaks, given what it shows."""
+        if self.is_reference:
+            return f"The reference contradicts {statement}: {finding}."
+        return (
+            f"These cannot both hold: {statement}; {self.name}. Under that copula, {finding}. "
+            "Remove the statement, or change the copula."
+        )
+
     def has_family(self, pair: Pair, families: Sequence[Choice]) -> bool:
         """Tell whether the pair's own copula is seen to be of one of these families.
 
@@ -77,7 +105,7 @@ class VineReading:
         copulas = [one.copula for one in self._drawn.beneath([edge]).linked.values()]
         if not copulas or not (edge.given or edge.copula):
             return any(path.at(0) is None for path in paths_of(families))
-        if all(isinstance(one, PairCopula) and one.family == Gaussian() for one in copulas):
+        if all(map(_is_gaussian, copulas)):
             return Gaussian() in families
         if edge.given:
             return False
@@ -95,6 +123,20 @@ class VineReading:
 
     def _draw(self, size: int, widened: Array) -> VineSample:
         return VineSample(self._drawn, noise(self.vine.dimension, self._order, size, widened))
+
+
+def dependent_pairs(vine: Vine) -> dict[Pair, float]:
+    """Return the pairs whose edges are not independence, each with the size of its tau."""
+    copulas = {p: e.copula for p, e in vine.linked.items() if isinstance(e.copula, Copula)}
+    return {
+        pair: abs(copula.tau)
+        for pair, copula in copulas.items()
+        if abs(copula.tau) > _NO_TAU or not _is_gaussian(copula)
+    }
+
+
+def _is_gaussian(copula: object) -> bool:
+    return isinstance(copula, PairCopula) and copula.family == Gaussian()
 
 
 def _beneath(vine: Vine, pairs: list[Pair]) -> Vine:

@@ -17,11 +17,20 @@ from vines.spans import GAUSSIAN
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.labels import Labels
+from worstcase.knowledge.across_blocks import within_blocks
 from worstcase.knowledge.consistency import consistent
 from worstcase.knowledge.families import NamedFamilies
-from worstcase.knowledge.forms import AlmostSureOrder, FamilyChoice, FixedCopula, StatisticRange
+from worstcase.knowledge.forms import (
+    AlmostSureOrder,
+    CopulaEnvelope,
+    FamilyChoice,
+    FixedCopula,
+    StatisticRange,
+    StochasticMonotonicity,
+)
 from worstcase.knowledge.groups import joint_vine
-from worstcase.knowledge.known import describe_pair, read_known
+from worstcase.knowledge.independence import Block, independent_blocks, read_independent
+from worstcase.knowledge.known import describe_pair, merged, read_known
 from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import Measure, Tau
 from worstcase.knowledge.order import read_ordered
@@ -45,10 +54,13 @@ class CheckedProblem:
     Attributes:
         model: The function, with its checks.
         inputs: The names, margins and orders.
-        pairs: Those that a search may link. None is inside a group.
-        statements: All that is known, but for what a group's copula implies.
+        pairs: Those that a search may link. None is inside a group, or across independent blocks.
+        statements: All that is known, but for what a group's copula or independence implies. Only
+            the independence of a block, and an order that holds by itself, can span two blocks.
         reference: The copula that the analyst uses today. It binds no search.
         labels: The output's name, and the units.
+        implied: The statements that independent blocks imply. Only the records keep them.
+        chosen_pairs: The user's `pairs`, or None if all may be linked.
     """
 
     model: Model
@@ -57,11 +69,23 @@ class CheckedProblem:
     statements: tuple[Statement, ...]
     reference: Reference | None = None
     labels: Labels = field(default_factory=Labels)
+    implied: tuple[Statement, ...] = ()
+    chosen_pairs: tuple[Pair, ...] | None = None
 
     @property
     def has_statements(self) -> bool:
         """Whether anything is known, orders aside."""
         return not all(statement.is_required for statement in self.statements)
+
+    @cached_property
+    def independent_blocks(self) -> tuple[Block, ...]:
+        """The random inputs, cut into blocks that are mutually independent. There may be one."""
+        return independent_blocks(self.statements, self.inputs)
+
+    @cached_property
+    def pairs_within_blocks(self) -> list[Pair]:
+        """The pairs of random inputs that lie inside one independent block."""
+        return sorted(pair for block in self.independent_blocks for pair in combinations(block, 2))
 
     @cached_property
     def groups(self) -> tuple[FixedCopula, ...]:
@@ -154,11 +178,27 @@ class CheckedProblem:
     def with_known(self, known: Mapping[Any, Any]) -> CheckedProblem:
         """Return this problem with `known` added, in the place of what was stated of pairs."""
         kept = [one for one in self.statements if not isinstance(one, PairStatement)]
+        return self.with_statements([*kept, *read_known(known, self.inputs)])
+
+    def with_added(self, known: Mapping[Any, Any]) -> CheckedProblem:
+        """Return this problem with `known` added to all that is stated. Ranges intersect."""
         added = read_known(known, self.inputs)
-        statements = [*kept, *added]
-        statements.sort(key=lambda one: not isinstance(one, PairStatement))
-        problem = replace(self, statements=consistent(statements, self.inputs))
-        pairs = {*self.pairs, *_constrained_pairs(problem.statements), *self.orderings}
+        return self.with_statements(merged([*self.statements, *self.implied, *added]))
+
+    def with_independent(self, entries: Iterable[str | Sequence[str]]) -> CheckedProblem:
+        """Return this problem with more independent blocks. They may split those that it has."""
+        added = read_independent(entries, self.inputs)
+        return self.with_statements([*self.statements, *self.implied, *added])
+
+    def with_statements(self, statements: Iterable[Statement]) -> CheckedProblem:
+        """Return this problem with just these statements and its orders, or refuse them."""
+        stated = [*self._required, *(one for one in statements if not one.is_required)]
+        stated.sort(key=lambda one: not isinstance(one, PairStatement))
+        kept, implied = within_blocks(stated, self.inputs)
+        problem = replace(self, statements=consistent(kept, self.inputs), implied=tuple(implied))
+        pairs = set(problem.pairs_within_blocks)
+        if self.chosen_pairs is not None:
+            pairs &= {*self.chosen_pairs, *_constrained_pairs(problem.statements), *self.orderings}
         return replace(problem, pairs=sorted(pairs - problem.grouped.edges.keys()))
 
     def with_outputs(self, needed: tuple[str, ...], kept: tuple[str, ...]) -> CheckedProblem:
@@ -178,9 +218,8 @@ class CheckedProblem:
 
     def with_nothing_known(self) -> CheckedProblem:
         """Return this problem with only its orders, and with every pair free to be linked."""
-        return replace(
-            self, statements=self._required, pairs=list(combinations(self.inputs.random, 2))
-        )
+        pairs = list(combinations(self.inputs.random, 2))
+        return replace(self, statements=self._required, pairs=pairs, implied=(), chosen_pairs=None)
 
     def with_gaussian(self, names: tuple[str, str], stated: Measure) -> CheckedProblem:
         """Return this problem, were the pair also known to be Gaussian and to have this measure."""
@@ -208,6 +247,7 @@ def check_problem(
     reference: Any = None,
     output: str | None = None,
     units: Mapping[str, str] | None = None,
+    independent: Iterable[str | Sequence[str]] | None = None,
 ) -> CheckedProblem:
     """Check the arguments of `Problem` against each other, without running the model."""
     if not isinstance(vectorized, bool | np.bool_):
@@ -221,13 +261,16 @@ def check_problem(
     model = _model(function, inputs.names, bool(vectorized), labels, chosen, chosen)
     if warning := unused_rng_warning(function, inputs.names):
         warnings.warn(str(warning), stacklevel=3)
-    allowed = list(combinations(inputs.random, 2)) if pairs is None else _read_pairs(inputs, pairs)
+    chosen_pairs = None if pairs is None else tuple(_read_pairs(inputs, pairs))
+    blocks = read_independent(() if independent is None else independent, inputs)
     orders = read_ordered(ordered or (), inputs)
     inputs = replace(inputs, orders=tuple(one.order for one in orders))
-    problem = CheckedProblem(model, inputs, allowed, tuple(orders), labels=labels)
+    problem = CheckedProblem(
+        model, inputs, [], tuple(orders), labels=labels, chosen_pairs=chosen_pairs
+    )
     if reference is not None:
         problem = problem.with_reference(reference)
-    return problem.with_known({} if known is None else known)
+    return problem.with_statements([*read_known({} if known is None else known, inputs), *blocks])
 
 
 def own_output(function: Callable[..., Any]) -> str | None:
@@ -294,4 +337,5 @@ def _read_pairs(inputs: Inputs, pairs: Iterable[Sequence[str]]) -> list[Pair]:
 def _constrained_pairs(statements: Iterable[Statement]) -> list[Pair]:
     """Return the pairs of whose own copula something is stated. A vine needs an edge for each."""
     forms = (form for statement in statements for form in statement.forms)
-    return [form.pair for form in forms if isinstance(form, StatisticRange | FamilyChoice)]
+    kinds = StatisticRange | FamilyChoice | CopulaEnvelope | StochasticMonotonicity
+    return [form.pair for form in forms if isinstance(form, kinds)]

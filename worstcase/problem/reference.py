@@ -17,7 +17,7 @@ from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.provenance import FileDigest
 from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.joint import VineLaw
-from worstcase.knowledge.forms import FixedCopula
+from worstcase.knowledge.forms import BlockIndependence, FixedCopula
 from worstcase.knowledge.groups import as_vinecop, check_order_of_names, is_copula
 from worstcase.knowledge.statement import Statement
 from worstcase.knowledge.vine_reading import VineReading
@@ -165,8 +165,9 @@ def contradictions(problem: _ProblemWithReference) -> list[Diagnostic]:
         return []
     statements = [one for one in problem.statements if not one.is_required]
     forms = (form for statement in statements for form in statement.forms)
-    # A fixed copula is compared on a sample of its own.
-    pairs = (pair for form in forms if not isinstance(form, FixedCopula) for pair in form.pairs)
+    # A fixed copula is compared on a sample of its own, and independent blocks need none.
+    sampled = (form for form in forms if not isinstance(form, FixedCopula | BlockIndependence))
+    pairs = (pair for form in sampled for pair in form.pairs)
     with about("The reference"), vine_errors():
         law = VineReading(problem.reference.vine, problem.inputs, dict.fromkeys(pairs))
         return [

@@ -30,7 +30,7 @@ def checkpoint_record(problem: CheckedProblem) -> list[Any]:
 def _records(problem: CheckedProblem) -> tuple[dict[Pair, list[Known]], list[StatementRecord]]:
     of_pairs: dict[Pair, list[Known]] = {}
     others: list[StatementRecord] = []
-    for statement in problem.statements:
+    for statement in (*problem.statements, *problem.implied):
         record = statement.record()
         if isinstance(record, Known):
             first, second = statement.inputs

@@ -1,6 +1,7 @@
 """The few forms that every statement reduces to. An analysis sees these, and never a statement."""
 
 from worstcase.knowledge.forms.base import Form, Violation, between
+from worstcase.knowledge.forms.envelope import CopulaEnd, CopulaEnvelope, EnvelopeEnd
 from worstcase.knowledge.forms.moments import (
     Concordance,
     Function,
@@ -10,11 +11,21 @@ from worstcase.knowledge.forms.moments import (
     TailIndicator,
     TailLimit,
 )
-from worstcase.knowledge.forms.structure import AlmostSureOrder, FamilyChoice, FixedCopula
+from worstcase.knowledge.forms.monotonicity import StochasticMonotonicity
+from worstcase.knowledge.forms.structure import (
+    AlmostSureOrder,
+    BlockIndependence,
+    FamilyChoice,
+    FixedCopula,
+)
 
 __all__ = [
     "AlmostSureOrder",
+    "BlockIndependence",
     "Concordance",
+    "CopulaEnd",
+    "CopulaEnvelope",
+    "EnvelopeEnd",
     "FamilyChoice",
     "FixedCopula",
     "Form",
@@ -22,6 +33,7 @@ __all__ = [
     "Moment",
     "ProductTerm",
     "StatisticRange",
+    "StochasticMonotonicity",
     "TailIndicator",
     "TailLimit",
     "Violation",

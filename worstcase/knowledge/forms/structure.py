@@ -1,4 +1,4 @@
-"""Forms that fix the structure of the joint law: a copula, a choice of families, or an order."""
+"""Forms that fix the structure of the joint law: a copula, families, an order or blocks."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from vines import Choice, Ordering, Pair, Sampler, Vine
 from vines.measures import JointExceedance, Kendall, Statistic
 from worstcase.knowledge.forms.base import Form, Violation, between
-from worstcase.knowledge.vine_reading import AGREEMENT, VineReading
+from worstcase.knowledge.vine_reading import AGREEMENT, VineReading, dependent_pairs
 
 _CORNER = 0.05
 """Two copulas of a pair are compared in their corners of this size, as well as by their taus."""
@@ -135,3 +135,31 @@ class AlmostSureOrder(Form):
             f"{probability:.2g}. Remove the order, or the "
             f"{'reference' if law.is_reference else 'group'}.",
         )
+
+
+@dataclass(frozen=True, eq=False)
+class BlockIndependence(Form):
+    """The `members`, taken together, are independent of the `others`: all other random inputs."""
+
+    title = "independent blocks"
+
+    members: tuple[int, ...]
+    others: tuple[int, ...]
+
+    @property
+    def pairs(self) -> list[Pair]:
+        return [(min(pair), max(pair)) for pair in product(self.members, self.others)]
+
+    def violation(self, law: VineReading) -> Violation | None:
+        """Read it off the vine, whose blocks are independent just if no edge links them."""
+        members = set(self.members)
+        linked = dependent_pairs(law.vine)
+        reached = set(members)
+        # A path to another random input may pass through constants, but a short one is named first.
+        while crossing := [pair for pair in linked if len(reached.intersection(pair)) == 1]:
+            for pair in crossing:
+                if not (set(pair) - reached).isdisjoint(self.others):
+                    finding = f"it has dependence {between(law.inputs.named(pair))}"
+                    return Violation(linked[pair], law.contradiction(self.label, finding))
+            reached.update(*crossing)
+        return None

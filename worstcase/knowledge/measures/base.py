@@ -47,6 +47,8 @@ class Source(NamedTuple):
     reachable: float | None = None
     """Where no vine may have a repaired matrix: this entry of the nearest that one has. A law may
     then have any value between the two."""
+    origin: str = ""
+    """The matrix or the observations, in words."""
 
 
 class Measure(Registered, ABC):
@@ -162,6 +164,12 @@ class Measure(Registered, ABC):
 
     def __hash__(self) -> int:
         return hash(repr(self))
+
+
+def common_origin(entries: Sequence[Any]) -> str:
+    """Return the origins of the entries' sources, in words. It is "" unless each has one."""
+    origins = list(dict.fromkeys(entry.source.origin for entry in entries))
+    return " and ".join(origins) if all(origins) else ""
 
 
 @contextmanager

@@ -1,0 +1,100 @@
+"""The statement that a block of inputs is independent of all the others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence, Set
+
+from worstcase.core.errors import WorstCaseError, quoted, suggestion
+from worstcase.knowledge.forms import BlockIndependence
+from worstcase.knowledge.records import KnownBlock
+from worstcase.knowledge.statement import Statement, forms_of
+from worstcase.margins.inputs import Inputs
+
+Block = tuple[int, ...]
+"""The places of some random inputs, in rising order."""
+
+
+class IndependentBlock(Statement):
+    """Its inputs, taken together, are independent of all the others. Anything goes among them.
+
+    It comes from `independent`, and not from `known`.
+    """
+
+    key = "independent"
+
+    def __init__(self, members: Iterable[int], inputs: Inputs) -> None:
+        self.inputs = tuple(sorted(members))
+        self.names = tuple(inputs.names[k] for k in self.inputs)
+        self._others = tuple(k for k in inputs.random if k not in self.inputs)
+
+    def reduce(self) -> Iterator[BlockIndependence]:
+        yield BlockIndependence(str(self), self.inputs, self._others)
+
+    def record(self) -> KnownBlock:
+        return KnownBlock(self.names)
+
+    def __str__(self) -> str:
+        return f"the independence of {quoted(self.names)} from all other inputs"
+
+
+def read_independent(
+    entries: Iterable[str | Sequence[str]], inputs: Inputs
+) -> list[IndependentBlock]:
+    """Return a statement for each entry. A constant is independent of all, so it needs none."""
+    if isinstance(entries, str | dict | Set) or not isinstance(entries, Iterable):
+        raise WorstCaseError(
+            'independent must be a list of names and blocks of names, such as ["a", ["b", "c"]]; '
+            f"it is {entries!r}."
+        )
+    statements = []
+    blocks: dict[str, list[str]] = {}
+    for entry in entries:
+        names = _read_names(entry, inputs)
+        for name in names:
+            if name in blocks:
+                raise WorstCaseError(
+                    f'independent has "{name}" in two blocks, [{quoted(blocks[name])}] and '
+                    f"[{quoted(names)}]. Each block is independent of all other inputs, so blocks "
+                    'cannot overlap. To say only that two inputs are, state that pair as '
+                    '"independent".'
+                )
+            blocks[name] = names
+        members = set(map(inputs.names.index, names)).intersection(inputs.random)
+        if len(members) == len(inputs.random):
+            raise WorstCaseError(
+                f"The block [{quoted(names)}] in independent holds every random input, so it says "
+                "nothing: anything is allowed inside a block. To make them independent of each "
+                "other, list each name alone."
+            )
+        if members:
+            statements.append(IndependentBlock(members, inputs))
+    return statements
+
+
+def independent_blocks(statements: Iterable[Statement], inputs: Inputs) -> tuple[Block, ...]:
+    """Return the partition of the random inputs into blocks that are mutually independent."""
+    memberships: dict[int, list[int]] = {k: [] for k in inputs.random}
+    for number, form in enumerate(forms_of(statements, BlockIndependence)):
+        for k in form.members:
+            memberships[k].append(number)
+    blocks: dict[tuple[int, ...], list[int]] = {}
+    for k, numbers in memberships.items():
+        blocks.setdefault(tuple(numbers), []).append(k)
+    return tuple(map(tuple, blocks.values()))
+
+
+def _read_names(entry: object, inputs: Inputs) -> list[str]:
+    is_block = isinstance(entry, Iterable) and not isinstance(entry, str | dict)
+    names = list(entry) if is_block else [entry]  # type: ignore[call-overload]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise WorstCaseError(
+            f"Each entry of independent is an input's name or a list of names, not {entry!r}."
+        )
+    for name in names:
+        if name not in inputs.names:
+            raise WorstCaseError(
+                f'"{name}" in independent is not an input. {suggestion(name, inputs.names)}'
+            )
+        if names.count(name) > 1:
+            raise WorstCaseError(f'A block of independent names "{name}" more than once.')
+    return list(map(str, names))
