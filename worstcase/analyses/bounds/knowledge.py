@@ -28,6 +28,7 @@ from worstcase.analyses.vine.space.constraints import VineConstraints
 from worstcase.analyses.vine.space.requirements import vine_requirements
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
+from worstcase.knowledge.forms import CopulaEnvelope, StochasticMonotonicity
 from worstcase.knowledge.lowering import Treatment, diagnostics_of
 from worstcase.knowledge.measures.joint_tail import exceedance_moment
 from worstcase.margins.inputs import Order
@@ -96,6 +97,8 @@ class AnyLawKnowledge:
     Attributes:
         problem: The problem that it was read from.
         constraints: The constraints on pairs, with those that hold inside the blocks.
+        envelopes: The envelopes on pairs' copulas, with those of independent pairs.
+        monotone_pairs: The pairs that are stochastically monotone.
         orders: Those that do not hold by themselves.
         blocks: The blocks of inputs that keep a copula.
         independent: The random inputs, in sets that are independent of each other.
@@ -108,6 +111,8 @@ class AnyLawKnowledge:
 
     problem: CheckedProblem
     constraints: tuple[PairConstraint, ...]
+    envelopes: tuple[CopulaEnvelope, ...]
+    monotone_pairs: tuple[StochasticMonotonicity, ...]
     orders: tuple[Order, ...]
     blocks: tuple[FixedCopulaBlock, ...]
     independent: tuple[tuple[int, ...], ...]
@@ -124,7 +129,8 @@ class AnyLawKnowledge:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.constraints or self.orders or self.blocks or len(self.independent) > 1)
+        of_pairs = self.constraints or self.envelopes or self.monotone_pairs
+        return not (of_pairs or self.orders or self.blocks or len(self.independent) > 1)
 
     @property
     def open_constraints(self) -> list[PairConstraint]:
@@ -147,6 +153,8 @@ class AnyLawKnowledge:
         return replace(
             self,
             constraints=tuple(one for one in self.constraints if inside(one.pair)),
+            envelopes=tuple(one for one in self.envelopes if inside(one.pair)),
+            monotone_pairs=tuple(one for one in self.monotone_pairs if inside(one.pair)),
             orders=tuple(filter(inside, self.orders)),
             blocks=tuple(block for block in self.blocks if inside(block.members)),
             independent=(tuple(members),),
@@ -184,9 +192,11 @@ def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
     return AnyLawKnowledge(
         problem,
         tuple(constraints),
+        tuple(required.envelopes),
+        tuple(required.monotone_pairs),
         orders,
         tuple(_joined_blocks(blocks, orders, lazy)),
-        (tuple(problem.inputs.random),),
+        tuple(map(tuple, problem.independent_blocks)),
         frozenset(settled),
         required.treatments,
         tuple(unused),

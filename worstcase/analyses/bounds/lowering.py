@@ -12,11 +12,14 @@ from worstcase.analyses.bounds.linear.constraints import (
 from worstcase.analyses.vine.space.requirements import PairRequirements, vine_requirements
 from worstcase.knowledge.forms import (
     AlmostSureOrder,
+    BlockIndependence,
     Concordance,
+    CopulaEnvelope,
     FamilyChoice,
     FixedCopula,
     Moment,
     StatisticRange,
+    StochasticMonotonicity,
     TailLimit,
 )
 from worstcase.knowledge.lowering import AcceptedForms, Fidelity, Reason, lower
@@ -57,12 +60,16 @@ class AnyLawRequirements:
 
     Attributes:
         constraints: The ranges of moments and of taus.
+        envelopes: The envelopes on pairs' copulas, with those of independent pairs.
+        monotone_pairs: The pairs that are stochastically monotone.
         orders: Those that do not hold by themselves.
         treatments: What became of each statement.
     """
 
     def __init__(self, problem: CheckedProblem) -> None:
         self.constraints: list[PairConstraint] = []
+        self.envelopes: list[CopulaEnvelope] = []
+        self.monotone_pairs: list[StochasticMonotonicity] = []
         self.orders: list[Order] = []
         self._dimension = len(problem.inputs)
         self._groups: dict[tuple[int, ...], tuple[Vine, ...]] = {}
@@ -75,6 +82,9 @@ class AnyLawRequirements:
         accepted: AcceptedForms = {
             Moment: self._take_moment,
             Concordance: self._take_tau,
+            CopulaEnvelope: self.envelopes.append,
+            StochasticMonotonicity: self.monotone_pairs.append,
+            BlockIndependence: lambda form: None,  # the problem has the blocks
             FixedCopula: self._take_copula,
             AlmostSureOrder: self._take_order,
             # These three bind only where together they leave a pair's copula no free parameter.
