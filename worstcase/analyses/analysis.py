@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeVar
 
 from vines import Array
 from worstcase.analyses.request import Request
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.labels import Labels
+from worstcase.core.provenance import Provenance
 from worstcase.core.quantities import Quantity
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.runs import Pools, Runs
@@ -20,7 +21,7 @@ from worstcase.margins.inputs import Inputs
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Findings:
-    """What an analysis found, as frozen data. `run` fills in `model_calls` and `emulation`."""
+    """What an analysis found, as frozen data. `run` fills in the last three fields."""
 
     quantity: Quantity
     labels: Labels
@@ -28,6 +29,7 @@ class Findings:
     diagnostics: tuple[Diagnostic, ...] = ()
     model_calls: int = 0
     emulation: Emulation | None = None
+    origin: Provenance = field(default_factory=lambda: Provenance("", {}))
 
     @property
     def names(self) -> tuple[str, ...]:

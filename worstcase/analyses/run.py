@@ -26,6 +26,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.execution.checkpoint import Checkpoint
 from worstcase.engine.execution.sharing import SharedRuns
 from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.provenance import provenance_of
 
 _NO_CHECKPOINT = Diagnostic(
     "checkpoint_not_used", "Past runs are already stored, so no checkpoint was read or written."
@@ -81,7 +82,8 @@ def run_each(
         for analysis, found in zip(seeded, findings, strict=True):
             if store:  # a quick model stores no rows, yet its checkpoint must keep to this study
                 store.put_progress("finished", found.model_calls, np.zeros(0))
-            yield warned(found, *analysis.remarks(found), *notes)
+            origin = provenance_of(analysis.request.problem)
+            yield warned(replace(found, origin=origin), *analysis.remarks(found), *notes)
 
 
 def _check_start(analysis: Analysis[Found], start: Found, has_checkpoint: bool) -> None:

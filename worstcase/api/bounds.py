@@ -17,6 +17,7 @@ def bounds(
     quantity: Quantity,
     *,
     constrained: bool = False,
+    advice: bool = False,
     sense: str | None = None,
     seed: int | None = None,
     budget: int | None = None,
@@ -32,6 +33,8 @@ def bounds(
         problem: The model and its inputs.
         quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
         constrained: Whether the laws must obey `known` and `ordered`. If not, `known` is ignored.
+        advice: Whether to add the comonotone value, what each statement bought, and which further
+            statements would narrow the bracket. That takes up to a dozen more brackets.
         sense: "max" or "min". Default: "min" for a level under 0.5, else "max".
         seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one, which the answer records.
         budget: A hard cap on model rows. A small one gives a wider bracket.
@@ -45,7 +48,7 @@ def bounds(
 
     Returns:
         Bounds, with the value `attained` by a joint law that `sample` draws from, and a `limit`
-        that no law can pass if its `assumption` holds. Print it for what would narrow the two.
+        that no law can pass if its `assumption` holds. Print it for a summary.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -57,7 +60,7 @@ def bounds(
     request = read_request(
         read_question(problem, quantity), quantity, sense, seed, budget, surrogate
     )
-    analysis = BoundsAnalysis.plan(request, constrained)
+    analysis = BoundsAnalysis.plan(request, constrained, advice)
     found = run(analysis, n_jobs, progress, checkpoint, checked_start(start, Bounds))
     warn(request.problem.inputs.notes)
     return Bounds(**vars(found))

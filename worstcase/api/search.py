@@ -27,6 +27,7 @@ def search(
     grid_size: int | None = None,
     assess: bool = False,
     bounds: bool = False,
+    advice: bool | None = None,
     surrogate: bool = False,
     checkpoint: str | PathLike[str] | None = None,
     start: Result | None = None,
@@ -59,6 +60,9 @@ def search(
         bounds: Whether to add `result.ladder`: the worst of any joint law, under the knowledge and
             with nothing known. It shares any budget or emulator. Without a budget, a quantile of a
             few discrete inputs gets it anyway, since a vine misleads there.
+        advice: Whether the ladder also solves what each statement bought, and which further
+            statements would narrow it. That takes up to a dozen more brackets. Default: with
+            `bounds`, if the model is cheap and there is no budget or emulator.
         surrogate: Whether to spend `budget` true runs on an emulator, and search on that.
         checkpoint: A file in which finished work is kept, so that the same call resumes.
         start: The result of a slightly different problem with the same inputs. It shows where to
@@ -82,6 +86,7 @@ def search(
     analysis = LadderAnalysis.plan(
         read_request(read_question(problem, quantity), quantity, sense, seed, budget, surrogate),
         bounds,
+        advice=advice,
         method=method,
         families=families,
         max_pairs=max_pairs,

@@ -13,6 +13,13 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 2 else items)
 
 
+def listed_briefly(items: Sequence[str], most: int = 5) -> str:
+    """Return the items as in "a, b and c", or the first few as in "a, b and 7 more"."""
+    if len(items) > most + 1:
+        return listed([*items[:most], f"{len(items) - most:,} more"])
+    return listed(items)
+
+
 def copula_label(family: str, rotation: int) -> str:
     name = family.capitalize().replace("Bb", "BB").replace("Tll", "TLL")
     return f"{name} {rotation}" if rotation else name

@@ -55,7 +55,7 @@ def read_independent(
                 raise WorstCaseError(
                     f'independent has "{name}" in two blocks, [{quoted(blocks[name])}] and '
                     f"[{quoted(names)}]. Each block is independent of all other inputs, so blocks "
-                    'cannot overlap. To say only that two inputs are, state that pair as '
+                    "cannot overlap. To say only that two inputs are, state that pair as "
                     '"independent".'
                 )
             blocks[name] = names

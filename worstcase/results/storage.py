@@ -10,6 +10,7 @@ from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.core.diagnostics import UNCLASSIFIED, Diagnostic
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.labels import Labels
+from worstcase.core.provenance import Provenance
 from worstcase.core.quantities import Quantity
 from worstcase.core.registry import Registered
 from worstcase.core.validation import validated
@@ -44,6 +45,7 @@ class Record:
     model_calls: int
     emulation: Emulation | None
     labels: Labels = field(default_factory=Labels)
+    origin: Provenance = field(default_factory=lambda: Provenance("", {}))
 
 
 @dataclass(frozen=True)

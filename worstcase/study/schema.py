@@ -45,6 +45,7 @@ class SearchSection(_Section):
     surrogate: bool | None = None
     checkpoint: str | None = None
     bounds: bool | None = None
+    advice: bool | None = None
     assess: bool | None = None
     seed: int | None = None
     n_jobs: int | None = None

@@ -57,6 +57,8 @@ class Study:
                 raise type(error)(" ".join([str(error), *self.notes])) from error.__cause__
             options = self._file.search.model_dump(exclude_none=True)
             options |= {key: value for key, value in overrides.items() if value is not None}
+            if options.get("advice"):
+                options.setdefault("bounds", True)
             with about("search"):
                 self.n_jobs = read_jobs(options.pop("n_jobs", None))
                 stated = options.pop("checkpoint", None)

@@ -41,7 +41,7 @@ def gaussian(normals):
 
 @pytest.fixture(scope="module")
 def result(gaussian):
-    return wc.search(gaussian, Q90, bounds=True, **QUICK)
+    return wc.search(gaussian, Q90, bounds=True, advice=False, **QUICK)
 
 
 def test_a_sum_of_normals_matches_its_closed_form(gaussian):

@@ -42,7 +42,9 @@ def problem():
 
 @pytest.fixture(scope="module")
 def result(problem):
-    return wc.search(problem, wc.Quantile(0.9), families=["gaussian"], bounds=True, n=2**16, seed=0)
+    return wc.search(
+        problem, wc.Quantile(0.9), families=["gaussian"], bounds=True, advice=False, n=2**16, seed=0
+    )
 
 
 def test_the_half_page_has_the_five_answers(result):
@@ -60,7 +62,12 @@ def test_the_half_page_has_the_five_answers(result):
 def test_a_law_that_breaks_a_statement_is_not_the_headline():
     known = {("load", "wear"): [wc.Tau(0, 0.2), "gaussian"]}
     result = wc.search(
-        wc.Problem(sag, INPUTS, known=known), wc.Quantile(0.9), bounds=True, n=2**14, seed=0
+        wc.Problem(sag, INPUTS, known=known),
+        wc.Quantile(0.9),
+        bounds=True,
+        advice=False,
+        n=2**14,
+        seed=0,
     )
     worst = items(result)["How bad it can get"]
     assert float(worst.split(",")[0]) == pytest.approx(result.worst.value, abs=0.06)
@@ -153,6 +160,7 @@ probability_above = 3
 a = { law = "normal", mean = 0, sd = 1 }
 b = { law = "normal", mean = 0, sd = 1 }
 [search]
+advice = false
 budget = 200_000
 seed = 0
 """

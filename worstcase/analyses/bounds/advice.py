@@ -1,4 +1,4 @@
-"""What would narrow a bracket."""
+"""What the attaining law shows of how to narrow a bracket. None of it is solved."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from vines import Array, Pair, Sampler
 from worstcase.analyses.bounds.problem import BracketProblem
+from worstcase.core.quantities import Quantity
 from worstcase.joint import JointLaw
 
 _LEAST_SLOPE = 1e-4
@@ -44,6 +45,9 @@ _TAIL_OF_A_MEAN = 0.1
 _LEAST_RATIO = 1.2
 """A pair is named only if its joint tail is this many times that under the baseline.
 Those draws tell the two apart no better."""
+
+_BASELINE_CLEARANCE = 1.1
+"""A suggested joint tail exceeds that of the baseline by this factor, for noise and rounding."""
 
 CORNERS = "upper", "upper-lower", "lower-upper", "lower"
 
@@ -102,6 +106,25 @@ def advise(
     leading = sorted(units, key=lambda k: -np.abs(at_median[k]).sum())
     tails = _joint_tails(problem, law, rows, at_level.clip(0), level)
     return Advice(binding, tuple(tails)), tuple(leading)
+
+
+def suggested_joint_tail(
+    tail: TailAdvice, quantity: Quantity, sense: str, attained: float
+) -> float:
+    """Return an upper end for the pair's joint tail that would rule out the attaining law.
+
+    It leaves the corner room for half the failing rows at most, unless the baseline needs more.
+    """
+    with_all_failing_rows = _failing_share(quantity, sense, attained) / (1 - tail.level)
+    halved = min(tail.joint_tail, with_all_failing_rows) / 2
+    return max(halved, _BASELINE_CLEARANCE * tail.least_known)
+
+
+def _failing_share(quantity: Quantity, sense: str, attained: float) -> float:
+    """Return the probability of the rows that make the value as bad as it is."""
+    if quantity.is_probability:
+        return attained if sense == "max" else 1 - attained
+    return quantity.tail if sense == quantity.default_sense else 1 - quantity.tail
 
 
 def tail_level(tail: float) -> float:

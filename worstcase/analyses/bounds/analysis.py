@@ -6,8 +6,12 @@ from typing import Any, Self
 from worstcase.analyses.analysis import Analysis, EmulatedSolution, warned
 from worstcase.analyses.bounds.bracket import Bracket, bracket, least_rows
 from worstcase.analyses.bounds.brackets import emulator_brackets, failing_rows, scatter
+from worstcase.analyses.bounds.explain import explain_law
 from worstcase.analyses.bounds.findings import AttainingLaw, BoundsFindings, warm_start
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
+from worstcase.analyses.bounds.narrowing.findings import Narrowing
+from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
+from worstcase.analyses.bounds.narrowing.narrowing import narrowing
 from worstcase.analyses.bounds.rungs import rungs
 from worstcase.analyses.options import notes_on_inputs, read_flag
 from worstcase.analyses.request import Request
@@ -20,6 +24,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.model.noise import NO_BOUNDS
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.reference import contradictions
+from worstcase.problem.stated import stated_in
 
 _NOT_CONSTRAINED = Diagnostic(
     "not_constrained", "What is known was not used: that takes constrained=True.", fidelity="unused"
@@ -33,9 +38,10 @@ _START_NOT_USED = Diagnostic(
 class BoundsAnalysis(Analysis[BoundsFindings]):
     knowledge: AnyLawKnowledge
     constrained: bool
+    advice: bool = False
 
     @classmethod
-    def plan(cls, request: Request, constrained: bool = False) -> Self:
+    def plan(cls, request: Request, constrained: bool = False, advice: bool = False) -> Self:
         problem = request.problem.without_noise(NO_BOUNDS)
         count = len(problem.inputs.random)
         if request.row_budget and request.row_budget < least_rows(count):
@@ -44,8 +50,14 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
                 f"least {least_rows(count):,} model rows. Raise it, or spend it on an emulator "
                 "with surrogate=True."
             )
-        problem, knowledge = _read_knowledge(problem, read_flag("constrained", constrained))
-        return cls(replace(request, problem=problem), knowledge, constrained)
+        is_ignored = not read_flag("constrained", constrained) and problem.has_statements
+        if read_flag("advice", advice) and is_ignored:
+            raise WorstCaseError(
+                "Advice builds on what is known, which these bounds would ignore. Pass "
+                "constrained=True with advice=True."
+            )
+        problem, knowledge = _read_knowledge(problem, constrained)
+        return cls(replace(request, problem=problem), knowledge, constrained, advice)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -58,20 +70,31 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
             evaluator, self.knowledge, request.quantity, request.sign, request.seed, warm
         )
         notes = [] if start is None or found.is_warm else [_START_NOT_USED]
-        return warned(self.findings(found), *notes)
+        return warned(self.findings(found, evaluator), *notes)
 
     def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> "_EmulatedBounds":
         (found,) = emulator_brackets(evaluator, [self.knowledge], self.request, rough)
-        return _EmulatedBounds(self, found, self.request.seed + emulator.runs)
+        return _EmulatedBounds(self, evaluator, found, self.request.seed + emulator.runs)
 
     def remarks(self, found: BoundsFindings) -> list[Diagnostic]:
         problem = self.request.problem
         return [*problem.knowledge_notes, *notes_on_inputs(problem, found.quantity, found.attained)]
 
-    def findings(self, found: Bracket) -> BoundsFindings:
+    def findings(self, found: Bracket, evaluator: Evaluator) -> BoundsFindings:
+        """Return the bracket as findings, explained with the rows that the evaluator has left."""
         request = self.request
         inputs = request.problem.inputs
         ends = rungs(found, request.surrogate)
+        further = FurtherBrackets(evaluator, request, has_limits=True)
+        explanation = None
+        with further.surviving("The explanation of the worst law"):
+            explanation = explain_law(
+                evaluator, request.quantity, found.law, found.attained, found.failing, request.seed
+            )
+        more = Narrowing(left_out=tuple(further.left_out))
+        if self.advice:
+            free = None if request.problem.has_statements else ends
+            more = narrowing(further, self.knowledge, found, ends, free, solves=True)
         return BoundsFindings(
             attained=ends.attained,
             limit=ends.limit,
@@ -87,7 +110,11 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
             diagnostics=(
                 *(far_tail_diagnostics(request.quantity) if request.surrogate else ()),
                 *found.warnings,
+                *further.warnings,
             ),
+            **vars(more),
+            explanation=explanation,
+            known=tuple(stated_in(request.problem)),
             _inputs=inputs,
             _attaining=AttainingLaw(found.law, scatter(found, inputs, request.seed)),
         )
@@ -96,6 +123,7 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
 @dataclass(frozen=True)
 class _EmulatedBounds(EmulatedSolution[BoundsFindings]):
     analysis: BoundsAnalysis
+    evaluator: Evaluator
     bracket: Bracket
     seed: int
 
@@ -105,7 +133,9 @@ class _EmulatedBounds(EmulatedSolution[BoundsFindings]):
         return {ANY_LAW: failing_rows([self.bracket], inputs, self.seed)}
 
     def findings(self, emulation: Emulation, runs: Runs) -> BoundsFindings:
-        return self.analysis.findings(self.bracket)
+        found = self.analysis.findings(self.bracket, self.evaluator)
+        wider = found.explanation and found.explanation.widened(emulation.error[ANY_LAW])
+        return replace(found, explanation=wider)
 
 
 def _read_knowledge(

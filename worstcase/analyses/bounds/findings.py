@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 from worstcase.analyses.analysis import Findings
 from worstcase.analyses.bounds.advice import TailAdvice
+from worstcase.analyses.bounds.explain import LawExplanation
 from worstcase.analyses.bounds.goal import goal_of
 from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeStep, Suggestion
 from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.analyses.options import sign_of
 from worstcase.joint import JointLaw
+from worstcase.knowledge.records import StatementRecord
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class BoundsFindings(Findings):
     advice: tuple[Suggestion, ...] = ()
     no_help: tuple[Suggestion, ...] = ()
     left_out: tuple[str, ...] = ()
+    explanation: LawExplanation | None = None
+    known: tuple[StatementRecord, ...] = ()
 
 
 def attaining(found: BoundsFindings) -> AttainingLaw:

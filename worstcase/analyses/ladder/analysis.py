@@ -10,10 +10,16 @@ from worstcase.analyses.analysis import Analysis, EmulatedSolution, warned
 from worstcase.analyses.bounds.bracket import Bracket
 from worstcase.analyses.bounds.brackets import emulator_brackets, failing_rows
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
-from worstcase.analyses.ladder.any_law import states_of_knowledge, with_ladder, with_rungs
+from worstcase.analyses.ladder.any_law import (
+    NarrowestBracket,
+    states_of_knowledge,
+    with_ladder,
+    with_rungs,
+)
 from worstcase.analyses.ladder.approximations import with_approximations
 from worstcase.analyses.ladder.budget import shares_of
 from worstcase.analyses.ladder.default import why_not_cheap, with_default_ladder
+from worstcase.analyses.ladder.explained import with_explained_ladder
 from worstcase.analyses.ladder.findings import LadderFindings
 from worstcase.analyses.ladder.reference import compared_with_reference, under_reference
 from worstcase.analyses.ladder.stress import on_the_model, on_the_search_runs, with_stress
@@ -23,6 +29,7 @@ from worstcase.analyses.stress.analysis import StressAnalysis
 from worstcase.analyses.stress.plan import check_options
 from worstcase.analyses.vine.analysis import VineSearch
 from worstcase.analyses.vine.findings import VineFindings
+from worstcase.core.errors import WorstCaseError
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.runs import Pools, Runs
 from worstcase.engine.emulator.summary import ANY_LAW, Emulation
@@ -42,6 +49,8 @@ class LadderAnalysis(Analysis[LadderFindings]):
     approximation: str | None = None
     """A study may add "FORM" or "SORM" for a probability."""
     bounds_if_cheap: bool = False
+    advice: bool | None = None
+    """Whether the steps and the advice are solved. None leaves it to the model's cost."""
 
     @classmethod
     def plan(
@@ -49,12 +58,18 @@ class LadderAnalysis(Analysis[LadderFindings]):
         request: Request,
         bounds: bool = False,
         stress: Mapping[str, Any] | None = None,
+        advice: bool | None = None,
         **search_options: Any,
     ) -> Self:
         """Check the other options of `search`, and a study's options for `stress`."""
         problem = request.problem
         if read_flag("bounds", bounds):
             problem = problem.without_noise(NO_BOUNDS)
+        if advice is not None and read_flag("advice", advice) and not bounds:
+            raise WorstCaseError(
+                "The advice is about the ladder's bracket, so it needs the bounds. Turn bounds on, "
+                "or leave advice out."
+            )
         if stress is not None:
             problem = problem.without_noise(NO_STRESS)
         request = replace(request, problem=problem)
@@ -66,7 +81,7 @@ class LadderAnalysis(Analysis[LadderFindings]):
             own = replace(request, budget=reserved.stress or None)
             stressing = StressAnalysis.plan(own, radii, stress.get("n"))
         search = VineSearch.plan(request, reserved=reserved, **search_options)
-        return cls(request, search, knowledge, stressing, reverse)
+        return cls(request, search, knowledge, stressing, reverse, advice=advice)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -97,30 +112,34 @@ class LadderAnalysis(Analysis[LadderFindings]):
     def solve(self, evaluator: Evaluator, start: LadderFindings | None = None) -> LadderFindings:
         problem = self.request.problem
         search = self.search
+        narrowest: NarrowestBracket | None
         with evaluator.holding_back(sum(self.reserved_for_further_laws)):
             with evaluator.holding_back(search.reserved.ladder):
                 result = self.extended(search.solve(evaluator, start))
                 if self.approximation and result.quantity.is_probability:
                     result = with_approximations(result, problem, evaluator, self.approximation)
             if self.knowledge:
-                result = with_ladder(search, self.knowledge, result, evaluator, asked=True)
+                result, narrowest = with_ladder(search, self.knowledge, result, evaluator, True)
             else:
-                result = with_default_ladder(search, result, evaluator, self.bounds_if_cheap)
+                if_cheap = self.bounds_if_cheap
+                result, narrowest = with_default_ladder(search, result, evaluator, if_cheap)
         if problem.reference:
             result = under_reference(search, problem.reference, result, evaluator)
         result = compared_with_reference(problem, result)
         estimates = result.independent, result.worst, result.reference
         result = warned(result, *noise_diagnostics(problem, estimates))
-        if not self.stress:
-            return result
-        return with_stress(result, partial(on_the_model, self.stress, evaluator), self.reverse)
+        if self.stress:
+            stressed = partial(on_the_model, self.stress, evaluator)
+            result = with_stress(result, stressed, self.reverse)
+        advice = self.advice if result.settings.bounds else False
+        return with_explained_ladder(self.request, result, narrowest, evaluator, advice)
 
     def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> "_EmulatedLadder":
         return _EmulatedLadder(self, evaluator, emulator, rough)
 
     def extended(self, found: VineFindings) -> LadderFindings:
         """Return a search's findings, with room for the other rungs."""
-        settings = replace(found.settings, bounds=bool(self.knowledge))
+        settings = replace(found.settings, bounds=bool(self.knowledge), advice=self.advice)
         return replace(LadderFindings(**vars(found)), settings=settings)
 
 
@@ -170,4 +189,11 @@ class _EmulatedLadder(EmulatedSolution[LadderFindings]):
         if analysis.stress:
             solve = partial(on_the_search_runs, analysis.stress, self._evaluator, runs)
             result = with_stress(result, solve, analysis.reverse)
-        return compared_with_reference(self._problem, result)
+        result = compared_with_reference(self._problem, result)
+        if not analysis.knowledge:
+            return result
+        narrowest = NarrowestBracket(analysis.knowledge, self._brackets[-1])
+        error = emulation.error[ANY_LAW]
+        return with_explained_ladder(
+            analysis.request, result, narrowest, self._evaluator, analysis.advice, error
+        )

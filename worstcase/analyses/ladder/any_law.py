@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from worstcase.analyses.analysis import warned
 from worstcase.analyses.bounds.bracket import Bracket, expected_rows
@@ -20,10 +21,11 @@ from worstcase.analyses.bounds.rungs import (
 from worstcase.analyses.ladder.findings import Ladder, LadderFindings
 from worstcase.analyses.vine.plan import VinePlan
 from worstcase.analyses.vine.search import search_directly
-from worstcase.analyses.vine.space.requirements import vine_requirements
 from worstcase.core.diagnostics import Diagnostic, with_context
 from worstcase.core.estimate import Estimate
 from worstcase.engine.evaluator import Evaluator
+
+LIMIT_REFUTED = "limit_refuted"
 
 _CONTEXT = "For any joint law:"
 
@@ -37,13 +39,20 @@ _Member = tuple[str, Estimate | None, Rungs]
 """A law's name and value, and the rungs of a set that it belongs to."""
 
 
+class NarrowestBracket(NamedTuple):
+    """The bracket under all that is known, with the law and rows that a result does not keep."""
+
+    knowledge: AnyLawKnowledge
+    found: Bracket
+
+
 def with_ladder(
     plan: VinePlan,
     knowledge: AnyLawKnowledge,
     result: LadderFindings,
     evaluator: Evaluator,
     asked: bool,
-) -> LadderFindings:
+) -> tuple[LadderFindings, NarrowestBracket]:
     """Add the ladder. One that was `asked` for may take a second search, with nothing known."""
     request = plan.request
     vine = None
@@ -53,7 +62,7 @@ def with_ladder(
         context = "For the vine with nothing known:"
         result = warned(result, *with_context(context, free.diagnostics, result.diagnostics))
     found = brackets(evaluator, states_of_knowledge(knowledge), request)
-    return with_rungs(plan, knowledge, result, found, vine)
+    return with_rungs(plan, knowledge, result, found, vine), NarrowestBracket(knowledge, found[-1])
 
 
 def ladder_rows(plan: VinePlan, asked: bool) -> int:
@@ -91,7 +100,7 @@ def with_rungs(
         ("A joint law", exact, steps[0]),
     ]
     # A vine that could not be given some statement is no law of the set that obeys them all.
-    obeying = [result.worst] if vine_requirements(request.problem).is_complete else []
+    obeying = [result.worst] if plan.obeys_knowledge(result) else []
     under_knowledge: list[_Member] = [("A vine", value, narrowest) for value in obeying]
     if len(steps) == 1 or not has_perfect_pairs(knowledge):
         members = [*under_knowledge, *members]
@@ -170,7 +179,7 @@ def _first_refutation(result: LadderFindings, members: Sequence[_Member], free: 
 
 
 def _dropped(refuted: str) -> Diagnostic:
-    return Diagnostic("limit_refuted", f"The limit was dropped. {refuted}")
+    return Diagnostic(LIMIT_REFUTED, f"The limit was dropped. {refuted}")
 
 
 def _tighter(own: Rungs, free: Rungs, sign: int) -> Rungs:

@@ -1,11 +1,15 @@
-"""The ladders that nobody asked for. They follow the search, so they cannot change or lose it."""
+"""Ladders and advice that nobody asked for. They cannot change the search or lose it."""
 
 import time
 from dataclasses import replace
 
+import numpy as np
+
+from vines import Array
 from worstcase.analyses.analysis import warned
+from worstcase.analyses.bounds.bracket import expected_rows
 from worstcase.analyses.bounds.knowledge import read_knowledge
-from worstcase.analyses.ladder.any_law import ladder_rows, with_ladder
+from worstcase.analyses.ladder.any_law import NarrowestBracket, ladder_rows, with_ladder
 from worstcase.analyses.ladder.findings import NOISY, LadderFindings
 from worstcase.analyses.request import Request
 from worstcase.analyses.vine.plan import VinePlan
@@ -28,32 +32,71 @@ _MOST_SECONDS = 60
 _TIMED_SECONDS = 0.05
 """A call this long shows the model's time for a row. A cheap one takes less for a whole block."""
 
+_TIMED_ROWS = 2048
+"""After a ladder this many rows cost little, and they hide the time that any call takes."""
+
+_FURTHER_BRACKETS = 8
+"""The steps and the advice take about this many brackets."""
+
+_SLOW = "the model is slow"
+
 
 def with_default_ladder(
     plan: VinePlan, result: LadderFindings, evaluator: Evaluator, if_cheap: bool
-) -> LadderFindings:
+) -> tuple[LadderFindings, NarrowestBracket | None]:
     """Add the ladder `if_cheap`, and always where a vine misleads and the states can be listed."""
     try:
         reason = why_not_cheap(plan) if if_cheap else ""
         is_cheap = if_cheap and not reason
         if not (is_cheap or _is_listable(plan.request, result)):
-            return replace(result, why_no_ladder=reason)
+            return replace(result, why_no_ladder=reason), None
         knowledge = read_knowledge(plan.request.problem)
-        result = with_ladder(plan, knowledge, result, evaluator, asked=False)
-        return replace(result, settings=replace(result.settings, bounds=is_cheap))
+        result, narrowest = with_ladder(plan, knowledge, result, evaluator, asked=False)
+        return replace(result, settings=replace(result.settings, bounds=is_cheap)), narrowest
     except Exception as error:  # whatever it is, the search's result must survive it
         if comes_from_a_handler(error):
             raise
         cause = str(error) if isinstance(error, WorstCaseError) else repr(error)
         sentence = f"The worst of any joint law was not found; the search's result stands. {cause}"
-        return warned(
-            replace(result, why_no_ladder="it failed"), Diagnostic("ladder_failed", sentence)
-        )
+        result = replace(result, why_no_ladder="it failed")
+        return warned(result, Diagnostic("ladder_failed", sentence)), None
 
 
 def why_not_cheap(plan: VinePlan) -> str:
     """Return the reason to leave a ladder out, or nothing. It may time the model on a few rows."""
     request = plan.request
+    if reason := _why_costly(request):
+        return reason
+    is_slow = _seconds_for_a_row(request) * ladder_rows(plan, asked=False) > _MOST_SECONDS
+    return _SLOW if is_slow else ""
+
+
+def why_no_advice(request: Request, evaluator: Evaluator) -> str:
+    """Return the reason to leave out the advice, or nothing. It may time the model.
+
+    The rows for that are counted, and always as many. A checkpoint keeps the time that they took.
+    """
+    if reason := _why_costly(request):
+        return reason
+    inputs = request.problem.inputs
+    design = SamplingDesign(request.seed, Stream.SEARCH, tuple(range(len(inputs))))
+
+    def timed() -> Array:
+        x = evaluator.draw(VineLaw(request.problem.independence), design, _TIMED_ROWS)
+        taken = []
+        for _ in range(2):  # a busy machine can hold up any one try
+            start = time.perf_counter()
+            evaluator.repeat(x, as_runs=False)
+            taken.append(time.perf_counter() - start)
+            evaluator.count(_TIMED_ROWS)
+        return np.array([min(taken) / _TIMED_ROWS])
+
+    rows = _FURTHER_BRACKETS * expected_rows(len(inputs.random))
+    return _SLOW if evaluator.checkpointed(timed)[0] * rows > _MOST_SECONDS else ""
+
+
+def _why_costly(request: Request) -> str:
+    """Return any reason against work that nobody asked for, as far as no timing is needed."""
     if request.problem.model.is_noisy:
         return NOISY
     if request.surrogate:
@@ -62,10 +105,7 @@ def why_not_cheap(plan: VinePlan) -> str:
         return "there is a budget"
     if len(request.problem.inputs.random) > _MOST_INPUTS:
         return f"there are over {_MOST_INPUTS} random inputs"
-    is_program = isinstance(request.problem.model.function, Program)
-    if is_program or _seconds_for_a_row(request) * ladder_rows(plan, asked=False) > _MOST_SECONDS:
-        return "the model is slow"
-    return ""
+    return _SLOW if isinstance(request.problem.model.function, Program) else ""
 
 
 def _is_listable(request: Request, result: LadderFindings) -> bool:

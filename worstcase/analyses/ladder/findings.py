@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from worstcase.analyses.bounds.advice import TailAdvice
+from worstcase.analyses.bounds.explain import LawExplanation
 from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeStep, Suggestion
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.analyses.bounds.scatter import Scatter
@@ -36,6 +37,7 @@ class Ladder:
             and `limit` that it would bring.
         no_help: Statements that were solved too, and did not narrow it.
         left_out: A sentence for each part of those four that was not worked out, and why.
+        explanation: Each input's contribution and typical value under the attaining law.
     """
 
     vine: Estimate | None
@@ -52,6 +54,7 @@ class Ladder:
     advice: tuple[Suggestion, ...] = ()
     no_help: tuple[Suggestion, ...] = ()
     left_out: tuple[str, ...] = ()
+    explanation: LawExplanation | None = field(default=None, repr=False)
 
     @property
     def unconstrained(self) -> Rungs:

@@ -50,6 +50,7 @@ class Settings:
     assess: bool
     surrogate: bool
     bounds: bool
+    advice: bool | None = None
 
     @property
     def sign(self) -> int:

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from worstcase.analyses.bounds.advice import TailAdvice
+from worstcase.analyses.bounds.explain import LawExplanation
 from worstcase.analyses.bounds.findings import AttainingLaw, attaining
 from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeStep, Suggestion
 from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.core.errors import require
 from worstcase.engine.emulator.summary import ANY_LAW
 from worstcase.joint.base import read_law
+from worstcase.knowledge.records import StatementRecord
 from worstcase.results.bounds import Bounds
 from worstcase.results.storage import Format, Record, Subject
 
@@ -31,11 +33,13 @@ class _BoundsRecord(Record):
     advice: tuple[Suggestion, ...] = ()
     no_help: tuple[Suggestion, ...] = ()
     left_out: tuple[str, ...] = ()
+    explanation: LawExplanation | None = None
+    known: tuple[StatementRecord, ...] = ()
 
 
 class BoundsFormat(Format):
     key = "worstcase-bounds"
-    version = 1
+    version = 2
     answer = Bounds
     record = _BoundsRecord
 
@@ -49,4 +53,10 @@ class BoundsFormat(Format):
         advised = {name for advice in record.joint_tails for name in advice.pair}
         require(advised <= set(names), "a pair names no input")
         require(not record.emulation or ANY_LAW in record.emulation.error, "it has no error")
-        return {"_attaining": AttainingLaw(read_law(file, len(names)), record.scatter)}
+        for known in record.known:
+            known.check(names)
+        for suggestion in (*record.advice, *record.no_help):
+            suggestion.check(names)
+        explanation = record.explanation and record.explanation.checked(subject.quantity, names)
+        law = AttainingLaw(read_law(file, len(names)), record.scatter)
+        return {"_attaining": law, "explanation": explanation}

@@ -1,6 +1,6 @@
 """The format of a search's saved result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from worstcase.analyses.ladder.findings import Ladder
@@ -14,7 +14,6 @@ from worstcase.analyses.vine.solvers import Solver, stop_reasons
 from worstcase.analyses.vine.sweep_curves import Sweep
 from worstcase.core.errors import require
 from worstcase.core.estimate import Estimate
-from worstcase.core.provenance import Provenance
 from worstcase.joint import JointLaw
 from worstcase.joint.base import read_law
 from worstcase.knowledge.records import StatementRecord
@@ -34,7 +33,6 @@ class _ResultRecord(Record):
     known: tuple[StatementRecord, ...]
     stop_reason: str
     settings: Settings
-    origin: Provenance
     steps: tuple[Step, ...]
     pairs: tuple[tuple[str, str], ...]
     influence: list[tuple[tuple[str, str], Estimate]]
@@ -52,7 +50,7 @@ class _ResultRecord(Record):
 
 class ResultFormat(Format):
     key = "worstcase-result"
-    version = 2
+    version = 3
     answer = Result
     record = _ResultRecord
 
@@ -77,6 +75,7 @@ class ResultFormat(Format):
             "influence": dict(record.influence),
             "sweep": Sweep(*swept, record.sweep_curves, record.labels),
             "explanation": record.explanation.checked(subject.quantity, subject.inputs.names),
+            "ladder": record.ladder and _checked_ladder(record.ladder, subject),
             "stress": StressFormat().answer_in(file, subject) if has_stress else None,
             "_detail": Detail(law, record.tails),
         }
@@ -95,5 +94,13 @@ def _check(record: _ResultRecord, names: tuple[str, ...], law: JointLaw) -> None
     require(record.settings.method in Solver.kinds, "its method is unknown")
     linked = [(names[a], names[b]) for a, b in law.as_vine.linked] if law.as_vine else []
     require(linked == [step.pair for step in record.steps], "its steps and its vine disagree")
-    if record.ladder and record.ladder.scatter:
-        record.ladder.scatter.check(names)
+
+
+def _checked_ladder(ladder: Ladder, subject: Subject) -> Ladder:
+    names = subject.inputs.names
+    if ladder.scatter:
+        ladder.scatter.check(names)
+    for suggestion in (*ladder.advice, *ladder.no_help):
+        suggestion.check(names)
+    explanation = ladder.explanation and ladder.explanation.checked(subject.quantity, names)
+    return replace(ladder, explanation=explanation)

@@ -296,7 +296,9 @@ def test_a_rare_loss_inside_a_group(seed):
 def test_a_vine_that_only_nearly_keeps_a_hedge_neither_attains_nor_refutes():
     known = {("x0", "x1"): wc.Pearson(-1)}
     problem = wc.Problem(total, alike(2), known=known)
-    result = wc.search(problem, Q99, bounds=True, families=["gaussian"], n=2**14, seed=0)
+    result = wc.search(
+        problem, Q99, bounds=True, advice=False, families=["gaussian"], n=2**14, seed=0
+    )
     rung = result.ladder.constrained
     assert (rung.attained, rung.limit) == pytest.approx((0, 0), abs=1e-6)
     ordered = {"a": stats.lognorm(1), "b": stats.lognorm(1, scale=1.001)}

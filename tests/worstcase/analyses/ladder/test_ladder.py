@@ -26,6 +26,7 @@ model = "model.py:f"
 quantity = { quantile = 0.9 }
 inputs = { a = { law = "norm" }, b = { law = "norm" } }
 [search]
+advice = false
 n = 4096
 families = ["gaussian"]
 seed = 0
@@ -39,7 +40,7 @@ def words(found):
 @pytest.fixture(scope="module")
 def known(normals):
     problem = normals(2, known={("x0", "x1"): wc.Spearman(0, 0.2)})
-    return wc.search(problem, Q90, bounds=True, **QUICK)
+    return wc.search(problem, Q90, bounds=True, advice=False, **QUICK)
 
 
 @pytest.fixture
@@ -123,7 +124,7 @@ def test_a_released_ladder_opens_and_claims_nothing_under_the_knowledge(known, t
 
 def test_a_restricted_search_with_nothing_known_has_one_pair_of_rungs(normals, altered):
     altered()
-    result = wc.search(normals(3), Q90, max_pairs=1, bounds=True, **QUICK)
+    result = wc.search(normals(3), Q90, max_pairs=1, bounds=True, advice=False, **QUICK)
     rungs = dict(result.table("ladder").to_numpy())
     assert rungs["worst vine found, with max_pairs=1"] == pytest.approx(Z90 * 5**0.5, rel=0.02)
     assert result.ladder.vine.value == pytest.approx(3 * Z90, rel=0.02)
@@ -134,11 +135,11 @@ def test_a_restricted_search_with_nothing_known_has_one_pair_of_rungs(normals, a
 def test_a_vine_counts_as_a_law_and_can_refute_a_limit(normals, altered, sign):
     quantity = wc.Quantile(0.5 + 0.4 * sign)
     altered(attained=sign * 1.0, limit=sign * 3.0)
-    result = wc.search(normals(2), quantity, bounds=True, **QUICK)
+    result = wc.search(normals(2), quantity, bounds=True, advice=False, **QUICK)
     assert result.ladder.attained == pytest.approx(sign * 2 * Z90, rel=0.01)
     assert (result.ladder.limit, result.warnings) == (sign * 3.0, ())
     altered(attained=sign * 1.0, limit=sign * 2.0)
-    result = wc.search(normals(2), quantity, bounds=True, **QUICK)
+    result = wc.search(normals(2), quantity, bounds=True, advice=False, **QUICK)
     assert result.ladder.attained == pytest.approx(sign * 2 * Z90, rel=0.01)
     assert result.ladder.limit is None
     assert "past the supposed limit" in result.warnings[-1]

@@ -290,6 +290,7 @@ b = { law = "normal", mean = 0, sd = 1 }
 radii = [0.01]
 reverse = [4.045, 9]
 [search]
+advice = false
 seed = 0
 budget = 400_000
 """

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from worstcase.core.estimate import Estimate
+from worstcase.core.errors import require
 
 Gain = Literal["something", "nothing", "unclear"]
 """Whether statements made the worst value milder. Wide brackets can leave that unclear."""
@@ -87,6 +87,12 @@ class Suggestion:
     limit: float | None
     gain: Gain = "unclear"
 
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a loaded one that is no advice about these inputs."""
+        sets = (*self.independent, *(entry.pair for entry in self.known))
+        require(bool(sets), "its advice states nothing")
+        require({name for one in sets for name in one} <= set(names), "its advice names no input")
+
 
 @dataclass(frozen=True)
 class Comonotone:
@@ -95,13 +101,24 @@ class Comonotone:
     The law ignores what is known, so its value may pass the limit under the knowledge.
 
     Attributes:
-        value: The quantity under that law.
+        value: The quantity under that law, by quadrature.
         rising: The inputs that are high together.
         falling: Those that are low when the others are high.
         note: A sentence on any orders, or on inputs that have no one harmful direction.
     """
 
-    value: Estimate
+    value: float
     rising: tuple[str, ...]
     falling: tuple[str, ...]
     note: str = ""
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    """The fields of these names that `Ladder` and `Bounds` both have, and describe."""
+
+    comonotone: Comonotone | None = None
+    bought: tuple[KnowledgeStep, ...] = ()
+    advice: tuple[Suggestion, ...] = ()
+    no_help: tuple[Suggestion, ...] = ()
+    left_out: tuple[str, ...] = ()

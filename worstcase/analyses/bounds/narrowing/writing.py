@@ -58,8 +58,9 @@ def _study_keys(entry: ProposedEntry) -> list[str]:
         corner = [] if entry.corner == "upper" else [f'corner = "{entry.corner}"']
         return [f"joint_tail = [0, {entry.at_most!r}]", f"level = {entry.level!r}", *corner]
     if entry.kind == "between":
-        ends = {"at_least": entry.low, "at_most": entry.high}
-        return [f"{key} = {_study_end(end)}" for key, end in ends.items() if end]
+        ends = {"low": entry.low, "high": entry.high}
+        keys = ", ".join(f"{key} = {_study_end(end)}" for key, end in ends.items() if end)
+        return [f"between = {{ {keys} }}"]
     return [f"{entry.kind} = true"]
 
 

@@ -1,0 +1,67 @@
+"""The work that follows an answer's own bracket. It changes no figure, and cannot lose one."""
+
+from dataclasses import replace
+
+from worstcase.analyses.bounds.bracket import Bracket
+from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
+from worstcase.analyses.bounds.narrowing.comonotone import comonotone
+from worstcase.analyses.bounds.narrowing.findings import Comonotone, Narrowing
+from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
+from worstcase.analyses.bounds.narrowing.gain import Comparison
+from worstcase.analyses.bounds.narrowing.steps import what_was_bought
+from worstcase.analyses.bounds.narrowing.suggestions import solved_advice
+from worstcase.analyses.bounds.rungs import Rungs, limit_severity
+
+_COMONOTONE_ON_AN_EMULATOR = "This is the emulator's value; its error was not measured there."
+
+_SOLVED_ON_AN_EMULATOR = (
+    "The steps and the advice are solved on the emulator, whose error was not measured under "
+    "their laws. They have no limits."
+)
+
+
+def narrowing(
+    further: FurtherBrackets,
+    knowledge: AnyLawKnowledge,
+    found: Bracket,
+    final: Rungs,
+    free: Rungs | None,
+    solves: bool,
+) -> Narrowing:
+    """Find the comonotone value and what was bought, and with `solves` each step and the advice.
+
+    `found` is the answer's bracket under the `knowledge`, and `final` its ends as reported. `free`
+    has those with nothing known, if they are reported too.
+    """
+    request = further.request
+    result = Narrowing()
+    spread = None
+    with further.surviving("The comonotone value"):
+        further.require_least_rows()
+        together, spread = comonotone(further.evaluator, request)
+        if request.surrogate:
+            together = replace(
+                together, note=f"{together.note} {_COMONOTONE_ON_AN_EMULATOR}".strip()
+            )
+        result = replace(result, comonotone=together)
+    comparison = Comparison(request.quantity, request.sign, spread)
+    if result.comonotone and free:
+        result = replace(result, comonotone=_within(result.comonotone, free, comparison))
+    with further.surviving("What each statement bought"):
+        bought = what_was_bought(further, comparison, knowledge, free, final, solves)
+        result = replace(result, bought=bought)
+    if solves:
+        with further.surviving("The advice"):
+            advice, no_help = solved_advice(further, comparison, knowledge, found, final)
+            result = replace(result, advice=advice, no_help=no_help)
+        if request.surrogate:
+            further.left_out.append(_SOLVED_ON_AN_EMULATOR)
+    return replace(result, left_out=tuple(dict.fromkeys(further.left_out)))
+
+
+def _within(together: Comonotone, free: Rungs, comparison: Comparison) -> Comonotone:
+    """Keep the value from passing the limit by a quadrature's error, where the two are equal."""
+    excess = comparison.sign * together.value - limit_severity(free, comparison.sign)
+    if free.limit is not None and 0 < excess <= comparison.tolerance(free):
+        return replace(together, value=free.limit)
+    return together

@@ -1,0 +1,126 @@
+"""Advice: the best few candidates, each solved by a bracket, and sorted by what they buy."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from worstcase.analyses.bounds.bracket import Bracket
+from worstcase.analyses.bounds.goal import goal_of
+from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
+from worstcase.analyses.bounds.narrowing.candidates import Candidate, Candidates
+from worstcase.analyses.bounds.narrowing.findings import Suggestion
+from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
+from worstcase.analyses.bounds.narrowing.gain import Comparison
+from worstcase.analyses.bounds.narrowing.ranking import harm_of
+from worstcase.analyses.bounds.rungs import Rungs, limit_severity
+from worstcase.core.errors import WorstCaseError
+from worstcase.knowledge.lowering import Fidelity
+from worstcase.problem.reference import contradictions
+
+_MOST_SOLVED = 5
+"""The candidates that are solved, before any combinations. Each is a bracket of seconds."""
+
+_MOST_TRIED = 4
+"""Of one kind, this many candidates at most are checked against what is known."""
+
+_BUDGET_SPENT = "Some advice was not solved, and so is left out, as the budget is spent."
+
+_Stated = tuple[Candidate, AnyLawKnowledge]
+"""A candidate, with all that would then be known."""
+
+
+def solved_advice(
+    further: FurtherBrackets,
+    comparison: Comparison,
+    knowledge: AnyLawKnowledge,
+    found: Bracket,
+    final: Rungs,
+) -> tuple[tuple[Suggestion, ...], tuple[Suggestion, ...]]:
+    """Return the suggestions that narrow the bracket `final`, the best first, and the others."""
+    request = further.request
+    sign = request.sign
+    if request.quantity.is_probability and limit_severity(final, sign) <= min(0, sign):
+        return (), ()  # no law can be milder
+    if not further.affordable:
+        further.left_out.append("The advice is left out, as the budget is spent.")
+        return (), ()
+    harm = harm_of(further.evaluator, goal_of(request.quantity, sign), found.failing)
+    kinds = Candidates(knowledge, harm)
+    singles = [
+        (kinds.assumed_blocks(), 1),
+        (kinds.splits(), 2),
+        (kinds.envelopes(), 1),
+        (kinds.independent_pairs(), 1),
+        (kinds.joint_tails(found.advice.joint_tails, request, final.attained), 1),
+        (kinds.monotone_pairs(), 1),
+    ]
+    combinations = [kinds.all_envelopes(), kinds.zeros_of_the_reference(), kinds.all_splits()]
+    helpful = list[Suggestion]()
+    no_help = list[Suggestion]()
+    tried = set[object]()
+
+    def solve(candidate: Candidate, known: AnyLawKnowledge) -> None:
+        if (candidate.independent, candidate.known) in tried:
+            return
+        tried.add((candidate.independent, candidate.known))
+        if not further.affordable:
+            further.left_out.append(_BUDGET_SPENT)
+            return
+        with further.surviving(f"The advice of {candidate.statement}"):
+            ends = further.solve(known)
+            if final.limit is not None and comparison.passes_limit(ends, final):
+                further.doubt(candidate.statement, ends.attained, final.limit)
+            suggestion = _suggestion(candidate, ends, final, comparison)
+            (helpful if _helps(suggestion, final) else no_help).append(suggestion)
+
+    shortlist = (one for kind, most in singles for one in islice(_stated(kind, knowledge), most))
+    for stated in islice(shortlist, _MOST_SOLVED):
+        solve(*stated)
+    for stated in (one for kind in combinations for one in _stated(kind, knowledge)):
+        if any(comparison.is_much_milder(_guarantee(one), final) for one in helpful):
+            break
+        solve(*stated)
+    helpful.sort(key=lambda one: (one.limit is None, sign * _guarantee(one)))
+    return tuple(helpful), tuple(no_help)
+
+
+def _stated(candidates: Iterable[Candidate], knowledge: AnyLawKnowledge) -> Iterator[_Stated]:
+    """Yield the candidates that a bracket can use, and that contradict nothing which is known.
+
+    Nor may they contradict the reference, which is what the user believes today.
+    """
+    problem = knowledge.problem
+    earlier = set(map(str, problem.statements))
+    for candidate in islice(candidates, _MOST_TRIED):
+        try:
+            narrower = candidate.applied_to(problem)
+            added = tuple(one for one in narrower.statements if str(one) not in earlier)
+            if contradictions(replace(narrower, statements=added)):
+                continue
+            known = read_knowledge(narrower)
+        except WorstCaseError:
+            continue
+        unused = (one.statement for one in known.treatments if one.fidelity is Fidelity.UNUSED)
+        if not set(added) & set(unused):
+            yield candidate, replace(known, reference=knowledge.reference)
+
+
+def _suggestion(
+    candidate: Candidate, ends: Rungs, final: Rungs, comparison: Comparison
+) -> Suggestion:
+    """Return the solved candidate. The present limit holds under it too."""
+    tighter = min(ends, final, key=lambda one: limit_severity(one, comparison.sign))
+    sign = comparison.sign
+    attained = sign * min(sign * ends.attained, limit_severity(tighter, sign)) + 0.0
+    gain = comparison.gain(final, replace(tighter, attained=attained))
+    return Suggestion(*candidate, attained, tighter.limit, gain)
+
+
+def _guarantee(suggestion: Suggestion) -> float:
+    """Return its limit, or the value attained if it has none."""
+    return suggestion.attained if suggestion.limit is None else suggestion.limit
+
+
+def _helps(suggestion: Suggestion, final: Rungs) -> bool:
+    """Tell whether it lowers the limit or, where there is none, the value attained."""
+    return suggestion.gain == "something" or (final.limit is None and suggestion.gain == "unclear")

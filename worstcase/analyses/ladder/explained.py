@@ -1,0 +1,48 @@
+"""Explains a finished ladder: its attaining law, what each statement bought, and the advice."""
+
+from dataclasses import replace
+
+from worstcase.analyses.analysis import warned
+from worstcase.analyses.bounds.explain import explain_law
+from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
+from worstcase.analyses.bounds.narrowing.narrowing import narrowing
+from worstcase.analyses.ladder.any_law import LIMIT_REFUTED, NarrowestBracket
+from worstcase.analyses.ladder.default import why_no_advice
+from worstcase.analyses.ladder.findings import LadderFindings
+from worstcase.analyses.request import Request
+from worstcase.core.diagnostics import has_code
+from worstcase.engine.evaluator import Evaluator
+
+_LEFT_OUT = "The advice, and what each single statement bought, are left out"
+
+
+def with_explained_ladder(
+    request: Request,
+    result: LadderFindings,
+    narrowest: NarrowestBracket | None,
+    evaluator: Evaluator,
+    advice: bool | None,
+    emulator_error: float | None = None,
+) -> LadderFindings:
+    """Add all that follows the rungs. An `advice` of None is solved if the model is cheap."""
+    ladder = result.ladder
+    if not (ladder and narrowest):
+        return result
+    knowledge, found = narrowest
+    further = FurtherBrackets(evaluator, request, not has_code(result.diagnostics, LIMIT_REFUTED))
+    with further.surviving("The explanation of the worst law"):
+        explanation = explain_law(
+            evaluator, request.quantity, found.law, found.attained, found.failing, request.seed
+        )
+        if emulator_error is not None:
+            explanation = explanation.widened(emulator_error)
+        ladder = replace(ladder, explanation=explanation)
+    solves = bool(advice)
+    if advice is None:
+        with further.surviving("The advice"):
+            if reason := why_no_advice(request, evaluator):
+                further.left_out.append(f"{_LEFT_OUT}, as {reason}.")
+            solves = not reason
+    free = ladder.unconstrained
+    more = narrowing(further, knowledge, found, ladder.constrained or free, free, solves)
+    return warned(replace(result, ladder=replace(ladder, **vars(more))), *further.warnings)
