@@ -1,23 +1,32 @@
 """Checks of statements against each other, which need no programme and no model."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from vines import Pair
 from vines.correlation import Ranges, conflict
+from vines.measures import Correlation, Statistic
+from vines.variates import Variate
 from worstcase.core.errors import WorstCaseError
+from worstcase.knowledge.envelope_conflicts import ConcordanceLimits, concordance_limits
 from worstcase.knowledge.forms import AlmostSureOrder, FamilyChoice, FixedCopula, TailLimit, between
 from worstcase.knowledge.groups import group_of, joint_vine
 from worstcase.knowledge.independence import IndependentBlock
 from worstcase.knowledge.measure_range import MeasureRange
-from worstcase.knowledge.measures import NO_LAW, Measure, Spearman, Tau
+from worstcase.knowledge.measures import NO_LAW, Measure, Pearson, Spearman, Tau
 from worstcase.knowledge.measures.base import offering_repair
 from worstcase.knowledge.measures.ranks import spearman_range
 from worstcase.knowledge.statement import Statement, forms_of
 from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
+
+_QUADRATURE_ERROR = 1e-4
+"""A correlation that an envelope's end implies is computed to about this."""
+
+_SCORE_REACH = 6.0
+"""The correlation of normal scores is integrated out to this score."""
 
 
 def consistent(statements: Sequence[Statement], inputs: Inputs) -> tuple[Statement, ...]:
@@ -25,7 +34,10 @@ def consistent(statements: Sequence[Statement], inputs: Inputs) -> tuple[Stateme
     groups = list(forms_of(statements, FixedCopula))
     orders = list(forms_of(statements, AlmostSureOrder))
     _check_orders_beside_groups(orders, groups, inputs)
-    _check_correlations([one for one in statements if isinstance(one, MeasureRange)], len(inputs))
+    measures = [one for one in statements if isinstance(one, MeasureRange)]
+    _check_correlations(measures, len(inputs))
+    if limits := concordance_limits(statements, inputs):
+        _check_implied_correlations(limits, measures, inputs)
     implied = {one for group in groups for one in _implied_by(group, statements, inputs)}
     kept = tuple(one for one in statements if one not in implied)
     _check_ordered_pairs(kept, {order.pair for order in orders}, inputs)
@@ -72,6 +84,52 @@ def _check_correlations(statements: Sequence[MeasureRange], dimension: int) -> N
                     f"These cannot all hold: {listed(conflicting)}. {NO_LAW}. Weaken one, or give "
                     "it a range."
                 )
+
+
+def _check_implied_correlations(
+    limits: Mapping[Pair, ConcordanceLimits], measures: Sequence[MeasureRange], inputs: Inputs
+) -> None:
+    """Refuse envelopes and directions whose correlations, with those stated, fit no matrix."""
+    if len({*limits, *(one.pair for one in measures)}) < 3:  # fewer close no cycle
+        return
+    for kind, statistics in _correlations_to_check(limits, measures, inputs):
+        stated = {one.pair: one for one in measures if type(one.measure) is kind}
+        ranges = {pair: (one.measure.low, one.measure.high) for pair, one in stated.items()}
+        for pair, statistic in statistics.items():
+            least, most = limits[pair].range_of(statistic)
+            low, high = ranges.get(pair, (-1.0, 1.0))
+            low = min(max(low, least - _QUADRATURE_ERROR), high)
+            ranges[pair] = low, max(min(high, most + _QUADRATURE_ERROR), low)
+        if all(low <= 0 <= high for low, high in ranges.values()):
+            continue
+        has_ties = any(one.has_ties for one in stated.values())
+        has_ties |= any(one != Tau.untied for one in statistics.values())
+        if pairs := conflicting_pairs(kind, len(inputs), ranges, has_ties):
+            named = [one for pair in pairs if pair in limits for one in limits[pair].statements]
+            named += [stated[pair] for pair in pairs if pair in stated]
+            raise WorstCaseError(
+                f"These cannot all hold: {listed(named)}. The correlations that they imply form no "
+                f"valid matrix. {NO_LAW}. Weaken one."
+            )
+
+
+def _correlations_to_check(
+    limits: Mapping[Pair, ConcordanceLimits], measures: Sequence[MeasureRange], inputs: Inputs
+) -> Iterator[tuple[type[Measure], dict[Pair, Statistic]]]:
+    """Yield each kind of correlation, with its statistic for the limited pairs that have it."""
+    with_variance = {k for one in measures if type(one.measure) is Pearson for k in one.pair}
+    stated = {type(one.measure) for one in measures}
+    for kind in (Spearman, Tau, Pearson):
+        if kind is Spearman or kind in stated:
+            pairs = (p for p in limits if kind is not Pearson or with_variance.issuperset(p))
+            yield (
+                kind,
+                {p: kind(0).statistic(inputs.named(p), limits[p].envelope.margins) for p in pairs},
+            )
+    # The correlation of the normal scores is the sharpest test for Gaussian ends.
+    scores = Variate(np.positive, -_SCORE_REACH, _SCORE_REACH)
+    continuous = (pair for pair, one in limits.items() if one.envelope.is_continuous)
+    yield Measure, dict.fromkeys(continuous, Correlation(scores, scores))
 
 
 def _check_tau_and_rho(tau: Measure, rho: Measure, where: str) -> None:

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from copy import copy
+from itertools import product
 from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
 
 from vines import END, Copula, Pair, PairCopula
 from vines.exchange import from_bicop, library_form, to_bicop
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.knowledge.forms import CopulaEnd, CopulaEnvelope, EnvelopeEnd
-from worstcase.knowledge.forms.envelope import describe_quadrant
 from worstcase.knowledge.measures import NO_LAW
 from worstcase.knowledge.measures.base import Source, common_origin
-from worstcase.knowledge.pair_law import rarer_tail
 from worstcase.knowledge.records import KnownEnd, KnownEnvelope
 from worstcase.knowledge.statement import PairStatement, names_a_group
 from worstcase.margins.inputs import Inputs
@@ -26,13 +23,11 @@ if TYPE_CHECKING:
     import pyvinecopulib as pv
 
 INDEPENDENT = "independent"
+ENDS_CROSS = "envelope_ends_cross_in_tail"
 
-_BODY = 0.01
-"""Ends may not cross where both inputs' tails hold this much. Further out, copulas of different
-families nearly always cross, and nobody who states them can mean it."""
-
-_CROSSING = 1e-5
-"""Ends cross where the lower passes the upper by this share of itself."""
+_BODY = 0.009
+"""Ends may not cross where both inputs' tails hold about 1% or more. Further out, copulas of
+different families nearly always cross, and nobody who states them can mean it."""
 
 _TAU_ROUNDING = 1e-9
 """A tau that comes back from a family's parameter may be off by this."""
@@ -66,6 +61,14 @@ class Between:
             raise WorstCaseError("With neither a low nor a high end, an envelope says nothing.")
         self.lower = _read_end("low", low)
         self.upper = _read_end("high", high)
+
+    @property
+    def spans_zero(self) -> bool:
+        """Internal: whether no end that is a copula rules out a tau of 0."""
+        record = _record(("", ""), self.lower, self.upper)
+        return all(end.tau <= 0 for end in record.lower) and all(
+            end.tau >= 0 for end in record.upper
+        )
 
     def flipped(self) -> Between:
         """Return the same statement, for the pair named the other way round."""
@@ -105,6 +108,7 @@ class Envelope(PairStatement):
         self._record = _record(names, lower, upper)
         self.form = CopulaEnvelope(str(self), pair, lower, upper, margins)
         self.source_notes = tuple(note for entry in entries for note in entry.source.notes)
+        self.files = tuple(file for entry in entries for file in entry.source.files)
         self.origin = common_origin(entries)
         self.notes = tuple(self._check_crossing())
 
@@ -141,38 +145,38 @@ class Envelope(PairStatement):
     def _check_crossing(self) -> Iterator[Diagnostic]:
         """Refuse ends that cross in the body, and warn of those that cross only in far tails."""
         form = self.form
-        if not (form.lower and form.upper) or form.lower == form.upper[:1] == form.upper:
+        ends = product(form.lower, form.upper)
+        if all(low == high or _is_past(high, low, 1) for low, high in ends):
             return
-        low, high = form.corner_range
-        first, second = form.levels
-        tails = rarer_tail(first, second)
-        crosses = low - high > _CROSSING * np.maximum(low, _CROSSING * tails)
-        if not crosses.any():
+        if not (crossing := form.crossing()):
             return
-        # The place named is the commonest, and of those the one where the ends are furthest apart.
-        commonest = tails >= tails[crosses].max() * (1 - _CROSSING)
-        gaps = np.where(crosses & commonest, low - high, -1)
-        at = np.unravel_index(gaps.argmax(), gaps.shape)
-        event = describe_quadrant(self.names, (first[at[0]], second[at[1]]))
-        finding = (
-            f"the probability of {event} would have to be at least {low[at]:.3g} and at most "
-            f"{high[at]:.3g}"
-        )
+        finding = crossing.described(self.names)
         stated = " and ".join(dict.fromkeys(map(str, self.entries)))
         # A rare state has no level in the body, so its commonest level stands for that.
-        if tails[at] >= min(_BODY, tails.max()) * (1 - _CROSSING):
+        if crossing.tail >= min(_BODY, crossing.commonest_tail):
             raise WorstCaseError(
                 f"The ends cross in {stated} {self.between}: {finding}. {NO_LAW}. The low end "
                 "must be the less dependent at every level: take both from one family, or move "
                 "them further apart."
             )
         yield Diagnostic(
-            "envelope_ends_cross_in_tail",
+            ENDS_CROSS,
             f"The ends cross far out in {stated} {self.between}: {finding}. Wherever they cross, "
             "the copula is kept between the two, whichever is higher.",
             pairs=[self.names],
-            tail=tails[at],
+            tail=crossing.tail,
         )
+
+
+def with_crossings_joined(notes: Sequence[Diagnostic]) -> list[Diagnostic]:
+    """Return the warnings, with one for all the pairs whose ends cross far out."""
+    crossings = [note for note in notes if note.code == ENDS_CROSS]
+    if len(crossings) < 2:
+        return list(notes)
+    first = max(crossings, key=lambda note: note.data["tail"])
+    pairs = [pair for note in crossings for pair in note.data["pairs"]]
+    joined = first.reworded(f"{first} That holds for {len(pairs):,} pairs in all.", pairs=pairs)
+    return [*(note for note in notes if note.code != ENDS_CROSS), joined]
 
 
 def is_independent(entry: object) -> bool:

@@ -38,7 +38,9 @@ class NamedFamilies(PairStatement):
         return self.pair, self.key
 
     def merged(self, later: NamedFamilies) -> NamedFamilies:
-        return NamedFamilies(self.pair, self.names, self.families + later.families)
+        both = NamedFamilies(self.pair, self.names, self.families + later.families)
+        both.origin = self.origin if self.origin == later.origin else ""
+        return both
 
     def reduce(self) -> Iterator[FamilyChoice]:
         yield FamilyChoice(str(self), self.pair, self.families)

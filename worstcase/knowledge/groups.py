@@ -81,7 +81,9 @@ class GroupCopula(Statement):
         vine = Vine.from_edges(self.vine.dimension, edges).with_places(
             combinations(sorted(kept), 2)
         )
-        return GroupCopula(tuple(kept), tuple(kept.values()), vine)
+        part = GroupCopula(tuple(kept), tuple(kept.values()), vine)
+        part.files = self.files
+        return part
 
     def reduce(self) -> Iterator[FixedCopula]:
         yield FixedCopula(str(self), self.inputs, self.vine)
@@ -97,6 +99,10 @@ class GroupCopula(Statement):
             for edge in self.vine.pruned().edges.values()
         )
         return KnownGroup(self.names, tuple(edges))
+
+    @property
+    def claim(self) -> str:
+        return "their whole copula"
 
     def __str__(self) -> str:
         return f"the copula of {quoted(self.names)}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence, Set
 
+from vines import Edge, Pair, Vine
 from worstcase.core.errors import WorstCaseError, quoted, suggestion
 from worstcase.knowledge.forms import BlockIndependence
 from worstcase.knowledge.records import KnownBlock
@@ -32,6 +33,10 @@ class IndependentBlock(Statement):
 
     def record(self) -> KnownBlock:
         return KnownBlock(self.names)
+
+    @property
+    def claim(self) -> str:
+        return str(self.record())
 
     def __str__(self) -> str:
         return f"the independence of {quoted(self.names)} from all other inputs"
@@ -81,6 +86,17 @@ def independent_blocks(statements: Iterable[Statement], inputs: Inputs) -> tuple
     for k, numbers in memberships.items():
         blocks.setdefault(tuple(numbers), []).append(k)
     return tuple(map(tuple, blocks.values()))
+
+
+def connected_blocks(members: Iterable[int], linked: Iterable[Pair]) -> list[Block]:
+    """Return the blocks into which the members fall, where the linked pairs hold them together."""
+    members = list(members)
+    graph = Vine(max(members) + 1, {pair: Edge(pair, 0) for pair in linked})
+    labels = graph.components()
+    blocks: dict[int, list[int]] = {}
+    for k in members:
+        blocks.setdefault(labels[k], []).append(k)
+    return list(map(tuple, blocks.values()))
 
 
 def _read_names(entry: object, inputs: Inputs) -> list[str]:

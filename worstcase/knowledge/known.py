@@ -1,10 +1,11 @@
 """Reads `known` into statements, each entry by the kind that accepts it."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NoReturn
 
 from worstcase.core.errors import WorstCaseError
-from worstcase.knowledge.envelope import Envelope, is_independent
+from worstcase.knowledge.envelope import Between, Envelope, is_independent
 from worstcase.knowledge.families import NamedFamilies
 from worstcase.knowledge.forms import between
 from worstcase.knowledge.groups import GroupCopula
@@ -67,8 +68,13 @@ def _is_of_families(statement: Statement) -> bool:
 def _read_entries(known: Mapping[Any, Any], inputs: Inputs) -> Iterator[Statement]:
     for key, stated in known.items():
         entries = list(stated) if isinstance(stated, list | tuple) else [stated]
-        if not _says_a_constant_is_uncorrelated(key, entries, inputs):
-            yield from (_read_entry(key, entry, inputs) for entry in entries or [stated])
+        if _says_a_constant_is_uncorrelated(key, entries, inputs):
+            continue
+        statements = [_read_entry(key, entry, inputs) for entry in entries or [stated]]
+        for earlier, statement in pairwise(statements):
+            if _is_of_families(statement):  # a table's families follow its measures
+                statement.origin = earlier.origin
+        yield from statements
 
 
 def _read_entry(key: object, entry: object, inputs: Inputs) -> Statement:
@@ -103,8 +109,16 @@ def _says_a_constant_is_uncorrelated(key: object, entries: list[Any], inputs: In
     """Tell whether the entries say only that, as the zeros of a matrix with its families do."""
     measures = [entry for entry in entries if not isinstance(entry, str)] or entries
     return (
-        all(isinstance(m, Measure) and max(-m.low, m.high) <= ROUNDING for m in measures)
+        all(map(_is_met_by_a_constant, measures))
         and isinstance(key, tuple)
         and len(key) == len(set(key) & set(inputs.names)) == 2
         and not all(inputs.margins[inputs.names.index(name)].is_random for name in key)
     )
+
+
+def _is_met_by_a_constant(entry: object) -> bool:
+    """Tell whether it is a zero, independence, or a table's envelope that has room for that."""
+    if isinstance(entry, Between):
+        return bool(entry.source.origin) and entry.spans_zero
+    is_zero = isinstance(entry, Measure) and max(-entry.low, entry.high) <= ROUNDING
+    return is_zero or is_independent(entry)

@@ -87,12 +87,13 @@ def _diagnostic(reason: Reason, statements: Sequence[Statement], inputs: Inputs)
     subjects = list(dict.fromkeys(tuple(inputs.names[k] for k in s.inputs) for s in statements))
     pairs = [between(names) for names in subjects if len(names) == 2]
     sentence = reason.sentence.format(
-        statements=_first_few(labels, "; ", "; and {:,} more"),
-        pairs=_first_few(pairs, ", ", ", and for {:,} more pairs"),
+        statements=first_few(labels, "; ", "; and {:,} more"),
+        pairs=first_few(pairs, ", ", ", and for {:,} more pairs"),
     )
     return Diagnostic(reason.code, sentence, fidelity=reason.fidelity.value, inputs=subjects)
 
 
-def _first_few(texts: Sequence[str], separator: str, rest: str) -> str:
+def first_few(texts: Sequence[str], separator: str, rest: str) -> str:
+    """Join the first few texts. `rest` takes the count of any others."""
     named = separator.join(texts[:_MOST_NAMED])
     return named + rest.format(len(texts) - _MOST_NAMED) if len(texts) > _MOST_NAMED else named

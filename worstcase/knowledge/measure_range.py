@@ -49,6 +49,7 @@ class MeasureRange(PairStatement):
         self.ranges = ranges
         self.notes = tuple(notes)
         self.source_notes = tuple(note for entry in entries for note in entry.source.notes)
+        self.files = tuple(file for entry in entries for file in entry.source.files)
         self.origin = common_origin(entries)
         self.is_repaired = any(entry.source.stated is not None for entry in entries)
 

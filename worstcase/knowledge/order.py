@@ -10,6 +10,7 @@ from vines import Array, Ordering, Vine
 from worstcase.core.errors import WorstCaseError, quoted, suggestion
 from worstcase.knowledge.forms import AlmostSureOrder
 from worstcase.knowledge.measures import NO_LAW
+from worstcase.knowledge.readings import ObservedLaw, Shown
 from worstcase.knowledge.statement import Statement
 from worstcase.margins.inputs import Inputs, Order
 from worstcase.margins.margin import Margin
@@ -58,6 +59,10 @@ class OrderedPair(Statement):
     def reduce(self) -> Iterator[AlmostSureOrder]:
         if self.copulas:
             yield AlmostSureOrder(str(self), *self.order, self.copulas)
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        """Return that it holds, since `Inputs.values` swaps any values that share a cell."""
+        return Shown("kept in every draw", None, True)
 
     def record(self) -> None:
         """Return nothing: the inputs keep their orders, since every sample needs them."""

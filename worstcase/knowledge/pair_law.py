@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from vines import Array, Copula
 from vines.quadrants import Quadrants, Signs, quadrants
 
-_STANDARD_ERRORS = 4.5
+STANDARD_ERRORS = 4.5
 """Noise passes this at about one in 150,000 places, and a grid has some thousand."""
 
 
@@ -39,7 +39,7 @@ class PairLaw(NamedTuple):
     def noise(self, probabilities: Array) -> Array:
         """Return how far sampling alone may move the estimates of these probabilities."""
         error = np.sqrt(np.maximum(probabilities, 0) / self.rows)
-        return _STANDARD_ERRORS * error + _STANDARD_ERRORS**2 / 2 / self.rows
+        return STANDARD_ERRORS * error + STANDARD_ERRORS**2 / 2 / self.rows
 
 
 def rarer_tail(first: Array, second: Array) -> Array:

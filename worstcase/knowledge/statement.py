@@ -12,6 +12,7 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.provenance import FileDigest
 from worstcase.core.registry import Registered
 from worstcase.knowledge.forms import Form, Violation, between
+from worstcase.knowledge.readings import ObservedLaw, Reading, Shown
 from worstcase.knowledge.records import StatementRecord
 from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
@@ -84,6 +85,21 @@ class Statement(Registered, ABC):
         """Return how far a sample of `law` breaks it. The list is empty if the two agree."""
         return [violation for form in self.forms if (violation := form.violation(law))]
 
+    @property
+    def claim(self) -> str:
+        """What it says of its inputs, without their names if the words allow."""
+        return str(self)
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        """Return what the law shows of it: of a form that the law breaks, if there is one."""
+        shown = [form.shown_by(law) for form in self.forms]
+        return min(shown, key=lambda one: one.is_met is not False)
+
+    def reading(self, law: ObservedLaw) -> Reading:
+        """Return it beside what any joint law shows in the same measure."""
+        names = tuple(law.inputs.names[k] for k in self.inputs)
+        return Reading(names, self.claim, *self.shown_by(law), self.origin)
+
 
 class PairStatement(Statement):
     """A statement about one pair.
@@ -105,7 +121,6 @@ class PairStatement(Statement):
 
     @property
     def claim(self) -> str:
-        """What it says of the pair, without the names."""
         return str(self).replace(f" {self.between}", "")
 
 

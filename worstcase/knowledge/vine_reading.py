@@ -11,6 +11,7 @@ from vines import Array, Choice, Copula, FamilyRange, Pair, PairCopula, Sampler,
 from vines.families import Gaussian
 from vines.library_pairs import LibraryPair
 from vines.measures import Correlation, Statistic
+from vines.pair_margins import KnownCopula, PairMargins
 from vines.samples import VineSample, noise
 from vines.sampling import columns_of
 from worstcase.knowledge.pair_law import PairLaw
@@ -48,6 +49,7 @@ class VineReading:
         self.is_reference = not group
         self.name = group or "the reference"
         self._drawn = vine if pairs is None else _beneath(vine, list(pairs))
+        self._pair_margins = PairMargins(self._drawn)
         self._order = list(columns_of(self._drawn))
 
     @cached_property
@@ -72,19 +74,14 @@ class VineReading:
         is_heavy = isinstance(statistic, Correlation) and any(one.is_heavy for one in statistic)
         return statistic.in_sample(self.weighted_sample if is_heavy else self.sample, pair)
 
+    def own_copula(self, pair: Pair) -> KnownCopula | None:
+        """Return the pair's unconditional copula, if it has a closed form."""
+        return self._pair_margins.known(pair)
+
     def pair_law(self, pair: Pair) -> PairLaw:
         """Return the pair's unconditional law: exactly, if the vine shows it, or from a sample."""
-        edge = self._drawn.edges[pair]
-        assert isinstance(edge.copula, Copula | None)
-        if not edge.given:
-            return PairLaw.of_copula(edge.copula)
-        beneath = self._drawn.beneath([edge])
-        if not beneath.linked:
-            return PairLaw.of_copula(None)
-        if all(_is_gaussian(one.copula) for one in beneath.linked.values()):
-            slopes = Sampler(beneath).draw(np.eye(self.vine.dimension))
-            tau = Gaussian().tau(float(slopes[pair[0]] @ slopes[pair[1]]))
-            return PairLaw.of_copula(PairCopula.from_tau(Gaussian(), tau))
+        if known := self.own_copula(pair):
+            return PairLaw.of_copula(known.copula)
         return PairLaw.of_sample(*self.sample.scores[list(pair)])
 
     def contradiction(self, statement: str, finding: str) -> str:

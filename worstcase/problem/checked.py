@@ -18,7 +18,9 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.labels import Labels
 from worstcase.knowledge.across_blocks import within_blocks
+from worstcase.knowledge.block_advice import independent_pairs_notes, unused_pairs_note
 from worstcase.knowledge.consistency import consistent
+from worstcase.knowledge.envelope import with_crossings_joined
 from worstcase.knowledge.families import NamedFamilies
 from worstcase.knowledge.forms import (
     AlmostSureOrder,
@@ -139,7 +141,17 @@ class CheckedProblem:
         for statements in self._by_inputs.values():
             notes += (note for one in statements for note in one.source_notes)
             notes += (note for one in statements for note in one.notes)
-        return list(dict.fromkeys(notes))
+        notes += (note for one in self.implied for note in one.source_notes)
+        envelopes = forms_of(self.statements, CopulaEnvelope)
+        apart = (form.pair for form in envelopes if form.is_independence)
+        notes += independent_pairs_notes(apart, self.independent_blocks, self.inputs)
+        return with_crossings_joined(list(dict.fromkeys(notes)))
+
+    @property
+    def unused_pairs_note(self) -> Diagnostic | None:
+        """The warning of an analysis that cannot use `pairs`, if that leaves any pair out."""
+        linkable = (*self.pairs, *self.grouped.edges)
+        return unused_pairs_note(linkable, self.independent_blocks, self.inputs)
 
     @property
     def reference_notes(self) -> list[Diagnostic]:

@@ -17,8 +17,10 @@ from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.provenance import FileDigest
 from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.joint import VineLaw
-from worstcase.knowledge.forms import BlockIndependence, FixedCopula
+from worstcase.knowledge.forms import BlockIndependence, FixedCopula, Violation
 from worstcase.knowledge.groups import as_vinecop, check_order_of_names, is_copula
+from worstcase.knowledge.lowering import first_few
+from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.statement import Statement
 from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
@@ -160,7 +162,7 @@ def pair_lines(records: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def contradictions(problem: _ProblemWithReference) -> list[Diagnostic]:
-    """Return a warning for each statement of `known` that the problem's reference breaks."""
+    """Return the warnings that the reference breaks statements: one for each table or kind."""
     if problem.reference is None:
         return []
     statements = [one for one in problem.statements if not one.is_required]
@@ -170,13 +172,35 @@ def contradictions(problem: _ProblemWithReference) -> list[Diagnostic]:
     pairs = (pair for form in sampled for pair in form.pairs)
     with about("The reference"), vine_errors():
         law = VineReading(problem.reference.vine, problem.inputs, dict.fromkeys(pairs))
-        return [
-            Diagnostic(
-                "reference_contradicts_statement",
-                violation.sentence,
-                statement=str(statement),
-                size=violation.size,
-            )
-            for statement in statements
-            for violation in statement.violations(law)
-        ]
+        broken: dict[str, list[tuple[Violation, Statement]]] = {}
+        for statement in statements:
+            if violations := statement.violations(law):
+                worst = max(violations, key=lambda violation: violation.size)
+                broken.setdefault(_family_of(statement), []).append((worst, statement))
+    return [_contradiction(some, problem.inputs) for some in broken.values()]
+
+
+def _family_of(statement: Statement) -> str:
+    """Return what the statements that share one warning have in common."""
+    kind = statement.measure.key if isinstance(statement, MeasureRange) else statement.key
+    return statement.origin or kind
+
+
+def _contradiction(broken: Sequence[tuple[Violation, Statement]], inputs: Inputs) -> Diagnostic:
+    """Return one warning, which gives the largest violation in full and names some others."""
+    ranked = sorted(broken, key=lambda one: -one[0].size)
+    violation, statement = ranked[0]
+    subjects = list(dict.fromkeys(tuple(inputs.names[k] for k in one.inputs) for _, one in ranked))
+    sentence = violation.sentence
+    if others := [pair_label(names) for names in subjects[1:]]:
+        what = (
+            f"what comes from {statement.origin}" if statement.origin else "statements of that kind"
+        )
+        sentence += f" It also breaks {what} for {first_few(others, ', ', ', and {:,} more')}."
+    return Diagnostic(
+        "reference_contradicts_statement",
+        sentence,
+        statement=str(statement),
+        size=violation.size,
+        inputs=subjects,
+    )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from vines import Pair
+from worstcase.knowledge.readings import ObservedLaw, Shown
 from worstcase.knowledge.vine_reading import VineReading
 
 
@@ -42,6 +43,10 @@ class Form(ABC):
     @abstractmethod
     def violation(self, law: VineReading) -> Violation | None:
         """Return how far a sample of `law` breaks the condition, or None if it agrees."""
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        """Return what any joint law shows, in the measure of the condition."""
+        return Shown("not measured", None, None)
 
     @property
     def excludes_independence(self) -> bool:

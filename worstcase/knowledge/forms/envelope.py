@@ -23,6 +23,7 @@ from vines.quadrants import (
 )
 from worstcase.knowledge.forms.base import Form, Violation
 from worstcase.knowledge.pair_law import PairLaw, rarer_tail
+from worstcase.knowledge.readings import ObservedLaw, Shown
 from worstcase.knowledge.vine_reading import AGREEMENT, VineReading
 from worstcase.margins.atoms import atom_ends, levels_between_states, share_of_atom
 from worstcase.margins.margin import Margin
@@ -33,6 +34,18 @@ LEVELS = np.r_[ndtri(_TAILS), 0, -ndtri(_TAILS[::-1])]
 
 ROUNDING = 1e-6
 """Two exact tables agree if they differ by less than this share of the rarer tail."""
+
+_CROSSING = 1e-5
+"""Ends cross where the lower passes the upper by this share of itself."""
+
+_TOUCHING = 0.02
+"""A law reaches an end if it comes within this share of the range, beyond what noise explains."""
+
+_RESOLVED = 5
+"""That is told only where the range is this many times wider than the noise."""
+
+_RAREST_SHOWN = 1e-3
+"""And only in tails that hold this much, since further out all weak copulas look alike."""
 
 
 class EnvelopeEnd(ABC):
@@ -61,8 +74,8 @@ class Place(NamedTuple):
         value: Its probability under the law.
         low: The least that the envelope allows.
         high: The most.
-        excess: How far the value lies outside, as a share of the rarer of the two tails, after
-            allowing for noise. It is negative inside.
+        excess: The most by which the law lies outside at any place, as a share of the rarer of the
+            two tails, after allowing for noise. It is not positive for a law that is inside.
     """
 
     scores: tuple[float, float]
@@ -70,6 +83,46 @@ class Place(NamedTuple):
     low: float
     high: float
     excess: float
+
+    @property
+    def is_too_weak(self) -> bool:
+        """Whether a value outside the range shows too little dependence, and not too much."""
+        first, second = outward(np.array(self.scores))
+        return bool((self.value < self.low) == (first == second))
+
+    def described(self, names: Sequence[str]) -> str:
+        """Return how a value outside the range misses it."""
+        allowed = (
+            f"at least {self.low:.3g}" if self.value < self.low else f"at most {self.high:.3g}"
+        )
+        if self.low == self.high:
+            allowed = f"{self.low:.3g}"
+        event = _describe_quadrant(names, self.scores)
+        return f"the probability of {event} is {self.value:.3g}, and must be {allowed}"
+
+
+class Crossing(NamedTuple):
+    """The commonest place at which an envelope's ends cross.
+
+    Attributes:
+        scores: The two levels, as in a `Place`.
+        low: The least probability that the ends allow its quadrant.
+        high: The most, which is smaller.
+        tail: The rarer of the two tails there.
+        commonest_tail: The largest such tail among all the levels. It is small for a rare state.
+    """
+
+    scores: tuple[float, float]
+    low: float
+    high: float
+    tail: float
+    commonest_tail: float
+
+    def described(self, names: Sequence[str]) -> str:
+        return (
+            f"the probability of {_describe_quadrant(names, self.scores)} would have to be at "
+            f"least {self.low:.3g} and at most {self.high:.3g}"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +208,27 @@ class CopulaEnvelope(Form):
         high = corner_table(lambda *grid: self.stated_range(*grid)[1], *self.levels)
         return low, high
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it speaks of every level, since neither margin has an atom."""
+        return all(np.array_equal(levels, LEVELS) for levels in self.levels)
+
+    def crossing(self) -> Crossing | None:
+        """Return where the ends cross, out to tails of one in a million, or None."""
+        if not (self.lower and self.upper):
+            return None
+        low, high = self.corner_range
+        first, second = self.levels
+        tails = rarer_tail(first, second)
+        crosses = low - high > _CROSSING * np.maximum(low, _CROSSING * tails)
+        if not crosses.any():
+            return None
+        is_commonest = tails >= tails[crosses].max() * (1 - _CROSSING)
+        gaps = np.where(crosses & is_commonest, low - high, -1)
+        at = np.unravel_index(gaps.argmax(), gaps.shape)
+        scores = float(first[at[0]]), float(second[at[1]])
+        return Crossing(scores, float(low[at]), float(high[at]), float(tails[at]), tails.max())
+
     def worst_place(self, law: PairLaw) -> Place:
         """Return where the law is furthest past an end, or else nearest to one."""
         first, second = self.levels
@@ -165,9 +239,11 @@ class CopulaEnvelope(Form):
         table = corner_table(law.quadrants, first, second)
         gaps = np.maximum(low - table - law.noise(low), table - high - law.noise(high))
         excess = gaps / rarer_tail(first, second)
-        at = np.unravel_index(np.argmax(excess), excess.shape)
+        # Of the places that are clearly outside, a reader is best shown the commonest.
+        ranking = np.where(excess > AGREEMENT, gaps, 0) if excess.max() > AGREEMENT else excess
+        at = np.unravel_index(ranking.argmax(), excess.shape)
         scores = float(first[at[0]]), float(second[at[1]])
-        return Place(scores, *(float(one[at]) for one in (table, low, high, excess)))
+        return Place(scores, *(float(one[at]) for one in (table, low, high)), float(excess.max()))
 
     def admits(self, copula: Copula | None) -> bool:
         """Tell whether this copula lies inside, out to tails of one in a million."""
@@ -181,15 +257,44 @@ class CopulaEnvelope(Form):
         place = self.worst_place(law.pair_law(self.pair))
         if place.excess <= AGREEMENT:
             return None
-        event = describe_quadrant(law.inputs.named(self.pair), place.scores)
-        allowed = f"at most {place.high:.3g}"
-        if place.low == place.high or place.value < place.low:
-            allowed = f"{'' if place.low == place.high else 'at least '}{place.low:.3g}"
-        finding = f"the probability of {event} is {place.value:.3g}, and must be {allowed}"
+        finding = place.described(law.inputs.named(self.pair))
         return Violation(place.excess, law.contradiction(self.label, finding))
 
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        tau = law.tau(self.pair)
+        text = f"Kendall's tau {tau:z.2f}"
+        pair_law = law.pair_law(self.pair)
+        place = self.worst_place(pair_law)
+        if place.excess > AGREEMENT:
+            return Shown(f"{text}; {place.described(law.inputs.named(self.pair))}", tau, False)
+        if reached := self._ends_reached(pair_law):
+            where = "both ends, at different levels" if reached[1:] else f"the {reached[0]} end"
+            return Shown(f"{text}; it reaches {where}", tau, True, True)
+        return Shown(text if self.is_independence else f"{text}; inside at every level", tau, True)
 
-def describe_quadrant(names: Sequence[str], scores: Sequence[float]) -> str:
+    def _ends_reached(self, law: PairLaw) -> list[str]:
+        """Return which of the stated ends the law is seen to touch at some level."""
+        first, second = self.levels
+        low, high = self.corner_range
+        table = corner_table(law.quadrants, first, second)
+        is_concordant = np.outer(outward(first), outward(second)) > 0
+        tails = rarer_tail(first, second)
+        reached = []
+        for name, ends, is_least in (
+            ("low", self.lower, is_concordant),
+            ("high", self.upper, ~is_concordant),
+        ):
+            end = np.where(is_least, low, high)
+            noise = law.noise(end)
+            # Near a Frechet bound, every law with dependence of that sign comes close to the end.
+            room = np.minimum(high - low, np.minimum(end, tails - end))
+            is_resolved = (room > _RESOLVED * noise + ROUNDING * tails) & (tails >= _RAREST_SHOWN)
+            if ends and (is_resolved & (np.abs(table - end) <= _TOUCHING * room + noise / 2)).any():
+                reached.append(name)
+        return reached
+
+
+def _describe_quadrant(names: Sequence[str], scores: Sequence[float]) -> str:
     """Return the event that lies beyond two scores, as in '"a" in its top 1% with "b" in ...'."""
     return " with ".join(_tails(names, np.array(scores)))
 

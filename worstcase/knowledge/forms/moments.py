@@ -14,6 +14,7 @@ from vines.measures import Kendall, Statistic
 from vines.spans import Target, rising_target
 from vines.variates import nodes
 from worstcase.knowledge.forms.base import Form, Violation
+from worstcase.knowledge.readings import ObservedLaw, Shown
 from worstcase.knowledge.vine_reading import AGREEMENT, VineReading
 
 Function = Callable[[Array], Array]
@@ -27,6 +28,10 @@ _REACH = 8.0
 
 _PANEL = 1 / 32
 """The width of that quadrature's panels, in scores."""
+
+_SMALL = 0.1
+_FINE = 0.005
+"""A value under the first, with less noise than the second, is shown to three places."""
 
 
 class ProductTerm(NamedTuple):
@@ -66,6 +71,14 @@ class RangeForm(Form):
         """Return how far a value lies outside the range."""
         return max(self.low - value, value - self.high, 0.0)
 
+    def shown_as(self, name: str, value: float, noise: float) -> Shown:
+        """Return a law's value as a reading, given how far noise may have moved it."""
+        tolerance = AGREEMENT + noise
+        is_at_limit = min(abs(value - self.low), abs(value - self.high)) <= tolerance
+        is_met = self.distance(value) <= tolerance
+        text = f"{name} {value:z.{3 if abs(value) < _SMALL and noise < _FINE else 2}f}"
+        return Shown(text, value, is_met, is_at_limit and self.low < self.high)
+
     def violation(self, law: VineReading) -> Violation | None:
         value = self.value_under(law)
         if self.low - AGREEMENT <= value <= self.high + AGREEMENT:
@@ -98,12 +111,17 @@ class Moment(RangeForm):
 
     def value_under(self, law: VineReading) -> float:
         sample = law.weighted_sample
-        z = sample.scores
-        total = sum(
+        return float(np.average(self._total(sample.scores), weights=sample.weights))
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        return self.shown_as("a value of", *law.mean(self._total(law.scores)))
+
+    def _total(self, z: Array) -> Array:
+        products = (
             term.coefficient * term.first(z[term.pair[0]]) * term.second(z[term.pair[1]])
             for term in self.terms
         )
-        return float(np.average(total, weights=sample.weights))
+        return sum(products, np.zeros(z.shape[1]))
 
     @property
     def excludes_independence(self) -> bool:
@@ -138,6 +156,11 @@ class StatisticRange(RangeForm):
 
     def value_under(self, law: VineReading) -> float:
         return law.value(self.statistic, self.pair)
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        if found := law.value(self.statistic, self.pair):
+            return self.shown_as(self.name, *found)
+        return Shown("too far out for a sample to show", None, None)
 
     @property
     def excludes_independence(self) -> bool:

@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from vines import Array, Copula, Pair
 from worstcase.knowledge.forms.base import Form, Violation
 from worstcase.knowledge.pair_law import PairLaw
+from worstcase.knowledge.readings import ObservedLaw, Shown
 from worstcase.knowledge.vine_reading import AGREEMENT, VineReading
 from worstcase.margins.atoms import levels_between_states
 from worstcase.margins.margin import Margin
@@ -68,16 +69,28 @@ class StochasticMonotonicity(Form):
         return self.largest_reversal(PairLaw.of_copula(copula)).size <= _ROUNDING
 
     def violation(self, law: VineReading) -> Violation | None:
-        size, side, score = self.largest_reversal(law.pair_law(self.pair))
-        if size <= AGREEMENT:
+        reversal = self.largest_reversal(law.pair_law(self.pair))
+        if reversal.size <= AGREEMENT:
             return None
-        names = law.inputs.named(self.pair)
-        finding = (
+        finding = self._described(reversal, law.inputs.named(self.pair))
+        return Violation(reversal.size, law.contradiction(self.label, finding))
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        reversal = self.largest_reversal(law.pair_law(self.pair))
+        if reversal.size > AGREEMENT:
+            return Shown(
+                self._described(reversal, law.inputs.named(self.pair)), reversal.size, False
+            )
+        tau = law.tau(self.pair)
+        return Shown(f"no move the other way; Kendall's tau {tau:z.2f}", tau, True)
+
+    def _described(self, reversal: Reversal, names: tuple[str, str]) -> str:
+        size, side, score = reversal
+        return (
             f'as "{names[side]}" rises, the probability that "{names[1 - side]}" is above its '
             f"{100 * ndtr(score):.4g}% quantile {'falls' if self.sign > 0 else 'rises'} by "
             f"{size:.2g}"
         )
-        return Violation(size, law.contradiction(self.label, finding))
 
     @cached_property
     def _levels(self) -> list[Array]:

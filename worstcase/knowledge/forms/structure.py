@@ -12,6 +12,8 @@ from scipy.special import ndtri
 from vines import Choice, Ordering, Pair, Sampler, Vine
 from vines.measures import JointExceedance, Kendall, Statistic
 from worstcase.knowledge.forms.base import Form, Violation, between
+from worstcase.knowledge.pair_law import STANDARD_ERRORS
+from worstcase.knowledge.readings import ObservedLaw, Shown
 from worstcase.knowledge.vine_reading import AGREEMENT, VineReading, dependent_pairs
 
 _CORNER = 0.05
@@ -59,6 +61,18 @@ class FixedCopula(Form):
             return Violation(size, f"The reference contradicts {self}: {finding}.")
         return None
 
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        own = VineReading(self.vine, law.inputs)
+        gaps = []
+        is_met = True
+        for (_, statistic), pair in product(_COMPARED, self.pairs):
+            if found := law.value(statistic, pair):
+                gap = abs(found[0] - own.value(statistic, pair))
+                is_met &= gap <= 2 * AGREEMENT + found[1]  # both may be read from samples
+                gaps += [gap] if isinstance(statistic, Kendall) else []
+        text = f"each pair's Kendall's tau within {max(gaps):.2f} of that copula's"
+        return Shown(text, max(gaps), is_met)
+
     def _differences(self, law: VineReading) -> Iterator[tuple[float, str]]:
         """Yield each way in which `law` is seen to differ, the plainest first, with its size."""
         other = VineReading(law.vine, law.inputs, self.pairs)
@@ -104,6 +118,12 @@ class FamilyChoice(Form):
             "family."
         )
         return Violation(1.0, sentence if law.is_reference else f"{sentence} Remove the family.")
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        tau = law.tau(self.pair)
+        is_met = law.exact.has_family(self.pair, self.families) if law.exact else None
+        kind = {True: "that family", False: "another copula", None: "a copula of no family"}[is_met]
+        return Shown(f"{kind}, with Kendall's tau {tau:z.2f}", tau, is_met)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,3 +183,15 @@ class BlockIndependence(Form):
                     return Violation(linked[pair], law.contradiction(self.label, finding))
             reached.update(*crossing)
         return None
+
+    def shown_by(self, law: ObservedLaw) -> Shown:
+        across = np.ix_(self.members, self.others)
+        ranks, sizes = (np.abs(matrix[across]).max() for matrix in law.rank_correlations)
+        is_met = max(ranks, sizes) <= AGREEMENT + STANDARD_ERRORS * law.relative_error
+        if law.exact:
+            is_met = self.violation(law.exact) is None
+            ranks = 0.0 if is_met else ranks
+        text = f"Spearman's rho of at most {ranks:.2f} in size with any other input"
+        if not is_met and sizes > ranks:
+            text += ", but their extremes are linked"
+        return Shown(text, float(ranks), bool(is_met))

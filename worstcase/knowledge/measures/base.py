@@ -16,6 +16,7 @@ from vines.variates import Ties
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, real_number
 from worstcase.core.estimate import Estimate
+from worstcase.core.provenance import FileDigest
 from worstcase.core.registry import Registered
 from worstcase.knowledge.forms import Form
 from worstcase.margins.margin import Margin
@@ -49,6 +50,9 @@ class Source(NamedTuple):
     then have any value between the two."""
     origin: str = ""
     """The matrix or the observations, in words."""
+    files: tuple[FileDigest, ...] = ()
+    is_zero: bool = False
+    """Whether it is a matrix's zero, read as independence. Such zeros may cut out blocks."""
 
 
 class Measure(Registered, ABC):
