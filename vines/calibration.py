@@ -105,7 +105,7 @@ class Calibration:
         self._is_tail = np.array(
             [isinstance(t.statistic, TailCoefficient) for t in self._all_targets]
         )
-        self._pointwise_pairs = [
+        self.pointwise_pairs = [
             pair
             for pair, some in targets.items()
             if any(isinstance(target.statistic, PointwiseStatistic) for target in some)
@@ -161,12 +161,12 @@ class Calibration:
 
     def _can_skip_check(self, own: Array, ends: Array) -> bool:
         """Tell whether the twin met all its ranges, and each is that of a smooth measure."""
-        if self._is_tail.any() or self._pointwise_pairs:
+        if self._is_tail.any() or self.pointwise_pairs:
             return False
         return bool(np.abs(own - own.clip(*ends)).max() < 1e-9)
 
     def _is_too_costly(self, sample: VineSample) -> bool:
-        integrated = (pair for pair in self._pointwise_pairs if not sample.margins.known(pair))
+        integrated = (pair for pair in self.pointwise_pairs if not sample.margins.known(pair))
         counts = accumulate(self.frame.edges[pair].tree for pair in integrated)
         return any(count > MOST_INTEGRATED for count in counts)
 

@@ -69,7 +69,6 @@ class CellTails(NamedTuple):
         return np.array([both.cumsum(1)[:, :-1], both[:, ::-1].cumsum(1)[:, -2::-1]])
 
 
-@lru_cache(maxsize=2048)
 def cell_tails(copula: Copula | None, cuts: Cuts, side: int = 0) -> CellTails:
     """Return the copula's table, with cells for the variable at `side`. None is independence."""
     rule = _rule(cuts[side], _PANEL)

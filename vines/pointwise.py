@@ -7,9 +7,10 @@ they do a correlation. A probability below `floor` is too rare to count.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from vines.base import Array
 from vines.families import Gaussian
 from vines.pair_margins import CellTails, Cuts, PairMargins, cell_tails
 from vines.pairs import PairCopula
-from vines.paths import END, Copula, FamilyPath
+from vines.paths import END, Copula, FamilyPath, Path
 from vines.samples import VineSample
 from vines.scales import log
 from vines.structure import Pair
@@ -72,6 +73,8 @@ class EnvelopeExcess(PointwiseStatistic):
     sign: int
     limits: bytes
     """The end's tau at each point, or infinity. As bytes, so that equal ends share their spans."""
+    place: tuple[Path, float] | None
+    """The end's own path, and its position there. The statistic is 0 at that place."""
 
     def of(self, copula: Copula | None) -> float:
         return self._excess(_copula_taus(copula, self.cuts))
@@ -87,18 +90,28 @@ class EnvelopeExcess(PointwiseStatistic):
         return self.sign * float(np.max(self.sign * (taus.ravel() - np.frombuffer(self.limits))))
 
 
-def envelope_excesses(cuts: Cuts, low: Array, high: Array, floor: float) -> list[EnvelopeExcess]:
-    """Return a statistic for each end that excludes something. The ends are given as quadrants.
+class EndQuadrants(NamedTuple):
+    """An end of an envelope: its quadrants, and its path and position if it is a copula."""
 
-    Where the two cross, as two families may far out, all that lies between them is allowed.
+    quadrants: Array
+    place: tuple[Path, float] | None
+
+
+def envelope_excesses(
+    cuts: Cuts, lower: Sequence[EndQuadrants], upper: Sequence[EndQuadrants], floor: float
+) -> Iterator[EnvelopeExcess]:
+    """Yield a statistic for each end that excludes something.
+
+    Where the two sides cross, as two families may far out, all that lies between them is allowed.
     """
-    ends = _limit_taus(low, cuts, -1, floor), _limit_taus(high, cuts, 1, floor)
-    limits = {-1: np.minimum(*ends), 1: np.maximum(*ends)}
-    return [
-        EnvelopeExcess(cuts, sign, taus.tobytes())
-        for sign, taus in limits.items()
-        if np.isfinite(taus).any()
-    ]
+    ends = {-1: lower, 1: upper}
+    for sign, own in ends.items():
+        opposite = [sign * _limit_taus(end.quadrants, cuts, -sign, 0.0) for end in ends[-sign]]
+        for end in own:
+            limits = sign * _limit_taus(end.quadrants, cuts, sign, floor)
+            limits = sign * np.max([limits, *opposite], axis=0)
+            if np.isfinite(limits).any():
+                yield EnvelopeExcess(cuts, sign, limits.tobytes(), end.place)
 
 
 @dataclass(frozen=True)
@@ -143,11 +156,11 @@ def _limit_taus(quadrants: Array, cuts: Cuts, sign: int, floor: float) -> Array:
     direction = sign * np.array([[1, -1], [-1, 1]])
     capped = quadrants[direction > 0].min(axis=0)
     loosened = quadrants + direction[:, :, None, None] * np.maximum(floor - capped, 0)
-    is_open = loosened[direction < 0].min(axis=0) < floor
+    is_open = loosened[direction < 0].min(axis=0) <= floor
     return np.where(is_open, sign * np.inf, _gaussian_taus(loosened, cuts))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2048)
 def _copula_taus(copula: Copula | None, cuts: Cuts) -> Array:
     return _gaussian_taus(cell_tails(copula, cuts).quadrants, cuts)
 

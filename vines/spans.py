@@ -11,6 +11,7 @@ import numpy as np
 from vines.families import FamilyRange, Gaussian
 from vines.measures import JointExceedance, Negated, Statistic
 from vines.paths import END, FamilyPath, Path
+from vines.pointwise import EnvelopeExcess, PointwiseStatistic
 
 GAUSSIAN = FamilyPath(Gaussian())
 
@@ -57,7 +58,8 @@ def rising_target(statistic: Statistic, low: float, high: float) -> Target:
 @lru_cache(maxsize=2**16)
 def span(targets: tuple[Target, ...], path: Path, rough: bool = False) -> Span | None:
     """Return the positions that meet all `targets`. A `rough` span shares a few quadratures."""
-    ends = _ends(targets, path, _between_knots if rough and len(targets) == 1 else measure)
+    is_smooth = len(targets) == 1 and not isinstance(targets[0].statistic, PointwiseStatistic)
+    ends = _ends(targets, path, _between_knots if rough and is_smooth else measure)
     slack = SLACK if path.end >= END else 0
     met = []
     for position, misses in ends:
@@ -128,8 +130,12 @@ def _nearest(
     error = target.miss(value(target.statistic, path, position))
     if abs(error) <= 1e-8:
         return position
+    end = target.high if error > 0 else target.low
+    own_place = target.statistic.place if isinstance(target.statistic, EnvelopeExcess) else None
+    if own_place and own_place[0] == path and end == 0:
+        return round(own_place[1], 7) + 0.0
     # Aiming just inside the miss finds the near end of a flat stretch.
-    aim = (target.high if error > 0 else target.low) + math.copysign(1e-10, error)
+    aim = end + math.copysign(1e-10, error)
 
     def gap(at: float) -> float:
         return value(target.statistic, path, at) - aim

@@ -15,6 +15,9 @@ from vines.families.gaussian import Gaussian
 from vines.scales import TINY
 from vines.tables import MonotoneTable
 
+MOST_DF = 50
+"""The most degrees of freedom that pyvinecopulib takes."""
+
 _CELLS = 2048
 """A search builds tables for many degrees of freedom, so they are no finer than this."""
 
@@ -32,7 +35,7 @@ class Student(Gaussian):
     usual_shapes = (2, 4, 10)
 
     def __post_init__(self) -> None:
-        if not 2 <= self.df <= 50:
+        if not 2 <= self.df <= MOST_DF:
             raise VineError(f"A Student pair takes 2 to 50 degrees of freedom, not {self.df:g}.")
 
     @property

@@ -56,11 +56,12 @@ def _narrower(
 ) -> Iterator[tuple[tuple[str, str], Measure, VinePlan]]:
     """Yield the leading pairs as independent or, where that is ruled out, as mild as can be."""
     problem = plan.request.problem
+    requirements = plan.constraints.requirements
     taus = detail(mildest).law.kendall_matrix()
     found = 0
     for pair, share in list(result.influence.items())[:_CANDIDATES]:
         # Under a matrix a pair does little alone, and may yet hold many others' tails together.
-        if found == ASSESSED_PAIRS or (share.low <= 0 and not problem.cyclic_pairs):
+        if found == ASSESSED_PAIRS or (share.low <= 0 and not requirements.cyclic_pairs):
             break
         as_in_mildest = problem.narrowed_correlation(
             pair, float(taus[problem.inputs.read_pair(pair)])
@@ -68,6 +69,8 @@ def _narrower(
         for stated in dict.fromkeys([Tau(0), as_in_mildest]):
             with suppress(WorstCaseError):
                 narrower = plan.varied(problem.with_gaussian(pair, stated))
+                if narrower.constraints.requirements.widenings.keys() - requirements.widenings:
+                    continue  # an envelope rules this out
                 found += 1
                 yield pair, stated, narrower
                 break

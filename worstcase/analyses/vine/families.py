@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from vines import Choice, parse_choice
 from vines.families import Band
+from worstcase.analyses.vine.space.requirements import vine_requirements
 from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.core.quantities import Quantity
 from worstcase.problem.checked import CheckedProblem
@@ -24,11 +25,12 @@ _BODY = 0.0101
 
 
 def default_families(problem: CheckedProblem, quantity: Quantity | None = None) -> tuple[str, ...]:
-    if problem.cyclic_pairs:
+    requirements = vine_requirements(problem)
+    if requirements.cyclic_pairs:
         return (
             (*UNDER_A_MATRIX, BANDS) if quantity and _may_be_central(quantity) else UNDER_A_MATRIX
         )
-    return UNDER_KNOWLEDGE if problem.has_statements else DEFAULT_FAMILIES
+    return UNDER_KNOWLEDGE if requirements.binds_copulas else DEFAULT_FAMILIES
 
 
 def _may_be_central(quantity: Quantity) -> bool:

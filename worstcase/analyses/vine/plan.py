@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
-from vines import Vine
+from vines import Pair, Vine
 from worstcase.analyses.options import read_flag
 from worstcase.analyses.request import Request
 from worstcase.analyses.shares import Shares
@@ -29,11 +29,12 @@ from worstcase.analyses.vine.scoring.sample_sizes import (
 from worstcase.analyses.vine.solvers import Solver
 from worstcase.analyses.vine.solvers.base import SolverOptions
 from worstcase.analyses.vine.solvers.greedy.solver import Greedy
-from worstcase.analyses.vine.space.baseline import baseline
 from worstcase.analyses.vine.space.constraints import VineConstraints
-from worstcase.analyses.vine.space.misses import knowledge_warnings
+from worstcase.analyses.vine.space.misses import MISSED_AT_SOME_LEVEL, knowledge_warnings
+from worstcase.analyses.vine.space.pointwise import floor_for
 from worstcase.analyses.vine.space.requirements import vine_requirements
-from worstcase.core.diagnostics import Diagnostic
+from worstcase.analyses.vine.space.widening import nearest_baseline
+from worstcase.core.diagnostics import Diagnostic, has_code
 from worstcase.core.errors import WorstCaseError, about, one_of, whole_number
 from worstcase.core.quantities import Quantity
 from worstcase.core.quantities.base import STAND_IN_TAIL
@@ -99,10 +100,11 @@ class VinePlan:
         quantity = request.quantity
         names = family_names(default_families(problem, quantity) if families is None else families)
         chosen = read_families(problem, names)
-        pairs = problem.pairs
-        _check_limit(len(pairs))
+        requirements = vine_requirements(problem, floor_for(quantity))
+        pairs = requirements.pairs
+        _check_limit(problem, len(pairs))
         max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
-        bands = BANDS in names and bool(problem.cyclic_pairs) and method == Greedy.key
+        bands = BANDS in names and bool(requirements.cyclic_pairs) and method == Greedy.key
         most_pairs = min(max_pairs or len(pairs), len(pairs))
         options = SolverOptions(pairs, most_pairs, chosen, grid, grid_size, bands)
         kind = Solver.kinds[one_of("method", method, tuple(Solver.kinds))]
@@ -112,7 +114,7 @@ class VinePlan:
         budget = request.row_budget and (request.row_budget - sum(reserved)) // searches
         reserved_text = str(reserved) if budget else ""
         set_up = partial(_set_up, problem, quantity, kind, n, budget, assess, reserved_text)
-        may_cut = families is None and problem.has_statements
+        may_cut = families is None and requirements.binds_copulas
         setup, family_warnings = _with_affordable_families(problem, set_up, options, may_cut)
         searched = (*map(str, setup.constraints.families), *[BANDS] * bands)
         return cls(
@@ -138,13 +140,19 @@ class VinePlan:
         )
 
     @property
+    def pairs(self) -> list[Pair]:
+        """The pairs that the search may link."""
+        return self.constraints.requirements.pairs
+
+    @property
     def laws(self) -> int:
         """The number of laws to validate."""
         return _laws(self.request.problem, self.baseline)
 
     def obeys_knowledge(self, found: VineFindings) -> bool:
         """Tell whether the worst vine of this search is a law that meets every statement."""
-        return vine_requirements(self.request.problem).is_complete
+        is_missed = has_code(found.diagnostics, MISSED_AT_SOME_LEVEL)
+        return self.constraints.requirements.is_complete and not is_missed
 
     def varied(
         self,
@@ -194,10 +202,10 @@ class VinePlan:
     def expected_rows(self) -> int:
         """Count the model rows, roughly, if all inputs are linked and any event is rare."""
         problem = self.request.problem
-        pairs = len(problem.pairs)
+        pairs = len(self.pairs)
         sizes = self.sizes_for_event(0)
         rows = sizes.screening_rows(pairs) + sizes.validation_rows(pairs, self.laws)
-        rows += self.solver.expected_rows(sizes)
+        rows += self.solver.expected_rows(sizes) if pairs else 0
         rows = min(rows, self.budget or rows) * (ASSESSED_SEARCHES if self.assess else 1)
         rows += 0 if self.budget else explaining_rows(sizes.n)
         if problem.inputs.fitted:
@@ -241,7 +249,7 @@ def _set_up(
     options: SolverOptions,
 ) -> _SearchSetup:
     solver = kind(options)
-    constraints, baseline_vine = baseline(problem, options.families)
+    constraints, baseline_vine = nearest_baseline(problem, options.families, floor_for(quantity))
     path_counts = sorted(
         len(constraints.paths.get(p, constraints.default_paths))
         for p in constraints.frame.edges
@@ -253,10 +261,10 @@ def _set_up(
         choose_sample_sizes,
         quantity,
         families=options.families,
-        pairs=len(problem.pairs),
+        pairs=len(options.pairs),
         laws=_laws(problem, baseline_vine),
         candidates=solver.candidates + probes + further_probes,
-        has_knowledge=problem.has_statements,
+        has_knowledge=constraints.requirements.binds_copulas,
         n=n,
         budget=budget,
     )
@@ -301,8 +309,8 @@ def _laws(problem: CheckedProblem, baseline: Vine) -> int:
     return 2 + (baseline.linked != problem.independence.linked)
 
 
-def _check_limit(pairs: int) -> None:
-    if not pairs:
+def _check_limit(problem: CheckedProblem, pairs: int) -> None:
+    if not problem.pairs and len(problem.independent_blocks) == 1:
         raise WorstCaseError(
             "Every pair that may be linked lies inside a group whose copula is known, so there is "
             "nothing to search. Use evaluate for the quantity under a given copula."

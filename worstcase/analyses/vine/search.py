@@ -26,6 +26,7 @@ from worstcase.analyses.vine.scoring.sample_sizes import (
 from worstcase.analyses.vine.scoring.screening import screen, screen_quickly
 from worstcase.analyses.vine.scoring.validation import Validation
 from worstcase.analyses.vine.solvers.base import (
+    NO_PAIRS,
     OUT_OF_BUDGET,
     SMALL_SAMPLES,
     SearchContext,
@@ -77,7 +78,7 @@ def search_directly(
     before = evaluator.model_calls
     run_of = partial(_SearchRun, evaluator=evaluator, explain=explain, worst_label=worst_label)
     with evaluator.allowing(plan.budget):
-        if start:
+        if start and plan.pairs:
             found = _from_start(plan, evaluator, Start(start, plan), run_of)
         else:
             found = run_of(plan).from_scratch()
@@ -139,15 +140,17 @@ class _SearchRun:
         self._single = self._objective
 
     def from_scratch(self) -> VineFindings:
+        if not self._plan.pairs:
+            return self.validated(Solution(VineLaw(self._plan.baseline.pruned()), NO_PAIRS, []))
         with self._keeping_rows_to_report():
-            context = self._screened(partial(screen, pairs=self._problem.pairs))
+            context = self._screened(partial(screen, pairs=self._plan.pairs))
             solution = self._plan.solver.solve(context)
         return self.validated(solution)
 
     def near(self, start: Start) -> LocalOptimum:
         """Search only near the start's vine."""
         solver = self._plan.solver
-        pairs = start.ranked(self._pilot.by_importance(self._problem.pairs))
+        pairs = start.ranked(self._pilot.by_importance(self._plan.pairs))
         with self._keeping_rows_to_report():
             context = self._screened(
                 partial(screen_quickly, pairs=pairs, hint=start.versions[0].vine)
@@ -156,7 +159,7 @@ class _SearchRun:
             return search.run(start.versions)
 
     def _keeping_rows_to_report(self) -> AbstractContextManager[None]:
-        rows = self._objective.sizes.validation_rows(len(self._problem.pairs), self._plan.laws)
+        rows = self._objective.sizes.validation_rows(len(self._plan.pairs), self._plan.laws)
         return self._evaluator.holding_back(rows + self._kept_to_explain)
 
     def _screened(self, screening: Callable[[Objective], list[EdgeChange]]) -> SearchContext:
@@ -178,10 +181,10 @@ class _SearchRun:
         with self._evaluator.holding_back(self._kept_to_explain):
             validation = Validation(single, problem.independence, solution.law)
             shares = validation.influence(solution.alone)
-            leading = next(iter(shares), solution.alone[0].pair)
-            curves = validation.curves(
-                next(move for move in solution.alone if move.pair == leading)
-            )
+            moves = {move.pair: move for move in solution.alone}
+            # With no pair to link, the sweep is empty, and any pair will do for its name.
+            leading = next(iter([*shares, *moves]), (inputs.random[0], inputs.random[1]))
+            curves = validation.curves(moves[leading]) if moves else ()
             step_values = validation.step_values()
         explanation = Explanation()
         if self._explain:
@@ -191,10 +194,10 @@ class _SearchRun:
 
         vine = solution.law.as_vine
         influence = {inputs.named(pair): share for pair, share in shares.items()}
-        given = given_names(inputs, single.space, leading)
+        given = given_names(inputs, single.space, leading) if moves else ()
         diagnostics = (
             *validation.caveats(self._worst_label),
-            *_signs_of_a_missed_vine(self._objective, solution, validation),
+            *(_signs_of_a_missed_vine(self._objective, solution, validation) if moves else ()),
             *_influence_above_one(influence, holds_a_matrix=single is not self._objective),
             *beyond_the_data(inputs, quantity.rarity(validation.baseline.value), quantity.side),
             *plan.notes(vine),
@@ -218,7 +221,7 @@ class _SearchRun:
             diagnostics=diagnostics,
             settings=replace(plan.settings, n=validation.n),
             origin=Provenance.here(problem.model.name),
-            pairs=tuple(map(inputs.named, problem.pairs)),
+            pairs=tuple(map(inputs.named, plan.pairs)),
             known=tuple(stated_in(problem)),
             _detail=Detail(solution.law, validation.tails()),
             _inputs=inputs.portable,

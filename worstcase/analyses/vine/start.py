@@ -182,7 +182,7 @@ class Start:
         if self._origin.knowledge_shift > _LARGEST_KNOWLEDGE_SHIFT:
             return Objection.OTHER_KNOWLEDGE
         old_options = old.method, set(old.families), old.max_pairs, set(earlier.pairs)
-        pairs = set(map(problem.inputs.named, problem.pairs))
+        pairs = set(map(problem.inputs.named, self._plan.pairs))
         if old_options != (new.method, set(new.families), new.max_pairs, pairs):
             return Objection.OTHER_OPTIONS
         # A file from before warnings had codes does not say what its warnings are about.

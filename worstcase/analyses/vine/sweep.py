@@ -18,10 +18,12 @@ from worstcase.analyses.vine.scoring.curves import (
     stated_points,
 )
 from worstcase.analyses.vine.scoring.sample_sizes import sample_size
-from worstcase.analyses.vine.space.baseline import baseline
 from worstcase.analyses.vine.space.copula_grid import CopulaGrid
 from worstcase.analyses.vine.space.misses import knowledge_warnings
 from worstcase.analyses.vine.space.moves import SearchSpace
+from worstcase.analyses.vine.space.pointwise import floor_for
+from worstcase.analyses.vine.space.requirements import vine_requirements
+from worstcase.analyses.vine.space.widening import nearest_baseline
 from worstcase.analyses.vine.sweep_curves import Sweep
 from worstcase.core.diagnostics import warn
 from worstcase.core.errors import WorstCaseError
@@ -63,9 +65,16 @@ def sweep_pair(
             f"The pair {inputs.named(pair)} cannot be swept: {group} is known, and fixes "
             "it. Sweep a pair that is not inside a group."
         )
+    own = vine_requirements(problem).of_pairs.get(pair)
+    is_within_a_block = any(set(pair) <= set(block) for block in problem.independent_blocks)
+    if not is_within_a_block or (own and own.is_independent):
+        raise WorstCaseError(
+            f"The pair {inputs.named(pair)} cannot be swept: the two are stated to be independent. "
+            "Sweep a pair that may be linked, or remove that statement."
+        )
     rows = sample_size(quantity, n, share=1 / 4)
     counts = RowCounts(rows, rows if n else USUAL_RARE_ROWS // 2, far_rows_for(rows // 2))
-    constraints, start = baseline(problem, chosen, first=pair)
+    constraints, start = nearest_baseline(problem, chosen, floor_for(quantity), first=pair)
     space = SearchSpace(CopulaGrid(chosen), constraints, start)
     if taus is None:
         points = points_at(space, pair, _USUAL_TAUS)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vines import Copula, FamilyPath, Pair, PairCopula, Path
+from vines.paths import FixedPath
 from worstcase.analyses.vine.space.moves import EdgeChange, SearchSpace
 from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.core.estimate import Estimate
@@ -42,6 +43,8 @@ def stated_points(space: SearchSpace, pair: Pair, taus: list[float]) -> MovesByP
     """Return the moves at the user's `taus`. A tau that no family may have is refused."""
     points = MovesByPath()
     for path in space.paths(pair):
+        if isinstance(path, FixedPath):  # an end of the pair's envelope, with one tau of its own
+            continue
         if not isinstance(path, FamilyPath):
             raise WorstCaseError("An ordered pair has taus of its own; leave out taus.")
         with vine_errors():
@@ -75,7 +78,7 @@ def measure_curves(
     curves: list[Curve] = []
     for path, moves in points.items():
         on_path = {move.copula: estimates[move] for move in moves if move in estimates}
-        family = str(path.family if isinstance(path, FamilyPath) else path)
+        family = _family_name(path)
         rotations = sorted({copula.rotation for copula in on_path if copula})
         if on_path and not rotations and not curves:  # only independence is allowed: show it once
             rotations = [0]
@@ -93,6 +96,12 @@ def measure_curves(
 def given_names(inputs: Inputs, space: SearchSpace, pair: Pair) -> tuple[str, ...]:
     """Return the names of the inputs on which a sweep of this pair is conditional."""
     return tuple(inputs.names[k] for k in space.given(pair))
+
+
+def _family_name(path: Path) -> str:
+    if isinstance(path, FixedPath):
+        return str(path.copula.family)
+    return str(path.family if isinstance(path, FamilyPath) else path)
 
 
 def _is_allowed(space: SearchSpace, path: Path, move: EdgeChange) -> bool:

@@ -17,6 +17,9 @@ from worstcase.engine.evaluator import BudgetSpent
 from worstcase.joint import JointLaw
 from worstcase.problem.checked import CheckedProblem
 
+NO_PAIRS = "no_pairs"
+"""The reason for stopping where no solver runs."""
+
 OUT_OF_BUDGET = Diagnostic(
     "search_out_of_budget", "The budget ran out before the search ended, so a worse vine may exist."
 )
@@ -121,4 +124,8 @@ class Solver(Registered, ABC):
 def stop_reasons() -> dict[str, str]:
     """Return every solver's reasons for stopping, each with its wording."""
     own = (entry for kind in Solver.kinds.values() for entry in kind.stop_reasons.items())
-    return {"budget": "the budget ran out", **dict(own)}
+    return {
+        "budget": "the budget ran out",
+        NO_PAIRS: "what is known leaves no pair to link",
+        **dict(own),
+    }

@@ -16,6 +16,7 @@ from vines.measures import Kendall
 from vines.sampling import columns_of
 from vines.spans import GAUSSIAN, Span
 from worstcase.analyses.vine.space.constraints import VineConstraints
+from worstcase.analyses.vine.space.requirements import VineRequirements, vine_requirements
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.consistency import listed
 from worstcase.problem.checked import CheckedProblem
@@ -26,6 +27,9 @@ _STRUCTURES = 4
 _REPAIR_WORK = 1200
 """The tries of another family on a single edge, times the core's edges, are a few seconds' work."""
 
+_INTEGRATION_COST = 20
+"""A try takes about this many times as long where pairs are bound at every level."""
+
 _LEAST_PROGRESS = 0.9
 """Such tries end when a round leaves more than this share of the miss."""
 
@@ -33,14 +37,18 @@ _rho = Gaussian().parameter
 
 
 def baseline(
-    problem: CheckedProblem, families: Sequence[Choice], first: Pair | None = None
+    problem: CheckedProblem,
+    families: Sequence[Choice],
+    first: Pair | None = None,
+    requirements: VineRequirements | None = None,
 ) -> tuple[VineConstraints, Vine]:
     """Return the Gaussian law of largest entropy, in the plainest families that fit.
 
     It comes after the structure that holds it. If none is found, the error names the statements.
+    By default the `requirements` are the problem's own, held as far out as any quantity needs.
     """
-    usual = VineConstraints(problem, families, first)
-    if not problem.has_statements:
+    usual = VineConstraints(problem, families, requirements or vine_requirements(problem), first)
+    if not usual.requirements.binds_copulas:
         return usual, problem.independence
     ranges = gaussian_ranges(usual)
     # Ordered pairs stay as near to their sub-square copulas as they can, if the rest allows.
@@ -133,6 +141,8 @@ def _with_single_edges_changed(
     """Try other families on the edges beneath the pair that misses most, one at a time."""
     core = constraints.core
     tries = _REPAIR_WORK // max(len(constraints.core.edges), 1)
+    if constraints.calibration.pointwise_pairs:
+        tries //= _INTEGRATION_COST
     while found.pair and tries > 0:
         start = found
         edges = core.beneath([core.edges[found.pair]]).edges
@@ -158,7 +168,9 @@ def _with_single_edges_changed(
 def _tau_range(constraints: VineConstraints, pair: Pair) -> Span:
     """Return the taus that the pair can have on its own, or raise why there are none."""
     paths = constraints.paths[pair]
-    if paths[0] == GAUSSIAN and (span := constraints.own_span(pair, GAUSSIAN)):
+    ends = constraints.required[pair].ends if pair in constraints.required else []
+    is_plain = paths[0] == GAUSSIAN and all(path == GAUSSIAN for _, path, _ in ends)
+    if is_plain and (span := constraints.own_span(pair, GAUSSIAN)):
         return span
     spans = [(path, span) for path in paths if (span := constraints.own_span(pair, path))]
     if spans:
@@ -167,9 +179,9 @@ def _tau_range(constraints: VineConstraints, pair: Pair) -> Span:
     description = constraints.problem.describe_pair(pair)
     reaches = []
     for stated in constraints.required[pair].ranges:
-        ends = [stated.statistic.of(path.at(side)) for path, side in product(paths, (-1, 1))]
-        if stated.low > max(ends) or stated.high < min(ends):
-            reaches.append(f" {stated.name} can be in [{min(ends):z.3g}, {max(ends):z.3g}].")
+        values = [stated.statistic.of(path.at(side)) for path, side in product(paths, (-1, 1))]
+        if stated.low > max(values) or stated.high < min(values):
+            reaches.append(f" {stated.name} can be in [{min(values):z.3g}, {max(values):z.3g}].")
     if pair in constraints.problem.orderings:
         raise WorstCaseError(
             f"{description} cannot hold while the two stay in order.{''.join(reaches)}"

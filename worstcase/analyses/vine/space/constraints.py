@@ -9,6 +9,7 @@ fixed: whatever is asked for them, they keep their copulas.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -29,14 +30,16 @@ from vines import (
     locate,
     paths_of,
 )
-from vines.calibration import Calibrated, Calibration, RequestedEdges
+from vines.calibration import MOST_INTEGRATED, Calibrated, Calibration, RequestedEdges
 from vines.correlation import Ranges, partials_of
-from vines.families import Band, Gaussian
+from vines.families import Band, Gaussian, Student
+from vines.families.student import MOST_DF
 from vines.paths import FixedPath
 from vines.sampling import columns_of
 from vines.spans import GAUSSIAN, Span, fitted_paths, span
 from worstcase.analyses.vine.space.frames import frame_of
-from worstcase.analyses.vine.space.requirements import vine_requirements
+from worstcase.analyses.vine.space.pointwise import contains_independence, paths_worth_trying
+from worstcase.analyses.vine.space.requirements import VineRequirements
 from worstcase.problem.checked import CheckedProblem
 
 _rho = Gaussian().parameter
@@ -82,18 +85,22 @@ class VineConstraints:
         fixed_edges: The path and position of each edge inside a group.
         frame: The structure, with an edge for every such pair.
         core: The known pairs that are conditional edges, and all edges beneath them.
+        elliptical_pairs: The parts of the core whose pairs are bound at every level, and too many
+            to integrate. Only Gaussian and Student vines can be checked there.
     """
 
     def __init__(
         self,
         problem: CheckedProblem,
         families: Sequence[Choice],
+        requirements: VineRequirements,
         first: Pair | None = None,
         order: Sequence[int] | None = None,
     ) -> None:
         self.problem = problem
         self.families = families
-        self.required = vine_requirements(problem).of_pairs
+        self.requirements = requirements
+        self.required = requirements.of_edges
         self._first = first
         self._targets = {pair: own.targets for pair, own in self.required.items()}
         self.default_paths = paths_of(families)
@@ -106,9 +113,12 @@ class VineConstraints:
         }
         self.order = tuple(order or self._strongest_first())
         dense = _DENSE if order is None else _DENSE_IN_CHOSEN_ORDER
-        self.frame = frame_of(problem, self.order, dense, first)
+        self.frame = frame_of(problem, requirements, self.order, dense, first)
         conditional = [edge for pair in self.required if (edge := self.frame.edges[pair]).given]
         self.core = self.frame.beneath(conditional)
+        self.elliptical_pairs = self._beyond_integration()
+        for pair in self.required.keys() & self.core.edges.keys():
+            self.paths[pair] = self._paths_in_core(pair)
         self.calibration = Calibration(
             self.core, {edge.pair: self._targets[edge.pair] for edge in conditional}
         )
@@ -116,7 +126,7 @@ class VineConstraints:
         self._last_spans: tuple[Vine | None, Mapping[Pair, Span]] = None, {}
 
     def in_order(self, order: Sequence[int]) -> VineConstraints:
-        return VineConstraints(self.problem, self.families, self._first, order)
+        return VineConstraints(self.problem, self.families, self.requirements, self._first, order)
 
     def choices(self, pair: Pair) -> Sequence[Choice]:
         """Return the families that the pair may have."""
@@ -126,6 +136,10 @@ class VineConstraints:
     def own_span(self, pair: Pair, path: Path, rough: bool = False) -> Span | None:
         """Return the positions on `path` at which the pair's own copula meets its targets."""
         return span(self._targets.get(pair, ()), path, rough)
+
+    def fits(self, pair: Pair) -> bool:
+        """Tell whether some copula that the pair may take meets its targets."""
+        return any(self.own_span(pair, path) for path in self.paths[pair])
 
     def span(self, vine: Vine, pair: Pair, path: Path) -> Span | None:
         """Return the positions open to the pair's edge in `vine`, roughly if it is conditional."""
@@ -227,12 +241,22 @@ class VineConstraints:
         if self.frame.edges[pair].given:
             return paths[0], position
         path, (low, high) = next((p, s) for p in paths if (s := self.own_span(pair, p, rough)))
+        if not low <= position <= high and pair not in self.core.edges:
+            # An end of the envelope goes further than any other family can.
+            for side, end_path, tau in self.required[pair].ends:
+                ends = self.own_span(pair, end_path) if end_path in self.paths[pair] else None
+                if ends and side * (position - tau) >= 0:
+                    return end_path, min(max(position, ends[0]), ends[1])
         return path, min(max(position, low), high)
 
     def _allows(self, pair: Pair, path: Path) -> bool:
         ranges = (one for one in self.choices(pair) if isinstance(one, FamilyRange))
         if isinstance(self.paths[pair][0], Ordering) or not isinstance(path, FamilyPath):
             return path in self.paths[pair]
+        if self.required[pair].is_pointwise or pair in self.elliptical_pairs:
+            is_shape_tried = any(_is_same_kind(path, own) for own in self.paths[pair])
+            is_open = is_shape_tried and pair not in self.elliptical_pairs
+            return path in self.paths[pair] or (is_open and any(path.family in r for r in ranges))
         if isinstance(path.family, Band) and not self.required[pair].families:
             return True  # only a search that may use bands asks for one
         return path in self.paths[pair] or any(path.family in one for one in ranges)
@@ -240,8 +264,10 @@ class VineConstraints:
     def _paths_for(self, pair: Pair) -> Sequence[Path]:
         own = self.required[pair].families
         targets = self._targets[pair]
-        paths = paths_of(own) if own else self.default_paths
-        for choice in self.choices(pair) if len(targets) > 1 else ():
+        paths: Sequence[Path] = paths_of(own) if own else self.default_paths
+        if self.required[pair].is_pointwise:
+            paths = self._pointwise_paths(pair, paths)
+        for choice in self.choices(pair) if len(self.required[pair].ranges) > 1 else ():
             if isinstance(choice, FamilyRange) and not any(
                 self.own_span(pair, path) for path in paths_of([choice])
             ):
@@ -250,6 +276,48 @@ class VineConstraints:
             # Within a calibration's slack, a correlation of 1 would pass with a tau of 0.96.
             return [path for path in paths if path.end >= END] or paths
         return paths
+
+    def _pointwise_paths(self, pair: Pair, usual: Sequence[Path]) -> Sequence[Path]:
+        """Return those of the usual paths that suit the pair's whole copula, with its ends' own."""
+        required = self.required[pair]
+        ends = [path for _, path, _ in required.ends]
+        if required.families:
+            ends = [path for path in ends if _is_among(path, required.families)]
+        elif required.is_independent:
+            return [GAUSSIAN]
+        elif required.envelope and not any(map(contains_independence, usual)):
+            usual = [*usual, GAUSSIAN]
+        if required.monotonicity:
+            usual = [path for path in usual if _is_monotone(path)] or usual
+        if required.envelope and not required.ranges:
+            worth_trying = paths_worth_trying(required.targets, [*usual, *ends])
+            if any(self.own_span(pair, path) for path in [*ends, *worth_trying]):
+                usual = [path for path in usual if path in worth_trying]
+        paths = [*usual, *ends]
+        if ends and not (GAUSSIAN in paths and self.own_span(pair, GAUSSIAN)):
+            paths = [*ends, *usual]
+        # The first path is the plainest, and the solvers expect a family there.
+        return sorted(dict.fromkeys(paths), key=lambda path: isinstance(path, FixedPath))
+
+    def _beyond_integration(self) -> set[Pair]:
+        labels = self.core.components()
+        work = Counter[int]()
+        for pair, own in self.required.items():
+            if own.is_pointwise and own.pointwise_targets:
+                work[labels[pair[0]]] += self.frame.edges[pair].tree
+        return {pair for pair in self.core.edges if work[labels[pair[0]]] > MOST_INTEGRATED}
+
+    def _paths_in_core(self, pair: Pair) -> Sequence[Path]:
+        """Return the pair's paths. Student ends add that of the edge in a Student copula."""
+        paths = self.paths[pair]
+        required = self.required[pair]
+        students = [path for _, path, _ in required.ends if _is_student(path) and path in paths]
+        rising = [_student_in_tree(path, self.frame.edges[pair].tree) for path in students]
+        fits_gaussian = GAUSSIAN in paths and self.own_span(pair, GAUSSIAN)
+        if pair in self.elliptical_pairs and (students or fits_gaussian):
+            paths = [GAUSSIAN] if fits_gaussian and not students else students
+            fits_gaussian = False
+        return list(dict.fromkeys([*paths, *rising] if fits_gaussian else [*rising, *paths]))
 
     def _strongest_first(self) -> list[int]:
         """Return the inputs in order of the number and strength of their known pairs."""
@@ -261,6 +329,31 @@ class VineConstraints:
 
     def _core_copulas(self, vine: Vine) -> tuple[object, ...]:
         return tuple(vine.edges[pair].copula for pair in self.core.edges)
+
+
+def _is_among(path: Path, choices: Sequence[Choice]) -> bool:
+    return isinstance(path, FamilyPath) and any(
+        path.family in one if isinstance(one, FamilyRange) else path.family == one
+        for one in choices
+    )
+
+
+def _is_same_kind(path: FamilyPath, other: Path) -> bool:
+    return isinstance(other, FamilyPath) and other.family.name == path.family.name
+
+
+def _is_monotone(path: Path) -> bool:
+    return not isinstance(path, FamilyPath) or path.family.is_monotone
+
+
+def _is_student(path: Path) -> bool:
+    return isinstance(path, FamilyPath) and isinstance(path.family, Student)
+
+
+def _student_in_tree(path: Path, tree: int) -> FamilyPath:
+    """Return the path of an edge in this tree of the Student copula whose pairs lie on `path`."""
+    assert isinstance(path, FamilyPath)
+    return FamilyPath(Student(min(path.family.fixed[0] + tree, MOST_DF)))
 
 
 def _fixed_place(edge: Edge) -> tuple[Path, float]:

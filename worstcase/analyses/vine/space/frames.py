@@ -4,31 +4,43 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from vines import Pair, Vine
-from worstcase.analyses.vine.space.requirements import PairRequirements, vine_requirements
+from worstcase.analyses.vine.space.requirements import PairRequirements, VineRequirements
 from worstcase.problem.checked import CheckedProblem
 
 
 def frame_of(
-    problem: CheckedProblem, order: Sequence[int], dense: float, first: Pair | None
+    problem: CheckedProblem,
+    requirements: VineRequirements,
+    order: Sequence[int],
+    dense: float,
+    first: Pair | None,
 ) -> Vine:
     """Return a frame as near to a C-vine with its roots in `order` as the knowledge allows.
 
-    It starts from the groups' own vines. Orders, families and tails are exact only in the first
-    tree, so their pairs enter next, and so does `first`. Where more than the share `dense` of a
-    matrix's pairs are known, the others get places too: a whole C-vine is the cheapest to draw.
+    It starts from the groups' own vines. Orders, families, envelopes and tails are exact only in
+    the first tree, so their pairs enter next, and so does `first`. Where more than the share
+    `dense` of a matrix's pairs are known, the others get places too: a whole C-vine is the cheapest
+    to draw.
     """
     rank = {variable: place for place, variable in enumerate(order)}
-    required = vine_requirements(problem).of_pairs
+    required = requirements.of_edges
     leading = [*problem.grouped.edges, *problem.open_orderings]
     if first and (required or leading):
         leading.append(first)
 
-    def priority(pair: Pair) -> tuple[bool, bool, list[int]]:
+    def priority(pair: Pair) -> tuple[bool, bool, bool, bool, list[int]]:
         own = required.get(pair) or PairRequirements()
         only_correlations = all(one.is_correlation for one in own.ranges)
-        return not own.families, only_correlations, sorted(rank[k] for k in pair)
+        ranks = sorted(rank[k] for k in pair)
+        return (
+            not own.families,
+            not own.is_independent,
+            not own.is_pointwise,
+            only_correlations,
+            ranks,
+        )
 
-    others = sorted({*required, *_missing_pairs(problem.cyclic_pairs, dense)}, key=priority)
+    others = sorted({*required, *_missing_pairs(requirements.cyclic_pairs, dense)}, key=priority)
     frame = problem.grouped.with_places([*leading, *others])
     return frame.beneath(frame.edges[pair] for pair in [*leading, *required])
 

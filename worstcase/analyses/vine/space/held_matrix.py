@@ -42,10 +42,16 @@ class HeldMatrix(SearchSpace):
     @staticmethod
     def suits(space: SearchSpace) -> bool:
         """Tell whether the baseline is Gaussian, has a core and has no groups."""
-        if space.constraints.fixed_edges:  # to draw a member again would change its group's copula
+        constraints = space.constraints
+        if constraints.fixed_edges:  # to draw a member again would change its group's copula
+            return False
+        # The other pairs keep their whole copulas only if every change is to a Gaussian one.
+        if any(own.is_pointwise for own in constraints.required.values()) and any(
+            list(space.paths(pair)) != [GAUSSIAN] for pair in constraints.core.edges
+        ):
             return False
         copulas = (edge.copula for edge in space.baseline.linked.values())
-        return bool(space.constraints.core.edges) and all(
+        return bool(constraints.core.edges) and all(
             isinstance(copula, PairCopula) and copula.family == Gaussian() for copula in copulas
         )
 

@@ -5,15 +5,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vines import END, Vine
+from vines import END, Pair, Vine
 from vines.correlation import nearest
-from vines.spans import GAUSSIAN
+from vines.pair_margins import PairMargins
+from vines.pointwise import PointwiseStatistic
+from vines.samples import noise
+from vines.spans import GAUSSIAN, SLACK
 from worstcase.analyses.vine.space.baseline import gaussian_ranges
 from worstcase.analyses.vine.space.constraints import VineConstraints
-from worstcase.analyses.vine.space.requirements import vine_requirements
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.knowledge.forms import between
 from worstcase.knowledge.lowering import Fidelity, diagnostics_of
+
+MISSED_AT_SOME_LEVEL = "vine_misses_at_some_level"
+
+_TOLERATED_POINTWISE_MISS = 2 * SLACK
+"""In tau: a calibration's slack, and as much for the noise of fresh rows."""
+
+_CHECKED_ROWS = 2**16
+"""The rows from which a final calibration takes its own."""
 
 _TRUSTED_MISS = 0.01
 """A larger miss on fresh rows gets a warning."""
@@ -37,9 +47,11 @@ def knowledge_warnings(constraints: VineConstraints, vine: Vine | None = None) -
     problem = constraints.problem
     found = [
         *problem.knowledge_notes,
-        *diagnostics_of(vine_requirements(problem).treatments, problem.inputs),
+        *diagnostics_of(constraints.requirements.treatments, problem.inputs),
         *_nearly_perfect_pairs(constraints),
         *_conditional_families(constraints, vine),
+        *_elliptical_core(constraints),
+        *(_pointwise_misses(constraints, vine) if vine else ()),
     ]
     if any(statement.is_repaired for statement in problem.statements):
         found.append(_FEW_VINES_MEET_A_REPAIR)
@@ -99,6 +111,48 @@ def _conditional_families(constraints: VineConstraints, vine: Vine | None) -> It
             "pairs."
         )
     yield _relaxation("family_is_conditional", sentence, closing)
+
+
+def _elliptical_core(constraints: VineConstraints) -> Iterator[Diagnostic]:
+    if members := sorted({k for pair in constraints.elliptical_pairs for k in pair}):
+        sentence = (
+            f"Among {len(members):,} inputs, too many pairs are bound at every level to check any "
+            "vine but a Gaussian or a Student one, so a worse vine may exist. Go by the ladder."
+        )
+        names = [constraints.problem.inputs.names[k] for k in members]
+        yield Diagnostic("only_elliptical_vines", sentence, inputs=names)
+
+
+def _pointwise_misses(constraints: VineConstraints, vine: Vine) -> Iterator[Diagnostic]:
+    """Yield a warning if the vine leaves an envelope or is not monotone, on rows of its own."""
+    targets = {
+        pair: own.pointwise_targets
+        for pair, own in constraints.required.items()
+        if own.is_pointwise
+    }
+    if not targets:
+        return
+    placed = vine.with_places(targets)
+    margins = PairMargins(placed)
+    count = max([2, *(placed.edges[pair].tree for pair in targets if not margins.known(pair))])
+    plain = noise(count, range(count), _CHECKED_ROWS, np.empty((0, count)), seed=1).plain
+    misses: dict[Pair, float] = {}
+    for pair, some in targets.items():
+        for target in some:
+            assert isinstance(target.statistic, PointwiseStatistic)
+            miss = abs(target.miss(target.statistic.in_vine(margins, pair, plain)))
+            if miss > max(misses.get(pair, 0), _TOLERATED_POINTWISE_MISS):
+                misses[pair] = miss
+    if misses:
+        problem = constraints.problem
+        worst = max(misses, key=misses.__getitem__)
+        others = f", and misses {len(misses) - 1:,} more pairs by less" if len(misses) > 1 else ""
+        sentence = (
+            f"At some level, the worst vine misses {problem.describe_pair(worst)} by "
+            f"{misses[worst]:.2g} in tau{others}. It counts as no law that obeys what is known."
+        )
+        pairs = list(map(problem.inputs.named, misses))
+        yield _relaxation(MISSED_AT_SOME_LEVEL, sentence, pairs, miss=misses[worst])
 
 
 def _relaxation(
