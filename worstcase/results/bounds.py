@@ -39,6 +39,7 @@ class Bounds(Answer, BoundsFindings):
         no_help: Statements that were solved too, and did not narrow it.
         left_out: A sentence for each part of those four that was not worked out, and why.
         explanation: Each input's contribution and typical value under the attaining law.
+        readings: Each `statement`, beside what the attaining law has `shown` in the same measure.
         known: What was stated and used, as `Result.known` has it.
         origin: The model and the software behind the answer.
         emulation: The emulator that the answer rests on, if it does.

@@ -56,6 +56,7 @@ class Result(Answer, LadderFindings):
         pairs: The pairs that the search was allowed to link.
         known: What was stated: of each `pair`, its `ranges`, `joint_tails`, `families` and any
             `repairs`; then of each group, its `names` and `copula`.
+        readings: Each `statement`, beside what the worst vine has `shown` in the same measure.
         assessment: How much the knowledge leaves open, if the search was asked to assess it.
         approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
         emulation: The emulator that the result rests on, if it does.

@@ -6,9 +6,9 @@ from typing import Any, Self
 from worstcase.analyses.analysis import Analysis, EmulatedSolution, warned
 from worstcase.analyses.bounds.bracket import Bracket, bracket, least_rows
 from worstcase.analyses.bounds.brackets import emulator_brackets, failing_rows, scatter
-from worstcase.analyses.bounds.explain import explain_law
 from worstcase.analyses.bounds.findings import AttainingLaw, BoundsFindings, warm_start
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
+from worstcase.analyses.bounds.narrowing.attaining_law import described
 from worstcase.analyses.bounds.narrowing.findings import Narrowing
 from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
 from worstcase.analyses.bounds.narrowing.narrowing import narrowing
@@ -80,17 +80,15 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
         problem = self.request.problem
         return [*problem.knowledge_notes, *notes_on_inputs(problem, found.quantity, found.attained)]
 
-    def findings(self, found: Bracket, evaluator: Evaluator) -> BoundsFindings:
+    def findings(
+        self, found: Bracket, evaluator: Evaluator, emulator_error: float | None = None
+    ) -> BoundsFindings:
         """Return the bracket as findings, explained with the rows that the evaluator has left."""
         request = self.request
         inputs = request.problem.inputs
         ends = rungs(found, request.surrogate)
         further = FurtherBrackets(evaluator, request, has_limits=True)
-        explanation = None
-        with further.surviving("The explanation of the worst law"):
-            explanation = explain_law(
-                evaluator, request.quantity, found.law, found.attained, found.failing, request.seed
-            )
+        explanation, readings = described(further, found, emulator_error)
         more = Narrowing(left_out=tuple(further.left_out))
         if self.advice:
             free = None if request.problem.has_statements else ends
@@ -114,6 +112,7 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
             ),
             **vars(more),
             explanation=explanation,
+            readings=readings,
             known=tuple(stated_in(request.problem)),
             _inputs=inputs,
             _attaining=AttainingLaw(found.law, scatter(found, inputs, request.seed)),
@@ -133,9 +132,7 @@ class _EmulatedBounds(EmulatedSolution[BoundsFindings]):
         return {ANY_LAW: failing_rows([self.bracket], inputs, self.seed)}
 
     def findings(self, emulation: Emulation, runs: Runs) -> BoundsFindings:
-        found = self.analysis.findings(self.bracket, self.evaluator)
-        wider = found.explanation and found.explanation.widened(emulation.error[ANY_LAW])
-        return replace(found, explanation=wider)
+        return self.analysis.findings(self.bracket, self.evaluator, emulation.error[ANY_LAW])
 
 
 def _read_knowledge(

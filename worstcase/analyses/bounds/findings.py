@@ -11,6 +11,7 @@ from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.analyses.options import sign_of
 from worstcase.joint import JointLaw
+from worstcase.knowledge.readings import Reading
 from worstcase.knowledge.records import StatementRecord
 
 
@@ -42,6 +43,7 @@ class BoundsFindings(Findings):
     no_help: tuple[Suggestion, ...] = ()
     left_out: tuple[str, ...] = ()
     explanation: LawExplanation | None = None
+    readings: tuple[Reading, ...] = ()
     known: tuple[StatementRecord, ...] = ()
 
 

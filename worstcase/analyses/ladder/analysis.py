@@ -190,10 +190,9 @@ class _EmulatedLadder(EmulatedSolution[LadderFindings]):
             solve = partial(on_the_search_runs, analysis.stress, self._evaluator, runs)
             result = with_stress(result, solve, analysis.reverse)
         result = compared_with_reference(self._problem, result)
-        if not analysis.knowledge:
-            return result
-        narrowest = NarrowestBracket(analysis.knowledge, self._brackets[-1])
-        error = emulation.error[ANY_LAW]
+        known = analysis.knowledge
+        narrowest = NarrowestBracket(known, self._brackets[-1]) if known else None
+        error = emulation.error.get(ANY_LAW)
         return with_explained_ladder(
             analysis.request, result, narrowest, self._evaluator, analysis.advice, error
         )

@@ -3,15 +3,17 @@
 from dataclasses import replace
 
 from worstcase.analyses.analysis import warned
-from worstcase.analyses.bounds.explain import explain_law
-from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
+from worstcase.analyses.bounds.narrowing.attaining_law import described
+from worstcase.analyses.bounds.narrowing.further import FurtherBrackets, surviving
 from worstcase.analyses.bounds.narrowing.narrowing import narrowing
 from worstcase.analyses.ladder.any_law import LIMIT_REFUTED, NarrowestBracket
 from worstcase.analyses.ladder.default import why_no_advice
 from worstcase.analyses.ladder.findings import LadderFindings
 from worstcase.analyses.request import Request
-from worstcase.core.diagnostics import has_code
+from worstcase.analyses.vine.findings import detail
+from worstcase.core.diagnostics import Diagnostic, has_code
 from worstcase.engine.evaluator import Evaluator
+from worstcase.problem.readings import readings_of
 
 _LEFT_OUT = "The advice, and what each single statement bought, are left out"
 
@@ -25,18 +27,14 @@ def with_explained_ladder(
     emulator_error: float | None = None,
 ) -> LadderFindings:
     """Add all that follows the rungs. An `advice` of None is solved if the model is cheap."""
+    result = _with_vine_readings(request, result)
     ladder = result.ladder
     if not (ladder and narrowest):
         return result
     knowledge, found = narrowest
     further = FurtherBrackets(evaluator, request, not has_code(result.diagnostics, LIMIT_REFUTED))
-    with further.surviving("The explanation of the worst law"):
-        explanation = explain_law(
-            evaluator, request.quantity, found.law, found.attained, found.failing, request.seed
-        )
-        if emulator_error is not None:
-            explanation = explanation.widened(emulator_error)
-        ladder = replace(ladder, explanation=explanation)
+    explanation, readings = described(further, found, emulator_error)
+    ladder = replace(ladder, explanation=explanation, readings=readings)
     solves = bool(advice)
     if advice is None:
         with further.surviving("The advice"):
@@ -46,3 +44,10 @@ def with_explained_ladder(
     free = ladder.unconstrained
     more = narrowing(further, knowledge, found, ladder.constrained or free, free, solves)
     return warned(replace(result, ladder=replace(ladder, **vars(more))), *further.warnings)
+
+
+def _with_vine_readings(request: Request, result: LadderFindings) -> LadderFindings:
+    missing = list[str]()
+    with surviving("What the worst vine shows of each statement", missing):
+        result = replace(result, readings=readings_of(request.problem, detail(result).law))
+    return warned(result, *(Diagnostic("readings_failed", sentence) for sentence in missing))

@@ -11,6 +11,7 @@ from worstcase.analyses.reliability.approximation import Approximation
 from worstcase.analyses.stress.findings import StressFindings
 from worstcase.analyses.vine.findings import VineFindings
 from worstcase.core.estimate import Estimate
+from worstcase.knowledge.readings import Reading
 
 NOISY = "the model is noisy"
 """The one reason for no ladder that bounds = true cannot overrule."""
@@ -38,6 +39,7 @@ class Ladder:
         no_help: Statements that were solved too, and did not narrow it.
         left_out: A sentence for each part of those four that was not worked out, and why.
         explanation: Each input's contribution and typical value under the attaining law.
+        readings: Each `statement`, beside what the attaining law has `shown` in the same measure.
     """
 
     vine: Estimate | None
@@ -55,6 +57,7 @@ class Ladder:
     no_help: tuple[Suggestion, ...] = ()
     left_out: tuple[str, ...] = ()
     explanation: LawExplanation | None = field(default=None, repr=False)
+    readings: tuple[Reading, ...] = field(default=(), repr=False)
 
     @property
     def unconstrained(self) -> Rungs:
@@ -71,3 +74,4 @@ class LadderFindings(VineFindings):
     reference_copula: str = ""
     stress: StressFindings | None = None
     approximations: dict[str, Approximation] = field(default_factory=dict)
+    readings: tuple[Reading, ...] = ()

@@ -11,6 +11,7 @@ from worstcase.analyses.bounds.scatter import Scatter
 from worstcase.core.errors import require
 from worstcase.engine.emulator.summary import ANY_LAW
 from worstcase.joint.base import read_law
+from worstcase.knowledge.readings import Reading
 from worstcase.knowledge.records import StatementRecord
 from worstcase.results.bounds import Bounds
 from worstcase.results.storage import Format, Record, Subject
@@ -34,6 +35,7 @@ class _BoundsRecord(Record):
     no_help: tuple[Suggestion, ...] = ()
     left_out: tuple[str, ...] = ()
     explanation: LawExplanation | None = None
+    readings: tuple[Reading, ...] = ()
     known: tuple[StatementRecord, ...] = ()
 
 

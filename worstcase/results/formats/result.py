@@ -16,6 +16,7 @@ from worstcase.core.errors import require
 from worstcase.core.estimate import Estimate
 from worstcase.joint import JointLaw
 from worstcase.joint.base import read_law
+from worstcase.knowledge.readings import Reading
 from worstcase.knowledge.records import StatementRecord
 from worstcase.results.formats.stress import StressFormat
 from worstcase.results.result import Result
@@ -44,6 +45,7 @@ class _ResultRecord(Record):
     reference: Estimate | None = None
     reference_copula: str = ""
     explanation: Explanation = field(default_factory=Explanation)
+    readings: tuple[Reading, ...] = ()
     fitted: tuple[str, ...] = ()
     refit_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 
 from worstcase.analyses.bounds.bracket import bracket, expected_rows, least_rows
@@ -68,15 +68,19 @@ class FurtherBrackets:
         )
         self.warnings.append(Diagnostic("limit_passed", sentence, value=value, limit=limit))
 
-    @contextmanager
-    def surviving(self, subject: str) -> Iterator[None]:
-        """Let the block fail without loss to the answer, and record that `subject` is missing."""
-        try:
-            yield
-        except BudgetSpent:
-            self.left_out.append(f"{subject} is left out, as the budget is spent.")
-        except Exception as error:  # whatever it is, the answer must survive it
-            if comes_from_a_handler(error):
-                raise
-            cause = str(error) if isinstance(error, WorstCaseError) else repr(error)
-            self.left_out.append(f"{subject} is left out, as the work failed. {cause}")
+    def surviving(self, subject: str) -> AbstractContextManager[None]:
+        return surviving(subject, self.left_out)
+
+
+@contextmanager
+def surviving(subject: str, left_out: list[str]) -> Iterator[None]:
+    """Let the block fail without loss to the answer, and record that `subject` is missing."""
+    try:
+        yield
+    except BudgetSpent:
+        left_out.append(f"{subject} is left out, as the budget is spent.")
+    except Exception as error:  # whatever it is, the answer must survive it
+        if comes_from_a_handler(error):
+            raise
+        cause = str(error) if isinstance(error, WorstCaseError) else repr(error)
+        left_out.append(f"{subject} is left out, as the work failed. {cause}")
