@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from worstcase.engine.execution.checkpoint import Checkpoint
 from worstcase.files.atomic import check_writable, write_atomically, writing
 from worstcase.report.folder import REPORT, RESULT, outputs, rescue, saved_results, write_report
 from worstcase.report.json_summary import as_data
+from worstcase.report.wording import in_study_words
 from worstcase.results.answer import Answer
 from worstcase.results.result import Result
 from worstcase.study.examples import example_names, write_example
@@ -34,13 +36,21 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
+        spelled = partial(in_study_words, own=list(ctx.args))
+
+        def show(message: object, *_: object, **__: object) -> None:
+            _tell(f"Warning: {spelled(str(message))}")
+
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
+                warnings.showwarning = show
                 return super().invoke(ctx)
-        except WorstCaseError as error:
+        except ModelError as error:  # it quotes the model's own code and messages
             _tell(f"Error: {error}")
-            ctx.exit({ModelError: 1, OutputError: 3}.get(type(error), 2))
+            ctx.exit(1)
+        except WorstCaseError as error:
+            _tell(f"Error: {spelled(str(error))}")
+            ctx.exit(3 if isinstance(error, OutputError) else 2)
         except KeyboardInterrupt:
             _tell("\nInterrupted.")
             ctx.exit(130)

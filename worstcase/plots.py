@@ -1,5 +1,6 @@
 """Figures of an answer. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from worstcase.report.plots.bought import bought
 from worstcase.report.plots.contributions import contributions
 from worstcase.report.plots.curves import sweep, tails, trace
 from worstcase.report.plots.fonts import with_fonts
@@ -7,9 +8,11 @@ from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
 from worstcase.report.plots.stress import stress
 from worstcase.report.plots.trees import vine
+from worstcase.report.plots.why import why
 from worstcase.report.plots.worst_law import worst_law
 
 __all__ = [
+    "bought",
     "contributions",
     "influence_map",
     "influence_ranking",
@@ -19,6 +22,7 @@ __all__ = [
     "tails",
     "trace",
     "vine",
+    "why",
     "worst_law",
 ]
 

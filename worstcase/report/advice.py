@@ -1,97 +1,124 @@
-"""What would narrow a bracket, in words: the statements that bind, and joint tails to state."""
+"""What would narrow a bracket, in words. All advice comes with the value that it would bring."""
 
-import json
-from itertools import islice
+import textwrap
+from typing import NamedTuple
 
-from worstcase.analyses.bounds.advice import TailAdvice
-from worstcase.analyses.ladder.findings import Ladder
-from worstcase.core.quantities import Quantity
-from worstcase.core.text import number, table
+from worstcase.analyses.bounds.narrowing.findings import Suggestion
+from worstcase.analyses.bounds.narrowing.writing import python_lines, study_lines
+from worstcase.analyses.ladder.explained import ADVICE_SKIPPED
 from worstcase.report.notation import notation
+from worstcase.report.phrases import LINE_WIDTH, joined, wrapped
+from worstcase.report.reported import Bracketed, narrowest_bracket, narrowing_of
+from worstcase.report.wording import is_of_a_study
 from worstcase.results.bounds import Bounds
-from worstcase.results.result import Result
 
-_BINDING_HEADING = "Statements that bind, and how far the value moves with 0.01 of each"
-_JOINT_TAILS_HEADING = (
-    "Joint tails that would help most, if you can vouch for such an entry of known"
-)
+ADVICE_TITLE = "What would narrow it, if you can vouch for it"
 
-_ROWS_SHOWN = 3
+_SUGGESTIONS_PRINTED = 3
 
-_BASELINE_CLEARANCE = 1.1
-"""A suggested joint tail exceeds that of the baseline by this factor, for noise and rounding."""
+_NO_HELP_NAMED = 3
+"""Further statements that would not help are only counted."""
+
+_INDENT = " " * 5
 
 
-def advice_tables(answer: Result | Bounds) -> dict[str, list[tuple[str, str]]]:
-    """Return rows of a statement and a remark on it, by heading. A search must have a ladder."""
-    advised: Ladder | Bounds
-    if isinstance(answer, Bounds):
-        advised = answer
-        sense = answer.sense
-        attained = answer.attained
-        in_a_study = False
-    else:
-        assert answer.ladder
-        advised = answer.ladder
-        sense = answer.settings.sense
-        attained = (answer.ladder.constrained or answer.ladder).attained
-        in_a_study = bool(answer.origin.study)
-    binding = [
-        (statement, notation(answer).with_unit(number(change, 2)))
-        for statement, change in islice(advised.binding.items(), _ROWS_SHOWN)
+class AdviceText(NamedTuple):
+    question: str
+    outcome: str
+    """What the bracket would be, as a sentence."""
+    where: str
+    """Says where the lines go."""
+    lines: list[str]
+
+
+def advice_texts(answer: Bracketed) -> list[AdviceText]:
+    """Return the solved advice, the question that buys most first."""
+    narrowing = narrowing_of(answer)
+    return [
+        AdviceText(one.question, _outcome(answer, one), _where(answer, one), lines_of(answer, one))
+        for one in (narrowing.advice if narrowing else ())
     ]
-    joint_tails = []
-    for tail in advised.joint_tails[:_ROWS_SHOWN]:
-        high = suggested_joint_tail(tail, answer.quantity, sense, attained)
-        entry = _entry_of_known(tail, high, in_a_study)
-        joint_tails.append((entry, f"(now {number(tail.joint_tail, 2)})"))
-    tables = {_BINDING_HEADING: binding, _JOINT_TAILS_HEADING: joint_tails}
-    return {heading: rows for heading, rows in tables.items() if rows}
 
 
-def advice_lines(answer: Result | Bounds) -> list[str]:
+def lines_of(answer: Bracketed, suggestion: Suggestion) -> list[str]:
+    """Return what to type, in a study file or in Python, whichever the answer came from."""
+    return study_lines(suggestion) if is_of_a_study(answer) else python_lines(suggestion)
+
+
+def advice_notes(answer: Bracketed) -> list[str]:
+    """Say what was tried in vain, and what was not worked out."""
+    narrowing = narrowing_of(answer)
+    if not narrowing:
+        return []
+    notes = []
+    for gain, verdict in (
+        ("nothing", "would not narrow it"),
+        ("unclear", "hardly moved the limit"),
+    ):
+        if tried := [one.statement for one in narrowing.no_help if one.gain == gain]:
+            if len(tried) > _NO_HELP_NAMED:
+                tried[_NO_HELP_NAMED:] = [f"and {len(tried) - _NO_HELP_NAMED} more"]
+            notes.append(f"Tried, and {verdict}: {'; '.join(tried)}.")
+    option = "advice = true under [search]" if is_of_a_study(answer) else "advice=True"
+    for sentence in narrowing.left_out:
+        was_skipped = sentence.startswith(ADVICE_SKIPPED)
+        notes.append(f"{sentence[:-1]}; {option} insists on them." if was_skipped else sentence)
+    if not (notes or narrowing.advice):
+        notes.append(f"No advice was worked out: {option} solves what would narrow the bracket.")
+    return notes
+
+
+def first_advice(answer: Bracketed) -> str:
+    """Return the question that buys most with what it would bring, or else why there is none."""
+    if texts := advice_texts(answer):
+        return joined(texts[0].question, texts[0].outcome)
+    return joined(*advice_notes(answer))
+
+
+def advice_lines(answer: Bracketed) -> list[str]:
     """Return the advice as the lines of a printed summary."""
-    lines = []
-    for heading, rows in advice_tables(answer).items():
-        lines += ["", heading, *table(rows)]
-    return lines
+    texts = advice_texts(answer)
+    lines = ["", ADVICE_TITLE] if texts else [""]
+    for number, one in enumerate(texts[:_SUGGESTIONS_PRINTED], 1):
+        text = joined(one.question, one.outcome, one.where)
+        first = f"  {number}. "
+        lines.append(
+            textwrap.fill(text, LINE_WIDTH, initial_indent=first, subsequent_indent=_INDENT)
+        )
+        lines += (f"{_INDENT}  {line}" for line in one.lines)
+    if (left_out := len(texts) - _SUGGESTIONS_PRINTED) > 0:
+        lines.append(f'  and {left_out} more in the table "advice"')
+    return [*lines, *map(wrapped, advice_notes(answer))]
 
 
-def advice_sentence(advised: Ladder | Bounds, law: str) -> str:
-    """Say what would most rule out the attaining law, called `law`, if there is any advice."""
-    ways = [f"a tighter range for {statement}" for statement in islice(advised.binding, 1)]
-    if advised.joint_tails:
-        pair = " and ".join(advised.joint_tails[0].pair)
-        ways.append(f"a limit on how often {pair} are extreme together")
-    return f"What would most rule {law} out: {', or '.join(ways)}." if ways else ""
+def _outcome(answer: Bracketed, suggestion: Suggestion) -> str:
+    bracket, _ = narrowest_bracket(answer)
+    assert bracket
+    write = notation(answer)
+
+    def amount(value: float) -> str:
+        return write.amount(value, 4, bracket.attained - suggestion.attained)
+
+    condition = f"With {suggestion.statement},"
+    attained = amount(suggestion.attained)
+    if suggestion.limit is None:
+        was = amount(bracket.attained)
+        return f"{condition} the worst law found moves from {was} to {attained}, with no limit."
+    move = "becomes" if bracket.limit is None else f"moves from {amount(bracket.limit)} to"
+    limit = amount(suggestion.limit)
+    reached = "which a law attains" if limit == attained else f"and a law attains {attained}"
+    return f"{condition} the limit {move} {limit}, {reached}."
 
 
-def suggested_joint_tail(
-    tail: TailAdvice, quantity: Quantity, sense: str, attained: float
-) -> float:
-    """Return an upper end for the pair's joint tail that would rule out the attaining law.
-
-    It leaves the corner room for half the failing rows at most, unless the baseline needs more.
-    """
-    with_all_failing_rows = _failing_share(quantity, sense, attained) / (1 - tail.level)
-    halved = min(tail.joint_tail, with_all_failing_rows) / 2
-    return max(halved, _BASELINE_CLEARANCE * tail.least_known)
-
-
-def _failing_share(quantity: Quantity, sense: str, attained: float) -> float:
-    """Return the probability of the rows that make the value as bad as it is."""
-    if quantity.is_probability:
-        return attained if sense == "max" else 1 - attained
-    return quantity.tail if sense == quantity.default_sense else 1 - quantity.tail
-
-
-def _entry_of_known(tail: TailAdvice, high: float, in_a_study: bool) -> str:
-    """Write the statement as the user would type it, in a study file or in Python."""
-    first, second = (json.dumps(name, ensure_ascii=False) for name in tail.pair)
-    equals = " = " if in_a_study else "="
-    options = f"level{equals}{tail.level:.15g}"
-    if tail.corner != "upper":
-        options += f', corner{equals}"{tail.corner}"'
-    if in_a_study:
-        return f"pair = [{first}, {second}], joint_tail = [0, {number(high, 2)}], {options}"
-    return f"({first}, {second}): wc.JointTail(0, {number(high, 2)}, {options})"
+def _where(answer: Bracketed, suggestion: Suggestion) -> str:
+    if is_of_a_study(answer):
+        key = "Put the key independent at the top of the study, in place of any that is there"
+        if suggestion.independent:
+            return f"{key}{', and the rest at its end' if suggestion.known else ''}:"
+        return "Add this at the end of the study:"
+    parts = ["give Problem this argument"] if suggestion.independent else []
+    if suggestion.known:
+        parts.append("add the rest to known" if parts else "add this to known")
+    if isinstance(answer, Bounds) and not answer.constrained:
+        parts.insert(0, "pass constrained=True")
+    return f"To state it, {', and '.join(parts)}:"

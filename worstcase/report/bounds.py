@@ -1,27 +1,16 @@
 """Bounds over all joint laws, in words."""
 
+from worstcase.analyses.bounds.narrowing.findings import Comonotone
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.core.labels import with_unit
-from worstcase.core.text import number
+from worstcase.core.text import listed, number
 from worstcase.engine.emulator.summary import ANY_LAW, Emulation
-from worstcase.report.advice import advice_lines
 from worstcase.report.notation import Notation, notation
-from worstcase.report.phrases import joined, largest_or_smallest, paragraph_lines, warning_lines
+from worstcase.report.phrases import joined, largest_or_smallest
 from worstcase.results.bounds import Bounds
 
-NO_LIMIT = "none"
-"""What stands in place of a limit that could not be proved."""
-
-_DIGITS = 5
-"""Bounds have no sampling interval, so they get one digit more than an estimate."""
-
-
-def bounds_summary(bounds: Bounds) -> str:
-    attained, limit = bracket_amounts(bounds)
-    lines = [bounds_headline(bounds), f"Attained by a joint law: {attained}", f"Limit: {limit}"]
-    assumption = joined(bounds.assumption, ignored_knowledge(bounds))
-    lines += paragraph_lines([assumption, bounds_emulator_note(bounds), *bounds.unused])
-    return "\n".join([*lines, *warning_lines(bounds), *advice_lines(bounds)])
+_INPUTS_NAMED = 6
+"""More inputs than this are counted, and not named."""
 
 
 def bounds_headline(bounds: Bounds) -> str:
@@ -47,12 +36,17 @@ def bracket_width(bracket: Rungs | Bounds) -> float:
     return 0 if bracket.limit is None else bracket.limit - bracket.attained
 
 
-def bracket_amounts(bounds: Bounds) -> tuple[str, str]:
-    """Write the value attained and the limit, with their unit and digits that tell them apart."""
-    write = notation(bounds)
-    width = bracket_width(bounds)
-    limit = NO_LIMIT if bounds.limit is None else write.amount(bounds.limit, _DIGITS, width)
-    return write.amount(bounds.attained, _DIGITS, width), limit
+def comonotone_note(comonotone: Comonotone, is_constrained: bool) -> str:
+    """Say what the comonotone law is."""
+
+    def named(inputs: tuple[str, ...]) -> str:
+        return listed(inputs) if len(inputs) <= _INPUTS_NAMED else f"{len(inputs):,} inputs"
+
+    text = "Comonotone means that all inputs move in step"
+    if comonotone.rising and comonotone.falling:
+        text += f", with {named(comonotone.falling)} low at high {named(comonotone.rising)}"
+    ignores = "That law ignores what is known, so it may pass the limit." if is_constrained else ""
+    return joined(f"{text}.", ignores, comonotone.note)
 
 
 def bounds_emulator_note(bounds: Bounds) -> str:

@@ -11,27 +11,48 @@ from worstcase.analyses.vine.findings import exceeds_the_whole
 from worstcase.core.estimate import Estimate
 from worstcase.core.labels import with_unit
 from worstcase.core.text import listed, roughly
-from worstcase.engine.attribution.breakdown import Typical
-from worstcase.report.advice import advice_sentence
+from worstcase.engine.attribution.breakdown import Breakdown, Typical
+from worstcase.report.advice import first_advice
+from worstcase.report.bought import bought_sentence
 from worstcase.report.bounds import (
-    NO_LIMIT,
     bounds_emulator_note,
-    bracket_amounts,
     ignored_knowledge,
     laws_covered,
 )
 from worstcase.report.explanation import (
-    compared_breakdowns,
-    contribution_text,
+    ContributionWriter,
     percentile,
+    random_inputs,
+    todays_breakdown,
     typical_texts,
 )
-from worstcase.report.ladder import attained_past_the_vine, narrowest_bracket, worst_label
+from worstcase.report.guarantee import (
+    DESIGN_TO,
+    NOT_RULED_OUT,
+    bracket_amount,
+    comonotone_sentence,
+    limit_heading,
+    limit_text,
+    nearness,
+    what_it_rests_on,
+    what_the_limit_is,
+)
+from worstcase.report.ladder import attained_past_the_vine
 from worstcase.report.narrative import change_text, intervals_overlap, pair_to_measure_first
 from worstcase.report.notation import notation, vine_gap
-from worstcase.report.phrases import joined, known_to_the_search, percent, tail_name
+from worstcase.report.phrases import joined, known_to_the_search, percent, tail_name, vine_obeys_all
 from worstcase.report.refits import margins_matter_more, margins_pass_the_limit, refit_sentence
+from worstcase.report.reported import (
+    Bracketed,
+    is_constrained,
+    limit_of,
+    narrowest_bracket,
+    reported_law,
+    unused_by_the_bracket,
+    worst_label,
+)
 from worstcase.report.search_summary import nothing_worse_note
+from worstcase.report.statements import statement_points
 from worstcase.report.stress import (
     bracket_note,
     dependence_change,
@@ -40,19 +61,21 @@ from worstcase.report.stress import (
     stress_emulator_note,
     stressed_amount,
 )
+from worstcase.report.why import adding_up_sentence, attaining_reasons, why_missing
 from worstcase.results.bounds import Bounds
 from worstcase.results.result import Result
 from worstcase.results.stress import Stress
 
 _REASONS_SHOWN = 3
 
+_STATEMENTS_SHOWN = 6
+"""More statements than this are left to their table."""
+
 _ODDS_BELOW = 0.1
 """A smaller probability is easier to picture as one in so many."""
 
 _WHOLE_WITHIN = 1e-3
 """A return period this close to a whole number, as a share of it, is given as that number."""
-
-_NOT_RULED_OUT = "Far worse is not ruled out."
 
 
 class BriefItem(NamedTuple):
@@ -61,44 +84,69 @@ class BriefItem(NamedTuple):
     points: tuple[str, ...] = ()
     figure: str = ""
     """The number that the text starts with, which the eye should find first."""
+    is_the_answer: bool = False
+    """Whether the figure is the one number to take away."""
 
 
 def brief(result: Result) -> list[BriefItem]:
     """Return the half page on a search."""
     today, worst, _ = headline_figures(result)
     today += _odds(result, (result.reference or result.baseline).value)
-    worst += _odds(result, _worst_found(result).value)
+    worst += _odds(result, reported_law(result).value.value)
     condition = _how_little_is_known(bool(result.known or result.ordered))
     return [
         _question(result, result.settings.sense, condition),
-        BriefItem("Assumed today", _todays_law(result), figure=today),
+        *(_the_limit(result) if limit_of(result) is not None else []),
         BriefItem("How bad it can get", _how_bad(result), figure=worst),
-        *_reasons(result),
-        BriefItem("What to measure next", _what_to_measure(result)),
+        *(_attaining_reasons(result) or _vine_reasons(result)),
+        BriefItem("Assumed today", _todays_law(result), figure=today),
+        *_unused_statements(result),
+        *_bought(result),
+        _next_step(result),
     ]
 
 
 def bounds_brief(bounds: Bounds) -> list[BriefItem]:
     """Return the half page on bounds."""
-    attained, limit = bracket_amounts(bounds)
-    attained += _odds(bounds, bounds.attained)
-    law = f", under the worst law found among {laws_covered(bounds)}."
-    if bounds.limit is None:
-        beyond = joined(bounds.assumption, _NOT_RULED_OUT)
-        limit = ""
-    else:
-        beyond = f", which none of those laws passes. {bounds.assumption}"
-        limit += _odds(bounds, bounds.limit)
-    items = [
+    attained = bracket_amount(bounds, bounds.attained) + _odds(bounds, bounds.attained)
+    how_bad = joined(
+        f", under the worst law found among {laws_covered(bounds)}.",
+        "" if bounds.limit is None else nearness(bounds),
+        comonotone_sentence(bounds),
+        ignored_knowledge(bounds),
+    )
+    return [
         _question(bounds, bounds.sense, _how_little_is_known(bounds.constrained)),
-        BriefItem("How bad it can get", joined(law, ignored_knowledge(bounds)), figure=attained),
-        BriefItem("The limit", beyond, figure=limit),
+        *_the_limit(bounds),
+        BriefItem("How bad it can get", how_bad, figure=attained),
+        *_attaining_reasons(bounds),
         *_emulator(bounds_emulator_note(bounds)),
         *_unused_statements(bounds),
+        *_bought(bounds),
+        BriefItem("What to ask next", first_advice(bounds)),
     ]
-    if advice := advice_sentence(bounds, "the worst law found"):
-        items.append(BriefItem("What to measure next", advice))
-    return items
+
+
+def _the_limit(answer: Bracketed) -> list[BriefItem]:
+    """Return the number to design to and what it rests on, or else why there is none."""
+    bracket, _ = narrowest_bracket(answer)
+    assert bracket
+    if bracket.limit is None:
+        return [BriefItem(limit_heading(answer), joined(bracket.assumption, NOT_RULED_OUT))]
+    figure = limit_text(answer) + _odds(answer, bracket.limit)
+    heading = limit_heading(answer)
+    text = f"{', the limit' if heading == DESIGN_TO else ''}: {what_the_limit_is(answer)}"
+    points = statement_points(answer, _STATEMENTS_SHOWN) if is_constrained(answer) else ()
+    grounds = joined(what_it_rests_on(answer, "The"), "Stated:" if points else "")
+    return [
+        BriefItem(heading, text, figure=figure, is_the_answer=heading == DESIGN_TO),
+        BriefItem("It rests on", grounds, points),
+    ]
+
+
+def _bought(answer: Bracketed) -> list[BriefItem]:
+    text = bought_sentence(answer)
+    return [BriefItem("What knowledge bought", text)] if text else []
 
 
 def stress_brief(stress: Stress) -> list[BriefItem]:
@@ -106,7 +154,7 @@ def stress_brief(stress: Stress) -> list[BriefItem]:
     write = notation(stress)
     today = write.in_a_sentence(stress.reference) + _odds(stress, stress.reference.value)
     reference = f", under the reference, which is {stress.reference_copula}."
-    not_ruled_out = _NOT_RULED_OUT if stress.bounds.limit is None else ""
+    not_ruled_out = NOT_RULED_OUT if stress.bounds.limit is None else ""
     return [
         _question(stress, stress.sense, "if the dependence differs from the reference"),
         BriefItem("Assumed today", reference, figure=today),
@@ -142,11 +190,12 @@ def _emulator(note: str) -> list[BriefItem]:
     return [BriefItem("Emulated", note)] if note else []
 
 
-def _unused_statements(answer: Bounds | Stress) -> list[BriefItem]:
-    if not answer.unused:
-        return []
+def _unused_statements(answer: Bracketed | Stress) -> list[BriefItem]:
     text = "The laws found may break these statements, so the true worst case may be milder:"
-    return [BriefItem("Not used", text, answer.unused)]
+    if isinstance(answer, Result):
+        text = "The bracket over all joint laws leaves these out, so it may be needlessly wide:"
+    unused = answer.unused if isinstance(answer, Stress) else unused_by_the_bracket(answer)
+    return [BriefItem("Not used", text, unused)] if unused else []
 
 
 def _how_little_is_known(has_knowledge: bool) -> str:
@@ -185,17 +234,11 @@ def _odds(answer: Findings, value: float) -> str:
 
 def headline_figures(result: Result) -> tuple[str, str, str]:
     """Write today's value, the worst found under what is known, and the limit, with their unit."""
-    limit = _limit(result)
     return (
         _amount(result, result.reference or result.baseline),
-        _amount(result, _worst_found(result)),
-        NO_LIMIT if limit is None else _amount(result, limit),
+        _amount(result, reported_law(result).value),
+        limit_text(result),
     )
-
-
-def _limit(result: Result) -> float | None:
-    bracket, _ = narrowest_bracket(result)
-    return bracket.limit if bracket else None
 
 
 def _amount(result: Result, value: Estimate | float) -> str:
@@ -205,15 +248,6 @@ def _amount(result: Result, value: Estimate | float) -> str:
     if value.low < value.high:
         return write.in_a_sentence(value, vine_gap(result))
     return _amount(result, value.value)
-
-
-def _worst_found(result: Result) -> Estimate:
-    """Return the vine's value, unless a law that obeys all that is known passes it."""
-    attained = attained_past_the_vine(result)
-    _, obeys = narrowest_bracket(result)
-    if attained is not None and obeys:
-        return Estimate(attained, attained, attained)
-    return result.worst
 
 
 def _todays_law(result: Result) -> str:
@@ -229,91 +263,118 @@ def _todays_law(result: Result) -> str:
 
 def _how_bad(result: Result) -> str:
     today = result.reference or result.baseline
-    worst = _worst_found(result)
-    _, worst_text, limit_text = headline_figures(result)
-    vine_text = _amount(result, result.worst)
-    is_bound = result.known or result.ordered
-    agrees = f" that agrees with {known_to_the_search(result)}" if is_bound else ""
-    sentences = [f", with the worst dependence found{agrees}."]
-    if intervals_overlap(worst, today):
-        sentences.append("That is about today's value.")
-    elif (worst.value > today.value) == (result.settings.sign > 0):
-        sentences.append(f"That is {change_text(result, today, worst)}.")
+    law = reported_law(result)
+    known = "what is known" if law.is_attaining else known_to_the_search(result)
+    agrees = f" that agrees with {known}" if result.known or result.ordered else ""
+    sentences = [f", with the worst dependence found{agrees}.", nearness(result)]
+    if intervals_overlap(law.value, today):
+        sentences.append("Its value is about today's.")
+    elif (law.value.value > today.value) == (result.settings.sign > 0):
+        sentences.append(f"Beside today's, its value is {change_text(result, today, law.value)}.")
     else:
         sentences.append("Today's value is worse still.")
-    if worst_text != vine_text:
-        sentences.append(
-            f"Among the ordinary kinds of dependence (vines), the worst found gives {vine_text}."
-        )
     attained = attained_past_the_vine(result)
-    if worst is result.worst and attained is not None:
+    if law.is_attaining and vine_obeys_all(result):
+        vine = _amount(result, result.worst)
+        sentences.append(
+            f"Among the ordinary kinds of dependence (vines), the worst found gives {vine}."
+        )
+    elif not law.is_attaining and attained is not None:
         sentences.append(
             "With any limits on pairs, families and tail coefficients set aside, one gives "
             f"{_amount(result, attained)}."
         )
-    if _limit(result) is None:
-        sentences.append(_NOT_RULED_OUT)
-    else:
-        beyond = "is worse" if limit_text == worst_text else f"passes {limit_text}"
-        sentences.append(f"No dependence{agrees} {beyond}, on an assumption stated below.")
+    sentences.append(comonotone_sentence(result))
     if result.emulation:
         sentences.append(f"All this rests on an emulator of {result.emulation.runs:,} true runs.")
     return joined(*sentences, refit_sentence(result))
 
 
-def _reasons(result: Result) -> list[BriefItem]:
-    """Return an item on the inputs that add most, or on pairs if there are no contributions."""
-    if not result.explanation.worst:
-        return _influential_pairs(result)
-    contributions = result.explanation.worst.contributions
-    clear = [name for name, added in contributions.items() if added.low * added.high > 0]
-    if not clear:
+def _attaining_reasons(answer: Bracketed) -> list[BriefItem]:
+    """Return an item on the inputs that add most under the reported law, if it attains."""
+    reasons = attaining_reasons(answer)
+    if not reasons:
         return []
-    output = result.labels.output_name
-    text = f"These inputs move {output} most in {tail_name(result)}, "
+    breakdown = reasons.breakdown
+    shown = _leading_inputs(breakdown)
+    points = [_contribution(answer, name, breakdown, {}) for name in shown]
+    others = [name for name in random_inputs(answer, breakdown) if name not in shown]
+    if others and shown:
+        added = sum(breakdown.contributions[name].value for name in others)
+        amount = with_unit(
+            ContributionWriter(answer, [breakdown])(added), answer.labels.output_unit
+        )
+        who = f"{others[0]} adds" if len(others) == 1 else f"The other {len(others):,} add"
+        points.append(f"{who} {amount}.")
+    text = adding_up_sentence(answer, reasons) + (":" if points else ".")
+    return [BriefItem("Why", text, tuple(points))]
+
+
+def _leading_inputs(breakdown: Breakdown) -> list[str]:
+    """Return the first few inputs whose contributions are clearly not zero."""
+    clear = (name for name, one in breakdown.contributions.items() if one.low * one.high > 0)
+    return list(islice(clear, _REASONS_SHOWN))
+
+
+def _vine_reasons(result: Result) -> list[BriefItem]:
+    """Return an item on the inputs that add most under the vine, or else on its pairs."""
+    is_reported = not reported_law(result).is_attaining
+    heading = "Why" if is_reported else "Why, for the vine"
+    worst = result.explanation.worst
+    if not worst:
+        return _influential_pairs(result, heading)
+    shown = _leading_inputs(worst)
+    if not shown:
+        return []
+    text = f"These inputs move {result.labels.output_name} most in {tail_name(result)}, "
     text += f"under the {worst_label(result)}"
-    shown = clear[:_REASONS_SHOWN]
-    left_out = clear[_REASONS_SHOWN:]
-    if left_out and intervals_overlap(contributions[shown[-1]], contributions[left_out[0]]):
+    if not is_reported:
+        text = f"{why_missing(result)} {text}, which gives {_amount(result, result.worst)}"
+    others = [one for name, one in worst.contributions.items() if name not in shown]
+    clear = [one for one in others if one.low * one.high > 0]
+    if clear and intervals_overlap(worst.contributions[shown[-1]], clear[0]):
         text += ". Others move it about as much as the last"
-    return [BriefItem("Why", f"{text}:", tuple(_contribution(result, name) for name in shown))]
+    points = (_contribution(result, name, worst, todays_breakdown(result)) for name in shown)
+    return [BriefItem(heading, f"{text}:", tuple(points))]
 
 
-def _influential_pairs(result: Result) -> list[BriefItem]:
+def _influential_pairs(result: Result, heading: str) -> list[BriefItem]:
     points = tuple(
         f"{listed(pair)}: {share.value:.0%}."
         for pair, share in islice(result.influence.items(), _REASONS_SHOWN)
         if share.low > 0 and not exceeds_the_whole(share)
     )
     text = "The share of the difference that a pair of inputs can cause alone:"
-    return [BriefItem("Why", text, points)] if points else []
+    return [BriefItem(heading, text, points)] if points else []
 
 
-def _contribution(result: Result, name: str) -> str:
-    """Say what an input adds under the worst vine and today, and what value it then has."""
-    *todays, worst = compared_breakdowns(result).values()
+def _contribution(
+    answer: Findings, name: str, worst: Breakdown, todays: dict[str, Breakdown]
+) -> str:
+    """Say what an input adds under the worst law and under any of `todays`, and its value then."""
     added = worst.contributions[name].value
+    write = ContributionWriter(answer, [worst, *todays.values()])
 
     def amount(value: float) -> str:
-        return with_unit(contribution_text(result, value), result.labels.output_unit)
+        return with_unit(write(value), answer.labels.output_unit)
 
     sign = math.copysign(1, added)
     text = f"{name} {'adds' if sign > 0 else 'takes off'} {amount(abs(added))}"
-    for today in todays:
+    for today in todays.values():
         text += f" (today {amount(sign * today.contributions[name].value)})"
     if typical := worst.typical.get(name):
-        text += _typical_clause(result, name, typical)
+        text += _typical_clause(answer, name, typical)
     return f"{text}."
 
 
-def _typical_clause(result: Result, name: str, typical: Typical) -> str:
+def _typical_clause(answer: Findings, name: str, typical: Typical) -> str:
     """Give the typical value, or the range of an input that is on or off, such as a strike."""
-    unit = result.labels.units.get(name, "")
+    unit = answer.labels.units.get(name, "")
     spread = typical.high - typical.low
     value, low, high = typical_texts(typical, spread)
     if spread > 0 and typical.value in (typical.low, typical.high):
         return f", and ranges from {low} to {with_unit(high, unit)}"
-    margin = inputs_of(result).margins[result.names.index(name)]
+    margin = inputs_of(answer).margins[answer.names.index(name)]
     median = margin(np.zeros(1))[0]
     if not spread and typical.value == median:
         return ", through values too rare to be typical"
@@ -321,19 +382,16 @@ def _typical_clause(result: Result, name: str, typical: Typical) -> str:
     return f", and is typically {with_unit(value, unit)} (percentile {rank})"
 
 
-def _what_to_measure(result: Result) -> str:
-    sentences = []
+def _next_step(result: Result) -> BriefItem:
+    """Return the question that buys most, or without a ladder the pair to measure first."""
+    records = ""
     if margins_matter_more(result):
         helps = "help most" if margins_pass_the_limit(result) else "help"
-        sentences.append(f"More records of {listed(result.fitted)} would {helps}.")
-    vine_is_passed = _worst_found(result) is not result.worst
-    if not result.influence:
-        sentences.append(nothing_worse_note(result))
-    elif vine_is_passed:
-        sentences.append(f"For the vines: {pair_to_measure_first(result)}")
-    else:
-        sentences.append(pair_to_measure_first(result))
-    if vine_is_passed and result.ladder and result.ladder.joint_tails:
-        pair = listed(result.ladder.joint_tails[0].pair)
-        sentences.append(f"To rule out the very worst, find how often {pair} are extreme together.")
-    return joined(*sentences)
+        records = f"More records of {listed(result.fitted)} would {helps}."
+    if result.ladder:
+        return BriefItem("What to ask next", joined(records, first_advice(result)))
+    return BriefItem("What to measure next", joined(records, vine_advice(result)))
+
+
+def vine_advice(result: Result) -> str:
+    return pair_to_measure_first(result) if result.influence else nothing_worse_note(result)

@@ -1,15 +1,18 @@
 """Why the worst case is bad, as tables of text for the summary and the report."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from worstcase.analyses.analysis import inputs_of
+from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.core.labels import in_unit, with_unit
 from worstcase.core.text import number
 from worstcase.engine.attribution.breakdown import Breakdown, Typical
-from worstcase.report.ladder import ladder_values, worst_label
+from worstcase.report.ladder import ladder_values
 from worstcase.report.notation import notation
 from worstcase.report.phrases import tail_name
+from worstcase.report.reported import worst_label
+from worstcase.report.text_table import TextTable
 from worstcase.results.result import Result
 
 _NEGLIGIBLE_BENEFIT = 1e-3
@@ -30,21 +33,6 @@ _HEAVY_TAIL_CAVEAT = (
 )
 
 
-class TextTable(NamedTuple):
-    """A table whose cells are written out for a reader."""
-
-    name: str
-    """The name of the table that holds all its rows as numbers."""
-    title: str
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-    totals: list[tuple[str, ...]]
-    """The last rows, which are shown also when the others are cut short."""
-    notes: list[str]
-    """The paragraphs that say how to read it."""
-    caveats: tuple[str, ...] = ()
-
-
 class DiversificationBenefit(NamedTuple):
     value: float
     benefit: float
@@ -60,14 +48,16 @@ def todays_label(result: Result) -> str:
     return "independent" if result.baseline == result.independent else "baseline"
 
 
+def todays_breakdown(result: Result) -> dict[str, Breakdown]:
+    """Return the breakdown of today's law by its label, or nothing if it has none."""
+    breakdown = result.explanation.reference if result.reference else result.explanation.baseline
+    return {todays_label(result): breakdown} if breakdown else {}
+
+
 def compared_breakdowns(result: Result) -> dict[str, Breakdown]:
-    """Return the breakdowns of today's law and of the worst, by label, as far as they exist."""
-    explanation = result.explanation
-    laws = {
-        todays_label(result): explanation.reference if result.reference else explanation.baseline,
-        worst_label(result): explanation.worst,
-    }
-    return {label: breakdown for label, breakdown in laws.items() if breakdown}
+    """Return the breakdowns of today's law and of the worst vine, as far as they exist."""
+    worst = result.explanation.worst
+    return todays_breakdown(result) | ({worst_label(result): worst} if worst else {})
 
 
 def percentile(value: float) -> str:
@@ -77,26 +67,27 @@ def percentile(value: float) -> str:
     return f"{value:.{places}f}"
 
 
-def contribution_text(result: Result, value: float, sign: str = "") -> str:
-    """Write a contribution to the decimals that give the largest one three digits.
+class ContributionWriter:
+    """Writes contributions to the decimals that give the largest one three digits.
 
-    Beside refitted margins it gets two. `sign` is "+" to mark positive values too.
+    Beside refitted margins it gets two.
     """
-    largest = max(
-        abs(contribution.value)
-        for breakdown in compared_breakdowns(result).values()
-        for contribution in breakdown.contributions.values()
-    )
-    exponent = math.floor(math.log10(largest or 1))
-    if abs(exponent) >= _MOST_PLAIN_ZEROS:
-        return f"{value:{sign}z.3g}"
-    places = (1 if result.refit_ranges else 2) - exponent
-    return f"{round(value, places):{sign}z.{max(places, 0)}f}"
+
+    def __init__(self, answer: Findings, breakdowns: Iterable[Breakdown]) -> None:
+        sizes = (abs(one.value) for law in breakdowns for one in law.contributions.values())
+        self._exponent = math.floor(math.log10(max(sizes) or 1))
+        self._places = (1 if notation(answer).refit_half_width else 2) - self._exponent
+
+    def __call__(self, value: float, sign: str = "") -> str:
+        """Write the value. `sign` is "+" to mark positive values too."""
+        if abs(self._exponent) >= _MOST_PLAIN_ZEROS:
+            return f"{value:{sign}z.3g}"
+        return f"{round(value, self._places):{sign}z.{max(self._places, 0)}f}"
 
 
-def random_inputs(result: Result, breakdown: Breakdown) -> list[str]:
+def random_inputs(answer: Findings, breakdown: Breakdown) -> list[str]:
     """Return the inputs that are not constant, in the order of their contributions."""
-    random = {result.names[k] for k in inputs_of(result).random}
+    random = {answer.names[k] for k in inputs_of(answer).random}
     return [name for name in breakdown.contributions if name in random]
 
 
@@ -119,45 +110,62 @@ def diversification_benefits(result: Result) -> dict[str, DiversificationBenefit
     return benefits
 
 
-def explanation_tables(result: Result) -> list[TextTable]:
+def vine_tables(result: Result) -> list[TextTable]:
+    """Return the contributions and the typical inputs, under today's law and the worst vine."""
     laws = compared_breakdowns(result)
+    labels = result.labels
     tables = []
     if laws:
-        tables.append(_contributions(result, laws))
+        title = f"What each input adds to {labels.output_name} in {tail_name(result)}"
+        title = in_unit(title, labels.output_unit)
+        tables.append(contribution_table(result, laws, "contributions", title))
     if any(breakdown.typical for breakdown in laws.values()):
-        tables.append(_typical(result, laws))
-    if result.explanation.stand_alone:
-        tables += [_stand_alone(result), _diversification(result)]
+        edge = "threshold" if result.quantity.level is None else "quantile"
+        title = f"Typical inputs when {labels.output_name} is at the {edge}"
+        tables.append(typical_table(result, laws, "typical", title))
     return tables
 
 
-def _contributions(result: Result, laws: dict[str, Breakdown]) -> TextTable:
+def tables_of_a_sum(result: Result) -> list[TextTable]:
+    return (
+        [_stand_alone(result), _diversification(result)] if result.explanation.stand_alone else []
+    )
+
+
+def contribution_table(
+    answer: Findings,
+    laws: dict[str, Breakdown],
+    name: str,
+    title: str,
+    total: str = "mean of those outcomes",
+) -> TextTable:
+    """Return a column for each of the `laws`. The last one orders the inputs."""
+    write = ContributionWriter(answer, laws.values())
     columns = list(laws.values())
-    unit = result.labels.output_unit
+    unit = answer.labels.output_unit
 
     def row(label: str, values: list[float], sign: str = "+") -> tuple[str, ...]:
-        return label, *(contribution_text(result, value, sign) for value in values)
+        return label, *(write(value, sign) for value in values)
 
     rows = [
         row(name, [law.contributions[name].value for law in columns])
-        for name in random_inputs(result, columns[-1])
+        for name in random_inputs(answer, columns[-1])
     ]
     totals = [
         row("all inputs at their medians", [law.at_medians for law in columns], ""),
-        row("mean of those outcomes", [law.tail_mean.value for law in columns], ""),
+        row(total, [law.tail_mean.value for law in columns], ""),
     ]
     if columns[-1].noise:
         noise = [law.noise.value for law in columns if law.noise]
         totals.insert(0, row("the model's noise", noise))
     error = max(one.high - one.value for law in columns for one in law.contributions.values())
     note = (
-        "These are Shapley values: with the output at the medians, they add up to the mean. Each "
-        f"is within {with_unit(number(error, 2), unit)}, with 95% confidence."
+        "These are Shapley values: with the output at the medians, they add up to the last row. "
+        f"Each is within {with_unit(number(error, 2), unit)}, with 95% confidence."
     )
-    title = f"What each input adds to {result.labels.output_name} in {tail_name(result)}"
     return TextTable(
-        name="contributions",
-        title=in_unit(title, unit),
+        name=name,
+        title=title,
         header=("input", *laws),
         rows=rows,
         totals=totals,
@@ -166,26 +174,25 @@ def _contributions(result: Result, laws: dict[str, Breakdown]) -> TextTable:
     )
 
 
-def _typical(result: Result, laws: dict[str, Breakdown]) -> TextTable:
+def typical_table(answer: Findings, laws: dict[str, Breakdown], name: str, title: str) -> TextTable:
     columns = list(laws.values())
 
     def row(name: str) -> tuple[str, ...]:
         typicals = [law.typical[name] for law in columns]
         spread = max(one.high for one in typicals) - min(one.low for one in typicals)
         cells = (text for one in typicals for text in _typical_cells(one, spread))
-        return result.labels.column(name), *cells
+        return answer.labels.column(name), *cells
 
-    edge = "threshold" if result.quantity.level is None else "quantile"
     note = (
         "Each is the input's median over such outcomes, and in brackets the range of 8 in 10 of "
         "them. Where that is wide, there are several ways to get there, and the medians need not "
         "occur together."
     )
     return TextTable(
-        name="typical",
-        title=f"Typical inputs when {result.labels.output_name} is at the {edge}",
+        name=name,
+        title=title,
         header=("input", *(text for law in laws for text in (law, "percentile"))),
-        rows=list(map(row, random_inputs(result, columns[-1]))),
+        rows=list(map(row, random_inputs(answer, columns[-1]))),
         totals=[],
         notes=[note],
     )

@@ -6,6 +6,8 @@ import io
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from worstcase.report.bought import merged_steps
+from worstcase.report.plots.bought import bought
 from worstcase.report.plots.canvas import offscreen_axes
 from worstcase.report.plots.contributions import contributions
 from worstcase.report.plots.curves import sweep, tails, trace
@@ -14,7 +16,9 @@ from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
 from worstcase.report.plots.stress import has_a_curve, stress
 from worstcase.report.plots.trees import vine
+from worstcase.report.plots.why import why
 from worstcase.report.plots.worst_law import worst_law
+from worstcase.report.why import attaining_reasons
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,13 +93,29 @@ _READING_THE_WORST_LAW = (
     "Axes are on the normal scale of percentiles, or have a band for each of an input's values."
 )
 
+_BRACKET_FIGURES = {
+    "bought": FigureDefinition(
+        bought,
+        "Each row adds its statements to those above it. The worst case then lies between the "
+        "value attained and the limit.",
+        merged_steps,
+    ),
+    "why": FigureDefinition(
+        why,
+        "How the inputs, each counted from its median, add up under the worst law found.",
+        attaining_reasons,
+    ),
+}
+
 BOUNDS_FIGURES = {
+    **_BRACKET_FIGURES,
     "worst_law": FigureDefinition(worst_law, f"{_WORST_LAW}. {_READING_THE_WORST_LAW}"),
 }
 
 STRESS_FIGURES = {"stress": FigureDefinition(stress, _STRESS_CAPTION, has_a_curve)}
 
 SEARCH_FIGURES = {
+    **_BRACKET_FIGURES,
     "ladder": FigureDefinition(
         ladder,
         "Each rung covers the laws that it names. A vine's value is only at least this bad. "
@@ -105,7 +125,7 @@ SEARCH_FIGURES = {
     "contributions": FigureDefinition(
         contributions,
         "What each input adds to the output in its tail, counted from the input's median, with "
-        "95% intervals.",
+        "95% intervals, under today's law and the worst vine.",
         lambda result: result.contributions,
     ),
     "stress": FigureDefinition(stress, _STRESS_CAPTION, lambda result: has_a_curve(result.stress)),
@@ -115,7 +135,7 @@ SEARCH_FIGURES = {
         _has_a_worst_law,
     ),
     "tails": FigureDefinition(
-        tails, "How likely the output is to pass each value, without and with the dependence."
+        tails, "How likely the output is to pass each value, without and with the worst vine."
     ),
     "influence_ranking": FigureDefinition(
         influence_ranking,
@@ -133,6 +153,7 @@ SEARCH_FIGURES = {
         "The leading pair alone, at each strength and kind of dependence that it may have, with "
         "95% intervals. Kendall's tau is 1 if two inputs always rise together, and -1 if one "
         "always falls as the other rises.",
+        lambda result: result.sweep.curves,
     ),
     "trace": FigureDefinition(
         trace,

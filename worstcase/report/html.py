@@ -7,17 +7,21 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from worstcase.core.labels import in_unit
-from worstcase.core.text import copula_label, law_label, listed, number, pair_label
-from worstcase.report.advice import advice_tables
-from worstcase.report.bounds import bounds_headline
-from worstcase.report.brief import bounds_brief, brief, headline_figures, stress_brief
-from worstcase.report.explanation import explanation_tables
+from worstcase.core.text import copula_label, listed, number, pair_label
+from worstcase.report.advice import ADVICE_TITLE, advice_notes, advice_texts
+from worstcase.report.bought import bought_table
+from worstcase.report.bounds import bounds_headline, comonotone_note
+from worstcase.report.brief import bounds_brief, brief, headline_figures, stress_brief, vine_advice
+from worstcase.report.explanation import tables_of_a_sum, vine_tables
 from worstcase.report.figures import CaptionedFigure, render
 from worstcase.report.ladder import ladder_notes, ladder_texts, ladder_title
-from worstcase.report.narrative import answer_paragraphs, python_call, statement
+from worstcase.report.narrative import answer_paragraphs, python_call
 from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import capitalised
+from worstcase.report.provenance import reference_table
+from worstcase.report.reported import reported_law
 from worstcase.report.search_summary import (
+    approximated_law,
     assessment_paragraphs,
     baseline_note,
     emulator_note,
@@ -26,8 +30,11 @@ from worstcase.report.search_summary import (
     steps_title,
     values_by_law,
 )
+from worstcase.report.statements import statement_table
 from worstcase.report.stress import curve_notes, stress_notes, stress_tables, stress_title
 from worstcase.report.tables.shared import input_rows
+from worstcase.report.why import why_missing, why_tables
+from worstcase.report.wording import for_its_reader
 from worstcase.results.result import Result
 
 _CELL_DIGITS = 6
@@ -56,35 +63,45 @@ _TEMPLATES.filters.update(
     pair=pair_label,
 )
 _TEMPLATES.globals.update(
-    advice_tables=advice_tables,
+    ADVICE_TITLE=ADVICE_TITLE,
+    advice_notes=advice_notes,
+    advice_texts=advice_texts,
     answer_paragraphs=answer_paragraphs,
+    approximated_law=approximated_law,
     assessment_paragraphs=assessment_paragraphs,
     baseline_note=baseline_note,
+    bought_table=bought_table,
     bounds_brief=bounds_brief,
     bounds_headline=bounds_headline,
     brief=brief,
+    comonotone_note=comonotone_note,
     copula_label=copula_label,
     curve_notes=curve_notes,
     emulator_note=emulator_note,
-    explanation_tables=explanation_tables,
     headline=headline,
     headline_figures=headline_figures,
     input_rows=input_rows,
     ladder_notes=ladder_notes,
     ladder_texts=ladder_texts,
     ladder_title=ladder_title,
-    law_label=law_label,
     notation=notation,
     python_call=python_call,
+    reference_table=reference_table,
+    reported_law=reported_law,
     scope_note=scope_note,
-    statement=statement,
+    statement_table=statement_table,
     steps_title=steps_title,
     stress_brief=stress_brief,
     stress_notes=stress_notes,
     stress_tables=stress_tables,
     stress_title=stress_title,
+    tables_of_a_sum=tables_of_a_sum,
     values_by_law=values_by_law,
+    vine_advice=vine_advice,
     vine_gap=vine_gap,
+    vine_tables=vine_tables,
+    why_missing=why_missing,
+    why_tables=why_tables,
 )
 
 
@@ -100,6 +117,7 @@ def answer_page(template: str, figures: Mapping[str, CaptionedFigure], **values:
 
 def page(results: Sequence[Result], figures: Sequence[Mapping[str, CaptionedFigure]]) -> str:
     """Return one report on the searches for a study's quantities, given the figures of each."""
+    results = list(map(for_its_reader, results))
     return _TEMPLATES.get_template("search.html").render(
         results=results,
         shared_warnings=_shared_warnings(results),
@@ -108,7 +126,7 @@ def page(results: Sequence[Result], figures: Sequence[Mapping[str, CaptionedFigu
 
 
 def notebook(result: Result) -> str:
-    return _TEMPLATES.get_template("notebook.html").render(result=result)
+    return _TEMPLATES.get_template("notebook.html").render(result=for_its_reader(result))
 
 
 def _embedded(figures: Mapping[str, CaptionedFigure]) -> dict[str, EmbeddedImage]:

@@ -3,22 +3,29 @@
 from dataclasses import asdict
 from typing import Any
 
+from worstcase.report.advice import lines_of
 from worstcase.report.ladder import any_law_answer, ladder_values
+from worstcase.report.reported import narrowest_bracket, reported_law
+from worstcase.report.statements import reported_readings
+from worstcase.report.wording import for_its_reader
 from worstcase.results.result import Result
 from worstcase.results.stress import Stress
 
 
 def as_data(result: Result) -> dict[str, Any]:
     """Return the summary as values that JSON can hold."""
+    result = for_its_reader(result)
     return {
         "quantity": str(result.quantity),
         "output": result.labels.output or None,
         "units": result.labels.units,
+        "headline": _headline_data(result),
         "independent": asdict(result.independent),
         "reference": result.reference and asdict(result.reference),
         "reference_copula": result.reference_copula or None,
         "emulation": result.emulation and asdict(result.emulation),
         "ladder": result.ladder and _ladder_data(result),
+        "statements": list(map(asdict, reported_readings(result))),
         "stress": result.stress and _stress_data(result.stress),
         "any_law": any_law_answer(result),
         "approximations": {law: asdict(one) for law, one in result.approximations.items()},
@@ -38,6 +45,23 @@ def as_data(result: Result) -> dict[str, Any]:
         "stop_reason": result.stop_reason,
         "model_calls": result.model_calls,
         "settings": asdict(result.settings),
+        "origin": {key: one for key, one in asdict(result.origin).items() if key != "study"},
+    }
+
+
+def _headline_data(result: Result) -> dict[str, Any]:
+    """Return the number to design to, and the law that the report describes, with its reasons."""
+    law = reported_law(result)
+    bracket, _ = narrowest_bracket(result)
+    breakdown = law.explanation and law.explanation.breakdown
+    if not law.is_attaining:
+        breakdown = result.explanation.worst
+    return {
+        "limit": bracket and bracket.limit,
+        "assumption": bracket and bracket.assumption,
+        "law": "attaining" if law.is_attaining else "vine",
+        "value": law.value.value,
+        "why": breakdown and asdict(breakdown),
     }
 
 
@@ -58,4 +82,7 @@ def _stress_data(stress: Stress) -> dict[str, Any]:
 def _ladder_data(result: Result) -> dict[str, Any]:
     assert result.ladder
     fields = {key: value for key, value in asdict(result.ladder).items() if key != "scatter"}
+    for key in ("advice", "no_help"):
+        for entry, suggestion in zip(fields[key], getattr(result.ladder, key), strict=True):
+            entry["lines"] = lines_of(result, suggestion)
     return fields | {"rungs": ladder_values(result)}

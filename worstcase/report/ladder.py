@@ -5,24 +5,33 @@ from typing import NamedTuple
 
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.analyses.ladder.findings import NOISY
-from worstcase.analyses.vine.findings import detail
 from worstcase.core.labels import in_unit
-from worstcase.core.text import table
+from worstcase.core.text import listed, table
 from worstcase.engine.emulator.summary import ANY_LAW
-from worstcase.report.advice import advice_lines
-from worstcase.report.bounds import attaining_law_error, bracket_width
+from worstcase.report.bounds import attaining_law_error, bracket_width, comonotone_note
 from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import vine_obeys_all, wrapped
+from worstcase.report.reported import (
+    is_constrained,
+    narrowest_bracket,
+    passes_the_vine,
+    worst_label,
+)
 from worstcase.report.stress import headline_point, radius_label
+from worstcase.report.wording import spelled
 from worstcase.results.result import Result
 
 _CLOSED_WITHIN = 1e-6
 """A bracket is closed to within this share of its limit, and of the gap from independence."""
 
+_OBEYING = "any joint law that obeys the knowledge"
+_NOTHING_KNOWN = ", nothing known"
+
 
 class RungKind(Enum):
     INDEPENDENT = auto()
     REFERENCE = auto()
+    COMONOTONE = auto()
     ATTAINED = auto()
     LIMIT = auto()
 
@@ -40,8 +49,12 @@ def ladder_title(result: Result) -> str:
 
 def ladder_lines(result: Result) -> list[str]:
     """Return the ladder's part of a search's printed summary."""
-    lines = ["", ladder_title(result), *table(ladder_texts(result))]
-    return [*lines, *map(wrapped, ladder_notes(result)), *advice_lines(result)]
+    rows = list[tuple[str, str]]()
+    for label, value in ladder_texts(result):
+        *first, last = label.replace(" = ", "\n= ").split("\n")
+        rows += [*((part, "") for part in first), (last, value)]
+    lines = ["", ladder_title(result), *table(rows)]
+    return [*lines, *map(wrapped, ladder_notes(result))]
 
 
 def ladder_rows(result: Result) -> list[LadderRow]:
@@ -56,9 +69,17 @@ def ladder_rows(result: Result) -> list[LadderRow]:
     if result.known and vine_obeys_all(result):
         vine += " that obeys the knowledge"
     if result.settings.max_pairs:
-        vine += f", with max_pairs={result.settings.max_pairs}"
+        vine += spelled(result, f", with max_pairs={result.settings.max_pairs}")
     rows.append(LadderRow(vine, result.worst.value, RungKind.ATTAINED))
-    for laws, bracket in _brackets_by_label(result).items():
+    comonotone = result.ladder.comonotone if result.ladder else None
+    brackets = _brackets_by_label(result)
+    for laws, bracket in brackets.items():
+        is_last = laws == list(brackets)[-1]
+        if comonotone and (
+            is_last or result.settings.sign * (bracket.attained - comonotone.value) > 0
+        ):
+            rows.append(LadderRow("comonotone", comonotone.value, RungKind.COMONOTONE))
+            comonotone = None
         rows.append(LadderRow(f"{laws}, attained", bracket.attained, RungKind.ATTAINED))
         if bracket.limit is not None:
             rows.append(LadderRow(f"{laws}, limit", bracket.limit, RungKind.LIMIT))
@@ -69,11 +90,36 @@ def ladder_values(result: Result) -> dict[str, float]:
     return {row.label: row.value for row in ladder_rows(result)}
 
 
+def merged_rungs(result: Result) -> list[LadderRow]:
+    """Return the rungs with those of equal value, to the digits shown, made into one."""
+    equal: dict[str, list[LadderRow]] = {}
+    for row in ladder_rows(result):
+        equal.setdefault(_value_text(result, row), []).append(row)
+    return [rows[-1]._replace(label=_shared_label(rows)) for rows in equal.values()]
+
+
 def ladder_texts(result: Result) -> list[tuple[str, str]]:
-    """Write each rung's label and value, with digits enough to tell the vine from independence."""
-    write = notation(result)
-    gap = vine_gap(result)
-    return [(row.label, write.number(row.value, 4, gap)) for row in ladder_rows(result)]
+    """Write the label and the value of each of the merged rungs."""
+    return [(row.label, _value_text(result, row)) for row in merged_rungs(result)]
+
+
+def _value_text(result: Result, row: LadderRow) -> str:
+    """Write the value with digits enough to tell the vine from independence."""
+    return notation(result).number(row.value, 4, vine_gap(result))
+
+
+def _shared_label(rows: list[LadderRow]) -> str:
+    """Name equal rungs together, as in "comonotone = any joint law, attained and limit"."""
+    ends: dict[str, list[str]] = {}
+    for row in rows:
+        laws, _, end = row.label.rpartition(", ")
+        is_an_end = end in ("attained", "limit")
+        ends.setdefault(laws if is_an_end else row.label, []).extend([end] if is_an_end else [])
+    *others, last = ends
+    if _OBEYING in others and ends[_OBEYING] == ends[last]:
+        ends[f"{last.removesuffix(_NOTHING_KNOWN)}, with or without the knowledge"] = ends.pop(last)
+        del ends[_OBEYING]
+    return " = ".join(f"{laws}, {listed(own)}" if own else laws for laws, own in ends.items())
 
 
 def ladder_notes(result: Result) -> list[str]:
@@ -95,6 +141,8 @@ def ladder_notes(result: Result) -> list[str]:
     if ladder.vine and ladder.vine != result.worst:
         free = write.with_unit(write.estimate(ladder.vine))
         notes.append(f"With nothing known and all pairs linked freely, a vine gives {free}.")
+    if ladder.comonotone:
+        notes.append(comonotone_note(ladder.comonotone, is_constrained(result)))
     return [*notes, *(f"For any joint law: {sentence}" for sentence in ladder.unused)]
 
 
@@ -103,7 +151,8 @@ def any_law_answer(result: Result) -> str:
     if not result.ladder:
         if result.why_no_ladder:
             return why_no_ladder_sentence(result.why_no_ladder)
-        return "Another joint law may be worse: bounds=True adds the ladder, which says how much."
+        way = "bounds=True adds the ladder, which says how much"
+        return spelled(result, f"Another joint law may be worse: {way}.")
     laws = "all joint laws"
     if result.ladder.constrained:
         laws += " that obey what is known"
@@ -144,25 +193,10 @@ def why_no_ladder_sentence(reason: str) -> str:
     return f"The ladder is left out, as {reason}; {way}."
 
 
-def narrowest_bracket(result: Result) -> tuple[Rungs | None, bool]:
-    """Return the narrowest bracket, and whether its attaining law obeys all that is stated."""
-    if ladder := result.ladder:
-        obeys = not ladder.unused and (bool(ladder.constrained) or not result.known)
-        return ladder.constrained or ladder.unconstrained, obeys
-    if stress := result.stress:
-        return stress.bounds, not stress.unused and (stress.bounds_obey_known or not result.known)
-    return None, False
-
-
 def attained_past_the_vine(result: Result) -> float | None:
     """Return the value that some joint law attains, if that is clearly worse than the vine's."""
     bracket, _ = narrowest_bracket(result)
-    return bracket.attained if bracket and _passes_the_vine(result, bracket.attained) else None
-
-
-def _passes_the_vine(result: Result, value: float) -> bool:
-    sign = result.settings.sign
-    return sign * value > max(sign * result.worst.low, sign * result.worst.high)
+    return bracket.attained if bracket and passes_the_vine(result, bracket.attained) else None
 
 
 def beyond_the_vines(result: Result) -> str:
@@ -171,7 +205,7 @@ def beyond_the_vines(result: Result) -> str:
     if not bracket:
         call = "bounds(constrained=True)" if result.known else "bounds"
         way = "" if result.why_no_ladder == NOISY else f"; {call} brackets the worst of them"
-        return f"Other joint laws may be far worse{way}."
+        return spelled(result, f"Other joint laws may be far worse{way}.")
     write = notation(result)
     attained = attained_past_the_vine(result)
     limit = bracket.limit
@@ -184,7 +218,7 @@ def beyond_the_vines(result: Result) -> str:
         return f"Other joint laws are worse: one gives {amount(attained)}{and_the_limit}."
     if limit is None:
         return "Other joint laws may be far worse: no limit is proved."
-    if _passes_the_vine(result, limit):
+    if passes_the_vine(result, limit):
         return f"Other joint laws may be worse, as far as the limit of {amount(limit)}."
     return f"By the limit of {write.amount(limit, 4)}, no joint law is clearly worse either."
 
@@ -193,19 +227,14 @@ def independent_label(result: Result) -> str:
     return "independent, in order" if result.ordered else "independent"
 
 
-def worst_label(result: Result) -> str:
-    """Name the search's own law. A search covers only some laws, so it is never "the worst"."""
-    return "worst found" if detail(result).law.as_vine is None else "worst vine found"
-
-
 def _brackets_by_label(result: Result) -> dict[str, Rungs]:
     if not result.ladder:
         return {}
     brackets = {}
     if result.ladder.constrained:
-        brackets["any joint law that obeys the knowledge"] = result.ladder.constrained
+        brackets[_OBEYING] = result.ladder.constrained
     label = "any joint law in order" if result.ordered else "any joint law"
     if result.known:
-        label += ", nothing known"
+        label += _NOTHING_KNOWN
     brackets[label] = result.ladder.unconstrained
     return brackets

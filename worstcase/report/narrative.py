@@ -1,17 +1,15 @@
 """A search's answer in plain words."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import accumulate
 
 from worstcase.analyses.vine.findings import exceeds_the_whole
 from worstcase.core.estimate import Estimate
-from worstcase.core.text import copula_label, listed, number, pair_label, roughly
-from worstcase.knowledge.records import KnownGroup, StatementRecord
-from worstcase.report.advice import advice_sentence
-from worstcase.report.ladder import any_law_answer, worst_label
+from worstcase.core.text import listed, pair_label, roughly
+from worstcase.report.ladder import any_law_answer
 from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import joined, known_to_the_search
+from worstcase.report.reported import worst_label
 from worstcase.report.search_summary import has_fixed_correlation, is_under_a_matrix
 from worstcase.report.stress import stress_answer
 from worstcase.results.result import Result
@@ -34,10 +32,7 @@ def answer_paragraphs(result: Result) -> list[str]:
     stress = stress_answer(result.stress, notation(result)) if result.stress else ""
     cause = _cause_of_the_gap(result)
     if result.ladder:
-        assumption = (result.ladder.constrained or result.ladder).assumption
-        advice = advice_sentence(result.ladder, "that law")
-        any_law = joined(any_law_answer(result), assumption, advice)
-        paragraphs = [values, stress, any_law, f"For the vine: {cause}" if cause else ""]
+        paragraphs = [joined(values, cause), stress, any_law_answer(result)]
     else:
         paragraphs = [joined(values, any_law_answer(result)), stress, cause]
     return list(filter(None, paragraphs))
@@ -98,31 +93,11 @@ def _under_reference(result: Result, reference: Estimate) -> str:
     return f"{text}; the {label} is {side} that by {write.amount(abs(gap), 3)}."
 
 
-def statement(known: StatementRecord) -> str:
-    """Write what was stated of a pair or of a group."""
-    if isinstance(known, KnownGroup):
-        return f"their whole copula: {'; '.join(_pair_copulas(known)) or 'independence'}"
-    parts = list(map(str, known.measures))
-    parts += [f"repaired from {number(repair.stated)}" for repair in known.repairs]
-    if known.families:
-        parts.append(f"copula {' or '.join(known.families)}")
-    return "; ".join(parts)
-
-
 def python_call(result: Result) -> str:
     """Write the call that repeats the search."""
     settings = asdict(result.settings)
     keywords = [f"{name}={value!r}" for name, value in settings.items() if value is not None]
     return f"wc.search(problem, wc.{result.quantity!r}, {', '.join(keywords)})"
-
-
-def _pair_copulas(group: KnownGroup) -> Iterator[str]:
-    for edge in group.edges:
-        if edge.family != "indep":
-            parameters = ", ".join(map(number, edge.parameters))
-            copula = f"{copula_label(edge.family, edge.rotation)} ({parameters})"
-            shown = "nonparametric" if edge.family == "tll" else copula
-            yield f"{pair_label(edge.pair, edge.given)} is {shown}"
 
 
 def _beyond_the_baseline(result: Result) -> str:

@@ -10,6 +10,9 @@ from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
 from worstcase.results.result import Result
 
+NO_LIMIT = "none"
+"""What stands in place of a limit that could not be proved."""
+
 
 @dataclass(frozen=True)
 class Notation:

@@ -6,7 +6,7 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from worstcase.report.bounds import bounds_summary
+from worstcase.report.bounds_summary import bounds_summary
 from worstcase.report.figures import (
     BOUNDS_FIGURES,
     SEARCH_FIGURES,
@@ -22,6 +22,7 @@ from worstcase.report.tables.bounds import BOUNDS_TABLES
 from worstcase.report.tables.search import SEARCH_TABLES
 from worstcase.report.tables.shared import table_builders
 from worstcase.report.tables.stress import STRESS_TABLES
+from worstcase.report.wording import for_its_reader
 from worstcase.results.bounds import Bounds
 from worstcase.results.presentation import Presentation, Rows
 from worstcase.results.result import Result
@@ -67,10 +68,10 @@ class ResultPresentation(PlainPresentation):
     figures = SEARCH_FIGURES
 
     def summary(self, answer: Result) -> str:
-        return search_summary(answer)
+        return search_summary(for_its_reader(answer))
 
     def tables(self, answer: Result) -> dict[str, Callable[[], Rows]]:
-        return table_builders(SEARCH_TABLES, answer)
+        return table_builders(SEARCH_TABLES, for_its_reader(answer))
 
     def page_with(self, answer: Result, figures: dict[str, CaptionedFigure]) -> str:
         from worstcase.report.html import page

@@ -1,8 +1,8 @@
 """How the uncertainty of the fitted margins compares with that of the dependence."""
 
 from worstcase.core.text import listed
-from worstcase.report.ladder import narrowest_bracket
 from worstcase.report.notation import notation
+from worstcase.report.reported import narrowest_bracket
 from worstcase.results.result import Result
 
 

@@ -8,16 +8,17 @@ from worstcase.analyses.vine.solvers import Solver, stop_reasons
 from worstcase.core.estimate import Estimate
 from worstcase.core.labels import in_unit, with_unit
 from worstcase.core.quantities.base import STAND_IN_TAIL
-from worstcase.core.text import copula_label, law_label, listed, number, pair_label, table
+from worstcase.core.text import copula_label, listed, number, pair_label, table
 from worstcase.knowledge.measures import Measure
 from worstcase.knowledge.records import Known
-from worstcase.report.explanation import explanation_tables
+from worstcase.report.bounds_summary import ROWS_PRINTED, narrowing_lines
+from worstcase.report.explanation import tables_of_a_sum, vine_tables
+from worstcase.report.guarantee import guarantee_paragraph
 from worstcase.report.ladder import (
     any_law_answer,
     beyond_the_vines,
     independent_label,
     ladder_lines,
-    worst_label,
 )
 from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import (
@@ -25,10 +26,12 @@ from worstcase.report.phrases import (
     largest_or_smallest,
     paragraph_lines,
     warning_lines,
-    wrapped,
 )
 from worstcase.report.refits import refit_sentence
+from worstcase.report.reported import limit_of, reported_law, worst_label
+from worstcase.report.statements import statement_table
 from worstcase.report.stress import stress_lines
+from worstcase.report.why import why_missing, why_tables
 from worstcase.results.result import Result
 
 _VERDICTS = {
@@ -39,21 +42,22 @@ _VERDICTS = {
 
 _STEPS_SHOWN = 12
 _PAIRS_SHOWN = 6
-_INPUTS_SHOWN = 8
 
 
 def search_summary(result: Result) -> str:
     lines = _value_lines(result)
     lines += warning_lines(result)
     lines += _explanation_lines(result)
+    if result.ladder:
+        lines += [*narrowing_lines(result), *ladder_lines(result)]
+    elif statements := statement_table(result):
+        lines += statements.lines(ROWS_PRINTED)
     lines += _worst_law_lines(result)
     lines += _influence_lines(result)
-    if result.ladder:
-        lines += ladder_lines(result)
     if result.stress:
         lines += ["", *stress_lines(result.stress, notation(result))]
     for law, approximation in result.approximations.items():
-        lines += ["", f"Under {law_label(law)}, by {approximation}"]
+        lines += ["", f"Under {approximated_law(result, law)}, by {approximation}"]
     lines += paragraph_lines([*assessment_paragraphs(result), scope_note(result)])
     return "\n".join(lines)
 
@@ -65,11 +69,18 @@ def _value_lines(result: Result) -> list[str]:
         (law, write.estimate(estimate), f"with refitted margins {refits}" if refits else "")
         for law, (estimate, refits) in values_by_law(result).items()
     ]
+    law = reported_law(result)
+    if law.is_attaining:
+        rows.append((law.label, write.number(law.value.value, 4, vine_gap(result)), ""))
+    if (limit := limit_of(result)) is not None:
+        rows.append(("limit", write.number(limit, 4, vine_gap(result)), ""))
+    guarantee = guarantee_paragraph(result)
     paragraphs = [
+        guarantee,
         baseline_note(result),
         refit_sentence(result),
         f"The reference is {result.reference_copula}." if result.reference else "",
-        any_law_answer(result),
+        "" if guarantee else any_law_answer(result),
         emulator_note(result),
     ]
     title = f"{in_unit(headline(result), write.unit)}, with 95% intervals"
@@ -77,18 +88,15 @@ def _value_lines(result: Result) -> list[str]:
 
 
 def _explanation_lines(result: Result) -> list[str]:
-    """Return the first of the explanation's tables, and the names of the others."""
-    lines = []
-    if tables := explanation_tables(result):
-        first, *others = tables
-        rows = [first.header, *first.rows[:_INPUTS_SHOWN], *first.totals]
-        lines += ["", wrapped(first.title), *table(rows)]
-        lines += _rows_left_out(len(first.rows) - _INPUTS_SHOWN, "contributions")
-        lines += map(wrapped, first.caveats)
-        if others:
-            names = listed([f'"{other.name}"' for other in others])
-            lines.append(f"The report and .table() also have {names}.")
-    return lines + paragraph_lines(result.explanation.missing)
+    """Return the contributions under the reported law, or else those under the worst vine."""
+    lines = paragraph_lines([why_missing(result)])
+    own = why_tables(result)
+    tables = [*(own or vine_tables(result)), *tables_of_a_sum(result)]
+    if tables:
+        lines += tables[0].lines(ROWS_PRINTED)
+    if others := [f'"{other.name}"' for other in tables[1:] if other.name != tables[0].name]:
+        lines.append(f"The report also has the tables {listed(others)}.")
+    return lines + paragraph_lines(() if own else result.explanation.missing)
 
 
 def _worst_law_lines(result: Result) -> list[str]:
@@ -125,12 +133,12 @@ def _influence_lines(result: Result) -> list[str]:
         (pair_label(pair), f"{share.value:.3f} [{share.low:.3f}, {share.high:.3f}]")
         for pair, share in shown.items()
     ]
-    lines = ["", f"Influence: the share of the gap that {who} alone", *table(rows)]
+    lines = ["", f"Influence among vines: the share of the gap that {who} alone", *table(rows)]
     return lines + _rows_left_out(len(result.influence) - _PAIRS_SHOWN, "influence")
 
 
-def _rows_left_out(count: int, attribute: str) -> list[str]:
-    return [f"  and {count:,} more in .{attribute}"] if count > 0 else []
+def _rows_left_out(count: int, name: str) -> list[str]:
+    return [f'  and {count:,} more in the table "{name}"'] if count > 0 else []
 
 
 def headline(result: Result) -> str:
@@ -244,7 +252,12 @@ def has_fixed_correlation(result: Result, pair: tuple[str, str]) -> bool:
 
 def steps_title(result: Result) -> str:
     order = "tree by tree" if is_under_a_matrix(result) else "in order of selection"
-    return f"Linked pairs, {order}"
+    return f"Linked pairs of the worst vine, {order}"
+
+
+def approximated_law(result: Result, key: str) -> str:
+    """Name the law of a FORM or SORM approximation, by its key."""
+    return f"the {worst_label(result)}" if key == "worst" else f"the {key} law"
 
 
 def scope_note(result: Result) -> str:

@@ -17,6 +17,7 @@ from tests.paths import SAMPLES
 from worstcase.cli import main
 from worstcase.core.labels import Labels
 from worstcase.report.brief import brief
+from worstcase.report.json_summary import as_data
 from worstcase.report.notation import Notation
 from worstcase.report.spreadsheets import workbook
 
@@ -47,16 +48,26 @@ def result(problem):
     )
 
 
-def test_the_half_page_has_the_five_answers(result):
-    question, today, worst, why, advice = items(result).values()
+def test_the_half_page_tells_one_story(result):
+    question, limit, grounds, worst, why, today, bought, _ = items(result).values()
+    bracket = result.ladder.constrained
     assert "90% quantile of =sag" in question
     assert "exceeds once in 10" in question
+    assert float(limit.split()[0]) == pytest.approx(bracket.limit, abs=0.006)
+    assert bracket.assumption in grounds
+    assert "load and wear: Pearson" in grounds
     assert float(today.split()[0]) == pytest.approx(18 + 1.2816 * 6**0.5, abs=0.03)
-    assert float(worst.split()[0]) == pytest.approx(result.ladder.constrained.attained, abs=0.006)
+    assert float(worst.split()[0]) == pytest.approx(bracket.attained, abs=0.006)
     assert f"worst found gives 21.{round(result.worst.value * 100) % 100} {UNIT}" in worst
+    assert f"move it to {bracket.attained:.2f}" in why
     assert why.index("load adds") < why.index("kN (percentile") < why.index("wear adds")
     assert "span" not in why
-    assert "load and wear" in advice
+    assert f"the limit is {result.ladder.limit:.4g}" in bought
+    table = result.table("why")
+    assert table["contribution"].sum() + table["at_medians"][0] == pytest.approx(bracket.attained)
+    assert as_data(result)["headline"]["limit"] == bracket.limit
+    (shown,) = result.table("statements")["value"]
+    assert -0.01 < shown < 0.51
 
 
 def test_a_law_that_breaks_a_statement_is_not_the_headline():
@@ -80,7 +91,7 @@ def test_names_and_units_are_everywhere_and_stay_text(result, tmp_path):
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "<i>" not in page
     svgs = [base64.b64decode(image).decode() for image in re.findall(r'base64,([^"]+)', page)]
-    assert sum("=sag (&lt;i&gt;$m_$)" in svg for svg in svgs) == 5
+    assert sum("=sag (&lt;i&gt;$m_$)" in svg for svg in svgs) == 7
     assert any("load (kN)" in svg for svg in svgs)
     assert str(result).startswith(f"Largest 90% quantile of =sag ({UNIT})")
     for name in ("summary", "contributions", "steps", "sweep", "tails", "ladder", "stand_alone"):

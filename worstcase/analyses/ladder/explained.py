@@ -15,7 +15,7 @@ from worstcase.core.diagnostics import Diagnostic, has_code
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.readings import readings_of
 
-_LEFT_OUT = "The advice, and what each single statement bought, are left out"
+ADVICE_SKIPPED = "The advice, and what each single statement bought, are left out"
 
 
 def with_explained_ladder(
@@ -39,7 +39,7 @@ def with_explained_ladder(
     if advice is None:
         with further.surviving("The advice"):
             if reason := why_no_advice(request, evaluator):
-                further.left_out.append(f"{_LEFT_OUT}, as {reason}.")
+                further.left_out.append(f"{ADVICE_SKIPPED}, as {reason}.")
             solves = not reason
     free = ladder.unconstrained
     more = narrowing(further, knowledge, found, ladder.constrained or free, free, solves)

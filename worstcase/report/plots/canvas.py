@@ -12,6 +12,7 @@ from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.report.phrases import capitalised
 from worstcase.report.plots.fonts import text_width
+from worstcase.results.bounds import Bounds
 from worstcase.results.result import Result
 
 if TYPE_CHECKING:
@@ -79,6 +80,14 @@ def check_result(result: object) -> None:
     if not isinstance(result, Result):
         raise WorstCaseError(
             f"This figure takes the Result of a search, not one of type {type(result).__name__}."
+        )
+
+
+def check_bracketed(answer: object) -> None:
+    if not isinstance(answer, Result | Bounds):
+        raise WorstCaseError(
+            "This figure takes the Result of a search, or Bounds, not one of type "
+            f"{type(answer).__name__}."
         )
 
 

@@ -21,6 +21,7 @@ from worstcase.report.plots.canvas import (
     axis_label,
     check_result,
     log_if_wide,
+    message_figure,
     new_axes,
     short_names,
     shorten,
@@ -77,6 +78,8 @@ def sweep(result: Result | Sweep, ax: Axes | None = None) -> Axes:
     else:
         labels = short_names(result)
         found = result.sweep
+        if not found.curves:
+            return message_figure(ax, "No pair was left to search, so none was swept.")
         baseline = result.baseline
         names = [labels[name] for name in found.pair]
     comparisons = [_ComparisonLine(found.independent.value, ":", "Independent")]

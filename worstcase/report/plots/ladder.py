@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from worstcase.report.ladder import RungKind, ladder_rows, ladder_texts
+from worstcase.report.ladder import RungKind, ladder_texts, merged_rungs
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
     LITERAL,
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _MARKERS: dict[RungKind, dict[str, Any]] = {
     RungKind.INDEPENDENT: {"color": INDEPENDENT, "marker": "o"},
     RungKind.REFERENCE: {"color": REFERENCE, "marker": "o"},
+    RungKind.COMONOTONE: {"color": INDEPENDENT, "marker": "D"},
     RungKind.ATTAINED: {"color": WORST, "marker": "o"},
     RungKind.LIMIT: {"color": WORST, "marker": "|", "ms": 14, "mew": 2.5},
 }
@@ -43,15 +44,17 @@ def ladder(result: Result, ax: Axes | None = None) -> Axes:
     check_result(result)
     if not result.ladder:
         return message_figure(ax, NO_LADDER)
-    rungs = ladder_rows(result)
+    rungs = merged_rungs(result)
     values = [rung.value for rung in rungs]
     colours = [_MARKERS[rung.kind]["color"] for rung in rungs]
     rows = range(len(rungs))
-    ax = new_axes(ax, height=0.9 + 0.36 * len(rungs))
+    labels = [f"{label}: {value}".replace(" = ", "\n= ") for label, value in ladder_texts(result)]
+    lines = max(label.count("\n") for label in labels) + 1
+    ax = new_axes(ax, height=0.9 + max(0.36, 0.17 * lines) * len(rungs))
     ax.hlines(rows, values[0], values, colors=colours, alpha=0.25, lw=4)
     for row, rung in enumerate(rungs):
         ax.plot(rung.value, row, **_MARKERS[rung.kind])
-    ax.set_yticks(rows, [f"{label}: {value}" for label, value in ladder_texts(result)], fontsize=9)
+    ax.set_yticks(rows, labels, fontsize=9)
     ax.set_ylim(len(rungs) - 0.5, -0.5)
     ax.set_xlabel(axis_label(result.labels, result.quantity), **LITERAL)
     ax.locator_params(axis="x", nbins=4)

@@ -1,10 +1,12 @@
 """The tables of bounds."""
 
-from worstcase.report.advice import suggested_joint_tail
+from worstcase.analyses.bounds.advice import suggested_joint_tail
 from worstcase.report.bounds import laws_covered
+from worstcase.report.tables.bracket import BRACKET_TABLES
 from worstcase.report.tables.shared import (
     INPUTS,
     NEXT_RUNS,
+    ORIGIN_TABLES,
     UNUSED,
     WARNINGS,
     TableDefinition,
@@ -38,10 +40,12 @@ def _joint_tails(bounds: Bounds) -> Rows:
 
 BOUNDS_TABLES = {
     "summary": TableDefinition(_summary, with_quantity_unit),
+    **BRACKET_TABLES,
     "warnings": WARNINGS,
     "unused": UNUSED,
     "binding": TableDefinition(_binding, with_quantity_unit),
     "joint_tails": TableDefinition(_joint_tails),
     "inputs": INPUTS,
+    **ORIGIN_TABLES,
     "next_runs": NEXT_RUNS,
 }

@@ -9,9 +9,12 @@ from worstcase.core.text import pair_label
 from worstcase.knowledge.records import Known
 from worstcase.report.explanation import DiversificationBenefit, diversification_benefits
 from worstcase.report.ladder import ladder_values
+from worstcase.report.reported import narrowest_bracket
+from worstcase.report.tables.bracket import BRACKET_TABLES
 from worstcase.report.tables.shared import (
     INPUTS,
     NEXT_RUNS,
+    ORIGIN_TABLES,
     TableDefinition,
     with_input_units,
     with_output_unit,
@@ -141,6 +144,7 @@ def _has_repairs(result: Result) -> bool:
 
 SEARCH_TABLES = {
     "summary": TableDefinition(_summary, with_quantity_unit),
+    **BRACKET_TABLES,
     "contributions": TableDefinition(_contributions, with_output_unit, _has_contributions),
     "typical": TableDefinition(_typical, with_input_units, _has_typical_inputs),
     "stand_alone": TableDefinition(_stand_alone, with_quantity_unit, _is_of_a_sum),
@@ -149,8 +153,9 @@ SEARCH_TABLES = {
     "influence": TableDefinition(_influence),
     "tau": TableDefinition(_tau),
     "inputs": INPUTS,
+    **ORIGIN_TABLES,
     "repairs": TableDefinition(_repairs, exists=_has_repairs),
-    "sweep": TableDefinition(_sweep, with_quantity_unit),
+    "sweep": TableDefinition(_sweep, with_quantity_unit, lambda result: result.sweep.curves),
     "tails": TableDefinition(_tails, with_output_unit),
     "ladder": TableDefinition(_ladder, with_quantity_unit, lambda result: result.ladder),
     "stress": TableDefinition(_stress, with_quantity_unit, lambda result: result.stress),
@@ -162,11 +167,13 @@ def numbered_sheets(
     results: Sequence[Result], tables: Sequence[dict[str, Rows]]
 ) -> dict[str, Rows]:
     """Return the `tables` of several results under their numbers, after a sheet that lists them."""
-    listing: Rows = [("number", "quantity", "independent", "worst", "unit")]
+    listing: Rows = [("number", "quantity", "independent", "worst", "unit", "attained", "limit")]
     sheets = {"quantities": listing}
     for number, (result, own) in enumerate(zip(results, tables, strict=True), 1):
         subject = result.labels.subject(result.quantity)
         unit = result.labels.unit(result.quantity)
-        listing.append((number, subject, result.independent.value, result.worst.value, unit))
+        bracket, _ = narrowest_bracket(result)
+        ends = (bracket.attained, bracket.limit) if bracket else (None, None)
+        listing.append((number, subject, result.independent.value, result.worst.value, unit, *ends))
         sheets |= {f"{number} {name}": rows for name, rows in own.items()}
     return sheets

@@ -7,6 +7,7 @@ from typing import Any
 
 from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.margins.describe import Description, describe
+from worstcase.report.wording import spelled_law
 from worstcase.results.bounds import Bounds
 from worstcase.results.presentation import Rows
 from worstcase.results.stress import Stress
@@ -69,8 +70,23 @@ def _with_output(answer: Findings, table: Rows, unit: str) -> Rows:
 
 
 def input_rows(answer: Findings) -> Rows:
-    margins = zip(answer.names, inputs_of(answer).margins, strict=True)
-    return [("input", *Description._fields), *((name, *describe(one)) for name, one in margins)]
+    rows: Rows = [("input", *Description._fields)]
+    for name, margin in zip(answer.names, inputs_of(answer).margins, strict=True):
+        law, *figures = describe(margin)
+        rows.append((name, spelled_law(answer, law), *figures))
+    return rows
+
+
+def _files(answer: Findings) -> Rows:
+    origin = answer.origin
+    return [("file", "sha256", "model"), *((*file, origin.model) for file in origin.files.items())]
+
+
+def _reference(answer: Findings) -> Rows:
+    reference = answer.origin.reference
+    assert reference
+    rows = zip(reference.names, reference.matrix, strict=True)
+    return [(reference.measure, *reference.names), *((name, *row) for name, row in rows)]
 
 
 def _next_runs(answer: Findings) -> Rows:
@@ -89,6 +105,10 @@ def _warnings(answer: Findings) -> Rows:
 
 
 INPUTS = TableDefinition(input_rows, with_input_units)
+ORIGIN_TABLES = {
+    "reference": TableDefinition(_reference, exists=lambda answer: answer.origin.reference),
+    "files": TableDefinition(_files, exists=lambda answer: answer.origin.files),
+}
 NEXT_RUNS = TableDefinition(_next_runs, exists=lambda answer: answer.emulation)
 UNUSED = TableDefinition(_unused)
 WARNINGS = TableDefinition(_warnings)

@@ -1,0 +1,118 @@
+"""What each statement bought: the bracket from nothing known down to the final limit."""
+
+from dataclasses import replace
+
+from worstcase.analyses.bounds.narrowing.findings import KnowledgeStep
+from worstcase.core.labels import in_unit
+from worstcase.core.text import listed
+from worstcase.report.notation import NO_LIMIT, notation
+from worstcase.report.phrases import joined
+from worstcase.report.reported import Bracketed, harm_sign, narrowing_of
+from worstcase.report.text_table import TextTable
+
+_LONGEST_LABEL = 90
+"""Steps that share a row or a sentence are all named if that takes no more characters."""
+
+_HOW_TO_READ = (
+    "Each row adds its statements to those above it, so what one buys depends on the order. Under "
+    "a row's statements, the worst case lies between the value attained and the limit."
+)
+_UNCLEAR = '"Not shown" means that the limit hardly moved, and no law was found as bad as before.'
+
+
+def merged_steps(answer: Bracketed) -> list[KnowledgeStep]:
+    """Return the steps, with neighbours that bought nothing made into one."""
+    narrowing = narrowing_of(answer)
+    runs = list[list[KnowledgeStep]]()
+    for step in narrowing.bought if narrowing else ():
+        if len(runs) > 1 and step.gain == "nothing" == runs[-1][-1].gain:
+            runs[-1].append(step)
+        else:
+            runs.append([step])
+    return [
+        replace(run[-1], label=_named(run), statements=sum((one.statements for one in run), ()))
+        for run in runs
+    ]
+
+
+def bought_table(answer: Bracketed) -> TextTable | None:
+    steps = merged_steps(answer)
+    if not steps:
+        return None
+    write = notation(answer)
+    spread = _spread(steps)
+    rows: list[tuple[str, ...]] = [
+        (
+            f"+ {step.label}" if k else step.label,
+            write.number(step.attained, 4, spread),
+            NO_LIMIT if step.limit is None else write.number(step.limit, 4, spread),
+            gain_text(answer, steps[k - 1], step) if k else "",
+        )
+        for k, step in enumerate(steps)
+    ]
+    is_unclear = any(step.gain == "unclear" for step in steps[1:])
+    return TextTable(
+        name="bought",
+        title=in_unit("What each statement bought", write.unit),
+        header=("known", "attained", "limit", "bought"),
+        rows=rows,
+        totals=[],
+        notes=[joined(_HOW_TO_READ, _UNCLEAR if is_unclear else "")],
+    )
+
+
+def gain_text(answer: Bracketed, before: KnowledgeStep, step: KnowledgeStep) -> str:
+    """Say how far the step moved the limit."""
+    if step.gain != "something" or step.limit is None:
+        return "nothing" if step.gain == "nothing" else "not shown"
+    if before.limit is None:
+        return "a limit"
+    return notation(answer).number(abs(before.limit - step.limit), 3)
+
+
+def bought_sentence(answer: Bracketed) -> str:
+    """Say where the limit began, and which step bought most and which nothing."""
+    narrowing = narrowing_of(answer)
+    if not narrowing or not narrowing.bought:
+        return ""
+    first, *steps = narrowing.bought
+    write = notation(answer)
+    spread = _spread(list(narrowing.bought))
+    start = f"no limit is proved, and a law gives {write.amount(first.attained, 4, spread)}"
+    if first.limit is not None:
+        start = f"the limit is {write.amount(first.limit, 4, spread)}"
+    sentences = [f"With {first.label}, {start}."]
+    gains = {
+        step: harm_sign(answer) * (before.limit - step.limit)
+        for before, step in zip(narrowing.bought, steps, strict=False)
+        if step.gain == "something" and before.limit is not None and step.limit is not None
+    }
+    if gains:
+        best = max(gains, key=gains.__getitem__)
+        most = " most:" if len(gains) > 1 else ""
+        sentences.append(f"{_stating([best])} bought{most} {write.amount(gains[best], 3)}.")
+    if idle := [step for step in steps if step.gain == "nothing"]:
+        sentences.append(f"{_stating(idle)} bought nothing.")
+    if unclear := [step for step in steps if step.gain == "unclear"]:
+        sentences.append(f"{_stating(unclear)} was not shown to buy anything.")
+    return joined(*sentences)
+
+
+def _stating(steps: list[KnowledgeStep]) -> str:
+    named = _named(steps)
+    return f"Stating {named}{',' if ', and ' in named else ''}"
+
+
+def _named(steps: list[KnowledgeStep]) -> str:
+    text = listed([step.label for step in steps])
+    if len(steps) == 1 or len(text) <= _LONGEST_LABEL:
+        return text
+    largest = max(steps, key=lambda step: len(step.statements))
+    others = sum(len(step.statements) for step in steps if step is not largest)
+    return f"{largest.label}, and {others:,} more statement{'s' if others > 1 else ''}"
+
+
+def _spread(steps: list[KnowledgeStep]) -> float:
+    """Return the difference that the digits must be able to show."""
+    ends = [end for step in steps for end in (step.attained, step.limit) if end is not None]
+    return max(ends) - min(ends)

@@ -1,0 +1,129 @@
+"""The one number to design to: the limit, what it rests on, and how near a joint law comes."""
+
+from worstcase.core.diagnostics import has_code
+from worstcase.core.text import roughly
+from worstcase.report.bounds import bracket_width
+from worstcase.report.notation import NO_LIMIT, notation, vine_gap
+from worstcase.report.phrases import joined
+from worstcase.report.reported import (
+    Bracketed,
+    harm_sign,
+    is_constrained,
+    limit_of,
+    narrowest_bracket,
+    narrowing_of,
+    reported_law,
+    sense_of,
+    unused_by_the_bracket,
+)
+from worstcase.report.statements import statement_count
+from worstcase.results.bounds import Bounds
+
+DESIGN_TO = "Design to"
+NOT_RULED_OUT = "Far worse is not ruled out."
+
+_BOUNDS_DIGITS = 5
+"""Bounds have no sampling interval, so they get one digit more than an estimate."""
+
+
+def bracket_amount(answer: Bracketed, value: float) -> str:
+    """Write a value with its unit, and with the digits of the answer's other values."""
+    if isinstance(answer, Bounds):
+        return notation(answer).amount(value, _BOUNDS_DIGITS, bracket_width(answer))
+    return notation(answer).amount(value, 4, vine_gap(answer))
+
+
+def limit_text(answer: Bracketed) -> str:
+    limit = limit_of(answer)
+    return NO_LIMIT if limit is None else bracket_amount(answer, limit)
+
+
+def limit_heading(answer: Bracketed) -> str:
+    """Return "Design to", unless there is no limit, it is in doubt, or it is the best case's."""
+    is_harmful = sense_of(answer) == answer.quantity.default_sense
+    return (
+        DESIGN_TO
+        if is_harmful and limit_of(answer) is not None and not _is_in_doubt(answer)
+        else "The limit"
+    )
+
+
+def what_the_limit_is(answer: Bracketed) -> str:
+    """Return the words that follow the limit's figure."""
+    beyond = "more" if harm_sign(answer) > 0 else "less"
+    if _is_in_doubt(answer):
+        return "it is in doubt, since a joint law passes a limit. Read the warnings."
+    if _rests_on_statements(answer):
+        return f"no dependence that agrees with what is known gives {beyond}."
+    return f"no dependence at all gives {beyond}."
+
+
+def what_it_rests_on(answer: Bracketed, opening: str) -> str:
+    """Name all that a user must defend along with the limit."""
+    bracket, _ = narrowest_bracket(answer)
+    assert bracket
+    stated = "nothing about the dependence"
+    if _rests_on_statements(answer):
+        count = statement_count(answer)
+        stated = {0: "the statements", 1: "one statement"}.get(count, f"{count:,} statements")
+        stated += " on the dependence"
+        if unused_by_the_bracket(answer):
+            stated += ", less what is named as not used"
+    return joined(f"{opening} model, each input's own law, and {stated}.", bracket.assumption)
+
+
+def nearness(answer: Bracketed) -> str:
+    """Say how much the limit can overstate the worst case, given the reported law."""
+    limit = limit_of(answer)
+    if limit is None:
+        return NOT_RULED_OUT
+    law = reported_law(answer)
+    value = law.value.value
+    if harm_sign(answer) * (limit - value) <= 0 or bracket_amount(answer, value) == limit_text(
+        answer
+    ):
+        error = "to these digits" if law.is_attaining else "within its sampling error"
+        return f"It reaches the limit, {error}."
+    smaller, larger = sorted([value, limit])
+    if answer.quantity.is_probability and larger > 2 * smaller > 0:
+        margin = f"a factor of {roughly(larger / smaller):,.10g}"
+    else:
+        margin = notation(answer).labels.amount(
+            answer.quantity, f"{roughly(larger - smaller):,.10g}"
+        )
+    return f"So the limit is too cautious by {margin} at most."
+
+
+def comonotone_sentence(answer: Bracketed) -> str:
+    """State the value with all inputs at their worst together, if it was worked out."""
+    narrowing = narrowing_of(answer)
+    if not narrowing or not narrowing.comonotone:
+        return ""
+    ignoring = ", ignoring what is known," if _rests_on_statements(answer) else ""
+    value = bracket_amount(answer, narrowing.comonotone.value)
+    return f"All inputs in step (comonotone){ignoring} would give {value}."
+
+
+def guarantee_paragraph(answer: Bracketed) -> str:
+    """Return the limit, its grounds and its sharpness for a printed summary, if there is one."""
+    if limit_of(answer) is None:
+        return ""
+    heading = limit_heading(answer)
+    opening = "Design to the limit," if heading == DESIGN_TO else "The limit is"
+    law = reported_law(answer)
+    return joined(
+        f"{opening} {limit_text(answer)}: {what_the_limit_is(answer)}",
+        what_it_rests_on(answer, "It rests on the"),
+        f"The {law.label} gives {bracket_amount(answer, law.value.value)}.",
+        nearness(answer),
+    )
+
+
+def _rests_on_statements(answer: Bracketed) -> bool:
+    """Tell whether anything is stated. Bounds from an earlier release may not list what."""
+    may_not_list = isinstance(answer, Bounds) and not answer.origin.model
+    return is_constrained(answer) and (may_not_list or statement_count(answer) > 0)
+
+
+def _is_in_doubt(answer: Bracketed) -> bool:
+    return has_code(answer.diagnostics, "limit_passed")

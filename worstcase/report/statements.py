@@ -1,0 +1,140 @@
+"""Each statement, beside what the reported law shows in the same measure."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from worstcase.analyses.analysis import inputs_of
+from worstcase.core.text import copula_label, listed, number, pair_label
+from worstcase.knowledge.readings import Reading
+from worstcase.knowledge.records import Known, KnownGroup, StatementRecord
+from worstcase.report.phrases import capitalised
+from worstcase.report.reported import Bracketed, narrowing_of, reported_law
+from worstcase.report.text_table import TextTable
+from worstcase.results.bounds import Bounds
+
+_FEW = 8
+"""Up to this many statements stay in the user's order. Of more, the telling ones come first."""
+
+_MOST_NAMES = 6
+"""A statement about more inputs than this names the first few, and counts the rest."""
+
+_NOT_READ = "not recorded"
+
+_AT_ITS_END = (
+    '"At its end" means that the law goes as far as the statement allows. The values come from '
+    "draws of the law, so they have a little noise."
+)
+
+
+def reported_readings(answer: Bracketed) -> tuple[Reading, ...]:
+    """Return each statement as the reported law shows it.
+
+    An answer from an earlier release has only the statements.
+    """
+    narrowing = narrowing_of(answer)
+    holder = narrowing if narrowing and reported_law(answer).is_attaining else answer
+    return holder.readings or tuple(_unread(answer))
+
+
+def statement_count(answer: Bracketed) -> int:
+    return len(reported_readings(answer))
+
+
+def statement_points(answer: Bracketed, most: int) -> tuple[str, ...]:
+    """List what is stated, with a matrix as one point, unless that takes over `most` points."""
+    readings = reported_readings(answer)
+    points = [f"{_subject(one)}: {one.statement}." for one in readings if not one.origin]
+    for origin, count in Counter(one.origin for one in readings if one.origin).items():
+        points.append(f"{capitalised(origin)}: {_statements(count)}.")
+    return tuple(points) if len(points) <= most else ()
+
+
+def statement_table(answer: Bracketed) -> TextTable | None:
+    readings = list(reported_readings(answer))
+    if not readings:
+        return None
+    if all(one.shown == _NOT_READ for one in readings):
+        stated: list[tuple[str, ...]] = [(_subject(one), one.statement) for one in readings]
+        return TextTable(
+            "statements", "The statements", ("inputs", "stated"), stated, [], [], words=(0, 1)
+        )
+    notes = [_AT_ITS_END] if any(one.is_at_limit for one in readings) else []
+    if len(readings) > _FEW:
+        notes = [*_counts(readings), *notes]
+        readings.sort(
+            key=lambda one: (one.is_met is not False, bool(one.origin), not one.is_at_limit)
+        )
+    return TextTable(
+        name="statements",
+        title=f"Each statement, beside what the {reported_law(answer).label} shows",
+        header=("inputs", "stated", "shown", "verdict"),
+        rows=[(_subject(one), one.statement, one.shown, verdict(one)) for one in readings],
+        totals=[],
+        notes=notes,
+        words=(0, 1, 2, 3),
+    )
+
+
+def verdict(reading: Reading) -> str:
+    if reading.is_met is None:
+        return "cannot tell"
+    if not reading.is_met:
+        return "NOT MET"
+    return "at its end" if reading.is_at_limit else "met"
+
+
+def _counts(readings: list[Reading]) -> Iterator[str]:
+    """Yield a sentence on the statements of each origin, so that no row needs to be read."""
+    for origin in dict.fromkeys(one.origin for one in readings):
+        own = [one for one in readings if one.origin == origin]
+        met = sum(bool(one.is_met) for one in own)
+        parts = [f"the law meets {'all' if met == len(own) else f'{met:,}'}"]
+        if at_limit := sum(bool(one.is_met) and one.is_at_limit for one in own):
+            parts.append(f"is at an end of {at_limit:,}")
+        if broken := sum(one.is_met is False for one in own):
+            parts.append(f"breaks {broken:,}")
+        source = f"from {origin}" if origin else "made one by one"
+        yield f"Of the {_statements(len(own))} {source}, {listed(parts)}."
+
+
+def _statements(count: int) -> str:
+    return f"{count:,} statement{'s' if count > 1 else ''}"
+
+
+def _subject(reading: Reading) -> str:
+    names = list(reading.inputs)
+    if len(names) > _MOST_NAMES:
+        names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1:,} more"]
+    return listed(names)
+
+
+def _unread(answer: Bracketed) -> Iterator[Reading]:
+    for known in answer.known:
+        names = known.names if hasattr(known, "names") else known.pair
+        yield Reading(names, _stated(known), _NOT_READ, None, None)
+    inputs = inputs_of(answer)
+    if not isinstance(answer, Bounds) or answer.constrained:
+        for low, high in map(inputs.named, inputs.orders):
+            yield Reading((low, high), f"{low} never exceeds {high}", _NOT_READ, None, None)
+
+
+def _stated(known: StatementRecord) -> str:
+    """Write what a record states of its inputs."""
+    if isinstance(known, KnownGroup):
+        return f"their whole copula: {'; '.join(_pair_copulas(known)) or 'independence'}"
+    if not isinstance(known, Known):
+        return str(known)
+    parts = list(map(str, known.measures))
+    parts += [f"repaired from {number(repair.stated)}" for repair in known.repairs]
+    if known.families:
+        parts.append(f"copula {' or '.join(known.families)}")
+    return "; ".join(parts)
+
+
+def _pair_copulas(group: KnownGroup) -> Iterator[str]:
+    for edge in group.edges:
+        if edge.family != "indep":
+            parameters = ", ".join(map(number, edge.parameters))
+            copula = f"{copula_label(edge.family, edge.rotation)} ({parameters})"
+            shown = "nonparametric" if edge.family == "tll" else copula
+            yield f"{pair_label(edge.pair, edge.given)} is {shown}"
