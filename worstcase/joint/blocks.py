@@ -11,6 +11,7 @@ from vines import Array
 from worstcase.core.errors import require
 from worstcase.joint.base import JointLaw, Priority
 from worstcase.joint.cells import CellLaw, CellRecord
+from worstcase.joint.checkerboard import CheckerboardLaw, CheckerboardRecord
 
 
 class Block(NamedTuple):
@@ -23,7 +24,7 @@ class Block(NamedTuple):
 
 @dataclass
 class _BlocksRecord:
-    between: CellRecord
+    between: CheckerboardRecord | CellRecord
     blocks: list[tuple[list[int], CellRecord]]
 
 
@@ -62,7 +63,8 @@ class BlockLaw(JointLaw):
             Block(tuple(members), CellLaw.from_record(law, len(members)))
             for members, law in record.blocks
         )
-        return cls(CellLaw.from_record(record.between, dimension), tuple(blocks))
+        kind = CheckerboardLaw if isinstance(record.between, CheckerboardRecord) else CellLaw
+        return cls(kind.from_record(record.between, dimension), tuple(blocks))
 
     def __str__(self) -> str:
         return f"{self.between}, in which each group moves as a block"

@@ -6,8 +6,9 @@ Such a copula is a shuffle of the comonotone copula, except that cells may share
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -75,9 +76,18 @@ class CellLaw(JointLaw):
         ends = np.array([_rank_ranges(z, weights) for z in scores])
         return CellLaw(ends[:, 0], ends[:, 1], weights)
 
-    def part(self, cells: Array | slice) -> CellLaw:
+    def part(self, cells: Array | slice) -> Self:
         """Return these cells, in this order and with their weights unchanged."""
-        return CellLaw(self.starts[:, cells], self.ends[:, cells], self.weights[cells])
+        return replace(
+            self,
+            starts=self.starts[:, cells],
+            ends=self.ends[:, cells],
+            weights=self.weights[cells],
+        )
+
+    def of_inputs(self, inputs: Sequence[int]) -> CellLaw:
+        """Return the law of these inputs alone, in this order."""
+        return CellLaw(self.starts[list(inputs)], self.ends[list(inputs)], self.weights)
 
     @property
     def dimension(self) -> int:
@@ -88,10 +98,14 @@ class CellLaw(JointLaw):
 
     def at(self, latent: Array) -> Array:
         """Return the (d, n) scores for latent uniform values."""
+        cells, along = self.locate(latent)
+        return self.within(cells, along, 1 - along)
+
+    def locate(self, latent: Array) -> tuple[Array, Array]:
+        """Return the cell in which each latent uniform value falls, and the share of it passed."""
         cells = self.cell_at(latent)
         along = (latent - self.cumulative_weights[cells]) / self.weights[cells]
-        along = along.clip(_LEAST_PROBABILITY, _CELL_END)
-        return self.within(cells, along, 1 - along)
+        return cells, along.clip(_LEAST_PROBABILITY, _CELL_END)
 
     def cell_at(self, latent: Array) -> Array:
         """Return the index of the cell in which each latent uniform value falls."""

@@ -109,7 +109,7 @@ def complete_body(problem: BracketProblem, tail: Arrangement) -> AttainingCandid
     rng = problem.rng
     directions = loss.directions[:, None]
     tail_law = tail.law(loss).part(slice(-1))
-    grid = grid_of(loss, knowledge, _BODY_PIECES, {}, tail.mass)
+    grid = grid_of(loss, knowledge, dict.fromkeys(loss.units, _BODY_PIECES), {}, tail.mass)
     # The tail is one cell of the grid, which shares no piece with any other.
     tail_cell = grid.comonotone(loss.directions[loss.units])[:, -1:]
     first, *others = (
@@ -126,7 +126,7 @@ def complete_body(problem: BracketProblem, tail: Arrangement) -> AttainingCandid
         row = statement.row(grid)
         rows.append(row._replace(low=statement.low + shift, high=statement.high + shift))
     master = RestrictedMaster(grid, rows, forbidden, loss.directions[loss.units])
-    body = ndtri((1 - tail.mass) * ndtr(directions * _baseline_draws(knowledge, master, rng)))
+    body = ndtri((1 - tail.mass) * ndtr(directions * baseline_draws(knowledge, master, rng)))
     master.add(grid.holding(directions * body, rng), None)
     solution = ColumnGeneration(master, LocalSearchPricing(grid, rng)).feasible()
     if not (solution and solution.is_met and solution.objective >= -FEASIBILITY_TOLERANCE):
@@ -199,10 +199,11 @@ def _on_grid(
     knowledge = problem.knowledge
     rng = problem.rng
     statements = knowledge.open_constraints
-    grid = grid_of(loss, knowledge, pieces, {k: focus_density(failing[k]) for k in loss.units})
+    focus = {k: focus_density(failing[k]) for k in loss.units}
+    grid = grid_of(loss, knowledge, dict.fromkeys(loss.units, pieces), focus)
     rows = [statement.row(grid) for statement in statements]
     master = RestrictedMaster(grid, rows, forbidden_cells(grid, loss.inputs, knowledge.open_orders))
-    master.add(grid.holding(_baseline_draws(knowledge, master, rng), rng), None)
+    master.add(grid.holding(baseline_draws(knowledge, master, rng), rng), None)
     master.add(grid.shuffled(rng), None)
     pricing = LocalSearchPricing(grid, rng)
     generation = ColumnGeneration(master, pricing)
@@ -226,7 +227,7 @@ def _on_grid(
             if isinstance(estimate.goal, QuantileGoal):
                 estimate = estimate._replace(levels=generation.paths.levels(estimate.ceiling))
         optimum = maximise_severity(generation, estimate)
-    return _candidate(problem, generation, statements, optimum or GridOptimum(feasible))
+    return candidate_of(problem, generation, statements, optimum or GridOptimum(feasible))
 
 
 def on_states(problem: BracketProblem, grid: CellGrid, losses: Array) -> AttainingCandidate | None:
@@ -234,8 +235,9 @@ def on_states(problem: BracketProblem, grid: CellGrid, losses: Array) -> Attaini
     knowledge = problem.knowledge
     pricing = FullGridPricing(grid, losses)
     rows = [statement.row(grid) for statement in knowledge.constraints]
-    master = RestrictedMaster(grid, rows, forbidden_cells(grid, problem.inputs, knowledge.orders))
-    master.losses = pricing.losses(master.cells)
+    forbidden = forbidden_cells(grid, problem.inputs, knowledge.orders)
+    master = RestrictedMaster(grid, rows, forbidden, tables=problem.tables_on(grid))
+    master.start_from(pricing.losses)
     generation = ColumnGeneration(master, pricing)
     feasible = generation.feasible()
     if not (feasible and feasible.is_met):
@@ -244,10 +246,10 @@ def on_states(problem: BracketProblem, grid: CellGrid, losses: Array) -> Attaini
     estimate = GoalEstimate(problem.goal, problem.scale, problem.centre, levels[-1], levels=levels)
     optimum = maximise_severity(generation, estimate) or GridOptimum(feasible)
     # The loss is constant in each state, so the fewest nodes value the law exactly.
-    return _candidate(problem, generation, knowledge.constraints, optimum, nodes=0)
+    return candidate_of(problem, generation, knowledge.constraints, optimum, nodes=0)
 
 
-def _candidate(
+def candidate_of(
     problem: BracketProblem,
     generation: ColumnGeneration,
     statements: Sequence[PairConstraint],
@@ -262,7 +264,7 @@ def _candidate(
     law = grid.law(solution.cells[:, order], solution.weights[order] / solution.weights.sum())
     labels = [statement.label for statement in statements]
     slopes = dict(zip(labels, np.abs(optimum.slopes).tolist(), strict=False))
-    both = zip(statements, solution.misses.tolist(), strict=True)
+    both = zip(statements, solution.misses.tolist(), strict=False)
     misses = {
         statement.label: miss for statement, miss in both if isinstance(statement, MomentConstraint)
     }
@@ -290,7 +292,7 @@ def _cell_losses(problem: BracketProblem, grid: CellGrid, failing: Array) -> Cel
     return losses
 
 
-def _baseline_draws(
+def baseline_draws(
     knowledge: AnyLawKnowledge, master: RestrictedMaster, rng: np.random.Generator
 ) -> Array:
     """Draw scores that about meet the statements, and enough of them to meet them exactly."""

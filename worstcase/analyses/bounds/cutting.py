@@ -26,13 +26,22 @@ _HALVINGS = 2
 
 
 def grid_of(
-    loss: Loss, knowledge: AnyLawKnowledge, count: int, focus: Mapping[int, Array], tail: float = 0
+    loss: Loss,
+    knowledge: AnyLawKnowledge,
+    counts: Mapping[int, int],
+    focus: Mapping[int, Array],
+    tail: float = 0,
+    further_cuts: Mapping[int, list[float]] | None = None,
 ) -> CellGrid:
-    """Cut about `count` pieces for each unit. Its most harmful share `tail` stays one piece."""
+    """Cut about `counts` pieces for the units. Each one's most harmful `tail` stays one piece.
+
+    A single input's `further_cuts` come on top of those.
+    """
     constraints = knowledge.open_constraints
     inputs = loss.inputs
     cuts = cuts_of(constraints)
     tied = {k for one in constraints for k in one.pair}
+    tied |= {k for one in knowledge.copula_constraints for k in one.pair}
     edges = {}
     blocks = {block.members[0]: block for block in loss.blocks}
     tied_members = {k: [one for one in blocks[k].members if one in tied] for k in blocks}
@@ -45,9 +54,9 @@ def grid_of(
     chain_lengths = {k: len(chain) for chain in connected_sets(nearly_perfect) for k in chain}
     for k in loss.units:
         margin = None if k in blocks else inputs.margins[k]
-        own_cuts = [] if k in blocks else cuts[k]
-        pieces = count // chain_lengths.get(k, 1 + bool(tied_members.get(k)))
-        edges[k] = edges_of(margin, max(pieces, 2), focus.get(k), _FOCUS, own_cuts)
+        own_cuts = [] if k in blocks else [*cuts[k], *(further_cuts or {}).get(k, ())]
+        pieces = counts[k] // chain_lengths.get(k, 1 + bool(tied_members.get(k)))
+        edges[k] = edges_of(margin, max(pieces, min(counts[k], 2)), focus.get(k), _FOCUS, own_cuts)
     # Two inputs can move as one only if they are cut at the same scores.
     for _ in range(max(chain_lengths.values(), default=0)):
         for (a, b), sign in nearly_perfect.items():

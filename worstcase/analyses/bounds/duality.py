@@ -44,6 +44,7 @@ from worstcase.analyses.bounds.limits.limit import ADDITIVE, MONOTONE, Limit, as
 from worstcase.analyses.bounds.linear.constraints import cuts_of
 from worstcase.analyses.bounds.linear.generation import EXACT_GAP, ColumnGeneration
 from worstcase.analyses.bounds.linear.grid import CellGrid
+from worstcase.analyses.bounds.linear.levels import LevelSearch
 from worstcase.analyses.bounds.linear.orders import forbidden_cells
 from worstcase.analyses.bounds.linear.payoffs import (
     TIE_SHARE,
@@ -78,6 +79,15 @@ _LEAST_PIECES = 8
 _MOST_PIECES = 300
 """More pieces for each unit cost time, and tighten the limit by under 0.3%."""
 
+_MOST_CELLS_WITH_TABLES = 33_000
+"""With tables, all the cells are columns of the programme. This many take a second or two."""
+
+_MOST_PIECES_WITH_TABLES = 72
+"""A pair's time goes with the fourth power of this, and its limit's excess with the inverse."""
+
+_MONOTONE_CLASSES = 36
+"""The classes on which a pair is kept monotone. The time goes with the sixth power of this."""
+
 _FOCUS_SHARE = 0.7
 """The share of the pieces that go where the attaining law fails."""
 
@@ -89,6 +99,12 @@ _FAR_CUTS = 4.5, 5.5, 6.5
 
 _LEVEL_RESOLUTION = 0.01
 """A quantile's limit is bisected to this share of the width that the bracket had before."""
+
+_SECANT_RESOLUTION = 2e-3
+"""With tables, it is sought by secants, to this share of the severity's scale."""
+
+_FIRST_EXCESS = 0.02
+"""The first level tried is then this share of that scale above the one attained."""
 
 _DUALITY_GAP = 2e-3
 """The share of the severity's scale by which a grid's dual may stay above its optimum."""
@@ -128,14 +144,31 @@ def limit_on_states(
 
 
 def limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) -> list[Limit]:
-    """Return the limit for a monotone model, or an empty list if no grid would give one.
+    """Return the limits for a monotone model. There is none if no grid would give one.
 
-    The worst severity is known to lie between that of `best` and `known_limit`. After a warm
-    start the grid is as fine, but the model's shape spares most of its rows.
+    The worst severity is known to lie between that of `best` and `known_limit`. Tables need a
+    coarser grid, so the other statements have a limit without them too.
+    """
+    knowledge = problem.knowledge
+    limits = []
+    if knowledge.has_tables:
+        limits += _limit_on_grid(problem, best, known_limit, has_tables=True)
+    if knowledge.open_constraints or knowledge.open_orders:
+        known_limit = min([known_limit, *(one.severity for one in limits)])
+        limits += _limit_on_grid(problem, best, known_limit, has_tables=False)
+    return limits
+
+
+def _limit_on_grid(
+    problem: BracketProblem, best: ValuedLaw, known_limit: float, has_tables: bool
+) -> list[Limit]:
+    """Return the limit of one grid, if any.
+
+    After a warm start the grid is as fine, but the model's shape spares most of its rows.
     """
     box = problem.box
     goal = box.goal_inside(problem.goal)
-    pieces = limit_pieces(problem, problem.rows_left / 2)
+    pieces = _pieces(problem, problem.rows_left / 2, has_tables)
     is_supported = isinstance(goal, QuantileGoal | ProbabilityGoal) or (
         isinstance(goal, UpperTailMean) and problem.reach.is_usual
     )
@@ -145,12 +178,20 @@ def limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) 
     grid = focused_grid(problem, failing, pieces)
     corners = harmful_corners(problem, grid)
     bound_from = partial(
-        _dual_bound, problem, goal, grid, attained=best.severity, known_limit=known_limit
+        _dual_bound,
+        problem,
+        goal,
+        grid,
+        attained=best.severity,
+        known_limit=known_limit,
+        has_tables=has_tables,
     )
     limits = []
     with problem.stage("proving a limit", 3 / 4):
         shape = MONOTONE
-        if problem.start and isinstance(goal, ProbabilityGoal):
+        if has_tables:
+            severity = bound_from(losses_on(grid, box.loss, corners))
+        elif problem.start and isinstance(goal, ProbabilityGoal):
             losses = MonotoneCornerLosses(grid, box.loss, corners)
             severity = bound_from(losses.exact_for_event(goal))
         elif problem.start and isinstance(goal, QuantileGoal):
@@ -173,8 +214,14 @@ def limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) 
 
 def limit_pieces(problem: BracketProblem, cells: float) -> int:
     """Return the pieces of each unit in a limit's grid of at most `cells`, or 0 if too few."""
-    pieces = int(min(_MOST_CELLS, cells) ** (1 / len(problem.box.loss.units)))
-    return min(pieces, _MOST_PIECES) if pieces >= _LEAST_PIECES else 0
+    return _pieces(problem, cells, problem.knowledge.has_tables)
+
+
+def _pieces(problem: BracketProblem, cells: float, has_tables: bool) -> int:
+    most_cells = _MOST_CELLS_WITH_TABLES if has_tables else _MOST_CELLS
+    most_pieces = _MOST_PIECES_WITH_TABLES if has_tables else _MOST_PIECES
+    pieces = int(min(most_cells, cells) ** (1 / len(problem.box.loss.units)))
+    return min(pieces, most_pieces) if pieces >= _LEAST_PIECES else 0
 
 
 def focused_grid(problem: BracketProblem, failing: Array, pieces: int) -> CellGrid:
@@ -218,7 +265,7 @@ class PayoffBounds:
     def __init__(self, problem: BracketProblem, grid: CellGrid, is_exact: bool) -> None:
         self._problem = problem
         self._cells = np.arange(math.prod(grid.sizes.tolist()), dtype=float)
-        self._generation = _relaxed_programme(problem, grid, self._cells, is_exact)
+        self._generation = _relaxed_programme(problem, grid, self._cells, is_exact, True)
 
     def __call__(self, payoffs: Array, scale: float) -> tuple[float, Array]:
         """Return the bound, and the cells' masses that nearly reach it. Cells are in C order."""
@@ -231,18 +278,19 @@ class PayoffBounds:
 
 
 def _relaxed_programme(
-    problem: BracketProblem, grid: CellGrid, losses: Array, is_exact: bool
+    problem: BracketProblem, grid: CellGrid, losses: Array, is_exact: bool, has_tables: bool
 ) -> ColumnGeneration:
     """Return the programme that every law which meets the knowledge solves, after phase one."""
     knowledge = problem.knowledge
     rows = [linear.relaxed_row(grid) for one in knowledge.constraints if (linear := one.linear)]
     pricing = FullGridPricing(grid, losses)
-    master = RestrictedMaster(
-        grid, rows, forbidden_cells(grid, problem.inputs, knowledge.orders, True)
-    )
-    master.losses = pricing.losses(master.cells)
+    forbidden = forbidden_cells(grid, problem.inputs, knowledge.orders, True)
+    tables = problem.tables_on(grid, None if is_exact else _MONOTONE_CLASSES) if has_tables else []
+    master = RestrictedMaster(grid, rows, forbidden, tables=tables)
+    master.start_from(pricing.losses)
     generation = ColumnGeneration(master, pricing, EXACT_GAP if is_exact else _DUALITY_GAP)
-    generation.feasible()
+    if not master.is_complete:
+        generation.feasible()
     return generation
 
 
@@ -253,6 +301,7 @@ def _dual_bound(
     losses: Array,
     attained: float,
     known_limit: float | None,
+    has_tables: bool = True,
 ) -> float:
     """Return the severity that the dual proves, given the highest loss in each cell.
 
@@ -260,9 +309,11 @@ def _dual_bound(
     """
     scale = problem.scale
     is_exact = known_limit is None
-    generation = _relaxed_programme(problem, grid, losses, is_exact)
+    generation = _relaxed_programme(problem, grid, losses, is_exact, has_tables)
     bound = math.inf
-    if isinstance(goal, QuantileGoal):
+    if isinstance(goal, QuantileGoal) and has_tables and known_limit is not None:
+        bound = _secant_bound(generation, goal, np.unique(losses), attained, known_limit, scale)
+    elif isinstance(goal, QuantileGoal):
         bound = _quantile_bound(generation, goal, np.unique(losses), attained, known_limit)
     elif isinstance(goal, ProbabilityGoal | UpperTailMean):
         centre = problem.centre if isinstance(goal, UpperTailMean) else 0.0
@@ -273,6 +324,28 @@ def _dual_bound(
         _, bound = lower_tail_mean_by_levels(generation, goal, scale, np.unique(losses), attained)
     problem.record_stop(generation.stop_reason)
     return bound
+
+
+def _secant_bound(
+    generation: ColumnGeneration,
+    goal: QuantileGoal,
+    levels: Array,
+    attained: float,
+    known_limit: float,
+    scale: float,
+) -> float:
+    """Return the highest of the sorted `levels` that a few trials do not prove out of reach."""
+    first = attained + _FIRST_EXCESS * scale * (len(generation.master.grid.units) - 1)
+    resolution = _SECANT_RESOLUTION * scale
+    search = LevelSearch(goal, attained, known_limit, first, scale, resolution, side=1)
+    proved = known_limit
+    while search.trial is not None and not generation.stop_reason:
+        payoff, target = exceedance_payoff(goal, search.trial, -2 * TRUNCATION_SHARE)
+        surplus = generation.run(payoff).bound - target
+        if surplus < 0:
+            proved = levels[max(int(np.searchsorted(levels, search.trial)) - 1, 0)]
+        search.record(surplus)
+    return float(proved)
 
 
 def _quantile_bound(

@@ -19,6 +19,7 @@ from vines.sampling import columns_of
 from vines.spans import GAUSSIAN, SLACK, span
 from vines.variates import NO_TIES
 from worstcase.analyses.bounds.linear.constraints import MomentConstraint, PairConstraint
+from worstcase.analyses.bounds.linear.copula_constraints import CopulaConstraint, by_pair
 from worstcase.analyses.bounds.linear.feasibility import check_feasible
 from worstcase.analyses.bounds.linear.orders import connected_sets
 from worstcase.analyses.bounds.lowering import AnyLawRequirements
@@ -26,7 +27,6 @@ from worstcase.analyses.bounds.pieces import jumps_of
 from worstcase.analyses.vine.space.baseline import baseline
 from worstcase.analyses.vine.space.constraints import VineConstraints
 from worstcase.analyses.vine.space.requirements import vine_requirements
-from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.forms import CopulaEnvelope, StochasticMonotonicity
 from worstcase.knowledge.lowering import Treatment, diagnostics_of
@@ -45,12 +45,6 @@ _RANK_ROWS = 2**15
 
 _LEAST_EIGENVALUE = 1e-3
 """A matrix nearer than this to singular may be valid only by rounding, so it proves nothing."""
-
-_PAIRS_UNUSED = Diagnostic(
-    "pairs_binds_vines_only",
-    "pairs was not used: it says which pairs a vine may link, and not that the others are "
-    "independent.",
-)
 
 
 class FixedCopulaBlock(NamedTuple):
@@ -129,8 +123,13 @@ class AnyLawKnowledge:
 
     @property
     def is_empty(self) -> bool:
-        of_pairs = self.constraints or self.envelopes or self.monotone_pairs
+        of_pairs = self.constraints or self.has_tables
         return not (of_pairs or self.orders or self.blocks or len(self.independent) > 1)
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether a pair's copula is bound at every level, so that a grid needs its table."""
+        return bool(self.envelopes or self.monotone_pairs)
 
     @property
     def open_constraints(self) -> list[PairConstraint]:
@@ -143,9 +142,15 @@ class AnyLawKnowledge:
         return [order for order in self.orders if not self._is_in_a_block(order)]
 
     @property
+    def copula_constraints(self) -> list[CopulaConstraint]:
+        """The envelopes and monotone pairs, pair by pair, that no block meets by itself."""
+        constraints = by_pair(self.envelopes, self.monotone_pairs)
+        return [one for one in constraints if not self._is_in_a_block(one.pair)]
+
+    @property
     def needs_a_programme(self) -> bool:
         """Whether anything binds the units, which could otherwise be coupled in any way."""
-        return bool(self.open_constraints or self.open_orders)
+        return bool(self.open_constraints or self.open_orders or self.copula_constraints)
 
     def within(self, members: Sequence[int]) -> AnyLawKnowledge:
         """Return what is known among the members of one independent block."""
@@ -187,8 +192,8 @@ def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
     if constraints and not (_is_plainly_feasible(problem, bool(settled)) or lazy.vine):
         check_feasible(problem.inputs, constraints, orders)
     unused = diagnostics_of(required.treatments, problem.inputs)
-    if set(combinations(problem.inputs.random, 2)) - {*problem.pairs, *problem.grouped.edges}:
-        unused.append(_PAIRS_UNUSED)
+    if note := problem.unused_pairs_note:
+        unused.append(note)
     return AnyLawKnowledge(
         problem,
         tuple(constraints),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from vines import Array, Vine
+from worstcase.analyses.bounds.checkerboard.quadrature import value_checkerboard
 from worstcase.analyses.bounds.copula_samples import CopulaSample
 from worstcase.analyses.bounds.goal import (
     Goal,
@@ -21,7 +22,9 @@ from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.box import ShapeBox, best_box, box_of
 from worstcase.analyses.bounds.limits.terms import AdditiveTerms
 from worstcase.analyses.bounds.linear.constraints import cuts_of
+from worstcase.analyses.bounds.linear.copula_constraints import by_pair
 from worstcase.analyses.bounds.linear.grid import CellGrid
+from worstcase.analyses.bounds.linear.tables import PairTable, tables_of
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.perfect_pairs import with_perfect_pairs_merged
 from worstcase.analyses.bounds.pieces import edges_between_states, furthest_jump
@@ -37,7 +40,7 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.engine.estimators.measurement import Measurement, estimate_each
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
-from worstcase.joint import CellLaw, Trial, VineLaw
+from worstcase.joint import CellLaw, CheckerboardLaw, Trial, VineLaw
 from worstcase.joint.blocks import Block
 
 NODES = 2**17
@@ -123,6 +126,11 @@ class BracketProblem:
         if edges and not self.knowledge.blocks:
             return CellGrid(len(self.inputs), units, edges)
         return None
+
+    def tables_on(self, grid: CellGrid, most_classes: int | None = None) -> list[PairTable]:
+        """Return the tables that envelopes and monotone pairs give every law, on single inputs."""
+        constraints = by_pair(self.knowledge.envelopes, self.knowledge.monotone_pairs)
+        return tables_of(grid, self.inputs, self._unshaped.followers, constraints, most_classes)
 
     @property
     def rows_left(self) -> float:
@@ -240,6 +248,8 @@ class BracketProblem:
     ) -> ValuedLaw:
         """Value a law by quadrature, in at most about this `share` of the rows that are left."""
         rows = int(min(self.nodes if nodes is None else nodes, share * self.rows_left))
+        if isinstance(law, CheckerboardLaw):
+            return value_checkerboard(law, blocks, self.loss, self.goal, self.reach.score, rows)
         resolution = min(self.mass, 1 - self.mass) or 1.0
         return value_law(law, blocks, self.loss, self.goal, resolution, self.reach.score, rows)
 

@@ -11,7 +11,7 @@ from vines import Array
 from worstcase.analyses.bounds.goal import JUMP_RESOLUTION, Goal, QuantileGoal
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.core.ranks import with_share_above
-from worstcase.joint import CellLaw
+from worstcase.joint import CellLaw, CheckerboardLaw
 from worstcase.joint.blocks import Block, with_members
 from worstcase.joint.cells import INFINITE_SCORE
 
@@ -50,7 +50,8 @@ _BATCH = 2**14
 class QuadratureNodes(NamedTuple):
     """The nodes of a quadrature. Each lies at the share `along` of its cell.
 
-    `rest` is 1 - along, unrounded, which keeps the digits of a node near its cell's end.
+    `rest` is 1 - along, unrounded, which keeps the digits of a node near its cell's end. For a
+    checkerboard law, both have a column for each input.
     """
 
     cells: Array
@@ -63,6 +64,8 @@ class QuadratureNodes(NamedTuple):
 
     def scores(self, law: CellLaw) -> Array:
         """Return the units' (d, n) scores at these nodes of `law`."""
+        if isinstance(law, CheckerboardLaw):
+            return law.inside(self.cells, self.along.T, self.rest.T)
         return law.within(self.cells, self.along, self.rest)
 
 
@@ -143,6 +146,17 @@ def _half_cell_nodes(
     return QuadratureNodes(cells, middle, 1 - middle, (outer - inner) * law.weights[cells])
 
 
+def losses_at(
+    nodes: QuadratureNodes, law: CellLaw, blocks: tuple[Block, ...], loss: Loss, reach: float
+) -> Array:
+    """Return the losses at these nodes of the law, with no score further out than `reach`."""
+    parts = []
+    for start in range(0, len(nodes.cells), _BATCH):
+        scores = nodes.select(slice(start, start + _BATCH)).scores(law)
+        parts.append(loss.of_inputs(with_members(scores, blocks).clip(-reach, reach)))
+    return np.concatenate(parts)
+
+
 def value_law(
     law: CellLaw,
     blocks: tuple[Block, ...],
@@ -153,18 +167,10 @@ def value_law(
     rows: int,
 ) -> ValuedLaw:
     """Compute the law's severity in about `rows` model rows, dividing the nodes that matter."""
-
-    def losses_at(nodes: QuadratureNodes) -> Array:
-        parts = []
-        for start in range(0, len(nodes.cells), _BATCH):
-            scores = nodes.select(slice(start, start + _BATCH)).scores(law)
-            parts.append(loss.of_inputs(with_members(scores, blocks).clip(-reach, reach)))
-        return np.concatenate(parts)
-
     is_mean = bool(goal.quantity.sides)
     with_ends = is_mean or len(law.weights) < _FEW_CELLS
     nodes = nodes_of(law, loss.units, resolution, reach, rows, with_ends)
-    losses = losses_at(nodes)
+    losses = losses_at(nodes, law, blocks, loss, reach)
     for _ in range(_REFINEMENTS):
         if is_mean:
             to_divide = _steep_nodes(goal, losses, nodes, rows // _MOST_PARTS)
@@ -179,7 +185,7 @@ def value_law(
         nodes = _divided(nodes, law, counts)
         losses = losses.repeat(counts)
         is_new = to_divide.repeat(counts)
-        losses[is_new] = losses_at(nodes.select(is_new))
+        losses[is_new] = losses_at(nodes.select(is_new), law, blocks, loss, reach)
     varies_in_a_cell = (np.diff(losses)[np.diff(nodes.cells) == 0]).any()
     severity_of = goal.conservative_severity if varies_in_a_cell else goal.severity
     return ValuedLaw(law, blocks, severity_of(losses, nodes.probabilities), nodes, losses)

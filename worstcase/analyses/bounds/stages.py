@@ -19,6 +19,7 @@ import numpy as np
 
 from worstcase.analyses.bounds import attaining, duality, groups
 from worstcase.analyses.bounds.attaining import AttainingCandidate, most_severe
+from worstcase.analyses.bounds.checkerboard.attaining import on_checkerboards
 from worstcase.analyses.bounds.goal import QuantileGoal
 from worstcase.analyses.bounds.limits.cantelli import cantelli_limit
 from worstcase.analyses.bounds.limits.limit import Limit, MarginalLimits
@@ -32,7 +33,7 @@ from worstcase.analyses.bounds.verdict import (
     least_severity,
 )
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.joint import BlockLaw, CellLaw, JointLaw, VineLaw
+from worstcase.joint import BlockLaw, CellLaw, CheckerboardLaw, JointLaw, VineLaw
 
 _FEW_NODES = 4000
 """With fewer rows than this, a law's value was seen to be off by more than 1% of its range."""
@@ -61,6 +62,9 @@ def joint_law(problem: BracketProblem, candidate: AttainingCandidate) -> JointLa
     starts = with_followers(cells.starts, followers)
     ends = with_followers(cells.ends, followers)
     law = CellLaw(starts, ends, cells.weights)
+    if isinstance(cells, CheckerboardLaw):
+        leaders = (followers.get(k, (k, 1))[0] for k in range(law.dimension))
+        law = CheckerboardLaw.filling(law, [cells.drivers[k] for k in leaders])
     return BlockLaw(law, blocks) if blocks else law
 
 
@@ -95,7 +99,8 @@ def _on_cells(problem: BracketProblem, limits: list[Limit]) -> AttainingCandidat
     if problem.knowledge.blocks:
         limits += groups.build_blocks(problem)
     found = _worst_mixture(problem, limits)
-    if (start := problem.start) and OUT_OF_BUDGET not in problem.stops:
+    is_guided = not problem.knowledge.copula_constraints  # a checkerboard's grids take no guide
+    if (start := problem.start) and is_guided and OUT_OF_BUDGET not in problem.stops:
         limit = least_severity(limits)
         if not (found and start.foresaw_width(found.severity, limit, problem.scale)):
             problem.abandon_start()
@@ -139,14 +144,20 @@ def under_statements(
     may_pass_free = has_orders or bool(problem.loss.turning)
     ceiling = _ceiling(problem, free.valued, limits, may_pass_free)
     as_bad_as_free = free.valued.severity - problem.tolerance
+    binds_copulas = bool(problem.knowledge.copula_constraints)
     completed = None
-    if free.tail and not has_orders and ceiling >= as_bad_as_free:
+    if free.tail and not (has_orders or binds_copulas) and ceiling >= as_bad_as_free:
         completed = attaining.complete_body(problem, free.tail)
-        if completed and completed.severity >= as_bad_as_free:
-            return completed
-    best = most_severe(completed, attaining.on_grids(problem, free.valued, ceiling))
+    if completed and completed.severity >= as_bad_as_free:
+        return completed
+    on_grids = on_checkerboards if binds_copulas else attaining.on_grids
+    best = most_severe(completed, on_grids(problem, free.valued, ceiling))
     if best and not is_closed(problem, best.valued, limits) and problem.is_monotone:
         limits += duality.limit_on_grid(problem, best.valued, least_severity(limits))
+    elif binds_copulas and not best and problem.is_monotone:
+        # A vine will attain, at a severity that is not yet known.
+        unknown = free.valued._replace(severity=free.valued.severity - problem.scale)
+        limits += duality.limit_on_grid(problem, unknown, least_severity(limits))
     return best
 
 

@@ -12,6 +12,8 @@ from worstcase.analyses.bounds.loss import Loss
 class CellLosses:
     """Gives the losses at the shares `along` of each cell. Those of a sum need no further rows.
 
+    `along` may have a row for each unit, which gives points off the cells' diagonals.
+
     Attributes:
         effects: For each unit, what its choices add to the losses at the median of `failing` rows.
         dips: For a sum, the losses at further shares. Their least replaces a higher middle loss.
@@ -22,8 +24,9 @@ class CellLosses:
     ) -> None:
         self._grid = grid
         self._loss = loss.with_reordered_blocks(grid.blocks)
+        by_unit = np.broadcast_to(along, (len(grid.units), along.shape[-1]))
         self._scores = [
-            grid.along(unit, along).T.clip(-reach, reach) for unit in range(len(grid.units))
+            grid.along(unit, own).T.clip(-reach, reach) for unit, own in enumerate(by_unit)
         ]
         self.dips: CellLosses | None = None
         median = np.median(failing, axis=1)[:, None]

@@ -68,7 +68,7 @@ class PairConstraint(ABC):
 
     @abstractmethod
     def row(self, grid: CellGrid) -> ConstraintRow:
-        """Return the row that is exact for a law that crosses each cell along its diagonal."""
+        """Return the row that is exact for the grid's own laws."""
 
     @abstractmethod
     def within(self, scores: Array, weights: Array) -> float:
@@ -200,7 +200,10 @@ class MomentConstraint(PairConstraint):
             usual.append(float(np.median(commonest)) if is_usual else 0.0)
             means.append(float(masses @ profile @ NODE_WEIGHTS))
             profiles.append(profile - usual[-1])
-        table = (profiles[0] * NODE_WEIGHTS) @ profiles[1].T
+        if grid.cross_together(*units):
+            table = (profiles[0] * NODE_WEIGHTS) @ profiles[1].T
+        else:
+            table = np.outer(profiles[0] @ NODE_WEIGHTS, profiles[1] @ NODE_WEIGHTS)
         shift = usual[0] * usual[1] * NODE_WEIGHTS.sum() - usual[0] * means[1] - usual[1] * means[0]
         slack = 0.0 if self.is_stepwise else SLACK
         return ConstraintRow(units, table, self.low + shift, self.high + shift, slack)
@@ -281,14 +284,15 @@ class TauConstraint(PairConstraint):
         return self.statistic.tie_divisor
 
     def row(self, grid: CellGrid) -> ConstraintRow:
-        parts = _BLOCK_PARTS if any(map(grid.block_of, self.pair)) else 1
+        units = self._units(grid)
+        is_diagonal = grid.cross_together(*units)
+        parts = _BLOCK_PARTS if is_diagonal and any(map(grid.block_of, self.pair)) else 1
         first_signs, first_rises = _comparisons(grid, self.pair[0], self.statistic.first, parts)
         second_signs, second_rises = _comparisons(grid, self.pair[1], self.statistic.second, parts)
         turns = grid.turns
-        units = self._units(grid)
         tie_divisor = self.tie_divisor
         # Two rows in one cell agree if both cross it the same way, and disagree if neither does.
-        directions = [1, -1][:turns]
+        directions = np.array([1, -1][:turns]) * is_diagonal
         inside = np.kron(np.outer(first_rises, second_rises), np.outer(directions, directions))
 
         def tangent(masses: Array) -> Array:

@@ -93,6 +93,8 @@ class ColumnGeneration:
         last = None
         bound = math.inf
         objectives = list[float]()
+        if payoff and self.master.grid.drivers:
+            payoff = payoff.averaged()
         if self.paths and payoff:
             columns = self.paths.columns_for(payoff)
             self.master.add(columns.cells, columns.losses, columns.in_tail)
@@ -117,14 +119,23 @@ class ColumnGeneration:
             added = self.master.add(columns.cells, columns.losses, columns.in_tail)
             if self.master.work > _MOST_WORK:
                 self.stop_reason = TOO_MUCH_WORK
+            has_settled = self.master.is_complete and last.is_met and _is_flat(objectives, payoff)
             if bound < math.inf and self.master.is_linear:
                 is_optimal = bound - last.objective <= self._gap * (payoff.scale if payoff else 0)
                 is_out_of_reach = target is not None and bound < target
                 if is_optimal or is_out_of_reach or not added:
                     break
-            elif _has_stalled(objectives, target, payoff.scale if payoff and best else None):
+            elif has_settled or _has_stalled(
+                objectives, target, payoff.scale if payoff and best else None
+            ):
                 break
         return GenerationOutcome(best, last, bound)
+
+
+def _is_flat(objectives: list[float], payoff: Payoff | None) -> bool:
+    """Tell whether the latest tangents left the optimum over all cells where it was."""
+    least_change = LEAST_PROGRESS * (payoff.scale if payoff else 1)
+    return len(objectives) > 1 and abs(objectives[-1] - objectives[-2]) <= least_change
 
 
 def _has_stalled(objectives: list[float], target: float | None, scale: float | None) -> bool:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import expit, ndtr
 
 from vines import Array
-from worstcase.joint import CellLaw
+from worstcase.joint import CellLaw, CheckerboardLaw
 from worstcase.joint.blocks import Block
 from worstcase.joint.cells import INFINITE_SCORE, mass_between, scores_between
 
@@ -33,7 +33,7 @@ class CellGrid:
 
     A unit is an input, or a block in the place of its first member. With two `turns`, a piece can
     be crossed either way: choice 2k rises through piece k, and 2k + 1 falls. Cells are (units, n)
-    arrays of choices.
+    arrays of choices. With `drivers`, its laws fill each cell evenly, as a `CheckerboardLaw` does.
     """
 
     dimension: int
@@ -41,6 +41,7 @@ class CellGrid:
     edges: Sequence[Array]
     turns: int = 1
     blocks: tuple[Block, ...] = ()
+    drivers: tuple[int, ...] | None = None
 
     @cached_property
     def masses(self) -> list[Array]:
@@ -59,6 +60,10 @@ class CellGrid:
 
     def block_of(self, k: int) -> Block | None:
         return next((block for block in self.blocks if k in block.members), None)
+
+    def cross_together(self, a: int, b: int) -> bool:
+        """Tell whether these two units cross each cell along its diagonal."""
+        return self.drivers is None or self.drivers[self.units[a]] == self.drivers[self.units[b]]
 
     def along(self, unit: int, along: Array, rest: Array | None = None) -> Array:
         """Return the unit's scores at these shares of each choice, a row for each."""
@@ -88,6 +93,12 @@ class CellGrid:
         steps = np.diff(latent)
         means = np.diff(totals) / np.where(steps == 0, 1, steps)
         return means.clip(values.min(), values.max())
+
+    def shares_above(self, k: int, levels: Array) -> Array:
+        """Return the probability that member k of a block passes each level, in each choice."""
+        ends = self.along(self.unit_of(k), np.array([0.0, 1.0]))
+        shares = [self.means(k, partial(np.less, level), ends)[:, 0] for level in levels]
+        return np.array(shares, dtype=float).reshape(len(levels), len(ends))
 
     def holding(self, scores: Array, rng: np.random.Generator) -> Array:
         """Return the cells that hold these (d, n) scores, each piece crossed in a random way."""
@@ -130,7 +141,8 @@ class CellGrid:
         for k, choices, (first, last) in zip(self.units, cells, self._ends, strict=True):
             starts[k] = first[choices]
             ends[k] = last[choices]
-        return CellLaw(starts, ends, weights)
+        law = CellLaw(starts, ends, weights)
+        return CheckerboardLaw.filling(law, self.drivers) if self.drivers else law
 
     @cached_property
     def _ends(self) -> list[tuple[Array, Array]]:

@@ -55,6 +55,11 @@ class Columns(NamedTuple):
 Pricing = Callable[[MasterSolution, Payoff | None], Columns]
 
 
+def no_pricing(solution: MasterSolution, payoff: Payoff | None) -> Columns:
+    """Return no cell, for a programme that has them all. Its bound is not checked."""
+    return Columns(solution.cells[:, :0], None, np.zeros(0, dtype=bool), solution.objective)
+
+
 class FullGridPricing:
     """Prices every cell, and so also bounds the optimum over the whole grid.
 

@@ -23,10 +23,13 @@ tail's columns must add up to q. With t the dual variable of that row, the dual'
 q t, and its constraint has max(r(c) - t, 0) on the right.
 
 Kendall's tau is quadratic in w, so its table is the tangent at the last solution.
+
+A pair with an envelope, or a monotone one, adds the rows and columns that `tables` describes.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -35,12 +38,20 @@ import numpy as np
 from vines import Array
 from worstcase.analyses.bounds.linear.constraints import ConstraintRow
 from worstcase.analyses.bounds.linear.grid import CellGrid
+from worstcase.analyses.bounds.linear.table_block import TableBlock
+from worstcase.analyses.bounds.linear.tables import PairTable
 
 ForbiddenCells = Mapping[tuple[int, int], Array]
 """For pairs of units, a mask of the choices that cannot go together."""
 
 FEASIBILITY_TOLERANCE = 1e-8
 """A statement's miss under this is the solver's rounding."""
+
+MOST_COMPLETE_CELLS = 2**16
+"""A programme with tables takes all the cells of a grid with this many, in a few seconds."""
+
+_TABLE_SLACK = 1e-5
+"""A table's rows, each of the order of 1, may be missed by this much in all."""
 
 _NONBASIC_PER_ROW = 1.5
 """The columns that are kept outside the basis, for each row. More make every pivot slower."""
@@ -67,6 +78,12 @@ _LEAST_ENTRY = 1e-12
 _MOST_PIVOTS_PER_ROW = 200
 """A few pivots for each row are usual in one solution, so this only ends a cycle."""
 
+_WARM_PIVOTS_PER_ROW = 0.6
+"""With all cells, the interior-point method is quicker than a last basis that needs more."""
+
+_LINKS_PER_STATEMENT = 10
+"""This many of a table's sparse rows are as much work as one statement's dense row."""
+
 _SETUP_PIVOTS = 10
 """Passing a programme to HiGHS counts as the work of this many pivots."""
 
@@ -83,6 +100,8 @@ _COLD_METHODS = (
 )
 """New cells leave the last basis feasible, which suits the primal simplex. Without one, or if that
 fails, these are tried in turn. Each can fail on pieces as rare as 1e-12, but on different ones."""
+
+_PRESOLVED: dict[str, Any] = {"presolve": "on"}
 
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -105,6 +124,10 @@ class Payoff(NamedTuple):
     of: Callable[[Array], Array]
     scale: float
     tail_share: float | None = None
+
+    def averaged(self) -> Payoff:
+        """Return the payoff of cells that are filled evenly: the mean of their points' own."""
+        return self._replace(of=lambda losses: self.of(losses[None]).mean(axis=0))
 
 
 class DualVariables(NamedTuple):
@@ -143,7 +166,7 @@ class MasterSolution(NamedTuple):
     """An optimum of the restricted master: the cells that have weight, and the dual solution.
 
     Attributes:
-        misses: By statement, how far it is outside its range.
+        misses: By statement, how far it is outside its range. Those of the tables follow.
         is_met: Whether each miss is within its statement's slack.
         duals: By statement, the variable v: the objective's slope in the end that binds.
     """
@@ -168,11 +191,13 @@ class RestrictedMaster:
     It has the margins of `grid` and the statements of `rows`. Without a payoff it seeks the least
     total miss of the statements (phase one), and that much is allowed from then on. It always keeps
     the comonotone cells for these `directions`, even if `forbidden`, so that it meets the margins.
+    With `tables`, phase one may be left out. It then runs only if a payoff finds no law at all.
 
     Attributes:
         cells: The (units, n) cells of its columns.
         losses: The losses along each of them. They must be set before a payoff is solved for.
         work: The pivots so far, each times the size of the matrix.
+        is_complete: Whether it has every cell of the grid, and so needs no pricing.
     """
 
     def __init__(
@@ -181,6 +206,7 @@ class RestrictedMaster:
         rows: Sequence[ConstraintRow],
         forbidden: ForbiddenCells,
         directions: Array | None = None,
+        tables: Sequence[PairTable] = (),
     ) -> None:
         import highspy
 
@@ -207,11 +233,15 @@ class RestrictedMaster:
         self.losses: Array | None = None
         self._basis: tuple[list[Any], list[Any]] | None = None
         self._prefers_interior_point = False
+        self.is_complete = False
+        self._tables = TableBlock(tables)
+        self._own_columns = 2 * len(rows) + self._tables.column_count
+        self._has_run_phase_one = False
 
     @property
     def row_count(self) -> int:
-        """The number of pieces and statements, and so about that of the cells in a basis."""
-        return len(self._masses) + len(self._rows)
+        """The number of pieces, statements and links, and so about that of the cells in a basis."""
+        return len(self._masses) + len(self._rows) + self._tables.link_count
 
     @property
     def is_linear(self) -> bool:
@@ -233,6 +263,22 @@ class RestrictedMaster:
             self.losses = np.hstack([self.losses, losses[:, new]])
         return len(new)
 
+    def add_all(self, losses: Callable[[Array], Array] | None) -> None:
+        """Add every cell of a grid whose pieces are crossed one way, and keep them from now on.
+
+        Tables make a programme so degenerate that this is far quicker than generating columns.
+        """
+        self.add(np.indices(self.grid.sizes.tolist()).reshape(len(self.grid.units), -1), None)
+        self.losses = losses(self.cells) if losses else None
+        self.is_complete = True
+
+    def start_from(self, losses: Callable[[Array], Array]) -> None:
+        """Give the first cells their `losses`. With tables, a small grid's cells all come first."""
+        if self._tables.link_count and math.prod(self.grid.sizes.tolist()) <= MOST_COMPLETE_CELLS:
+            self.add_all(losses)
+        else:
+            self.losses = losses(self.cells)
+
     def widen_ranges(self) -> bool:
         """Let each linear statement use nearly all its slack, and tell whether any has some.
 
@@ -249,33 +295,44 @@ class RestrictedMaster:
 
     def solve(self, payoff: Payoff | None) -> MasterSolution:
         """Solve over the present columns, and then drop those that are furthest from entering."""
-        slack_columns = 2 * len(self._rows)
+        if self.is_complete and payoff and payoff.tail_share:
+            self.add(self.cells, self.losses, in_tail=True)
+        self._has_run_phase_one |= not payoff
+        own_columns = self._own_columns
         piece_rows = self.cells // self.grid.turns + self._first_rows[:-1, None]
         # Each cell's weight is a share of the most that it could be, which keeps rare pieces exact.
-        capacities = self._masses[piece_rows].min(axis=0)
+        capacities = self._tables.capacities(self.cells, self._masses[piece_rows].min(axis=0))
         entries = np.array([row.table[tuple(self.cells[list(row.units)])] for row in self._rows])
         entries = entries.reshape(len(self._rows), len(capacities))
         optimum = self._optimise(self._pass_model(payoff, piece_rows, capacities, entries))
+        if optimum is None:
+            self.solve(None)
+            return self.solve(payoff)
 
         scale = payoff.scale if payoff else 1.0
         row_duals = -scale * np.array(optimum.row_dual)
         dual_variables = self._dual_variables(payoff, row_duals)
-        weights = np.array(optimum.col_value[slack_columns:]) * capacities
+        values = np.array(optimum.col_value)
+        slacks, of_tables, shares = np.split(values, [2 * len(self._rows), own_columns])
+        weights = shares * capacities
         used = np.flatnonzero(weights > _LEAST_WEIGHT * capacities)
         cells = self.cells[:, used]
         weights = weights[used]
         losses = np.empty((0, len(used))) if self.losses is None else self.losses[:, used]
         measures = self._renew_tangents(cells, weights, entries[:, used] @ weights)
         misses = np.abs(measures - measures.clip(*self._stated_ranges))
+        table_misses = self._tables.misses(of_tables)
         if payoff:
             objective = -scale * self._highs.getObjectiveValue()
         else:
-            objective = -float(np.sum(optimum.col_value[:slack_columns]))
+            objective = -float(slacks.sum() + table_misses.sum())
+            self._tables.allow(of_tables)
             needed = np.abs(measures - measures.clip(*self._ranges)) + FEASIBILITY_TOLERANCE / 2
             self._allowed_misses = np.where(self._is_tangent, np.inf, needed)
-        self._drop_columns(np.array(optimum.col_dual[slack_columns:]) / capacities)
-        is_met = bool((misses <= self._slacks).all())
-        duals = row_duals[len(self._masses) : -1]
+        self._drop_columns(np.array(optimum.col_dual[own_columns:]) / capacities)
+        is_met = bool((misses <= self._slacks).all() and (table_misses <= _TABLE_SLACK).all())
+        duals = row_duals[len(self._masses) :][: len(self._rows)]
+        misses = np.r_[misses, table_misses]
         return MasterSolution(
             cells, losses, weights, objective, misses, is_met, duals, dual_variables
         )
@@ -285,10 +342,12 @@ class RestrictedMaster:
     ) -> int:
         """Hand the programme to HiGHS as a minimisation, and return the size of its matrix.
 
-        The columns are two slacks for each statement, and then the cells. The rows are the pieces,
-        the statements, and the tail's share. The first and the last are scaled to a total of 1.
+        The columns are two slacks for each statement, the tables' own, and then the cells. The rows
+        are the pieces, the statements, the tail's share, and the tables' own. The first and the
+        third are scaled to a total of 1.
         """
         import highspy
+        from scipy import sparse
 
         pieces = len(self._masses)
         statements, n = entries.shape
@@ -312,7 +371,16 @@ class RestrictedMaster:
         values = np.vstack([piece_entries, entries * capacities, tail_entries]).T
         is_kept = np.abs(values) > _LEAST_ENTRY
         cell_starts = 2 * statements + np.r_[0, np.cumsum(is_kept.sum(axis=1))]
-        column_starts = np.r_[np.arange(2 * statements), cell_starts]
+        matrix = sparse.csc_array(
+            (
+                np.r_[np.ones(statements), -np.ones(statements), values[is_kept]],
+                np.r_[statement_rows, statement_rows, indices[is_kept]],
+                np.r_[np.arange(2 * statements), cell_starts],
+            ),
+            shape=(pieces + statements + 1, 2 * statements + n),
+        )
+        matrix = self._tables.bordered(matrix, self.cells, capacities)
+        table_costs, table_lows, table_highs = self._tables.columns(is_phase_one=not payoff)
 
         low, high = (
             np.r_[np.ones(pieces), ends + self._tangent_offsets, bool(tail_share)]
@@ -320,22 +388,22 @@ class RestrictedMaster:
         )
         low[self._redundant_rows] = -np.inf
         high[self._redundant_rows] = np.inf
-        columns = 2 * statements + n
+        rows, columns = matrix.shape
         self._highs.passModel(
             columns,
-            len(low),
-            int(column_starts[-1]),
+            rows,
+            matrix.nnz,
             int(highspy.MatrixFormat.kColwise),
             int(highspy.ObjSense.kMinimize),
             0.0,  # the objective's offset
-            np.r_[slack_costs, slack_costs, costs],
-            np.zeros(columns),
-            np.r_[slack_bounds, slack_bounds, np.full(n, np.inf)],
-            low,
-            high,
-            column_starts.astype(np.int32),
-            np.r_[statement_rows, statement_rows, indices[is_kept]].astype(np.int32),
-            np.r_[np.ones(statements), -np.ones(statements), values[is_kept]],
+            np.r_[slack_costs, slack_costs, table_costs, costs],
+            np.r_[np.zeros(2 * statements), table_lows, np.zeros(n)],
+            np.r_[slack_bounds, slack_bounds, table_highs, np.full(n, np.inf)],
+            np.r_[low, self._tables.row_range[0]],
+            np.r_[high, self._tables.row_range[1]],
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
             np.zeros(columns, dtype=np.int32),  # no column is an integer
         )
         if self._basis:
@@ -346,30 +414,42 @@ class RestrictedMaster:
             basis.row_status = row_statuses
             basis.alien = False
             self._highs.setBasis(basis)
-        return int(column_starts[-1])
+        return int(matrix.nnz)
 
     def _optimise(self, matrix_size: int) -> Any:
-        """Try the methods in turn on the model that was passed, and return HiGHS's solution."""
+        """Try the methods in turn on the model that was passed, and return HiGHS's solution.
+
+        It returns None if they fail for want of a phase one.
+        """
         import highspy
 
         methods: tuple[dict[str, Any], ...] = (*_COLD_METHODS, _PRIMAL_SIMPLEX)
         if self._basis:
             methods = (_PRIMAL_SIMPLEX, *_COLD_METHODS)
+        if self.is_complete:
+            few = int(_WARM_PIVOTS_PER_ROW * self.row_count)
+            warm = [_PRIMAL_SIMPLEX | {"simplex_iteration_limit": few}] if self._basis else []
+            methods = (*warm, _PRESOLVED | _INTERIOR_POINT, *_COLD_METHODS)
         if self._prefers_interior_point:
             methods = (_INTERIOR_POINT, *methods)
             self._prefers_interior_point = False
         most_pivots = _MOST_PIVOTS_PER_ROW * (self.row_count + 1)
+        statements = len(self._rows) + self._tables.link_count / _LINKS_PER_STATEMENT
         for method in methods:
-            self._set_options(method | {"simplex_iteration_limit": most_pivots})
+            self._set_options({"simplex_iteration_limit": most_pivots} | method)
             self._highs.run()
             info = self._highs.getInfo()
             # An interior-point step takes about as long as a pivot for every second statement.
-            interior_pivots = max(info.ipm_iteration_count, 0) * len(self._rows) / 2
+            interior_pivots = max(info.ipm_iteration_count, 0) * statements / 2
             pivots = max(info.simplex_iteration_count, 0) + interior_pivots
             self.work += (pivots + _SETUP_PIVOTS) * matrix_size
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 return self._highs.getSolution()
+            is_infeasible = self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
             self._highs.clearSolver()
+            if is_infeasible and self._tables.link_count and not self._has_run_phase_one:
+                self._basis = None
+                return None
         raise SolverFailed
 
     def _set_options(self, options: dict[str, Any]) -> None:
@@ -379,9 +459,9 @@ class RestrictedMaster:
 
     def _dual_variables(self, payoff: Payoff | None, row_duals: Array) -> DualVariables:
         """Undo the rows' scaling, and sum the statements' dual variables into a table by pair."""
-        of_pieces = row_duals[: len(self._masses)] / self._masses
-        of_statements = row_duals[len(self._masses) : -1]
-        of_tail = row_duals[-1]
+        starts = np.cumsum([len(self._masses), len(self._rows), 1])
+        of_pieces, of_statements, (of_tail,), of_tables = np.split(row_duals, starts)
+        of_pieces = of_pieces / self._masses
         by_pair = {units: np.where(mask, np.inf, 0) for units, mask in self._forbidden.items()}
         for row, dual in zip(self._rows, of_statements, strict=True):
             if dual:
@@ -391,6 +471,9 @@ class RestrictedMaster:
         low, high = self._ranges
         binding_ends = np.where(of_statements > 0, high, low) + self._tangent_offsets
         objective = float(of_pieces @ self._masses + of_statements @ binding_ends)
+        for units, prices, addition in self._tables.prices(of_tables):
+            by_pair[units] = by_pair.get(units, 0) + prices
+            objective += addition
         if payoff and payoff.tail_share:
             return DualVariables(by_unit, by_pair, of_tail / payoff.tail_share, objective + of_tail)
         return DualVariables(by_unit, by_pair, None, objective)
@@ -410,9 +493,12 @@ class RestrictedMaster:
         import highspy
 
         basis = self._highs.getBasis()
-        slack_columns = 2 * len(self._rows)
+        own_columns = self._own_columns
         statuses = basis.col_status
-        codes = np.fromiter(map(int, statuses[slack_columns:]), int)  # comparing the enums is slow
+        if self.is_complete:
+            self._basis = (statuses, basis.row_status) if basis.valid else None
+            return
+        codes = np.fromiter(map(int, statuses[own_columns:]), int)  # comparing the enums is slow
         distances[codes == int(highspy.HighsBasisStatus.kBasic)] = -np.inf
         distances[: self._permanent_columns] = -np.inf
         room = int((1 + _NONBASIC_PER_ROW) * self.row_count) + _NONBASIC_EXTRA
@@ -421,5 +507,5 @@ class RestrictedMaster:
         self._in_tail = self._in_tail[kept]
         if self.losses is not None:
             self.losses = self.losses[:, kept]
-        column_statuses = statuses[:slack_columns] + [statuses[slack_columns + k] for k in kept]
+        column_statuses = statuses[:own_columns] + [statuses[own_columns + k] for k in kept]
         self._basis = column_statuses, basis.row_status

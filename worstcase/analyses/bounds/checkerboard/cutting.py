@@ -1,0 +1,143 @@
+"""The grids of checkerboard laws: how many pieces each unit can afford, and where they go."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vines import Array
+from worstcase.analyses.bounds.checkerboard.between_nodes import CheckedLevels, deciding_side
+from worstcase.analyses.bounds.cutting import grid_of
+from worstcase.analyses.bounds.linear.grid import CellGrid
+from worstcase.analyses.bounds.linear.orders import connected_sets
+from worstcase.analyses.bounds.pieces import focus_density, piece_count
+from worstcase.analyses.bounds.problem import BracketProblem
+
+MOST_CELLS = 2**14
+"""A programme takes all the cells of a grid with about this many, in under a second."""
+
+_MOST_PIECES = 64
+"""More pieces for a pair gain under 0.3%."""
+
+_MOST_MONOTONE_PIECES = 36
+"""A monotone pair's law is smoother, and its programme far slower."""
+
+_LEAST_COMPLETE_PIECES = 11
+"""With fewer pieces on a complete grid, column generation on a finer one finds a worse law."""
+
+_GENERATED_LINKS = 500
+"""The linking rows of all tables together under column generation, which is slow with many."""
+
+_MOST_GENERATED_PIECES = 14
+"""There, no input of a table has more pieces than this."""
+
+_FEW_PIECES = 10
+"""A unit with fewer pieces has an edge where its pairs' envelopes first let all rows fail."""
+
+_SPARE_MASS = 1.2
+"""That is where their corners hold this many times the goal's tail. Not all of a cell fails."""
+
+_CORNER_SCORES = np.linspace(0, 1, 41)
+"""The shares of the tail's own score at which that edge is sought."""
+
+_GRADED_SCORES = np.array([1.9, 2.5, 3.1, 3.7])
+"""Edges in both tails, for an envelope that an even law would leave in a wide outer piece."""
+
+_GRADING_STEP = 0.5
+"""On the deciding side they go on in these steps, to the score of a share of the goal's tail."""
+
+_GRADED_TAIL_SHARE = 3e-3
+"""That share."""
+
+_PLAIN_LEVELS = np.linspace(-2, 2, 17)
+"""The nodes of a plain grid, on which an envelope shows whether it needs such edges."""
+
+
+def piece_counts(problem: BracketProblem, cells: float) -> dict[int, int]:
+    """Return the pieces of each unit, in a grid of at most these `cells` if it is complete."""
+    units = problem.loss.units
+    complete = int(min(cells, MOST_CELLS) ** (1 / len(units)))
+    most = _MOST_MONOTONE_PIECES if problem.knowledge.monotone_pairs else _MOST_PIECES
+    if MOST_CELLS ** (1 / len(units)) >= _LEAST_COMPLETE_PIECES:
+        return dict.fromkeys(units, min(max(complete, 2), most))
+    tabled = _tabled_units(problem)
+    pairs = len(problem.knowledge.copula_constraints)
+    count = min(max(1 + int(math.sqrt(_GENERATED_LINKS / pairs)), 2), _MOST_GENERATED_PIECES)
+    return {k: count if k in tabled else piece_count(len(units)) // 2 for k in units}
+
+
+def checkerboard_grid(
+    problem: BracketProblem, counts: Mapping[int, int], failing: Array
+) -> CellGrid:
+    """Cut about these `counts` of pieces, most finely round the `failing` rows."""
+    loss = problem.loss
+    cuts = _graded_cuts(problem)
+    if min(counts.values()) < _FEW_PIECES:
+        for k, score in corner_scores(problem).items():
+            if counts[k] < _FEW_PIECES and k not in cuts:
+                cuts[k] = [score]
+    left = {k: max(count - len(cuts.get(k, ())) // _share(count), 1) for k, count in counts.items()}
+    focus = {k: focus_density(failing[k]) for k in loss.units}
+    grid = grid_of(loss, problem.knowledge, left, focus, further_cuts=cuts)
+    drivers = list(range(grid.dimension))
+    for chain in connected_sets(
+        map(grid.unit_of, order) for order in problem.knowledge.open_orders
+    ):
+        for unit in chain:
+            drivers[grid.units[unit]] = grid.units[min(chain)]
+    return replace(grid, turns=1, drivers=tuple(drivers))
+
+
+def _share(count: int) -> int:
+    return 1 if count < _FEW_PIECES else 2
+
+
+def stretched(problem: BracketProblem, failing: Array) -> Array:
+    """Move the failing rows of the law with nothing known to where the envelopes would put them."""
+    failing = failing.copy()
+    for k, score in corner_scores(problem).items():
+        side = deciding_side(problem, k)
+        tails = ndtr(-side * failing[k]) * max(ndtr(-side * score) / problem.mass, 1)
+        failing[k] = np.where(tails < 1, -side * ndtri(tails.clip(max=1)), failing[k])
+    return failing
+
+
+def corner_scores(problem: BracketProblem) -> dict[int, float]:
+    """Return, for single units, the furthest score that they can all pass in the goal's tail."""
+    if problem.mass * _SPARE_MASS >= 0.5:
+        return {}
+    z = -ndtri(_SPARE_MASS * problem.mass) * _CORNER_SCORES
+    single = set(problem.loss.units) - problem.loss.block_leads
+    scores = dict[int, float]()
+    for envelope in problem.knowledge.envelopes:
+        a, b = (deciding_side(problem, k) for k in envelope.pair)
+        most = envelope.quadrant_range(z, z, (a, b))[1].diagonal()
+        score = float(np.interp(-_SPARE_MASS * problem.mass, -most, z))
+        for k in single.intersection(envelope.pair):
+            scores[k] = min(scores.get(k, math.inf), score)
+    return {k: deciding_side(problem, k) * score for k, score in scores.items()}
+
+
+def _tabled_units(problem: BracketProblem) -> set[int]:
+    leaders = {k: leader for k, (leader, _) in problem.loss.followers.items()}
+    pairs = (one.pair for one in problem.knowledge.copula_constraints)
+    return {leaders.get(k, k) for pair in pairs for k in pair} - problem.loss.block_leads
+
+
+def _graded_cuts(problem: BracketProblem) -> dict[int, list[float]]:
+    """Return edges in the tails of the units whose envelopes an even law would leave there."""
+    tail = min(problem.mass, 1 - problem.mass) or 1
+    further = np.arange(_GRADED_SCORES[-1], -ndtri(_GRADED_TAIL_SHARE * tail), _GRADING_STEP)
+    scores = np.r_[-_GRADED_SCORES, _GRADED_SCORES, further + _GRADING_STEP]
+    cuts = dict[int, list[float]]()
+    for one in problem.knowledge.copula_constraints:
+        units = [problem.loss.followers.get(k, (k, 1))[0] for k in one.pair]
+        if all(k in cuts for k in units):
+            continue
+        if CheckedLevels(problem, one, (_PLAIN_LEVELS, _PLAIN_LEVELS)).needs_tightening:
+            cuts |= {k: (deciding_side(problem, k) * scores).tolist() for k in units}
+    return cuts

@@ -1,0 +1,121 @@
+"""The quantity under a checkerboard law, by a quasi-random rule in each cell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from vines import Array
+from worstcase.analyses.bounds.goal import Goal, PayoffGoal
+from worstcase.analyses.bounds.loss import Loss
+from worstcase.analyses.bounds.quadrature import QuadratureNodes, ValuedLaw, losses_at
+from worstcase.joint import CheckerboardLaw
+from worstcase.joint.blocks import Block
+from worstcase.joint.cells import INFINITE_SCORE, mass_between
+
+_PILOT_SHARE = 1 / 4
+"""The share of the rows that show in which cells the quantity is decided."""
+
+_BLIND_SHARE = 1 / 5
+"""The share of the other rows that is spread by weight alone, for what the pilot did not see."""
+
+_GRADING = 3
+"""Nodes crowd by this power to the far end of a cell's rarest unbounded piece, for a heavy tail."""
+
+_DIGITS = 30
+"""The binary digits of a point of the sequence."""
+
+
+def value_checkerboard(
+    law: CheckerboardLaw, blocks: tuple[Block, ...], loss: Loss, goal: Goal, reach: float, rows: int
+) -> ValuedLaw:
+    """Compute the law's severity in about `rows` model rows, and at least one for each cell.
+
+    A pilot gives Neyman's allocation of the rows to the cells. The value is from fresh nodes.
+    """
+    rng = np.random.default_rng(0)
+    counts = _counts(np.sqrt(law.weights), _PILOT_SHARE * rows)
+    nodes = _nodes(law, loss.units, counts, rng)
+    losses = losses_at(nodes, law, blocks, loss, reach)
+    if (rows_left := rows - len(losses)) > len(losses):
+        needs = law.weights * _spreads(goal, nodes, losses, law.weights)
+        shares = _BLIND_SHARE * counts / counts.sum()
+        shares += (1 - _BLIND_SHARE) * needs / (needs.sum() or 1)
+        nodes = _nodes(law, loss.units, _counts(shares, rows_left), rng)
+        losses = losses_at(nodes, law, blocks, loss, reach)
+    severity = goal.conservative_severity(losses, nodes.probabilities)
+    return ValuedLaw(law, blocks, severity, nodes, losses)
+
+
+def cell_points(drivers: Sequence[int], count: int) -> Array:
+    """Return `count` points that fill a cell evenly, with a row for each of `drivers`.
+
+    `count` is a power of 2. Each row has the middle of every one of that many equal parts.
+    """
+    distinct, places = np.unique(drivers, return_inverse=True)
+    ranks = _sobol(len(distinct), count).argsort(axis=0).argsort(axis=0)
+    return np.asarray((ranks.T[places] + 0.5) / count)
+
+
+def _sobol(dimension: int, count: int) -> Array:
+    """Return at least the first `count` points of one scrambled Sobol sequence, as integers."""
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(dimension, bits=_DIGITS, seed=0).random_base2(math.ceil(math.log2(count)))
+    return np.asarray(points * 2**_DIGITS, dtype=np.int64)
+
+
+def _counts(shares: Array, rows: float) -> Array:
+    """Divide at most about these rows in powers of 2, at which the sequence is balanced."""
+    exact = (shares / shares.sum() * rows).clip(1)
+    counts = 2 ** np.round(np.log2(exact))
+    return (counts if counts.sum() <= rows else 2 ** np.floor(np.log2(exact))).astype(int)
+
+
+def _nodes(
+    law: CheckerboardLaw, units: list[int], counts: Array, rng: np.random.Generator
+) -> QuadratureNodes:
+    """Place these counts of nodes in the cells. Each cell has a random digital shift of its own."""
+    drivers = np.unique(np.array(law.drivers)[units])
+    cells = np.arange(len(counts)).repeat(counts)
+    places = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells]
+    shifts = rng.integers(2**_DIGITS, size=(len(counts), len(drivers)))
+    along = np.full((len(cells), law.dimension), 0.5)
+    points = _sobol(len(drivers), counts.max())[places] ^ shifts[cells]
+    along[:, drivers] = (points + 0.5) / 2**_DIGITS
+    rest = 1 - along
+    starts = law.starts[units]
+    ends = law.ends[units]
+    is_unbounded = (starts <= -INFINITE_SCORE) != (ends >= INFINITE_SCORE)
+    rarest = np.where(is_unbounded, mass_between(starts, ends), 1).argmin(axis=0)[cells]
+    graded = np.flatnonzero(is_unbounded[rarest, cells])
+    at = graded, np.array(law.drivers)[units][rarest[graded]]
+    ends_far = ends[rarest[graded], cells[graded]] >= INFINITE_SCORE
+    densities = np.ones(len(cells))
+    densities[graded] = along[at] ** (_GRADING - 1)
+    distances = along[at] ** _GRADING
+    along[at] = np.where(ends_far, 1 - distances, distances)
+    rest[at] = np.where(ends_far, distances, 1 - distances)
+    probabilities = densities * (law.weights / np.bincount(cells, densities))[cells]
+    return QuadratureNodes(cells, along, rest, probabilities)
+
+
+def _spreads(goal: Goal, nodes: QuadratureNodes, losses: Array, weights: Array) -> Array:
+    """Return, for each cell, the standard deviation of what its rows add to the severity."""
+    probabilities = nodes.probabilities
+    if isinstance(goal, PayoffGoal):
+        influence = goal.payoff(losses)
+    elif len(goal.quantity.sides) == 2:
+        influence = losses
+    else:
+        influence = goal.tail_weights(losses, probabilities) / probabilities
+        if goal.quantity.sides:
+            outward = goal.quantity.side * goal.loss_sign * losses
+            influence = influence * (outward - outward[influence > 0].min())
+    deviations = (
+        influence - (np.bincount(nodes.cells, probabilities * influence) / weights)[nodes.cells]
+    )
+    deviations /= np.abs(deviations).max() or 1
+    return np.asarray(np.sqrt(np.bincount(nodes.cells, probabilities * deviations**2) / weights))

@@ -1,0 +1,252 @@
+"""A pair's copula on a grid, as a block of the linear programme.
+
+Levels cut each of the two inputs into classes. At each node, where two levels cross, a variable q
+is the probability of the quadrant that lies outward from the node, away from both medians. That is
+the rarest quadrant, so the variables keep their digits in every tail. Then:
+
+- An envelope bounds each q.
+- A *linking row* says that the mass of the cells in two classes is a second difference of q. The
+  class round each median needs no such rows, since the margins imply them.
+- A *monotonicity row* says that the probability of passing a level of one input does not fall, or
+  does not rise, from one class of the other input to the next.
+
+Every law that obeys the statements meets all of these, whatever the levels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vines import Array
+from vines.quadrants import outward
+from worstcase.analyses.bounds.linear.copula_constraints import CopulaConstraint
+from worstcase.analyses.bounds.linear.grid import CellGrid
+from worstcase.analyses.bounds.loss import Followers
+from worstcase.analyses.bounds.pieces import edges_of
+from worstcase.joint.cells import INFINITE_SCORE, mass_between
+from worstcase.margins.atoms import atom_ends, levels_between_states
+from worstcase.margins.inputs import Inputs
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array, csr_array
+
+_LEAST_SCALE = 1e-4
+"""A quadrant is measured in units of the most that it can hold, but of no less than this share of
+its rarer tail. HiGHS would overlook a cell in smaller units, and the dual would pay for that."""
+
+_MEMBER_CLASSES = 16
+"""The most classes of a member of a block. Each adds an entry to the column of every cell."""
+
+
+class TableAxis(NamedTuple):
+    """One input of a table.
+
+    Attributes:
+        unit: The place among the grid's units of the one that decides the input.
+        levels: The input's scores between its classes, in order.
+        shares: For each choice of the unit, in a column, the probability of each class.
+    """
+
+    unit: int
+    levels: Array
+    shares: Array
+
+    @property
+    def masses(self) -> Array:
+        """The probability of each class."""
+        edges = np.r_[-INFINITE_SCORE, self.levels, INFINITE_SCORE]
+        return mass_between(edges[:-1], edges[1:])
+
+    @property
+    def tails(self) -> Array:
+        """The probability of the rarer side of each level."""
+        return np.asarray(ndtr(-np.abs(self.levels)))
+
+    @property
+    def outer_classes(self) -> Array:
+        """For each level, the class that adjoins it on its rarer side."""
+        return np.arange(len(self.levels)) + (self.levels >= 0)
+
+    @property
+    def differences(self) -> Array:
+        """The matrix that turns probabilities beyond the levels into those of the classes.
+
+        The class round the median gets its probability less that of the whole range.
+        """
+        count = len(self.levels)
+        return (np.eye(count + 1, count, -1) - np.eye(count + 1, count)) * outward(self.levels)
+
+
+def axis_of(
+    grid: CellGrid, inputs: Inputs, followers: Followers, k: int, most_classes: int | None = None
+) -> TableAxis:
+    """Return the axis of input k, whose levels are the grid's edges or `most_classes` of them."""
+    leader, sign = followers.get(k, (k, 1))
+    unit = grid.unit_of(leader)
+    edges = grid.edges[unit]
+    margin = inputs.margins[k]
+    if grid.block_of(k):
+        count = min(len(edges) - 1, _MEMBER_CLASSES)
+        levels = edges_of(margin, count, None, 0)[1:-1]
+        above = grid.shares_above(k, levels_between_states(margin, levels))
+        tails = above @ grid.masses[unit].repeat(grid.turns) / grid.turns
+        # A block is a sample, so the levels move to where it has these probabilities exactly.
+        levels, kept = np.unique(-ndtri(tails.clip(0, 1)), return_index=True)
+        above = above[kept[np.isfinite(levels)]]
+        shares = -np.diff(above, axis=0, prepend=1, append=0)
+        return TableAxis(unit, levels[np.isfinite(levels)], shares)
+    levels = np.sort(sign * edges[1:-1])
+    levels = levels[np.equal(*atom_ends(margin, levels))]  # nothing is stated inside an atom
+    if most_classes and len(levels) >= most_classes:
+        levels = levels[np.linspace(0, len(levels) - 1, most_classes - 1).round().astype(int)]
+    classes = np.searchsorted(levels, sign * (edges[:-1] + edges[1:]) / 2).repeat(grid.turns)
+    return TableAxis(unit, levels, np.eye(len(levels) + 1)[:, classes])
+
+
+class PairTable:
+    """The rows and columns of one pair, in units that make each of the order of 1.
+
+    `covariances` has the range of C(u, v) - u v at the nodes. The linking rows come first.
+
+    Attributes:
+        column_range: The least and the most that each q can be.
+        matrix: The entries of q in the rows.
+        row_range: The least and the most that each row can be.
+    """
+
+    def __init__(
+        self,
+        constraint: CopulaConstraint,
+        first: TableAxis,
+        second: TableAxis,
+        covariances: tuple[Array, Array] | None = None,
+    ) -> None:
+        from scipy import sparse
+
+        self.label = constraint.label
+        self.units = first.unit, second.unit
+        self._axes = first, second
+        if covariances is None:
+            covariances = constraint.covariance_range(first.levels, second.levels)
+        sides = np.outer(outward(first.levels), outward(second.levels))
+        ends = np.outer(first.tails, second.tails) + sides * np.array(covariances)
+        low, high = np.sort(ends, axis=0).clip(0)
+        scales = np.maximum(high, _LEAST_SCALE * np.minimum.outer(first.tails, second.tails))
+        self.column_range = np.array([low / scales, high / scales]).reshape(2, -1)
+        outer_masses = (axis.masses[axis.outer_classes] for axis in self._axes)
+        self._link_scales = np.minimum(np.minimum.outer(*outer_masses), scales)
+        to_masses = _kron(*(axis.differences[axis.outer_classes] for axis in self._axes))
+        blocks = [-to_masses * scales.ravel() / self._link_scales.reshape(-1, 1)]
+        lows = [np.zeros(scales.size)]
+        for rows, constants in _monotonicity_rows(first, second, constraint.signs):
+            rows = rows * scales.ravel()
+            sizes = abs(rows).max(axis=1).toarray().ravel()
+            blocks.append(rows / sizes[:, None])
+            lows.append(-constants / sizes)
+        self.matrix: csc_array = sparse.vstack(blocks, format="csc")
+        row_lows = np.concatenate(lows)
+        is_link = np.arange(len(row_lows)) < scales.size
+        self.row_range = np.array([row_lows, np.where(is_link, 0, np.inf)])
+
+    def entries(self, cells: Array) -> csc_array:
+        """Return the entries in this table's rows of a unit of mass in each of `cells`."""
+        a, b = self.units
+        return self._links[:, cells[a] * self._axes[1].shares.shape[1] + cells[b]]
+
+    def capacities(self, cells: Array) -> Array:
+        """Return the order of the most mass that this table lets each of `cells` have."""
+        a, b = self.units
+        return np.asarray(self._capacities[cells[a], cells[b]])
+
+    def prices(self, row_duals: Array) -> tuple[Array, float]:
+        """Return the price of each two choices, and what this table adds to the dual's objective.
+
+        The latter is computed afresh from the rows' dual variables, so it is true for any.
+        """
+        low, high = self.row_range
+        row_duals = np.where(np.isinf(high), row_duals.clip(max=0), row_duals)
+        gains = -(self.matrix.T @ row_duals)
+        objective = row_duals @ low + (gains * self.column_range).max(axis=0).sum()
+        choices = [axis.shares.shape[1] for axis in self._axes]
+        return (self._links.T @ row_duals).reshape(choices), float(objective)
+
+    @cached_property
+    def _links(self) -> csc_array:
+        """The entries in all the rows, with a column for each two choices."""
+        outer = _kron(*(axis.shares[axis.outer_classes] for axis in self._axes))
+        links = (outer / self._link_scales.reshape(-1, 1)).tocsc()
+        links.resize(self.matrix.shape[0], links.shape[1])
+        return links
+
+    @cached_property
+    def _capacities(self) -> Array:
+        first, second = self._axes
+        by_class = np.ones((len(first.shares), len(second.shares)))
+        by_class[np.ix_(first.outer_classes, second.outer_classes)] = self._link_scales
+        return np.asarray(first.shares.T @ by_class @ second.shares)
+
+
+def tables_of(
+    grid: CellGrid,
+    inputs: Inputs,
+    followers: Followers,
+    constraints: Sequence[CopulaConstraint],
+    most_classes: int | None = None,
+) -> list[PairTable]:
+    """Return the tables that every law which obeys the constraints meets.
+
+    Monotonicity is slow on many classes. Past `most_classes` it gets a coarser table of its own.
+    """
+    finest = max(grid.sizes)
+    if not most_classes or finest <= most_classes:
+        return [PairTable(*one) for one in with_axes(grid, inputs, followers, constraints)]
+    envelopes = [replace(one, monotonicities=()) for one in constraints if one.envelope]
+    monotone = [one for one in constraints if one.monotonicities]
+    fine = with_axes(grid, inputs, followers, envelopes)
+    coarse = with_axes(grid, inputs, followers, monotone, most_classes)
+    return [PairTable(*one) for one in (*fine, *coarse)]
+
+
+def with_axes(
+    grid: CellGrid,
+    inputs: Inputs,
+    followers: Followers,
+    constraints: Sequence[CopulaConstraint],
+    most_classes: int | None = None,
+) -> Iterator[tuple[CopulaConstraint, TableAxis, TableAxis]]:
+    """Yield each constraint that binds two units at some node, with the axes of its pair."""
+    involved = {k for one in constraints for k in one.pair}
+    axes = {k: axis_of(grid, inputs, followers, k, most_classes) for k in involved}
+    for constraint in constraints:
+        first, second = (axes[k] for k in constraint.pair)
+        if first.unit != second.unit and len(first.levels) and len(second.levels):
+            yield constraint, first, second
+
+
+def _monotonicity_rows(
+    first: TableAxis, second: TableAxis, signs: Sequence[int]
+) -> Iterator[tuple[csr_array, Array]]:
+    """Yield entries of q with constants, whose sums are at least 0, for each input as the given."""
+    for given, other in ((first, second), (second, first)):
+        steps = np.diff(np.diag(1 / given.masses), axis=0)
+        central = np.count_nonzero(given.levels < 0)
+        for sign in signs:
+            sides = sign * outward(other.levels)
+            factors = [steps @ given.differences, np.diag(sides)]
+            constants = np.outer(steps[:, central], sides * other.tails)
+            if given is first:
+                yield _kron(*factors), constants.ravel()
+            else:
+                yield _kron(*factors[::-1]), constants.T.ravel()
+
+
+def _kron(first: Array, second: Array) -> csr_array:
+    from scipy import sparse
+
+    return sparse.kron(sparse.csr_array(first), sparse.csr_array(second), format="csr")
