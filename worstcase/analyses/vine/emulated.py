@@ -94,7 +94,6 @@ class EmulatedSearch(EmulatedSolution[VineFindings]):
             },
             diagnostics=(*_diagnostics(result, blur), *result.diagnostics),
             settings=self._plan.settings,
-            origin=replace(result.origin, model=self._request.problem.model.name),
             explanation=result.explanation.widened(errors),
         )
 

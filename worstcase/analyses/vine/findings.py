@@ -10,7 +10,6 @@ from worstcase.analyses.vine.explanation import Explanation
 from worstcase.analyses.vine.scoring.tails import Tails
 from worstcase.analyses.vine.sweep_curves import Sweep
 from worstcase.core.estimate import Estimate
-from worstcase.core.provenance import Provenance
 from worstcase.joint import JointLaw
 from worstcase.knowledge.records import StatementRecord
 
@@ -80,7 +79,6 @@ class VineFindings(Findings):
     settings: Settings
     pairs: tuple[tuple[str, str], ...]
     known: tuple[StatementRecord, ...]
-    origin: Provenance
     _detail: Detail
     assessment: Assessment | None = None
     explanation: Explanation = field(default_factory=Explanation)

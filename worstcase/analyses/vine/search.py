@@ -41,7 +41,6 @@ from worstcase.analyses.vine.sweep_curves import Sweep
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import Estimate
-from worstcase.core.provenance import Provenance
 from worstcase.core.quantities import Integral
 from worstcase.core.text import pair_label
 from worstcase.engine.evaluator import Evaluator
@@ -220,7 +219,6 @@ class _SearchRun:
             stop_reason=solution.stop_reason,
             diagnostics=diagnostics,
             settings=replace(plan.settings, n=validation.n),
-            origin=Provenance.here(problem.model.name),
             pairs=tuple(map(inputs.named, plan.pairs)),
             known=tuple(stated_in(problem)),
             _detail=Detail(solution.law, validation.tails()),

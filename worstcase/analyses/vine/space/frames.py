@@ -28,16 +28,15 @@ def frame_of(
     if first and (required or leading):
         leading.append(first)
 
-    def priority(pair: Pair) -> tuple[bool, bool, bool, bool, list[int]]:
+    def priority(pair: Pair) -> tuple[float, ...]:
         own = required.get(pair) or PairRequirements()
-        only_correlations = all(one.is_correlation for one in own.ranges)
-        ranks = sorted(rank[k] for k in pair)
         return (
             not own.families,
             not own.is_independent,
             not own.is_pointwise,
-            only_correlations,
-            ranks,
+            own.widening,
+            all(one.is_correlation for one in own.ranges),
+            *sorted(rank[k] for k in pair),
         )
 
     others = sorted({*required, *_missing_pairs(requirements.cyclic_pairs, dense)}, key=priority)
