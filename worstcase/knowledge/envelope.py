@@ -11,6 +11,7 @@ from vines import END, Copula, Pair, PairCopula
 from vines.exchange import from_bicop, library_form, to_bicop
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, vine_errors
+from worstcase.knowledge.confidence_band import BandEnd
 from worstcase.knowledge.forms import CopulaEnd, CopulaEnvelope, EnvelopeEnd
 from worstcase.knowledge.measures import NO_LAW
 from worstcase.knowledge.measures.base import Source, common_origin
@@ -209,6 +210,8 @@ def _read_end(name: str, end: object) -> tuple[EnvelopeEnd, ...]:
 
 
 def _flipped(end: EnvelopeEnd) -> EnvelopeEnd:
+    if isinstance(end, BandEnd):
+        return end.flipped()
     assert isinstance(end, CopulaEnd)
     if end.copula is None:
         return end
@@ -242,7 +245,8 @@ def _is_past(end: EnvelopeEnd, other: EnvelopeEnd, sign: int) -> bool:
 def _record(
     names: tuple[str, str], lower: Sequence[EnvelopeEnd], upper: Sequence[EnvelopeEnd]
 ) -> KnownEnvelope:
-    return KnownEnvelope(names, _end_records(lower), _end_records(upper))
+    bands = tuple(end.record() for end in upper if isinstance(end, BandEnd))
+    return KnownEnvelope(names, _end_records(lower), _end_records(upper), bands)
 
 
 def _end_records(ends: Sequence[EnvelopeEnd]) -> tuple[KnownEnd, ...]:

@@ -1,7 +1,7 @@
 """Knowledge from a correlation matrix, or from paired observations."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -10,12 +10,14 @@ import numpy as np
 from vines import Array, Pair, parse_choice
 from vines.measures import Statistic
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import WorstCaseError, about, vine_errors
+from worstcase.core.errors import WorstCaseError, about, one_of, vine_errors
 from worstcase.core.text import pair_label
+from worstcase.files.digests import digests_of
 from worstcase.files.options import Missing, TableOptions
 from worstcase.files.table import columns_of, source_name
-from worstcase.knowledge.matrix import read_matrix
-from worstcase.knowledge.measures import Measure, Pearson, Spearman, Tau
+from worstcase.knowledge.envelope import INDEPENDENT, Between
+from worstcase.knowledge.matrix import ROUNDING, read_matrix
+from worstcase.knowledge.measures import OVERSHOOT, Measure, Pearson, Spearman, Tau
 from worstcase.knowledge.measures.base import Source
 from worstcase.knowledge.measures.joint_tail import keywords_for
 from worstcase.knowledge.repair import RepairedMatrix, is_impossible, repaired
@@ -23,7 +25,7 @@ from worstcase.margins.margin import Margin, as_margin
 from worstcase.margins.serial import IF_SORTED, in_time_or_shuffled
 
 KnownByPair = dict[tuple[str, str], list[Any]]
-"""For each pair its measures, and then any names of families."""
+"""For each pair its measures or its envelope, and then any names of families."""
 
 
 class TableWarning(UserWarning):
@@ -35,6 +37,7 @@ def from_matrix(
     names: Iterable[str],
     measure: type[Measure],
     *,
+    zeros: str = "uncorrelated",
     repair: bool = False,
     families: Sequence[str] = (),
     level: float | None = None,
@@ -52,6 +55,9 @@ def from_matrix(
         names: The inputs' names, or the dict of inputs.
         measure: What the entries are: `Tau`, `Spearman`, `Pearson`, `UpperTail`, `LowerTail` or
             `JointTail`.
+        zeros: What a correlation of 0 says: "uncorrelated", or "independent", which assumes more.
+            Where zeros then cut the inputs into blocks, those are independent blocks, as in
+            `Problem`. Any other zero is an independent pair.
         repair: Whether correlations that no law can have move to the nearest that can hold,
             in the Frobenius norm. A warning lists each change, and so does every result. Blanks
             stay unknown. Give the dict of inputs as `names` if their margins matter, as for
@@ -78,13 +84,19 @@ def from_matrix(
         raise WorstCaseError(
             f"repair is for a matrix of Tau, Spearman or Pearson, and not of {measure.__name__}."
         )
+    are_independent = one_of("zeros", zeros, ("uncorrelated", INDEPENDENT)) == INDEPENDENT
+    if are_independent and not measure.is_correlation:
+        raise WorstCaseError(
+            f'zeros = "independent" is for a matrix of correlations. A {measure.title} of 0 is no '
+            "sign of independence."
+        )
     if (sample := measure(0, **keywords)) != sample.flipped():
         raise WorstCaseError(
             f'A matrix is symmetric, so it cannot say which input is high in corner "{corner}". '
             "State such joint tails pair by pair."
         )
     values, notes = read_matrix(matrix, names, TableOptions(sheet, decimal, missing))
-    notes += _constant_notes([name for k, name in enumerate(names) if values[k, k] == 0], inputs)
+    notes += constant_notes([name for k, name in enumerate(names) if values[k, k] == 0], inputs)
     source = source_name(matrix, "The matrix")
     stated = dict[Pair, Measure]()
     for (i, a), (j, b) in combinations(enumerate(names), 2):
@@ -94,8 +106,15 @@ def from_matrix(
             stated[i, j].source = Source(is_repairable=measure.is_correlation and not repair)
     if repair:
         stated |= _repaired_entries(stated, measure, names, inputs, source)
-    known = {(names[i], names[j]): [one, *families] for (i, j), one in stated.items()}
-    return _with_notes(known, notes)
+    files = digests_of(matrix)
+    known = KnownByPair()
+    for (i, j), one in stated.items():
+        one.source = one.source._replace(origin=origin_of(matrix, "matrix"), files=files)
+        known[names[i], names[j]] = [one, *families]
+        if are_independent and abs(values[i, j]) <= ROUNDING:
+            with about(f'{source}, "{names[i]}" and "{names[j]}"'):
+                known[names[i], names[j]] = [_independence_for(one)]
+    return with_notes(known, notes)
 
 
 def from_observations(
@@ -133,38 +152,79 @@ def from_observations(
     Returns:
         A dict from pair to measures, to give to `Problem` as `known`.
     """
-    names = list(names)
     known = KnownByPair()
-    source = source_name(observations, "the observations")
     keywords = _read_keywords(measures, level, corner)
     families = _read_families(families)
-    if len(set(names)) < 2:
-        raise WorstCaseError("Paired observations need at least two columns.")
-    columns, notes = columns_of(observations, names, TableOptions(sheet, decimal, missing))
-    for k in np.flatnonzero(np.isnan(columns).all(axis=1)):
-        raise WorstCaseError(f'Column "{names[k]}" of {source} holds no numbers.')
-    columns = in_time_or_shuffled(columns)
+    table = ObservedTable(observations, list(names), TableOptions(sheet, decimal, missing))
     widened: dict[tuple[str, str], float] = {}
-    for (a, x), (b, y) in combinations(zip(names, columns, strict=True), 2):
-        filled = ~(np.isnan(x) | np.isnan(y))
+    for (a, b), x, y in table.pairs():
         for kind, own in zip(measures, keywords, strict=True):
-            with about(f'"{a}" and "{b}" in {source}'):
-                found = kind.estimate(x[filled], y[filled], confidence, **own)
-            if (inflation := kind.inflation(x[filled], y[filled], **own)) > 1:
+            with about(f'"{a}" and "{b}" in {table.name}'):
+                found = kind.estimate(x, y, confidence, **own)
+            if (inflation := kind.inflation(x, y, **own)) > 1:
                 widened[a, b] = max(inflation, widened.get((a, b), 1))
             measure = kind(round(found.low, 4), round(found.high, 4), **own)
-            measure.source = measure.observed_in({a: x[filled], b: y[filled]})
+            source = measure.observed_in({a: x, b: y})
+            measure.source = source._replace(origin=table.origin, files=table.files)
             known.setdefault((a, b), []).append(measure)
         known[a, b] += families
-    return _with_notes(
-        known, _gap_notes(columns, source) + notes + _widening_notes(widened, source)
-    )
+    return with_notes(known, table.notes(widened))
+
+
+class ObservedTable:
+    """Joint observations of some inputs, read and checked.
+
+    Attributes:
+        name: The table's name in an error or a warning.
+        origin: Its name as the origin of statements.
+        files: Its digest, if it is a file.
+    """
+
+    def __init__(self, observations: Any, names: list[str], options: TableOptions) -> None:
+        self.name = source_name(observations, "the observations")
+        self.origin = origin_of(observations, "observations")
+        if len(set(names)) < 2:
+            raise WorstCaseError("Paired observations need at least two columns.")
+        columns, self._notes = columns_of(observations, names, options)
+        for k in np.flatnonzero(np.isnan(columns).all(axis=1)):
+            raise WorstCaseError(f'Column "{names[k]}" of {self.name} holds no numbers.')
+        self.files = digests_of(observations)
+        self._names = names
+        self._columns = in_time_or_shuffled(columns)
+
+    def pairs(self) -> Iterator[tuple[tuple[str, str], Array, Array]]:
+        """Yield each pair's names, and its two columns in the rows where both are filled."""
+        for (a, x), (b, y) in combinations(zip(self._names, self._columns, strict=True), 2):
+            filled = ~(np.isnan(x) | np.isnan(y))
+            yield (a, b), x[filled], y[filled]
+
+    def notes(self, widened: Mapping[tuple[str, str], float]) -> list[Diagnostic]:
+        """Return its warnings. `widened` has the variance inflation of each pair with any."""
+        gaps = _gap_notes(self._columns, self.name)
+        return gaps + self._notes + _widening_notes(widened, self.name)
+
+
+def origin_of(table: object, kind: str) -> str:
+    """Return the words by which statements name their table, such as "the matrix risks.csv"."""
+    return f"the {kind} {source_name(table, '')}".rstrip()
 
 
 def read_repair(repair: object) -> bool:
     if not isinstance(repair, bool | np.bool_):
         raise WorstCaseError(f"repair must be True or False, not {repair!r}.")
     return bool(repair)
+
+
+def _independence_for(zero: Measure) -> Between:
+    """Return the independence that a matrix's zero stands for, unless a repair has moved it."""
+    if max(-zero.low, zero.high) > OVERSHOOT:
+        raise WorstCaseError(
+            f"the repair moves this zero to {zero.high:.3g}, so it cannot be read as independence. "
+            "Weaken the other correlations by hand, or leave the cell blank."
+        )
+    entry = Between("independent", "independent")
+    entry.source = zero.source._replace(is_zero=True)
+    return entry
 
 
 def _repaired_entries(
@@ -266,7 +326,7 @@ def _widening_notes(widened: Mapping[tuple[str, str], float], source: str) -> li
     ]
 
 
-def _constant_notes(constants: list[str], inputs: Iterable[str]) -> list[Diagnostic]:
+def constant_notes(constants: list[str], inputs: Iterable[str]) -> list[Diagnostic]:
     """Warn of inputs with no variance in the matrix, unless they are known to be constants."""
     if not isinstance(inputs, Mapping):
         return [
@@ -291,7 +351,7 @@ def check_constants(margins: Mapping[str, Margin]) -> None:
             )
 
 
-def _with_notes(known: KnownByPair, notes: list[Diagnostic]) -> KnownByPair:
+def with_notes(known: KnownByPair, notes: list[Diagnostic]) -> KnownByPair:
     """Warn the caller of `notes` now, and attach them to `known` for every later result."""
     if notes:
         note = notes[0]

@@ -31,8 +31,14 @@ from worstcase.knowledge.forms import (
     StochasticMonotonicity,
 )
 from worstcase.knowledge.groups import joint_vine
-from worstcase.knowledge.independence import Block, independent_blocks, read_independent
+from worstcase.knowledge.independence import (
+    Block,
+    IndependentBlock,
+    independent_blocks,
+    read_independent,
+)
 from worstcase.knowledge.known import describe_pair, merged, read_known
+from worstcase.knowledge.matrix_zeros import uncut_blocks_notes, with_blocks_from_zeros
 from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import Measure, Tau
 from worstcase.knowledge.order import read_ordered
@@ -145,6 +151,7 @@ class CheckedProblem:
         envelopes = forms_of(self.statements, CopulaEnvelope)
         apart = (form.pair for form in envelopes if form.is_independence)
         notes += independent_pairs_notes(apart, self.independent_blocks, self.inputs)
+        notes += uncut_blocks_notes(self.statements, self.inputs)
         return with_crossings_joined(list(dict.fromkeys(notes)))
 
     @property
@@ -195,17 +202,21 @@ class CheckedProblem:
     def with_added(self, known: Mapping[Any, Any]) -> CheckedProblem:
         """Return this problem with `known` added to all that is stated. Ranges intersect."""
         added = read_known(known, self.inputs)
-        return self.with_statements(merged([*self.statements, *self.implied, *added]))
+        statements = merged([*self.statements, *self.implied, *added])
+        return self.with_statements(with_blocks_from_zeros(statements, self.inputs))
 
     def with_independent(self, entries: Iterable[str | Sequence[str]]) -> CheckedProblem:
         """Return this problem with more independent blocks. They may split those that it has."""
         added = read_independent(entries, self.inputs)
-        return self.with_statements([*self.statements, *self.implied, *added])
+        statements = [*self.statements, *self.implied, *added]
+        return self.with_statements(with_blocks_from_zeros(statements, self.inputs))
 
     def with_statements(self, statements: Iterable[Statement]) -> CheckedProblem:
         """Return this problem with just these statements and its orders, or refuse them."""
         stated = [*self._required, *(one for one in statements if not one.is_required)]
-        stated.sort(key=lambda one: not isinstance(one, PairStatement))
+        stated.sort(
+            key=lambda one: (not isinstance(one, PairStatement), isinstance(one, IndependentBlock))
+        )
         kept, implied = within_blocks(stated, self.inputs)
         problem = replace(self, statements=consistent(kept, self.inputs), implied=tuple(implied))
         pairs = set(problem.pairs_within_blocks)
@@ -282,7 +293,9 @@ def check_problem(
     )
     if reference is not None:
         problem = problem.with_reference(reference)
-    return problem.with_statements([*read_known({} if known is None else known, inputs), *blocks])
+    return replace(problem, statements=(*orders, *blocks)).with_added(
+        {} if known is None else known
+    )
 
 
 def own_output(function: Callable[..., Any]) -> str | None:

@@ -9,12 +9,14 @@ from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.ladder.any_law import ladder_rows
 from worstcase.analyses.ladder.default import why_not_cheap
 from worstcase.analyses.request import Request
-from worstcase.core.text import duration, number, roughly, table
+from worstcase.core.text import duration, number, pair_label, roughly, table
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.execution.sharing import SharedRuns
 from worstcase.engine.sampling.design import BLOCK, DesignRows, SamplingDesign, Stream
 from worstcase.joint import VineLaw
+from worstcase.knowledge.independence import IndependentBlock
 from worstcase.margins.describe import Description, describe
+from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.reference import contradictions, pair_lines, pair_records
 from worstcase.report.ladder import why_no_ladder_sentence
 from worstcase.study.study import Study
@@ -24,6 +26,9 @@ _OWN_SECONDS = 6e-8, 1.5e-9
 
 _MATRIX_SECONDS = 4e-8
 """Calibrating and drawing, for each row and each input in a cycle of known pairs."""
+
+_MOST_SHOWN = 6
+"""This many of a table's statements are listed, and the rest are counted."""
 
 _EMULATOR_SECONDS = 10
 
@@ -55,6 +60,10 @@ def check(study: Study) -> dict[str, Any]:
         "sense": found[0]["sense"],
         "inputs": {name: one._asdict() for name, one in inputs.items()},
         "pairs": len(problem.pairs),
+        "independent": [
+            [problem.inputs.names[k] for k in block] for block in problem.independent_blocks
+        ],
+        "known": _statements(problem),
         "reference": problem.reference
         and {
             "copula": str(problem.reference),
@@ -71,6 +80,19 @@ def check(study: Study) -> dict[str, Any]:
         "why_no_ladder": next(filter(None, (one["why_no_ladder"] for one in found)), ""),
         "warnings": [*dict.fromkeys(notes), *study.notes],
     }
+
+
+def _statements(problem: CheckedProblem) -> list[dict[str, Any]]:
+    """Return what is stated, but for the blocks."""
+    return [
+        {
+            "inputs": [problem.inputs.names[k] for k in one.inputs],
+            "statement": one.claim,
+            "origin": one.origin,
+        }
+        for one in (*problem.statements, *problem.implied)
+        if not isinstance(one, IndependentBlock)
+    ]
 
 
 def _of_one(
@@ -168,6 +190,24 @@ def _reference_lines(reference: dict[str, Any] | None) -> list[str]:
     return [textwrap.fill(f"The reference is {reference['copula']}.", 88), *chosen, ""]
 
 
+def _knowledge_lines(blocks: list[list[str]], known: list[dict[str, Any]]) -> list[str]:
+    lines = []
+    if len(blocks) > 1:
+        named = "; ".join(map(", ".join, blocks))
+        lines.append(textwrap.fill(f"These blocks are independent of each other: {named}.", 88))
+    by_origin: dict[str, list[tuple[str, str]]] = {}
+    for one in known:
+        by_origin.setdefault(one["origin"], []).append(
+            (pair_label(one["inputs"]), one["statement"])
+        )
+    for origin, rows in by_origin.items():
+        shown = rows[:_MOST_SHOWN] if origin else rows
+        lines += [f"Known from {origin}:" if origin else "Known:", *table(shown)]
+        if len(shown) < len(rows):
+            lines.append(f"  and {len(rows) - len(shown):,} more")
+    return [*lines, ""] if lines else []
+
+
 def in_words(found: dict[str, Any]) -> str:
     rows = [("input", "mean", "sd", "range", "1% to 99%", "law")]
     units = found["units"]
@@ -183,6 +223,7 @@ def in_words(found: dict[str, Any]) -> str:
         "",
         *table(rows),
         "",
+        *_knowledge_lines(found["independent"], found["known"]),
         *_reference_lines(found["reference"]),
         *dict.fromkeys(_trial_line(one, units) for one in quantities),
         f"A run should take roughly {rounded:,.0f} model rows and "

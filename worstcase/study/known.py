@@ -2,17 +2,32 @@
 
 import warnings
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from worstcase.core.errors import WorstCaseError, about, one_of, quoted, suggestion
+from vines.exchange import to_bicop
+from worstcase.core.errors import WorstCaseError, about, nearest, one_of, quoted, suggestion
+from worstcase.knowledge.envelope import INDEPENDENT, Between, is_independent
+from worstcase.knowledge.envelope_tables import (
+    around_reference,
+    band_from_observations,
+    between_matrices,
+)
 from worstcase.knowledge.measures import Measure
 from worstcase.knowledge.measures.joint_tail import keywords_for
+from worstcase.knowledge.monotone import Decreasing, Increasing
+from worstcase.knowledge.pair_copula import read_pair_copula
 from worstcase.knowledge.tables import TableWarning, from_matrix, from_observations
 from worstcase.study.copula_file import read_copula_file
 from worstcase.study.schema import (
+    EnvelopeEndSection,
+    EnvelopeSection,
+    KnownBandSection,
     KnownCopulaSection,
     KnownDataSection,
+    KnownMarginSection,
+    KnownMatricesSection,
     KnownMatrixSection,
     KnownPairSection,
     validated,
@@ -21,10 +36,30 @@ from worstcase.study.schema import (
 Locate = Callable[[str], Path]
 
 
+_END = '"independent", or a family and a tau such as { family = "gumbel", tau = 0.4 }'
+
+_PAIR_KEYS = "independent", "between", "increasing", "decreasing", "families"
+"""What a pair's entry may state, besides its measures."""
+
+
 def read_known(
-    entries: list[dict[str, Any]], names: Collection[str], locate: Locate
+    entries: list[dict[str, Any]], names: Collection[str], locate: Locate, reference: Any = None
 ) -> dict[Any, Any]:
-    """Return the entries as `known`. If `names` is the dict of inputs, a repair uses margins."""
+    """Return the entries as `known`.
+
+    If `names` is the dict of inputs, a repair and an envelope's matrices use their margins.
+    `reference` is the study's copula, if it has one.
+    """
+    readers: dict[str, Callable[..., dict[Any, Any]]] = {
+        "matrix": _read_matrix,
+        "data": _read_data,
+        "group": _read_group,
+        "copula": _read_group,
+        "low_matrix": _read_matrices,
+        "high_matrix": _read_matrices,
+        "band": _read_band,
+        "tau_margin": partial(_read_margin, reference),
+    }
     known: dict[tuple[str, ...], list[Any]] = {}
     for number, entry in enumerate(entries, 1):
         # The check and the result carry these warnings, so they are not printed twice.
@@ -32,16 +67,28 @@ def read_known(
             about(f"known[{number}]"),
             warnings.catch_warnings(action="ignore", category=TableWarning),
         ):
-            readers = {
-                "matrix": _read_matrix,
-                "data": _read_data,
-                "group": _read_group,
-                "copula": _read_group,
-            }
+            _check_kind(entry, readers)
             read = next((reader for key, reader in readers.items() if key in entry), _read_pair)
             for pair, stated in read(entry, names, locate).items():
                 known.setdefault(pair, []).extend(stated)
     return known
+
+
+def _check_kind(entry: dict[str, Any], kinds: Collection[str]) -> None:
+    """Refuse the slips that would otherwise be reported as a fault of another kind of entry."""
+    if isinstance(entry.get("independent"), list):
+        raise WorstCaseError(
+            "independent: a list of blocks belongs at the top of the file, before the first "
+            "[section]. For one pair, write independent = true."
+        )
+    if "pair" in entry and "between" not in entry and entry.keys() & {"low", "high"}:
+        raise WorstCaseError("write an envelope as between = { low = ..., high = ... }.")
+    if "data" in entry and "band" in entry:
+        raise WorstCaseError('band names the file itself, as band = "gauges.csv", without data.')
+    if "pair" not in entry and entry.keys().isdisjoint(kinds):
+        for key in entry.keys() - KnownPairSection.model_fields.keys():
+            if close := nearest(key, kinds):
+                raise WorstCaseError(f'{key}: unknown key. Did you mean "{close}"?')
 
 
 def _read_pair(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:
@@ -55,11 +102,63 @@ def _read_pair(entry: dict[str, Any], names: Collection[str], locate: Locate) ->
         if len(ends) not in (1, 2):
             raise WorstCaseError(f"{kind.key}: must be a number or [low, high], not {value!r}.")
         stated.append(kind(*ends, **own))
+    flags = {"independent": INDEPENDENT, "increasing": Increasing(), "decreasing": Decreasing()}
+    stated += (one for key, one in flags.items() if getattr(section, key))
+    if section.between is not None:
+        with about("between"):
+            stated.append(_read_between(section.between))
     if not stated:
         raise WorstCaseError(
-            f"it states nothing. Add one of {quoted([*Measure.kinds, 'families'])}."
+            f"it states nothing. Add one of {quoted([*Measure.kinds, *_PAIR_KEYS])}."
         )
     return {tuple(section.pair): stated}
+
+
+def _read_between(entry: dict[str, Any]) -> Between:
+    section: EnvelopeSection = validated(EnvelopeSection, entry)
+    if section.low is None and section.high is None:
+        raise WorstCaseError(f"it needs a low end, a high end or both. Each is {_END}.")
+    return Between(_read_end("low", section.low), _read_end("high", section.high))
+
+
+def _read_end(key: str, end: object) -> Any:
+    if end is None or is_independent(end):
+        return end
+    with about(key):
+        if not isinstance(end, dict):
+            raise WorstCaseError(f"must be {_END}. For no bound, leave the key out.")
+        section: EnvelopeEndSection = validated(EnvelopeEndSection, end)
+        return to_bicop(read_pair_copula(section.family, section.tau, section.rotation))
+
+
+def _read_matrices(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:
+    section: KnownMatricesSection = validated(KnownMatricesSection, entry)
+    kinds = {key: kind for key, kind in Measure.kinds.items() if kind.is_correlation}
+    kind = kinds[one_of("measure", section.measure, tuple(kinds))]
+    low, high = (
+        end if end is None or is_independent(end) else locate(end)
+        for end in (section.low_matrix, section.high_matrix)
+    )
+    options = section.model_dump(exclude={"low_matrix", "high_matrix", "measure"})
+    return between_matrices(low, high, names, kind, **options)
+
+
+def _read_margin(
+    reference: Any, entry: dict[str, Any], names: Collection[str], locate: Locate
+) -> dict[Any, Any]:
+    if "pair" in entry:
+        raise WorstCaseError("tau_margin is for every pair, in an entry without pair.")
+    section: KnownMarginSection = validated(KnownMarginSection, entry)
+    if reference is None:
+        raise WorstCaseError("tau_margin is a margin round the reference, so add a [reference].")
+    return around_reference(reference, names, section.tau_margin)
+
+
+def _read_band(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:
+    section: KnownBandSection = validated(KnownBandSection, entry)
+    _check_names("columns", section.columns, names)
+    options = section.model_dump(exclude={"band", "columns"})
+    return band_from_observations(locate(section.band), section.columns, **options)
 
 
 def _read_matrix(entry: dict[str, Any], names: Collection[str], locate: Locate) -> dict[Any, Any]:

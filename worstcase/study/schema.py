@@ -94,6 +94,10 @@ class _AtALevel(_Section):
 class _PairAndFamilies(_AtALevel):
     pair: list[str]
     families: list[str] = []
+    independent: bool = False
+    increasing: bool = False
+    decreasing: bool = False
+    between: dict[str, Any] | None = None
 
 
 KnownPairSection = _with_optional_keys(
@@ -106,7 +110,39 @@ class KnownMatrixSection(_FromTable, _AtALevel):
     matrix: str
     measure: str
     families: list[str] = []
+    zeros: str = "uncorrelated"
     repair: bool = False
+
+
+class EnvelopeSection(_Section):
+    """Each end is "independent", or a table of keys for an `EnvelopeEndSection`."""
+
+    low: Any = None
+    high: Any = None
+
+
+class EnvelopeEndSection(_Section):
+    family: str
+    tau: float
+    rotation: int | None = None
+
+
+class KnownMatricesSection(_FromTable):
+    low_matrix: str | None = None
+    high_matrix: str | None = None
+    measure: str
+    family: str = "gaussian"
+    rotation: int | None = None
+
+
+class KnownMarginSection(_Section):
+    tau_margin: float
+
+
+class KnownBandSection(_FromTable):
+    band: str
+    columns: list[str]
+    confidence: float = 0.95
 
 
 class KnownDataSection(_FromTable, _AtALevel):
@@ -152,6 +188,8 @@ class StudyFile(_Section):
     pairs: list[list[str]] | None = None
     form: Literal["form", "sorm"] | None = None
     ordered: list[list[str]] | None = None
+    independent: list[Any] | None = None
+    """Names and lists of names, which the problem checks."""
     known: list[dict[str, Any]] = []
     reference: dict[str, Any] | None = None
     quantity: QuantitySection  # type: ignore[valid-type]
@@ -196,6 +234,8 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
         raise WorstCaseError(f"{key}: this key is missing.")
     if key == "known":
         raise WorstCaseError("known: start each entry with [[known]], in double brackets.")
+    if key == "between":
+        raise WorstCaseError("between: write it as { low = ..., high = ... }, with either or both.")
     if key == "reference":
         raise WorstCaseError("reference: write it as one section, headed [reference].")
     expected = _EXPECTED.get(fault["type"])

@@ -108,7 +108,9 @@ class Study:
         units = dict(self._file.units)
         for name, entry in file.inputs.items():
             with about(f"inputs.{name}"):
-                if name in ("pairs", "ordered", "vectorized") and isinstance(entry, list | bool):
+                if name in ("pairs", "ordered", "independent", "vectorized") and isinstance(
+                    entry, list | bool
+                ):
                     raise WorstCaseError("it belongs at the top of the file, before any [section].")
                 if name in ("seed", "budget", "max_pairs", "n_jobs") and isinstance(entry, int):
                     sentence = f'"{name}" is read as an input. Should it be under [search]?'
@@ -117,19 +119,27 @@ class Study:
                     raise WorstCaseError("it belongs at the top of the file, before any [section].")
                 inputs[name] = read_input(_without_unit(name, entry, units), self._locate)
         model = self._model()
-        known = read_known(file.known, inputs, self._locate)
         default = own_output(model)
         output = next(filter(None, (one.output or default for one in asked)), None)
         problem = check_problem(
-            model, inputs, file.vectorized, file.pairs, known, file.ordered, None, output, units
+            model,
+            inputs,
+            file.vectorized,
+            file.pairs,
+            None,
+            file.ordered,
+            None,
+            output,
+            units,
+            file.independent,
         )
-        if file.reference is None:
-            return problem, default
-        with about("reference"):
-            copula, notes = read_reference_section(file.reference, problem.inputs, self._locate)
-            problem = problem.with_reference(copula)
-        self.notes += notes
-        return problem, default
+        copula = None
+        if file.reference is not None:
+            with about("reference"):
+                copula, notes = read_reference_section(file.reference, problem.inputs, self._locate)
+                problem = problem.with_reference(copula)
+            self.notes += notes
+        return problem.with_added(read_known(file.known, inputs, self._locate, copula)), default
 
     def _model(self) -> Callable[..., Any]:
         file = self._file

@@ -243,7 +243,7 @@ class CopulaEnvelope(Form):
         ranking = np.where(excess > AGREEMENT, gaps, 0) if excess.max() > AGREEMENT else excess
         at = np.unravel_index(ranking.argmax(), excess.shape)
         scores = float(first[at[0]]), float(second[at[1]])
-        return Place(scores, *(float(one[at]) for one in (table, low, high)), float(excess.max()))
+        return Place(scores, float(table[at]), float(low[at]), float(high[at]), float(excess.max()))
 
     def admits(self, copula: Copula | None) -> bool:
         """Tell whether this copula lies inside, out to tails of one in a million."""
