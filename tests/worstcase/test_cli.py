@@ -12,6 +12,7 @@ from click.testing import CliRunner
 import worstcase as wc
 from tests.paths import SAMPLES
 from worstcase.cli import main
+from worstcase.report.wording import in_study_words
 from worstcase.study.examples import example_names
 from worstcase.study.study import Study
 
@@ -221,7 +222,8 @@ def test_a_study_and_the_python_call_give_the_same_bits():
     ours = wc.search(
         wc.Problem(lambda x: x.sum(axis=1), inputs), wc.Quantile(0.9), n=10_000, seed=0
     )
-    assert str(Study(Path("study.toml")).run()[0]) == str(ours)
+    theirs = Study(Path("study.toml")).run()[0]
+    assert str(theirs).split() == in_study_words(str(ours)).split()
 
 
 def test_knowledge_of_every_kind_reaches_the_report():
@@ -249,7 +251,7 @@ spearman = [0, 0.3]
     for part in (
         "Pearson correlation 0.25",
         "rho in [0, 0.3]",
-        "a never exceeds c",
+        "Each statement, beside what the worst",
         "values run from",
     ):
         assert part in report

@@ -3,7 +3,7 @@
 from worstcase.report.advice import advice_lines
 from worstcase.report.bought import bought_table
 from worstcase.report.bounds import bounds_emulator_note, bounds_headline, ignored_knowledge
-from worstcase.report.guarantee import bracket_amount, limit_text
+from worstcase.report.guarantee import bracket_amount, guarantee_paragraph, limit_text
 from worstcase.report.phrases import joined, paragraph_lines, warning_lines
 from worstcase.report.reported import Bracketed
 from worstcase.report.statements import statement_table
@@ -23,7 +23,7 @@ def bounds_summary(bounds: Bounds) -> str:
     if bounds.comonotone:
         ignoring = ", ignoring what is known" if bounds.bought else ""
         lines.append(f"Comonotone{ignoring}: {bracket_amount(bounds, bounds.comonotone.value)}")
-    assumption = joined(bounds.assumption, ignored_knowledge(bounds))
+    assumption = joined(guarantee_paragraph(bounds) or bounds.assumption, ignored_knowledge(bounds))
     lines += paragraph_lines([assumption, bounds_emulator_note(bounds), *bounds.unused])
     lines += warning_lines(bounds)
     for table in why_tables(bounds)[:1]:

@@ -79,11 +79,10 @@ def nearness(answer: Bracketed) -> str:
         return NOT_RULED_OUT
     law = reported_law(answer)
     value = law.value.value
-    if harm_sign(answer) * (limit - value) <= 0 or bracket_amount(answer, value) == limit_text(
-        answer
-    ):
-        error = "to these digits" if law.is_attaining else "within its sampling error"
-        return f"It reaches the limit, {error}."
+    if bracket_amount(answer, value) == limit_text(answer):
+        return "It reaches the limit, to these digits."
+    if harm_sign(answer) * (limit - value) <= 0:
+        return "It passes the limit, through sampling error or by meeting a statement only nearly."
     smaller, larger = sorted([value, limit])
     if answer.quantity.is_probability and larger > 2 * smaller > 0:
         margin = f"a factor of {roughly(larger / smaller):,.10g}"

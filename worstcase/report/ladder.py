@@ -13,6 +13,7 @@ from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import vine_obeys_all, wrapped
 from worstcase.report.reported import (
     is_constrained,
+    limit_of,
     narrowest_bracket,
     passes_the_vine,
     worst_label,
@@ -54,7 +55,9 @@ def ladder_lines(result: Result) -> list[str]:
         *first, last = label.replace(" = ", "\n= ").split("\n")
         rows += [*((part, "") for part in first), (last, value)]
     lines = ["", ladder_title(result), *table(rows)]
-    return [*lines, *map(wrapped, ladder_notes(result))]
+    # Without a limit, the summary has opened with that sentence.
+    bracket = [] if limit_of(result) is None else [any_law_answer(result)]
+    return [*lines, *map(wrapped, [*bracket, *ladder_notes(result)])]
 
 
 def ladder_rows(result: Result) -> list[LadderRow]:

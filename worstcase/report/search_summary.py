@@ -80,7 +80,7 @@ def _value_lines(result: Result) -> list[str]:
         baseline_note(result),
         refit_sentence(result),
         f"The reference is {result.reference_copula}." if result.reference else "",
-        "" if guarantee else any_law_answer(result),
+        "" if result.ladder and guarantee else any_law_answer(result),
         emulator_note(result),
     ]
     title = f"{in_unit(headline(result), write.unit)}, with 95% intervals"

@@ -81,6 +81,8 @@ def test_advice_comes_with_its_value_and_its_lines(study, line):
     for text in (str(result), html.unescape(page([result], [{}]))):
         assert "the limit moves from 80 to 43, and a law attains 41." in re.sub(r"\s+", " ", text)
         assert line in text
+    hostile = with_ladder(advice=(replace(advice, question="Is <i> linked?"),))
+    assert "Is &lt;i&gt; linked?" in hostile._repr_html_()
 
 
 def test_of_hundreds_of_statements_the_telling_ones_come_first():

@@ -1,9 +1,7 @@
 """The ladder of a search. For two normals, Makarov's worst q of the sum is 2 z((1 + q) / 2)."""
 
 import json
-import re
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +11,7 @@ from scipy import stats
 
 import worstcase as wc
 from worstcase.analyses.bounds import brackets
-from worstcase.analyses.bounds.advice import Advice, TailAdvice
 from worstcase.analyses.ladder import default as default_ladder
-from worstcase.analyses.ladder.findings import Ladder
 from worstcase.cli import main
 from worstcase.report import folder
 
@@ -82,13 +78,15 @@ def test_each_rung_names_its_laws(known):
     assert list(table["law"]) == [
         "independent",
         "worst vine found that obeys the knowledge",
+        "comonotone",
         "any joint law that obeys the knowledge, attained",
         "any joint law that obeys the knowledge, limit",
         "any joint law, nothing known, attained",
         "any joint law, nothing known, limit",
     ]
     vine = Z90 * np.sqrt(2 + 4 * np.sin(np.pi * 0.2 / 6))
-    assert list(table["value"]) == pytest.approx([Z90 * 2**0.5, vine, *[MAKAROV] * 4], rel=0.02)
+    expected = [Z90 * 2**0.5, vine, 2 * Z90, *[MAKAROV] * 4]
+    assert list(table["value"]) == pytest.approx(expected, rel=0.02)
     assert known.ladder.vine.value == pytest.approx(2 * Z90, rel=0.01)
     assert known.ladder.constrained.attained <= known.ladder.attained <= known.ladder.limit
     assert "Over all joint laws that obey what is known, the worst 90% quantile" in words(known)
@@ -100,7 +98,7 @@ def test_the_ladder_is_saved_and_reported(known, tmp_path):
     assert loaded.ladder == known.ladder
     loaded.report(tmp_path / "r.html")
     opening, rest = (tmp_path / "r.html").read_text("utf-8").split("</section>")
-    assert "No dependence that agrees with what is known passes" in opening
+    assert "no dependence that agrees with what is known gives more" in opening
     assert "Over all joint laws that obey what is known" in rest
     assert "Failing rows are over-represented" in rest
     fields = json.loads((tmp_path / "r.json").read_text())
@@ -128,7 +126,7 @@ def test_a_restricted_search_with_nothing_known_has_one_pair_of_rungs(normals, a
     rungs = dict(result.table("ladder").to_numpy())
     assert rungs["worst vine found, with max_pairs=1"] == pytest.approx(Z90 * 5**0.5, rel=0.02)
     assert result.ladder.vine.value == pytest.approx(3 * Z90, rel=0.02)
-    assert list(rungs)[2:] == ["any joint law, attained", "any joint law, limit"]
+    assert list(rungs)[2:] == ["comonotone", "any joint law, attained", "any joint law, limit"]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -145,23 +143,13 @@ def test_a_vine_counts_as_a_law_and_can_refute_a_limit(normals, altered, sign):
     assert "past the supposed limit" in result.warnings[-1]
 
 
-def test_the_advice_can_be_typed_and_stays_text(known):
-    tail = TailAdvice(('<b>"x"</b>', "x1"), 0.95, "upper-lower", 0.8, 1.0)
-    advice = Advice({"<i>rho</i>": 0.02}, (tail,))
-    ladder = Ladder(known.worst, 3.0, 4.0, "", None, (), advice.binding, advice.joint_tails)
-    result = replace(known, ladder=ladder)
-    entry = r'("<b>\"x\"</b>", "x1"): wc.JointTail(0, 0.4, level=0.95, corner="upper-lower")'
-    assert entry in str(result)
-    assert isinstance(eval(f"{{{entry}}}")[tail.pair], wc.JointTail)
-    assert "a tighter range for &lt;i&gt;rho" in result._repr_html_()
-
-
 def test_the_advised_joint_tail_is_low_enough_to_matter(normals):
     # The event has probability 2 * Phi(-3), all of which a laxer statement would still let through.
     quantity, options = wc.Probability(above=6), {"budget": 200_000, "seed": 0}
     free = wc.bounds(normals(2), quantity, **options)
-    entry = re.search(r'\("x\d".*?JointTail\(.*?\)', str(free))[0]
-    bound = wc.bounds(normals(2, known=eval(f"{{{entry}}}")), quantity, constrained=True, **options)
+    tail = free.table("joint_tails").iloc[0]
+    known = {(tail["first"], tail["second"]): wc.JointTail(0, tail.suggested, level=tail.level)}
+    bound = wc.bounds(normals(2, known=known), quantity, constrained=True, **options)
     assert bound.attained < 0.9 * free.attained
 
 
@@ -251,4 +239,4 @@ def test_advice_on_a_joint_tail_can_stand_beside_what_is_known(normals):
     rho = 2 * np.sin(np.pi / 6 * 0.25)
     corner = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf([stats.norm.ppf(0.05)] * 2)
     assert (tail.level, tail.least_known) == (0.95, pytest.approx(corner / 0.05, abs=0.03))
-    assert float(str(found).partition("JointTail(0, ")[2].partition(",")[0]) > corner / 0.05
+    assert found.table("joint_tails")["suggested"][0] > corner / 0.05
