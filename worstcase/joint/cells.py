@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -56,7 +56,7 @@ class CellLaw(JointLaw):
     weights: Array
 
     key = "cells"
-    record_type = CellRecord
+    record_type: ClassVar[Any] = CellRecord
 
     @staticmethod
     def joined(parts: Sequence[CellLaw]) -> CellLaw:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import combinations, product
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.special import ndtri
 from vines import Array, Vine
 from vines.spans import GAUSSIAN
 from worstcase.analyses.bounds.copula_samples import ROWS, CopulaSample, sample_copula
+from worstcase.analyses.bounds.fixed_pairs import with_further_blocks
 from worstcase.analyses.bounds.goal import LowerTailMean, UpperTailMean
 from worstcase.analyses.bounds.knowledge import FixedCopulaBlock
 from worstcase.analyses.bounds.limits.box import ShapeBox
@@ -32,6 +34,9 @@ _PROBING_SHARE = 1 / 8
 
 _LIMIT_SHARE = 1 / 4
 """The share that goes to the limit that uses the blocks."""
+
+_FIXED_PAIRS_SHARE = 1 / 6
+"""The share that goes to each way of making blocks for a limit alone."""
 
 _READINGS = 3
 """Unless the model is a sum, it is run this many times for each row of a table."""
@@ -79,6 +84,18 @@ def build_blocks(problem: BracketProblem) -> list[Limit]:
     return _limit_with_blocks(
         problem, tables, _use_worst(problem, tables, _PROBING_SHARE * problem.rows_left)
     )
+
+
+def limits_of_fixed_pairs(problem: BracketProblem) -> list[Limit]:
+    """Return the limits that fixed pairs would give as blocks, where they could not be made so."""
+    limits = list[Limit]()
+    for knowledge in with_further_blocks(problem.knowledge, problem.ungrouped_loss.followers):
+        other = copy(problem)
+        other.knowledge = knowledge
+        other.notes = []
+        with problem.stage("proving a limit", _FIXED_PAIRS_SHARE):
+            limits += build_blocks(other)
+    return limits
 
 
 def _use_worst(problem: BracketProblem, tables: list[list[CopulaSample]], rows: float) -> ShapeBox:

@@ -20,7 +20,7 @@ from vines.spans import GAUSSIAN, SLACK, span
 from vines.variates import NO_TIES
 from worstcase.analyses.bounds.linear.constraints import MomentConstraint, PairConstraint
 from worstcase.analyses.bounds.linear.copula_constraints import CopulaConstraint, by_pair
-from worstcase.analyses.bounds.linear.feasibility import check_feasible
+from worstcase.analyses.bounds.linear.feasibility import check_copulas_feasible, check_feasible
 from worstcase.analyses.bounds.linear.orders import connected_sets
 from worstcase.analyses.bounds.lowering import AnyLawRequirements
 from worstcase.analyses.bounds.pieces import jumps_of
@@ -188,9 +188,14 @@ def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
             constraints += _rank_correlations(problem, block)
             blocks.append(block)
     lazy = LazyBaseline(problem)
+    copulas = by_pair(required.envelopes, required.monotone_pairs)
+    is_plain = not copulas and (not constraints or _is_plainly_feasible(problem, bool(settled)))
     # The linear programme decides, but under a large matrix it takes far longer than a vine.
-    if constraints and not (_is_plainly_feasible(problem, bool(settled)) or lazy.vine):
-        check_feasible(problem.inputs, constraints, orders)
+    if not (is_plain or lazy.vine):
+        for inside in (set(members).issuperset for members in problem.independent_blocks):
+            own = [one for one in constraints if inside(one.pair)]
+            check_feasible(problem.inputs, own, list(filter(inside, orders)))
+        check_copulas_feasible(problem.inputs, copulas, constraints, orders)
     unused = diagnostics_of(required.treatments, problem.inputs)
     if note := problem.unused_pairs_note:
         unused.append(note)

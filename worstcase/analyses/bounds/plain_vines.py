@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vines import Vine
+from vines.spans import GAUSSIAN
 from worstcase.analyses.bounds.attaining import AttainingCandidate
 from worstcase.analyses.bounds.copula_samples import sample_copula
 from worstcase.analyses.bounds.problem import BracketProblem
@@ -22,6 +23,9 @@ _PILOT_ROWS = 2**12
 _PILOT_SHARE = 1 / 4
 """They take at most this share of the model rows left."""
 
+_STRONG_TAU = 0.95
+"""A tau that is as good as perfect, and can still carry conditional pairs."""
+
 _STANDARD_ERRORS = 3
 """A vine's value is sampled. It counts as worse only by more than this many standard errors."""
 
@@ -33,13 +37,16 @@ def at_least_the_vines(
     knowledge = problem.knowledge
     best = found
     warning = None
-    for name in ("baseline", "reference"):
-        is_baseline = name == "baseline"
+    vines = {"baseline": lambda: knowledge.vine, "reference": lambda: knowledge.reference}
+    if knowledge.copula_constraints:
+        vines = {"vine at the envelopes' worst ends": lambda: _at_worst_ends(problem), **vines}
+    for name, vine_of in vines.items():
+        is_baseline = name != "reference"
         if best and problem.rows_left < _PILOT_ROWS / _PILOT_SHARE:
             continue
         if best and _may_gain_by_a_miss(problem, is_baseline):
             continue
-        if (vine := knowledge.vine if is_baseline else knowledge.reference) is None:
+        if (vine := vine_of()) is None:
             continue
         pilot = _pilot(problem, vine)
         other = pilot
@@ -70,6 +77,27 @@ def at_least_the_vines(
     if warning:
         problem.notes.append(warning)
     return best
+
+
+def _at_worst_ends(problem: BracketProblem) -> Vine | None:
+    """Return the baseline with each pair as harmfully dependent as the knowledge lets a vine be."""
+    knowledge = problem.knowledge
+    if not knowledge.vine or knowledge.orders or problem.ungrouped_loss.followers:
+        return None
+    constraints, baseline = knowledge.baseline.required()
+    directions = problem.ungrouped_loss.directions
+    is_made_milder = problem.goal.sign != problem.goal.quantity.side and problem.mass > 0.5
+    signs = np.outer(directions, directions) * (-1 if is_made_milder else 1)
+    requested = {
+        pair: (constraints.place(baseline.edges[pair])[0], _STRONG_TAU * signs[pair])
+        for pair in constraints.required
+    }
+    if not (vine := constraints.settle(baseline, requested, exact=True)):
+        return None
+    for pair in constraints.requirements.pairs:
+        if pair not in constraints.frame.edges and pair not in vine.linked:
+            vine = vine.link(pair, GAUSSIAN.at(_STRONG_TAU * signs[pair]))
+    return vine
 
 
 def _only_a_vine(

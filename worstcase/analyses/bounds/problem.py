@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from vines import Array, Vine
 from worstcase.analyses.bounds.checkerboard.quadrature import value_checkerboard
 from worstcase.analyses.bounds.copula_samples import CopulaSample
+from worstcase.analyses.bounds.fixed_pairs import with_fixed_pairs_as_blocks
 from worstcase.analyses.bounds.goal import (
     Goal,
     LowerTailMean,
@@ -24,7 +25,7 @@ from worstcase.analyses.bounds.limits.terms import AdditiveTerms
 from worstcase.analyses.bounds.linear.constraints import cuts_of
 from worstcase.analyses.bounds.linear.copula_constraints import by_pair
 from worstcase.analyses.bounds.linear.grid import CellGrid
-from worstcase.analyses.bounds.linear.tables import PairTable, tables_of
+from worstcase.analyses.bounds.linear.tables import PairTable, can_afford, tables_of
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.perfect_pairs import with_perfect_pairs_merged
 from worstcase.analyses.bounds.pieces import edges_between_states, furthest_jump
@@ -103,7 +104,8 @@ class BracketProblem:
         self._evaluator = evaluator
         self.start: WarmStart | None = None
         self.terms: AdditiveTerms | None = None
-        self.knowledge, followers = with_perfect_pairs_merged(knowledge)
+        knowledge, followers = with_perfect_pairs_merged(knowledge)
+        self.knowledge = with_fixed_pairs_as_blocks(knowledge, followers)
         self.goal = goal
         self.inputs = evaluator.inputs
         self.rng = np.random.default_rng(seed)
@@ -123,9 +125,11 @@ class BracketProblem:
         units = self._unshaped.units
         cuts = cuts_of(self.knowledge.constraints)
         edges = edges_between_states(self.inputs, units, cuts, self.rows_left / 2)
-        if edges and not self.knowledge.blocks:
-            return CellGrid(len(self.inputs), units, edges)
-        return None
+        if not edges or self.knowledge.blocks:
+            return None
+        grid = CellGrid(len(self.inputs), units, edges)
+        constraints = self.knowledge.copula_constraints
+        return grid if can_afford(grid, self._unshaped.followers, constraints) else None
 
     def tables_on(self, grid: CellGrid, most_classes: int | None = None) -> list[PairTable]:
         """Return the tables that envelopes and monotone pairs give every law, on single inputs."""

@@ -20,9 +20,11 @@ import numpy as np
 from worstcase.analyses.bounds import attaining, duality, groups
 from worstcase.analyses.bounds.attaining import AttainingCandidate, most_severe
 from worstcase.analyses.bounds.checkerboard.attaining import on_checkerboards
+from worstcase.analyses.bounds.checkerboard.blending import blended
 from worstcase.analyses.bounds.goal import QuantileGoal
 from worstcase.analyses.bounds.limits.cantelli import cantelli_limit
 from worstcase.analyses.bounds.limits.limit import Limit, MarginalLimits
+from worstcase.analyses.bounds.linear.copula_constraints import by_pair
 from worstcase.analyses.bounds.loss import with_followers
 from worstcase.analyses.bounds.pieces import jumps_of
 from worstcase.analyses.bounds.problem import NODES, BracketProblem
@@ -96,6 +98,7 @@ def _on_cells(problem: BracketProblem, limits: list[Limit]) -> AttainingCandidat
     """
     problem.ensure_probed()
     limits += limits_from_margins(problem)
+    limits += groups.limits_of_fixed_pairs(problem)
     if problem.knowledge.blocks:
         limits += groups.build_blocks(problem)
     found = _worst_mixture(problem, limits)
@@ -113,7 +116,10 @@ def _worst_mixture(problem: BracketProblem, limits: list[Limit]) -> AttainingCan
     knowledge = problem.knowledge
     free = worst_unconstrained(problem)
     if not knowledge.needs_a_programme:
-        return _without_statements(problem, free.valued, limits)
+        found = _without_statements(problem, free.valued, limits)
+        if found and knowledge.has_tables:  # its fixed pairs may have no limit as blocks
+            _add_dual_limits(problem, found.valued, limits)
+        return found
     # With nothing known this law is the answer, which is valued better and then tests the limits.
     if knowledge.open_constraints and not (knowledge.blocks or knowledge.orders):
         problem.is_refuted |= problem.exceeds(free.valued, least_severity(limits, free_only=True))
@@ -146,19 +152,25 @@ def under_statements(
     as_bad_as_free = free.valued.severity - problem.tolerance
     binds_copulas = bool(problem.knowledge.copula_constraints)
     completed = None
-    if free.tail and not (has_orders or binds_copulas) and ceiling >= as_bad_as_free:
+    if binds_copulas:
+        completed = blended(problem, free)
+    elif free.tail and not has_orders and ceiling >= as_bad_as_free:
         completed = attaining.complete_body(problem, free.tail)
     if completed and completed.severity >= as_bad_as_free:
         return completed
     on_grids = on_checkerboards if binds_copulas else attaining.on_grids
     best = most_severe(completed, on_grids(problem, free.valued, ceiling))
-    if best and not is_closed(problem, best.valued, limits) and problem.is_monotone:
-        limits += duality.limit_on_grid(problem, best.valued, least_severity(limits))
-    elif binds_copulas and not best and problem.is_monotone:
-        # A vine will attain, at a severity that is not yet known.
+    if best:
+        _add_dual_limits(problem, best.valued, limits)
+    elif binds_copulas:  # a vine will attain, at a severity that is not yet known
         unknown = free.valued._replace(severity=free.valued.severity - problem.scale)
-        limits += duality.limit_on_grid(problem, unknown, least_severity(limits))
+        _add_dual_limits(problem, unknown, limits)
     return best
+
+
+def _add_dual_limits(problem: BracketProblem, best: ValuedLaw, limits: list[Limit]) -> None:
+    if problem.is_monotone and not is_closed(problem, best, limits):
+        limits += duality.limit_on_grid(problem, best, least_severity(limits))
 
 
 def _revalued(
@@ -194,7 +206,8 @@ def limits_from_margins(problem: BracketProblem) -> list[Limit]:
         if margins.terms:
             problem.add_turning_units(margins.terms.turning)
             statements = [linear for one in problem.knowledge.constraints if (linear := one.linear)]
-            limits += cantelli_limit(margins.terms, goal, statements)
+            copulas = by_pair(problem.knowledge.envelopes, problem.knowledge.monotone_pairs)
+            limits += cantelli_limit(margins.terms, goal, statements, copulas, box.loss.followers)
         if problem.is_monotone or margins.terms:
             limits += margins.limit()
     return box.widened(problem.goal, limits)

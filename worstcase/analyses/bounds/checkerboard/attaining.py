@@ -35,11 +35,15 @@ from worstcase.analyses.bounds.linear.payoffs import (
 )
 from worstcase.analyses.bounds.linear.pricing import LocalSearchPricing, no_pricing
 from worstcase.analyses.bounds.linear.programme import (
-    MOST_COMPLETE_CELLS,
     MasterSolution,
     RestrictedMaster,
 )
-from worstcase.analyses.bounds.linear.tables import PairTable, with_axes
+from worstcase.analyses.bounds.linear.tables import (
+    PairTable,
+    can_afford,
+    can_take_all_cells,
+    with_axes,
+)
 from worstcase.analyses.bounds.problem import BracketProblem
 from worstcase.analyses.bounds.quadrature import ValuedLaw
 from worstcase.joint import CellLaw
@@ -66,9 +70,6 @@ _LEAST_ROOM = 0.01
 
 _GENERATION_ROUNDS = 30
 """The most rounds of column generation for one level."""
-
-_MOST_LINKS = 1500
-"""With more linking rows, column generation does not get anywhere in a minute."""
 
 
 def on_checkerboards(
@@ -110,8 +111,8 @@ def _on_grid(
     pairs = list(
         with_axes(grid, problem.inputs, problem.loss.followers, knowledge.copula_constraints)
     )
-    is_complete = math.prod(grid.sizes.tolist()) <= MOST_COMPLETE_CELLS
-    if not is_complete and sum(len(a.levels) * len(b.levels) for _, a, b in pairs) > _MOST_LINKS:
+    is_complete = can_take_all_cells(grid)
+    if not can_afford(grid, problem.loss.followers, knowledge.copula_constraints):
         return None
     checks = []
     for constraint, first, second in pairs:
@@ -243,7 +244,7 @@ def _miss(
         units.append(grid.unit_of(leader))
         if grid.block_of(k):
             beyond = grid.shares_above(k, levels)[:, cells[units[-1]]] - (levels < 0)[:, None]
-            crossings.append(Crossing(beyond, np.ones(len(law.weights))))
+            crossings.append(Crossing.with_shares(beyond, np.ones(len(law.weights))))
         else:
             crossings.append(Crossing.of(law, leader, sign, levels))
     first, second = crossings

@@ -134,10 +134,12 @@ class Crossing(NamedTuple):
     Attributes:
         beyond: For each level and cell, the probability of lying on the level's rarer side. It is
             negative where that is the lower side.
+        is_cut: Whether each level passes through each cell.
         ways: For each cell, 1 if the input rises through it, and else -1.
     """
 
     beyond: Array
+    is_cut: Array
     ways: Array
 
     @staticmethod
@@ -150,15 +152,21 @@ class Crossing(NamedTuple):
         cuts = levels[:, None].clip(low, high)
         parts = np.where(levels[:, None] >= 0, mass_between(cuts, high), -mass_between(low, cuts))
         beyond = parts / mass_between(low, high)
-        return Crossing(beyond[:, places.ravel()], np.sign(ends - starts))
+        return Crossing.with_shares(beyond[:, places.ravel()], np.sign(ends - starts))
+
+    @staticmethod
+    def with_shares(beyond: Array, ways: Array) -> Crossing:
+        sizes = np.abs(beyond)
+        return Crossing(beyond, (sizes > 0) & (sizes < 1), ways)
 
 
 def covariances(first: Crossing, second: Crossing, weights: Array, is_diagonal: bool) -> Array:
     """Return a law's table at the two inputs' levels. They are independent in a cell, or not."""
-    a, b = first.beyond, second.beyond
+    a = first.beyond
+    b = second.beyond
     table = (a * weights) @ b.T - np.outer(a @ weights, b @ weights)
     if is_diagonal:
-        is_cut = [(np.abs(own) % 1 > 0) for own in (a, b)]
+        is_cut = first.is_cut, second.is_cut
         for cell in np.flatnonzero(is_cut[0].any(axis=0) & is_cut[1].any(axis=0)):
             rows, columns = (np.flatnonzero(own[:, cell]) for own in is_cut)
             x = a[rows, cell, None]

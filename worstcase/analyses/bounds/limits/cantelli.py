@@ -1,24 +1,36 @@
-"""Cantelli's limit for a sum, from the largest variance that the stated correlations allow."""
+"""Cantelli's limit for a sum, from the largest variance that the statements allow."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import combinations
 
+from vines import Pair
 from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, QuantileGoal, UpperTailMean
+from worstcase.analyses.bounds.limits.hoeffding import Rises, largest_covariances
 from worstcase.analyses.bounds.limits.limit import ADDITIVE, MASS_SAFETY, Limit, assumes
 from worstcase.analyses.bounds.limits.terms import AdditiveTerms
 from worstcase.analyses.bounds.linear.constraints import MomentConstraint
+from worstcase.analyses.bounds.linear.copula_constraints import CopulaConstraint
+from worstcase.analyses.bounds.loss import Followers
 from worstcase.analyses.bounds.shape.moves import ROUNDING
 from worstcase.knowledge.forms import Function
 
 Variates = dict[int, Function]
 """By unit, the standardised function of its score of which correlations are stated."""
 
+AllowedCovariances = Callable[[Mapping[int, Rises]], Mapping[Pair, float]]
+"""Given a function for each unit, it returns the most covariance that their copulas allow."""
+
 
 def cantelli_limit(
-    terms: AdditiveTerms, goal: Goal, statements: Sequence[MomentConstraint]
+    terms: AdditiveTerms,
+    goal: Goal,
+    statements: Sequence[MomentConstraint],
+    copulas: Sequence[CopulaConstraint],
+    followers: Followers,
 ) -> list[Limit]:
     """Return the limit from P(Y >= mean + a) <= sd^2 / (sd^2 + a^2), or an empty list.
 
@@ -26,7 +38,10 @@ def cantelli_limit(
     """
     if not terms.have_variances:
         return []
-    sds = (_largest_sd(terms, variates, statements) for variates in _variate_sets(statements))
+    allowed = partial(largest_covariances, copulas, followers) if copulas else None
+    sds = [_largest_sd(terms, one, statements, allowed) for one in _variate_sets(statements)]
+    if allowed:
+        sds.append(_largest_sd_of_terms(terms, allowed))
     sd = min(sds, default=math.inf)
     if sd == math.inf:
         return []
@@ -39,7 +54,8 @@ def cantelli_limit(
         severity = mean + sd * math.sqrt(1 / (goal.share * MASS_SAFETY) - 1)
     else:
         return []
-    text = "The limit is Cantelli's, for the largest variance that the correlations allow."
+    stated = "statements" if copulas else "correlations"
+    text = f"The limit is Cantelli's, for the largest variance that the {stated} allow."
     return [Limit(severity, f"{text} It {assumes(ADDITIVE)}", uses_statements=True)]
 
 
@@ -59,8 +75,19 @@ def _variate_sets(statements: Sequence[MomentConstraint]) -> list[Variates]:
     return groups
 
 
+def _largest_sd_of_terms(terms: AdditiveTerms, allowed: AllowedCovariances) -> float:
+    """Return a bound on the sum's standard deviation, from the terms' own covariances."""
+    sds = {k: math.sqrt(term.variance) for k, term in terms.by_unit.items()}
+    most = allowed({k: Rises.of(*term.readings) for k, term in terms.by_unit.items()})
+    spared = (max(sds[a] * sds[b] - covariance, 0) for (a, b), covariance in most.items())
+    return math.sqrt(max(sum(sds.values()) ** 2 - 2 * sum(spared), 0))
+
+
 def _largest_sd(
-    terms: AdditiveTerms, variates: Variates, statements: Sequence[MomentConstraint]
+    terms: AdditiveTerms,
+    variates: Variates,
+    statements: Sequence[MomentConstraint],
+    allowed: AllowedCovariances | None,
 ) -> float:
     """Return a bound on the sum's standard deviation, from the correlations of these variates.
 
@@ -84,5 +111,10 @@ def _largest_sd(
             product = slopes[a] * slopes[b]
             stated = max(product * statement.low, product * statement.high)
             covariances[a, b] = min(covariances[a, b], stated)
+    if allowed:
+        scores = {k: terms.by_unit[k].readings[0] for k in slopes}
+        multiples = {k: Rises.of(z, slopes[k] * variates[k](z)) for k, z in scores.items()}
+        for pair, covariance in allowed(multiples).items():
+            covariances[pair] = min(covariances[pair], covariance)
     variance = sum(slope**2 for slope in slopes.values()) + 2 * sum(covariances.values())
     return math.sqrt(max(variance, 0)) + remainders

@@ -29,6 +29,7 @@ class Term:
     """What one unit adds to the loss at the medians, read at the scores `z`.
 
     Attributes:
+        readings: Those scores, and the term at each.
         scores: The middle of each step between two scores.
         means: The mean of the term at each step's two ends.
         probabilities: The probability of each step. The first and the last take in the tails.
@@ -36,7 +37,7 @@ class Term:
     """
 
     def __init__(self, z: Array, values: Array) -> None:
-        self._readings = z, values
+        self.readings = z, values
         self.scores = (z[1:] + z[:-1]) / 2
         self.means = (values[1:] + values[:-1]) / 2
         edges = np.r_[-INFINITE_SCORE, z[1:-1], INFINITE_SCORE]
@@ -54,7 +55,7 @@ class Term:
 
     def at(self, scores: Array) -> Array:
         """Return the term at these scores, by linear interpolation."""
-        return np.interp(scores, *self._readings)
+        return np.interp(scores, *self.readings)
 
     def upper_tail_integral(self, share: float) -> float:
         """Return an upper bound on the term's integral over its highest `share`."""

@@ -29,7 +29,6 @@ A pair with an envelope, or a monotone one, adds the rows and columns that `tabl
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -39,16 +38,13 @@ from vines import Array
 from worstcase.analyses.bounds.linear.constraints import ConstraintRow
 from worstcase.analyses.bounds.linear.grid import CellGrid
 from worstcase.analyses.bounds.linear.table_block import TableBlock
-from worstcase.analyses.bounds.linear.tables import PairTable
+from worstcase.analyses.bounds.linear.tables import PairTable, can_take_all_cells
 
 ForbiddenCells = Mapping[tuple[int, int], Array]
 """For pairs of units, a mask of the choices that cannot go together."""
 
 FEASIBILITY_TOLERANCE = 1e-8
 """A statement's miss under this is the solver's rounding."""
-
-MOST_COMPLETE_CELLS = 2**16
-"""A programme with tables takes all the cells of a grid with this many, in a few seconds."""
 
 _TABLE_SLACK = 1e-5
 """A table's rows, each of the order of 1, may be missed by this much in all."""
@@ -274,7 +270,7 @@ class RestrictedMaster:
 
     def start_from(self, losses: Callable[[Array], Array]) -> None:
         """Give the first cells their `losses`. With tables, a small grid's cells all come first."""
-        if self._tables.link_count and math.prod(self.grid.sizes.tolist()) <= MOST_COMPLETE_CELLS:
+        if self._tables.link_count and can_take_all_cells(self.grid):
             self.add_all(losses)
         else:
             self.losses = losses(self.cells)

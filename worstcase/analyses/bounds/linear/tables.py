@@ -15,6 +15,7 @@ Every law that obeys the statements meets all of these, whatever the levels.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -39,6 +40,18 @@ if TYPE_CHECKING:
 _LEAST_SCALE = 1e-4
 """A quadrant is measured in units of the most that it can hold, but of no less than this share of
 its rarer tail. HiGHS would overlook a cell in smaller units, and the dual would pay for that."""
+
+_MOST_COMPLETE_CELLS = 2**16
+"""A programme with tables takes all the cells of a grid with this many, in a few seconds."""
+
+_MOST_COMPLETE_LINKS = 10_000
+"""It then also takes this many linking rows."""
+
+_MOST_GENERATED_LINKS = 1500
+"""With more than this many, column generation does not get anywhere in a minute."""
+
+_MONOTONE_COST = 3
+"""Each node of a monotone pair has two rows besides its link."""
 
 _MEMBER_CLASSES = 16
 """The most classes of a member of a block. Each adds an entry to the column of every cell."""
@@ -211,6 +224,22 @@ def tables_of(
     fine = with_axes(grid, inputs, followers, envelopes)
     coarse = with_axes(grid, inputs, followers, monotone, most_classes)
     return [PairTable(*one) for one in (*fine, *coarse)]
+
+
+def can_afford(
+    grid: CellGrid, followers: Followers, constraints: Sequence[CopulaConstraint]
+) -> bool:
+    """Tell whether a programme on this grid is solved in seconds with these pairs' tables."""
+    links = 0
+    for one in constraints:
+        units = [grid.unit_of(followers.get(k, (k, 1))[0]) for k in one.pair]
+        links += np.prod(grid.sizes[units] - 1) * (_MONOTONE_COST if one.monotonicities else 1)
+    return links <= (_MOST_COMPLETE_LINKS if can_take_all_cells(grid) else _MOST_GENERATED_LINKS)
+
+
+def can_take_all_cells(grid: CellGrid) -> bool:
+    """Tell whether a programme with tables can have all the cells of this grid as its columns."""
+    return math.prod(grid.sizes.tolist()) <= _MOST_COMPLETE_CELLS
 
 
 def with_axes(
