@@ -1,7 +1,7 @@
 """Brackets the worst value over all joint laws that meet the knowledge.
 
-The stages are in `stages`. This module checks the model's shape at the law that they find, and
-gathers the verdict.
+The stages are in `stages`, and in `independent` for independent blocks. This module checks the
+model's shape at the law that they find, and gathers the verdict.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from vines import Array
 from worstcase.analyses.bounds.advice import Advice, advise
 from worstcase.analyses.bounds.attaining import AttainingCandidate
 from worstcase.analyses.bounds.goal import goal_of
+from worstcase.analyses.bounds.independent.solution import worst_law_of_blocks
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.limit import Limit
 from worstcase.analyses.bounds.loss import with_followers
@@ -85,7 +86,7 @@ def bracket(
     """
     problem = BracketProblem(evaluator, knowledge, goal_of(quantity, sign), seed)
     problem.start_from(start)
-    best, limits, failing = _solve(problem)
+    best, limits, failing = _solve(problem, evaluator)
     limit, assumption = least_limit(problem, best, limits)
     law = joint_law(problem, best)
     followers = problem.ungrouped_loss.followers
@@ -108,7 +109,9 @@ def bracket(
     )
 
 
-def _solve(problem: BracketProblem) -> tuple[AttainingCandidate, list[Limit], Array]:
+def _solve(
+    problem: BracketProblem, evaluator: Evaluator
+) -> tuple[AttainingCandidate, list[Limit], Array]:
     """Return the worst law found, the limits, and the law's failing rows.
 
     The shape is probed again in those rows. If it is another there, the work is done once more.
@@ -116,7 +119,10 @@ def _solve(problem: BracketProblem) -> tuple[AttainingCandidate, list[Limit], Ar
     candidates = list[AttainingCandidate]()
     for _ in range(_MOST_PASSES):
         limits = list[Limit]()
-        found = worst_law(problem, limits)
+        if len(problem.knowledge.independent) > 1:
+            found = worst_law_of_blocks(problem, evaluator, limits)
+        else:
+            found = worst_law(problem, limits)
         if not (found and is_closed(problem, found.valued, limits)):
             found = at_least_the_vines(problem, found)
         candidates.append(found)

@@ -58,7 +58,7 @@ _UNEVEN_ARRIVALS = 6
 _LEAST_TAIL_ROWS = 10
 """A quantile or a shortfall with fewer rows in its tail has no estimate."""
 
-_LEAST_EFFECTIVE_ROWS = 100
+LEAST_EFFECTIVE_ROWS = 100
 """With fewer effective rows, 16 replicates are too skewed for Student's interval."""
 
 _HARMLESS_SHARE = 1e-3
@@ -92,8 +92,7 @@ def rare_estimate(
     """Estimate the quantity from at most `rows` model rows. A good `start` saves rounds."""
     round_rows = 2 ** int(math.log2(min(max(rows / 32, 256), 4096)))
     before = evaluator.model_calls
-    with on_a_common_scale(evaluator, quantity, law, design.seed, round_rows) as guide:
-        proposal, bound = _adapt_proposal(evaluator, guide, law, design, round_rows, start)
+    proposal, bound = adapt_proposal(evaluator, quantity, law, design, round_rows, start)
     used = evaluator.model_calls - before
     n = max(2 ** int(math.log2(max(rows - used, 1))), 1024)
     design = design._replace(
@@ -120,7 +119,7 @@ def rare_estimate(
 
 
 def _few_effective_rows(terms: Array) -> Diagnostic | None:
-    if terms.sum() ** 2 >= _LEAST_EFFECTIVE_ROWS * (terms**2).sum():
+    if terms.sum() ** 2 >= LEAST_EFFECTIVE_ROWS * (terms**2).sum():
         return None
     return Diagnostic(
         "low_effective_sample_size",
@@ -156,7 +155,23 @@ def _truncated_margin(evaluator: Evaluator, probability: float) -> Diagnostic | 
     )
 
 
-def _adapt_proposal(
+def adapt_proposal(
+    evaluator: Evaluator,
+    quantity: Quantity,
+    law: JointLaw,
+    design: SamplingDesign,
+    n: int,
+    start: GaussianMixture | None = None,
+) -> tuple[GaussianMixture | None, float]:
+    """Run the cross-entropy method, with n rows to a round.
+
+    Return the proposal to sample from, and an upper bound on the event's probability.
+    """
+    with on_a_common_scale(evaluator, quantity, law, design.seed, n) as guide:
+        return _cross_entropy_rounds(evaluator, guide, law, design, n, start)
+
+
+def _cross_entropy_rounds(
     evaluator: Evaluator,
     quantity: Quantity,
     law: JointLaw,
@@ -164,10 +179,6 @@ def _adapt_proposal(
     n: int,
     proposal: GaussianMixture | None,
 ) -> tuple[GaussianMixture | None, float]:
-    """Run the cross-entropy method, with n rows to a round.
-
-    Return the proposal to sample from, and an upper bound on the event's probability.
-    """
     side = quantity.side
     bound = 1.0
     reach = _FIRST_REACH

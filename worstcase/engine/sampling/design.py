@@ -12,6 +12,7 @@ from vines import Array
 from worstcase.core.estimate import REPLICATES
 from worstcase.engine.sampling.gaussian_mixture import GaussianMixture
 from worstcase.engine.sampling.histogram_mixture import HistogramMixture
+from worstcase.engine.sampling.shifted_mixture import ShiftedMixture
 
 BLOCK = 8192
 """Rows that are drawn together. A few arrays of this length fit the processor's cache."""
@@ -35,7 +36,7 @@ class SamplingDesign(NamedTuple):
     stream: Stream
     priority: tuple[int, ...]
     """The inputs in drawing order. The first get Sobol's most even coordinates."""
-    proposal: GaussianMixture | HistogramMixture | None = None
+    proposal: GaussianMixture | HistogramMixture | ShiftedMixture | None = None
     """The proposal that the innovations are drawn from, if they are not standard normal."""
     round: int = 0
     """Further independent draws within the stream."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from vines import Array
 from worstcase.analyses.bounds.goal import Goal, PayoffGoal
+from worstcase.analyses.bounds.limits.box import ShapeBox
 from worstcase.analyses.bounds.linear.grid import CellGrid
 from worstcase.analyses.bounds.problem import ROUGH_NODES, BracketProblem
 from worstcase.analyses.bounds.quadrature import ValuedLaw
@@ -14,13 +15,14 @@ from worstcase.analyses.bounds.quadrature import ValuedLaw
 class BlockProblem(BracketProblem):
     """One block of `whole`, in which `harm` at the inputs' values takes the place of the loss.
 
-    The harm has the model's directions, so nothing is probed. The two problems share their budget,
-    their random numbers and their stops.
+    The harm has the directions that the model has in `box`, so nothing is probed. The two problems
+    share their budget, their random numbers and their stops.
     """
 
     def __init__(
         self,
         whole: BracketProblem,
+        box: ShapeBox,
         members: Sequence[int],
         harm: Callable[[Array], Array],
         goal: Goal,
@@ -36,9 +38,9 @@ class BlockProblem(BracketProblem):
         self._unshaped = self._unshaped.restricted(members, harm)
         self.inputs = self._unshaped.inputs
         self.states = self._grid_of_states()
-        shape = whole.box.shape.among(members)._replace(additive=is_additive)
-        loss = self._unshaped.with_shape(shape).clipped(whole.box.loss.radius)
-        self._set_box(whole.box._replace(loss=loss, shape=shape))
+        shape = box.shape.among(members)._replace(additive=is_additive)
+        loss = self._unshaped.with_shape(shape).clipped(box.loss.radius)
+        self._set_box(box._replace(loss=loss, shape=shape))
         if isinstance(goal, PayoffGoal):
             self.mass = goal.share
             self.scale = goal.scale

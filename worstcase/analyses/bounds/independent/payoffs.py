@@ -1,0 +1,121 @@
+"""Each goal as the mean of a payoff at some level, and the search for a quantile's level."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from vines import Array
+from worstcase.analyses.bounds.goal import (
+    Goal,
+    LowerTailMean,
+    ProbabilityGoal,
+    QuantileGoal,
+    UpperTailMean,
+)
+from worstcase.analyses.bounds.independent.rows import LossSample
+from worstcase.analyses.bounds.quadrature import upper_quantile
+
+LossPayoff = Callable[[Array], Array]
+"""A rising function of the loss, which is 0 in the body of its law."""
+
+_TAIL_RESOLUTION = 0.01
+"""Two levels are as good as equal if their tails differ by this share."""
+
+_SLOPE_RANGE = 16.0
+"""A secant may change the first slope by at most this factor, since atoms make it erratic."""
+
+
+def payoff_at(goal: Goal, level: float, sample: LossSample) -> LossPayoff:
+    """Return the payoff whose mean is to be raised. `sample` is of a law that is near the worst.
+
+    An event that is nearly certain has 1 taken off, which keeps the digits of its complement.
+    """
+    if isinstance(goal, QuantileGoal):
+        return lambda losses: (losses > level) - float(goal.share > 0.5)
+    if isinstance(goal, ProbabilityGoal):
+        return lambda losses: goal.passes(losses) - float(goal.sign < 0)
+    if isinstance(goal, UpperTailMean) and goal.share == 1:
+        return lambda losses: losses - level
+    if isinstance(goal, UpperTailMean):
+        return lambda losses: np.maximum(losses - level, 0) / goal.share
+    if isinstance(goal, LowerTailMean):
+        return lambda losses: np.minimum(losses - level, 0) / goal.share
+    return goal.utility(sample.losses)
+
+
+def level_of(goal: Goal, losses: Array, probabilities: Array) -> float:
+    """Return the loss at which the goal's tail begins, or the median if it has no such tail."""
+    mass = 1.0 if isinstance(goal, ProbabilityGoal) else goal.mass(0)
+    return upper_quantile(losses, probabilities, 0.5 if mass == 1 else mass)
+
+
+def conservative_severity(goal: Goal, sample: LossSample, errors: float) -> float:
+    """Return the severity plus this many standard errors, which may be negative."""
+    losses = sample.losses
+    probabilities = sample.weights.probabilities
+    severity = goal.severity(losses, probabilities)
+    if sample.weights.is_exact:
+        return severity
+    if isinstance(goal, QuantileGoal):
+        # An atom is too low a severity if more lies above it, and too high if less reaches it.
+        event = losses > severity if errors > 0 else losses >= severity
+        share = goal.share - errors * sample.weights.error(event)
+        if not 0 < share < 1:
+            return math.copysign(math.inf, errors) if errors > 0 else float(losses.min())
+        return upper_quantile(losses, probabilities, share)
+    payoff = payoff_at(goal, level_of(goal, losses, probabilities), sample)
+    return severity + errors * sample.weights.error(payoff(losses))
+
+
+def is_resolved(goal: Goal, sample: LossSample) -> bool:
+    """Tell whether enough rows of the sample lie in the tail that decides the goal."""
+    losses = sample.losses
+    probabilities = sample.weights.probabilities
+    level = level_of(goal, losses, probabilities)
+    if isinstance(goal, QuantileGoal):
+        return sample.weights.resolves(losses >= level if goal.share <= 0.5 else losses <= level)
+    return sample.weights.resolves(payoff_at(goal, level, sample)(losses))
+
+
+class LevelSearch:
+    """Seeks the level whose greatest probability of being passed is a quantile's tail.
+
+    It takes secant steps on the logarithm of that probability. The first slope is that of `sample`.
+    """
+
+    def __init__(self, goal: QuantileGoal, sample: LossSample) -> None:
+        self._side = 1 if goal.share <= 0.5 else -1
+        self._tail = min(goal.share, 1 - goal.share)
+        outward = self._side * sample.losses
+        near, far = (
+            upper_quantile(outward, sample.weights.probabilities, share)
+            for share in (self._tail, self._tail / 2)
+        )
+        self._first_slope = (far - near) / math.log(2)
+        self._last: tuple[float, float] | None = None
+        self.slope = self._first_slope
+        """The rise of the level for each unit by which the logarithm falls."""
+
+    @property
+    def resolution(self) -> float:
+        """The distance within which two levels are as good as equal."""
+        return _TAIL_RESOLUTION * self._first_slope
+
+    def surplus(self, mean_payoff: float) -> float:
+        """Return the logarithm of how much more probability passes a level than the tail's."""
+        rare = self._side * mean_payoff
+        return self._side * (math.log(rare / self._tail) if rare > 0 else -math.inf)
+
+    def root(self, level: float, surplus: float) -> float:
+        """Return where the surplus is likely to be 0, given that it has this value at `level`."""
+        if not math.isfinite(surplus):
+            return surplus
+        if self._last and (fall := self._last[1] - surplus) * (level - self._last[0]) > 0:
+            self.slope = (level - self._last[0]) / fall
+            if first := self._first_slope:
+                self.slope = min(max(self.slope, first / _SLOPE_RANGE), first * _SLOPE_RANGE)
+        self._last = level, surplus
+        return level + self.slope * surplus
