@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 from vines import Pair
 from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, QuantileGoal, UpperTailMean
@@ -25,26 +26,53 @@ AllowedCovariances = Callable[[Mapping[int, Rises]], Mapping[Pair, float]]
 """Given a function for each unit, it returns the most covariance that their copulas allow."""
 
 
+class _Spread(NamedTuple):
+    """Bounds on the spread of terms, each of which has a main part and a remainder.
+
+    Attributes:
+        sds: By unit, the standard deviation of the main part. Its sign is ignored.
+        covariances: The most covariance of two main parts, where something limits it.
+        remainders: By unit, the standard deviation of the remainder, if it has one.
+    """
+
+    sds: Mapping[int, float]
+    covariances: Mapping[Pair, float]
+    remainders: Mapping[int, float]
+
+    def largest_sd(self, units: Sequence[int]) -> float:
+        """Return a bound on the standard deviation of the sum of these units' terms."""
+        variance = sum(self.sds[k] ** 2 for k in units)
+        for a, b in combinations(sorted(units), 2):
+            perfect = abs(self.sds[a] * self.sds[b])
+            variance += 2 * min(self.covariances.get((a, b), perfect), perfect)
+        return math.sqrt(max(variance, 0)) + sum(self.remainders.get(k, 0) for k in units)
+
+
 def cantelli_limit(
     terms: AdditiveTerms,
     goal: Goal,
     statements: Sequence[MomentConstraint],
     copulas: Sequence[CopulaConstraint],
     followers: Followers,
+    independent: Sequence[Sequence[int]] = (),
 ) -> list[Limit]:
     """Return the limit from P(Y >= mean + a) <= sd^2 / (sd^2 + a^2), or an empty list.
 
-    The limit that this gives on a quantile holds for the mean beyond the quantile too.
+    The limit that this gives on a quantile holds for the mean beyond the quantile too. The
+    variances of `independent` blocks of inputs add up.
     """
     if not terms.have_variances:
         return []
     allowed = partial(largest_covariances, copulas, followers) if copulas else None
-    sds = [_largest_sd(terms, one, statements, allowed) for one in _variate_sets(statements)]
+    blocks = [
+        [k for k in terms.by_unit if k in one] for one in independent or [list(terms.by_unit)]
+    ]
+    spreads = [_spread(terms, one, statements, allowed) for one in _variate_sets(statements)]
     if allowed:
-        sds.append(_largest_sd_of_terms(terms, allowed))
-    sd = min(sds, default=math.inf)
-    if sd == math.inf:
+        spreads.append(_spread_of_terms(terms, allowed))
+    if not spreads:
         return []
+    sd = math.hypot(*(min(spread.largest_sd(units) for spread in spreads) for units in blocks))
     mean = terms.highest_mean
     if isinstance(goal, ProbabilityGoal):
         if goal.threshold <= mean + ROUNDING * abs(mean):
@@ -75,33 +103,32 @@ def _variate_sets(statements: Sequence[MomentConstraint]) -> list[Variates]:
     return groups
 
 
-def _largest_sd_of_terms(terms: AdditiveTerms, allowed: AllowedCovariances) -> float:
-    """Return a bound on the sum's standard deviation, from the terms' own covariances."""
+def _spread_of_terms(terms: AdditiveTerms, allowed: AllowedCovariances) -> _Spread:
+    """Return the bounds that follow from the terms' own covariances."""
     sds = {k: math.sqrt(term.variance) for k, term in terms.by_unit.items()}
     most = allowed({k: Rises.of(*term.readings) for k, term in terms.by_unit.items()})
-    spared = (max(sds[a] * sds[b] - covariance, 0) for (a, b), covariance in most.items())
-    return math.sqrt(max(sum(sds.values()) ** 2 - 2 * sum(spared), 0))
+    return _Spread(sds, most, {})
 
 
-def _largest_sd(
+def _spread(
     terms: AdditiveTerms,
     variates: Variates,
     statements: Sequence[MomentConstraint],
     allowed: AllowedCovariances | None,
-) -> float:
-    """Return a bound on the sum's standard deviation, from the correlations of these variates.
+) -> _Spread:
+    """Return the bounds that follow from the correlations of these variates.
 
     Each term is a multiple of its variate and a remainder. The multiples' covariances are bounded
     by the statements, and the remainders' standard deviations are added in full.
     """
     slopes = {}
-    remainders = 0.0
+    remainders = {}
     for k, term in terms.by_unit.items():
         if k in variates:
             centred = term.means - term.probabilities @ term.means
             variate = variates[k](term.scores)
             slopes[k] = float(term.probabilities @ (centred * variate))
-            remainders += math.sqrt(term.probabilities @ (centred - slopes[k] * variate) ** 2)
+            remainders[k] = math.sqrt(term.probabilities @ (centred - slopes[k] * variate) ** 2)
         else:
             slopes[k] = math.sqrt(term.variance)
     covariances = {(a, b): abs(slopes[a] * slopes[b]) for a, b in combinations(sorted(slopes), 2)}
@@ -116,5 +143,4 @@ def _largest_sd(
         multiples = {k: Rises.of(z, slopes[k] * variates[k](z)) for k, z in scores.items()}
         for pair, covariance in allowed(multiples).items():
             covariances[pair] = min(covariances[pair], covariance)
-    variance = sum(slope**2 for slope in slopes.values()) + 2 * sum(covariances.values())
-    return math.sqrt(max(variance, 0)) + remainders
+    return _Spread(slopes, covariances, remainders)
