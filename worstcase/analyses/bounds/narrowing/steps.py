@@ -44,7 +44,7 @@ def what_was_bought(
         further.left_out.append("Some steps are taken together, as the budget is spent.")
     groups, between = _solved(further, comparison, knowledge, groups, free, final)
     _remark(further, comparison, groups, between, free, final)
-    ends = _in_order(free, between, final, comparison.sign)
+    ends = in_order(free, between, final, comparison.sign)
     first = "nothing known but the order" if problem.inputs.orders else "nothing known"
     steps = [KnowledgeStep(first, (), free.attained, free.limit)]
     for group, before, after in zip(groups, ends, ends[1:], strict=False):
@@ -108,7 +108,7 @@ def _widened(free: Rungs, final: Rungs, sign: int) -> Rungs:
     return replace(looser, attained=sign * max(sign * free.attained, sign * final.attained))
 
 
-def _in_order(free: Rungs, between: Sequence[Rungs], final: Rungs, sign: int) -> list[Rungs]:
+def in_order(free: Rungs, between: Sequence[Rungs], final: Rungs, sign: int) -> list[Rungs]:
     """Return all the brackets, so that neither end ever becomes worse along them.
 
     A later step's law obeys every earlier step, and an earlier limit holds for every later one. The
