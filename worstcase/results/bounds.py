@@ -16,6 +16,10 @@ class Bounds(Answer, BoundsFindings):
 
     - "summary": the value attained, and the limit with its assumption.
     - "warnings" and "unused": the warnings with their codes, and the statements not used.
+    - "why": each input's contribution and typical value under the attaining law.
+    - "statements": each statement, beside what that law shows.
+    - "bought" and "advice", with `advice`: the bracket after each step, and after each suggestion.
+    - "reference" and "files": the reference's matrix, and the digests of the files that were read.
     - "binding": each statement that binds, and the `change` that 0.01 of it makes.
     - "joint_tails": the pairs on which a `JointTail` would help, with a `suggested` upper end.
     - "inputs": each input's law in a few numbers.

@@ -92,7 +92,7 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
         more = Narrowing(left_out=tuple(further.left_out))
         if self.advice:
             free = None if request.problem.has_statements else ends
-            more = narrowing(further, self.knowledge, found, ends, free, solves=True)
+            more = narrowing(further, self.knowledge, found, ends, free, None, solves=True)
         return BoundsFindings(
             attained=ends.attained,
             limit=ends.limit,

@@ -42,7 +42,8 @@ def with_explained_ladder(
                 further.left_out.append(f"{ADVICE_SKIPPED}, as {reason}.")
             solves = not reason
     free = ladder.unconstrained
-    more = narrowing(further, knowledge, found, ladder.constrained or free, free, solves)
+    final = ladder.constrained or free
+    more = narrowing(further, knowledge, found, final, free, result.independent.value, solves)
     return warned(replace(result, ladder=replace(ladder, **vars(more))), *further.warnings)
 
 

@@ -13,7 +13,7 @@ import worstcase as wc
 from experiments.advice import followed, miss, narrowest
 from worstcase.analyses.bounds.knowledge import read_knowledge
 from worstcase.analyses.bounds.narrowing import further, suggestions
-from worstcase.analyses.bounds.narrowing.candidates import Candidate, Candidates
+from worstcase.analyses.bounds.narrowing.candidates import Candidates, CandidateAdvice
 from worstcase.analyses.bounds.narrowing.comonotone import OutputSpread, comonotone
 from worstcase.analyses.bounds.narrowing.findings import ProposedCopula, ProposedEntry, Suggestion
 from worstcase.analyses.bounds.narrowing.gain import Comparison
@@ -190,7 +190,7 @@ def test_following_the_first_advice_gives_the_bracket_shown(tmp_path):
 def test_python_and_a_study_state_what_was_solved(tmp_path, entry):
     more = "".join(f'{name} = {{ law = "norm" }}\n' for name in "cde")
     text = STUDY.format(top='independent = [\n  ["c", "d"],\n]', more=more)
-    candidate = Candidate("", "", (("c",), ("d",), ("a", "b 2")), (entry,))
+    candidate = CandidateAdvice("", "", (("c",), ("d",), ("a", "b 2")), (entry,))
     solved = list(stated_in(candidate.applied_to(study(tmp_path, text).request.problem)))
     suggestion = Suggestion(*candidate, 0, 0)
     assert list(stated_in(study(tmp_path, followed(text, suggestion)).request.problem)) == solved
@@ -213,7 +213,7 @@ def test_no_candidate_parts_inputs_that_are_known_or_believed_to_be_linked(norma
         assert {(0, 1), (2, 3)} <= {pair for block in blocks for pair in combinations(block, 2)}
     for candidate in (*kinds.independent_pairs(), *kinds.envelopes(), *kinds.monotone_pairs()):
         assert "x5" not in candidate.known[0].pair
-    envelopes = {one.known[0].pair: one.known[0] for one in kinds.envelopes()}
+    envelopes = {entry.pair: entry for entry in next(kinds.all_envelopes()).known}
     assert (envelopes["x0", "x1"].low.tau, envelopes["x0", "x1"].high.tau) == (0.2, 0.4)
     assert (envelopes["x2", "x3"].low.tau, envelopes["x2", "x3"].high.tau) == (0.16, 0.36)
 

@@ -32,11 +32,15 @@ from worstcase.problem.checked import CheckedProblem
 _MOST_LINKED = 6
 """Statements on pairs lower the limit only in a block of at most this many inputs."""
 
+_FEW_INPUTS = 4
+"""An envelope or a direction for one pair is tried in a block of at most this many inputs. Among
+five, either took seconds and left the limit as it was."""
+
 _HARMFUL_CAP = 0.5
 """Where nothing suggests a pair's dependence, advice asks whether its tau is under this."""
 
 
-class Candidate(NamedTuple):
+class CandidateAdvice(NamedTuple):
     """A `Suggestion` before it is solved."""
 
     question: str
@@ -78,7 +82,7 @@ class Candidates:
 
     # Independence
 
-    def assumed_blocks(self) -> Iterator[Candidate]:
+    def assumed_blocks(self) -> Iterator[CandidateAdvice]:
         """Yield the blocks that the reference or `pairs` already assumes, if they are new."""
         problem = self._problem
         if problem.reference:
@@ -87,7 +91,7 @@ class Candidates:
             parts = self._partition([*self._stated_links, *problem.chosen_pairs])
             yield from self._all_apart(parts, ", as the search's pairs assume")
 
-    def splits(self) -> Iterator[Candidate]:
+    def splits(self) -> Iterator[CandidateAdvice]:
         """Yield each input or set of linked inputs as independent of all the others."""
         found = []
         for block in self._problem.independent_blocks:
@@ -98,29 +102,29 @@ class Candidates:
             others = [one for one in self._problem.independent_blocks if one != block]
             named = self._named(part)
             against = self._named(rest) if len(rest) == 1 or others else "all the other inputs"
-            yield Candidate(
+            yield CandidateAdvice(
                 f"{'Is' if len(part) == 1 else 'Are'} {named} really linked to "
                 f"{against.replace('all the', 'any of the')}?",
                 f"{named} independent of {against}",
                 self._entries([*others, part, rest]),
             )
 
-    def all_splits(self) -> Iterator[Candidate]:
+    def all_splits(self) -> Iterator[CandidateAdvice]:
         """Yield the independence of all that nothing links."""
         yield from self._all_apart(self._parts, "")
 
-    def independent_pairs(self) -> Iterator[Candidate]:
+    def independent_pairs(self) -> Iterator[CandidateAdvice]:
         """Yield pairs as independent, but for those that are a whole block and so are split."""
         for pair in self._unlinked_pairs():
             if pair not in self._problem.independent_blocks:
                 first, second = map(self._named, zip(pair))
-                yield Candidate(
+                yield CandidateAdvice(
                     f"Are {first} and {second} really linked?",
                     f"{first} and {second} independent as a pair",
                     known=(ProposedEntry(self._problem.inputs.named(pair), "independent"),),
                 )
 
-    def zeros_of_the_reference(self) -> Iterator[Candidate]:
+    def zeros_of_the_reference(self) -> Iterator[CandidateAdvice]:
         """Yield the reference's blocks together with the independent pairs inside them."""
         if not self._problem.reference:
             return
@@ -128,7 +132,7 @@ class Candidates:
         zeros = sorted(pair for pair in self._unlinked_pairs() if pair in inside)
         is_split = len(self._parts) > len(self._problem.independent_blocks)
         if zeros and len(zeros) + is_split > 1:
-            yield Candidate(
+            yield CandidateAdvice(
                 "Is every pair that has no correlation in the reference really independent?",
                 "all the reference's zeros as independence",
                 self._entries(self._parts) if is_split else (),
@@ -137,38 +141,39 @@ class Candidates:
 
     # The dependence of pairs
 
-    def envelopes(self) -> Iterator[Candidate]:
-        for pair in self._open_pairs():
+    def envelopes(self) -> Iterator[CandidateAdvice]:
+        for pair in filter(self._may_help_alone, self._open_pairs()):
             entry = self._envelope(pair)
             ends = _ends_in_words(entry)
-            yield Candidate(
-                f"Is the dependence {between(entry.pair)} {ends} at every level, however rare?",
-                f"a copula {ends} {between(entry.pair)}",
+            yield CandidateAdvice(
+                f"Is the copula of {self._named(pair)} {ends} at every level, however rare?",
+                f"the copula of {self._named(pair)} {ends}",
                 known=(entry,),
             )
 
-    def all_envelopes(self) -> Iterator[Candidate]:
+    def all_envelopes(self) -> Iterator[CandidateAdvice]:
         """Yield an envelope for every pair at once, where each has an expected dependence."""
         pairs = sorted(pair for pair in self._open_pairs() if self._expected.ends(pair))
         if len(pairs) > 1:
-            source = "the reference's" if self._problem.reference else "the stated correlations"
-            yield Candidate(
+            source = "the reference" if self._problem.reference else "the stated correlations"
+            yield CandidateAdvice(
                 f"Does the dependence of {len(pairs)} pairs stay near {source} at every level, "
                 "however rare?",
                 f"envelopes round {source} for {len(pairs)} pairs",
                 known=tuple(map(self._envelope, pairs)),
             )
 
-    def monotone_pairs(self) -> Iterator[Candidate]:
+    def monotone_pairs(self) -> Iterator[CandidateAdvice]:
         """Yield the pairs whose dependence has a known sign, as increasing or decreasing."""
         stated = {form.pair for form in forms_of(self._problem.statements, StochasticMonotonicity)}
         for pair in self._pairs:
-            if pair in self._in_small_blocks - stated and (sign := self._expected.sign(pair)):
+            is_open = self._may_help_alone(pair) and pair not in stated
+            if is_open and (sign := self._expected.sign(pair)):
                 entry = ProposedEntry(
                     self._problem.inputs.named(pair), "increasing" if sign > 0 else "decreasing"
                 )
                 first, second = map(self._named, zip(pair))
-                yield Candidate(
+                yield CandidateAdvice(
                     f"Does more of {first} never make a high {second} "
                     f"{'less' if sign > 0 else 'more'} likely, nor the other way round?",
                     f"{entry.kind} dependence {between(entry.pair)}",
@@ -177,8 +182,10 @@ class Candidates:
 
     def joint_tails(
         self, tails: Sequence[TailAdvice], request: Request, attained: float
-    ) -> Iterator[Candidate]:
+    ) -> Iterator[CandidateAdvice]:
         for tail in tails:
+            if self._problem.inputs.read_pair(tail.pair) not in self._in_small_blocks:
+                continue
             most = roughly(suggested_joint_tail(tail, request.quantity, request.sense, attained))
             entry = ProposedEntry(
                 tail.pair, "joint_tail", at_most=most, level=tail.level, corner=tail.corner
@@ -189,11 +196,18 @@ class Candidates:
                 f"{100 * (1 - tail.level):.3g}%"
                 for name, side in zip(tail.pair, (sides[0], sides[-1]), strict=True)
             )
-            yield Candidate(
+            yield CandidateAdvice(
                 f"When {first}, is there at most a {100 * most:.2g}% chance that {second} too?",
                 f"{_as_stated(entry)} {between(tail.pair)}",
                 known=(entry,),
             )
+
+    def _may_help_alone(self, pair: Pair) -> bool:
+        """Tell whether the pair's block is small enough for a costly bracket to be tried."""
+        if pair not in self._in_small_blocks:
+            return False
+        block = next(block for block in self._problem.independent_blocks if pair[0] in block)
+        return len(block) <= _FEW_INPUTS
 
     def _open_pairs(self) -> list[Pair]:
         """Return the pairs on which an envelope could lower the limit."""
@@ -217,11 +231,11 @@ class Candidates:
         parts = connected_sets([*alone, *(pair for pair in links if pair in within)])
         return sorted(tuple(sorted(part)) for part in parts)
 
-    def _all_apart(self, parts: Sequence[Block], source: str) -> Iterator[Candidate]:
+    def _all_apart(self, parts: Sequence[Block], source: str) -> Iterator[CandidateAdvice]:
         """Yield the parts as independent, if that takes more than one split."""
         if len(parts) > len(self._problem.independent_blocks) + 1:
             names = [self._named(p) if len(p) == 1 else f"({self._named(p)})" for p in parts]
-            yield Candidate(
+            yield CandidateAdvice(
                 f"Are {listed_briefly(names)} independent of each other{source}?",
                 f"{len(parts)} independent blocks{source}",
                 self._entries(parts),
@@ -267,7 +281,7 @@ def _as_end(end: ProposedCopula | None) -> Any:
 def _ends_in_words(entry: ProposedEntry) -> str:
     low, high = (end and _end_in_words(end) for end in (entry.low, entry.high))
     if low and high:
-        return f"from {low} to {high}"
+        return f"between {low} and {high}"
     return f"at least {low}" if low else f"at most {high}"
 
 

@@ -11,6 +11,11 @@ from worstcase.core.quantities import Quantity
 _SHARE_OF_A_DISTANCE = 0.0025
 """A value has moved if it did so by this share of its distance from the output's median."""
 
+_GAPS = 4
+_LEAST_SHARE = 0.01
+"""Where dependence moves the quantity by little of that distance, this many times the gap from
+independence takes its place, down to that share of it."""
+
 _SHARE_OF_A_PROBABILITY = 0.02
 """A probability has moved if it did so by this share of itself, which is about as much."""
 
@@ -33,6 +38,8 @@ class Comparison:
     quantity: Quantity
     sign: int
     spread: OutputSpread | None
+    independent: float | None = None
+    """The quantity under independence."""
 
     def gain(self, before: Rungs, after: Rungs) -> Gain:
         """Say what was bought by the statements that `after` has and `before` has not."""
@@ -73,6 +80,9 @@ class Comparison:
         if self.spread is None:
             return _SHARE_OF_THE_WIDTH * _width(bracket) + rounding
         distance = max(abs(value - self.spread.median), self.spread.deviation)
+        if self.independent is not None:
+            at_stake = _GAPS * abs(value - self.independent)
+            distance = min(distance, max(at_stake, _LEAST_SHARE * distance))
         return _SHARE_OF_A_DISTANCE * distance + rounding
 
 

@@ -11,6 +11,13 @@ from worstcase.analyses.bounds.narrowing.gain import Comparison
 from worstcase.analyses.bounds.narrowing.steps import what_was_bought
 from worstcase.analyses.bounds.narrowing.suggestions import solved_advice
 from worstcase.analyses.bounds.rungs import Rungs, limit_severity
+from worstcase.analyses.vine.scoring.sample_sizes import reference_rows
+from worstcase.engine.estimators.measurement import estimate_each
+from worstcase.engine.sampling.design import SamplingDesign, Stream
+from worstcase.joint import Trial, VineLaw
+
+_BUDGET_FOR_INDEPENDENCE = 2**20
+"""That value only sets a tolerance, so it is sampled as under this budget."""
 
 _COMONOTONE_ON_AN_EMULATOR = "This is the emulator's value; its error was not measured there."
 
@@ -26,12 +33,14 @@ def narrowing(
     found: Bracket,
     final: Rungs,
     free: Rungs | None,
+    independent: float | None,
     solves: bool,
 ) -> Narrowing:
     """Find the comonotone value and what was bought, and with `solves` each step and the advice.
 
     `found` is the answer's bracket under the `knowledge`, and `final` its ends as reported. `free`
-    has those with nothing known, if they are reported too.
+    has those with nothing known, and `independent` the value under independence, if they are
+    reported too.
     """
     request = further.request
     result = Narrowing()
@@ -44,7 +53,9 @@ def narrowing(
                 together, note=f"{together.note} {_COMONOTONE_ON_AN_EMULATOR}".strip()
             )
         result = replace(result, comonotone=together)
-    comparison = Comparison(request.quantity, request.sign, spread)
+        if independent is None:
+            independent = _under_independence(further)
+    comparison = Comparison(request.quantity, request.sign, spread, independent)
     if result.comonotone and free:
         result = replace(result, comonotone=_within(result.comonotone, free, comparison))
     with further.surviving("What each statement bought"):
@@ -57,6 +68,18 @@ def narrowing(
         if request.surrogate:
             further.left_out.append(_SOLVED_ON_AN_EMULATOR)
     return replace(result, left_out=tuple(dict.fromkeys(further.left_out)))
+
+
+def _under_independence(further: FurtherBrackets) -> float | None:
+    """Estimate the quantity under independence, unless a budget has better use for the rows."""
+    request = further.request
+    if request.row_budget or request.quantity.is_probability:
+        return None
+    law = VineLaw(request.problem.independence)
+    design = SamplingDesign(request.seed, Stream.VALIDATION, tuple(range(law.dimension)))
+    counts = reference_rows(request.quantity, None, _BUDGET_FOR_INDEPENDENCE)
+    (found,) = estimate_each(further.evaluator, request.quantity, [Trial(law)], design, counts)
+    return found.estimate.value
 
 
 def _within(together: Comonotone, free: Rungs, comparison: Comparison) -> Comonotone:

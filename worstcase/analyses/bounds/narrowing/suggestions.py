@@ -7,7 +7,7 @@ from itertools import islice
 from worstcase.analyses.bounds.bracket import Bracket
 from worstcase.analyses.bounds.goal import goal_of
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
-from worstcase.analyses.bounds.narrowing.candidates import Candidate, Candidates
+from worstcase.analyses.bounds.narrowing.candidates import CandidateAdvice, Candidates
 from worstcase.analyses.bounds.narrowing.findings import Suggestion
 from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
 from worstcase.analyses.bounds.narrowing.gain import Comparison
@@ -17,15 +17,15 @@ from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.lowering import Fidelity
 from worstcase.problem.reference import contradictions
 
-_MOST_SOLVED = 5
-"""The candidates that are solved, before any combinations. Each is a bracket of seconds."""
+_MOST_SPLITS = 2
+"""So many inputs are tried as independent of the rest. Each is a bracket of seconds."""
 
 _MOST_TRIED = 4
 """Of one kind, this many candidates at most are checked against what is known."""
 
 _BUDGET_SPENT = "Some advice was not solved, and so is left out, as the budget is spent."
 
-_Stated = tuple[Candidate, AnyLawKnowledge]
+_Stated = tuple[CandidateAdvice, AnyLawKnowledge]
 """A candidate, with all that would then be known."""
 
 
@@ -36,7 +36,10 @@ def solved_advice(
     found: Bracket,
     final: Rungs,
 ) -> tuple[tuple[Suggestion, ...], tuple[Suggestion, ...]]:
-    """Return the suggestions that narrow the bracket `final`, the best first, and the others."""
+    """Return the suggestions that narrow the bracket `final`, the best first, and the others.
+
+    Independence and an envelope are always tried, and the other kinds until one buys much.
+    """
     request = further.request
     sign = request.sign
     if request.quantity.is_probability and limit_severity(final, sign) <= min(0, sign):
@@ -46,20 +49,24 @@ def solved_advice(
         return (), ()
     harm = harm_of(further.evaluator, goal_of(request.quantity, sign), found.failing)
     kinds = Candidates(knowledge, harm)
-    singles = [
+    first = [
         (kinds.assumed_blocks(), 1),
-        (kinds.splits(), 2),
+        (kinds.splits(), _MOST_SPLITS),
         (kinds.envelopes(), 1),
-        (kinds.independent_pairs(), 1),
-        (kinds.joint_tails(found.advice.joint_tails, request, final.attained), 1),
-        (kinds.monotone_pairs(), 1),
     ]
-    combinations = [kinds.all_envelopes(), kinds.zeros_of_the_reference(), kinds.all_splits()]
+    later = [
+        kinds.independent_pairs(),
+        kinds.joint_tails(found.advice.joint_tails, request, final.attained),
+        kinds.all_envelopes(),
+        kinds.zeros_of_the_reference(),
+        kinds.monotone_pairs(),
+        kinds.all_splits(),
+    ]
     helpful = list[Suggestion]()
     no_help = list[Suggestion]()
     tried = set[object]()
 
-    def solve(candidate: Candidate, known: AnyLawKnowledge) -> None:
+    def solve(candidate: CandidateAdvice, known: AnyLawKnowledge) -> None:
         if (candidate.independent, candidate.known) in tried:
             return
         tried.add((candidate.independent, candidate.known))
@@ -73,18 +80,19 @@ def solved_advice(
             suggestion = _suggestion(candidate, ends, final, comparison)
             (helpful if _helps(suggestion, final) else no_help).append(suggestion)
 
-    shortlist = (one for kind, most in singles for one in islice(_stated(kind, knowledge), most))
-    for stated in islice(shortlist, _MOST_SOLVED):
-        solve(*stated)
-    for stated in (one for kind in combinations for one in _stated(kind, knowledge)):
+    for kind, most in first:
+        for stated in islice(_stated(kind, knowledge), most):
+            solve(*stated)
+    for kind in later:
         if any(comparison.is_much_milder(_guarantee(one), final) for one in helpful):
             break
-        solve(*stated)
+        for stated in islice(_stated(kind, knowledge), 1):
+            solve(*stated)
     helpful.sort(key=lambda one: (one.limit is None, sign * _guarantee(one)))
     return tuple(helpful), tuple(no_help)
 
 
-def _stated(candidates: Iterable[Candidate], knowledge: AnyLawKnowledge) -> Iterator[_Stated]:
+def _stated(candidates: Iterable[CandidateAdvice], knowledge: AnyLawKnowledge) -> Iterator[_Stated]:
     """Yield the candidates that a bracket can use, and that contradict nothing which is known.
 
     Nor may they contradict the reference, which is what the user believes today.
@@ -106,7 +114,7 @@ def _stated(candidates: Iterable[Candidate], knowledge: AnyLawKnowledge) -> Iter
 
 
 def _suggestion(
-    candidate: Candidate, ends: Rungs, final: Rungs, comparison: Comparison
+    candidate: CandidateAdvice, ends: Rungs, final: Rungs, comparison: Comparison
 ) -> Suggestion:
     """Return the solved candidate. The present limit holds under it too."""
     tighter = min(ends, final, key=lambda one: limit_severity(one, comparison.sign))
