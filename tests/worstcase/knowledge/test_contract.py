@@ -126,15 +126,30 @@ FRANK = pv.Bicop(family=pv.families.frank)
 FRANK.parameters = FRANK.tau_to_parameters(-0.2)
 
 
-def distance_from(copula):
+def distance_from(copula, size=np.abs):
     """Return the function for a sample's largest distance from the copula's cdf, on a grid."""
     grid = np.array([(u, v) for u in np.arange(1, 10) / 10 for v in np.arange(1, 10) / 10])
 
     def distance(x):
         cdf = [np.mean((x[:, :2] <= point).all(axis=1)) for point in stats.norm.ppf(grid)]
-        return np.abs(cdf - copula.cdf(grid)).max()
+        return size(cdf - copula.cdf(grid)).max()
 
     return distance
+
+
+def largest_rise(x):
+    """Return the most by which a later fifth of one input makes the other likelier to be high."""
+    fifths = (5 * stats.norm.cdf(x[:, :2])).astype(int).clip(0, 4)
+    table = stats.contingency.crosstab(*fifths.T).count * 5 / len(x)
+    above = [one[:, ::-1].cumsum(axis=1) for one in (table, table.T)]
+    return max((one - np.minimum.accumulate(one)).max() for one in above)
+
+
+def link_to_the_others(x):
+    """Return how far the first input is from independent of the others, and of what they make."""
+    a, b, c = x.T
+    others = [stats.norm.ppf(stats.rankdata(y) / (len(y) + 1)) for y in (b, c, b + c, b * c)]
+    return max(distance_from(pv.Bicop())(np.column_stack([a, y])) for y in others)
 
 
 @dataclass
@@ -200,6 +215,21 @@ CASES = {
         relaxed=ON_CLASSES,
         names="abc",
     ),
+    "envelope": Case(
+        {"known": {AB: wc.Between(None, FRANK)}},
+        distance_from(FRANK, np.positive),
+        (-1, 0),
+        tolerance=0.01,
+    ),
+    "independent pair": Case(
+        {"known": {AB: "independent"}},
+        distance_from(pv.Bicop()),
+        (0, 0),
+        tolerance=0.01,
+        names="abc",
+    ),
+    "monotone": Case({"known": {AB: wc.Decreasing()}}, largest_rise, (0, 0)),
+    "blocks": Case({"independent": ["a"]}, link_to_the_others, (0, 0), tolerance=0.01, names="abc"),
     "order": Case({"ordered": [AB]}, lambda x: np.mean(x[:, 0] > x[:, 1]), (0, 0), tolerance=0),
     "one product": Case(
         {"known": {AB: Covariances(-1, -0.6)}},
