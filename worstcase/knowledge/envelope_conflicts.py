@@ -81,14 +81,18 @@ class ConcordanceLimits:
     def check(self, others: Sequence[Statement]) -> None:
         """Refuse limits that contradict each other, or one of the pair's other statements."""
         if self._direction and self._stated:
-            self._check_direction(self._direction.sign, self._stated)
+            self._check_direction(self._direction, self._stated)
         forms = [(one, form) for one in others for form in one.forms]
         for statement, form in forms:
             for reason in self._conflicts(form, [form for _, form in forms]):
                 stated = "; ".join(map(str, [*self.statements, statement]))
                 raise WorstCaseError(f"These cannot all hold: {stated}. {reason}. {NO_LAW}.")
 
-    def _check_direction(self, sign: int, stated: CopulaEnvelope) -> None:
+    def _check_direction(self, direction: StochasticMonotonicity, stated: CopulaEnvelope) -> None:
+        sign = direction.sign
+        weaker = stated.lower if sign > 0 else stated.upper
+        if any(isinstance(end, CopulaEnd) and direction.admits(end.copula) for end in weaker):
+            return  # that end meets both, even where the other crosses it
         independence = (CopulaEnd(None),)
         both = (
             replace(stated, lower=independence) if sign > 0 else replace(stated, upper=independence)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence
 
 from vines import Edge, Pair, Vine
 from worstcase.core.errors import WorstCaseError, quoted, suggestion
@@ -46,14 +46,15 @@ def read_independent(
     entries: Iterable[str | Sequence[str]], inputs: Inputs
 ) -> list[IndependentBlock]:
     """Return a statement for each entry. A constant is independent of all, so it needs none."""
-    if isinstance(entries, str | dict | Set) or not isinstance(entries, Iterable):
+    if isinstance(entries, str | dict) or not isinstance(entries, Iterable):
         raise WorstCaseError(
             'independent must be a list of names and blocks of names, such as ["a", ["b", "c"]]; '
             f"it is {entries!r}."
         )
     statements = []
     blocks: dict[str, list[str]] = {}
-    for entry in entries:
+    # A set has another order in each process, which would make a checkpoint seem another study's.
+    for entry in sorted(entries, key=str) if isinstance(entries, set | frozenset) else entries:
         names = _read_names(entry, inputs)
         for name in names:
             if name in blocks:

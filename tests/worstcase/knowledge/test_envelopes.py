@@ -151,6 +151,7 @@ def test_contradictions_are_refused_by_name(known, message):
     "known",
     [
         {AB: [CAPPED, wc.Tau(0.5), "gaussian", wc.Increasing()]},
+        {AB: [wc.Between("independent", pair("student(4)", 0.5)), wc.Increasing()]},
         {AB: [CAPPED, "gumbel", wc.JointTail(0, 0.1, level=0.9)]},
         {AB: ["independent", wc.Tau(0), wc.Decreasing(), "clayton"]},
         dict.fromkeys([AB, AC], wc.Between(gaussian(0.5), None)) | {BC: "independent"},

@@ -101,7 +101,7 @@ class Place(NamedTuple):
         return f"the probability of {event} is {self.value:.3g}, and must be {allowed}"
 
 
-class Crossing(NamedTuple):
+class CrossedEnds(NamedTuple):
     """The commonest place at which an envelope's ends cross.
 
     Attributes:
@@ -213,7 +213,7 @@ class CopulaEnvelope(Form):
         """Whether it speaks of every level, since neither margin has an atom."""
         return all(np.array_equal(levels, LEVELS) for levels in self.levels)
 
-    def crossing(self) -> Crossing | None:
+    def crossing(self) -> CrossedEnds | None:
         """Return where the ends cross, out to tails of one in a million, or None."""
         if not (self.lower and self.upper):
             return None
@@ -227,7 +227,7 @@ class CopulaEnvelope(Form):
         gaps = np.where(crosses & is_commonest, low - high, -1)
         at = np.unravel_index(gaps.argmax(), gaps.shape)
         scores = float(first[at[0]]), float(second[at[1]])
-        return Crossing(scores, float(low[at]), float(high[at]), float(tails[at]), tails.max())
+        return CrossedEnds(scores, float(low[at]), float(high[at]), float(tails[at]), tails.max())
 
     def worst_place(self, law: PairLaw) -> Place:
         """Return where the law is furthest past an end, or else nearest to one."""
