@@ -12,12 +12,17 @@ from worstcase.report.reported import Bracketed, narrowest_bracket, narrowing_of
 from worstcase.report.wording import is_of_a_study
 from worstcase.results.bounds import Bounds
 
-ADVICE_TITLE = "What would narrow it, if you can vouch for it"
-
 _SUGGESTIONS_PRINTED = 3
+
+_LINES_PRINTED = 10
+"""A printed summary leaves longer advice to the report, since a part of it would mislead."""
+
+_LINES_ELSEWHERE = 'The lines to add are in the report, and in the table "advice".'
 
 _NO_HELP_NAMED = 3
 """Further statements that would not help are only counted."""
+
+_VERDICTS = {"nothing": "would not narrow it", "unclear": "hardly moved the limit"}
 
 _INDENT = " " * 5
 
@@ -40,25 +45,37 @@ def advice_texts(answer: Bracketed) -> list[AdviceText]:
     ]
 
 
+def advice_title(answer: Bracketed) -> str:
+    narrowing = narrowing_of(answer)
+    return f"What would narrow it{', if you can vouch for it' if narrowing and narrowing.advice else ''}"
+
+
 def lines_of(answer: Bracketed, suggestion: Suggestion) -> list[str]:
     """Return what to type, in a study file or in Python, whichever the answer came from."""
     return study_lines(suggestion) if is_of_a_study(answer) else python_lines(suggestion)
 
 
 def advice_notes(answer: Bracketed) -> list[str]:
-    """Say what was tried in vain, and what was not worked out."""
+    """Say what was not worked out, and what was tried in vain."""
+    narrowing = narrowing_of(answer)
+    notes = _why_no_more(answer)
+    for gain, verdict in _VERDICTS.items():
+        no_help = narrowing.no_help if narrowing else ()
+        if tried := [one.statement for one in no_help if one.gain == gain]:
+            if len(tried) > _NO_HELP_NAMED:
+                tried[_NO_HELP_NAMED:] = [f"and {len(tried) - _NO_HELP_NAMED} more"]
+            notes.append(f"Tried, and {verdict}: {'; '.join(tried)}.")
+    return notes
+
+
+def _why_no_more(answer: Bracketed) -> list[str]:
+    """Say why there is no advice, or what was left out of it."""
     narrowing = narrowing_of(answer)
     if not narrowing:
         return []
     notes = []
-    for gain, verdict in (
-        ("nothing", "would not narrow it"),
-        ("unclear", "hardly moved the limit"),
-    ):
-        if tried := [one.statement for one in narrowing.no_help if one.gain == gain]:
-            if len(tried) > _NO_HELP_NAMED:
-                tried[_NO_HELP_NAMED:] = [f"and {len(tried) - _NO_HELP_NAMED} more"]
-            notes.append(f"Tried, and {verdict}: {'; '.join(tried)}.")
+    if narrowing.no_help and not narrowing.advice:
+        notes.append("No statement that was tried narrows the bracket.")
     option = "advice = true under [search]" if is_of_a_study(answer) else "advice=True"
     for sentence in narrowing.left_out:
         was_skipped = sentence.startswith(ADVICE_SKIPPED)
@@ -72,20 +89,21 @@ def first_advice(answer: Bracketed) -> str:
     """Return the question that buys most with what it would bring, or else why there is none."""
     if texts := advice_texts(answer):
         return joined(texts[0].question, texts[0].outcome)
-    return joined(*advice_notes(answer))
+    return joined(*_why_no_more(answer))
 
 
 def advice_lines(answer: Bracketed) -> list[str]:
     """Return the advice as the lines of a printed summary."""
     texts = advice_texts(answer)
-    lines = ["", ADVICE_TITLE] if texts else [""]
+    lines = ["", advice_title(answer)]
     for number, one in enumerate(texts[:_SUGGESTIONS_PRINTED], 1):
-        text = joined(one.question, one.outcome, one.where)
+        is_long = len(one.lines) > _LINES_PRINTED
+        text = joined(one.question, one.outcome, _LINES_ELSEWHERE if is_long else one.where)
         first = f"  {number}. "
         lines.append(
             textwrap.fill(text, LINE_WIDTH, initial_indent=first, subsequent_indent=_INDENT)
         )
-        lines += (f"{_INDENT}  {line}" for line in one.lines)
+        lines += (f"{_INDENT}  {line}" for line in one.lines if not is_long)
     if (left_out := len(texts) - _SUGGESTIONS_PRINTED) > 0:
         lines.append(f'  and {left_out} more in the table "advice"')
     return [*lines, *map(wrapped, advice_notes(answer))]

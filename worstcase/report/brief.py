@@ -270,7 +270,7 @@ def _how_bad(result: Result) -> str:
     if intervals_overlap(law.value, today):
         sentences.append("Its value is about today's.")
     elif (law.value.value > today.value) == (result.settings.sign > 0):
-        sentences.append(f"Beside today's, its value is {change_text(result, today, law.value)}.")
+        sentences.append(f"Beside today's value, it is {change_text(result, today, law.value)}.")
     else:
         sentences.append("Today's value is worse still.")
     attained = attained_past_the_vine(result)
@@ -301,11 +301,12 @@ def _attaining_reasons(answer: Bracketed) -> list[BriefItem]:
     others = [name for name in random_inputs(answer, breakdown) if name not in shown]
     if others and shown:
         added = sum(breakdown.contributions[name].value for name in others)
-        amount = with_unit(
-            ContributionWriter(answer, [breakdown])(added), answer.labels.output_unit
-        )
-        who = f"{others[0]} adds" if len(others) == 1 else f"The other {len(others):,} add"
-        points.append(f"{who} {amount}.")
+        amount = ContributionWriter(answer, [breakdown])(abs(added))
+        verb = "adds" if added >= 0 else "takes off"
+        who = f"{others[0]} {verb}"
+        if len(others) > 1:
+            who = f"The other {len(others):,} {'add' if added >= 0 else 'take off'}"
+        points.append(f"{who} {with_unit(amount, answer.labels.output_unit)}.")
     text = adding_up_sentence(answer, reasons) + (":" if points else ".")
     return [BriefItem("Why", text, tuple(points))]
 
@@ -390,8 +391,5 @@ def _next_step(result: Result) -> BriefItem:
         records = f"More records of {listed(result.fitted)} would {helps}."
     if result.ladder:
         return BriefItem("What to ask next", joined(records, first_advice(result)))
-    return BriefItem("What to measure next", joined(records, vine_advice(result)))
-
-
-def vine_advice(result: Result) -> str:
-    return pair_to_measure_first(result) if result.influence else nothing_worse_note(result)
+    pair = pair_to_measure_first(result) if result.influence else nothing_worse_note(result)
+    return BriefItem("What to measure next", joined(records, pair))

@@ -62,7 +62,7 @@ def what_it_rests_on(answer: Bracketed, opening: str) -> str:
     """Name all that a user must defend along with the limit."""
     bracket, _ = narrowest_bracket(answer)
     assert bracket
-    stated = "nothing about the dependence"
+    stated = "no statement on the dependence"
     if _rests_on_statements(answer):
         count = statement_count(answer)
         stated = {0: "the statements", 1: "one statement"}.get(count, f"{count:,} statements")

@@ -8,10 +8,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from worstcase.core.labels import in_unit
 from worstcase.core.text import copula_label, listed, number, pair_label
-from worstcase.report.advice import ADVICE_TITLE, advice_notes, advice_texts
+from worstcase.report.advice import advice_notes, advice_texts, advice_title
 from worstcase.report.bought import bought_table
 from worstcase.report.bounds import bounds_headline, comonotone_note
-from worstcase.report.brief import bounds_brief, brief, headline_figures, stress_brief, vine_advice
+from worstcase.report.brief import bounds_brief, brief, headline_figures, stress_brief
 from worstcase.report.explanation import tables_of_a_sum, vine_tables
 from worstcase.report.figures import CaptionedFigure, render
 from worstcase.report.ladder import ladder_notes, ladder_texts, ladder_title
@@ -26,6 +26,7 @@ from worstcase.report.search_summary import (
     baseline_note,
     emulator_note,
     headline,
+    nothing_worse_note,
     scope_note,
     steps_title,
     values_by_law,
@@ -63,9 +64,9 @@ _TEMPLATES.filters.update(
     pair=pair_label,
 )
 _TEMPLATES.globals.update(
-    ADVICE_TITLE=ADVICE_TITLE,
     advice_notes=advice_notes,
     advice_texts=advice_texts,
+    advice_title=advice_title,
     answer_paragraphs=answer_paragraphs,
     approximated_law=approximated_law,
     assessment_paragraphs=assessment_paragraphs,
@@ -85,6 +86,7 @@ _TEMPLATES.globals.update(
     ladder_texts=ladder_texts,
     ladder_title=ladder_title,
     notation=notation,
+    nothing_worse_note=nothing_worse_note,
     python_call=python_call,
     reference_table=reference_table,
     reported_law=reported_law,
@@ -97,7 +99,6 @@ _TEMPLATES.globals.update(
     stress_title=stress_title,
     tables_of_a_sum=tables_of_a_sum,
     values_by_law=values_by_law,
-    vine_advice=vine_advice,
     vine_gap=vine_gap,
     vine_tables=vine_tables,
     why_missing=why_missing,

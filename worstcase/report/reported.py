@@ -53,6 +53,9 @@ def narrowest_bracket(answer: Bracketed) -> tuple[Rungs | None, bool]:
         return Rungs(answer.attained, answer.limit, answer.assumption), not answer.unused
     if ladder := answer.ladder:
         obeys = not ladder.unused and (bool(ladder.constrained) or not answer.known)
+        # `pairs` is unused too, but says nothing of the true law, and so has no reading.
+        is_read = ladder.explanation is not None and (bool(ladder.readings) or not answer.known)
+        obeys = obeys or (is_read and all(one.is_met for one in ladder.readings))
         return ladder.constrained or ladder.unconstrained, obeys
     if stress := answer.stress:
         return stress.bounds, not stress.unused and (stress.bounds_obey_known or not answer.known)

@@ -95,7 +95,7 @@ def _explanation_lines(result: Result) -> list[str]:
     if tables:
         lines += tables[0].lines(ROWS_PRINTED)
     if others := [f'"{other.name}"' for other in tables[1:] if other.name != tables[0].name]:
-        lines.append(f"The report also has the tables {listed(others)}.")
+        lines.append(f"The report and the tables also have {listed(others)}.")
     return lines + paragraph_lines(() if own else result.explanation.missing)
 
 

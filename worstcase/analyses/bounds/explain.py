@@ -150,9 +150,11 @@ def _nearest(rows: TailSample, value: float, reach: float) -> TailSample:
     order = np.argsort(distances, kind="stable")
     most = math.ceil(EDGE_SHARE * len(order))
     means = np.cumsum(distances[order]) / np.arange(1, len(order) + 1)
-    within = min(np.count_nonzero(means <= reach), most)
+    count = min(np.count_nonzero(means <= reach), most)
+    # A worst law's tail is often flat. Its very nearest rows are then no fair sample of it.
+    count = max(count, np.count_nonzero(distances <= reach), _FEWEST)
     on_an_atom = np.count_nonzero(distances == 0)
-    return _part(rows, order[: max(on_an_atom if on_an_atom >= _FEWEST else within, _FEWEST)])
+    return _part(rows, order[: on_an_atom if on_an_atom >= _FEWEST else count])
 
 
 def _adding_up(
