@@ -6,7 +6,7 @@ It shares no code with the product.
 import functools
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 Z = np.linspace(-7, 7, 701)
 
@@ -99,6 +99,66 @@ class Sum:
         values = h(self.total)
         self.terms = np.zeros(len(self.z))
         return self.law(values, _root(lambda s: self.law(values, s)[1] - radius, 0.5))[0]
+
+
+class Blocks:
+    """A sum of standard normals: independent `pairs` with the correlation rho, and `lone` ones.
+
+    Each pair takes the same factor, which is the tilt by the payoff given the pair's own sum.
+    """
+
+    def __init__(self, pairs, lone, rho=0.0, step=0.05):
+        self.z = z = np.arange(-7, 7 + step / 2, step)
+        self.p = np.exp(-(z[:, None] ** 2 - 2 * rho * np.outer(z, z) + z**2) / (2 - 2 * rho**2))
+        self.p /= self.p.sum()
+        self.pairs, self.lone, self.step = pairs, lone, step
+        self.place = np.add.outer(np.arange(len(z)), np.arange(len(z)))
+        d = 2 * pairs + lone
+        self.total = -7 * d + step * np.arange(d * (len(z) - 1) + 1)
+
+    def _within(self, payoff, radius):
+        """The law of a pair's sum that has the largest mean payoff within the radius."""
+        margin = self.p.sum(axis=0)
+        scale = np.ones(len(margin))
+
+        def law(s):
+            nonlocal scale
+            kernel = self.p * np.exp(np.minimum(s * payoff, 600))[self.place]
+            for _ in range(3000):
+                scale, before = np.sqrt(scale * margin / (kernel @ scale)), scale
+                if margin @ np.abs(scale / before - 1) < 1e-11:
+                    break
+            return kernel * np.outer(scale, scale)
+
+        s = _root(lambda s: special.rel_entr(law(s), self.p).sum() - radius, 0.01 / payoff.max())
+        return np.bincount(self.place.ravel(), law(s).ravel())
+
+    def mean(self, h, radius):
+        """The largest mean of h, which takes the whole sum."""
+        values = h(self.total)
+        own = np.bincount(self.place.ravel(), self.p.ravel())
+        for k in range(12 if self.pairs > 1 else 1):
+            others = [own] * (self.pairs - 1) + [self.p.sum(axis=0)] * self.lone
+            payoff = np.correlate(values, functools.reduce(np.convolve, others))
+            new = self._within(payoff, radius / self.pairs)
+            own = (own + new) / 2 if k else new
+        return own @ payoff
+
+    def probability(self, t, radius):
+        return self.mean(lambda y: np.clip((y - t) / self.step + 0.5, 0, 1), radius)
+
+    def quantile(self, level, radius):
+        d = 2 * self.pairs + self.lone
+        ends = stats.norm.ppf(level) * d**0.5, stats.norm.ppf(level) * d
+        return optimize.brentq(lambda t: self.probability(t, radius) - 1 + level, *ends, xtol=1e-3)
+
+    def shortfall(self, level, radius):
+        def at(t):
+            return t + self.mean(lambda y: np.maximum(y - t, 0), radius) / (1 - level)
+
+        d = 2 * self.pairs + self.lone
+        ends = stats.norm.ppf(level) * d**0.5, stats.norm.ppf(level) * d
+        return optimize.minimize_scalar(at, bounds=ends, options={"xatol": 0.01}).fun
 
 
 def _root(rising, first):

@@ -46,7 +46,7 @@ def with_stress(
     if ladder := result.ladder:
         bounds = ladder.constrained or ladder.unconstrained
         found = _within(found, bounds.limit, sign)
-        bounds = raised_by_curve(bounds, sign, found.curve, found.unsupported)
+        bounds = raised_by_curve(bounds, sign, found)
         found = replace(found, bounds=bounds, bounds_obey_known=bool(ladder.constrained))
     for value in reverse:
         found = _reversed(found, value)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from worstcase.analyses.bounds.goal import QuantileGoal, goal_of
 from worstcase.analyses.stress.discretisation import DiscretisedConstraints
-from worstcase.analyses.stress.mean_path import MeanPath
 from worstcase.analyses.stress.path import StressedLaw, StressPath
+from worstcase.analyses.stress.paths import path_of
 from worstcase.analyses.stress.rows import WeightedRows
 from worstcase.core.quantities import Probability
 from worstcase.margins.inputs import Inputs
@@ -46,7 +46,7 @@ class AtomExceedances:
         if loss not in self._by_atom:
             exceedance = Probability(above=loss) if goal.loss_sign > 0 else Probability(below=-loss)
             event = goal_of(exceedance, 1)
-            self._by_atom[loss] = MeanPath(
+            self._by_atom[loss] = path_of(
                 self._rows, self._constraints, event, goal.share, self._inputs, self._is_pilot
             )
         return self._by_atom[loss]

@@ -17,6 +17,7 @@ from worstcase.analyses.stress.proposals import effective_rows
 from worstcase.analyses.stress.rows import STEPS_PER_SCORE, WeightedRows
 from worstcase.core.estimate import (
     IMPORTANCE_SAMPLED,
+    REPLICATES,
     T_95,
     Estimate,
     replicate_means,
@@ -94,6 +95,7 @@ class StressCurve:
         self._coarse_limit = problem.limit + overshoot
         coarse = problem.constraints(rows, importance, fineness=1 / 2)
         self._coarse = replace(problem, limit=self._coarse_limit).path(rows, coarse)
+        self._reference_estimate = reference
         self._reference = goal.sign * reference.value
         self._reference_half_width = (reference.high - reference.low) / 2
         self.shift = 0.0
@@ -118,6 +120,8 @@ class StressCurve:
         if self._may_be_infinite:
             return self._unbounded()
         path = self.path
+        if path.is_fixed:
+            return self._fixed()
         limit = self._limit
         start = self._start
         law = path.at_radius(radius)
@@ -186,9 +190,33 @@ class StressCurve:
         estimate = Estimate(sign * self._reference, low, high, IMPORTANCE_SAMPLED)
         return StressPoint(estimate, self.path.start, is_supported=False, is_at_the_limit=False)
 
+    def _fixed(self) -> StressPoint:
+        """Return the value of the one law that the knowledge leaves."""
+        path = self.path
+        value = self._reference + path.start.severity - path.severity_of(path.scaling.weights)
+        if value == self._reference or not path.start.projection.dual:
+            return StressPoint(self._reference_estimate, path.start, True, True)
+        half = self._reference_half_width + self._start_half_width()
+        return StressPoint(
+            self._as_estimate(value, value - half, value + half), path.start, True, True
+        )
+
+    def _start_half_width(self) -> float:
+        """Return the half-width of the interval for the start's severity, from the replicates."""
+        path = self.path
+        severities = []
+        for k in range(REPLICATES):
+            weights = path.start.weights[k::REPLICATES]
+            severities.append(
+                path.goal.severity(path.losses[k::REPLICATES], weights / weights.sum())
+            )
+        return T_95 * standard_error(np.array(severities))
+
     def _radius_binds(self, law: StressedLaw, radius: float) -> bool:
         """Return whether it is the radius that stops the law, and not a lack of rows."""
         goal = self.path.goal
+        if not law.is_settled:
+            return False
         if exceedance := self._atoms.path_for(law):
             return _stays_under(exceedance, goal.mass(law.severity), radius)
         if isinstance(goal, QuantileGoal) and law.slope is None:  # a step between two rows
@@ -204,7 +232,7 @@ class StressCurve:
         that are too wide raise a value, and too many lower it. The first bias is at most the gap to
         the coarser path, and the second about twice that gap.
         """
-        moved = replicate_means(len(law.weights) * (law.weights - self.path.scaling.weights))
+        moved = replicate_means(len(law.weights) * self.path.influence(law))
         error = T_95 * standard_error(moved)
         low = self.path.severity_at(radius - error) + self.shift
         high = self._coarse.severity_at(radius + error) + self._coarse_shift
@@ -213,7 +241,7 @@ class StressCurve:
         rests_on_reference = self.shift or (self.path.goal.quantity.sides and not is_reached)
         half = math.hypot(value - low, self._reference_half_width if rests_on_reference else 0)
         if law.slope:
-            half += self._rounding_error(value)
+            half += self._rounding_error(value) + law.optimism
         return value - half - gap, max(high, value + half) + gap
 
     def _rounding_error(self, value: float) -> float:

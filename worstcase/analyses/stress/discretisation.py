@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations, product
 from typing import ClassVar
 
@@ -16,11 +17,22 @@ from vines.sampling import columns_of
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.linear.constraints import PairConstraint, cuts_of
 from worstcase.analyses.bounds.pieces import edges_of, focus_density
+from worstcase.analyses.stress.independent_blocks import (
+    BlockFactors,
+    block_factors,
+    product_centre,
+    within_blocks,
+)
+from worstcase.analyses.stress.pair_grids import (
+    PairGrid,
+    PairStatements,
+    class_count,
+    pair_grids,
+    pair_statements,
+)
 from worstcase.analyses.stress.rows import WeightedRows
-from worstcase.core.diagnostics import Diagnostic
 from worstcase.joint.cells import mass_between
 from worstcase.knowledge.forms.structure import agree_on
-from worstcase.knowledge.lowering import Fidelity, Reason, Treatment, diagnostics_of
 from worstcase.knowledge.vine_reading import VineReading
 
 _CELLS_PER_ROOT = 2.5
@@ -48,13 +60,6 @@ _ROWS_TO_A_CLASS = 200
 
 _RAKING_ROUNDS = 50
 """The joint masses are raked this often, so that their noise does not contradict the margins."""
-
-_HELD_ON_CLASSES = Reason(
-    Fidelity.RELAXED,
-    "copula_held_on_classes",
-    "A known copula is held pair by pair, on a grid of classes. The stress can still change it "
-    "inside a class, so the values may be overstated.",
-)
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,9 @@ class DiscretisedConstraints:
     """By random input, the scores between its cells, and the two ends."""
     ranges: list[MomentRange]
     tables: list[ClassMasses]
+    grids: list[PairGrid] = field(default_factory=list)
+    factors: BlockFactors | None = None
+    """None unless some inputs are independent of others."""
 
     TABLE_SIZE: ClassVar = _GROUP_CLASSES**2
 
@@ -103,27 +111,43 @@ class DiscretisedConstraints:
         return mass_between(edges[:-1], edges[1:])
 
 
+@dataclass(frozen=True)
+class StressKnowledge:
+    """What is known, with what the reference makes of it. That is slow to read, and so is kept."""
+
+    stated: AnyLawKnowledge
+
+    @cached_property
+    def copulas(self) -> dict[Pair, tuple[Vine, ...]]:
+        return dict(_known_copulas(self.stated))
+
+    @cached_property
+    def pairs(self) -> dict[Pair, PairStatements]:
+        return pair_statements(self.stated)
+
+
 def discretise(
     rows: WeightedRows,
-    knowledge: AnyLawKnowledge,
+    known: StressKnowledge,
     importance: Mapping[int, float],
     fineness: float = 1,
     is_a_mean: bool = False,
-    copulas: Mapping[Pair, tuple[Vine, ...]] | None = None,
 ) -> DiscretisedConstraints:
     """Cut each input into cells, and express the knowledge on them.
 
     The inputs share the cells by their `importance`, and a `fineness` of 1/2 gives half as many.
     Cells have about equal counts of rows. A mean feels a far tail, so its cells reach further out.
-    A caller that comes again and again can keep the knowledge's `copulas`, which are slow to read.
     """
+    knowledge = known.stated
     inputs = knowledge.problem.inputs
     cuts = cuts_of(knowledge.constraints)
     cells = _CELLS_PER_ROOT * len(rows.y) ** 0.5 / (sum(importance.values()) or 1)
     edges = {}
-    copulas = dict(known_copulas(knowledge)) if copulas is None else copulas
-    constraints = [one for one in knowledge.constraints if one.pair not in copulas]
-    tied = {k for pair in (*copulas, *(one.pair for one in constraints)) for k in pair}
+    copulas = known.copulas
+    free = set(within_blocks(knowledge.problem, (one.pair for one in knowledge.constraints)))
+    free -= copulas.keys()
+    constraints = [one for one in knowledge.constraints if one.pair in free]
+    tied = {k for pair in (*copulas, *free, *known.pairs) for k in pair}
     for k in inputs.random:
         least = _GROUP_CLASSES * 2 if k in tied else _LEAST_CELLS
         count = int(2 * fineness * (np.clip(cells * importance[k], least, _MOST_CELLS) // 2))
@@ -132,39 +156,26 @@ def discretise(
     margins = DiscretisedConstraints(edges, [], [])
     index = margins.cells(rows) if tied else {}
     tables = [_class_masses(margins, rows, index, pair, vines) for pair, vines in copulas.items()]
-    return DiscretisedConstraints(
-        edges, [_moment_on_cells(margins, rows, index, one) for one in constraints], tables
-    )
+    ranges = [_moment_on_cells(margins, rows, index, one) for one in constraints]
+    factors = block_factors(knowledge, importance, len(rows.y), fineness)
+    classes = int(fineness * class_count(len(known.pairs), len(rows.y)))
+    grids = pair_grids(knowledge, known.pairs, edges, index, classes)
+    return DiscretisedConstraints(edges, ranges, tables, grids, factors)
 
 
-def relaxations(knowledge: AnyLawKnowledge) -> list[Diagnostic]:
-    """Return a warning for the statements that a stress holds less exactly than a bracket does.
-
-    A stress accepts the same forms as a bracket, and leaves the same statements unused.
-    """
-    tabled = set(_tabled_pairs(knowledge))
-    relaxed = (
-        Treatment(statement, _HELD_ON_CLASSES)
-        for statement, reason in knowledge.treatments
-        if not (reason or statement.is_required)
-        and any(tabled.intersection(form.pairs) for form in statement.forms)
-    )
-    return diagnostics_of(relaxed, knowledge.problem.inputs)
-
-
-def known_copulas(knowledge: AnyLawKnowledge) -> Iterator[tuple[Pair, tuple[Vine, ...]]]:
+def _known_copulas(knowledge: AnyLawKnowledge) -> Iterator[tuple[Pair, tuple[Vine, ...]]]:
     """Yield each pair whose copula is known, with those that it may have.
 
     It comes with none if the reference gives it one of them already.
     """
     inputs = knowledge.problem.inputs
-    for pair, vines in _tabled_pairs(knowledge).items():
-        reference = VineReading(knowledge.problem.centre, inputs, [pair])
+    for pair, vines in tabled_pairs(knowledge).items():
+        reference = VineReading(product_centre(knowledge.problem), inputs, [pair])
         agrees = any(agree_on(pair, reference, VineReading(vine, inputs, [pair])) for vine in vines)
         yield pair, () if agrees else vines
 
 
-def _tabled_pairs(knowledge: AnyLawKnowledge) -> dict[Pair, tuple[Vine, ...]]:
+def tabled_pairs(knowledge: AnyLawKnowledge) -> dict[Pair, tuple[Vine, ...]]:
     return {
         pair: block.vines
         for block in knowledge.blocks

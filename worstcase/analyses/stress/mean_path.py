@@ -17,18 +17,12 @@ from worstcase.analyses.stress.additive import additive_part, cellwise_constant_
 from worstcase.analyses.stress.discretisation import DiscretisedConstraints
 from worstcase.analyses.stress.path import StressedLaw, StressPath
 from worstcase.analyses.stress.rows import WeightedRows
-from worstcase.analyses.stress.scaling import REFINEMENTS
+from worstcase.analyses.stress.scaling import MAX_EXPONENT, MAX_STRENGTH, REFINEMENTS
 from worstcase.core.ranks import with_share_above
 from worstcase.margins.inputs import Inputs
 
-_MAX_STRENGTH = 200.0
-"""In units of h's usual size. Past this strength, a law is as concentrated as the rows allow."""
-
 _LEAST_STRENGTH_STEP = 1e-4
 """A strength that is larger than another by less than this share gives no new law."""
-
-_MAX_EXPONENT = 500.0
-"""Past this exponent in one row, the other rows' weights would vanish in double precision."""
 
 _LEVEL_TOLERANCE = 0.005
 """The share of the tail by which a shortfall's level may miss the law's own quantile."""
@@ -92,16 +86,19 @@ class MeanPath(StressPath):
         self._usual_size = float(weights @ deviations / (self._mass_off_median or 1)) or 1.0
         self._robust_spread = self._usual_size * math.sqrt(self._mass_off_median)
         self._spread = math.sqrt(weights @ deviations**2) or 1.0
-        self._max_strength = _MAX_STRENGTH / self._usual_size
+        self._max_strength = MAX_STRENGTH / self._usual_size
 
     def may_be_noise(self, law: StressedLaw) -> bool:
         if isinstance(self.goal, ProbabilityGoal):
             return False
         entropy = self._spent(law)
-        if law.parameter >= self._max_strength:  # it stands for any larger entropy
+        if self._is_saturated(law):  # it stands for any larger entropy
             entropy = min(entropy + _ENTROPY_PER_MASS * self._mass_off_median, 1 / 2)
         with_free_margins = math.sqrt(2 * entropy) * self._robust_spread
         return self.stress_of(law) < _NOISE_SHARE * with_free_margins
+
+    def _is_saturated(self, law: StressedLaw) -> bool:
+        return law.parameter >= self._max_strength
 
     def _first_parameter(self, allowance: float) -> float:
         return min(math.sqrt(2 * allowance) / self._spread, 1 / self._usual_size)
@@ -161,7 +158,7 @@ class MeanPath(StressPath):
         """Return the law of this strength and level, solved from these multipliers."""
         h = self._payoff(level) - self._additive - self._cellwise
         unclipped = strength * (h - self.scaling.weights @ h)
-        exponent = unclipped.clip(-_MAX_EXPONENT, _MAX_EXPONENT)
+        exponent = unclipped.clip(-MAX_EXPONENT, MAX_EXPONENT)
         while True:
             solved = self.scaling.solve(exponent, multipliers, allowance, refinements=refinements)
             entropy = solved.dual + float(solved.weights @ (exponent + strength * self._cellwise))

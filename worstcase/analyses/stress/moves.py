@@ -73,7 +73,11 @@ class PairComparison:
             self._sides[k] = np.where(x > high, 0, np.where(x < low, 1, 2))
             masses = np.bincount(scaling.cells[k], scaling.weights)
             self._untied[k] = 1 if jumps_of(margin) is None else 1 - masses @ masses
-        self._before = {p: self._measures(p, scaling.weights) for p in combinations(leading, 2)}
+        reference = scaling.weights
+        if rows.log_ratios is not None:
+            reference = reference * np.exp(rows.log_ratios.astype(float))
+            reference /= reference.sum()
+        self._before = {p: self._measures(p, reference) for p in combinations(leading, 2)}
 
     def under(self, weights: Array) -> tuple[Move, ...]:
         """Return the pairs whose tau or joint tail moved most, in order of the first."""

@@ -58,6 +58,10 @@ class StressedLaw(NamedTuple):
     """The loss at which a shortfall's tail begins."""
     clipped: float = 0.0
     """The part of the severity that was clipped from the exponent, and so drew no weight."""
+    is_settled: bool = True
+    """Whether the factors of independent blocks, which are solved in rounds, came to rest."""
+    optimism: float = 0.0
+    """What was taken off the severity, because those factors follow the rows' noise a little."""
 
     @property
     def weights(self) -> Array:
@@ -77,7 +81,10 @@ class StressPath(ABC):
     Attributes:
         start: The nearest law that meets the knowledge. It is the reference, if that does.
         losses: The rows' outputs, signed so that more is worse.
+        is_fixed: Whether the knowledge leaves no other law than the start.
     """
+
+    is_fixed = False
 
     def __init__(
         self, rows: WeightedRows, constraints: DiscretisedConstraints, goal: Goal, limit: float
@@ -90,9 +97,7 @@ class StressPath(ABC):
         self._origin = 0.0
         if len(goal.quantity.sides) == 2:
             self._origin = with_share_above(self.losses, len(rows.y) * self.scaling.weights, 0.5)
-        nearest = self.scaling.nearest()
-        severity = self.severity_of(nearest.weights)
-        self.start = StressedLaw(0.0, max(nearest.dual, 0.0), severity, None, nearest)
+        self.start = self._nearest_law(rows, constraints)
         self._laws = [self.start]
         self._largest_allowance = 0.0
 
@@ -128,7 +133,7 @@ class StressPath(ABC):
     def at_radius(self, radius: float, tolerance: float = RADIUS_TOLERANCE) -> StressedLaw:
         """Return the law that uses the radius to this share, or else the worst that needs less."""
         allowance = radius - self.start.entropy
-        if allowance <= 0:
+        if allowance <= 0 or self.is_fixed:
             return self.start
         # The root of the entropy is about linear in the parameter, and has half its relative error.
         return self._search(
@@ -161,6 +166,21 @@ class StressPath(ABC):
     def may_be_noise(self, law: StressedLaw) -> bool:
         """Return whether the stress is so small for its entropy that it may be the rows' noise."""
         return False
+
+    def influence(self, law: StressedLaw) -> Array:
+        """Return what each row adds to the sampling error of the law's entropy."""
+        gained = law.weights - self.scaling.weights
+        unexplained = self.unexplained(law)
+        return gained if unexplained is None else gained + unexplained
+
+    def unexplained(self, law: StressedLaw) -> Array | None:
+        """Return the part of the `influence` that is no mass gained, if the weights leave any."""
+        return None
+
+    def _nearest_law(self, rows: WeightedRows, constraints: DiscretisedConstraints) -> StressedLaw:
+        nearest = self.scaling.nearest()
+        severity = self.severity_of(nearest.weights)
+        return StressedLaw(0.0, max(nearest.dual, 0.0), severity, None, nearest)
 
     @abstractmethod
     def _first_parameter(self, allowance: float) -> float:

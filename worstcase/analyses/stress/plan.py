@@ -13,7 +13,16 @@ import numpy as np
 from worstcase.analyses.bounds.bracket import expected_rows, least_rows
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
 from worstcase.analyses.request import Request
-from worstcase.analyses.stress.discretisation import discretise
+from worstcase.analyses.stress.block_outputs import rows_per_row
+from worstcase.analyses.stress.block_tilting import BlockTilting
+from worstcase.analyses.stress.discretisation import StressKnowledge, discretise
+from worstcase.analyses.stress.independent_blocks import (
+    independent_blocks,
+    links_across,
+    moving_blocks,
+    product_centre,
+    with_log_ratios,
+)
 from worstcase.analyses.stress.rows import ReferenceSampler
 from worstcase.analyses.stress.scaling import IterativeScaling
 from worstcase.core.errors import WorstCaseError, real_number, whole_number
@@ -33,9 +42,12 @@ _BOUNDS_SHARE = 4
 
 _MOST_STATEMENTS = 500
 
+_MOST_GRIDS = 66
+"""The pairs of twelve inputs. Each grid costs a pass over the rows in every sweep."""
+
 _MOST_BRACKETED = 28
-"""With more statements than eight inputs' matrix has, the bounds would outlast the stress. They
-are then those with nothing known."""
+"""With more statements in a block than eight inputs' matrix has, the bounds would outlast the
+stress. They are then those with nothing known."""
 
 _MOST_RADII = 100
 
@@ -52,7 +64,7 @@ _TRIAL_ERROR = 0.05
 @dataclass(frozen=True)
 class StressPlan:
     request: Request
-    knowledge: AnyLawKnowledge
+    known: StressKnowledge
     radii: tuple[float, ...] | None
     n: int
 
@@ -63,7 +75,7 @@ class StressPlan:
         problem = request.problem.without_noise(NO_STRESS)
         radii, rows, _ = check_options(radii, n)
         if budget := request.row_budget:
-            fits = (budget - bounds_rows(problem, budget)) // 3
+            fits = int((budget - bounds_rows(problem, budget)) / _rows_per_row(problem))
             needed = LEAST_ROWS if n is None else rows
             if fits < needed:
                 raise WorstCaseError(
@@ -73,30 +85,52 @@ class StressPlan:
                 )
             rows = min(rows, 2 ** (fits.bit_length() - 1))
         knowledge = read_knowledge(problem)
+        known = StressKnowledge(knowledge)
+        if len(known.pairs) > _MOST_GRIDS:
+            raise WorstCaseError(
+                f"A stress can hold envelopes or monotone dependence for at most {_MOST_GRIDS} "
+                f"pairs, and there are {len(known.pairs):,}. Leave out those on the inputs that "
+                "matter least, or state that they are independent."
+            )
         if len(knowledge.constraints) > _MOST_STATEMENTS:
             raise WorstCaseError(
                 f"A stress can hold at most {_MOST_STATEMENTS} statements, and there are "
                 f"{len(knowledge.constraints):,}. Leave out those on the inputs that matter least."
             )
-        plan = cls(replace(request, problem=problem), knowledge, radii, rows)
-        if knowledge.constraints:
+        plan = cls(replace(request, problem=problem), known, radii, rows)
+        is_broken = links_across(problem) or not all(one.is_met for one in known.pairs.values())
+        if knowledge.constraints or is_broken:
             _check_reach(plan)
         return plan
 
     @property
+    def knowledge(self) -> AnyLawKnowledge:
+        return self.known.stated
+
+    @property
     def law(self) -> VineLaw:
-        return VineLaw(self.request.problem.centre)
+        """The law that is sampled: the reference, without any links across independent blocks."""
+        return VineLaw(product_centre(self.request.problem))
+
+    @property
+    def sampling_rows(self) -> int:
+        """The model rows to keep for the final sample and its pilots."""
+        return math.ceil(2 * self.n * rows_per_row(len(moving_blocks(self.knowledge))))
 
     @cached_property
     def bracketed(self) -> AnyLawKnowledge:
         """What the bounds obey."""
-        if len(self.knowledge.constraints) <= _MOST_BRACKETED:
+        problem = self.request.problem
+        pairs = [*(one.pair for one in self.knowledge.constraints), *self.known.pairs]
+        counts = (sum(pair[0] in block for pair in pairs) for block in problem.independent_blocks)
+        if max(counts) <= _MOST_BRACKETED:
             return self.knowledge
-        return read_knowledge(self.request.problem.with_nothing_known())
+        return read_knowledge(problem.with_nothing_known())
 
     @property
     def expected_rows(self) -> int:
-        return 3 * self.n + bounds_rows(self.request.problem, math.inf)
+        problem = self.request.problem
+        return math.ceil(_rows_per_row(problem) * self.n) + bounds_rows(problem, math.inf)
 
 
 def check_options(
@@ -116,8 +150,13 @@ def _check_reach(plan: StressPlan) -> None:
     rows, _ = sampling.draw(
         SamplingDesign(0, Stream.CHECK, tuple(range(len(inputs)))), [], _TRIAL_ROWS
     )
-    holds = discretise(rows, plan.knowledge, dict.fromkeys(inputs.random, 1.0))
-    least = IterativeScaling(rows, holds).nearest().dual
+    rows = with_log_ratios(rows, plan.request.problem)
+    holds = discretise(rows, plan.known, dict.fromkeys(inputs.random, 1.0))
+    scaling = IterativeScaling(rows, holds)
+    if holds.factors:
+        least = BlockTilting(rows, holds.factors, scaling).start.entropy
+    else:
+        least = scaling.nearest().dual
     if plan.radii and max(plan.radii) < (1 - _TRIAL_ERROR) * least - 1 / _TRIAL_ROWS**0.5:
         raise WorstCaseError(f"{too_small(plan.radii, least)} Give larger radii, or none.")
 
@@ -134,7 +173,15 @@ def listed(radii: Iterable[float]) -> str:
 
 
 def least_budget(problem: CheckedProblem, rows: int = LEAST_ROWS) -> int:
-    return 3 * rows + bounds_rows(problem, 4 * rows)
+    return math.ceil(_rows_per_row(problem) * rows) + bounds_rows(problem, 4 * rows)
+
+
+def _rows_per_row(problem: CheckedProblem) -> float:
+    """Return the model rows for each row of the sample: it, its pilots and the reference."""
+    blocks = independent_blocks(problem)
+    moving = sum(len(block) > 1 for block in blocks) if len(blocks) > 1 else 0
+    references = 2 if links_across(problem) else 1
+    return references + 2 * rows_per_row(moving)
 
 
 def bounds_rows(problem: CheckedProblem, budget: float) -> int:

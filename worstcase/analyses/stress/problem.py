@@ -5,22 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
-from vines import Pair, Vine
-from worstcase.analyses.bounds.goal import Goal, QuantileGoal
+from worstcase.analyses.bounds.goal import Goal
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.stress.discretisation import (
     DiscretisedConstraints,
+    StressKnowledge,
     discretise,
-    known_copulas,
 )
-from worstcase.analyses.stress.mean_path import MeanPath
 from worstcase.analyses.stress.path import StressPath
-from worstcase.analyses.stress.quantile_path import QuantilePath
+from worstcase.analyses.stress.paths import path_of
 from worstcase.analyses.stress.rows import WeightedRows
 from worstcase.margins.inputs import Inputs
 
@@ -43,7 +40,7 @@ _CONFIDENCE = 0.95
 class StressProblem:
     """What to make worse, what is known, and the radii to do it within."""
 
-    knowledge: AnyLawKnowledge
+    known: StressKnowledge
     goal: Goal
     limit: float
     """A severity that no law passes. It may be infinite."""
@@ -51,6 +48,10 @@ class StressProblem:
     """The quantity's tail under the reference, and under the worst law."""
     radii: tuple[float, ...] | None
     """The radii that were asked for, if any were."""
+
+    @property
+    def knowledge(self) -> AnyLawKnowledge:
+        return self.known.stated
 
     @property
     def inputs(self) -> Inputs:
@@ -69,16 +70,12 @@ class StressProblem:
         freedom = max(reference.parameters, 1)
         return float(f"{chdtri(freedom, 1 - _CONFIDENCE) / (2 * reference.observations):.2g}")
 
-    @cached_property
-    def _copulas(self) -> dict[Pair, tuple[Vine, ...]]:
-        return dict(known_copulas(self.knowledge))
-
     def constraints(
         self, rows: WeightedRows, importance: Mapping[int, float], fineness: float = 1
     ) -> DiscretisedConstraints:
         """Return the margins and the knowledge, as constraints on cells that suit these rows."""
         is_a_mean = bool(self.goal.quantity.sides)
-        return discretise(rows, self.knowledge, importance, fineness, is_a_mean, self._copulas)
+        return discretise(rows, self.known, importance, fineness, is_a_mean)
 
     def path(
         self, rows: WeightedRows, constraints: DiscretisedConstraints, is_pilot: bool = False
@@ -101,17 +98,3 @@ class StressProblem:
         """
         wanted = {*self.usual_radii(least), *(self.radii or ()), self.data_radius or 0}
         return sorted(radius for radius in wanted if radius > least)
-
-
-def path_of(
-    rows: WeightedRows,
-    constraints: DiscretisedConstraints,
-    goal: Goal,
-    limit: float,
-    inputs: Inputs,
-    is_pilot: bool = False,
-) -> StressPath:
-    """Return the path of worst laws for this goal. One that `is_pilot` is solved less finely."""
-    if isinstance(goal, QuantileGoal):
-        return QuantilePath(rows, constraints, goal, limit)
-    return MeanPath(rows, constraints, goal, limit, inputs, is_pilot)

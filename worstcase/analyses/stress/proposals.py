@@ -17,10 +17,22 @@ from scipy.special import ndtri
 from vines import Array
 from worstcase.analyses.bounds.goal import QuantileGoal
 from worstcase.analyses.stress.atoms import AtomExceedances
+from worstcase.analyses.stress.block_outputs import block_ranks, rows_per_row
 from worstcase.analyses.stress.corners import EXPLORATION_ROWS, corner_proposals, outsize_points
+from worstcase.analyses.stress.independent_blocks import (
+    independent_blocks,
+    moving_blocks,
+    with_log_ratios,
+)
 from worstcase.analyses.stress.path import StressedLaw, StressPath
 from worstcase.analyses.stress.problem import StressProblem
-from worstcase.analyses.stress.rows import PROPOSAL_COUNT, Proposal, ReferenceSampler, WeightedRows
+from worstcase.analyses.stress.rows import (
+    PROPOSAL_COUNT,
+    STEPS_PER_SCORE,
+    Proposal,
+    ReferenceSampler,
+    WeightedRows,
+)
 from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.engine.estimators.far_tails import LEAST_FAR_ROWS, where_model_may_fail
 from worstcase.engine.evaluator import Evaluator
@@ -88,6 +100,8 @@ class ProposalAdaptation:
 
     Attributes:
         missed_corners: Whether the budget or a failing model prevented the look into the corners.
+        agreements: For each moving block, how far the model orders its values alike, wherever the
+            other inputs are.
     """
 
     def __init__(
@@ -109,12 +123,17 @@ class ProposalAdaptation:
         self._has_explored_corners = False
         self.missed_corners = False
         self._rounds = count(_FIRST_ROUND)
+        self._moving = moving_blocks(problem.knowledge)
+        self._cost = rows_per_row(len(self._moving))
+        self.agreements = list[float]()
 
     def rows(self, worst: Array) -> tuple[WeightedRows, dict[int, float]]:
         """Return the final sample, and each input's importance.
 
         `worst` holds (d, k) scores from the worst law that is known.
         """
+        if len(independent_blocks(self._problem.knowledge.problem)) > 1 and not self._moving:
+            return self.unadapted_rows()
         first = self._analyse(*self._draw(self._kept_proposals), self._equal_importance())
         pilot = self._adapt(first)
         # A quantile gains from a corner only at large radii, so it cannot if those reach the limit.
@@ -134,7 +153,7 @@ class ProposalAdaptation:
 
     def _final_sample(self, proposals: list[Proposal]) -> WeightedRows:
         design = self._design._replace(stream=Stream.VALIDATION, round=_FIRST_ROUND)
-        return self._sampler.draw(design, proposals, self._n)[0]
+        return self._with_blocks(self._sampler.draw(design, proposals, self._n)[0])
 
     def _with_corners(self, pilot: _StressPilot, worst: Array) -> _StressPilot:
         """Return a pilot adapted to the corners if they give a larger stress, or else `pilot`."""
@@ -151,7 +170,7 @@ class ProposalAdaptation:
     @property
     def _spare_rows(self) -> float:
         """What the budget would leave after one more pilot and the final sample."""
-        return self._evaluator.rows_left - self._n - self._pilot_rows
+        return self._evaluator.rows_left - self._cost * (self._n + self._pilot_rows)
 
     def _adapt(self, pilot: _StressPilot) -> _StressPilot:
         """Run further pilots, each from the last one's proposals, for as long as that helps."""
@@ -170,11 +189,11 @@ class ProposalAdaptation:
         sampler = self._sampler
         if self._spare_rows < LEAST_FAR_ROWS:
             return None
-        is_affordable = self._spare_rows >= EXPLORATION_ROWS + 2 * self._pilot_rows
+        is_affordable = self._spare_rows >= EXPLORATION_ROWS + 2 * self._cost * self._pilot_rows
         rows = EXPLORATION_ROWS if is_affordable else LEAST_FAR_ROWS
         turn = self._problem.goal.loss_sign
         try:
-            with where_model_may_fail(evaluator, rows + self._pilot_rows):
+            with where_model_may_fail(evaluator, rows + int(self._cost * self._pilot_rows)):
                 points = outsize_points(evaluator, sampler, self._design, pilot.y, turn, rows)
                 proposals = [*corner_proposals(sampler, points, worst), *pilot.proposals[:1]]
                 drawn = self._draw(proposals)
@@ -185,7 +204,21 @@ class ProposalAdaptation:
 
     def _draw(self, proposals: list[Proposal]) -> tuple[WeightedRows, Array]:
         design = self._design._replace(round=next(self._rounds))
-        return self._sampler.draw(design, proposals, self._pilot_rows)
+        rows, u = self._sampler.draw(design, proposals, self._pilot_rows)
+        return self._with_blocks(rows), u
+
+    def _with_blocks(self, rows: WeightedRows) -> WeightedRows:
+        """Add to the rows what independent blocks need."""
+        rows = with_log_ratios(rows, self._problem.knowledge.problem)
+        if not self._moving:
+            return rows
+        ranks, self.agreements = block_ranks(
+            lambda steps: self._evaluator.at_scores(steps / STEPS_PER_SCORE),
+            rows.steps,
+            self._problem.goal.quantity.side * rows.y,
+            self._moving,
+        )
+        return rows._replace(block_ranks=ranks)
 
     def _analyse(self, rows: WeightedRows, u: Array, importance: dict[int, float]) -> _StressPilot:
         """Stress a pilot's rows, whose innovations are `u`, and fit proposals to its laws."""
@@ -221,7 +254,7 @@ class ProposalAdaptation:
         try:
             path = problem.path(rows, constraints, is_pilot=True)
         except WorstCaseError:  # so few rows cannot meet the knowledge, but they can still guide
-            constraints = replace(constraints, ranges=[], tables=[])
+            constraints = replace(constraints, ranges=[], tables=[], grids=[])
             path = problem.path(rows, constraints, is_pilot=True)
         atoms = AtomExceedances(path, rows, constraints, problem.inputs, is_pilot=True)
         radii = problem.radii_to_cover(path.start.entropy)
@@ -261,6 +294,11 @@ def _fit_proposal(
     shares = gained**2 / np.maximum(law.weights, 1e-300)
     if by_entropy:  # a little mass on an outsize loss counts, and its entropy shows how much
         shares *= np.log1p(gained / np.maximum(path.scaling.weights, 1e-300))
+    if (unexplained := path.unexplained(law)) is not None and unexplained.any():
+        # A block's factor moves mass wherever the other blocks are. Where they make it count, the
+        # rows are as much needed.
+        sizes = np.abs(unexplained)
+        shares += sizes * (shares.sum() / max(sizes.sum(), gained.sum()))
     cumulative = np.cumsum(shares)
     if not cumulative[-1]:
         return None

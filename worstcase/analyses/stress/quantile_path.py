@@ -76,10 +76,18 @@ class QuantilePath(StressPath):
         The envelope theorem gives it from the density just above the quantile, and the `strength`
         by which the tail's multiplier exceeds the body's. `tail_rows` are in rising order of loss.
         """
+        window = self._density_window(tail_rows, weights)
+        if not window or strength <= 0:
+            return None
+        width, mass = window
+        return width / mass / -math.expm1(-strength)
+
+    def _density_window(self, tail_rows: Array, weights: Array) -> tuple[float, float] | None:
+        """Return the width and the mass of a stretch just above the quantile, if it is no step."""
         masses = np.cumsum(weights[tail_rows])
         window = _DENSITY_WINDOW * self.goal.quantity.tail
         last = min(int(np.searchsorted(masses, window)), len(tail_rows) - 1)
         quantile = self.losses[tail_rows[0]]
         width = self.losses[tail_rows[last]] - quantile
-        is_smooth = width > 0 and strength > 0 and self.losses[tail_rows[last // 2]] > quantile
-        return width / masses[last] / -math.expm1(-strength) if is_smooth else None
+        is_smooth = width > 0 and self.losses[tail_rows[last // 2]] > quantile
+        return (width, masses[last]) if is_smooth else None

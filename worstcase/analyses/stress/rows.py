@@ -57,6 +57,11 @@ class WeightedRows(NamedTuple):
     y: Array
     weights: Array
     """The rows' probabilities under the reference, as precise as a file keeps them."""
+    block_ranks: Array | None = None
+    """For each independent block that can move, each row's rank by that block's own effect."""
+    log_ratios: Array | None = None
+    """If the reference links independent blocks, the rows are drawn without those links. This is
+    then the logarithm of the reference's density over theirs."""
 
     def scores(self, k: int | slice = slice(None)) -> Array:
         return self.steps[k] / STEPS_PER_SCORE

@@ -21,7 +21,8 @@ Its value at any multipliers is a lower bound on the minimum, and at the optimum
 
 The dual is raised one block at a time. A partition's best multipliers scale each cell to its mass,
 which is iterative proportional fitting, or Sinkhorn's method for several margins. The moments take
-a Newton step together. Anderson's extrapolation speeds the sweeps up.
+a Newton step together. A pair's grid is a partition whose masses are only bounded: its best
+multipliers scale it to its own I-projection. Anderson's extrapolation speeds the sweeps up.
 """
 
 from __future__ import annotations
@@ -34,7 +35,9 @@ import numpy as np
 from vines import Array
 from worstcase.analyses.stress.discretisation import DiscretisedConstraints
 from worstcase.analyses.stress.drift import MarginDrift
+from worstcase.analyses.stress.grid_projection import GridProjection
 from worstcase.analyses.stress.multipliers import RangeMultipliers
+from worstcase.analyses.stress.pair_grids import PairGrid
 from worstcase.analyses.stress.rows import WeightedRows
 from worstcase.core.errors import WorstCaseError
 
@@ -53,11 +56,20 @@ _ANDERSON_RCOND = 1e-7
 _TOLERANCE = 1e-5
 """A sweep that raises the dual by less than this share of the entropy is the last."""
 
+_GRID_TOLERANCE = 0.3
+"""The share of that tolerance to which a pair's grid is solved in each sweep."""
+
 REFINEMENTS = 3
 """Rounds of splitting the cells in which a margin drifts. One finds a jump; a slope takes more."""
 
 _START_ENTROPY_SCALE = 1e-4
 """The entropy that sets the tolerance for raking the rows, and for meeting the knowledge."""
+
+MAX_STRENGTH = 200.0
+"""In units of a payoff's usual size. Past it, a law is as concentrated as the rows allow."""
+
+MAX_EXPONENT = 500.0
+"""Past this exponent in one row, the other rows' weights would vanish in double precision."""
 
 MAX_MISS = 0.01
 """The most by which a law may miss a statement."""
@@ -83,6 +95,8 @@ class Partition(NamedTuple):
     cells: Array
     """The cell of each row."""
     masses: Array
+    grid: GridProjection | None = None
+    """If the masses must only meet a grid's inequalities, what finds them in each sweep."""
 
 
 class IProjection(NamedTuple):
@@ -99,7 +113,8 @@ class IProjection(NamedTuple):
 class IterativeScaling:
     """Solves the programme on one sample of rows, for any exponent.
 
-    The rows are first raked to the exact margins, so that no radius is spent on their noise.
+    The rows are first raked to the exact margins, and to the grids that the reference obeys, so
+    that no radius is spent on their noise.
 
     Attributes:
         weights: The reference's probabilities p, after that raking.
@@ -115,7 +130,9 @@ class IterativeScaling:
             self._partition(cells, constraints.masses(k)) for k, cells in self.cells.items()
         ]
         self._set_reference(self.solve(0.0, None, _START_ENTROPY_SCALE).weights)
+        self._grids = self._rake_to_grids(constraints.grids)
         self._partitions = [self._partition(cells, None) for cells in self.cells.values()]
+        self._partitions += map(self._grid_partition, self._grids)
         for table in constraints.tables:
             first, second = (self.cells[k] for k in table.pair)
             masses = None if table.masses is None else np.array(table.masses)
@@ -129,18 +146,19 @@ class IterativeScaling:
         """The number of cells. The multipliers of an event's two cells come after theirs."""
         return _count_cells(self._partitions)
 
-    def nearest(self) -> IProjection:
-        """Return the law nearest to the reference that meets the knowledge."""
-        law = self.solve(0.0, None, _START_ENTROPY_SCALE)
+    def nearest(self, exponent: Array | float = 0.0) -> IProjection:
+        """Return the law that meets the knowledge, and is nearest to the reference so tilted."""
+        law = self.solve(exponent, None, _START_ENTROPY_SCALE)
         if not law.converged:
-            law = self.solve(0.0, law.multipliers, max(law.dual, _START_ENTROPY_SCALE))
-        if not law.converged or self.misses(law.weights).max(initial=0) > MAX_MISS:
+            law = self.solve(exponent, law.multipliers, max(law.dual, _START_ENTROPY_SCALE))
+        misses = [*self.misses(law.weights), *(grid.miss(law.weights) for grid in self._grids)]
+        if not law.converged or max(misses, default=0) > MAX_MISS:
             raise WorstCaseError(
                 "The reference is so far from what is known that no weights on its rows obey it. "
                 "Give a reference that agrees better, such as one from wc.copulas.gaussian. If it "
                 "agrees already, and its matrix is nearly singular, give a larger n."
             )
-        return law if law.dual > _DUAL_ROUNDING else law._replace(dual=0.0)
+        return law if law.dual > _DUAL_ROUNDING or np.any(exponent) else law._replace(dual=0.0)
 
     def misses(self, weights: Array) -> Array:
         """Return how far each statement lies outside its range under these weights."""
@@ -153,7 +171,7 @@ class IterativeScaling:
         """
         spreads = {}
         start = 0
-        for k, (_, masses) in zip(self.cells, self._partitions, strict=False):
+        for k, (_, masses, _) in zip(self.cells, self._partitions, strict=False):
             own = multipliers[start : start + len(masses)]
             start += len(masses)
             spreads[k] = math.sqrt(masses @ np.tanh(own - masses @ own) ** 2)
@@ -239,7 +257,7 @@ class IterativeScaling:
         history = list[tuple[Array, Array]]()
         best = None
         for sweep in range(_MAX_SWEEPS):
-            weights, swept, dual, gain = self._sweep(log_tilted, partitions, multipliers)
+            weights, swept, dual, gain = self._sweep(log_tilted, partitions, multipliers, tolerance)
             if best and not dual >= best.dual - tolerance - _DUAL_ROUNDING:
                 # The extrapolation overshot, so the next sweep is a plain one from the best.
                 multipliers = best.multipliers
@@ -258,7 +276,7 @@ class IterativeScaling:
         return best
 
     def _sweep(
-        self, log_tilted: Array, partitions: list[Partition], multipliers: Array
+        self, log_tilted: Array, partitions: list[Partition], multipliers: Array, tolerance: float
     ) -> tuple[Array, Array, float, float]:
         """Update the moments' multipliers, and then each partition's in turn.
 
@@ -272,7 +290,7 @@ class IterativeScaling:
             logs = log_tilted + self._moments.exponent(of_moments)
         else:
             logs = log_tilted.copy()
-        for (cells, _), own in zip(partitions, of_partitions, strict=True):
+        for (cells, _, _), own in zip(partitions, of_partitions, strict=True):
             logs += own.take(cells)
         largest = logs.max()
         logs -= largest
@@ -285,8 +303,11 @@ class IterativeScaling:
             change, weights, gain, moment_terms = self._moments.step(of_moments, weights)
             of_moments += change
             dual += moment_terms
-        for (cells, masses), own in zip(partitions, of_partitions, strict=True):
+        for (cells, masses, grid), own in zip(partitions, of_partitions, strict=True):
             current = np.bincount(cells, weights, len(masses))
+            if grid:
+                masses, penalty = grid.masses(current, own, _GRID_TOLERANCE * tolerance)
+                dual += penalty
             ratios = masses / np.maximum(current, _TINY)
             weights *= ratios.take(cells)
             dual += masses @ own
@@ -297,6 +318,29 @@ class IterativeScaling:
     def _set_reference(self, weights: Array) -> None:
         self.weights = weights / weights.sum()
         self._log_weights = np.log(np.maximum(self.weights, _TINY))
+
+    def _rake_to_grids(self, grids: list[PairGrid]) -> list[GridProjection]:
+        """Take the rows' noise out of the pairs' tables, and return what holds their grids.
+
+        Projecting that noise onto the inequalities would make a monotone pair more dependent. So a
+        table is first given the reference's exact masses, where those are known.
+        """
+        margins = self._partitions
+        projections = [GridProjection(grid, self.cells, self.weights) for grid in grids]
+        tables = ((grid.cells, grid.reference_masses(self.weights)) for grid in projections)
+        exact = [self._partition(cells, masses) for cells, masses in tables if masses is not None]
+        for added in (exact, [self._grid_partition(grid) for grid in projections if grid.is_met]):
+            if added:
+                self._partitions = [*added, *margins]
+                self._set_reference(self.solve(0.0, None, _START_ENTROPY_SCALE).weights)
+        projections = [GridProjection(grid, self.cells, self.weights) for grid in grids]
+        for projection in projections:
+            if projection.is_met:
+                projection.admit(self.weights)
+        return projections
+
+    def _grid_partition(self, grid: GridProjection) -> Partition:
+        return Partition(grid.cells, np.bincount(grid.cells, self.weights, grid.size), grid)
 
     def _partition(self, cells: Array, masses: Array | None) -> Partition:
         """Return the cells with these masses, or the rows' own. A cell with no row gets none."""

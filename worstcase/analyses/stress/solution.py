@@ -11,6 +11,7 @@ import numpy as np
 from worstcase.analyses.bounds.bracket import Bracket
 from worstcase.analyses.bounds.brackets import brackets
 from worstcase.analyses.bounds.goal import goal_of
+from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.rungs import (
     Rungs,
     limit_severity,
@@ -22,12 +23,18 @@ from worstcase.analyses.bounds.rungs import (
 )
 from worstcase.analyses.options import about_the
 from worstcase.analyses.stress.curve import StressCurve, StressPoint
-from worstcase.analyses.stress.discretisation import relaxations
 from worstcase.analyses.stress.findings import StressedRows, StressFindings
+from worstcase.analyses.stress.independent_blocks import links_across
 from worstcase.analyses.stress.moves import PairComparison
 from worstcase.analyses.stress.plan import LEAST_ROWS, StressPlan, bounds_rows, listed, too_small
 from worstcase.analyses.stress.problem import StressProblem
 from worstcase.analyses.stress.proposals import ProposalAdaptation
+from worstcase.analyses.stress.relaxations import (
+    HELD_ON_A_GRID,
+    block_notes,
+    misses_between_classes,
+    relaxations,
+)
 from worstcase.analyses.stress.rows import ReferenceSampler, tail_depth
 from worstcase.analyses.stress.scaling import MAX_MISS
 from worstcase.core.diagnostics import Diagnostic, has_code
@@ -39,7 +46,7 @@ from worstcase.engine.estimators.measurement import Measurement, RowCounts, esti
 from worstcase.engine.estimators.tail_correction import far_rows_for
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
-from worstcase.joint import Trial
+from worstcase.joint import Trial, VineLaw
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.reference import contradictions
 
@@ -61,10 +68,13 @@ class StressSolution:
         before = evaluator.model_calls
         n = plan.n
         rows = bounds_rows(request.problem, 4 * n if request.surrogate else evaluator.rows_left)
-        self._measured = _under_the_reference(evaluator, plan)
-        with evaluator.allowing(int(min(rows, evaluator.rows_left - 2 * n))):
+        self._reference = _measure(evaluator, plan, VineLaw(request.problem.centre))
+        self._measured = self._reference
+        if links_across(request.problem):
+            self._measured = _measure(evaluator, plan, plan.law)
+        with evaluator.allowing(int(min(rows, evaluator.rows_left - plan.sampling_rows))):
             (bracket,) = brackets(evaluator, [plan.bracketed], request)
-        self._bounds = _unrefuted(rungs(bracket, request.surrogate), plan, self._measured.estimate)
+        self._bounds = _unrefuted(rungs(bracket, request.surrogate), plan, self._reference.estimate)
         self._problem = stress_problem = _stress_problem(
             plan, self._measured.estimate, self._bounds
         )
@@ -80,6 +90,7 @@ class StressSolution:
         )
         self.rows, self._importance = drawn
         self._missed_corners = proposals.missed_corners
+        self._agreements = proposals.agreements
         self._model_calls = evaluator.model_calls - before
         self.curve = self.curve_of(request.quantity)
         self._least = _least_radius(self.curve, stress_problem)
@@ -112,7 +123,7 @@ class StressSolution:
         if are_usual and not any(points[radius].is_supported for radius in radii):
             radii = radii[:1]
         if 0 in points:
-            points[0] = points[0]._replace(estimate=self._measured.estimate, is_supported=True)
+            points[0] = points[0]._replace(estimate=self._reference.estimate, is_supported=True)
         return radii, {r: one for r, one in points.items() if r in (*radii, marked)}
 
     def findings(self) -> StressFindings:
@@ -134,8 +145,9 @@ class StressSolution:
         )
         values = {radius: points[radius].estimate for radius in radii}
         unsupported = tuple(r for r, one in points.items() if not one.is_supported)
-        return StressFindings(
-            reference=self._measured.estimate,
+        diagnostics = tuple(self._diagnostics(points))
+        found = StressFindings(
+            reference=self._reference.estimate,
             curve=values,
             reverse={},
             moves={radius: moves.under(points[radius].law.weights) for radius in radii},
@@ -143,13 +155,13 @@ class StressSolution:
             least_radius=self._least,
             data_radius=stress_problem.data_radius,
             at_data_radius=points[marked].estimate if marked else None,
-            bounds=raised_by_curve(self._bounds, request.sign, values, unsupported),
-            obeys_known=bool(plan.knowledge.constraints),
-            bounds_obey_known=bool(plan.bracketed.constraints),
+            bounds=self._bounds,
+            obeys_known=_binds(plan.knowledge),
+            bounds_obey_known=_binds(plan.bracketed),
             reference_copula=_in_words(problem),
             model_calls=self._model_calls,
             unused=plan.knowledge.unused,
-            diagnostics=tuple(self._diagnostics(points)),
+            diagnostics=diagnostics,
             quantity=request.quantity,
             sense=request.sense,
             seed=request.seed,
@@ -159,6 +171,7 @@ class StressSolution:
                 self.rows, curve.constraints, curve.shift, self._may_be_infinite
             ),
         )
+        return replace(found, bounds=raised_by_curve(self._bounds, request.sign, found))
 
     def _too_small(self) -> str:
         return too_small((r for r in self._plan.radii or () if r < self._least), self._least)
@@ -168,7 +181,7 @@ class StressSolution:
         asked = self._plan.radii or ()
         curve = self.curve
         yield from request.problem.reference_notes
-        yield from about_the(request.quantity, self._measured.caveats)
+        yield from about_the(request.quantity, self._reference.caveats)
         yield from contradictions(request.problem)
         if self._least:
             sentence = (
@@ -203,7 +216,13 @@ class StressSolution:
                 "The inputs' corners were not looked into, since the model fails there or the "
                 "budget left no rows. A large loss in one could make the stress worse.",
             )
-        yield from relaxations(self._plan.knowledge)
+        knowledge = self._plan.knowledge
+        yield from block_notes(knowledge, self._agreements)
+        yield from relaxations(knowledge, curve.constraints)
+        laws = {radius: one.law.weights for radius, one in points.items()}
+        yield from misses_between_classes(
+            knowledge, self._plan.known.pairs, curve.constraints, curve.path.scaling.cells, laws
+        )
         misses = np.max([curve.path.scaling.misses(d.law.weights) for d in points.values()], 0)
         if misses.max(initial=0) > MAX_MISS:
             label = curve.constraints.ranges[misses.argmax()].label
@@ -228,7 +247,7 @@ def _stress_problem(plan: StressPlan, reference: Estimate, bounds: Rungs) -> Str
         first, second = (min(value, 1 - value) for value in (reference.value, bounds.attained))
         tails = max(first, _RAREST), max(second, first, _RAREST)
     limit = limit_severity(bounds, sign)
-    return StressProblem(plan.knowledge, goal_of(quantity, sign), limit, tails, plan.radii)
+    return StressProblem(plan.known, goal_of(quantity, sign), limit, tails, plan.radii)
 
 
 def _may_be_infinite(found: Bracket, reference: Measurement) -> bool:
@@ -237,16 +256,21 @@ def _may_be_infinite(found: Bracket, reference: Measurement) -> bool:
     return found.limit is None and (found.may_be_infinite or in_reference)
 
 
-def _under_the_reference(evaluator: Evaluator, plan: StressPlan) -> Measurement:
-    """Estimate the quantity there, from at most `plan.n` rows under a budget."""
+def _binds(knowledge: AnyLawKnowledge) -> bool:
+    """Tell whether any statement binds the laws, orders aside."""
+    on_pairs = knowledge.constraints or knowledge.envelopes or knowledge.monotone_pairs
+    return bool(on_pairs) or len(knowledge.independent) > 1
+
+
+def _measure(evaluator: Evaluator, plan: StressPlan, law: VineLaw) -> Measurement:
+    """Estimate the quantity under `law`, from at most `plan.n` rows under a budget."""
     quantity = plan.request.quantity
-    law = plan.law
     n = plan.n
     evaluator.announce("the reference")
     design = SamplingDesign(plan.request.seed, Stream.VALIDATION, tuple(range(law.dimension)))
     rows = n if evaluator.rows_left == math.inf else n // 2
     evaluator.check_rows_are_separate(law, design)
-    with evaluator.holding_back(0 if evaluator.rows_left == math.inf else 2 * n):
+    with evaluator.holding_back(0 if evaluator.rows_left == math.inf else plan.sampling_rows):
         counts = RowCounts(rows, max(rows, LEAST_ROWS), far_rows_for(rows))
         (found,) = estimate_each(evaluator, quantity, [Trial(law)], design, counts)
     if found.estimate.method == UPPER_BOUND:
@@ -266,11 +290,14 @@ def _least_radius(curve: StressCurve, stress_problem: StressProblem) -> float:
     return float(f"{math.ceil(start.entropy / unit) * unit:.3g}")
 
 
-def raised_by_curve(
-    bounds: Rungs, sign: int, curve: dict[float, Estimate], unsupported: tuple[float, ...]
-) -> Rungs:
-    """Count the stressed laws among all joint laws. They may be worse than a bracket's."""
-    supported = (one for radius, one in curve.items() if radius not in unsupported)
+def raised_by_curve(bounds: Rungs, sign: int, found: StressFindings) -> Rungs:
+    """Count the stressed laws among all joint laws. They may be worse than a bracket's.
+
+    Those that keep a statement only on a grid attain nothing.
+    """
+    if has_code(found.diagnostics, HELD_ON_A_GRID):
+        return bounds
+    supported = (one for radius, one in found.curve.items() if radius not in found.unsupported)
     return raised(bounds, sign, (milder_end(sign, one) for one in supported))
 
 
@@ -280,6 +307,7 @@ def _unrefuted(bounds: Rungs, plan: StressPlan, reference: Estimate) -> Rungs:
     refuted = refutation(bounds, plan.request.sign, "The reference", reference, reference)
     if not refuted or contradictions(problem):
         return bounds
-    if plan.knowledge.constraints and not problem.reference:
+    is_met = all(one.is_met for one in plan.known.pairs.values())
+    if (plan.knowledge.constraints or not is_met) and not problem.reference:
         return bounds
     return without_limit(replace(bounds, attained=reference.value), refuted)

@@ -13,7 +13,7 @@ from worstcase.analyses.options import sign_of
 from worstcase.analyses.stress.curve import follows_the_tail, has_enough_effective_rows
 from worstcase.analyses.stress.findings import StressFindings, stressed
 from worstcase.analyses.stress.path import StressPath
-from worstcase.analyses.stress.problem import path_of
+from worstcase.analyses.stress.paths import path_of
 from worstcase.analyses.stress.rows import STEPS_PER_SCORE
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
@@ -38,6 +38,9 @@ def reverse_stress(found: StressFindings, value: float) -> tuple[float, list[Dia
     is_impossible = quantity.is_probability and not 0 <= value <= 1
     if is_impossible or severity > limit_severity(found.bounds, goal.sign):
         return math.inf, []
+    if (factors := stressed(found).holds.factors) and not factors.moving:
+        only = next(iter(found.curve.values())).value
+        return found.least_radius if severity <= goal.sign * only else math.inf, []
     worst = _worst_attained(found, goal.sign)
     if severity > goal.sign * worst:
         sentence = (
@@ -60,7 +63,10 @@ def reverse_stress(found: StressFindings, value: float) -> tuple[float, list[Dia
 def stressed_scores(
     found: StressFindings, n: int, radius: float, rng: np.random.Generator
 ) -> Array:
-    """Draw (d, n) scores from the worst law within `radius`, stratified by their output."""
+    """Draw (d, n) scores from the worst law within `radius`, stratified by their output.
+
+    Each independent block comes from rows of its own.
+    """
     goal = _goal(found)
     if isinstance(goal, QuantileGoal):
         goal = replace(goal, share=goal.share + SPARE_TAIL_SHARE * found.quantity.tail)
@@ -68,9 +74,17 @@ def stressed_scores(
     spare = (1 - _WITHIN) * (radius - path.start.entropy)
     weights = path.at_radius(path.start.entropy + spare, _WITHIN).weights
     order = np.argsort(-path.losses, kind="stable")
-    latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
-    chosen = order[np.searchsorted(np.cumsum(weights[order])[:-1], latent)]
-    steps = stressed(found).rows.steps[:, chosen]
+    cumulative = np.cumsum(weights[order])[:-1]
+
+    def drawn() -> Array:
+        latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
+        return order[np.searchsorted(cumulative, latent)]
+
+    rows = stressed(found).rows
+    steps = rows.steps[:, drawn()]
+    if factors := stressed(found).holds.factors:
+        for block in factors.blocks[1:]:
+            steps[block] = rows.steps[block][:, drawn()]
     return (steps + rng.uniform(-0.5, 0.5, steps.shape)) / STEPS_PER_SCORE
 
 

@@ -4,6 +4,7 @@ import base64
 import binascii
 import math
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from worstcase.analyses.stress.discretisation import (
 )
 from worstcase.analyses.stress.findings import STRESSED, StressedRows, stressed
 from worstcase.analyses.stress.moves import Move
+from worstcase.analyses.stress.pair_grids import PairGrid
 from worstcase.analyses.stress.rows import LEAST_SINGLE, WeightedRows
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.estimate import Estimate
@@ -52,11 +54,14 @@ class _StressRecord(Record):
     small_weights: str = ""
     """In base 64, the logarithms of the weights that single precision cannot hold."""
     may_be_infinite: bool = False
+    block_ranks: str = ""
+    log_ratios: str = ""
+    """In base 64, what the rows hold for independent blocks. Version 1 has neither."""
 
 
 class StressFormat(Format):
     key = "worstcase-stress"
-    version = 1
+    version = 2
     answer = Stress
     record = _StressRecord
     section = "stress"
@@ -73,9 +78,11 @@ class StressFormat(Format):
             ],
             "shift": own.shift,
             "holds": own.holds,
-            "rows": list(map(_text, own.rows, _TYPES)),
+            "rows": list(map(_text, own.rows[: len(_TYPES)], _TYPES)),
             "small_weights": _text(small, "<f4"),
             "may_be_infinite": own.may_be_infinite,
+            "block_ranks": _text(own.rows.block_ranks, "<i2"),
+            "log_ratios": _text(own.rows.log_ratios, "<f4"),
         }
 
     def read(self, record: _StressRecord, file: dict[str, Any], subject: Subject) -> dict[str, Any]:
@@ -94,6 +101,8 @@ class StressFormat(Format):
         holds = replace(record.holds, edges=dict(sorted(record.holds.edges.items())))
         _check_holds(holds, inputs)
         rows = _rows(record.rows, record.small_weights, len(inputs))
+        rows = _with_blocks(rows, record)
+        _check_grids(holds, rows)
         return {
             "curve": {radius: value for radius, value, _ in record.degrees},
             "moves": {radius: moves for radius, _, moves in record.degrees},
@@ -102,22 +111,23 @@ class StressFormat(Format):
         }
 
 
-def _text(array: Array, kind: str) -> str:
-    return base64.b64encode(array.astype(kind).tobytes()).decode()
+def _text(array: Array | None, kind: str) -> str:
+    return "" if array is None else base64.b64encode(array.astype(kind).tobytes()).decode()
+
+
+def _array(text: str, kind: str) -> Array:
+    try:
+        return np.frombuffer(base64.b64decode(text, validate=True), kind)
+    except (binascii.Error, ValueError):
+        raise WorstCaseError("its rows cannot be read") from None
 
 
 def _rows(texts: tuple[str, str, str], small: str, dimension: int) -> WeightedRows:
-    def array(text: str, kind: str) -> Array:
-        try:
-            return np.frombuffer(base64.b64decode(text, validate=True), kind)
-        except (binascii.Error, ValueError):
-            raise WorstCaseError("its rows cannot be read") from None
-
-    steps, y, weights = map(array, texts, _TYPES)
+    steps, y, weights = map(_array, texts, _TYPES)
     require(len(steps) == dimension * len(y) and len(y) == len(weights) > 0, "its rows are cut")
     weights = weights.astype(float)
     if small:
-        logs = array(small, "<f4").astype(float)
+        logs = _array(small, "<f4").astype(float)
         require(len(logs) == np.sum(weights < LEAST_SINGLE), "its rows are cut")
         weights[weights < LEAST_SINGLE] = np.exp(logs.clip(max=0))
     is_law = weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6
@@ -125,15 +135,53 @@ def _rows(texts: tuple[str, str, str], small: str, dimension: int) -> WeightedRo
     return WeightedRows(steps.reshape(dimension, -1), y, weights)
 
 
+def _with_blocks(rows: WeightedRows, record: _StressRecord) -> WeightedRows:
+    factors = record.holds.factors
+    ranks = _array(record.block_ranks, "<i2")
+    ratios = _array(record.log_ratios, "<f4")
+    n = len(rows.y)
+    require(len(ranks) == n * len(factors.moving if factors else ()), "its rows are cut")
+    require(len(ratios) in (0, n if factors else 0), "its rows are cut")
+    require(bool(np.all(ranks >= 0) and np.isfinite(ratios).all()), "its rows are no sample")
+    return rows._replace(
+        block_ranks=ranks.reshape(-1, n) if len(ranks) else None,
+        log_ratios=ratios if len(ratios) else None,
+    )
+
+
+def _check_grids(holds: DiscretisedConstraints, rows: WeightedRows) -> None:
+    cells = holds.cells(rows) if holds.grids else {}
+    for grid in holds.grids:
+        for k, classes in zip(grid.pair, (grid.first, grid.second), strict=True):
+            rises = classes[0] == 0 < classes[-1] and set(np.diff(classes)) <= {0, 1}
+            require(rises, "a pair's classes are out of order")
+            used = np.unique(np.take(classes, cells[k]))
+            require(len(used) == classes[-1] + 1, "a pair's class has no rows")
+        points = grid.first[-1] * grid.second[-1]
+        sizes = {len(grid.low), len(grid.reference)}
+        is_whole = len(grid.low) == len(grid.high) and sizes <= {0, points}
+        require(is_whole and abs(grid.sign) <= 1, "a pair's grid is cut")
+
+
 def _check_holds(holds: DiscretisedConstraints, inputs: Inputs) -> None:
     cells = {k: len(edges) - 1 for k, edges in holds.edges.items()}
     require(list(cells) == inputs.random, "its cells miss an input")
     rising = (len(edges) > 1 and edges == sorted(edges) for edges in holds.edges.values())
     require(all(rising), "its cells are out of order")
-    stated: list[MomentRange | ClassMasses] = [*holds.ranges, *holds.tables]
+    stated: list[MomentRange | ClassMasses | PairGrid] = [
+        *holds.ranges,
+        *holds.tables,
+        *holds.grids,
+    ]
     for one in stated:
         lengths = [cells.get(k) for k in one.pair]
         require(lengths == [len(one.first), len(one.second)], "a statement misses some cells")
+    if factors := holds.factors:
+        members = sorted(k for block in factors.blocks for k in block)
+        require(members == inputs.random, "its independent blocks miss an input")
+        inside = {pair for block in factors.moving for pair in combinations(block, 2)}
+        fits = all(block in factors.blocks for block in factors.moving) and factors.knots > 0
+        require(fits and inside.issuperset(factors.pairs), "a block's factor spans other inputs")
     for table in holds.tables:
         size = holds.TABLE_SIZE
         is_whole = table.masses is None or len(table.masses) == size

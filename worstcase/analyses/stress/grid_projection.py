@@ -1,0 +1,201 @@
+"""The I-projection of a pair's table of masses onto its margins and its grid's inequalities.
+
+With x the copula less independence at the inner points, the masses are q = (independence) + D x, so
+the margins hold by themselves. For a table t, the programme is
+
+    minimise    sum q log(q / t) + sum_j max(A x - b, 0)_j^2 / (2 e_j).
+
+The penalty stands for A x <= b. Its e is tiny, but beside a class that has no row it is a share of
+a row's weight, since the rows cannot meet an inequality there more exactly. The method is
+Mehrotra's interior point, whose Newton system is banded.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from vines import Array
+from worstcase.analyses.stress.banded import BandedNormalMatrix
+from worstcase.analyses.stress.grid_inequalities import (
+    differences,
+    excess_over_independence,
+    grid_inequalities,
+)
+from worstcase.analyses.stress.pair_grids import PairGrid
+
+_SOFTNESS = 1e-5
+"""The penalty's e, as a share of an inequality's scale. Multipliers reach about 100."""
+
+_EMPTY_SOFTNESS = 0.1
+"""What an empty class adds to it, as a share of the weight that a row there would have."""
+
+_LEAST_MASS = 1e-9
+"""A class is solved for as if it had at least this share of that weight. Less would spoil the
+Newton system."""
+
+_RAKING_ROUNDS = 8
+"""These bring a start near enough to the margins."""
+
+_EXACT_RAKING_ROUNDS = 200
+
+_RESOLVED = 1e-4
+"""A class with less than this share of its mass under independence is lost in the differences."""
+
+_MAX_STEPS = 60
+"""About fifteen are usual."""
+
+_TO_THE_BOUNDARY = 0.99
+"""The share of the way there that a step may go."""
+
+_FIRST_MULTIPLIER = 0.3
+_FIRST_SLACK = 0.05
+"""As a share of an inequality's scale. These two starting values took the fewest steps."""
+
+_LAST_BARRIER = 1e-5
+"""The barrier falls at least this far, so that classes of tiny mass are solved for too."""
+
+_LEAST_GAP = 1e-15
+"""No smaller duality gap can be told from rounding."""
+
+_INERT = 1e-4
+"""Multipliers that interact by less than this hold nothing but the margins."""
+
+_NEGLIGIBLE = 1e-3
+"""An inequality that is broken by this share of its scale, or less, calls for no projection."""
+
+
+class GridProjection:
+    """Holds one pair's grid on a sample of rows, whose probabilities are `weights`.
+
+    Attributes:
+        cells: The joint class of each row.
+    """
+
+    def __init__(self, grid: PairGrid, cells: Mapping[int, Array], weights: Array) -> None:
+        from scipy.sparse import kron, vstack
+
+        self.is_met = grid.is_met
+        self._reference = np.array(grid.reference)
+        a = np.take(grid.first, cells[grid.pair[0]])
+        b = np.take(grid.second, cells[grid.pair[1]])
+        self._first, self._second = first, second = np.bincount(a, weights), np.bincount(b, weights)
+        self._shape = len(first), len(second)
+        self.size = len(first) * len(second)
+        self.cells = a * len(second) + b
+        self._matrix, self._bounds, self._scales, self._conditions = grid_inequalities(
+            grid, first, second
+        )
+        self._to_masses = kron(differences(len(first)), differences(len(second)), format="csr")
+        self._to_masses.eliminate_zeros()
+        row_weights = np.minimum.outer(first / np.bincount(a), second / np.bincount(b))
+        row_weights = np.minimum(row_weights, np.outer(first, second)).ravel()
+        self._floor = _LEAST_MASS * row_weights
+        empty = row_weights * (np.bincount(self.cells, minlength=self.size) == 0)
+        nearby = abs(self._matrix) @ (abs(self._to_masses).T @ empty)
+        self._softness = _SOFTNESS * self._scales + _EMPTY_SOFTNESS * nearby
+        self._stacked = vstack([self._to_masses, self._matrix], format="csr")
+        self._transposed = self._stacked.T.tocsr()
+        self._normal = BandedNormalMatrix(self._stacked)
+
+    def reference_masses(self, weights: Array) -> Array | None:
+        """Return the classes' exact masses under the reference, on those that have rows."""
+        if not self._reference.size:
+            return None
+        independent = np.outer(self._first, self._second).ravel()
+        exact = independent + self._to_masses @ self._reference
+        sampled = self._table(weights)
+        masses = np.where((sampled > 0) & (exact > _RESOLVED * independent), exact, sampled)
+        return self._raked(masses, _EXACT_RAKING_ROUNDS).ravel()
+
+    def admit(self, weights: Array) -> None:
+        """Widen the inequalities by what little these weights still break them."""
+        self._bounds = self._bounds + self._excess(self._table(weights)).clip(min=0)
+
+    def miss(self, weights: Array) -> float:
+        """Return the most by which these weights break an inequality, as a conditional share."""
+        excess = self._excess(self._table(weights)) - self._softness / _EMPTY_SOFTNESS
+        return float((excess / self._conditions).max(initial=0))
+
+    def masses(self, current: Array, own: Array, tolerance: float) -> tuple[Array, float]:
+        """Return the masses that the classes must now be given, and the penalty there.
+
+        `current` are their masses, which include the grid's `own` multipliers. The projection is
+        that of the table without those. It is solved to this `tolerance` in the entropy.
+        """
+        floored = np.maximum(current, self._floor)
+        masses = self._with_margins(floored)
+        interactions = np.diff(np.diff(own.reshape(self._shape), axis=0), axis=1)
+        is_inert = np.abs(interactions).max() < _INERT
+        excess = self._excess(masses)
+        is_raked = np.abs(masses / floored - 1).max() < _NEGLIGIBLE
+        if not (is_inert and np.all(excess <= _SOFTNESS * self._scales * is_raked)):
+            masses, excess = self._project(masses, excess, np.log(floored) - own, tolerance)
+        penalty = float(np.sum(excess.clip(min=0) ** 2 / self._softness)) / 2
+        return masses * (np.maximum(current, 1e-300) / floored), penalty
+
+    def _table(self, weights: Array) -> Array:
+        return np.bincount(self.cells, weights, self.size)
+
+    def _excess(self, masses: Array) -> Array:
+        return self._matrix @ excess_over_independence(masses.reshape(self._shape)) - self._bounds
+
+    def _raked(self, masses: Array, rounds: int) -> Array:
+        table = masses.reshape(self._shape).copy()
+        for _ in range(rounds):
+            table *= self._second / table.sum(axis=0)
+            table *= (self._first / table.sum(axis=1))[:, None]
+        return table
+
+    def _with_margins(self, masses: Array) -> Array:
+        """Rake the table, and then round it to the exact margins."""
+        table = self._raked(masses, _RAKING_ROUNDS)
+        table *= np.minimum(self._second / table.sum(axis=0), 1)
+        rows = (self._first - table.sum(axis=1)).clip(min=0)
+        columns = (self._second - table.sum(axis=0)).clip(min=0)
+        return (table + np.outer(rows, columns) / (rows.sum() or 1)).ravel()
+
+    def _project(
+        self, masses: Array, excess: Array, log_table: Array, tolerance: float
+    ) -> tuple[Array, Array]:
+        """Return the solution's masses, and its A x - b, from a start that has the margins."""
+        from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
+
+        n = self.size
+        # The masses and the slacks, and the multipliers that keep each of them positive.
+        primal = np.r_[masses, np.abs(excess) + _FIRST_SLACK * self._scales]
+        dual = np.full(len(primal), _FIRST_MULTIPLIER)
+        centring = primal * dual
+        for _ in range(_MAX_STEPS):
+            products = primal * dual
+            barrier = float(np.mean(products / centring))
+            if barrier < _LAST_BARRIER and products.sum() < max(tolerance, _LEAST_GAP):
+                break
+            q, slacks, z, multipliers = primal[:n], primal[n:], dual[:n], dual[n:]
+            stiffness = 1 / (slacks / multipliers + self._softness)
+            infeasible = excess + slacks - self._softness * multipliers
+            gradient = np.r_[np.log(q) - log_table - z, multipliers + stiffness * infeasible]
+            try:
+                band = self._normal.band(np.r_[(1 + z) / q, stiffness])
+                factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+            except LinAlgError:
+                break
+            wanted = -products
+            for is_corrector in (False, True):
+                pull = np.r_[-wanted[:n] / q, stiffness * wanted[n:] / multipliers]
+                right = -(self._transposed @ (gradient + pull))
+                moved = self._stacked @ cho_solve_banded((factor, True), right, check_finite=False)
+                rise = stiffness * (moved[n:] + infeasible) + pull[n:]
+                d_primal = np.r_[moved[:n], (wanted[n:] - slacks * rise) / multipliers]
+                d_dual = np.r_[(wanted[:n] - z * moved[:n]) / q, rise]
+                steepest = -min((d_primal / primal).min(), (d_dual / dual).min())
+                length = _TO_THE_BOUNDARY / max(steepest, _TO_THE_BOUNDARY)
+                if not is_corrector:
+                    ahead = (primal + length * d_primal) * (dual + length * d_dual)
+                    target = barrier * min(float(np.mean(ahead / centring)) / barrier, 1) ** 3
+                    wanted = target * centring - products - length * d_primal * d_dual
+            primal = primal + length * d_primal
+            dual = dual + length * d_dual
+            excess = excess + length * moved[n:]
+        return primal[:n], excess
