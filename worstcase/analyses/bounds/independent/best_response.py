@@ -22,7 +22,7 @@ from worstcase.analyses.bounds.independent.conditional import (
     values_at,
 )
 from worstcase.analyses.bounds.independent.factors import factor_of, units_of
-from worstcase.analyses.bounds.independent.payoffs import LossPayoff
+from worstcase.analyses.bounds.independent.payoffs import LossPayoff, deciding_weights
 from worstcase.analyses.bounds.independent.rows import LossSample, ProductRows, affordable_rows
 from worstcase.analyses.bounds.pieces import edges_of, focus_density, jumps_of
 from worstcase.analyses.bounds.problem import BracketProblem
@@ -123,7 +123,7 @@ def best_response(
     losses = ConditionalLosses(loss, members, rest, is_additive)
     count = affordable_rows(_POINTS, problem.rows_left / 256)
     probabilities = sample.weights.probabilities
-    deciding = problem.goal.tail_weights(sample.losses, probabilities)
+    deciding = deciding_weights(problem.goal, sample)
     failing = sample.scores[:, draw_rows(deciding, count, rng)]
     typical = sample.scores[:, draw_rows(probabilities, count, rng)]
     scores = _spread_points(problem, units, failing, typical, rows.reach)

@@ -20,7 +20,7 @@ _BATCH_VALUES = 2**20
 """The inputs' values in one call of the model, which bounds the memory that a table needs."""
 
 _HELD_ROWS = 3
-"""The harm is a mean over this many rows of the rest. With one, a cap or a floor on the loss can
+"""The harm is a mean over this many decisive rows of the rest. With one, a cap or a floor on the loss can
 tie points that differ elsewhere."""
 
 _ROWS_FOR_SEVERAL = 2**21
@@ -94,19 +94,22 @@ class ConditionalLosses:
             return
         rows = np.resize(np.arange(self.row_count), max(self.row_count, points.shape[1]))
         first, second = (
-            payoff(self.paired(points[:, rng.integers(points.shape[1], size=len(rows))], rows))
+            self.paired(points[:, rng.integers(points.shape[1], size=len(rows))], rows)
             for _ in range(2)
         )
-        differences = self.weights.probabilities[rows] * np.abs(first - second)
-        if differences.any():
-            count = _HELD_ROWS if self._loss.rows_left > _ROWS_FOR_SEVERAL else 1
-            self._held = np.unique(rows[draw_rows(differences, count, rng)])
-        if len(self._held) == 1:
+        differences = self.weights.probabilities[rows] * np.abs(payoff(first) - payoff(second))
+        if not differences.any():
             return
-        losses = self._table(points, self._held)
-        steps = np.diff(losses[np.argsort(losses[:, 0])], axis=0)
-        if (np.sign(steps) == np.sign(steps[:, :1])).all():
-            self._held = self._held[:1]
+        decisive = rows[draw_rows(differences, _HELD_ROWS, rng)]
+        self._held = decisive[:1]
+        if self._loss.rows_left < _ROWS_FOR_SEVERAL:
+            return
+        # The most harmful row of the rest lifts the points off any floor of the loss.
+        several = np.r_[decisive, rows[np.minimum(first, second).argmax()]]
+        losses = self._table(points, several)
+        steps = np.diff(losses[np.lexsort(losses.T)], axis=0)
+        if (np.sign(steps) != np.sign(steps[:, :1])).any():
+            self._held = several
 
     def harm(self, points: Array) -> Array:
         """Return the mean loss at each point, in the few rows of the rest that are held."""

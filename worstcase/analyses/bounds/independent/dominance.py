@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from vines import Array, Vine
 from vines.quadrants import COMONOTONE, COUNTERMONOTONE
+from worstcase.analyses.bounds.independent.payoffs import deciding_weights
 from worstcase.analyses.bounds.independent.conditional import draw_rows
 from worstcase.analyses.bounds.independent.factors import (
     comonotone_factor,
@@ -58,7 +59,7 @@ def with_best_splits(
         return goal.severity(sample.losses, sample.weights.probabilities)
 
     sample = rows.losses(law)
-    weights = goal.tail_weights(sample.losses, sample.weights.probabilities)
+    weights = deciding_weights(goal, sample)
     failing = sample.scores[:, draw_rows(weights, _FAILING_ROWS, problem.rng)]
     for members in blocks:
         units = units_of(loss, members)

@@ -29,6 +29,7 @@ from worstcase.analyses.bounds.independent.open_blocks import GRID_SHARE
 from worstcase.analyses.bounds.independent.payoffs import (
     LevelSearch,
     LossPayoff,
+    deciding_weights,
     level_of,
     payoff_at,
 )
@@ -202,7 +203,7 @@ class _CornerTable:
         losses = self.sample.losses
         probabilities = self.sample.weights.probabilities
         self.first_level = level_of(goal, losses, probabilities)
-        failing = draw_rows(goal.tail_weights(losses, probabilities), _FOCUS_ROWS, problem.rng)
+        failing = draw_rows(deciding_weights(goal, self.sample), _FOCUS_ROWS, problem.rng)
         self._failing = self.sample.scores[:, failing]
         self._block = BlockProblem(problem, box, members, self._harm, problem.goal, False)
 

@@ -70,6 +70,16 @@ def conservative_severity(goal: Goal, sample: LossSample, errors: float) -> floa
     return severity + errors * sample.weights.error(payoff(losses))
 
 
+def deciding_weights(goal: Goal, sample: LossSample) -> Array:
+    """Return what each row of the sample counts for in the goal."""
+    losses = sample.losses
+    probabilities = sample.weights.probabilities
+    if isinstance(goal, UpperTailMean) and goal.share == 1:
+        weights = probabilities * np.abs(losses - level_of(goal, losses, probabilities))
+        return weights if weights.any() else probabilities
+    return goal.tail_weights(losses, probabilities)
+
+
 def is_resolved(goal: Goal, sample: LossSample) -> bool:
     """Tell whether enough rows of the sample lie in the tail that decides the goal."""
     losses = sample.losses

@@ -64,15 +64,14 @@ def cantelli_limit(
     if not terms.have_variances:
         return []
     allowed = partial(largest_covariances, copulas, followers) if copulas else None
-    blocks = [
-        [k for k in terms.by_unit if k in one] for one in independent or [list(terms.by_unit)]
-    ]
+    units = list(terms.by_unit)
+    blocks = [[k for k in units if k in one] for one in independent or [units]]
     spreads = [_spread(terms, one, statements, allowed) for one in _variate_sets(statements)]
     if allowed:
         spreads.append(_spread_of_terms(terms, allowed))
     if not spreads:
         return []
-    sd = math.hypot(*(min(spread.largest_sd(units) for spread in spreads) for units in blocks))
+    sd = math.hypot(*(min(spread.largest_sd(one) for spread in spreads) for one in blocks))
     mean = terms.highest_mean
     if isinstance(goal, ProbabilityGoal):
         if goal.threshold <= mean + ROUNDING * abs(mean):
