@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 import pyvinecopulib as pv
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import worstcase as wc
+from vines.exchange import from_bicop
+from vines.quadrants import quadrants
 from worstcase.api.problem import checked
 from worstcase.knowledge.tables import TableWarning
 from worstcase.problem.reference import contradictions
@@ -109,6 +113,24 @@ def test_a_discrete_margin_is_bound_only_between_its_states():
     low, high = form.quadrant_range(ndtri([0.995]), ndtri([0.9]), (1, 1))
     assert low == pytest.approx(both / 4, rel=1e-5)
     assert high > low
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    st.sampled_from(["gaussian", "student(3)", "clayton", "gumbel", "frank", "joe"]),
+    st.lists(st.integers(-8, 8), min_size=3, max_size=3).map(sorted),
+    st.tuples(st.sampled_from([1, -1]), st.sampled_from([1, -1])),
+    st.lists(st.floats(-7, 7), min_size=1, max_size=5).map(np.array),
+)
+def test_a_member_between_the_ends_is_inside_on_any_grid(family, tenths, signs, scores):
+    weakest, member, strongest = (pair(family, one / 10) for one in tenths)
+    inputs = {"a": stats.poisson(2), "b": stats.norm()}
+    low, high = envelope({AB: wc.Between(weakest, strongest)}, inputs).quadrant_range(
+        scores, -scores, signs
+    )
+    table = quadrants(from_bicop(member), scores, -scores, signs)
+    assert (low <= table * (1 + 1e-5) + 1e-18).all()
+    assert (table <= high * (1 + 1e-5) + 1e-18).all()
 
 
 CAPPED = wc.Between("independent", gaussian(0.5))

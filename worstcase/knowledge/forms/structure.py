@@ -185,12 +185,12 @@ class BlockIndependence(Form):
         return None
 
     def shown_by(self, law: ObservedLaw) -> Shown:
+        if law.exact and self.violation(law.exact) is None:
+            return Shown("no link to any other input", 0.0, True)
         across = np.ix_(self.members, self.others)
         ranks, sizes = (np.abs(matrix[across]).max() for matrix in law.rank_correlations)
         is_met = max(ranks, sizes) <= AGREEMENT + STANDARD_ERRORS * law.relative_error
-        if law.exact:
-            is_met = self.violation(law.exact) is None
-            ranks = 0.0 if is_met else ranks
+        is_met &= not law.exact
         text = f"Spearman's rho of at most {ranks:.2f} in size with any other input"
         if not is_met and sizes > ranks:
             text += ", but their extremes are linked"
