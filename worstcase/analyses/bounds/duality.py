@@ -79,7 +79,7 @@ _LEAST_PIECES = 8
 _MOST_PIECES = 300
 """More pieces for each unit cost time, and tighten the limit by under 0.3%."""
 
-_MOST_CELLS_WITH_TABLES = 33_000
+_MOST_CELLS_WITH_TABLES = 28_600
 """With tables, all the cells are columns of the programme. This many take a second or two."""
 
 _MOST_PIECES_WITH_TABLES = 72
@@ -101,10 +101,16 @@ _LEVEL_RESOLUTION = 0.01
 """A quantile's limit is bisected to this share of the width that the bracket had before."""
 
 _SECANT_RESOLUTION = 2e-3
-"""With tables, it is sought by secants, to this share of the severity's scale."""
+"""With tables, it is sought by secants, to this share of the scale for each unit but one."""
 
 _FIRST_EXCESS = 0.02
-"""The first level tried is then this share of that scale above the one attained."""
+"""The first level tried is then this share of the same above the one attained."""
+
+_LEVEL_STEP = 0.025
+"""For a lower tail mean, losses above the one attained are rounded up in steps of this share."""
+
+_LEVEL_GROWTH = 50
+"""The steps grow, by a factor of e over each this many."""
 
 _DUALITY_GAP = 2e-3
 """The share of the severity's scale by which a grid's dual may stay above its optimum."""
@@ -172,6 +178,7 @@ def _limit_on_grid(
     is_supported = isinstance(goal, QuantileGoal | ProbabilityGoal) or (
         isinstance(goal, UpperTailMean) and problem.reach.is_usual
     )
+    is_supported |= has_tables and isinstance(goal, LowerTailMean)
     if not pieces or not is_supported or known_limit == math.inf:
         return []
     failing = with_members(problem.failing_rows(best, _FOCUS_ROWS), best.blocks)
@@ -309,6 +316,8 @@ def _dual_bound(
     """
     scale = problem.scale
     is_exact = known_limit is None
+    if isinstance(goal, LowerTailMean) and not is_exact:
+        losses = _rounded_up(losses, attained, _LEVEL_STEP * scale * (len(grid.units) - 1))
     generation = _relaxed_programme(problem, grid, losses, is_exact, has_tables)
     bound = math.inf
     if isinstance(goal, QuantileGoal) and has_tables and known_limit is not None:
@@ -318,12 +327,19 @@ def _dual_bound(
     elif isinstance(goal, ProbabilityGoal | UpperTailMean):
         centre = problem.centre if isinstance(goal, UpperTailMean) else 0.0
         bound = centre + generation.run(payoff_of(goal, scale, centre)).bound
-        if not is_exact:
-            bound += 2 * TRUNCATION_SHARE * scale
     elif isinstance(goal, LowerTailMean):
         _, bound = lower_tail_mean_by_levels(generation, goal, scale, np.unique(losses), attained)
+    if not (is_exact or isinstance(goal, QuantileGoal)):
+        bound += 2 * TRUNCATION_SHARE * scale
     problem.record_stop(generation.stop_reason)
     return bound
+
+
+def _rounded_up(losses: Array, start: float, step: float) -> Array:
+    """Round the losses above `start` up to a few levels, since each takes a programme."""
+    width = _LEVEL_GROWTH * step
+    counts = np.ceil(_LEVEL_GROWTH * np.log1p((losses - start).clip(0) / width))
+    return np.where(losses > start, start + width * np.expm1(counts / _LEVEL_GROWTH), losses)
 
 
 def _secant_bound(
@@ -335,8 +351,9 @@ def _secant_bound(
     scale: float,
 ) -> float:
     """Return the highest of the sorted `levels` that a few trials do not prove out of reach."""
-    first = attained + _FIRST_EXCESS * scale * (len(generation.master.grid.units) - 1)
-    resolution = _SECANT_RESOLUTION * scale
+    coarseness = scale * (len(generation.master.grid.units) - 1)
+    first = attained + _FIRST_EXCESS * coarseness
+    resolution = _SECANT_RESOLUTION * coarseness
     search = LevelSearch(goal, attained, known_limit, first, scale, resolution, side=1)
     proved = known_limit
     while search.trial is not None and not generation.stop_reason:

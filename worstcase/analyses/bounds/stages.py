@@ -24,6 +24,7 @@ from worstcase.analyses.bounds.checkerboard.blending import blended
 from worstcase.analyses.bounds.goal import QuantileGoal
 from worstcase.analyses.bounds.limits.cantelli import cantelli_limit
 from worstcase.analyses.bounds.limits.limit import Limit, MarginalLimits
+from worstcase.analyses.bounds.limits.two_terms import two_term_limit
 from worstcase.analyses.bounds.linear.copula_constraints import by_pair
 from worstcase.analyses.bounds.loss import with_followers
 from worstcase.analyses.bounds.pieces import jumps_of
@@ -169,6 +170,12 @@ def under_statements(
 
 
 def _add_dual_limits(problem: BracketProblem, best: ValuedLaw, limits: list[Limit]) -> None:
+    box = problem.box
+    envelopes = problem.knowledge.envelopes
+    if problem.terms and envelopes and problem.reach.suffices:
+        level = best.upper_quantile(problem.mass)
+        found = two_term_limit(problem.terms, box.loss, problem.goal, envelopes, level)
+        limits += box.widened(problem.goal, found)
     if problem.is_monotone and not is_closed(problem, best, limits):
         limits += duality.limit_on_grid(problem, best, least_severity(limits))
 
@@ -205,9 +212,12 @@ def limits_from_margins(problem: BracketProblem) -> list[Limit]:
         problem.terms = margins.terms
         if margins.terms:
             problem.add_turning_units(margins.terms.turning)
-            statements = [linear for one in problem.knowledge.constraints if (linear := one.linear)]
-            copulas = by_pair(problem.knowledge.envelopes, problem.knowledge.monotone_pairs)
-            limits += cantelli_limit(margins.terms, goal, statements, copulas, box.loss.followers)
+            knowledge = problem.knowledge
+            statements = [linear for one in knowledge.constraints if (linear := one.linear)]
+            copulas = by_pair(knowledge.envelopes, knowledge.monotone_pairs)
+            limits += cantelli_limit(
+                margins.terms, goal, statements, copulas, box.loss.followers, knowledge.independent
+            )
         if problem.is_monotone or margins.terms:
             limits += margins.limit()
     return box.widened(problem.goal, limits)

@@ -58,9 +58,13 @@ _FOCUS_ROWS = 2**12
 """The failing rows of the law before, round which a grid is cut."""
 
 _POINTS = 32
-"""The points of a cell at which its losses are read. A budget may leave as few as 4."""
+"""The points of a cell at which its losses are read."""
+
+_SEARCHED_POINTS = 8
+"""The same under column generation, whose search reads every piece of a unit at each step."""
 
 _LEAST_POINTS = 4
+"""A budget may leave only this many."""
 
 _LEVEL_RESOLUTION = 4e-3
 """A quantile is sought to this share of the severity's scale."""
@@ -87,9 +91,7 @@ def on_checkerboards(
         estimate = GoalEstimate(problem.goal, problem.scale, problem.centre, ceiling, reached)
         found = None
         with problem.stage("meeting the knowledge", 1 / 2):
-            counts = piece_counts(problem, problem.rows_left / 2 / _LEAST_POINTS)
-            if not is_fine and math.prod(counts.values()) <= MOST_CELLS:
-                counts = {k: max(count // 2, 2) for k, count in counts.items()}
+            counts = piece_counts(problem, problem.rows_left / 2 / _LEAST_POINTS, is_fine)
             found = _on_grid(
                 problem, checkerboard_grid(problem, counts, failing), failing, estimate
             )
@@ -154,7 +156,7 @@ def _cell_losses(
 ) -> CellLosses:
     """Read each cell at points that fill it evenly: as many as the rows that are left allow."""
     assert grid.drivers
-    points = _POINTS if is_complete else _POINTS // 2
+    points = _POINTS if is_complete else _SEARCHED_POINTS
     rows_per_point = grid.sizes.sum()
     if not problem.loss.additive:
         rows_per_point += math.prod(grid.sizes.tolist()) if is_complete else MOST_CELLS

@@ -17,7 +17,7 @@ from worstcase.analyses.bounds.linear.orders import connected_sets
 from worstcase.analyses.bounds.pieces import focus_density, piece_count
 from worstcase.analyses.bounds.problem import BracketProblem
 
-MOST_CELLS = 2**14
+MOST_CELLS = 15_000
 """A programme takes all the cells of a grid with about this many, in under a second."""
 
 _MOST_PIECES = 64
@@ -29,14 +29,17 @@ _MOST_MONOTONE_PIECES = 36
 _LEAST_COMPLETE_PIECES = 11
 """With fewer pieces on a complete grid, column generation on a finer one finds a worse law."""
 
-_GENERATED_LINKS = 500
+_GENERATED_LINKS = 800
 """The linking rows of all tables together under column generation, which is slow with many."""
 
-_MOST_GENERATED_PIECES = 14
+_MOST_GENERATED_PIECES = 20
 """There, no input of a table has more pieces than this."""
 
 _FEW_PIECES = 10
 """A unit with fewer pieces has an edge where its pairs' envelopes first let all rows fail."""
+
+_LEAST_FREE_PIECES = 3
+"""Graded edges leave a unit this many other pieces, even where that passes its count."""
 
 _SPARE_MASS = 1.2
 """That is where their corners hold this many times the goal's tail. Not all of a cell fails."""
@@ -44,30 +47,32 @@ _SPARE_MASS = 1.2
 _CORNER_SCORES = np.linspace(0, 1, 41)
 """The shares of the tail's own score at which that edge is sought."""
 
-_GRADED_SCORES = np.array([1.9, 2.5, 3.1, 3.7])
-"""Edges in both tails, for an envelope that an even law would leave in a wide outer piece."""
+_GRADED_SCORES = np.array([-3.3, -2.55, -1.8, -1.0, -0.2, 0.6, 1.3, 1.9, 2.5, 3.1])
+"""Edges for an envelope that an even law would leave in a wide piece. High is the deciding side."""
 
-_GRADING_STEP = 0.5
-"""On the deciding side they go on in these steps, to the score of a share of the goal's tail."""
+_GRADING_STEP = 0.55
+"""On that side they go on in these steps, to the score of a share of the goal's tail."""
 
-_GRADED_TAIL_SHARE = 3e-3
+_GRADED_TAIL_SHARE = 0.02
 """That share."""
 
 _PLAIN_LEVELS = np.linspace(-2, 2, 17)
 """The nodes of a plain grid, on which an envelope shows whether it needs such edges."""
 
 
-def piece_counts(problem: BracketProblem, cells: float) -> dict[int, int]:
+def piece_counts(problem: BracketProblem, cells: float, is_fine: bool) -> dict[int, int]:
     """Return the pieces of each unit, in a grid of at most these `cells` if it is complete."""
     units = problem.loss.units
+    thinning = 1 if is_fine else 2
     complete = int(min(cells, MOST_CELLS) ** (1 / len(units)))
     most = _MOST_MONOTONE_PIECES if problem.knowledge.monotone_pairs else _MOST_PIECES
     if MOST_CELLS ** (1 / len(units)) >= _LEAST_COMPLETE_PIECES:
-        return dict.fromkeys(units, min(max(complete, 2), most))
+        return dict.fromkeys(units, max(min(complete, most) // thinning, 2))
     tabled = _tabled_units(problem)
     pairs = len(problem.knowledge.copula_constraints)
     count = min(max(1 + int(math.sqrt(_GENERATED_LINKS / pairs)), 2), _MOST_GENERATED_PIECES)
-    return {k: count if k in tabled else piece_count(len(units)) // 2 for k in units}
+    count = max(count // thinning, min(count, _FEW_PIECES // 2))
+    return {k: count if k in tabled else piece_count(len(units)) // thinning for k in units}
 
 
 def checkerboard_grid(
@@ -80,7 +85,7 @@ def checkerboard_grid(
         for k, score in corner_scores(problem).items():
             if counts[k] < _FEW_PIECES and k not in cuts:
                 cuts[k] = [score]
-    left = {k: max(count - len(cuts.get(k, ())) // _share(count), 1) for k, count in counts.items()}
+    left = {k: _pieces_beside(cuts.get(k, []), count) for k, count in counts.items()}
     focus = {k: focus_density(failing[k]) for k in loss.units}
     grid = grid_of(loss, problem.knowledge, left, focus, further_cuts=cuts)
     drivers = list(range(grid.dimension))
@@ -92,8 +97,9 @@ def checkerboard_grid(
     return replace(grid, turns=1, drivers=tuple(drivers))
 
 
-def _share(count: int) -> int:
-    return 1 if count < _FEW_PIECES else 2
+def _pieces_beside(cuts: list[float], count: int) -> int:
+    """Return how many pieces to cut apart from these edges, for about `count` in all."""
+    return max(count - len(cuts), min(count - 1, _LEAST_FREE_PIECES), 1)
 
 
 def stretched(problem: BracketProblem, failing: Array) -> Array:
@@ -132,7 +138,7 @@ def _graded_cuts(problem: BracketProblem) -> dict[int, list[float]]:
     """Return edges in the tails of the units whose envelopes an even law would leave there."""
     tail = min(problem.mass, 1 - problem.mass) or 1
     further = np.arange(_GRADED_SCORES[-1], -ndtri(_GRADED_TAIL_SHARE * tail), _GRADING_STEP)
-    scores = np.r_[-_GRADED_SCORES, _GRADED_SCORES, further + _GRADING_STEP]
+    scores = np.r_[_GRADED_SCORES, further + _GRADING_STEP]
     cuts = dict[int, list[float]]()
     for one in problem.knowledge.copula_constraints:
         units = [problem.loss.followers.get(k, (k, 1))[0] for k in one.pair]

@@ -74,7 +74,7 @@ _LEAST_ENTRY = 1e-12
 _MOST_PIVOTS_PER_ROW = 200
 """A few pivots for each row are usual in one solution, so this only ends a cycle."""
 
-_WARM_PIVOTS_PER_ROW = 0.6
+_WARM_PIVOTS_PER_ROW = 0.25
 """With all cells, the interior-point method is quicker than a last basis that needs more."""
 
 _LINKS_PER_STATEMENT = 10

@@ -41,7 +41,7 @@ _LEAST_SCALE = 1e-4
 """A quadrant is measured in units of the most that it can hold, but of no less than this share of
 its rarer tail. HiGHS would overlook a cell in smaller units, and the dual would pay for that."""
 
-_MOST_COMPLETE_CELLS = 2**16
+_MOST_COMPLETE_CELLS = 45_000
 """A programme with tables takes all the cells of a grid with this many, in a few seconds."""
 
 _MOST_COMPLETE_LINKS = 10_000
