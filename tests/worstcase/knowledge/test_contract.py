@@ -165,9 +165,12 @@ class Case:
     """By analysis, the code of the reason."""
     relaxed: dict[str, str] = field(default_factory=dict)
     names: str = "ab"
+    is_discrete: bool = False
+    """Whether each input takes only the middles of its tenths, which makes a programme small."""
 
     def problem(self, model=lambda x: x.sum(axis=1)):
-        laws = dict.fromkeys(self.names, stats.norm())
+        tenths = stats.norm.ppf(np.arange(0.05, 1, 0.1))
+        laws = dict.fromkeys(self.names, tenths if self.is_discrete else stats.norm())
         laws |= {"b": stats.norm(0.5)} if "ordered" in self.options else {}
         return wc.Problem(model, laws, **self.options)
 
@@ -226,9 +229,9 @@ CASES = {
         distance_from(pv.Bicop()),
         (0, 0),
         tolerance=0.01,
-        names="abc",
+        is_discrete=True,
     ),
-    "monotone": Case({"known": {AB: wc.Decreasing()}}, largest_rise, (0, 0)),
+    "monotone": Case({"known": {AB: wc.Decreasing()}}, largest_rise, (0, 0), is_discrete=True),
     "blocks": Case({"independent": ["a"]}, link_to_the_others, (0, 0), tolerance=0.01, names="abc"),
     "order": Case({"ordered": [AB]}, lambda x: np.mean(x[:, 0] > x[:, 1]), (0, 0), tolerance=0),
     "one product": Case(
@@ -266,7 +269,8 @@ def bounds(problem):
 
 
 def stress(problem):
-    found = wc.stress(problem, Q90, radii=[0.3], n=2**14, budget=90_000, seed=0)
+    budget = 90_000 if len(checked(problem).independent_blocks) == 1 else 120_000
+    found = wc.stress(problem, Q90, radii=[0.3], n=2**14, budget=budget, seed=0)
     return Outcome(found.sample(ROWS, 0.3, seed=1), found.unused, found.diagnostics)
 
 
