@@ -54,6 +54,7 @@ from worstcase.analyses.bounds.linear.payoffs import (
 )
 from worstcase.analyses.bounds.linear.pricing import FullGridPricing
 from worstcase.analyses.bounds.linear.programme import Payoff, RestrictedMaster
+from worstcase.analyses.bounds.linear.tables import cut_between_states
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.pieces import (
     JUMP_OFFSET,
@@ -242,7 +243,8 @@ def focused_grid(problem: BracketProblem, failing: Array, pieces: int) -> CellGr
         count = max(pieces - len(cuts[k]), 2)
         margin = problem.inputs.margins[k]
         edges.append(edges_of(margin, count, focus_density(failing[k]), _FOCUS_SHARE, cuts[k]))
-    return CellGrid(len(problem.inputs), loss.units, edges)
+    grid = CellGrid(len(problem.inputs), loss.units, edges)
+    return cut_between_states(grid, problem.inputs, cuts) if problem.knowledge.has_tables else grid
 
 
 def harmful_corners(problem: BracketProblem, grid: CellGrid) -> list[Array]:

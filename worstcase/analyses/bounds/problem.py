@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from vines import Array, Vine
-from worstcase.analyses.bounds.checkerboard.quadrature import value_checkerboard
+from worstcase.analyses.bounds.checkerboard_quadrature import value_checkerboard
 from worstcase.analyses.bounds.copula_samples import CopulaSample
 from worstcase.analyses.bounds.fixed_pairs import with_fixed_pairs_as_blocks
 from worstcase.analyses.bounds.goal import (

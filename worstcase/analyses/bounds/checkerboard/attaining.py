@@ -20,7 +20,7 @@ from worstcase.analyses.bounds.checkerboard.cutting import (
     piece_counts,
     stretched,
 )
-from worstcase.analyses.bounds.checkerboard.quadrature import cell_points
+from worstcase.analyses.bounds.checkerboard_quadrature import cell_points
 from worstcase.analyses.bounds.goal import SPARE_TAIL_SHARE, QuantileGoal
 from worstcase.analyses.bounds.linear.cell_losses import CellLosses
 from worstcase.analyses.bounds.linear.generation import ColumnGeneration
@@ -114,7 +114,8 @@ def _on_grid(
         with_axes(grid, problem.inputs, problem.loss.followers, knowledge.copula_constraints)
     )
     is_complete = can_take_all_cells(grid)
-    if not can_afford(grid, problem.loss.followers, knowledge.copula_constraints):
+    has_nodes = all(len(a.levels) and len(b.levels) for _, a, b in pairs)
+    if not (has_nodes and can_afford(grid, problem.loss.followers, knowledge.copula_constraints)):
         return None
     checks = []
     for constraint, first, second in pairs:

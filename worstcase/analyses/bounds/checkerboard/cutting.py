@@ -12,8 +12,10 @@ from scipy.special import ndtr, ndtri
 from vines import Array
 from worstcase.analyses.bounds.checkerboard.between_nodes import CheckedLevels, deciding_side
 from worstcase.analyses.bounds.cutting import grid_of
+from worstcase.analyses.bounds.linear.constraints import cuts_of
 from worstcase.analyses.bounds.linear.grid import CellGrid
 from worstcase.analyses.bounds.linear.orders import connected_sets
+from worstcase.analyses.bounds.linear.tables import cut_between_states
 from worstcase.analyses.bounds.pieces import focus_density, piece_count
 from worstcase.analyses.bounds.problem import BracketProblem
 
@@ -88,6 +90,7 @@ def checkerboard_grid(
     left = {k: _pieces_beside(cuts.get(k, []), count) for k, count in counts.items()}
     focus = {k: focus_density(failing[k]) for k in loss.units}
     grid = grid_of(loss, problem.knowledge, left, focus, further_cuts=cuts)
+    grid = cut_between_states(grid, problem.inputs, cuts_of(problem.knowledge.constraints))
     drivers = list(range(grid.dimension))
     for chain in connected_sets(
         map(grid.unit_of, order) for order in problem.knowledge.open_orders

@@ -18,7 +18,7 @@ from worstcase.analyses.bounds.linear.programme import (
     MasterSolution,
     RestrictedMaster,
 )
-from worstcase.analyses.bounds.linear.tables import tables_of
+from worstcase.analyses.bounds.linear.tables import cut_between_states, tables_of
 from worstcase.analyses.bounds.pieces import edges_of, piece_count
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.order import describe_order
@@ -124,7 +124,7 @@ def _is_proved_infeasible(inputs: Inputs, stated: Sequence[_OnAPair]) -> bool:
     cuts = cuts_of(moments)
     count = _PROOF_PIECES[len(units)]
     edges = [edges_of(inputs.margins[k], count, None, 0, cuts[k]) for k in units]
-    grid = CellGrid(len(inputs), units, edges)
+    grid = cut_between_states(CellGrid(len(inputs), units, edges), inputs, cuts)
     rows = [one.relaxed_row(grid) for one in moments]
     forbidden = forbidden_cells(grid, inputs, orders, relaxed=True)
     master = RestrictedMaster(grid, rows, forbidden, tables=tables_of(grid, inputs, {}, copulas))

@@ -16,7 +16,7 @@ Every law that obeys the statements meets all of these, whatever the levels.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -29,7 +29,7 @@ from vines.quadrants import outward
 from worstcase.analyses.bounds.linear.copula_constraints import CopulaConstraint
 from worstcase.analyses.bounds.linear.grid import CellGrid
 from worstcase.analyses.bounds.loss import Followers
-from worstcase.analyses.bounds.pieces import edges_of
+from worstcase.analyses.bounds.pieces import edges_of, merged_edges
 from worstcase.joint.cells import INFINITE_SCORE, mass_between
 from worstcase.margins.atoms import atom_ends, levels_between_states
 from worstcase.margins.inputs import Inputs
@@ -218,12 +218,31 @@ def tables_of(
     """
     finest = max(grid.sizes)
     if not most_classes or finest <= most_classes:
-        return [PairTable(*one) for one in with_axes(grid, inputs, followers, constraints)]
-    envelopes = [replace(one, monotonicities=()) for one in constraints if one.envelope]
-    monotone = [one for one in constraints if one.monotonicities]
-    fine = with_axes(grid, inputs, followers, envelopes)
-    coarse = with_axes(grid, inputs, followers, monotone, most_classes)
-    return [PairTable(*one) for one in (*fine, *coarse)]
+        pairs = list(with_axes(grid, inputs, followers, constraints))
+    else:
+        envelopes = [replace(one, monotonicities=()) for one in constraints if one.envelope]
+        monotone = [one for one in constraints if one.monotonicities]
+        pairs = list(with_axes(grid, inputs, followers, envelopes))
+        pairs += with_axes(grid, inputs, followers, monotone, most_classes)
+    return [PairTable(one, a, b) for one, a, b in pairs if len(a.levels) and len(b.levels)]
+
+
+def cut_between_states(
+    grid: CellGrid, inputs: Inputs, cuts: Mapping[int, Sequence[float]]
+) -> CellGrid:
+    """Move each edge that lies inside an atom to an end of it, where a table can have a level.
+
+    An input with very many states has such edges. The `cuts` stay.
+    """
+    moved = []
+    for k, edges in zip(grid.units, grid.edges, strict=True):
+        if not grid.block_of(k):
+            inner = edges[1:-1]
+            starts, ends = atom_ends(inputs.margins[k], inner)
+            nearest = np.where(inner - starts < ends - inner, starts, ends)
+            edges = merged_edges(np.r_[list(cuts.get(k, ())), inner[starts == ends]], nearest)
+        moved.append(edges)
+    return replace(grid, edges=moved)
 
 
 def can_afford(
@@ -249,12 +268,12 @@ def with_axes(
     constraints: Sequence[CopulaConstraint],
     most_classes: int | None = None,
 ) -> Iterator[tuple[CopulaConstraint, TableAxis, TableAxis]]:
-    """Yield each constraint that binds two units at some node, with the axes of its pair."""
+    """Yield each constraint that binds two units, with the axes of its pair."""
     involved = {k for one in constraints for k in one.pair}
     axes = {k: axis_of(grid, inputs, followers, k, most_classes) for k in involved}
     for constraint in constraints:
         first, second = (axes[k] for k in constraint.pair)
-        if first.unit != second.unit and len(first.levels) and len(second.levels):
+        if first.unit != second.unit:
             yield constraint, first, second
 
 
