@@ -47,7 +47,8 @@ def advice_texts(answer: Bracketed) -> list[AdviceText]:
 
 def advice_title(answer: Bracketed) -> str:
     narrowing = narrowing_of(answer)
-    return f"What would narrow it{', if you can vouch for it' if narrowing and narrowing.advice else ''}"
+    has_advice = narrowing and narrowing.advice
+    return f"What would narrow it{', if you can vouch for it' if has_advice else ''}"
 
 
 def lines_of(answer: Bracketed, suggestion: Suggestion) -> list[str]:
@@ -81,7 +82,8 @@ def _why_no_more(answer: Bracketed) -> list[str]:
         was_skipped = sentence.startswith(ADVICE_SKIPPED)
         notes.append(f"{sentence[:-1]}; {option} insists on them." if was_skipped else sentence)
     if not (notes or narrowing.advice):
-        notes.append(f"No advice was worked out: {option} solves what would narrow the bracket.")
+        solved = "what each statement bought, and what would narrow the bracket"
+        notes.append(f"No advice was worked out: {option} solves {solved}.")
     return notes
 
 

@@ -40,12 +40,18 @@ from worstcase.report.guarantee import (
 from worstcase.report.ladder import attained_past_the_vine
 from worstcase.report.narrative import change_text, intervals_overlap, pair_to_measure_first
 from worstcase.report.notation import notation, vine_gap
-from worstcase.report.phrases import joined, known_to_the_search, percent, tail_name, vine_obeys_all
+from worstcase.report.phrases import (
+    capitalised,
+    joined,
+    known_to_the_search,
+    percent,
+    tail_name,
+    vine_obeys_all,
+)
 from worstcase.report.refits import margins_matter_more, margins_pass_the_limit, refit_sentence
 from worstcase.report.reported import (
     Bracketed,
     is_constrained,
-    limit_of,
     narrowest_bracket,
     reported_law,
     unused_by_the_bracket,
@@ -96,7 +102,7 @@ def brief(result: Result) -> list[BriefItem]:
     condition = _how_little_is_known(bool(result.known or result.ordered))
     return [
         _question(result, result.settings.sense, condition),
-        *(_the_limit(result) if limit_of(result) is not None else []),
+        *(_the_limit(result) if narrowest_bracket(result)[0] else []),
         BriefItem("How bad it can get", _how_bad(result), figure=worst),
         *(_attaining_reasons(result) or _vine_reasons(result)),
         BriefItem("Assumed today", _todays_law(result), figure=today),
@@ -111,7 +117,7 @@ def bounds_brief(bounds: Bounds) -> list[BriefItem]:
     attained = bracket_amount(bounds, bounds.attained) + _odds(bounds, bounds.attained)
     how_bad = joined(
         f", under the worst law found among {laws_covered(bounds)}.",
-        "" if bounds.limit is None else nearness(bounds),
+        nearness(bounds),
         comonotone_sentence(bounds),
         ignored_knowledge(bounds),
     )
@@ -137,10 +143,11 @@ def _the_limit(answer: Bracketed) -> list[BriefItem]:
     heading = limit_heading(answer)
     text = f"{', the limit' if heading == DESIGN_TO else ''}: {what_the_limit_is(answer)}"
     points = statement_points(answer, _STATEMENTS_SHOWN) if is_constrained(answer) else ()
-    grounds = joined(what_it_rests_on(answer, "The"), "Stated:" if points else "")
+    grounds = capitalised(what_it_rests_on(answer)) + (":" if points else ".")
     return [
         BriefItem(heading, text, figure=figure, is_the_answer=heading == DESIGN_TO),
         BriefItem("It rests on", grounds, points),
+        BriefItem("Its proof", bracket.assumption),
     ]
 
 
@@ -267,6 +274,8 @@ def _how_bad(result: Result) -> str:
     known = "what is known" if law.is_attaining else known_to_the_search(result)
     agrees = f" that agrees with {known}" if result.known or result.ordered else ""
     sentences = [f", with the worst dependence found{agrees}.", nearness(result)]
+    if not narrowest_bracket(result)[0]:
+        sentences.append(NOT_RULED_OUT)
     if intervals_overlap(law.value, today):
         sentences.append("Its value is about today's.")
     elif (law.value.value > today.value) == (result.settings.sign > 0):

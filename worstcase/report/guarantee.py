@@ -1,7 +1,8 @@
 """The one number to design to: the limit, what it rests on, and how near a joint law comes."""
 
+from decimal import ROUND_CEILING, Context
+
 from worstcase.core.diagnostics import has_code
-from worstcase.core.text import roughly
 from worstcase.report.bounds import bracket_width
 from worstcase.report.notation import NO_LIMIT, notation, vine_gap
 from worstcase.report.phrases import joined
@@ -26,11 +27,15 @@ _BOUNDS_DIGITS = 5
 """Bounds have no sampling interval, so they get one digit more than an estimate."""
 
 
-def bracket_amount(answer: Bracketed, value: float) -> str:
-    """Write a value with its unit, and with the digits of the answer's other values."""
+def bracket_number(answer: Bracketed, value: float) -> str:
+    """Write a value with the digits of the answer's other values."""
     if isinstance(answer, Bounds):
-        return notation(answer).amount(value, _BOUNDS_DIGITS, bracket_width(answer))
-    return notation(answer).amount(value, 4, vine_gap(answer))
+        return notation(answer).number(value, _BOUNDS_DIGITS, bracket_width(answer))
+    return notation(answer).number(value, 4, vine_gap(answer))
+
+
+def bracket_amount(answer: Bracketed, value: float) -> str:
+    return notation(answer).with_unit(bracket_number(answer, value))
 
 
 def limit_text(answer: Bracketed) -> str:
@@ -58,25 +63,24 @@ def what_the_limit_is(answer: Bracketed) -> str:
     return f"no dependence at all gives {beyond}."
 
 
-def what_it_rests_on(answer: Bracketed, opening: str) -> str:
-    """Name all that a user must defend along with the limit."""
-    bracket, _ = narrowest_bracket(answer)
-    assert bracket
+def what_it_rests_on(answer: Bracketed) -> str:
+    """Name what a user must defend along with the limit, in words that follow "It rests on"."""
+    _, uses_all = narrowest_bracket(answer)
     stated = "no statement on the dependence"
     if _rests_on_statements(answer):
         count = statement_count(answer)
         stated = {0: "the statements", 1: "one statement"}.get(count, f"{count:,} statements")
         stated += " on the dependence"
-        if unused_by_the_bracket(answer):
+        if unused_by_the_bracket(answer) and not uses_all:
             stated += ", less what is named as not used"
-    return joined(f"{opening} model, each input's own law, and {stated}.", bracket.assumption)
+    return f"the model, each input's own law, and {stated}"
 
 
 def nearness(answer: Bracketed) -> str:
-    """Say how much the limit can overstate the worst case, given the reported law."""
+    """Say how much the limit can overstate the worst case, given the reported law, if any."""
     limit = limit_of(answer)
     if limit is None:
-        return NOT_RULED_OUT
+        return ""
     law = reported_law(answer)
     value = law.value.value
     if bracket_amount(answer, value) == limit_text(answer):
@@ -85,12 +89,16 @@ def nearness(answer: Bracketed) -> str:
         return "It passes the limit, through sampling error or by meeting a statement only nearly."
     smaller, larger = sorted([value, limit])
     if answer.quantity.is_probability and larger > 2 * smaller > 0:
-        margin = f"a factor of {roughly(larger / smaller):,.10g}"
+        margin = f"a factor of {_rounded_up(larger / smaller)}"
     else:
-        margin = notation(answer).labels.amount(
-            answer.quantity, f"{roughly(larger - smaller):,.10g}"
-        )
+        margin = notation(answer).with_unit(_rounded_up(larger - smaller))
     return f"So the limit is too cautious by {margin} at most."
+
+
+def _rounded_up(value: float) -> str:
+    """Write a positive value to two significant digits, and never as less than it is."""
+    rounded = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{value:.12g}")
+    return f"{float(rounded):,.10g}"
 
 
 def comonotone_sentence(answer: Bracketed) -> str:
@@ -105,14 +113,16 @@ def comonotone_sentence(answer: Bracketed) -> str:
 
 def guarantee_paragraph(answer: Bracketed) -> str:
     """Return the limit, its grounds and its sharpness for a printed summary, if there is one."""
-    if limit_of(answer) is None:
+    bracket, _ = narrowest_bracket(answer)
+    if not bracket or bracket.limit is None:
         return ""
     heading = limit_heading(answer)
     opening = "Design to the limit," if heading == DESIGN_TO else "The limit is"
     law = reported_law(answer)
     return joined(
         f"{opening} {limit_text(answer)}: {what_the_limit_is(answer)}",
-        what_it_rests_on(answer, "It rests on the"),
+        f"It rests on {what_it_rests_on(answer)}.",
+        bracket.assumption,
         f"The {law.label} gives {bracket_amount(answer, law.value.value)}.",
         nearness(answer),
     )

@@ -59,8 +59,8 @@ def statement_table(answer: Bracketed) -> TextTable | None:
             "statements", "The statements", ("inputs", "stated"), stated, [], [], words=(0, 1)
         )
     notes = [_AT_ITS_END] if any(one.is_at_limit for one in readings) else []
-    if len(readings) > _FEW:
-        notes = [*_counts(readings), *notes]
+    counts = tuple(_counts(readings)) if len(readings) > _FEW else ()
+    if counts:
         readings.sort(
             key=lambda one: (one.is_met is not False, bool(one.origin), not one.is_at_limit)
         )
@@ -72,6 +72,7 @@ def statement_table(answer: Bracketed) -> TextTable | None:
         totals=[],
         notes=notes,
         words=(0, 1, 2, 3),
+        opening=counts,
     )
 
 

@@ -26,13 +26,17 @@ class TextTable(NamedTuple):
     caveats: tuple[str, ...] = ()
     words: tuple[int, ...] = (0,)
     """The columns that hold words. The others hold figures."""
+    opening: tuple[str, ...] = ()
+    """Sentences that sum it up, and stand before it."""
 
     def lines(self, shown: int) -> list[str]:
         """Return it for a printed summary, after a blank line and with at most so many rows."""
-        rows = self._folded([self.header, *self.rows[:shown], *self.totals])
-        lines = ["", wrapped(self.title), *table(rows)]
-        if (left_out := len(self.rows) - shown) > 0:
-            lines.append(f'  and {left_out:,} more in the table "{self.name}"')
+        left_out = len(self.rows) - shown
+        more = [(f"and {left_out:,} more", *[""] * (len(self.header) - 1))] if left_out > 0 else []
+        rows = self._folded([self.header, *self.rows[:shown], *more, *self.totals])
+        lines = ["", wrapped(self.title), *map(wrapped, self.opening), *table(rows)]
+        if more:
+            lines.append(f'The table "{self.name}" has them all.')
         return [*lines, *map(wrapped, self.caveats)]
 
     def _folded(self, rows: list[tuple[str, ...]]) -> list[tuple[str, ...]]:

@@ -10,6 +10,7 @@ from worstcase.report.explanation import (
     todays_breakdown,
     typical_table,
 )
+from worstcase.report.guarantee import bracket_number
 from worstcase.report.phrases import tail_name
 from worstcase.report.reported import ATTAINING_LABEL, Bracketed, reported_law
 from worstcase.report.text_table import TextTable
@@ -22,11 +23,13 @@ class AttainingReasons(NamedTuple):
     Attributes:
         outcomes: Names the outcomes that were broken down, in words that follow "in".
         total: Names what the contributions add up to.
+        total_text: That sum, with the headline's digits if it is the headline.
     """
 
     breakdown: Breakdown
     outcomes: str
     total: str
+    total_text: str
 
 
 def attaining_reasons(answer: Bracketed) -> AttainingReasons | None:
@@ -37,7 +40,11 @@ def attaining_reasons(answer: Bracketed) -> AttainingReasons | None:
     if _is_a_quantile(answer):
         outcomes = f"the outcomes {'at' if explanation.adds_up else 'nearest to'} the quantile"
     total = f"the {answer.quantity}" if explanation.adds_up else "the mean of those outcomes"
-    return AttainingReasons(explanation.breakdown, outcomes, total)
+    breakdown = explanation.breakdown
+    text = ContributionWriter(answer, [breakdown])(breakdown.tail_mean.value)
+    if explanation.adds_up:
+        text = bracket_number(answer, explanation.value)
+    return AttainingReasons(breakdown, outcomes, total, text)
 
 
 def why_missing(answer: Bracketed) -> str:
@@ -52,10 +59,8 @@ def adding_up_sentence(answer: Bracketed, reasons: AttainingReasons) -> str:
     """Say where the contributions start and end."""
     breakdown = reasons.breakdown
     write = ContributionWriter(answer, [breakdown])
-    start, end = (
-        with_unit(write(value), answer.labels.output_unit)
-        for value in (breakdown.at_medians, breakdown.tail_mean.value)
-    )
+    start = with_unit(write(breakdown.at_medians), answer.labels.output_unit)
+    end = with_unit(reasons.total_text, answer.labels.output_unit)
     return (
         f"With all inputs at their medians, {answer.labels.output_name} is {start}. In "
         f"{reasons.outcomes} under that law, the inputs move it to {end}"
@@ -76,6 +81,7 @@ def why_tables(answer: Bracketed) -> list[TextTable]:
         f"What each input adds to {output} in {reasons.outcomes}", answer.labels.output_unit
     )
     tables = [contribution_table(answer, added, "why", title, reasons.total.removeprefix("the "))]
+    tables[0].totals[-1] = *tables[0].totals[-1][:-1], reasons.total_text
     if reasons.breakdown.typical:
         title = f"Typical inputs in {reasons.outcomes}"
         tables.append(typical_table(answer, typical, "why", title))

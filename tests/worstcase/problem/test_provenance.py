@@ -41,7 +41,12 @@ def test_every_file_that_was_read_has_its_digest(tmp_path):
     paths.append(tmp_path / "reference.csv")
     paths[-1].write_text(",a,b,c,d\na,1,.5,0,0\nb,.5,1,0,0\nc,0,0,1,0\nd,0,0,0,1\n")
     reference = wc.copulas.gaussian(paths[-1], inputs)
-    problem = wc.Problem(partial(total, weight=2), inputs, reference=reference)
+    paths += tmp_path / "matrix.csv", tmp_path / "joint.csv"
+    paths[-2].write_text(",a,b\na,1,.4\nb,.4,1\n")
+    paths[-1].write_text("c,d\n" + "".join(f"{k},{k * 7 % 30}\n" for k in range(30)))
+    known = wc.knowledge.from_matrix(paths[-2], ["a", "b"], wc.Spearman)
+    known |= wc.knowledge.from_observations(paths[-1], ["c", "d"])
+    problem = wc.Problem(partial(total, weight=2), inputs, known=known, reference=reference)
     files = provenance_of(checked(problem)).files
     assert sorted(files.values()) == sorted(map(sha256, [*paths, __file__]))
     assert files["test_provenance.py"] == sha256(__file__)

@@ -49,12 +49,12 @@ def result(problem):
 
 
 def test_the_half_page_tells_one_story(result):
-    question, limit, grounds, worst, why, today, bought, _ = items(result).values()
+    question, limit, grounds, proof, worst, why, today, bought, _ = items(result).values()
     bracket = result.ladder.constrained
     assert "90% quantile of =sag" in question
     assert "exceeds once in 10" in question
     assert float(limit.split()[0]) == pytest.approx(bracket.limit, abs=0.006)
-    assert bracket.assumption in grounds
+    assert bracket.assumption == proof
     assert "load and wear: Pearson" in grounds
     assert float(today.split()[0]) == pytest.approx(18 + 1.2816 * 6**0.5, abs=0.03)
     assert float(worst.split()[0]) == pytest.approx(bracket.attained, abs=0.006)

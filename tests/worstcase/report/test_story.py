@@ -91,6 +91,6 @@ def test_of_hundreds_of_statements_the_telling_ones_come_first():
     result = with_ladder(readings=readings)
     table = statement_table(result)
     assert [row[-1] for row in table.rows[:3]] == ["NOT MET", "at its end", "met"]
-    assert "meets 301, is at an end of 1 and breaks 1" in table.notes[0]
+    assert "meets 301, is at an end of 1 and breaks 1" in table.opening[0]
     assert str(result).count("tau in [0, 1]") < 10
     assert len(result.table("statements")) == 302

@@ -66,7 +66,7 @@ def why(answer: Bracketed, ax: Axes | None = None) -> Axes:
     labels = [
         f"All at their medians: {write(breakdown.at_medians)}",
         *(f"{name}: {write(value, '+')}" for name, value in bars),
-        f"{capitalised(reasons.total)}: {write(breakdown.tail_mean.value)}",
+        f"{capitalised(reasons.total)}: {reasons.total_text}",
     ]
     ax.set_yticks(range(last + 1), labels, fontsize=9, **LITERAL)
     ax.set_ylim(last + 0.5, -0.5)
