@@ -13,14 +13,14 @@ from scipy.special import ndtr
 
 from vines import Array
 from worstcase.analyses.bounds.independent.payoffs import LossPayoff
-from worstcase.analyses.bounds.independent.rows import WeightedRows
+from worstcase.analyses.bounds.independent.rows import InputRows
 from worstcase.analyses.bounds.loss import Loss, with_followers
 
 _BATCH_VALUES = 2**20
 """The inputs' values in one call of the model, which bounds the memory that a table needs."""
 
 _HELD_ROWS = 3
-"""The harm is a mean over this many decisive rows of the rest. With one, a cap or a floor on the loss can
+"""The harm is a mean over this many decisive rows of the rest. With one, a cap on the loss can
 tie points that differ elsewhere."""
 
 _ROWS_FOR_SEVERAL = 2**21
@@ -66,7 +66,7 @@ class ConditionalLosses:
     """
 
     def __init__(
-        self, loss: Loss, members: Sequence[int], rest: WeightedRows, is_additive: bool
+        self, loss: Loss, members: Sequence[int], rest: InputRows, is_additive: bool
     ) -> None:
         self.weights = rest.weights
         # Listed states can tie with a threshold, so they must be summed as the model sums them.

@@ -7,13 +7,13 @@ from scipy.special import ndtr, ndtri
 
 from vines import Array, Vine
 from vines.quadrants import COMONOTONE, COUNTERMONOTONE
-from worstcase.analyses.bounds.independent.payoffs import deciding_weights
 from worstcase.analyses.bounds.independent.conditional import draw_rows
 from worstcase.analyses.bounds.independent.factors import (
     comonotone_factor,
     dominating_factor,
     units_of,
 )
+from worstcase.analyses.bounds.independent.payoffs import deciding_weights
 from worstcase.analyses.bounds.independent.rows import ProductRows
 from worstcase.analyses.bounds.limits.splits import minimise_over_splits
 from worstcase.analyses.bounds.loss import Loss

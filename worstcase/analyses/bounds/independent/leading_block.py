@@ -27,11 +27,12 @@ from worstcase.analyses.bounds.independent.conditional import (
 )
 from worstcase.analyses.bounds.independent.open_blocks import GRID_SHARE
 from worstcase.analyses.bounds.independent.payoffs import (
-    LevelSearch,
     LossPayoff,
     deciding_weights,
     level_of,
+    levels_near,
     payoff_at,
+    surplus_of,
 )
 from worstcase.analyses.bounds.independent.rows import ProductRows, affordable_rows
 from worstcase.analyses.bounds.limits.box import ShapeBox
@@ -71,8 +72,8 @@ _TABLE_ROWS = 2**23
 _LEAST_REST_ROWS = 2**8
 """With fewer rows of the rest, the allowance for their error undoes such a table's gain."""
 
-_MOST_LEVELS = 12
-"""The most levels that are tried for a quantile. Three or four are usual."""
+_FURTHEST_LEVEL = 4
+"""No level is tried that is this many times the scale above the quantile under the given laws."""
 
 _MEAN_LEVELS = 3
 """The most levels that are tried for a tail mean. Any level gives a true limit."""
@@ -134,27 +135,23 @@ def _quantile_limit(
     table: _CornerTable, goal: QuantileGoal, scale: float, known_limit: float
 ) -> float:
     """Return the least level found that no law passes with the probability of the tail."""
-    levels = LevelSearch(goal, table.sample)
-    resolution = 0 if table.is_exact else levels.resolution
-    in_reach = -math.inf
+    low = table.first_level
+    levels = levels_near(
+        goal, table.sample, low, min(known_limit, low + _FURTHEST_LEVEL * scale), 1
+    )
+    spare = TIE_SHARE * goal.sign * goal.quantity.tail
     proved = known_limit
-    level = table.first_level
-    for _ in range(_MOST_LEVELS):
+    while (level := levels.trial) is not None:
         bound = table.bound(level)
-        surplus = levels.surplus(bound.mean_payoff) - TIE_SHARE * goal.sign
-        if surplus <= 0:
-            proved = min(proved, table.highest_loss_up_to(level))
-        else:
-            in_reach = level
-        # The quantile of the law that reaches the bound is in reach too.
-        lowest = max(table.least_loss_above(in_reach), table.level_under(bound.masses))
-        root = levels.root(level, surplus)
-        is_close = proved - lowest <= resolution or (surplus <= 0 and proved - root <= resolution)
-        if is_close or not math.isfinite(bound.mean_payoff):
+        if not math.isfinite(bound.mean_payoff):
             break
-        level = max(root, lowest) + resolution / 2
-        if level >= proved or not math.isfinite(level):
-            level = (lowest + min(proved, lowest + 2 * scale)) / 2
+        surplus = surplus_of(goal, bound.mean_payoff) - spare
+        in_reach = table.level_under(bound.masses)
+        if surplus < 0:
+            proved = levels.trial = min(proved, table.highest_loss_up_to(level))
+        else:
+            in_reach = max(in_reach, table.least_loss_above(level))
+        levels.record(surplus, in_reach)
     return proved
 
 

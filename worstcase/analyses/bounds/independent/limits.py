@@ -39,6 +39,9 @@ _REST_ROWS = 2**15
 _VALUE_ROWS = 2**18
 """The rows for a limit that is the value under one law."""
 
+_FINE_GRID_UNITS = 3
+"""A lone block of so few units has a grid so fine that the convex order gains nothing on it."""
+
 _MARKOV_SHARES = np.geomspace(1.2, 20, 13)
 """Markov's inequality is tried at the levels that are passed this many times as often as the
 threshold. The best is about 2.7 for a light tail."""
@@ -96,7 +99,7 @@ class _Prover:
         goal = self._goal
         blocks = self._blocks
         is_tail_mean = isinstance(goal, UpperTailMean)
-        is_kept_exact = len(blocks.members) < 2 and all(map(blocks.fits_a_grid, blocks.members))
+        is_kept_exact = len(blocks.units) <= _FINE_GRID_UNITS
         if (
             not blocks.members
             or (is_kept_exact and not is_tail_mean)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import ndtri
 
 from vines import Array
 from worstcase.analyses.bounds.goal import (
@@ -16,6 +17,7 @@ from worstcase.analyses.bounds.goal import (
     UpperTailMean,
 )
 from worstcase.analyses.bounds.independent.rows import LossSample
+from worstcase.analyses.bounds.linear.levels import LevelSearch
 from worstcase.analyses.bounds.quadrature import upper_quantile
 
 LossPayoff = Callable[[Array], Array]
@@ -23,9 +25,6 @@ LossPayoff = Callable[[Array], Array]
 
 _TAIL_RESOLUTION = 0.01
 """Two levels are as good as equal if their tails differ by this share."""
-
-_SLOPE_RANGE = 16.0
-"""A secant may change the first slope by at most this factor, since atoms make it erratic."""
 
 
 def payoff_at(goal: Goal, level: float, sample: LossSample) -> LossPayoff:
@@ -90,42 +89,24 @@ def is_resolved(goal: Goal, sample: LossSample) -> bool:
     return sample.weights.resolves(payoff_at(goal, level, sample)(losses))
 
 
-class LevelSearch:
-    """Seeks the level whose greatest probability of being passed is a quantile's tail.
+def levels_near(
+    goal: QuantileGoal, sample: LossSample, low: float, high: float, side: int
+) -> LevelSearch:
+    """Return the search for a quantile from `low` to `high`, with steps that suit the sample."""
+    outward = 1 if goal.share <= 0.5 else -1
+    tail = min(goal.share, 1 - goal.share)
+    near, far = (
+        upper_quantile(outward * sample.losses, sample.weights.probabilities, share)
+        for share in (tail, tail / 2)
+    )
+    score = abs(float(ndtri(tail)))
+    scale = (far - near) / (-ndtri(tail / 2) - score) * max(score, 1)
+    resolution = 0 if sample.weights.is_exact else _TAIL_RESOLUTION * (far - near) / math.log(2)
+    levels = LevelSearch(goal, low, high, low, scale, resolution, side)
+    levels.slope = (far - near) / math.log(2) / tail
+    return levels
 
-    It takes secant steps on the logarithm of that probability. The first slope is that of `sample`.
-    """
 
-    def __init__(self, goal: QuantileGoal, sample: LossSample) -> None:
-        self._side = 1 if goal.share <= 0.5 else -1
-        self._tail = min(goal.share, 1 - goal.share)
-        outward = self._side * sample.losses
-        near, far = (
-            upper_quantile(outward, sample.weights.probabilities, share)
-            for share in (self._tail, self._tail / 2)
-        )
-        self._first_slope = (far - near) / math.log(2)
-        self._last: tuple[float, float] | None = None
-        self.slope = self._first_slope
-        """The rise of the level for each unit by which the logarithm falls."""
-
-    @property
-    def resolution(self) -> float:
-        """The distance within which two levels are as good as equal."""
-        return _TAIL_RESOLUTION * self._first_slope
-
-    def surplus(self, mean_payoff: float) -> float:
-        """Return the logarithm of how much more probability passes a level than the tail's."""
-        rare = self._side * mean_payoff
-        return self._side * (math.log(rare / self._tail) if rare > 0 else -math.inf)
-
-    def root(self, level: float, surplus: float) -> float:
-        """Return where the surplus is likely to be 0, given that it has this value at `level`."""
-        if not math.isfinite(surplus):
-            return surplus
-        if self._last and (fall := self._last[1] - surplus) * (level - self._last[0]) > 0:
-            self.slope = (level - self._last[0]) / fall
-            if first := self._first_slope:
-                self.slope = min(max(self.slope, first / _SLOPE_RANGE), first * _SLOPE_RANGE)
-        self._last = level, surplus
-        return level + self.slope * surplus
+def surplus_of(goal: QuantileGoal, mean_payoff: float) -> float:
+    """Return by how much the probability of passing a level exceeds the quantile's own."""
+    return mean_payoff - (goal.share - float(goal.share > 0.5))

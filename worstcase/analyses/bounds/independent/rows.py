@@ -76,17 +76,17 @@ class Weights(NamedTuple):
         return Weights(self.probabilities[:n] / self.probabilities[:n].sum(), False)
 
 
-class WeightedRows(NamedTuple):
+class InputRows(NamedTuple):
     """The inputs' (d, n) scores and values in some rows, with their weights."""
 
     scores: Array
     values: Array
     weights: Weights
 
-    def first(self, n: int) -> WeightedRows:
+    def first(self, n: int) -> InputRows:
         weights = self.weights.first(n)
         count = len(weights.probabilities)
-        return WeightedRows(self.scores[:, :count], self.values[:, :count], weights)
+        return InputRows(self.scores[:, :count], self.values[:, :count], weights)
 
 
 class LossSample(NamedTuple):
@@ -114,7 +114,7 @@ class ProductRows:
         self._n = n
         self._scores: dict[tuple[int, ...], tuple[Factor, Array]] = {}
 
-    def of(self, law: ProductLaw, ignored: Collection[int] = (), n: int = 0) -> WeightedRows:
+    def of(self, law: ProductLaw, ignored: Collection[int] = (), n: int = 0) -> InputRows:
         """Return rows of `law`, or the first `n`, weighted for all inputs but those `ignored`."""
         if listed := self._listed(law, ignored):
             return listed
@@ -150,9 +150,9 @@ class ProductRows:
             np.concatenate(losses), Weights(every / every.sum(), False), np.hstack(kept)
         )
 
-    def _rows(self, scores: Array, weights: Weights) -> WeightedRows:
+    def _rows(self, scores: Array, weights: Weights) -> InputRows:
         scores = scores.clip(-self.reach, self.reach)
-        return WeightedRows(scores, self.loss.inputs.values(scores), weights)
+        return InputRows(scores, self.loss.inputs.values(scores), weights)
 
     def _scores_of(self, factor: Factor) -> Array:
         members = factor.members
@@ -160,7 +160,7 @@ class ProductRows:
             self._scores[members] = factor, factor.scores(self._innovations)
         return self._scores[members][1]
 
-    def _listed(self, law: ProductLaw, ignored: Collection[int] = ()) -> WeightedRows | None:
+    def _listed(self, law: ProductLaw, ignored: Collection[int] = ()) -> InputRows | None:
         """Return every joint state of the blocks that are not `ignored`, if those are few."""
         most = min(_MOST_STATES, 4 * self._n)
         scores = np.zeros((law.dimension, 1))

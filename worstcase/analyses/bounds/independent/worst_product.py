@@ -16,14 +16,16 @@ from worstcase.analyses.bounds.independent.factors import (
 )
 from worstcase.analyses.bounds.independent.open_blocks import OpenBlocks
 from worstcase.analyses.bounds.independent.payoffs import (
-    LevelSearch,
     LossPayoff,
     conservative_severity,
     is_resolved,
     level_of,
+    levels_near,
     payoff_at,
+    surplus_of,
 )
 from worstcase.analyses.bounds.independent.rows import LossSample, ProductRows, affordable_rows
+from worstcase.analyses.bounds.linear.levels import LevelSearch
 from worstcase.analyses.bounds.problem import BracketProblem
 from worstcase.analyses.bounds.quadrature import QuadratureNodes, ValuedLaw
 from worstcase.analyses.bounds.stopping import OUT_OF_BUDGET
@@ -44,11 +46,7 @@ _LEAST_GAIN = 0.02
 """Another sweep follows one that gained this share of the scale. It gains about the square."""
 
 _NEAR_SURPLUS = 0.05
-"""A law that is worst at a level whose tail is within this share of the quantile's is as good as
-worst at the quantile."""
-
-_SPARE_SURPLUS = 4e-3
-"""The level is aimed at a tail that is larger by this share, since past it a quantile can drop."""
+"""A level is near a law's quantile if their tails differ by this share."""
 
 _ERRORS = 2
 """The value attained is this many standard errors milder than its estimate."""
@@ -127,7 +125,11 @@ class _BlockAscent:
         self._aim()
         best = -math.inf if self._unmet else self._severity
         level = self._level
-        levels = LevelSearch(goal, self._sample) if isinstance(goal, QuantileGoal) else None
+        levels = None
+        if isinstance(goal, QuantileGoal):
+            low = level - problem.scale if self._unmet else level
+            levels = levels_near(goal, self._sample, low, level + problem.scale, -1)
+            levels.trial = level
         for sweep in range(_MOST_SWEEPS):
             before = self._severity
             left = problem.rows_left
@@ -142,17 +144,28 @@ class _BlockAscent:
                 best = self._severity
                 self.best = self._law, list(self._responses.values())
             if levels:
-                surplus = levels.surplus(self._mean(self._sample, payoff)) - _SPARE_SURPLUS
-                is_near = abs(surplus) <= _NEAR_SURPLUS or level == best
-                level = max(min(levels.root(level, surplus), level + problem.scale), best)
-                is_settled = is_near and level - best <= levels.resolution
-                self.slope = levels.slope / goal.quantity.tail
+                is_settled = self._has_found_level(levels, payoff, best)
+                level = best if levels.trial is None else levels.trial
             else:
                 level = self._level
                 is_settled = abs(self._severity - before) <= _LEAST_GAIN * problem.scale
             is_spent = problem.rows_left < left / 4 or OUT_OF_BUDGET in problem.stops
             if is_settled or is_spent:
                 return
+
+    def _has_found_level(self, levels: LevelSearch, payoff: LossPayoff, best: float) -> bool:
+        """Record the last trial of a quantile's level, and tell whether no other is worthwhile."""
+        goal = self._problem.goal
+        assert isinstance(goal, QuantileGoal)
+        level = levels.trial
+        surplus = surplus_of(goal, self._mean(self._sample, payoff))
+        levels.record(surplus, best)
+        self.slope = levels.slope or 0.0
+        if levels.trial is None or (level == best and surplus < 0):
+            return True
+        # A law that is worst near its own quantile is as good as worst at it.
+        is_near = abs(surplus) <= _NEAR_SURPLUS * goal.quantity.tail
+        return is_near and levels.trial - best <= levels.resolution
 
     def _first_law(self) -> ProductLaw:
         """Start each block as comonotone, or with the baseline if something binds it."""

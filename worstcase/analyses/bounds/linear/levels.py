@@ -31,6 +31,7 @@ class LevelSearch:
         trial: The level to try next, or None once the search has ended.
         low: The highest level that is taken to be in reach.
         high: The lowest that is taken to be out of reach.
+        resolution: The distance within which two levels are as good as equal.
         slope: The rise in level for each unit of mass that is added, once it is known.
     """
 
@@ -50,7 +51,7 @@ class LevelSearch:
         self.slope: float | None = None
         self._tail = goal.quantity.tail
         self._side_of_tail = -1 if goal.share > 0.5 else 1
-        self._resolution = resolution
+        self.resolution = resolution
         self._side = side
         self._score = float(ndtri(self._tail))
         self._step = scale / max(abs(self._score), 1)
@@ -75,20 +76,20 @@ class LevelSearch:
         excess = self._side_of_tail * (ndtri(tail) - self._score) if is_telling else math.nan
         root, is_believed = self._root(level, float(excess))
         self._trials.append((level, float(excess)))
-        is_near = is_believed and abs(root - level) <= self._resolution
-        is_narrow = self.high - self.low <= self._resolution
+        is_near = is_believed and abs(root - level) <= self.resolution
+        is_narrow = self.high - self.low <= self.resolution
         is_wanted = is_reached == (self._side < 0)
         has_ended = is_narrow or (is_near and is_wanted) or len(self._trials) == _MOST_TRIALS
         self.trial = None if has_ended else self._next_trial(root, is_believed)
 
     def _next_trial(self, root: float, is_believed: bool) -> float:
         """Aim just beside the root. If that is unknown, or twice outside the range, bisect."""
-        aim = root + self._side * self._resolution / 2
+        aim = root + self._side * self.resolution / 2
         was_outside = self._was_outside
         self._was_outside = not (is_believed or self.low < aim < self.high)
         if math.isnan(aim) or (was_outside and self._was_outside):
             return (self.low + self.high) / 2
-        margin = _INSIDE * min(self._resolution, (self.high - self.low) / 2)
+        margin = _INSIDE * min(self.resolution, (self.high - self.low) / 2)
         return min(max(aim, self.low + margin), self.high - margin)
 
     def _root(self, level: float, excess: float) -> tuple[float, bool]:
@@ -101,4 +102,4 @@ class LevelSearch:
             return math.nan, False  # the mass is flat here, so the range is bisected
         step = (level - other_level) / (other_excess - excess)
         self.slope = step * math.sqrt(2 * math.pi) * math.exp(self._score**2 / 2)
-        return level + excess * step, abs(level - other_level) <= _NEAR * self._resolution
+        return level + excess * step, abs(level - other_level) <= _NEAR * self.resolution
