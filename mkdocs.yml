@@ -39,6 +39,7 @@ nav:
       - theory/vine-search.md
       - theory/rearrangement.md
       - theory/linear-programme.md
+      - theory/independent-blocks.md
       - theory/stress.md
       - theory/estimation.md
       - theory/importance-sampling.md
