@@ -140,7 +140,8 @@ class _BlockAscent:
             if not sweep and self._has_left_its_aim(payoff):
                 best = -math.inf  # it was valued on other rows
                 self._aim()
-            if self._severity >= best:
+            # A later law was solved at a better level, so noise alone must not reject it.
+            if conservative_severity(goal, self._sample, _ERRORS) >= best:
                 best = self._severity
                 self.best = self._law, list(self._responses.values())
             if levels:
