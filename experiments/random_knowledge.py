@@ -1,16 +1,20 @@
 """`bounds(constrained=True)` on random problems, each checked from the attaining law's own draws.
 
 The margins, model, quantity, sense, statements, group, order and budget are all random. The
-statements are read from a sample of a Gaussian copula, so some law meets them. Arguments: the first
-seed, and the one after the last.
+statements are read from a sample of a Gaussian copula, so some law meets them. Each seed gives two
+problems: one with measures, and one with independent blocks, envelopes and monotone pairs, which is
+also solved with one statement fewer. Arguments: the first seed, the one after the last, and
+"measures" or "structure" for only one of the two.
 """
 
 import sys
 import time
-from itertools import combinations
+from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 from own_draws import checked, measured, value
+from random_statements import Statements, breaches, pick, random_statements
 from scipy import stats
 
 import worstcase as wc
@@ -36,10 +40,7 @@ MODELS = {
     "product": lambda x: x[:, 0] * x[:, 1] + x[:, 2:].sum(axis=1),
 }
 MEASURES = wc.Tau, wc.Spearman, wc.Pearson, wc.JointTail
-
-
-def pick(rng, options):
-    return list(options)[rng.integers(len(options))]
+RELAXED = "envelope_widened", "statement_held_at_centre", "vine_misses_at_some_level"
 
 
 def random_inputs(rng):
@@ -90,26 +91,55 @@ def random_quantity(rng, y):
     return pick(rng, [*tails, wc.Mean()])
 
 
-def mild_end_of_a_vine(problem, quantity, sign, options):
+class Knowledge(NamedTuple):
+    """Margins, a sample of a law that meets what is stated, and the statements."""
+
+    inputs: dict
+    x: dict
+    known: dict
+    ordered: list
+    structure: Statements | None = None
+
+
+def with_measures(rng):
+    inputs, ordered, x = random_inputs(rng)
+    return Knowledge(inputs, x, random_known(rng, inputs, ordered, x), ordered)
+
+
+def with_structure(rng):
+    """Return blocks, envelopes and monotone pairs, and now and then measures inside the blocks."""
+    pool = pick(rng, [CONTINUOUS, CONTINUOUS, CONTINUOUS + DISCRETE, DISCRETE])
+    inputs = {f"x{k}": pick(rng, pool) for k in range(rng.integers(2, 6))}
+    structure, matrix = random_statements(rng, inputs)
+    ranks = stats.norm.cdf(rng.multivariate_normal(np.zeros(len(inputs)), matrix, ROWS))
+    x = {name: law.ppf(u) for (name, law), u in zip(inputs.items(), ranks.T, strict=True)}
+    known = {}
+    for block in structure.blocks if rng.random() < 0.3 else ():
+        known |= random_known(rng, {name: inputs[name] for name in block}, [], x)
+    return Knowledge(inputs, x, known, [], structure)
+
+
+def worst_vine(problem, quantity, families, options):
+    """Return the search's result, unless it found no vine that meets the statements."""
     try:
-        vine = wc.search(problem, quantity, families=["gaussian"], n=2**15, **options).worst
-    except wc.WorstCaseError:  # no Gaussian vine was found for the statements
-        return -sign * np.inf
-    return vine.low if sign > 0 else vine.high
+        result = wc.search(problem, quantity, families=families, n=2**15, **options)
+    except wc.WorstCaseError:
+        return None
+    return None if any(has_code(result.diagnostics, code) for code in RELAXED) else result
 
 
-def check(seed):
+def check(seed, draw_knowledge):
     """Return a line on the problem, its faults, and its warnings."""
     rng = np.random.default_rng(seed)
-    inputs, ordered, x = random_inputs(rng)
-    known = random_known(rng, inputs, ordered, x)
+    inputs, x, known, ordered, structure = draw_knowledge(rng)
     name = pick(rng, MODELS)
     model = MODELS[name]
     plain = model(np.column_stack(list(x.values())))
     quantity = random_quantity(rng, plain)
     sign = pick(rng, [1, -1])
-    groups = random_group(rng, inputs, ordered, x)
-    problem = wc.Problem(model, inputs, known=known | groups, ordered=ordered)
+    groups = {} if structure else random_group(rng, inputs, ordered, x)
+    stated = structure.arguments(known) if structure else {"known": known | groups}
+    problem = wc.Problem(model, inputs, ordered=ordered, **stated)
     known |= {pair: tau for pair, (tau, _) in groups.items()}
     options = {"sense": "max" if sign > 0 else "min", "seed": seed}
     budget = pick(rng, [None, None, None, 300_000])
@@ -121,7 +151,10 @@ def check(seed):
     size += 2e-3 if isinstance(quantity, wc.Probability) else plain.std()
     draws, margin_error, miss = checked(found, inputs, known, ROWS)
     seen = value(quantity, model(draws))
-    vine = mild_end_of_a_vine(problem, quantity, sign, options)
+    result = worst_vine(problem, quantity, None if structure else ["gaussian"], options)
+    vine = -sign * np.inf
+    if result:
+        vine = result.worst.low if sign > 0 else result.worst.high
     has_stopped = has_code(found.diagnostics, STOPPED_EARLY)
     limit = sign * np.inf if found.limit is None else found.limit
     faults = {
@@ -133,21 +166,39 @@ def check(seed):
         f"a vine gives {vine:.5g}": sign * (vine - found.attained) > 0.01 * size
         and not has_stopped,
         "a vine passes the limit": sign * (vine - limit) > 0.002 * size,
+        "the value attained passes the limit": sign * (found.attained - limit) > 0,
     }
+    described = f"{len(known)} statements, {len(groups)} groups, {len(ordered)} orders"
+    if structure:
+        described = f"{len(known)} measures, {structure}"
+        faults |= dict.fromkeys(breaches(draws, inputs, structure), True)
+        for breach in breaches(result.sample(ROWS, seed=0), inputs, structure) if result else ():
+            faults[f"under the vine, {breach}"] = True
+        fewer = structure.without_one(rng)
+        other = wc.Problem(model, inputs, **fewer.arguments(known))
+        wider = wc.bounds(other, quantity, constrained=True, budget=budget, **options).limit
+        if wider is not None:
+            is_raised = sign * (limit - wider) > 0.01 * size
+            faults[f"the limit is {wider:.5g} with only {fewer}"] = is_raised
+            faults[f"the limit with only {fewer} is passed"] = (
+                sign * (found.attained - wider) > 0.002 * size
+            )
     line = (
-        f"{seed}: {name} of {len(inputs)}, {len(known)} statements, {len(groups)} groups, "
-        f"{len(ordered)} orders, {options['sense']} {quantity}, budget {budget}: "
-        f"{found.attained:.5g} to {limit:.5g}, {seconds:.1f} s, {found.model_calls:,} rows"
+        f"{seed}: {name} of {len(inputs)}, {described}, {options['sense']} {quantity}, "
+        f"budget {budget}: {found.attained:.5g} to {limit:.5g}, {seconds:.1f} s, "
+        f"{found.model_calls:,} rows"
     )
     return line, [fault for fault, is_so in faults.items() if is_so], found.warnings
 
 
 if __name__ == "__main__":
-    seeds = range(*map(int, sys.argv[1:] or [200]))
+    kinds = {"measures": with_measures, "structure": with_structure}
+    seeds = range(*map(int, sys.argv[1:3] or [200]))
+    cases = list(product(seeds, sys.argv[3:] or kinds))
     faulty = 0
-    for seed in seeds:
-        line, faults, warnings = check(seed)
+    for seed, kind in cases:
+        line, faults, warnings = check(seed, kinds[kind])
         faulty += bool(faults)
         notes = [f"FAULT: {fault}" for fault in faults] + [f"warned: {w}" for w in warnings]
         print(line, *notes, sep="\n    ", flush=True)
-    print(f"{faulty} of {len(seeds)} problems have a fault.")
+    print(f"{faulty} of {len(cases)} problems have a fault.")
