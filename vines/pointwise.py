@@ -16,6 +16,7 @@ import numpy as np
 
 from vines.base import Array
 from vines.families import Gaussian
+from vines.ordered import OrderedCopula
 from vines.pair_margins import CellTails, Cuts, PairMargins, cell_tails
 from vines.pairs import PairCopula
 from vines.paths import END, Copula, FamilyPath, Path
@@ -129,6 +130,9 @@ class MonotoneStrength(PointwiseStatistic):
             return 0.0
         if isinstance(copula, PairCopula):
             return copula.tau if copula.family.is_monotone else -self.sign
+        if isinstance(copula, OrderedCopula):
+            # From the sub-square copula up, the density is totally positive of order 2.
+            return copula.parameter if self.sign > 0 else 1.0
         return self.of_tables(partial(cell_tails, copula, self.cuts))
 
     def of_tables(self, table_of_side: _TableOfSide) -> float:

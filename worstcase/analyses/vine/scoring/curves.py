@@ -44,6 +44,8 @@ def stated_points(space: SearchSpace, pair: Pair, taus: list[float]) -> MovesByP
     points = MovesByPath()
     for path in space.paths(pair):
         if isinstance(path, FixedPath):  # an end of the pair's envelope, with one tau of its own
+            if any(abs(tau - path.copula.tau) <= _TAU_ROUNDING for tau in taus):
+                points[path] = space.along(space.baseline, pair, path, [0])
             continue
         if not isinstance(path, FamilyPath):
             raise WorstCaseError("An ordered pair has taus of its own; leave out taus.")
@@ -54,7 +56,8 @@ def stated_points(space: SearchSpace, pair: Pair, taus: list[float]) -> MovesByP
             ]
         moves = [EdgeChange(pair, copula) for copula in copulas]
         points[path] = [move for move in moves if _is_allowed(space, path, move)]
-    if missing := set(taus) - {_tau(move.copula) for moves in points.values() for move in moves}:
+    found = {_tau(move.copula) for moves in points.values() for move in moves}
+    if missing := [tau for tau in taus if all(abs(tau - one) > _TAU_ROUNDING for one in found)]:
         raise WorstCaseError(
             f"A tau of {max(missing, key=abs):g} for this pair contradicts what is known. Leave "
             "out taus to sweep the range that is possible."

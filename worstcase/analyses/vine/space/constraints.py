@@ -241,7 +241,8 @@ class VineConstraints:
         if self.frame.edges[pair].given:
             return paths[0], position
         path, (low, high) = next((p, s) for p in paths if (s := self.own_span(pair, p, rough)))
-        if not low <= position <= high and pair not in self.core.edges:
+        falls_short = isinstance(path, FixedPath) or not low <= position <= high
+        if falls_short and pair not in self.core.edges:
             # An end of the envelope goes further than any other family can.
             for side, end_path, tau in self.required[pair].ends:
                 ends = self.own_span(pair, end_path) if end_path in self.paths[pair] else None
@@ -253,6 +254,8 @@ class VineConstraints:
         ranges = (one for one in self.choices(pair) if isinstance(one, FamilyRange))
         if isinstance(self.paths[pair][0], Ordering) or not isinstance(path, FamilyPath):
             return path in self.paths[pair]
+        if pair in self.elliptical_pairs and self.frame.edges[pair].given:
+            return path == self.paths[pair][0]
         if self.required[pair].is_pointwise or pair in self.elliptical_pairs:
             is_shape_tried = any(_is_same_kind(path, own) for own in self.paths[pair])
             is_open = is_shape_tried and pair not in self.elliptical_pairs
