@@ -150,18 +150,21 @@ def check(seed, draw_knowledge):
     size = abs(found.attained - value(quantity, plain))
     size += 2e-3 if isinstance(quantity, wc.Probability) else plain.std()
     draws, margin_error, miss = checked(found, inputs, known, ROWS)
-    seen = value(quantity, model(draws))
+    output = model(draws)
+    seen = value(quantity, output)
+    noise = 3 * np.std([value(quantity, part) for part in np.split(output, 16)], ddof=1) / 16**0.5
     result = worst_vine(problem, quantity, None if structure else ["gaussian"], options)
     vine = -sign * np.inf
     if result:
-        vine = result.worst.low if sign > 0 else result.worst.high
+        # Twice its interval: where a vine is the worst law, one interval in 40 lies past the limit.
+        vine = 2 * (result.worst.low if sign > 0 else result.worst.high) - result.worst.value
     has_stopped = has_code(found.diagnostics, STOPPED_EARLY)
     limit = sign * np.inf if found.limit is None else found.limit
     faults = {
         f"a margin is off by {margin_error:.4f}": margin_error > 0.002,
         f"a statement is missed by {miss:.3f}": miss > 0.01,
         "an order is broken": ordered and (draws[:, -2] > draws[:, -1]).any(),
-        f"its draws give {seen:.5g}": abs(seen - found.attained) > 0.01 * size,
+        f"its draws give {seen:.5g}": abs(seen - found.attained) > 0.01 * size + noise,
         "it passed its budget": budget and found.model_calls > budget,
         f"a vine gives {vine:.5g}": sign * (vine - found.attained) > 0.01 * size
         and not has_stopped,

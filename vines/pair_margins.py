@@ -5,6 +5,7 @@ Every entry is a sum of positive terms, so a rare one keeps its digits.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -18,11 +19,13 @@ from vines.families import Gaussian, Student
 from vines.pairs import PairCopula
 from vines.paths import Copula
 from vines.sampling import Sampler, columns_of
+from vines.scales import from_tails
 from vines.structure import Edge, Pair, Vine
 from vines.variates import nodes
 
 _PANEL = 0.25
-"""The width of a quadrature's panels, in scores. Through a vine they are twice as wide."""
+"""The width of a quadrature's panels, in scores. Through a vine they are twice as wide, and the
+conditional law is interpolated between points that are this far apart."""
 
 _BEYOND = 2.0
 """The quadrature runs this far past the outermost cut, which leaves out 1e-5 of a far tail."""
@@ -111,22 +114,37 @@ class PairMargins:
         return self._tails[pair, cuts, side]
 
     def _integrated(self, pair: Pair, cuts: Cuts, side: int, plain: Array) -> CellTails:
-        edge = self._vine.edges[pair]
         rule = _rule(cuts[side], 2 * _PANEL)
+        values = np.array(cuts[1 - side])
+        points = [_at_most_even_steps(z) for z in (rule.z, values)]
+        below, above = self._conditional_tails(pair, side, points[0], points[1], plain)
+        if len(points[0]) < len(rule.z) or len(points[1]) < len(values):
+            scores = from_tails(below, above)
+            for axis, (own, wanted) in enumerate(zip(points, (rule.z, values), strict=True)):
+                scores = scores if own is wanted else _interpolated(own, scores, wanted, axis)
+            below = ndtr(scores)
+            above = ndtr(-scores)
+        return CellTails(rule.weights @ below, rule.weights @ above)
+
+    def _conditional_tails(
+        self, pair: Pair, side: int, given: Array, values: Array, plain: Array
+    ) -> tuple[Array, Array]:
+        """Return the probabilities that the other is below and above each value, for each given."""
+        edge = self._vine.edges[pair]
         rows, weights = _conditioning_rows(plain, edge.tree)
-        noise = np.zeros((self._vine.dimension, len(rule.z) * len(weights)))
-        noise[pair[side]] = rule.z.repeat(len(weights))
-        noise[list(edge.conditioning)] = np.tile(rows, len(rule.z))
+        noise = np.zeros((self._vine.dimension, len(given) * len(weights)))
+        noise[pair[side]] = given.repeat(len(weights))
+        noise[list(edge.conditioning)] = np.tile(rows, len(given))
         other = pair[1 - side]
         sampler = Sampler(self._vine.beneath([edge]), (pair[side], *edge.conditioning, other))
         drawn = sampler.redraw(noise, noise, [k for k in sampler.changed(None) if k != other])
         scores = [drawn.get(k, row) for k, row in enumerate(noise)]
-        scores[other] = np.array(cuts[1 - side])[:, None]
-        levels = sampler.innovation(other, scores).reshape(-1, len(rule.z), len(weights))
+        scores[other] = values[:, None]
+        levels = sampler.innovation(other, scores).reshape(-1, len(given), len(weights))
         small = ndtr(-np.abs(levels))
         below = np.where(levels < 0, small, 1 - small) @ weights
         above = np.where(levels < 0, 1 - small, small) @ weights
-        return CellTails(rule.weights @ below.T, rule.weights @ above.T)
+        return below.T, above.T
 
     def _known_from_component(self, pair: Pair) -> KnownCopula | None:
         """Look at the variables that linked edges join to the pair. All others are independent."""
@@ -210,3 +228,15 @@ def _conditioning_rows(plain: Array, count: int) -> tuple[Array, Array]:
         rows = sd * plain[:count, : min(size * 2 ** (count - 1).bit_length(), _MOST_ROWS)]
         weights = np.exp((sd**-2 - 1) / 2 * (rows**2).sum(axis=0))
     return rows, weights / weights.sum()
+
+
+def _at_most_even_steps(scores: Array) -> Array:
+    """Return the rising scores, or else even steps over their range if those are fewer."""
+    count = math.ceil((scores[-1] - scores[0]) / _PANEL) + 1
+    return np.linspace(scores[0], scores[-1], count) if count < len(scores) else scores
+
+
+def _interpolated(known: Array, table: Array, wanted: Array, axis: int) -> Array:
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(known, table, axis)(wanted)

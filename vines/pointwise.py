@@ -164,7 +164,7 @@ def _limit_taus(quadrants: Array, cuts: Cuts, sign: int, floor: float) -> Array:
     return np.where(is_open, sign * np.inf, _gaussian_taus(loosened, cuts))
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=1024)
 def _copula_taus(copula: Copula | None, cuts: Cuts) -> Array:
     return _gaussian_taus(cell_tails(copula, cuts).quadrants, cuts)
 
@@ -179,7 +179,7 @@ def _gaussian_taus(quadrants: Array, cuts: Cuts) -> Array:
     return _TAUS[cell] + share * (_TAUS[cell + 1] - _TAUS[cell])
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def _gaussian_log_odds(cuts: Cuts) -> Array:
     copulas = map(FamilyPath(Gaussian()).at, _TAUS.tolist())
     return np.maximum.accumulate([_log_odds(cell_tails(one, cuts).quadrants) for one in copulas])

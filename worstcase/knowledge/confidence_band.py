@@ -17,7 +17,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtr
+from scipy.special import chdtri, ndtr, ndtri
 
 from vines import Array
 from vines.quadrants import Signs
@@ -78,6 +78,10 @@ class BandEnd(EnvelopeEnd):
         table = table.clip(*_frechet(levels[:, None], levels))
         found = _extended(table, (levels, levels), (ndtr(-first), ndtr(-second)), side)
         return found + side * _ROUNDING
+
+    @property
+    def knots(self) -> Array:
+        return ndtri(_levels(len(self.cdf) - 1)[1:-1])
 
     def flipped(self) -> BandEnd:
         return BandEnd(self.cdf.T, self.side, self.rows, self.confidence)

@@ -55,6 +55,11 @@ class EnvelopeEnd(ABC):
     def quadrants(self, first: Array, second: Array, signs: Signs) -> Array:
         """Return the bound on P(signs[0] * Z1 > first[i], signs[1] * Z2 > second[j])."""
 
+    @property
+    def knots(self) -> Array:
+        """The scores of the grid that it is stated on, if it is. To meet it there is to meet it."""
+        return np.empty(0)
+
 
 @dataclass(frozen=True)
 class CopulaEnd(EnvelopeEnd):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse, stats
 
 import worstcase as wc
+from experiments.random_statements import breaches, random_statements
 from models import flood
 
 Q90, Q99 = wc.Quantile(0.9), wc.Quantile(0.99)
@@ -244,3 +245,37 @@ def test_vine_attained_and_limit_are_in_order_and_knowledge_only_narrows(seed, q
     assert (
         sign * np.diff([mild, found.attained, found.limit, wider.limit]) >= [-error, 0, -error]
     ).all()
+
+
+@settings(max_examples=3)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([Q90, wc.ExpectedShortfall(0.9), wc.Probability(above=4), wc.Mean()]),
+    st.sampled_from([1, -1]),
+)
+def test_so_they_are_under_blocks_envelopes_and_monotone_pairs(seed, quantity, sign):
+    """experiments/random_knowledge.py runs the same on more and larger problems."""
+    rng = np.random.default_rng(seed)
+    laws = stats.norm(), stats.expon(), stats.binom(4, 0.3), stats.bernoulli(0.2)
+    inputs = named(*rng.choice(laws, 3))
+    stated, _ = random_statements(rng, inputs)
+    weight = rng.choice([0, 0.5])
+    options = {"sense": "max" if sign > 0 else "min"}
+
+    def model(x):
+        return total(x) + weight * x.max(axis=1)
+
+    more, less = (
+        wc.Problem(model, inputs, **some.arguments()) for some in (stated, stated.without_one(rng))
+    )
+    vine = wc.search(more, quantity, families=["gaussian"], n=2**14, seed=0, **options).worst
+    found = bounds(more, quantity, **options)
+    wider = bounds(less, quantity, **options)
+    draws = checked_draws(found, inputs, {}, 2**18)
+    assert not breaches(draws, inputs, stated)
+    error = 0.01 * abs(found.limit) + 1e-6
+    seen = quantity.estimate(model(draws))
+    assert abs(seen.value - found.attained) <= seen.high - seen.low + error
+    mild = vine.low if sign > 0 else vine.high
+    steps = sign * np.diff([mild, found.attained, found.limit, wider.limit])
+    assert (steps >= [-error, 0, -error]).all()

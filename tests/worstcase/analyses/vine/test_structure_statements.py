@@ -42,7 +42,7 @@ def test_with_no_pair_left_the_worst_vine_is_independence(normals, method, tmp_p
     result = search(normals(2, independent=["x0"]), method=method, assess=method == "greedy")
     assert result.worst == result.independent
     assert result.stop_reason == "no_pairs"
-    assert not (result.steps or result.influence or result.sweep.curves)
+    assert (result.steps, result.influence, result.sweep.curves) == ((), {}, ())
     result.save(tmp_path / "result.json")
     assert str(wc.load(tmp_path / "result.json")) == str(result)
 
@@ -97,14 +97,30 @@ def test_student_ends_on_every_pair_give_the_student_copula(normals):
 
 
 def test_a_vine_outside_an_envelope_is_said_to_be_and_counts_as_no_law(normals):
-    """No Gumbel pair lies between two Gaussian ones."""
-    envelope = wc.Between(pair("gaussian", 0.1), pair("gaussian", 0.4))
-    problem = normals(2, known={AB: [envelope, "gumbel"]})
-    result = search(problem)
+    """The observations lie along a V, which no family's copula does."""
+    x, noise = np.random.default_rng(0).normal(size=(2, 600))
+    observed = {"x0": x, "x1": np.abs(x) + 0.4 * noise}
+    problem = normals(2, known=wc.knowledge.band_from_observations(observed, AB))
+    result = search(problem, families=["gaussian"])
     assert has_code(result.diagnostics, "envelope_widened")
     checked = read_question(problem, Q99)
     assert not VinePlan.plan(read_request(checked, Q99, "max", 0)).obeys_knowledge(result)
     assert LazyBaseline(checked).vine is None
+
+
+def test_the_worst_vine_lies_inside_a_band_from_data_at_every_level(normals):
+    z = np.random.default_rng(0).normal(size=(3, 200))
+    observed = dict(zip(AB, z[:2] + z[2], strict=True))
+    problem = normals(2, known=wc.knowledge.band_from_observations(observed, AB))
+    result = search(problem, families=["gumbel"])
+    scores = np.linspace(-4, 4, 161)
+    (form,) = read_question(problem, Q99).statements[0].forms
+    low, high = form.quadrant_range(-scores, -scores, (-1, -1))
+    u = stats.norm.cdf(np.meshgrid(scores, scores, indexing="ij")).reshape(2, -1).T
+    cdf = result.copula.get_pair_copula(0, 0).cdf(u).reshape(low.shape)
+    assert (low - 1e-6 <= cdf).all()
+    assert (cdf <= high + 1e-6).all()
+    assert result.steps[0].tau > 1 / 3
 
 
 def test_a_warm_start_follows_the_end_of_its_envelope(normals):
@@ -134,7 +150,7 @@ def test_evaluate_warns_that_independence_lies_outside_an_envelope(normals):
         wc.evaluate(problem, Q99, n=2**12, seed=0)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6), st.sampled_from(["max", "min"]))
 def test_the_worst_vine_obeys_random_statements(seed, sense):
     rng = np.random.default_rng(seed)

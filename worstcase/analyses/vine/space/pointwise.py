@@ -32,9 +32,6 @@ _SHARE_OF_TAIL = 1e-3
 _STEP = 0.5
 """The spacing of the levels, in scores. Smooth copulas cannot part by much in between."""
 
-_ROUGH_END_LEVELS = np.arange(-20, 21) / 8
-"""An end from data is not smooth, so it is also compared at these scores."""
-
 _TAUS = (np.arange(-64, 65) / 64).tolist()
 """The taus at which paths are compared. All pairs share the tables of these copulas."""
 
@@ -54,8 +51,10 @@ def envelope_targets(form: CopulaEnvelope, floor: float, widening: float) -> lis
 
     If that is infinite, only the probability of one central quadrant is held.
     """
-    is_smooth = all(isinstance(end, CopulaEnd) for end in (*form.lower, *form.upper))
-    cuts = _cuts(form.margins, floor, is_smooth)
+    grids = [
+        end.knots if len(end.knots) else _even_scores(floor) for end in (*form.lower, *form.upper)
+    ]
+    cuts = _cuts(form.margins, np.concatenate(grids))
     if not all(cuts):
         return []
     if math.isinf(widening):
@@ -70,7 +69,7 @@ def envelope_targets(form: CopulaEnvelope, floor: float, widening: float) -> lis
 
 def monotone_targets(form: StochasticMonotonicity, floor: float, widening: float) -> list[Target]:
     """Return the target of a monotone pair. If `widening` is infinite, only tau's sign is held."""
-    cuts = _cuts(form.margins, floor, is_smooth=True)
+    cuts = _cuts(form.margins, _even_scores(floor))
     if not all(cuts):
         return []
     statistic = Kendall() if math.isinf(widening) else MonotoneStrength(cuts, form.sign, floor)
@@ -114,11 +113,12 @@ def contains_independence(path: Path) -> bool:
     return path == GAUSSIAN or path.at(0) is None
 
 
-def _cuts(margins: tuple[Margin, Margin], floor: float, is_smooth: bool) -> Cuts:
-    steps = math.floor(-ndtri(floor) / _STEP)
-    scores = _STEP * np.arange(-steps, steps + 1)
-    if not is_smooth:
-        scores = np.union1d(scores, _ROUGH_END_LEVELS)
+def _even_scores(floor: float) -> Array:
+    steps = math.ceil(-ndtri(floor) / _STEP)
+    return _STEP * np.arange(-steps, steps + 1)
+
+
+def _cuts(margins: tuple[Margin, Margin], scores: Array) -> Cuts:
     return Cuts(*(tuple(levels_between_states(margin, scores).tolist()) for margin in margins))
 
 

@@ -15,7 +15,7 @@ from worstcase.analyses.vine.space.requirements import VineRequirements, vine_re
 from worstcase.core.errors import WorstCaseError
 from worstcase.problem.checked import CheckedProblem
 
-_FOR_ONE_PAIR = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, math.inf)
+_FOR_ONE_PAIR = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, math.inf)
 """The widenings that are tried for a pair that no copula fits, in tau."""
 
 _FOR_A_CYCLE = (0.02, 0.1, math.inf)
