@@ -99,6 +99,7 @@ def breaches(draws, inputs, statements):
     columns = {
         name: Column.of(values, law)
         for (name, law), values in zip(inputs.items(), draws.T, strict=True)
+        if hasattr(law, "cdf")
     }
     found = []
     for (a, b), ends in statements.envelopes.items():
@@ -124,7 +125,7 @@ class Column(NamedTuple):
 
     @classmethod
     def of(cls, values, law):
-        cuts = np.unique(law.ppf(LEVELS))
+        cuts = np.unique((law.ppf if hasattr(law, "ppf") else law.icdf)(LEVELS))
         cuts = cuts[law.cdf(cuts) < 1]
         return cls(np.searchsorted(cuts, values), law.cdf(cuts))
 
