@@ -40,11 +40,11 @@ def comonotone_note(comonotone: Comonotone, is_constrained: bool) -> str:
     """Say what the comonotone law is."""
 
     def named(inputs: tuple[str, ...]) -> str:
-        return listed(inputs) if len(inputs) <= _INPUTS_NAMED else f"{len(inputs):,} inputs"
+        return listed(inputs) if len(inputs) <= _INPUTS_NAMED else f"{len(inputs):,} of them"
 
     text = "Comonotone means that all inputs move in step"
     if comonotone.rising and comonotone.falling:
-        text += f", with {named(comonotone.falling)} low at high {named(comonotone.rising)}"
+        text += f", with {named(comonotone.rising)} high and {named(comonotone.falling)} low"
     ignores = "That law ignores what is known, so it may pass the limit." if is_constrained else ""
     return joined(f"{text}.", ignores, comonotone.note)
 

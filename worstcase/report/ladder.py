@@ -94,21 +94,29 @@ def ladder_values(result: Result) -> dict[str, float]:
 
 
 def merged_rungs(result: Result) -> list[LadderRow]:
-    """Return the rungs with those of equal value, to the digits shown, made into one."""
+    """Return the rungs with those of equal value, to the digits shown, made into one.
+
+    A comonotone value inside the worst vine's interval counts as equal to that.
+    """
+    rungs = ladder_rows(result)
+    texts = [_value_text(result, row.value) for row in rungs]
+    vine = result.worst
     equal: dict[str, list[LadderRow]] = {}
-    for row in ladder_rows(result):
-        equal.setdefault(_value_text(result, row), []).append(row)
+    for row, text in zip(rungs, texts, strict=True):
+        is_alone = row.kind is RungKind.COMONOTONE and texts.count(text) == 1
+        is_the_vines = is_alone and vine.low <= row.value <= vine.high
+        equal.setdefault(_value_text(result, vine.value) if is_the_vines else text, []).append(row)
     return [rows[-1]._replace(label=_shared_label(rows)) for rows in equal.values()]
 
 
 def ladder_texts(result: Result) -> list[tuple[str, str]]:
     """Write the label and the value of each of the merged rungs."""
-    return [(row.label, _value_text(result, row)) for row in merged_rungs(result)]
+    return [(row.label, _value_text(result, row.value)) for row in merged_rungs(result)]
 
 
-def _value_text(result: Result, row: LadderRow) -> str:
+def _value_text(result: Result, value: float) -> str:
     """Write the value with digits enough to tell the vine from independence."""
-    return notation(result).number(row.value, 4, vine_gap(result))
+    return notation(result).number(value, 4, vine_gap(result))
 
 
 def _shared_label(rows: list[LadderRow]) -> str:
