@@ -147,7 +147,7 @@ def _the_limit(answer: Bracketed) -> list[BriefItem]:
     return [
         BriefItem(heading, text, figure=figure, is_the_answer=heading == DESIGN_TO),
         BriefItem("It rests on", grounds, points),
-        BriefItem("Its proof", bracket.assumption),
+        BriefItem("Its assumption", bracket.assumption),
     ]
 
 
@@ -279,7 +279,7 @@ def _how_bad(result: Result) -> str:
     if intervals_overlap(law.value, today):
         sentences.append("Its value is about today's.")
     elif (law.value.value > today.value) == (result.settings.sign > 0):
-        sentences.append(f"Beside today's value, it is {change_text(result, today, law.value)}.")
+        sentences.append(f"Beside today's, this value is {change_text(result, today, law.value)}.")
     else:
         sentences.append("Today's value is worse still.")
     attained = attained_past_the_vine(result)

@@ -60,7 +60,7 @@ def what_the_limit_is(answer: Bracketed) -> str:
         return "it is in doubt, since a joint law passes a limit. Read the warnings."
     if _rests_on_statements(answer):
         return f"no dependence that agrees with what is known gives {beyond}."
-    return f"no dependence at all gives {beyond}."
+    return f"no joint law of the inputs gives {beyond}."
 
 
 def what_it_rests_on(answer: Bracketed) -> str:

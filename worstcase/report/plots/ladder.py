@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 from worstcase.report.ladder import RungKind, ladder_texts, merged_rungs
@@ -21,6 +22,9 @@ from worstcase.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LABEL_WIDTH = 50
+"""The characters in a line of a rung's label."""
 
 _MARKERS: dict[RungKind, dict[str, Any]] = {
     RungKind.INDEPENDENT: {"color": INDEPENDENT, "marker": "o"},
@@ -48,7 +52,7 @@ def ladder(result: Result, ax: Axes | None = None) -> Axes:
     values = [rung.value for rung in rungs]
     colours = [_MARKERS[rung.kind]["color"] for rung in rungs]
     rows = range(len(rungs))
-    labels = [f"{label}: {value}".replace(" = ", "\n= ") for label, value in ladder_texts(result)]
+    labels = [f"{_wrapped(label)}: {value}" for label, value in ladder_texts(result)]
     lines = max(label.count("\n") for label in labels) + 1
     ax = new_axes(ax, height=0.9 + max(0.36, 0.17 * lines) * len(rungs))
     ax.hlines(rows, values[0], values, colors=colours, alpha=0.25, lw=4)
@@ -61,3 +65,8 @@ def ladder(result: Result, ax: Axes | None = None) -> Axes:
     if result.quantity.is_probability:
         log_if_wide(ax.set_xscale, values)
     return ax
+
+
+def _wrapped(label: str) -> str:
+    """Give each of several equal rungs its own lines."""
+    return "\n= ".join(textwrap.fill(part, _LABEL_WIDTH) for part in label.split(" = "))
