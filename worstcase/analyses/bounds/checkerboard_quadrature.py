@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.bounds.goal import Goal, PayoffGoal
+from worstcase.analyses.bounds.goal import Goal, PayoffGoal, QuantileGoal
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.quadrature import QuadratureNodes, ValuedLaw, losses_at
 from worstcase.joint import CheckerboardLaw
@@ -23,6 +23,9 @@ _BLIND_SHARE = 1 / 5
 
 _GRADING = 3
 """Nodes crowd by this power to the far end of a cell's rarest unbounded piece, for a heavy tail."""
+
+_LEAST_GRADED = 32
+"""A cell with fewer nodes is not graded, since their weights would then favour the far end."""
 
 _DIGITS = 30
 """The binary digits of a point of the sequence."""
@@ -47,6 +50,14 @@ def value_checkerboard(
         losses = losses_at(nodes, law, blocks, loss, reach)
     severity = goal.conservative_severity(losses, nodes.probabilities)
     return ValuedLaw(law, blocks, severity, nodes, losses)
+
+
+def quadrature_error(valued: ValuedLaw, goal: Goal) -> float:
+    """Return three standard errors of a severity that is a mean, were the nodes plainly random."""
+    if isinstance(goal, QuantileGoal):
+        return 0.0
+    deviations = _deviations(goal, valued.nodes, valued.losses, valued.law.weights)
+    return 3 * float(np.linalg.norm(valued.nodes.probabilities * deviations))
 
 
 def cell_points(drivers: Sequence[int], count: int) -> Array:
@@ -90,7 +101,7 @@ def _nodes(
     ends = law.ends[units]
     is_unbounded = (starts <= -INFINITE_SCORE) != (ends >= INFINITE_SCORE)
     rarest = np.where(is_unbounded, mass_between(starts, ends), 1).argmin(axis=0)[cells]
-    graded = np.flatnonzero(is_unbounded[rarest, cells])
+    graded = np.flatnonzero(is_unbounded[rarest, cells] & (counts[cells] >= _LEAST_GRADED))
     at = graded, np.array(law.drivers)[units][rarest[graded]]
     ends_far = ends[rarest[graded], cells[graded]] >= INFINITE_SCORE
     densities = np.ones(len(cells))
@@ -103,19 +114,27 @@ def _nodes(
 
 
 def _spreads(goal: Goal, nodes: QuadratureNodes, losses: Array, weights: Array) -> Array:
-    """Return, for each cell, the standard deviation of what its rows add to the severity."""
+    """Return, for each cell, a multiple of the standard deviation of its rows' influence."""
+    deviations = _deviations(goal, nodes, losses, weights)
+    squares = (deviations / (np.abs(deviations).max() or 1)) ** 2
+    return np.asarray(np.sqrt(np.bincount(nodes.cells, nodes.probabilities * squares) / weights))
+
+
+def _deviations(goal: Goal, nodes: QuadratureNodes, losses: Array, weights: Array) -> Array:
+    """Return each node's influence on the severity, less its cell's mean.
+
+    For a quantile, it is the influence on the probability of its tail.
+    """
     probabilities = nodes.probabilities
+    quantity = goal.quantity
     if isinstance(goal, PayoffGoal):
         influence = goal.payoff(losses)
-    elif len(goal.quantity.sides) == 2:
+    elif len(quantity.sides) == 2:
         influence = losses
     else:
         influence = goal.tail_weights(losses, probabilities) / probabilities
-        if goal.quantity.sides:
-            outward = goal.quantity.side * goal.loss_sign * losses
-            influence = influence * (outward - outward[influence > 0].min())
-    deviations = (
-        influence - (np.bincount(nodes.cells, probabilities * influence) / weights)[nodes.cells]
-    )
-    deviations /= np.abs(deviations).max() or 1
-    return np.asarray(np.sqrt(np.bincount(nodes.cells, probabilities * deviations**2) / weights))
+        if quantity.sides:
+            outward = quantity.side * goal.loss_sign * losses
+            influence = influence * (outward - outward[influence > 0].min()) / quantity.tail
+    means = np.bincount(nodes.cells, probabilities * influence) / weights
+    return np.asarray(influence - means[nodes.cells])

@@ -49,7 +49,7 @@ def worst_law(problem: BracketProblem, limits: list[Limit]) -> AttainingCandidat
     """Return the worst law found that meets the knowledge, if any, and add to `limits`."""
     found = _on_states(problem, limits) or _revalued(problem, _on_cells(problem, limits))
     if found and found.valued.blocks:
-        found = found._replace(error=groups.error_of(problem, problem.tables))
+        found = found._replace(error=found.error + groups.error_of(problem, problem.tables))
     return found
 
 

@@ -16,11 +16,11 @@ from worstcase.analyses.bounds.checkerboard.between_nodes import (
 )
 from worstcase.analyses.bounds.checkerboard.cutting import (
     MOST_CELLS,
-    checkerboard_grid,
+    checkerboard_grids,
     piece_counts,
     stretched,
 )
-from worstcase.analyses.bounds.checkerboard_quadrature import cell_points
+from worstcase.analyses.bounds.checkerboard_quadrature import cell_points, quadrature_error
 from worstcase.analyses.bounds.goal import SPARE_TAIL_SHARE, QuantileGoal
 from worstcase.analyses.bounds.linear.cell_losses import CellLosses
 from worstcase.analyses.bounds.linear.generation import ColumnGeneration
@@ -54,6 +54,9 @@ _NOTABLE_MISS = 0.01
 _MOST_MISS = 0.05
 """A law with a larger one is not taken to meet the knowledge at all."""
 
+_MOST_SWAPPED = 1e-5
+"""Ordered inputs may overlap with this probability. Their values are then swapped."""
+
 _FOCUS_ROWS = 2**12
 """The failing rows of the law before, round which a grid is cut."""
 
@@ -72,7 +75,7 @@ _LEVEL_RESOLUTION = 4e-3
 _LEAST_ROOM = 0.01
 """A finer grid is tried only if more than this share of the severity's scale is left to gain."""
 
-_GENERATION_ROUNDS = 30
+_GENERATION_ROUNDS = 20
 """The most rounds of column generation for one level."""
 
 
@@ -92,9 +95,8 @@ def on_checkerboards(
         found = None
         with problem.stage("meeting the knowledge", 1 / 2):
             counts = piece_counts(problem, problem.rows_left / 2 / _LEAST_POINTS, is_fine)
-            found = _on_grid(
-                problem, checkerboard_grid(problem, counts, failing), failing, estimate
-            )
+            for grid in checkerboard_grids(problem, counts, failing):
+                found = found or _on_grid(problem, grid, failing, estimate)
         if found and not (best and best.severity >= found.severity):
             best = found
             problem.learn_scales(best.valued)
@@ -140,11 +142,25 @@ def _on_grid(
             constraint.label: _miss(problem, grid, law, solution.cells, constraint.pair, check)
             for (constraint, _, _), check in zip(pairs, checks, strict=True)
         }
-        if max(misses.values(), default=0) > _MOST_MISS:
+        if max(misses.values(), default=0) > _MOST_MISS or _breaks_an_order(
+            problem, grid, solution
+        ):
             return None
         found = candidate_of(problem, generation, knowledge.open_constraints, optimum)
-        return found._replace(misses={**found.misses, **_notable(misses)})
+        error = quadrature_error(found.valued, problem.goal)
+        return found._replace(misses={**found.misses, **_notable(misses)}, error=error)
     return None
+
+
+def _breaks_an_order(problem: BracketProblem, grid: CellGrid, solution: MasterSolution) -> bool:
+    """Tell whether inputs that must keep apart share a piece, as the comonotone cells let them."""
+    forbidden = forbidden_cells(grid, problem.inputs, problem.knowledge.open_orders)
+    cells = solution.cells
+    return any(
+        solution.weights @ mask[cells[a], cells[b]] > _MOST_SWAPPED
+        for (a, b), mask in forbidden.items()
+        if not grid.cross_together(a, b)
+    )
 
 
 def _notable(misses: Mapping[str, float]) -> dict[str, float]:

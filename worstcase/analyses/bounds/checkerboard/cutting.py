@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -77,10 +77,14 @@ def piece_counts(problem: BracketProblem, cells: float, is_fine: bool) -> dict[i
     return {k: count if k in tabled else piece_count(len(units)) // thinning for k in units}
 
 
-def checkerboard_grid(
+def checkerboard_grids(
     problem: BracketProblem, counts: Mapping[int, int], failing: Array
-) -> CellGrid:
-    """Cut about these `counts` of pieces, most finely round the `failing` rows."""
+) -> Iterator[CellGrid]:
+    """Cut about these `counts` of pieces, most finely round the `failing` rows.
+
+    Ordered inputs cross a cell together, so that they can be close. That is not even, so if they
+    have a table, a grid comes first in which they keep apart.
+    """
     loss = problem.loss
     cuts = _graded_cuts(problem)
     if min(counts.values()) < _FEW_PIECES:
@@ -91,13 +95,19 @@ def checkerboard_grid(
     focus = {k: focus_density(failing[k]) for k in loss.units}
     grid = grid_of(loss, problem.knowledge, left, focus, further_cuts=cuts)
     grid = cut_between_states(grid, problem.inputs, cuts_of(problem.knowledge.constraints))
-    drivers = list(range(grid.dimension))
-    for chain in connected_sets(
-        map(grid.unit_of, order) for order in problem.knowledge.open_orders
-    ):
-        for unit in chain:
-            drivers[grid.units[unit]] = grid.units[min(chain)]
-    return replace(grid, turns=1, drivers=tuple(drivers))
+    knowledge = problem.knowledge
+    chains = connected_sets(map(grid.unit_of, order) for order in knowledge.open_orders)
+    leaders = {k: leader for k, (leader, _) in loss.followers.items()}
+    pairs = [
+        {grid.unit_of(leaders.get(k, k)) for k in one.pair} for one in knowledge.copula_constraints
+    ]
+    untabled = [chain for chain in chains if not any(pair <= chain for pair in pairs)]
+    for tied in [untabled, chains] if len(untabled) < len(chains) else [chains]:
+        drivers = list(range(grid.dimension))
+        for chain in tied:
+            for unit in chain:
+                drivers[grid.units[unit]] = grid.units[min(chain)]
+        yield replace(grid, turns=1, drivers=tuple(drivers))
 
 
 def _pieces_beside(cuts: list[float], count: int) -> int:

@@ -138,8 +138,10 @@ def _spread(
             stated = max(product * statement.low, product * statement.high)
             covariances[a, b] = min(covariances[a, b], stated)
     if allowed:
-        scores = {k: terms.by_unit[k].readings[0] for k in slopes}
-        multiples = {k: Rises.of(z, slopes[k] * variates[k](z)) for k, z in scores.items()}
+        multiples = {}
+        for k, term in terms.by_unit.items():
+            z, values = term.readings
+            multiples[k] = Rises.of(z, slopes[k] * variates[k](z) if k in variates else values)
         for pair, covariance in allowed(multiples).items():
             covariances[pair] = min(covariances[pair], covariance)
     return _Spread(slopes, covariances, remainders)

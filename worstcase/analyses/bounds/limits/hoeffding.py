@@ -16,11 +16,11 @@ from vines import Array, Pair
 from worstcase.analyses.bounds.linear.copula_constraints import CopulaConstraint
 from worstcase.analyses.bounds.loss import Followers
 
-_BIN_WIDTH = 0.25
+_BIN_WIDTH = 0.15
 """A function's rises are gathered in bins of this width in score."""
 
-_QUADRATURE_ERROR = 0.005
-"""The share of the integral that those bins may be off by. Under 0.1% was seen."""
+_QUADRATURE_ERROR = 0.02
+"""The share of the integral that those bins may be off by. A heavy tail took up to 1.2%."""
 
 _NEGLIGIBLE_SHARE = 1e-6
 """A bin with a smaller share of the function's spread is bounded without the envelope."""

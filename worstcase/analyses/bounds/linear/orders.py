@@ -55,7 +55,7 @@ def forbidden_cells(
 
     Those are the ones whose diagonal breaks it, or if `relaxed`, those in which every point does.
     Two inputs may always cross a common piece together. Where that breaks their order, it is by
-    little, and such values are swapped.
+    little, and such values are swapped. Two that fill a cell evenly may share only an outer piece.
     """
     forbidden = {}
     for order in orders:
@@ -65,7 +65,10 @@ def forbidden_cells(
             for k, unit in zip(order, (a, b), strict=True)
         )
         forbidden[a, b] = lower.min(axis=1)[:, None] > upper.max(axis=1)
-        if not relaxed:
+        if not (relaxed or grid.cross_together(a, b)):
+            forbidden[a, b] = lower.max(axis=1)[:, None] > upper.min(axis=1)
+            forbidden[a, b][[0, -1], [0, -1]] = False
+        elif not relaxed:
             together = np.outer(lower[:, -1] - lower[:, 0], upper[:, -1] - upper[:, 0]) > 0
             forbidden[a, b] |= ~together & (lower[:, None] > upper).any(axis=2)
     return forbidden

@@ -467,9 +467,10 @@ class RestrictedMaster:
         low, high = self._ranges
         binding_ends = np.where(of_statements > 0, high, low) + self._tangent_offsets
         objective = float(of_pieces @ self._masses + of_statements @ binding_ends)
-        for units, prices, addition in self._tables.prices(of_tables):
+        table_prices, addition = self._tables.prices(of_tables)
+        objective += addition
+        for units, prices in table_prices:
             by_pair[units] = by_pair.get(units, 0) + prices
-            objective += addition
         if payoff and payoff.tail_share:
             return DualVariables(by_unit, by_pair, of_tail / payoff.tail_share, objective + of_tail)
         return DualVariables(by_unit, by_pair, None, objective)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -35,6 +35,7 @@ class TableBlock:
         links = np.flatnonzero(np.isfinite(self.row_range[1]))
         self._slack_rows = np.r_[np.arange(len(self._row_owners)), links]
         self._allowed = np.zeros(len(self._slack_rows))
+        self._first_choices = np.cumsum([0, *(one.capacities.size for one in tables)])
 
     @property
     def column_count(self) -> int:
@@ -43,7 +44,7 @@ class TableBlock:
     def capacities(self, cells: Array, most: Array) -> Array:
         """Return the order of the most mass that each cell can have, which is at most `most`."""
         for table in self._tables:
-            most = np.minimum(most, table.capacities(cells))
+            most = np.minimum(most, table.capacities[tuple(cells[list(table.units)])])
         return most
 
     def columns(self, is_phase_one: bool) -> tuple[Array, Array, Array]:
@@ -64,9 +65,18 @@ class TableBlock:
         if not self._tables:
             return matrix
         first_cell = matrix.shape[1] - len(capacities)
-        links = sparse.vstack([table.entries(cells) for table in self._tables]) * capacities
+        places = [
+            start + np.ravel_multi_index(tuple(cells[list(table.units)]), table.capacities.shape)
+            for start, table in zip(self._first_choices, self._tables, strict=False)
+        ]
+        count = len(self._tables)
+        starts = count * np.arange(len(capacities) + 1)
+        shape = self._first_choices[-1], len(capacities)
+        choices = sparse.csc_array((capacities.repeat(count), np.ravel(places, "F"), starts), shape)
         above = [matrix[:, :first_cell], None, matrix[:, first_cell:]]
-        return sparse.block_array([above, [None, self._matrix, links]], format="csc")
+        return sparse.block_array(
+            [above, [None, self._matrix, self._links @ choices]], format="csc"
+        )
 
     def misses(self, values: Array) -> Array:
         """Return the sum of each table's slacks, given the values of all the columns."""
@@ -77,13 +87,26 @@ class TableBlock:
         """Let the slacks be as large from now on as they are among these values of the columns."""
         self._allowed = values[self.link_count :].clip(0)
 
-    def prices(self, row_duals: Array) -> Iterator[tuple[tuple[int, int], Array, float]]:
-        """Yield each table's units, their prices, and what it adds to the dual's objective."""
-        start = 0
-        for table in self._tables:
-            stop = start + table.matrix.shape[0]
-            yield table.units, *table.prices(row_duals[start:stop])
-            start = stop
+    def prices(self, row_duals: Array) -> tuple[list[tuple[tuple[int, int], Array]], float]:
+        """Return each table's units with their prices, and what all add to the dual's objective.
+
+        The latter is computed afresh from the rows' dual variables, so it is true for any.
+        """
+        if not self._tables:
+            return [], 0.0
+        low, high = self.row_range
+        row_duals = np.where(np.isinf(high), row_duals.clip(max=0), row_duals)
+        gains = -(row_duals @ self._matrix)[: self.link_count]
+        objective = row_duals @ low + (gains * self._column_range).max(axis=0).sum()
+        parts = np.split(row_duals @ self._links, self._first_choices[1:-1])
+        both = zip(self._tables, parts, strict=True)
+        return [(one.units, own.reshape(one.capacities.shape)) for one, own in both], objective
+
+    @cached_property
+    def _links(self) -> csc_array:
+        from scipy import sparse
+
+        return sparse.block_diag([table.links for table in self._tables], format="csc")
 
     @cached_property
     def _matrix(self) -> csc_array:

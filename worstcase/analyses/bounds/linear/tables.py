@@ -18,7 +18,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -52,6 +51,9 @@ _MOST_GENERATED_LINKS = 1500
 
 _MONOTONE_COST = 3
 """Each node of a monotone pair has two rows besides its link."""
+
+_MEMBER_TAIL = 1.9
+"""The score at which the levels in a member's harmful tail begin."""
 
 _MEMBER_CLASSES = 16
 """The most classes of a member of a block. Each adds an entry to the column of every cell."""
@@ -104,9 +106,12 @@ def axis_of(
     unit = grid.unit_of(leader)
     edges = grid.edges[unit]
     margin = inputs.margins[k]
-    if grid.block_of(k):
+    if block := grid.block_of(k):
         count = min(len(edges) - 1, _MEMBER_CLASSES)
-        levels = edges_of(margin, count, None, 0)[1:-1]
+        # Half the levels go as far out as the block's own edges, on the side where it does harm.
+        side = outward(block.law.midpoints[block.members.index(k), :1])
+        far = side * np.linspace(_MEMBER_TAIL, max(edges[-2], _MEMBER_TAIL), count // 2)
+        levels = np.r_[edges_of(margin, count - len(far), None, 0)[1:-1], far]
         above = grid.shares_above(k, levels_between_states(margin, levels))
         tails = above @ grid.masses[unit].repeat(grid.turns) / grid.turns
         # A block is a sample, so the levels move to where it has these probabilities exactly.
@@ -128,9 +133,12 @@ class PairTable:
     `covariances` has the range of C(u, v) - u v at the nodes. The linking rows come first.
 
     Attributes:
+        units: The places of the two units.
         column_range: The least and the most that each q can be.
         matrix: The entries of q in the rows.
         row_range: The least and the most that each row can be.
+        links: The entries in the rows of a unit of mass, with a column for each two choices.
+        capacities: For each two choices, the order of the most mass that they can have together.
     """
 
     def __init__(
@@ -142,9 +150,8 @@ class PairTable:
     ) -> None:
         from scipy import sparse
 
-        self.label = constraint.label
         self.units = first.unit, second.unit
-        self._axes = first, second
+        axes = first, second
         if covariances is None:
             covariances = constraint.covariance_range(first.levels, second.levels)
         sides = np.outer(outward(first.levels), outward(second.levels))
@@ -152,10 +159,10 @@ class PairTable:
         low, high = np.sort(ends, axis=0).clip(0)
         scales = np.maximum(high, _LEAST_SCALE * np.minimum.outer(first.tails, second.tails))
         self.column_range = np.array([low / scales, high / scales]).reshape(2, -1)
-        outer_masses = (axis.masses[axis.outer_classes] for axis in self._axes)
-        self._link_scales = np.minimum(np.minimum.outer(*outer_masses), scales)
-        to_masses = _kron(*(axis.differences[axis.outer_classes] for axis in self._axes))
-        blocks = [-to_masses * scales.ravel() / self._link_scales.reshape(-1, 1)]
+        outer_masses = (axis.masses[axis.outer_classes] for axis in axes)
+        link_scales = np.minimum(np.minimum.outer(*outer_masses), scales)
+        to_masses = _kron(*(axis.differences[axis.outer_classes] for axis in axes))
+        blocks = [-to_masses * scales.ravel() / link_scales.reshape(-1, 1)]
         lows = [np.zeros(scales.size)]
         for rows, constants in _monotonicity_rows(first, second, constraint.signs):
             rows = rows * scales.ravel()
@@ -166,43 +173,12 @@ class PairTable:
         row_lows = np.concatenate(lows)
         is_link = np.arange(len(row_lows)) < scales.size
         self.row_range = np.array([row_lows, np.where(is_link, 0, np.inf)])
-
-    def entries(self, cells: Array) -> csc_array:
-        """Return the entries in this table's rows of a unit of mass in each of `cells`."""
-        a, b = self.units
-        return self._links[:, cells[a] * self._axes[1].shares.shape[1] + cells[b]]
-
-    def capacities(self, cells: Array) -> Array:
-        """Return the order of the most mass that this table lets each of `cells` have."""
-        a, b = self.units
-        return np.asarray(self._capacities[cells[a], cells[b]])
-
-    def prices(self, row_duals: Array) -> tuple[Array, float]:
-        """Return the price of each two choices, and what this table adds to the dual's objective.
-
-        The latter is computed afresh from the rows' dual variables, so it is true for any.
-        """
-        low, high = self.row_range
-        row_duals = np.where(np.isinf(high), row_duals.clip(max=0), row_duals)
-        gains = -(self.matrix.T @ row_duals)
-        objective = row_duals @ low + (gains * self.column_range).max(axis=0).sum()
-        choices = [axis.shares.shape[1] for axis in self._axes]
-        return (self._links.T @ row_duals).reshape(choices), float(objective)
-
-    @cached_property
-    def _links(self) -> csc_array:
-        """The entries in all the rows, with a column for each two choices."""
-        outer = _kron(*(axis.shares[axis.outer_classes] for axis in self._axes))
-        links = (outer / self._link_scales.reshape(-1, 1)).tocsc()
-        links.resize(self.matrix.shape[0], links.shape[1])
-        return links
-
-    @cached_property
-    def _capacities(self) -> Array:
-        first, second = self._axes
+        outer = _kron(*(axis.shares[axis.outer_classes] for axis in axes))
+        self.links: csc_array = (outer / link_scales.reshape(-1, 1)).tocsc()
+        self.links.resize(self.matrix.shape[0], outer.shape[1])
         by_class = np.ones((len(first.shares), len(second.shares)))
-        by_class[np.ix_(first.outer_classes, second.outer_classes)] = self._link_scales
-        return np.asarray(first.shares.T @ by_class @ second.shares)
+        by_class[np.ix_(first.outer_classes, second.outer_classes)] = link_scales
+        self.capacities: Array = first.shares.T @ by_class @ second.shares
 
 
 def tables_of(
