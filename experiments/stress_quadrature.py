@@ -161,6 +161,66 @@ class Blocks:
         return optimize.minimize_scalar(at, bounds=ends, options={"xatol": 0.01}).fun
 
 
+class Table:
+    """The sum of two standard normals, whose weights are constant on the cells of a grid.
+
+    The reference is Gaussian with the correlation `rho`. The copula is at most the Gaussian one
+    with the correlation `cap`, and perhaps increasing. Coarse cells can only lower a stress.
+    """
+
+    def __init__(self, rho, cap, increasing=False, step=0.1):
+        cuts = np.r_[-1.5, -0.5, 0.25, np.arange(0.8, 3.21, step), 3.5]
+        z = np.arange(-6, 6, 0.01) + 0.005
+        self.sums = np.add.outer(z, z)
+        self.member = 1.0 * (np.searchsorted(cuts, z) == np.arange(len(cuts) + 1)[:, None])
+        self.fine, capped = (
+            np.exp(-(z[:, None] ** 2 - 2 * r * np.outer(z, z) + z**2) / (2 - 2 * r**2))
+            for r in (rho, cap)
+        )
+        self.fine /= self.fine.sum()
+        self.p = self.member @ self.fine @ self.member.T
+        masses = self.p.sum(axis=0)
+        count = len(masses)
+        above = np.triu(np.ones((count, count)))[1:]
+        most = above @ self.member @ (capped / capped.sum()) @ self.member.T @ above.T
+        rows = [np.kron(above, above) / most.reshape(-1, 1)]
+        bounds = [np.ones(most.size)]
+        if increasing:
+            falls = -np.diff(np.diag(1 / masses), axis=0)
+            rows += [np.kron(falls, above), np.kron(above, falls)]
+            bounds += [np.zeros(2 * most.size)]
+        self.rows, self.bounds = np.vstack(rows), np.concatenate(bounds)
+        ones, eye = np.ones((1, count)), np.eye(count)
+        self.margins = np.vstack([np.kron(eye, ones), np.kron(ones, eye)[1:]])
+        self.margins /= np.r_[masses, masses[1:]][:, None]
+
+    def radius_for(self, level, t):
+        """The least relative entropy at which the quantile is t, by a dense barrier method."""
+        share = np.clip((self.sums - t) / 0.01 + 0.5, 0, 1)
+        failing = (self.member @ (self.fine * share) @ self.member.T / self.p).ravel()
+        p = self.p.ravel()
+        equal = np.vstack([self.margins, failing / (1 - level)])
+        rows, q = self.rows, p.copy()
+        slack = np.maximum(self.bounds - rows @ q, 0.01)
+        price, barrier = 1e-5 / slack, 1e-5
+        for _ in range(80):
+            missed = rows @ q + slack - self.bounds
+            hessian = np.diag(1 / q) + (rows.T * (price / slack)) @ rows
+            gradient = np.log(q / p) + rows.T @ ((barrier + price * missed) / slack)
+            system = np.block([[hessian, equal.T], [equal, np.zeros((len(equal),) * 2)]])
+            dq = np.linalg.solve(system, np.r_[-gradient, 1 - equal @ q])[: len(q)]
+            ds = -missed - rows @ dq
+            dp = (barrier - price * ds) / slack - price
+            length = 0.95 / max(
+                0.95, *(-(d / x).min() for d, x in [(dq, q), (ds, slack), (dp, price)])
+            )
+            q, slack, price = q + length * dq, slack + length * ds, price + length * dp
+            barrier = 0.2 * np.mean(slack * price)
+            if barrier < 1e-11 and np.abs(equal @ q - 1).max() < 1e-8:
+                return special.rel_entr(q, p).sum()
+        return np.inf
+
+
 def _root(rising, first):
     while rising(first) < 0:
         first *= 1.5

@@ -176,7 +176,7 @@ class BlockMeanPath(_ProductPath, MeanPath):
         return StressedLaw(
             parameter,
             tilt.entropy,
-            self._severity_beyond_margins(weights) - tilt.optimism,
+            max(self._severity_beyond_margins(weights) - tilt.optimism, self.start.severity),
             1 / tilt.strength if tilt.strength else None,
             tilt.projection,
             self._quantile_under(weights),

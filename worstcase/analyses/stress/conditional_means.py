@@ -57,6 +57,12 @@ class BlockFit(NamedTuple):
     """The part of the fit's variance that only follows these rows' noise."""
 
 
+class _Shrinkage(NamedTuple):
+    share: float
+    """The share of a spline's fit that is kept."""
+    noise: float
+
+
 class _Spline:
     """A basis of hat functions on some classes, with what a regression on it needs."""
 
@@ -68,12 +74,12 @@ class _Spline:
         self._normal = BandedNormalMatrix(basis)
 
     def fit(
-        self, masses: Array, squares: Array, sums: Array, variances: Array
-    ) -> tuple[Array, float] | None:
-        """Return the fit by class and its noise, or None if it does not stand out from that.
+        self, masses: Array, squares: Array, sums: Array, variances: Array, least_share: float
+    ) -> tuple[Array, _Shrinkage] | None:
+        """Return the fit by class, or None if it does not stand out from the noise.
 
-        By class, the arguments sum the weights and their squares, and the weighted residuals and
-        their squares.
+        By class, the arrays sum the weights and their squares, and the weighted residuals and
+        their squares. A later pass keeps the `least_share` of the one that it corrects.
         """
         from scipy.linalg import solveh_banded
 
@@ -84,10 +90,12 @@ class _Spline:
         left = self._transposed @ sums
         coefficients = solveh_banded(band, left, lower=True, check_finite=False)
         explained = float(coefficients @ left)
-        if not explained > _SIGNIFICANCE * noise:
+        share = least_share
+        if explained > _SIGNIFICANCE * noise:
+            share = max(share, 1 - (_SIGNIFICANCE * noise / explained) ** 2)
+        if not share:
             return None
-        share = 1 - (_SIGNIFICANCE * noise / explained) ** 2
-        return share * (self._basis @ coefficients), share * noise
+        return share * (self._basis @ coefficients), _Shrinkage(share, share * noise)
 
 
 class _Term:
@@ -97,8 +105,8 @@ class _Term:
         self._classes = classes.astype(np.intp)
         self._splines = list(map(_Spline, bases))
 
-    def fit(self, weights: Array, residual: Array, noises: dict[_Spline, float]) -> Array | None:
-        """Return the fit to `residual` by row, if there is any, and note its `noises`."""
+    def fit(self, weights: Array, residual: Array, used: dict[_Spline, _Shrinkage]) -> Array | None:
+        """Return the fit to `residual` by row, if there is any, and note the splines `used`."""
         size = self._splines[0].size
         weighted = weights * residual
         masses, squares, sums, variances = (
@@ -107,9 +115,10 @@ class _Term:
         )
         total = np.zeros(size)
         for spline in self._splines:
-            if found := spline.fit(masses, squares, sums - masses * total, variances):
-                total += found[0]
-                noises[spline] = max(noises.get(spline, 0), found[1])
+            share = used[spline].share if spline in used else 0.0
+            if found := spline.fit(masses, squares, sums - masses * total, variances, share):
+                change, used[spline] = found
+                total += change
         return total.take(self._classes) if total.any() else None
 
 
@@ -120,6 +129,7 @@ class ConditionalMeans:
         self, rows: WeightedRows, factors: BlockFactors, cells: Mapping[int, Array]
     ) -> None:
         self._cells = cells
+        self._still = sorted(set(cells).difference(*factors.moving))
         self._terms = []
         if rows.block_ranks is not None:
             self._terms += [_curve(ranks, factors.knots) for ranks in rows.block_ranks]
@@ -139,25 +149,30 @@ class ConditionalMeans:
         masses = {k: np.maximum(np.bincount(c, weights), _TINY) for k, c in self._cells.items()}
         fitted = np.zeros(len(payoff))
         terms = self._terms
-        noises = dict[_Spline, float]()
+        used = dict[_Spline, _Shrinkage]()
+        self._remove_margins(residual, weights, {k: masses[k] for k in self._still})
         for number in range(_PASSES):
-            significant = []
+            kept = []
             for place, term in enumerate(terms):
                 if not number and place == self._leading:
                     self._remove_margins(residual, weights, masses)
-                if (change := term.fit(weights, residual, noises)) is not None:
+                if (change := term.fit(weights, residual, used)) is not None:
                     fitted += change
                     residual -= change
-                    significant.append(term)
-            if not (terms := significant):
+                if change is not None or place < self._leading:
+                    kept.append(term)
+            if not used:
                 break
+            terms = kept
             self._remove_margins(residual, weights, masses)
         fitted -= weights @ fitted
-        return BlockFit(scale * fitted, scale * residual, scale**2 * sum(noises.values()))
+        noise = sum(one.noise for one in used.values())
+        return BlockFit(scale * fitted, scale * residual, scale**2 * noise)
 
     def _remove_margins(self, residual: Array, weights: Array, masses: dict[int, Array]) -> None:
-        for k, cells in self._cells.items():
-            residual -= (np.bincount(cells, weights * residual) / masses[k]).take(cells)
+        for k, own in masses.items():
+            cells = self._cells[k]
+            residual -= (np.bincount(cells, weights * residual) / own).take(cells)
 
 
 def _linear_ranks(rows: WeightedRows, factors: BlockFactors) -> list[Array]:
