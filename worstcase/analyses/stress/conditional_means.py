@@ -98,7 +98,7 @@ class _Spline:
         return share * (self._basis @ coefficients), _Shrinkage(share, share * noise)
 
 
-class _Term:
+class _SplineTerm:
     """A function that is constant on `classes` of the rows, and a sum of splines across them."""
 
     def __init__(self, classes: Array, bases: list[csr_array]) -> None:
@@ -189,12 +189,12 @@ def _linear_ranks(rows: WeightedRows, factors: BlockFactors) -> list[Array]:
     return [rank_classes(slopes[block] @ rows.steps[block]) for block in factors.moving]
 
 
-def _curve(classes: Array, finest: int) -> _Term:
+def _curve(classes: Array, finest: int) -> _SplineTerm:
     counts = sorted({max(finest // _REFINEMENT**power, 3) for power in range(3)})
-    return _Term(classes, [_hats(np.bincount(classes), count) for count in counts])
+    return _SplineTerm(classes, [_hats(np.bincount(classes), count) for count in counts])
 
 
-def _surface(first: Array, second: Array, knots: list[int]) -> _Term:
+def _surface(first: Array, second: Array, knots: list[int]) -> _SplineTerm:
     from scipy.sparse import kron
 
     runs = []
@@ -203,7 +203,7 @@ def _surface(first: Array, second: Array, knots: list[int]) -> _Term:
         runs.append(cells * min(count, _PAIR_CLASSES) // count)
     a, b = (np.bincount(own) for own in runs)
     bases = [kron(_hats(a, count), _hats(b, count), format="csr") for count in knots]
-    return _Term(runs[0] * len(b) + runs[1], bases)
+    return _SplineTerm(runs[0] * len(b) + runs[1], bases)
 
 
 def _hats(rows: Array, knots: int) -> csr_array:

@@ -12,6 +12,7 @@ Mehrotra's interior point, whose Newton system is banded.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -43,27 +44,29 @@ _EXACT_RAKING_ROUNDS = 200
 _RESOLVED = 1e-4
 """A class with less than this share of its mass under independence is lost in the differences."""
 
-_MAX_STEPS = 60
-"""About fifteen are usual."""
+_MAX_STEPS = 80
+"""About twenty are usual."""
 
 _TO_THE_BOUNDARY = 0.99
 """The share of the way there that a step may go."""
 
-_FIRST_MULTIPLIER = 0.3
-_FIRST_SLACK = 0.05
-"""As a share of an inequality's scale. These two starting values took the fewest steps."""
+_START_SHARE = 0.3
+"""A start has this share of independence, since a step can shrink a mass far more than raise it."""
 
-_LAST_BARRIER = 1e-5
-"""The barrier falls at least this far, so that classes of tiny mass are solved for too."""
+_LAST_BARRIER = 1e-3
+"""The barrier leaves about its own size of mass in every class. So it falls to this share of the
+least that a class has under independence, whatever the tolerance."""
 
-_LEAST_GAP = 1e-15
-"""No smaller duality gap can be told from rounding."""
+_LEAST_BARRIER = 1e-30
+
+_ROUNDING = 1e-17
+"""A solution whose barrier is this small is as good as the sums over the rows."""
 
 _INERT = 1e-4
 """Multipliers that interact by less than this hold nothing but the margins."""
 
-_NEGLIGIBLE = 1e-3
-"""An inequality that is broken by this share of its scale, or less, calls for no projection."""
+_RAKED = 1e-3
+"""A table whose masses are within this share of having the margins needs only rounding."""
 
 
 class GridProjection:
@@ -82,6 +85,7 @@ class GridProjection:
         b = np.take(grid.second, cells[grid.pair[1]])
         self._first, self._second = first, second = np.bincount(a, weights), np.bincount(b, weights)
         self._shape = len(first), len(second)
+        self._independent = np.outer(first, second).ravel()
         self.size = len(first) * len(second)
         self.cells = a * len(second) + b
         self._matrix, self._bounds, self._scales, self._conditions = grid_inequalities(
@@ -90,11 +94,11 @@ class GridProjection:
         self._to_masses = kron(differences(len(first)), differences(len(second)), format="csr")
         self._to_masses.eliminate_zeros()
         row_weights = np.minimum.outer(first / np.bincount(a), second / np.bincount(b))
-        row_weights = np.minimum(row_weights, np.outer(first, second)).ravel()
+        row_weights = np.minimum(row_weights.ravel(), self._independent)
         self._floor = _LEAST_MASS * row_weights
         empty = row_weights * (np.bincount(self.cells, minlength=self.size) == 0)
-        nearby = abs(self._matrix) @ (abs(self._to_masses).T @ empty)
-        self._softness = _SOFTNESS * self._scales + _EMPTY_SOFTNESS * nearby
+        self._touching = abs(self._matrix) @ abs(self._to_masses).T
+        self._softness = _SOFTNESS * self._scales + _EMPTY_SOFTNESS * (self._touching @ empty)
         self._stacked = vstack([self._to_masses, self._matrix], format="csr")
         self._transposed = self._stacked.T.tocsr()
         self._normal = BandedNormalMatrix(self._stacked)
@@ -103,10 +107,10 @@ class GridProjection:
         """Return the classes' exact masses under the reference, on those that have rows."""
         if not self._reference.size:
             return None
-        independent = np.outer(self._first, self._second).ravel()
-        exact = independent + self._to_masses @ self._reference
+        exact = self._independent + self._to_masses @ self._reference
         sampled = self._table(weights)
-        masses = np.where((sampled > 0) & (exact > _RESOLVED * independent), exact, sampled)
+        is_usable = (sampled > 0) & (exact > _RESOLVED * self._independent)
+        masses = np.where(is_usable, exact, sampled)
         return self._raked(masses, _EXACT_RAKING_ROUNDS).ravel()
 
     def admit(self, weights: Array) -> None:
@@ -122,17 +126,21 @@ class GridProjection:
         """Return the masses that the classes must now be given, and the penalty there.
 
         `current` are their masses, which include the grid's `own` multipliers. The projection is
-        that of the table without those. It is solved to this `tolerance` in the entropy.
+        that of the table without those. It is solved to this `tolerance` in the entropy. If it
+        cannot be, the penalty is infinite.
         """
         floored = np.maximum(current, self._floor)
         masses = self._with_margins(floored)
         interactions = np.diff(np.diff(own.reshape(self._shape), axis=0), axis=1)
         is_inert = np.abs(interactions).max() < _INERT
-        excess = self._excess(masses)
-        is_raked = np.abs(masses / floored - 1).max() < _NEGLIGIBLE
-        if not (is_inert and np.all(excess <= _SOFTNESS * self._scales * is_raked)):
-            masses, excess = self._project(masses, excess, np.log(floored) - own, tolerance)
-        penalty = float(np.sum(excess.clip(min=0) ** 2 / self._softness)) / 2
+        is_inside = np.all(self._excess(masses) <= _SOFTNESS * self._scales)
+        is_raked = np.abs(masses / floored - 1).max() < _RAKED
+        if not (is_inert and is_inside and is_raked):
+            solved = self._project(masses, np.log(floored) - own, tolerance)
+            if solved is None:
+                return current, math.inf
+            masses = solved
+        penalty = float(np.sum(self._excess(masses).clip(min=0) ** 2 / self._softness)) / 2
         return masses * (np.maximum(current, 1e-300) / floored), penalty
 
     def _table(self, weights: Array) -> Array:
@@ -156,21 +164,22 @@ class GridProjection:
         columns = (self._second - table.sum(axis=0)).clip(min=0)
         return (table + np.outer(rows, columns) / (rows.sum() or 1)).ravel()
 
-    def _project(
-        self, masses: Array, excess: Array, log_table: Array, tolerance: float
-    ) -> tuple[Array, Array]:
-        """Return the solution's masses, and its A x - b, from a start that has the margins."""
+    def _project(self, masses: Array, log_table: Array, tolerance: float) -> Array | None:
+        """Return the solution's masses, from a start that has the margins. None is a failure."""
         from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
         n = self.size
+        masses = (1 - _START_SHARE) * masses + _START_SHARE * self._independent
+        excess = self._excess(masses)
         # The masses and the slacks, and the multipliers that keep each of them positive.
-        primal = np.r_[masses, np.abs(excess) + _FIRST_SLACK * self._scales]
-        dual = np.full(len(primal), _FIRST_MULTIPLIER)
-        centring = primal * dual
+        primal = np.r_[masses, np.abs(excess) + self._touching @ masses / 4]
+        dual = 1 / (n * primal)
+        enough = tolerance / len(primal)
+        last = max(min(enough, _LAST_BARRIER * self._independent.min()), _LEAST_BARRIER)
         for _ in range(_MAX_STEPS):
             products = primal * dual
-            barrier = float(np.mean(products / centring))
-            if barrier < _LAST_BARRIER and products.sum() < max(tolerance, _LEAST_GAP):
+            barrier = float(products.mean())
+            if barrier < last:
                 break
             q, slacks, z, multipliers = primal[:n], primal[n:], dual[:n], dual[n:]
             stiffness = 1 / (slacks / multipliers + self._softness)
@@ -193,9 +202,9 @@ class GridProjection:
                 length = _TO_THE_BOUNDARY / max(steepest, _TO_THE_BOUNDARY)
                 if not is_corrector:
                     ahead = (primal + length * d_primal) * (dual + length * d_dual)
-                    target = barrier * min(float(np.mean(ahead / centring)) / barrier, 1) ** 3
-                    wanted = target * centring - products - length * d_primal * d_dual
+                    target = barrier * min(float(ahead.mean()) / barrier, 1) ** 3
+                    wanted = target - products - length * d_primal * d_dual
             primal = primal + length * d_primal
             dual = dual + length * d_dual
             excess = excess + length * moved[n:]
-        return primal[:n], excess
+        return primal[:n] if barrier < max(enough, _ROUNDING) else None

@@ -307,6 +307,8 @@ class IterativeScaling:
             current = np.bincount(cells, weights, len(masses))
             if grid:
                 masses, penalty = grid.masses(current, own, _GRID_TOLERANCE * tolerance)
+                if penalty == math.inf:
+                    return weights, multipliers, -math.inf, math.inf
                 dual += penalty
             ratios = masses / np.maximum(current, _TINY)
             weights *= ratios.take(cells)
