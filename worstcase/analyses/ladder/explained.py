@@ -6,6 +6,7 @@ from worstcase.analyses.analysis import warned
 from worstcase.analyses.bounds.narrowing.attaining_law import described
 from worstcase.analyses.bounds.narrowing.further import FurtherBrackets, surviving
 from worstcase.analyses.bounds.narrowing.narrowing import narrowing
+from worstcase.analyses.bounds.rungs import milder_end
 from worstcase.analyses.ladder.any_law import LIMIT_REFUTED, NarrowestBracket
 from worstcase.analyses.ladder.default import why_no_advice
 from worstcase.analyses.ladder.findings import LadderFindings
@@ -43,7 +44,11 @@ def with_explained_ladder(
             solves = not reason
     free = ladder.unconstrained
     final = ladder.constrained or free
-    more = narrowing(further, knowledge, found, final, free, result.independent.value, solves)
+    believed = None
+    if result.reference and not has_code(result.diagnostics, "reference_contradicts_statement"):
+        believed = milder_end(request.sign, result.reference)
+    independent = result.independent.value
+    more = narrowing(further, knowledge, found, final, free, independent, solves, believed)
     return warned(replace(result, ladder=replace(ladder, **vars(more))), *further.warnings)
 
 

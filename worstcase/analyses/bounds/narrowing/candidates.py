@@ -4,17 +4,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from vines import Pair
+from vines import Pair, to_vinecop
 from vines.exchange import to_bicop
 from worstcase.analyses.bounds.advice import TailAdvice, suggested_joint_tail
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.linear.orders import connected_sets
-from worstcase.analyses.bounds.narrowing.envelopes import ExpectedDependence
-from worstcase.analyses.bounds.narrowing.findings import ProposedCopula, ProposedEntry
+from worstcase.analyses.bounds.narrowing.envelopes import TAU_MARGIN, ExpectedDependence
+from worstcase.analyses.bounds.narrowing.findings import (
+    ProposedCopula,
+    ProposedEntry,
+    ProposedMargin,
+)
 from worstcase.analyses.bounds.narrowing.ranking import Harm
 from worstcase.analyses.request import Request
 from worstcase.core.text import copula_label, listed_briefly, roughly
 from worstcase.knowledge.envelope import Between
+from worstcase.knowledge.envelope_tables import around_reference
 from worstcase.knowledge.forms import (
     AlmostSureOrder,
     CopulaEnvelope,
@@ -46,7 +51,7 @@ class CandidateAdvice(NamedTuple):
     question: str
     statement: str
     independent: tuple[tuple[str, ...], ...] = ()
-    known: tuple[ProposedEntry, ...] = ()
+    known: tuple[ProposedEntry | ProposedMargin, ...] = ()
 
     def applied_to(self, problem: CheckedProblem) -> CheckedProblem:
         """Return the problem as the user would state it then, or raise `WorstCaseError`."""
@@ -55,17 +60,25 @@ class CandidateAdvice(NamedTuple):
             kept = [one for one in stated if not isinstance(one, IndependentBlock)]
             blocks = read_independent(self.independent, problem.inputs)
             problem = problem.with_statements([*kept, *blocks])
-        known = {entry.pair: _as_stated(entry) for entry in self.known}
+        known: dict[Any, Any] = {}
+        for entry in self.known:
+            if isinstance(entry, ProposedEntry):
+                known[entry.pair] = _as_stated(entry)
+            elif problem.reference:
+                copula = to_vinecop(problem.reference.vine)
+                known |= around_reference(copula, problem.inputs.names, entry.tau_margin)
         return problem.with_added(known) if known else problem
 
 
 class Candidates:
     """Proposes statements of each kind. Any of them may yet be refused as a contradiction."""
 
-    def __init__(self, knowledge: AnyLawKnowledge, harm: Harm) -> None:
+    def __init__(self, knowledge: AnyLawKnowledge, harm: Harm, fattens_tail: bool = True) -> None:
+        """`fattens_tail` is False if the worst case is a thin tail, as when inputs cancel."""
         problem = knowledge.problem
         self._problem = problem
         self._harm = harm
+        self._harmful_sign = 1 if fattens_tail else -1
         self._expected = ExpectedDependence(problem)
         envelopes = list(forms_of(problem.statements, CopulaEnvelope))
         self._enveloped = {form.pair for form in envelopes}
@@ -89,7 +102,7 @@ class Candidates:
             yield from self._all_apart(self._parts, ", as in the reference")
         if problem.chosen_pairs is not None:
             parts = self._partition([*self._stated_links, *problem.chosen_pairs])
-            yield from self._all_apart(parts, ", as the search's pairs assume")
+            yield from self._all_apart(parts, ", as the search's pairs assume", least=1)
 
     def splits(self) -> Iterator[CandidateAdvice]:
         """Yield each input or set of linked inputs as independent of all the others."""
@@ -154,6 +167,14 @@ class Candidates:
     def all_envelopes(self) -> Iterator[CandidateAdvice]:
         """Yield an envelope for every pair at once, where each has an expected dependence."""
         pairs = sorted(pair for pair in self._open_pairs() if self._expected.ends(pair))
+        are_all_small = len(self._in_small_blocks) == len(self._problem.pairs_within_blocks)
+        if len(pairs) > 1 and self._problem.reference and are_all_small:
+            yield CandidateAdvice(
+                f"Is every pair's copula within {TAU_MARGIN} in tau of the reference's at every "
+                "level, however rare?",
+                f"envelopes of {TAU_MARGIN} in tau round the reference",
+                known=(ProposedMargin(TAU_MARGIN),),
+            )
         if len(pairs) > 1:
             source = "the reference" if self._problem.reference else "the stated correlations"
             yield CandidateAdvice(
@@ -219,7 +240,7 @@ class Candidates:
         return (p for p in self._pairs if p in eligible and self._expected.may_be_independent(p))
 
     def _envelope(self, pair: Pair) -> ProposedEntry:
-        sign = self._harm.sign(pair)
+        sign = self._harmful_sign * self._harm.sign(pair)
         cap = ProposedCopula("gaussian", sign * _HARMFUL_CAP)
         low, high = self._expected.ends(pair) or ((None, cap) if sign > 0 else (cap, None))
         return ProposedEntry(self._problem.inputs.named(pair), "between", low, high)
@@ -231,9 +252,11 @@ class Candidates:
         parts = connected_sets([*alone, *(pair for pair in links if pair in within)])
         return sorted(tuple(sorted(part)) for part in parts)
 
-    def _all_apart(self, parts: Sequence[Block], source: str) -> Iterator[CandidateAdvice]:
-        """Yield the parts as independent, if that takes more than one split."""
-        if len(parts) > len(self._problem.independent_blocks) + 1:
+    def _all_apart(
+        self, parts: Sequence[Block], source: str, least: int = 2
+    ) -> Iterator[CandidateAdvice]:
+        """Yield the parts as independent, if that takes at `least` so many splits."""
+        if len(parts) >= len(self._problem.independent_blocks) + least:
             names = [self._named(p) if len(p) == 1 else f"({self._named(p)})" for p in parts]
             yield CandidateAdvice(
                 f"Are {listed_briefly(names)} independent of each other{source}?",

@@ -12,7 +12,7 @@ from worstcase.knowledge.statement import forms_of
 from worstcase.knowledge.vine_reading import AGREEMENT
 from worstcase.problem.checked import CheckedProblem
 
-_MARGIN = 0.1
+TAU_MARGIN = 0.1
 """An envelope round one value reaches this far in tau: what about 200 observations can tell."""
 
 _STRONGEST = 0.85
@@ -56,9 +56,9 @@ class ExpectedDependence:
             if not self._reference:
                 return None
             low = high = round(float(self._taus[pair]) * _STEPS) / _STEPS
-        if high - low < _MARGIN:
+        if high - low < TAU_MARGIN:
             middle = round((low + high) / 2 * _STEPS) / _STEPS
-            low, high = middle - _MARGIN, middle + _MARGIN
+            low, high = middle - TAU_MARGIN, middle + TAU_MARGIN
         ends = self._end(pair, round(low, 2)), self._end(pair, round(high, 2))
         return ends if any(ends) else None
 

@@ -66,6 +66,13 @@ class ProposedEntry:
 
 
 @dataclass(frozen=True)
+class ProposedMargin:
+    """Envelopes for every pair that advice would add: those of `knowledge.around_reference`."""
+
+    tau_margin: float
+
+
+@dataclass(frozen=True)
 class Suggestion:
     """Statements that the user might add, with the bracket that was solved under them.
 
@@ -82,15 +89,16 @@ class Suggestion:
     question: str
     statement: str
     independent: tuple[tuple[str, ...], ...]
-    known: tuple[ProposedEntry, ...]
+    known: tuple[ProposedEntry | ProposedMargin, ...]
     attained: float
     limit: float | None
     gain: Gain = "unclear"
 
     def check(self, names: tuple[str, ...]) -> None:
         """Refuse a loaded one that is no advice about these inputs."""
-        sets = (*self.independent, *(entry.pair for entry in self.known))
-        require(bool(sets), "its advice states nothing")
+        require(bool(self.independent or self.known), "its advice states nothing")
+        pairs = (entry.pair for entry in self.known if isinstance(entry, ProposedEntry))
+        sets = (*self.independent, *pairs)
         require({name for one in sets for name in one} <= set(names), "its advice names no input")
 
 

@@ -41,9 +41,9 @@ class FurtherBrackets:
             return math.inf
         return self.evaluator.rows_left // expected_rows(len(self.request.problem.inputs.random))
 
-    def require_least_rows(self) -> None:
-        """End the block that is `surviving` if the rows left are too few for any bracket."""
-        if self.evaluator.rows_left < least_rows(len(self.request.problem.inputs.random)):
+    def require_least_rows(self, share: float = 1) -> None:
+        """End the block that is `surviving` unless this share of a bracket's least rows is left."""
+        if self.evaluator.rows_left < share * least_rows(len(self.request.problem.inputs.random)):
             raise BudgetSpent
 
     def solve(self, knowledge: AnyLawKnowledge, among: int = 1) -> Rungs:

@@ -24,6 +24,9 @@ _MOST_TOLERANCES = 4
 """An attained value falls short of the truth by more in a wider bracket. So it may also move by
 that share of the width, up to this many tolerances."""
 
+_SHARE_OF_THE_SLACK = 0.5
+"""A limit that falls while the attained value stays must close this share of the bracket."""
+
 _LARGE_GAIN = 25
 """This many tolerances are a large gain: 6% of a value's distance, or half of a probability."""
 
@@ -47,7 +50,10 @@ class Comparison:
         has_fallen = self.has_attained_less(before, after)
         if fall == math.inf:  # a first limit narrows nothing, unless it excludes the earlier law
             fall = self.sign * before.attained - limit_severity(after, self.sign)
-        if fall > self.tolerance(before):
+        least = self.tolerance(before)
+        if not has_fallen:  # the truth may be as it was, and the limit's own slack another
+            least = max(least, _SHARE_OF_THE_SLACK * _width(before))
+        if fall > least:
             return "something"
         return "unclear" if has_fallen else "nothing"
 

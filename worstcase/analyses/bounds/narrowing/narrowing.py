@@ -16,6 +16,9 @@ from worstcase.engine.estimators.measurement import estimate_each
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.joint import Trial, VineLaw
 
+_COMONOTONE_SHARE = 1 / 4
+"""The probes and one quadrature need this share of the least rows for a bracket."""
+
 _BUDGET_FOR_INDEPENDENCE = 2**20
 """That value only sets a tolerance, so it is sampled as under this budget."""
 
@@ -35,18 +38,19 @@ def narrowing(
     free: Rungs | None,
     independent: float | None,
     solves: bool,
+    believed: float | None = None,
 ) -> Narrowing:
     """Find the comonotone value and what was bought, and with `solves` each step and the advice.
 
     `found` is the answer's bracket under the `knowledge`, and `final` its ends as reported. `free`
     has those with nothing known, and `independent` the value under independence, if they are
-    reported too.
+    reported too. `believed` is a value that the reference attains, if it obeys the knowledge.
     """
     request = further.request
     result = Narrowing()
     spread = None
     with further.surviving("The comonotone value"):
-        further.require_least_rows()
+        further.require_least_rows(_COMONOTONE_SHARE)
         together, spread = comonotone(further.evaluator, request)
         if request.surrogate:
             together = replace(
@@ -63,7 +67,7 @@ def narrowing(
         result = replace(result, bought=bought)
     if solves:
         with further.surviving("The advice"):
-            advice, no_help = solved_advice(further, comparison, knowledge, found, final)
+            advice, no_help = solved_advice(further, comparison, knowledge, found, final, believed)
             result = replace(result, advice=advice, no_help=no_help)
         if request.surrogate:
             further.left_out.append(_SOLVED_ON_AN_EMULATOR)

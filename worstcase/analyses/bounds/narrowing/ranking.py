@@ -37,7 +37,7 @@ class Harm(NamedTuple):
         return float(self.weights[list(pair)].prod())
 
     def sign(self, pair: Pair) -> int:
-        """Return the sign of the pair's dependence that does harm."""
+        """Return the sign of the dependence under which the two do their harm together."""
         return int(self.sides[list(pair)].prod())
 
 

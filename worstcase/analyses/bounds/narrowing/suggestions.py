@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 from worstcase.analyses.bounds.bracket import Bracket
 from worstcase.analyses.bounds.goal import goal_of
@@ -12,7 +12,7 @@ from worstcase.analyses.bounds.narrowing.findings import Suggestion
 from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
 from worstcase.analyses.bounds.narrowing.gain import Comparison
 from worstcase.analyses.bounds.narrowing.ranking import harm_of
-from worstcase.analyses.bounds.rungs import Rungs, limit_severity
+from worstcase.analyses.bounds.rungs import Rungs, limit_severity, raised
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.lowering import Fidelity
 from worstcase.problem.reference import contradictions
@@ -23,6 +23,17 @@ _MOST_SPLITS = 2
 _MOST_TRIED = 4
 """Of one kind, this many candidates at most are checked against what is known."""
 
+_NEVER = 1e-14
+"""A limit this near to a probability of 0 or 1 is only the mass beyond the furthest probes."""
+
+_SHARING = 3
+"""Under a budget a candidate leaves rows for the next ones, as if so many shared them."""
+
+_NO_CANDIDATE = "There is no advice: no further statement was found that might narrow the bracket."
+_WITHIN_A_BUDGET = (
+    "The advice was solved on what the budget left, so following it may give a somewhat different "
+    "bracket."
+)
 _BUDGET_SPENT = "Some advice was not solved, and so is left out, as the budget is spent."
 
 _Stated = tuple[CandidateAdvice, AnyLawKnowledge]
@@ -35,24 +46,27 @@ def solved_advice(
     knowledge: AnyLawKnowledge,
     found: Bracket,
     final: Rungs,
+    believed: float | None,
 ) -> tuple[tuple[Suggestion, ...], tuple[Suggestion, ...]]:
     """Return the suggestions that narrow the bracket `final`, the best first, and the others.
 
     Independence and an envelope are always tried, and the other kinds until one buys much.
+    `believed` is a value that the reference attains, if that obeys all that is known.
     """
     request = further.request
     sign = request.sign
-    if request.quantity.is_probability and limit_severity(final, sign) <= min(0, sign):
-        return (), ()  # no law can be milder
+    if request.quantity.is_probability and limit_severity(final, sign) <= min(0, sign) + _NEVER:
+        further.left_out.append(_NO_CANDIDATE)
+        return (), ()
     if not further.affordable:
         further.left_out.append("The advice is left out, as the budget is spent.")
         return (), ()
     harm = harm_of(further.evaluator, goal_of(request.quantity, sign), found.failing)
-    kinds = Candidates(knowledge, harm)
+    kinds = Candidates(knowledge, harm, request.sense == request.quantity.default_sense)
     first = [
         (kinds.assumed_blocks(), 1),
         (kinds.splits(), _MOST_SPLITS),
-        (kinds.envelopes(), 1),
+        (chain(kinds.envelopes(), kinds.all_envelopes()), 1),
     ]
     later = [
         kinds.independent_pairs(),
@@ -67,14 +81,15 @@ def solved_advice(
     tried = set[object]()
 
     def solve(candidate: CandidateAdvice, known: AnyLawKnowledge) -> None:
-        if (candidate.independent, candidate.known) in tried:
+        if (stated := (known.independent, candidate.known)) in tried:
             return
-        tried.add((candidate.independent, candidate.known))
+        tried.add(stated)
         if not further.affordable:
             further.left_out.append(_BUDGET_SPENT)
             return
         with further.surviving(f"The advice of {candidate.statement}"):
-            ends = further.solve(known)
+            ends = further.solve(known, among=int(min(further.affordable, _SHARING)))
+            ends = raised(ends, sign, [] if believed is None else [believed])
             if final.limit is not None and comparison.passes_limit(ends, final):
                 further.doubt(candidate.statement, ends.attained, final.limit)
             suggestion = _suggestion(candidate, ends, final, comparison)
@@ -88,6 +103,10 @@ def solved_advice(
             break
         for stated in islice(_stated(kind, knowledge), 1):
             solve(*stated)
+    if not tried:
+        further.left_out.append(_NO_CANDIDATE)
+    if request.row_budget and helpful:
+        further.left_out.append(_WITHIN_A_BUDGET)
     helpful.sort(key=lambda one: (one.limit is None, sign * _guarantee(one)))
     return tuple(helpful), tuple(no_help)
 

@@ -3,12 +3,17 @@
 import json
 from collections.abc import Sequence
 
-from worstcase.analyses.bounds.narrowing.findings import ProposedCopula, ProposedEntry, Suggestion
+from worstcase.analyses.bounds.narrowing.findings import (
+    ProposedCopula,
+    ProposedEntry,
+    ProposedMargin,
+    Suggestion,
+)
 
 
 def python_lines(suggestion: Suggestion) -> list[str]:
     """Return the new argument `independent` of `Problem`, if any, and the entries for `known`."""
-    lines = [f"({_listed(entry.pair)}): {_python_value(entry)}" for entry in suggestion.known]
+    lines = list(map(_python_entry, suggestion.known))
     if blocks := suggestion.independent:
         return [f"independent=[{_blocks(blocks, '({})')}]", *lines]
     return lines
@@ -19,7 +24,7 @@ def study_lines(suggestion: Suggestion) -> list[str]:
     blocks = suggestion.independent
     lines = [f"independent = [{_blocks(blocks, '[{}]')}]"] if blocks else []
     for entry in suggestion.known:
-        lines += ["[[known]]", f"pair = [{_listed(entry.pair)}]", *_study_keys(entry)]
+        lines += ["[[known]]", *_study_section(entry)]
     return lines
 
 
@@ -31,6 +36,18 @@ def _blocks(blocks: Sequence[Sequence[str]], brackets: str) -> str:
     return ", ".join(
         brackets.format(_listed(block)) if len(block) > 1 else _listed(block) for block in blocks
     )
+
+
+def _python_entry(entry: ProposedEntry | ProposedMargin) -> str:
+    if isinstance(entry, ProposedMargin):
+        return f"**wc.knowledge.around_reference(reference, inputs, {entry.tau_margin!r})"
+    return f"({_listed(entry.pair)}): {_python_value(entry)}"
+
+
+def _study_section(entry: ProposedEntry | ProposedMargin) -> list[str]:
+    if isinstance(entry, ProposedMargin):
+        return [f"tau_margin = {entry.tau_margin!r}"]
+    return [f"pair = [{_listed(entry.pair)}]", *_study_keys(entry)]
 
 
 def _python_value(entry: ProposedEntry) -> str:
