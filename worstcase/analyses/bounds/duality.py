@@ -19,6 +19,8 @@ bound that sum by
 Column generation supplies u and v. Where a cell still breaks the inequality, the u of its rarest
 piece is raised until it holds, so the bound is true even if the programme stopped early.
 
+Envelopes and monotone pairs add the rows of `linear.tables`, whose dual variables join the v.
+
 For a probability, r is the event's indicator. A quantile lies below any level whose probability of
 being reached is bounded by less than the quantile's tail. `linear.programme` has the tail mean.
 """
@@ -27,6 +29,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -86,8 +90,8 @@ _MOST_CELLS_WITH_TABLES = 28_600
 _MOST_PIECES_WITH_TABLES = 72
 """A pair's time goes with the fourth power of this, and its limit's excess with the inverse."""
 
-_MONOTONE_CLASSES = 36
-"""The classes on which a pair is kept monotone. The time goes with the sixth power of this."""
+_MOST_MONOTONE_PIECES = 48
+"""For a monotone pair, the time goes with the sixth power."""
 
 _FOCUS_SHARE = 0.7
 """The share of the pieces that go where the attaining law fails."""
@@ -153,29 +157,34 @@ def limit_on_states(
 def limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) -> list[Limit]:
     """Return the limits for a monotone model. There is none if no grid would give one.
 
-    The worst severity is known to lie between that of `best` and `known_limit`. Tables need a
-    coarser grid, so the other statements have a limit without them too.
+    The worst severity is known to lie between that of `best` and `known_limit`. Monotone pairs and
+    envelopes each need a coarser grid. So that they never raise a limit, the statements that are
+    left without them are tried on their own finer grid too.
     """
     knowledge = problem.knowledge
-    limits = []
-    if knowledge.has_tables:
-        limits += _limit_on_grid(problem, best, known_limit, has_tables=True)
-    if knowledge.open_constraints or knowledge.open_orders:
-        known_limit = min([known_limit, *(one.severity for one in limits)])
-        limits += _limit_on_grid(problem, best, known_limit, has_tables=False)
+    without_monotone = replace(knowledge, monotone_pairs=())
+    limits = list[Limit]()
+    pieces_before = -1
+    for relaxed in (knowledge, without_monotone, replace(without_monotone, envelopes=())):
+        part = copy(problem)
+        part.knowledge = relaxed
+        pieces = limit_pieces(part, math.inf)
+        if pieces > pieces_before and (relaxed.has_tables or relaxed.needs_a_programme):
+            limits += _limit_on_grid(part, best, known_limit)
+            known_limit = min([known_limit, *(one.severity for one in limits)])
+        pieces_before = pieces
     return limits
 
 
-def _limit_on_grid(
-    problem: BracketProblem, best: ValuedLaw, known_limit: float, has_tables: bool
-) -> list[Limit]:
+def _limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) -> list[Limit]:
     """Return the limit of one grid, if any.
 
     After a warm start the grid is as fine, but the model's shape spares most of its rows.
     """
     box = problem.box
     goal = box.goal_inside(problem.goal)
-    pieces = _pieces(problem, problem.rows_left / 2, has_tables)
+    has_tables = problem.knowledge.has_tables
+    pieces = limit_pieces(problem, problem.rows_left / 2)
     is_supported = isinstance(goal, QuantileGoal | ProbabilityGoal) or (
         isinstance(goal, UpperTailMean) and problem.reach.is_usual
     )
@@ -186,13 +195,7 @@ def _limit_on_grid(
     grid = focused_grid(problem, failing, pieces)
     corners = harmful_corners(problem, grid)
     bound_from = partial(
-        _dual_bound,
-        problem,
-        goal,
-        grid,
-        attained=best.severity,
-        known_limit=known_limit,
-        has_tables=has_tables,
+        _dual_bound, problem, goal, grid, attained=best.severity, known_limit=known_limit
     )
     limits = []
     with problem.stage("proving a limit", 3 / 4):
@@ -222,12 +225,10 @@ def _limit_on_grid(
 
 def limit_pieces(problem: BracketProblem, cells: float) -> int:
     """Return the pieces of each unit in a limit's grid of at most `cells`, or 0 if too few."""
-    return _pieces(problem, cells, problem.knowledge.has_tables)
-
-
-def _pieces(problem: BracketProblem, cells: float, has_tables: bool) -> int:
-    most_cells = _MOST_CELLS_WITH_TABLES if has_tables else _MOST_CELLS
-    most_pieces = _MOST_PIECES_WITH_TABLES if has_tables else _MOST_PIECES
+    knowledge = problem.knowledge
+    most_cells = _MOST_CELLS_WITH_TABLES if knowledge.has_tables else _MOST_CELLS
+    most_pieces = _MOST_PIECES_WITH_TABLES if knowledge.has_tables else _MOST_PIECES
+    most_pieces = _MOST_MONOTONE_PIECES if knowledge.monotone_pairs else most_pieces
     pieces = int(min(most_cells, cells) ** (1 / len(problem.box.loss.units)))
     return min(pieces, most_pieces) if pieces >= _LEAST_PIECES else 0
 
@@ -274,7 +275,7 @@ class PayoffBounds:
     def __init__(self, problem: BracketProblem, grid: CellGrid, is_exact: bool) -> None:
         self._problem = problem
         self._cells = np.arange(math.prod(grid.sizes.tolist()), dtype=float)
-        self._generation = _relaxed_programme(problem, grid, self._cells, is_exact, True)
+        self._generation = _relaxed_programme(problem, grid, self._cells, is_exact)
 
     def __call__(self, payoffs: Array, scale: float) -> tuple[float, Array]:
         """Return the bound, and the cells' masses that nearly reach it. Cells are in C order."""
@@ -287,15 +288,14 @@ class PayoffBounds:
 
 
 def _relaxed_programme(
-    problem: BracketProblem, grid: CellGrid, losses: Array, is_exact: bool, has_tables: bool
+    problem: BracketProblem, grid: CellGrid, losses: Array, is_exact: bool
 ) -> ColumnGeneration:
     """Return the programme that every law which meets the knowledge solves, after phase one."""
     knowledge = problem.knowledge
     rows = [linear.relaxed_row(grid) for one in knowledge.constraints if (linear := one.linear)]
     pricing = FullGridPricing(grid, losses)
     forbidden = forbidden_cells(grid, problem.inputs, knowledge.orders, True)
-    tables = problem.tables_on(grid, None if is_exact else _MONOTONE_CLASSES) if has_tables else []
-    master = RestrictedMaster(grid, rows, forbidden, tables=tables)
+    master = RestrictedMaster(grid, rows, forbidden, tables=problem.tables_on(grid))
     master.start_from(pricing.losses)
     generation = ColumnGeneration(master, pricing, EXACT_GAP if is_exact else _DUALITY_GAP)
     if not master.is_complete:
@@ -310,7 +310,6 @@ def _dual_bound(
     losses: Array,
     attained: float,
     known_limit: float | None,
-    has_tables: bool = True,
 ) -> float:
     """Return the severity that the dual proves, given the highest loss in each cell.
 
@@ -320,9 +319,9 @@ def _dual_bound(
     is_exact = known_limit is None
     if isinstance(goal, LowerTailMean) and not is_exact:
         losses = _rounded_up(losses, attained, _LEVEL_STEP * scale * (len(grid.units) - 1))
-    generation = _relaxed_programme(problem, grid, losses, is_exact, has_tables)
+    generation = _relaxed_programme(problem, grid, losses, is_exact)
     bound = math.inf
-    if isinstance(goal, QuantileGoal) and has_tables and known_limit is not None:
+    if isinstance(goal, QuantileGoal) and problem.knowledge.has_tables and known_limit is not None:
         bound = _secant_bound(generation, goal, np.unique(losses), attained, known_limit, scale)
     elif isinstance(goal, QuantileGoal):
         bound = _quantile_bound(generation, goal, np.unique(losses), attained, known_limit)

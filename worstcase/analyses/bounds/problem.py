@@ -131,10 +131,10 @@ class BracketProblem:
         constraints = self.knowledge.copula_constraints
         return grid if can_afford(grid, self._unshaped.followers, constraints) else None
 
-    def tables_on(self, grid: CellGrid, most_classes: int | None = None) -> list[PairTable]:
+    def tables_on(self, grid: CellGrid) -> list[PairTable]:
         """Return the tables that envelopes and monotone pairs give every law, on single inputs."""
         constraints = by_pair(self.knowledge.envelopes, self.knowledge.monotone_pairs)
-        return tables_of(grid, self.inputs, self._unshaped.followers, constraints, most_classes)
+        return tables_of(grid, self.inputs, self._unshaped.followers, constraints)
 
     @property
     def rows_left(self) -> float:

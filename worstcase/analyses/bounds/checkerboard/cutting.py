@@ -49,14 +49,17 @@ _SPARE_MASS = 1.2
 _CORNER_SCORES = np.linspace(0, 1, 41)
 """The shares of the tail's own score at which that edge is sought."""
 
-_GRADED_SCORES = np.array([-3.3, -2.55, -1.8, -1.0, -0.2, 0.6, 1.3, 1.9, 2.5, 3.1])
-"""Edges for an envelope that an even law would leave in a wide piece. High is the deciding side."""
+_MILDEST_GRADED_SCORE = -3.3
+"""An envelope that an even law would leave in a wide piece gets evenly spaced edges from here."""
 
-_GRADING_STEP = 0.55
-"""On that side they go on in these steps, to the score of a share of the goal's tail."""
+_GRADED_TAIL_SHARE = 0.01
+"""On the deciding side they go on to the score of this share of the goal's tail."""
 
-_GRADED_TAIL_SHARE = 0.02
-"""That share."""
+_GRADED_SHARE = 0.55
+"""They are about this share of a unit's edges."""
+
+_GRADING_STEPS = 0.35, 0.72
+"""The least and the most distance between them."""
 
 _PLAIN_LEVELS = np.linspace(-2, 2, 17)
 """The nodes of a plain grid, on which an envelope shows whether it needs such edges."""
@@ -86,7 +89,7 @@ def checkerboard_grids(
     have a table, a grid comes first in which they keep apart.
     """
     loss = problem.loss
-    cuts = _graded_cuts(problem)
+    cuts = _graded_cuts(problem, min(counts.values()))
     if min(counts.values()) < _FEW_PIECES:
         for k, score in corner_scores(problem).items():
             if counts[k] < _FEW_PIECES and k not in cuts:
@@ -147,11 +150,12 @@ def _tabled_units(problem: BracketProblem) -> set[int]:
     return {leaders.get(k, k) for pair in pairs for k in pair} - problem.loss.block_leads
 
 
-def _graded_cuts(problem: BracketProblem) -> dict[int, list[float]]:
-    """Return edges in the tails of the units whose envelopes an even law would leave there."""
+def _graded_cuts(problem: BracketProblem, count: int) -> dict[int, list[float]]:
+    """Return evenly spaced edges for the units whose envelopes an even law would leave."""
     tail = min(problem.mass, 1 - problem.mass) or 1
-    further = np.arange(_GRADED_SCORES[-1], -ndtri(_GRADED_TAIL_SHARE * tail), _GRADING_STEP)
-    scores = np.r_[_GRADED_SCORES, further + _GRADING_STEP]
+    span = -ndtri(_GRADED_TAIL_SHARE * min(tail, _GRADED_TAIL_SHARE)) - _MILDEST_GRADED_SCORE
+    step = np.clip(span / (_GRADED_SHARE * count), *_GRADING_STEPS)
+    scores = _MILDEST_GRADED_SCORE + np.linspace(0, span, round(span / step) + 1)
     cuts = dict[int, list[float]]()
     for one in problem.knowledge.copula_constraints:
         units = [problem.loss.followers.get(k, (k, 1))[0] for k in one.pair]

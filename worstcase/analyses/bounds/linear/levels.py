@@ -14,6 +14,9 @@ _MOST_TRIALS = 12
 _NEAR = 25
 """A secant is believed if its two levels are within this many resolutions of each other."""
 
+_FLAT_GROWTH = 3
+"""Where the mass does not change, each step is this many times the last."""
+
 _INSIDE = 0.9
 """A root past an end of the range is tested this share of the resolution inside that end."""
 
@@ -97,9 +100,12 @@ class LevelSearch:
         earlier = [one for one in self._trials if not math.isnan(one[1])]
         if not earlier:
             return level + excess * self._step, False
+        if math.isnan(excess):
+            return math.nan, False
         other_level, other_excess = min(earlier, key=lambda one: abs(one[0] - level))
         if not (level - other_level) * (other_excess - excess) > 0:
-            return math.nan, False  # the mass is flat here, so the range is bisected
+            # The mass is flat here, as it is between a grid's levels, so the steps lengthen.
+            return level + _FLAT_GROWTH * math.copysign(level - other_level, excess), False
         step = (level - other_level) / (other_excess - excess)
         self.slope = step * math.sqrt(2 * math.pi) * math.exp(self._score**2 / 2)
         return level + excess * step, abs(level - other_level) <= _NEAR * self.resolution

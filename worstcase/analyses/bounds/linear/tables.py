@@ -98,10 +98,8 @@ class TableAxis(NamedTuple):
         return (np.eye(count + 1, count, -1) - np.eye(count + 1, count)) * outward(self.levels)
 
 
-def axis_of(
-    grid: CellGrid, inputs: Inputs, followers: Followers, k: int, most_classes: int | None = None
-) -> TableAxis:
-    """Return the axis of input k, whose levels are the grid's edges or `most_classes` of them."""
+def _axis_of(grid: CellGrid, inputs: Inputs, followers: Followers, k: int) -> TableAxis:
+    """Return the axis of input k, whose levels are the grid's edges unless it is in a block."""
     leader, sign = followers.get(k, (k, 1))
     unit = grid.unit_of(leader)
     edges = grid.edges[unit]
@@ -121,8 +119,6 @@ def axis_of(
         return TableAxis(unit, levels[np.isfinite(levels)], shares)
     levels = np.sort(sign * edges[1:-1])
     levels = levels[np.equal(*atom_ends(margin, levels))]  # nothing is stated inside an atom
-    if most_classes and len(levels) >= most_classes:
-        levels = levels[np.linspace(0, len(levels) - 1, most_classes - 1).round().astype(int)]
     classes = np.searchsorted(levels, sign * (edges[:-1] + edges[1:]) / 2).repeat(grid.turns)
     return TableAxis(unit, levels, np.eye(len(levels) + 1)[:, classes])
 
@@ -182,24 +178,10 @@ class PairTable:
 
 
 def tables_of(
-    grid: CellGrid,
-    inputs: Inputs,
-    followers: Followers,
-    constraints: Sequence[CopulaConstraint],
-    most_classes: int | None = None,
+    grid: CellGrid, inputs: Inputs, followers: Followers, constraints: Sequence[CopulaConstraint]
 ) -> list[PairTable]:
-    """Return the tables that every law which obeys the constraints meets.
-
-    Monotonicity is slow on many classes. Past `most_classes` it gets a coarser table of its own.
-    """
-    finest = max(grid.sizes)
-    if not most_classes or finest <= most_classes:
-        pairs = list(with_axes(grid, inputs, followers, constraints))
-    else:
-        envelopes = [replace(one, monotonicities=()) for one in constraints if one.envelope]
-        monotone = [one for one in constraints if one.monotonicities]
-        pairs = list(with_axes(grid, inputs, followers, envelopes))
-        pairs += with_axes(grid, inputs, followers, monotone, most_classes)
+    """Return the tables that every law which obeys the constraints meets."""
+    pairs = with_axes(grid, inputs, followers, constraints)
     return [PairTable(one, a, b) for one, a, b in pairs if len(a.levels) and len(b.levels)]
 
 
@@ -238,15 +220,11 @@ def can_take_all_cells(grid: CellGrid) -> bool:
 
 
 def with_axes(
-    grid: CellGrid,
-    inputs: Inputs,
-    followers: Followers,
-    constraints: Sequence[CopulaConstraint],
-    most_classes: int | None = None,
+    grid: CellGrid, inputs: Inputs, followers: Followers, constraints: Sequence[CopulaConstraint]
 ) -> Iterator[tuple[CopulaConstraint, TableAxis, TableAxis]]:
     """Yield each constraint that binds two units, with the axes of its pair."""
     involved = {k for one in constraints for k in one.pair}
-    axes = {k: axis_of(grid, inputs, followers, k, most_classes) for k in involved}
+    axes = {k: _axis_of(grid, inputs, followers, k) for k in involved}
     for constraint in constraints:
         first, second = (axes[k] for k in constraint.pair)
         if first.unit != second.unit:

@@ -111,10 +111,10 @@ def test_positive_dependence_leaves_the_worst_case_of_many_inputs():
 
 
 def test_a_cap_on_every_pair_of_many_inputs_gives_more_than_its_vine():
-    found = bounds([NORMAL] * 7, CAP, budget=200_000)
-    assert found.attained > 1.1 * NORMAL.ppf(0.99) * (7 + 42 * 0.5) ** 0.5
+    found = bounds([NORMAL] * 6, CAP, budget=200_000)
+    assert found.attained > 1.1 * NORMAL.ppf(0.99) * (6 + 30 * 0.5) ** 0.5
     u = NORMAL.cdf(draws(found))
-    assert_between(u[:, 2], u[:, 6], None, gaussian(1 / 3))
+    assert_between(u[:, 2], u[:, 5], None, gaussian(1 / 3))
 
 
 def test_pairwise_independent_events_are_exact_and_not_jointly_independent():

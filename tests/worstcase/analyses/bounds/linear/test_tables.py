@@ -40,11 +40,14 @@ def masses_of(copula):
 
 
 @pytest.mark.parametrize(
-    ("family", "tau", "direction"), [("gumbel", 0.4, wc.Increasing), ("clayton", -0.3, wc.Decreasing)]
+    ("family", "tau", "direction"),
+    [("gumbel", 0.4, wc.Increasing), ("clayton", -0.3, wc.Decreasing)],
 )
 def test_ends_that_coincide_leave_only_that_copula(family, tau, direction):
     copula = wc.copulas.pair(family, tau)
-    master = RestrictedMaster(GRID, [], {}, tables=tables([wc.Between(copula, copula), direction()]))
+    master = RestrictedMaster(
+        GRID, [], {}, tables=tables([wc.Between(copula, copula), direction()])
+    )
     master.add_all(lambda cells: cells.prod(axis=0)[None] * 1.0)
     solution = master.solve(Payoff(lambda losses: losses[0], 1.0))
     masses = np.zeros(GRID.sizes)
@@ -64,7 +67,9 @@ def test_any_dual_variables_price_a_law_within_their_objective(seed):
 
 @pytest.mark.parametrize("tau", [-0.5, 0.3, 0.9])
 def test_hoeffdings_formula_bounds_the_covariance_of_lognormals(tau):
-    constraints = knowledge_of(wc.Between(None, wc.copulas.pair("gaussian", tau))).copula_constraints
+    constraints = knowledge_of(
+        wc.Between(None, wc.copulas.pair("gaussian", tau))
+    ).copula_constraints
     z = np.linspace(-9.5, 9.5, 4001)
     rises = Rises.of(z, np.exp(2 * z))
     found = largest_covariances(constraints, {}, {0: rises, 1: rises})[0, 1]
