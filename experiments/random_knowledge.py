@@ -9,6 +9,7 @@ also solved with one statement fewer. Arguments: the first seed, the one after t
 
 import sys
 import time
+import traceback
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -200,7 +201,10 @@ if __name__ == "__main__":
     cases = list(product(seeds, sys.argv[3:] or kinds))
     faulty = 0
     for seed, kind in cases:
-        line, faults, warnings = check(seed, kinds[kind])
+        try:
+            line, faults, warnings = check(seed, kinds[kind])
+        except Exception:
+            line, faults, warnings = f"{seed}: {kind}", [traceback.format_exc(limit=-3)], ()
         faulty += bool(faults)
         notes = [f"FAULT: {fault}" for fault in faults] + [f"warned: {w}" for w in warnings]
         print(line, *notes, sep="\n    ", flush=True)

@@ -29,7 +29,8 @@ def comonotone_start(
 
     It extends `vine`, or starts again from the baseline where that does better.
     """
-    n = objective.sizes.racing.small
+    racing = objective.sizes.racing
+    n = racing.large if objective.space.has_blocks else racing.small
     pairs = pilot.by_importance(pairs)
     directions = _harmful_directions(objective, pilot.directions, pairs, max_pairs)
     # A family with one strong tail can point it at either end of the inputs' common motion.
@@ -127,7 +128,10 @@ def _harmful_directions(
         current, *scores = objective.score_vines(vines, n)
         if max(scores) <= current + objective.negligible_gain(current, n):
             break
-        directions = flips[scores.index(max(scores))]
+        best = scores.index(max(scores))
+        if objective.space.has_blocks and not objective.is_clearly_worse(vines[1 + best], vines[0]):
+            break
+        directions = flips[best]
     return directions
 
 

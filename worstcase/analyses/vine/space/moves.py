@@ -32,6 +32,11 @@ class SearchSpace:
             lambda vine, move: constraints.settle(vine, {move.pair: self._place(move)})
         )
 
+    @property
+    def has_blocks(self) -> bool:
+        """Whether blocks stay independent. The others' noise then hides what one pair does."""
+        return len(self.constraints.problem.independent_blocks) > 1
+
     def added(self, vine: Vine) -> int:
         """Count the linked pairs that the baseline lacks, which is what `max_pairs` limits."""
         return len(vine.linked.keys() - self.baseline.linked)

@@ -202,7 +202,10 @@ class Growth:
         for pair in reversed(list(vine.linked)):
             if self._space.is_free(pair):
                 fewer = vine.link(pair, None)
-                if all(objective.score(fewer, n) >= floor for n, floor in floors.items()):
+                is_idle = all(objective.score(fewer, n) >= floor for n, floor in floors.items())
+                if is_idle and self._space.has_blocks:
+                    is_idle = not objective.is_clearly_worse(vine, fewer)
+                if is_idle:
                     vine = fewer
         self._move_to(vine)
 
