@@ -285,6 +285,8 @@ def _how_bad(result: Result) -> str:
     attained = attained_past_the_vine(result)
     if law.is_attaining and vine_obeys_all(result):
         vine = _amount(result, result.worst)
+        if intervals_overlap(result.worst, law.value):
+            vine = f"about as much, {vine}"
         sentences.append(
             f"Among the ordinary kinds of dependence (vines), the worst found gives {vine}."
         )

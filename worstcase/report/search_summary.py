@@ -96,7 +96,8 @@ def _explanation_lines(result: Result) -> list[str]:
         lines += tables[0].lines(ROWS_PRINTED)
     if others := [f'"{other.name}"' for other in tables[1:] if other.name != tables[0].name]:
         lines.append(f"The report and the tables also have {listed(others)}.")
-    return lines + paragraph_lines(() if own else result.explanation.missing)
+    missing = [one for one in result.explanation.missing if one != why_missing(result)]
+    return lines + paragraph_lines(() if own else missing)
 
 
 def _worst_law_lines(result: Result) -> list[str]:
