@@ -57,4 +57,4 @@ def duration(seconds: float) -> str:
 
 def law_label(key: str) -> str:
     """Return a law's name in a sentence. A search covers only some laws, so it says "found"."""
-    return "the worst law found" if key == "worst" else f"the {key} law"
+    return "the worst vine found" if key == "worst" else f"the {key} law"

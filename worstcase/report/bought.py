@@ -4,14 +4,17 @@ from dataclasses import replace
 
 from worstcase.analyses.bounds.narrowing.findings import KnowledgeStep
 from worstcase.core.labels import in_unit
-from worstcase.core.text import listed
+from worstcase.core.text import listed, roughly
 from worstcase.report.notation import NO_LIMIT, notation
 from worstcase.report.phrases import joined
-from worstcase.report.reported import Bracketed, harm_sign, narrowing_of
+from worstcase.report.reported import Bracketed, narrowing_of
 from worstcase.report.text_table import TextTable
 
 _LONGEST_LABEL = 90
 """Steps that share a row or a sentence are all named if that takes no more characters."""
+
+_LEAST_FACTOR = 1.5
+"""Two digits of a smaller factor would say too little."""
 
 _HOW_TO_READ = (
     "Each row adds its statements to those above it, so what one buys depends on the order. Under "
@@ -67,7 +70,16 @@ def gain_text(answer: Bracketed, before: KnowledgeStep, step: KnowledgeStep) -> 
         return "nothing" if step.gain == "nothing" else "not shown"
     if before.limit is None:
         return "a limit"
-    return notation(answer).number(abs(before.limit - step.limit), 3)
+    return _move(answer, before.limit, step.limit, with_its_unit=False)
+
+
+def _move(answer: Bracketed, before: float, after: float, with_its_unit: bool) -> str:
+    """Write how far a limit moved: for a probability as a factor, unless that is near 1."""
+    smaller, larger = sorted([before, after])
+    if answer.quantity.is_probability and larger > _LEAST_FACTOR * smaller > 0:
+        return f"a factor of {roughly(larger / smaller):,.10g}"
+    write = notation(answer)
+    return (write.amount if with_its_unit else write.number)(larger - smaller, 3)
 
 
 def bought_sentence(answer: Bracketed) -> str:
@@ -82,20 +94,27 @@ def bought_sentence(answer: Bracketed) -> str:
     if first.limit is not None:
         start = f"the limit is {write.amount(first.limit, 4, spread)}"
     sentences = [f"With {first.label}, {start}."]
-    gains = {
-        step: harm_sign(answer) * (before.limit - step.limit)
+    moves = {
+        step: (before.limit, step.limit)
         for before, step in zip(narrowing.bought, steps, strict=False)
         if step.gain == "something" and before.limit is not None and step.limit is not None
     }
-    if gains:
-        best = max(gains, key=gains.__getitem__)
-        most = " most:" if len(gains) > 1 else ""
-        sentences.append(f"{_stating([best])} bought{most} {write.amount(gains[best], 3)}.")
+    if moves:
+        best = max(moves, key=lambda step: _size(answer, *moves[step]))
+        most = " most:" if len(moves) > 1 else ""
+        move = _move(answer, *moves[best], with_its_unit=True)
+        sentences.append(f"{_stating([best])} bought{most} {move}.")
     if idle := [step for step in steps if step.gain == "nothing"]:
         sentences.append(f"{_stating(idle)} bought nothing.")
     if unclear := [step for step in steps if step.gain == "unclear"]:
         sentences.append(f"{_stating(unclear)} was not shown to buy anything.")
     return joined(*sentences)
+
+
+def _size(answer: Bracketed, before: float, after: float) -> float:
+    """Return a measure of a limit's move, which for a probability rises with its factor."""
+    scale = max(before, after) if answer.quantity.is_probability else 1
+    return abs(before - after) / (scale or 1)
 
 
 def _stating(steps: list[KnowledgeStep]) -> str:

@@ -27,10 +27,10 @@ from worstcase.report.explanation import (
     typical_texts,
 )
 from worstcase.report.guarantee import (
-    DESIGN_TO,
     NOT_RULED_OUT,
     bracket_amount,
     comonotone_sentence,
+    is_to_design_to,
     limit_heading,
     limit_text,
     nearness,
@@ -141,11 +141,11 @@ def _the_limit(answer: Bracketed) -> list[BriefItem]:
         return [BriefItem(limit_heading(answer), joined(bracket.assumption, NOT_RULED_OUT))]
     figure = limit_text(answer) + _odds(answer, bracket.limit)
     heading = limit_heading(answer)
-    text = f"{', the limit' if heading == DESIGN_TO else ''}: {what_the_limit_is(answer)}"
+    text = f"{', the limit' if is_to_design_to(answer) else ''}: {what_the_limit_is(answer)}"
     points = statement_points(answer, _STATEMENTS_SHOWN) if is_constrained(answer) else ()
     grounds = capitalised(what_it_rests_on(answer)) + (":" if points else ".")
     return [
-        BriefItem(heading, text, figure=figure, is_the_answer=heading == DESIGN_TO),
+        BriefItem(heading, text, figure=figure, is_the_answer=is_to_design_to(answer)),
         BriefItem("It rests on", grounds, points),
         BriefItem("Its assumption", bracket.assumption),
     ]

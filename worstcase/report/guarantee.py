@@ -20,7 +20,6 @@ from worstcase.report.reported import (
 from worstcase.report.statements import statement_count
 from worstcase.results.bounds import Bounds
 
-DESIGN_TO = "Design to"
 NOT_RULED_OUT = "Far worse is not ruled out."
 
 _BOUNDS_DIGITS = 5
@@ -43,14 +42,16 @@ def limit_text(answer: Bracketed) -> str:
     return NO_LIMIT if limit is None else bracket_amount(answer, limit)
 
 
-def limit_heading(answer: Bracketed) -> str:
-    """Return "Design to", unless there is no limit, it is in doubt, or it is the best case's."""
+def is_to_design_to(answer: Bracketed) -> bool:
+    """Tell whether there is a limit that is not in doubt, and is not that of the best case."""
     is_harmful = sense_of(answer) == answer.quantity.default_sense
-    return (
-        DESIGN_TO
-        if is_harmful and limit_of(answer) is not None and not _is_in_doubt(answer)
-        else "The limit"
-    )
+    return is_harmful and limit_of(answer) is not None and not _is_in_doubt(answer)
+
+
+def limit_heading(answer: Bracketed) -> str:
+    if not is_to_design_to(answer):
+        return "The limit"
+    return "Design for" if answer.quantity.is_probability else "Design to"
 
 
 def what_the_limit_is(answer: Bracketed) -> str:
@@ -116,8 +117,10 @@ def guarantee_paragraph(answer: Bracketed) -> str:
     bracket, _ = narrowest_bracket(answer)
     if not bracket or bracket.limit is None:
         return ""
-    heading = limit_heading(answer)
-    opening = "Design to the limit," if heading == DESIGN_TO else "The limit is"
+    opening = "The limit is"
+    if is_to_design_to(answer):
+        opening = f"{limit_heading(answer)} the limit,"
+        opening += " a probability of" if answer.quantity.is_probability else ""
     law = reported_law(answer)
     return joined(
         f"{opening} {limit_text(answer)}: {what_the_limit_is(answer)}",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from worstcase.core.labels import in_unit
-from worstcase.core.text import copula_label, listed, number, pair_label
+from worstcase.core.text import copula_label, law_label, listed, number, pair_label
 from worstcase.report.advice import advice_notes, advice_texts, advice_title
 from worstcase.report.bought import bought_table
 from worstcase.report.bounds import bounds_headline, comonotone_note
@@ -21,7 +21,6 @@ from worstcase.report.phrases import capitalised
 from worstcase.report.provenance import reference_table
 from worstcase.report.reported import reported_law
 from worstcase.report.search_summary import (
-    approximated_law,
     assessment_paragraphs,
     baseline_note,
     emulator_note,
@@ -68,7 +67,6 @@ _TEMPLATES.globals.update(
     advice_texts=advice_texts,
     advice_title=advice_title,
     answer_paragraphs=answer_paragraphs,
-    approximated_law=approximated_law,
     assessment_paragraphs=assessment_paragraphs,
     baseline_note=baseline_note,
     bought_table=bought_table,
@@ -85,6 +83,7 @@ _TEMPLATES.globals.update(
     ladder_notes=ladder_notes,
     ladder_texts=ladder_texts,
     ladder_title=ladder_title,
+    law_label=law_label,
     notation=notation,
     nothing_worse_note=nothing_worse_note,
     python_call=python_call,

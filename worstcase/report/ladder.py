@@ -13,7 +13,6 @@ from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import vine_obeys_all, wrapped
 from worstcase.report.reported import (
     is_constrained,
-    limit_of,
     narrowest_bracket,
     passes_the_vine,
     worst_label,
@@ -26,6 +25,7 @@ _CLOSED_WITHIN = 1e-6
 """A bracket is closed to within this share of its limit, and of the gap from independence."""
 
 _OBEYING = "any joint law that obeys the knowledge"
+_UNDER_THE_KNOWLEDGE = "Under the knowledge:"
 _NOTHING_KNOWN = ", nothing known"
 
 
@@ -55,9 +55,12 @@ def ladder_lines(result: Result) -> list[str]:
         *first, last = label.replace(" = ", "\n= ").split("\n")
         rows += [*((part, "") for part in first), (last, value)]
     lines = ["", ladder_title(result), *table(rows)]
-    # Without a limit, the summary has opened with that sentence.
-    bracket = [] if limit_of(result) is None else [any_law_answer(result)]
-    return [*lines, *map(wrapped, [*bracket, *ladder_notes(result)])]
+    notes = ladder_notes(result)
+    bracket, _ = narrowest_bracket(result)
+    if bracket and bracket.limit is not None:  # the summary has opened with its assumption
+        said = bracket.assumption, f"{_UNDER_THE_KNOWLEDGE} {bracket.assumption}"
+        notes = [any_law_answer(result), *(note for note in notes if note not in said)]
+    return [*lines, *map(wrapped, notes)]
 
 
 def ladder_rows(result: Result) -> list[LadderRow]:
@@ -140,7 +143,7 @@ def ladder_notes(result: Result) -> list[str]:
     notes = [ladder.assumption]
     if ladder.constrained and ladder.constrained.assumption not in notes:
         notes = [
-            f"Under the knowledge: {ladder.constrained.assumption}",
+            f"{_UNDER_THE_KNOWLEDGE} {ladder.constrained.assumption}",
             f"With nothing known: {ladder.assumption}",
         ]
     write = notation(result)

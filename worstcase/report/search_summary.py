@@ -8,7 +8,7 @@ from worstcase.analyses.vine.solvers import Solver, stop_reasons
 from worstcase.core.estimate import Estimate
 from worstcase.core.labels import in_unit, with_unit
 from worstcase.core.quantities.base import STAND_IN_TAIL
-from worstcase.core.text import copula_label, listed, number, pair_label, table
+from worstcase.core.text import copula_label, law_label, listed, number, pair_label, table
 from worstcase.knowledge.measures import Measure
 from worstcase.knowledge.records import Known
 from worstcase.report.bounds_summary import ROWS_PRINTED, narrowing_lines
@@ -57,7 +57,7 @@ def search_summary(result: Result) -> str:
     if result.stress:
         lines += ["", *stress_lines(result.stress, notation(result))]
     for law, approximation in result.approximations.items():
-        lines += ["", f"Under {approximated_law(result, law)}, by {approximation}"]
+        lines += ["", f"Under {law_label(law)}, by {approximation}"]
     lines += paragraph_lines([*assessment_paragraphs(result), scope_note(result)])
     return "\n".join(lines)
 
@@ -72,6 +72,8 @@ def _value_lines(result: Result) -> list[str]:
     law = reported_law(result)
     if law.is_attaining:
         rows.append((law.label, write.number(law.value.value, 4, vine_gap(result)), ""))
+        if result.worst.low <= law.value.value <= result.worst.high:
+            rows[-1] = law.label, f"{rows[-1][1]}, inside the vine's interval", ""
     if (limit := limit_of(result)) is not None:
         rows.append(("limit", write.number(limit, 4, vine_gap(result)), ""))
     guarantee = guarantee_paragraph(result)
@@ -254,11 +256,6 @@ def has_fixed_correlation(result: Result, pair: tuple[str, str]) -> bool:
 def steps_title(result: Result) -> str:
     order = "tree by tree" if is_under_a_matrix(result) else "in order of selection"
     return f"Linked pairs of the worst vine, {order}"
-
-
-def approximated_law(result: Result, key: str) -> str:
-    """Name the law of a FORM or SORM approximation, by its key."""
-    return f"the {worst_label(result)}" if key == "worst" else f"the {key} law"
 
 
 def scope_note(result: Result) -> str:

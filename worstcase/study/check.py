@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from vines import Array
+from worstcase.analyses.bounds.bracket import expected_rows
 from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.ladder.any_law import ladder_rows
 from worstcase.analyses.ladder.default import why_not_cheap
@@ -37,6 +38,11 @@ _LADDER_SECONDS = 3
 
 _STRESS_SECONDS = 0.6
 """A stress's own work, for each random input."""
+
+_ADVICE_BRACKETS = 5
+_ADVICE_SECONDS = 15
+"""The steps and the advice take the rows of about this many brackets, and this long beside them.
+The examples take from a third of that to twice as much."""
 
 
 def check(study: Study) -> dict[str, Any]:
@@ -102,10 +108,14 @@ def _of_one(
     rows = analysis.expected_rows()
     why_no_ladder = why_not_cheap(analysis.search) if analysis.bounds_if_cheap else ""
     has_ladder = bool(analysis.knowledge) or (analysis.bounds_if_cheap and not why_no_ladder)
+    has_advice = has_ladder and analysis.advice is not False
+    has_advice &= bool(analysis.advice) or not (request.budget or request.surrogate)
     if has_ladder and not request.surrogate:
+        rows += has_advice * _ADVICE_BRACKETS * expected_rows(len(request.problem.inputs.random))
         rows += ladder_rows(analysis.search, asked=bool(analysis.knowledge))
         rows = min(rows, request.budget or rows)
     fixed: float = _EMULATOR_SECONDS * request.surrogate + _LADDER_SECONDS * has_ladder
+    fixed += _ADVICE_SECONDS * has_advice
     fixed += _STRESS_SECONDS * len(request.problem.inputs.random) * bool(analysis.stress)
     return {
         "quantity": str(request.quantity),

@@ -88,7 +88,7 @@ def test_past_runs_say_what_to_run_next(tmp_path):
     runs["load"] = model(runs)
     options = {"n": 2**14, "families": ["gaussian"], "seed": 0}
     first = wc.search(wc.Problem(wc.PastRuns(runs, "load"), XY), Q99, **options)
-    assert any("worst law found, the quantity lies where there are no" in w for w in first.warnings)
+    assert any("worst vine found, the quantity lies where there are" in w for w in first.warnings)
     more = first.table("next_runs")
     pd.concat([runs, more.assign(load=model(more)), more[:2]]).to_csv(tmp_path / "runs.csv")
     second = wc.search(wc.Problem(wc.PastRuns(tmp_path / "runs.csv", "load"), XY), Q99, **options)

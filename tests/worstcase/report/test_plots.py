@@ -33,6 +33,7 @@ def odd_names(odd_problem):
     """A result that has something to show in every figure."""
     quantity = wc.Quantile(0.9)
     options = {"method": "grid", "families": ["gaussian"], "grid_size": 4, "bounds": True}
+    options["advice"] = False
     result = wc.search(odd_problem, quantity, sense="min", n=2**14, seed=0, **options)
     stress = wc.stress(odd_problem, quantity, sense="min", radii=[0.01], n=2**14, seed=0)
     return replace(result, stress=stress)
