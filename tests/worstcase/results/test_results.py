@@ -54,6 +54,39 @@ def test_the_saved_sample_of_version_2_opens():
     assert np.quantile(x @ [0.2, 0.2, 1, 1], 0.99) == pytest.approx(result.worst.value, abs=0.1)
 
 
+def test_the_saved_samples_with_blocks_and_envelopes_open():
+    result = wc.load(SAMPLES / "result-v3.json")
+    found = wc.load(SAMPLES / "bounds-v2.json")
+    for answer, bracket in ((result, result.ladder), (found, found)):
+        assert len(answer.known) == len(bracket.readings) == 5
+        assert answer.origin.reference.names == answer.names
+        assert bracket.comonotone.value == pytest.approx(2.75 * stats.norm.ppf(0.9), rel=0.001)
+        assert bracket.advice[0].limit < bracket.bought[-1].limit < bracket.bought[0].limit
+        assert list(bracket.explanation.breakdown.contributions)[:2] in (["a", "b"], ["b", "a"])
+        assert "What each statement bought" in str(answer)
+    x = found.sample(50_000, seed=0)
+    total = x @ [1, 1, 0.25, 0.25, 0.25]
+    assert np.quantile(total, 0.9) == pytest.approx(found.attained, abs=0.05)
+    assert abs(stats.spearmanr(x[:, 0], x[:, 4]).statistic) < 0.02
+
+
+@pytest.mark.parametrize("name", ["result-v2.json", "bounds-v1.json"])
+def test_an_older_file_has_no_advice_and_saves_again_whole(name, tmp_path):
+    old = wc.load(SAMPLES / name)
+    bracket = getattr(old, "ladder", old)
+    assert (bracket.comonotone, bracket.bought, bracket.advice) == (None, (), ())
+    old.save(tmp_path / name)
+    assert str(wc.load(tmp_path / name)) == str(old)
+
+
+def test_advice_on_an_unknown_input_is_refused(tmp_path):
+    file = json.loads((SAMPLES / "bounds-v2.json").read_text())
+    file["advice"][0]["independent"] = [["z"]]
+    (tmp_path / "b.json").write_text(json.dumps(file))
+    with pytest.raises(wc.WorstCaseError, match="its advice names no input"):
+        wc.load(tmp_path / "b.json")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_result_saved_again_by_an_editor_opens(tmp_path, encoding):
     text = json.dumps(json.loads(SAMPLE.read_text()), indent=2, ensure_ascii=False)

@@ -26,6 +26,10 @@ from worstcase.model.program import Program
 _MOST_INPUTS = 30
 """Past this the bracket's own work, which grows with the pairs, outlasts a search."""
 
+_MOST_INPUTS_IN_BLOCKS = 60
+"""Independent blocks are stated for the sake of the limit, whose work grows only in step with them.
+Past this, the bracket with nothing known takes too long."""
+
 _MOST_SECONDS = 60
 """The model's time for a ladder that a user who did not ask for one will wait."""
 
@@ -65,7 +69,7 @@ def with_default_ladder(
 def why_not_cheap(plan: VinePlan) -> str:
     """Return the reason to leave a ladder out, or nothing. It may time the model on a few rows."""
     request = plan.request
-    if reason := _why_costly(request):
+    if reason := _why_costly(request, _most_inputs(request)):
         return reason
     is_slow = _seconds_for_a_row(request) * ladder_rows(plan, asked=False) > _MOST_SECONDS
     return _SLOW if is_slow else ""
@@ -76,7 +80,7 @@ def why_no_advice(request: Request, evaluator: Evaluator) -> str:
 
     The rows for that are counted, and always as many. A checkpoint keeps the time that they took.
     """
-    if reason := _why_costly(request):
+    if reason := _why_costly(request, _MOST_INPUTS):
         return reason
     inputs = request.problem.inputs
     design = SamplingDesign(request.seed, Stream.SEARCH, tuple(range(len(inputs))))
@@ -95,7 +99,13 @@ def why_no_advice(request: Request, evaluator: Evaluator) -> str:
     return _SLOW if evaluator.checkpointed(timed)[0] * rows > _MOST_SECONDS else ""
 
 
-def _why_costly(request: Request) -> str:
+def _most_inputs(request: Request) -> int:
+    is_small = max(map(len, request.problem.independent_blocks)) <= _MOST_INPUTS
+    is_in_blocks = is_small and len(request.problem.independent_blocks) > 1
+    return _MOST_INPUTS_IN_BLOCKS if is_in_blocks else _MOST_INPUTS
+
+
+def _why_costly(request: Request, most_inputs: int) -> str:
     """Return any reason against work that nobody asked for, as far as no timing is needed."""
     if request.problem.model.is_noisy:
         return NOISY
@@ -103,8 +113,8 @@ def _why_costly(request: Request) -> str:
         return "the model is emulated"
     if request.budget:
         return "there is a budget"
-    if len(request.problem.inputs.random) > _MOST_INPUTS:
-        return f"there are over {_MOST_INPUTS} random inputs"
+    if len(request.problem.inputs.random) > most_inputs:
+        return f"there are over {most_inputs} random inputs"
     return _SLOW if isinstance(request.problem.model.function, Program) else ""
 
 

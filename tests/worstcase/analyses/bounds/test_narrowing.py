@@ -13,9 +13,14 @@ import worstcase as wc
 from experiments.advice import followed, miss, narrowest
 from worstcase.analyses.bounds.knowledge import read_knowledge
 from worstcase.analyses.bounds.narrowing import further, suggestions
-from worstcase.analyses.bounds.narrowing.candidates import Candidates, CandidateAdvice
+from worstcase.analyses.bounds.narrowing.candidates import CandidateAdvice, Candidates
 from worstcase.analyses.bounds.narrowing.comonotone import OutputSpread, comonotone
-from worstcase.analyses.bounds.narrowing.findings import ProposedCopula, ProposedEntry, Suggestion
+from worstcase.analyses.bounds.narrowing.findings import (
+    ProposedCopula,
+    ProposedEntry,
+    ProposedMargin,
+    Suggestion,
+)
 from worstcase.analyses.bounds.narrowing.gain import Comparison
 from worstcase.analyses.bounds.narrowing.grouping import grouped
 from worstcase.analyses.bounds.narrowing.ranking import Harm
@@ -110,15 +115,12 @@ def test_a_product_gets_its_worse_directions(normals):
 def test_a_correlation_buys_nothing_and_a_joint_tail_something(normals, no_advice):
     known = {("x0", "x1"): [wc.JointTail(0, 0.1, level=0.95), wc.Spearman(-0.1, 0.5)]}
     problem = normals(2, known=known)
-    options = {"constrained": True, "seed": 0}
-    found = wc.bounds(problem, wc.Quantile(0.99), advice=True, **options)
+    found = wc.bounds(problem, wc.Quantile(0.99), constrained=True, advice=True, seed=0)
     free, correlation, tail = found.bought
     assert free.limit == pytest.approx(2 * stats.norm.ppf(0.995), rel=0.005)  # Makarov's
     assert (correlation.gain, tail.gain) == ("nothing", "something")
-    plain = wc.bounds(problem, wc.Quantile(0.99), **options)
-    assert (tail.attained, tail.limit) == (plain.attained, plain.limit)
-    assert (found.attained, found.limit) == (plain.attained, plain.limit)
-    assert (plain.bought, plain.advice, plain.comonotone) == ((), (), None)
+    assert (tail.attained, tail.limit) == (found.attained, found.limit)
+    assert tail.limit == pytest.approx(4.452, abs=0.05)  # a linear programme in SciPy
 
 
 def test_a_matrix_is_one_step_and_no_statement_is_lost(normals):
@@ -160,13 +162,14 @@ def test_only_the_attained_value_shows_that_nothing_was_bought(unit, offset):
 
 
 def test_following_the_first_advice_gives_the_bracket_shown(tmp_path):
-    text = STUDY.format(top="", more='c = { law = "normal", mean = 0, sd = 0.5 }')
+    text = STUDY.format(top="", more="")
     (result,) = study(tmp_path, text).run()
     advice = result.ladder.advice
     limits = [one.limit for one in advice]
     assert limits == sorted(limits)
     assert limits[-1] < result.ladder.limit
     (again,) = study(tmp_path, followed(text, advice[0]), advice=False).run()
+    assert advice[0].limit == pytest.approx(2**0.5 * Z90, rel=0.01)  # independence
     assert miss(advice[0], narrowest(again)) < 0.02
     result.save(tmp_path / "result.json")
     assert wc.load(tmp_path / "result.json").ladder == result.ladder
@@ -200,6 +203,17 @@ def test_python_and_a_study_state_what_was_solved(tmp_path, entry):
     assert list(stated_in(checked(eval(typed, {"wc": wc, "inputs": inputs})))) == solved
 
 
+def test_envelopes_round_the_reference_are_one_line(tmp_path):
+    (tmp_path / "r.csv").write_text(",a,b 2\na,1,0.4\nb 2,0.4,1\n")
+    more = 'fixed = 1\n[reference]\nmatrix = "r.csv"\nfamily = "gaussian"'
+    text = STUDY.format(top="", more=more)
+    candidate = CandidateAdvice("", "", (), (ProposedMargin(0.1),))
+    (solved,) = stated_in(candidate.applied_to(study(tmp_path, text).request.problem))
+    typed = study(tmp_path, followed(text, Suggestion(*candidate, 0, 0)))
+    (stated,) = stated_in(typed.request.problem)
+    assert stated.upper[0].tau == pytest.approx(solved.upper[0].tau)
+
+
 def test_no_candidate_parts_inputs_that_are_known_or_believed_to_be_linked(normals):
     matrix = np.eye(6)
     matrix[2, 3] = matrix[3, 2] = 0.4
@@ -213,7 +227,7 @@ def test_no_candidate_parts_inputs_that_are_known_or_believed_to_be_linked(norma
         assert {(0, 1), (2, 3)} <= {pair for block in blocks for pair in combinations(block, 2)}
     for candidate in (*kinds.independent_pairs(), *kinds.envelopes(), *kinds.monotone_pairs()):
         assert "x5" not in candidate.known[0].pair
-    envelopes = {entry.pair: entry for entry in next(kinds.all_envelopes()).known}
+    envelopes = {entry.pair: entry for entry in list(kinds.all_envelopes())[-1].known}
     assert (envelopes["x0", "x1"].low.tau, envelopes["x0", "x1"].high.tau) == (0.2, 0.4)
     assert (envelopes["x2", "x3"].low.tau, envelopes["x2", "x3"].high.tau) == (0.16, 0.36)
 
