@@ -21,6 +21,15 @@ _PILOT_SHARE = 1 / 4
 _BLIND_SHARE = 1 / 5
 """The share of the other rows that is spread by weight alone, for what the pilot did not see."""
 
+_REFINEMENTS = 2
+"""The rounds in which cells are read again, if one of their nodes could decide the quantity."""
+
+_REFINEMENT_SHARE = 1 / 8
+"""The share of the rows for each round."""
+
+_COARSE = 5e-3
+"""Such a node has more than this share of the quantity's tail."""
+
 _GRADING = 3
 """Nodes crowd by this power to the far end of a cell's rarest unbounded piece, for a heavy tail."""
 
@@ -32,22 +41,47 @@ _DIGITS = 30
 
 
 def value_checkerboard(
-    law: CheckerboardLaw, blocks: tuple[Block, ...], loss: Loss, goal: Goal, reach: float, rows: int
+    law: CheckerboardLaw,
+    blocks: tuple[Block, ...],
+    loss: Loss,
+    goal: Goal,
+    resolution: float,
+    reach: float,
+    rows: int,
 ) -> ValuedLaw:
     """Compute the law's severity in about `rows` model rows, and at least one for each cell.
 
-    A pilot gives Neyman's allocation of the rows to the cells. The value is from fresh nodes.
+    `resolution` is the probability that decides it. A pilot gives Neyman's allocation of the rows
+    to the cells, and the value is from fresh nodes.
     """
     rng = np.random.default_rng(0)
-    counts = _counts(np.sqrt(law.weights), _PILOT_SHARE * rows)
-    nodes = _nodes(law, loss.units, counts, rng)
-    losses = losses_at(nodes, law, blocks, loss, reach)
-    if (rows_left := rows - len(losses)) > len(losses):
+
+    def read(cells: Array, counts: Array) -> tuple[QuadratureNodes, Array]:
+        nodes = _nodes(law.part(cells), loss.units, counts, rng)
+        nodes = nodes._replace(cells=cells[nodes.cells])
+        return nodes, losses_at(nodes, law, blocks, loss, reach)
+
+    cells = np.arange(len(law.weights))
+    blind = np.sqrt(np.minimum(law.weights / resolution, 1))
+    nodes, losses = read(cells, _counts(blind, _PILOT_SHARE * rows))
+    if (rows_left := (1 - _REFINEMENTS * _REFINEMENT_SHARE) * rows - len(losses)) > len(losses):
         needs = law.weights * _spreads(goal, nodes, losses, law.weights)
-        shares = _BLIND_SHARE * counts / counts.sum()
+        shares = _BLIND_SHARE * blind / blind.sum()
         shares += (1 - _BLIND_SHARE) * needs / (needs.sum() or 1)
-        nodes = _nodes(law, loss.units, _counts(shares, rows_left), rng)
-        losses = losses_at(nodes, law, blocks, loss, reach)
+        nodes, losses = read(cells, _counts(shares, rows_left))
+    for _ in range(_REFINEMENTS):
+        in_tail = goal.tail_weights(losses, nodes.probabilities)
+        coarse = np.unique(nodes.cells[in_tail > _COARSE * in_tail.sum()])
+        counts = _counts(law.weights[coarse], _REFINEMENT_SHARE * rows)
+        gains = counts > np.bincount(nodes.cells)[coarse]
+        if not gains.any():
+            break
+        fresh, fresh_losses = read(coarse[gains], counts[gains])
+        is_kept = ~np.isin(nodes.cells, coarse[gains])
+        nodes = QuadratureNodes(
+            *map(np.concatenate, zip(nodes.select(is_kept), fresh, strict=True))
+        )
+        losses = np.r_[losses[is_kept], fresh_losses]
     severity = goal.conservative_severity(losses, nodes.probabilities)
     return ValuedLaw(law, blocks, severity, nodes, losses)
 
@@ -80,7 +114,7 @@ def _sobol(dimension: int, count: int) -> Array:
 
 def _counts(shares: Array, rows: float) -> Array:
     """Divide at most about these rows in powers of 2, at which the sequence is balanced."""
-    exact = (shares / shares.sum() * rows).clip(1)
+    exact = (shares / (shares.sum() or 1) * rows).clip(1)
     counts = 2 ** np.round(np.log2(exact))
     return (counts if counts.sum() <= rows else 2 ** np.floor(np.log2(exact))).astype(int)
 

@@ -252,10 +252,11 @@ class BracketProblem:
     ) -> ValuedLaw:
         """Value a law by quadrature, in at most about this `share` of the rows that are left."""
         rows = int(min(self.nodes if nodes is None else nodes, share * self.rows_left))
-        if isinstance(law, CheckerboardLaw):
-            return value_checkerboard(law, blocks, self.loss, self.goal, self.reach.score, rows)
         resolution = min(self.mass, 1 - self.mass) or 1.0
-        return value_law(law, blocks, self.loss, self.goal, resolution, self.reach.score, rows)
+        reach = self.reach.score
+        if isinstance(law, CheckerboardLaw):
+            return value_checkerboard(law, blocks, self.loss, self.goal, resolution, reach, rows)
+        return value_law(law, blocks, self.loss, self.goal, resolution, reach, rows)
 
     def value_comonotone(self, loss: Loss | None = None, nodes: int | None = None) -> ValuedLaw:
         """Value the comonotone law, in which all units go in the directions of `loss` together."""

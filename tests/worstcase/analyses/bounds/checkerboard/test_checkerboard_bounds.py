@@ -103,6 +103,13 @@ def test_a_rare_corner_keeps_its_digits():
     assert truth <= found.limit < 1.3 * truth
 
 
+def test_a_far_quantile_is_read_in_its_own_rare_cells():
+    # One heavy tail decides it, and the count can add no more than its own far quantile.
+    heavy, count = stats.lomax(3), stats.poisson(3)
+    found = bounds([heavy, count], CAP, wc.Quantile(1 - 1e-8), budget=100_000)
+    assert heavy.isf(1e-8) < found.attained <= found.limit < heavy.isf(1e-8) + 25
+
+
 def test_positive_dependence_leaves_the_worst_case_of_many_inputs():
     found = bounds([NORMAL] * 6, wc.Between("independent", None), budget=400_000)
     assert found.attained == pytest.approx(found.limit, rel=0.01)
