@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pyvinecopulib as pv
+from dyke_statements import INPUTS, on_the_dyke, overflow
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
@@ -78,8 +79,8 @@ def draw_upper_corner(ax, found, start):
 
 
 @drawing
-def dyke_ladder():
-    return wc.plots.ladder(example_result("dyke")).figure
+def dyke_bought():
+    return wc.plots.bought(example_result("dyke")).figure
 
 
 @drawing
@@ -89,12 +90,32 @@ def dyke_worst_law():
 
 @drawing
 def dyke_vine():
-    return wc.plots.vine(example_result("dyke")).figure
+    """The dyke with every pair in a range of tau, so that the vine has a conditional edge."""
+    known = {
+        ("flow", "smoothness"): wc.Tau(-0.4, -0.1),
+        ("flow", "bed"): wc.Tau(-0.2, 0),
+        ("smoothness", "bed"): wc.Tau(-0.2, 0.2),
+    }
+    return wc.plots.vine(wc.search(on_the_dyke(known), Q99, seed=0)).figure
 
 
 @drawing
 def dyke_contributions():
     return wc.plots.contributions(example_result("dyke")).figure
+
+
+@drawing
+def block_payoff():
+    """The chance that the dyke's river passes a level, given the flow and the smoothness."""
+    figure, (ax,) = panels(1, width=6, height=3.6)
+    level = 0.2
+    flow, smoothness = np.meshgrid(np.linspace(500, 5000, 300), np.linspace(12, 45, 300))
+    bed_that_reaches_it = level - overflow(flow, smoothness, bed=0)
+    payoff = INPUTS["bed"].sf(bed_that_reaches_it)
+    shades = ax.contourf(flow, smoothness, payoff, np.linspace(0, 1, 11), cmap="Reds")
+    figure.colorbar(shades, label=f"P(overflow > {level} m)")
+    label(ax, "", "flow (m³/s)", "smoothness")
+    return figure
 
 
 @drawing

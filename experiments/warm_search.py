@@ -37,7 +37,7 @@ def flood_with_known_pairs(factor):
 
 
 def dyke_with(factor):
-    """Return the problem of models/dyke.toml, less its reference, with the flow's scale changed."""
+    """Return a dyke with ranges of tau and joint tails, with the flow's scale changed."""
     inputs = {
         "flow": wc.laws.gumbel(loc=1013, scale=558 * factor, lower=500),
         "smoothness": wc.laws.lognormal(mean=30, sd=6),
