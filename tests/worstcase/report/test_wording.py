@@ -30,6 +30,9 @@ PYTHON = re.compile(
 BUDGETS = 400_000, 2_000_000
 """The first that suffices keeps the examples quick, and brings out warnings too."""
 
+ALIKE = {"flood", "portfolio", "weighted_sum"}
+"""These examples print no kind of sentence that the others lack."""
+
 ONLY_FROM_PYTHON = {"not_constrained", "independence_contradicts_knowledge"}
 """The codes of warnings from calls that a study cannot make."""
 
@@ -90,7 +93,7 @@ def quick_study(name):
         return study(budget=BUDGETS[1])
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", sorted(set(example_names()) - ALIKE))
 def test_an_examples_report_has_no_python_and_is_the_same_when_loaded(name, tmp_path):
     results = quick_study(name).run()
     report = page(results, [{}] * len(results))
