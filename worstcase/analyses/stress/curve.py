@@ -17,7 +17,6 @@ from worstcase.analyses.stress.proposals import effective_rows
 from worstcase.analyses.stress.rows import STEPS_PER_SCORE, WeightedRows
 from worstcase.core.estimate import (
     IMPORTANCE_SAMPLED,
-    REPLICATES,
     T_95,
     Estimate,
     replicate_means,
@@ -66,7 +65,7 @@ class StressCurve:
         problem: The stress to solve.
         rows: The importance sample.
         importance: By input, its claim on the cells.
-        reference: The estimate under the reference.
+        reference: The estimate under the law that the rows are drawn from.
         attained: The severity of the worst law that is known.
         may_be_infinite: Whether the worst value may be infinite within any radius.
 
@@ -121,7 +120,7 @@ class StressCurve:
             return self._unbounded()
         path = self.path
         if path.is_fixed:
-            return self._fixed()
+            return StressPoint(self._reference_estimate, path.start, True, is_at_the_limit=True)
         limit = self._limit
         start = self._start
         law = path.at_radius(radius)
@@ -189,28 +188,6 @@ class StressCurve:
         low, high = sorted([sign * mildest, sign * worst])
         estimate = Estimate(sign * self._reference, low, high, IMPORTANCE_SAMPLED)
         return StressPoint(estimate, self.path.start, is_supported=False, is_at_the_limit=False)
-
-    def _fixed(self) -> StressPoint:
-        """Return the value of the one law that the knowledge leaves."""
-        path = self.path
-        value = self._reference + path.start.severity - path.severity_of(path.scaling.weights)
-        if value == self._reference or not path.start.projection.dual:
-            return StressPoint(self._reference_estimate, path.start, True, True)
-        half = self._reference_half_width + self._start_half_width()
-        return StressPoint(
-            self._as_estimate(value, value - half, value + half), path.start, True, True
-        )
-
-    def _start_half_width(self) -> float:
-        """Return the half-width of the interval for the start's severity, from the replicates."""
-        path = self.path
-        severities = []
-        for k in range(REPLICATES):
-            weights = path.start.weights[k::REPLICATES]
-            severities.append(
-                path.goal.severity(path.losses[k::REPLICATES], weights / weights.sum())
-            )
-        return T_95 * standard_error(np.array(severities))
 
     def _radius_binds(self, law: StressedLaw, radius: float) -> bool:
         """Return whether it is the radius that stops the law, and not a lack of rows."""

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import combinations, product
+from itertools import product
 from typing import ClassVar
 
 import numpy as np
@@ -14,26 +13,21 @@ import numpy as np
 from vines import Array, Pair, Vine
 from vines.samples import VineSample, noise
 from vines.sampling import columns_of
-from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.linear.constraints import PairConstraint, cuts_of
 from worstcase.analyses.bounds.pieces import edges_of, focus_density
 from worstcase.analyses.stress.independent_blocks import (
     BlockFactors,
     block_factors,
-    product_centre,
     within_blocks,
 )
+from worstcase.analyses.stress.known import StressKnowledge
 from worstcase.analyses.stress.pair_grids import (
     PairGrid,
-    PairStatements,
     class_count,
     pair_grids,
-    pair_statements,
 )
 from worstcase.analyses.stress.rows import WeightedRows
 from worstcase.joint.cells import mass_between
-from worstcase.knowledge.forms.structure import agree_on
-from worstcase.knowledge.vine_reading import VineReading
 
 _CELLS_PER_ROOT = 2.5
 """All inputs together get this many cells, times the root of the rows. Each cell costs about a
@@ -111,21 +105,6 @@ class DiscretisedConstraints:
         return mass_between(edges[:-1], edges[1:])
 
 
-@dataclass(frozen=True)
-class StressKnowledge:
-    """What is known, with what the reference makes of it. That is slow to read, and so is kept."""
-
-    stated: AnyLawKnowledge
-
-    @cached_property
-    def copulas(self) -> dict[Pair, tuple[Vine, ...]]:
-        return dict(_known_copulas(self.stated))
-
-    @cached_property
-    def pairs(self) -> dict[Pair, PairStatements]:
-        return pair_statements(self.stated)
-
-
 def discretise(
     rows: WeightedRows,
     known: StressKnowledge,
@@ -157,31 +136,10 @@ def discretise(
     index = margins.cells(rows) if tied else {}
     tables = [_class_masses(margins, rows, index, pair, vines) for pair, vines in copulas.items()]
     ranges = [_moment_on_cells(margins, rows, index, one) for one in constraints]
-    factors = block_factors(knowledge, importance, len(rows.y), fineness)
+    factors = block_factors(known.blocks, known.moving, importance, fineness**2 * len(rows.y))
     classes = int(fineness * class_count(len(known.pairs), len(rows.y)))
     grids = pair_grids(knowledge, known.pairs, edges, index, classes)
     return DiscretisedConstraints(edges, ranges, tables, grids, factors)
-
-
-def _known_copulas(knowledge: AnyLawKnowledge) -> Iterator[tuple[Pair, tuple[Vine, ...]]]:
-    """Yield each pair whose copula is known, with those that it may have.
-
-    It comes with none if the reference gives it one of them already.
-    """
-    inputs = knowledge.problem.inputs
-    for pair, vines in tabled_pairs(knowledge).items():
-        reference = VineReading(product_centre(knowledge.problem), inputs, [pair])
-        agrees = any(agree_on(pair, reference, VineReading(vine, inputs, [pair])) for vine in vines)
-        yield pair, () if agrees else vines
-
-
-def tabled_pairs(knowledge: AnyLawKnowledge) -> dict[Pair, tuple[Vine, ...]]:
-    return {
-        pair: block.vines
-        for block in knowledge.blocks
-        for pair in combinations(sorted(block.members), 2)
-        if pair in knowledge.settled
-    }
 
 
 def _moment_on_cells(

@@ -5,9 +5,11 @@ the margins hold by themselves. For a table t, the programme is
 
     minimise    sum q log(q / t) + sum_j max(A x - b, 0)_j^2 / (2 e_j).
 
-The penalty stands for A x <= b. Its e is tiny, but beside a class that has no row it is a share of
-a row's weight, since the rows cannot meet an inequality there more exactly. The method is
+The penalty stands for A x <= b. Its e is tiny, and keeps the multipliers finite. The method is
 Mehrotra's interior point, whose Newton system is banded.
+
+An inequality beside a class that has no row is left out. No weights could put mass there, and a
+monotone pair would pass that gap on to all the other classes.
 """
 
 from __future__ import annotations
@@ -29,12 +31,12 @@ from worstcase.analyses.stress.pair_grids import PairGrid
 _SOFTNESS = 1e-5
 """The penalty's e, as a share of an inequality's scale. Multipliers reach about 100."""
 
-_EMPTY_SOFTNESS = 0.1
-"""What an empty class adds to it, as a share of the weight that a row there would have."""
+_UNSEEN_ROWS = 10
+"""A class with no row may lack the weight of so many, before that counts as a miss."""
 
 _LEAST_MASS = 1e-9
-"""A class is solved for as if it had at least this share of that weight. Less would spoil the
-Newton system."""
+"""A class is solved for as if it had at least this share of a row's weight. Less would spoil
+the Newton system."""
 
 _RAKING_ROUNDS = 8
 """These bring a start near enough to the margins."""
@@ -88,17 +90,20 @@ class GridProjection:
         self._independent = np.outer(first, second).ravel()
         self.size = len(first) * len(second)
         self.cells = a * len(second) + b
-        self._matrix, self._bounds, self._scales, self._conditions = grid_inequalities(
-            grid, first, second
-        )
         self._to_masses = kron(differences(len(first)), differences(len(second)), format="csr")
         self._to_masses.eliminate_zeros()
         row_weights = np.minimum.outer(first / np.bincount(a), second / np.bincount(b))
         row_weights = np.minimum(row_weights.ravel(), self._independent)
         self._floor = _LEAST_MASS * row_weights
         empty = row_weights * (np.bincount(self.cells, minlength=self.size) == 0)
-        self._touching = abs(self._matrix) @ abs(self._to_masses).T
-        self._softness = _SOFTNESS * self._scales + _EMPTY_SOFTNESS * (self._touching @ empty)
+        self._stated = stated = grid_inequalities(grid, first, second)
+        touching = abs(stated.matrix) @ abs(self._to_masses).T
+        self._unseen = _UNSEEN_ROWS * (touching @ empty)
+        held = np.flatnonzero(self._unseen == 0)
+        self._touching = touching[held]
+        self._matrix = stated.matrix[held]
+        self._bounds = stated.bounds[held]
+        self._softness = _SOFTNESS * stated.scales[held]
         self._stacked = vstack([self._to_masses, self._matrix], format="csr")
         self._transposed = self._stacked.T.tocsr()
         self._normal = BandedNormalMatrix(self._stacked)
@@ -118,9 +123,12 @@ class GridProjection:
         self._bounds = self._bounds + self._excess(self._table(weights)).clip(min=0)
 
     def miss(self, weights: Array) -> float:
-        """Return the most by which these weights break an inequality, as a conditional share."""
-        excess = self._excess(self._table(weights)) - self._softness / _EMPTY_SOFTNESS
-        return float((excess / self._conditions).max(initial=0))
+        """Return the largest excess, as a conditional probability, if the reference has any."""
+        if self.is_met:
+            return 0.0
+        matrix, bounds, _, conditions = self._stated
+        excess = matrix @ excess_over_independence(self._table(weights).reshape(self._shape))
+        return float(((excess - bounds - self._unseen) / conditions).max(initial=0))
 
     def masses(self, current: Array, own: Array, tolerance: float) -> tuple[Array, float]:
         """Return the masses that the classes must now be given, and the penalty there.
@@ -133,7 +141,7 @@ class GridProjection:
         masses = self._with_margins(floored)
         interactions = np.diff(np.diff(own.reshape(self._shape), axis=0), axis=1)
         is_inert = np.abs(interactions).max() < _INERT
-        is_inside = np.all(self._excess(masses) <= _SOFTNESS * self._scales)
+        is_inside = np.all(self._excess(masses) <= self._softness)
         is_raked = np.abs(masses / floored - 1).max() < _RAKED
         if not (is_inert and is_inside and is_raked):
             solved = self._project(masses, np.log(floored) - own, tolerance)

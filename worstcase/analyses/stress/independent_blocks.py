@@ -10,7 +10,6 @@ import numpy as np
 
 from vines import Array, Pair, Vine
 from vines.sampling import Sampler
-from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.stress.rows import WeightedRows
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.forms import CopulaEnvelope
@@ -69,26 +68,18 @@ def within_blocks(problem: CheckedProblem, pairs: Iterable[Pair]) -> list[Pair]:
     return [(a, b) for a, b in pairs if block_of.get(a, ~a) == block_of.get(b, ~b)]
 
 
-def moving_blocks(knowledge: AnyLawKnowledge) -> list[list[int]]:
-    """Return the blocks whose copula is open, or none if nothing is stated to be independent."""
-    blocks = independent_blocks(knowledge.problem)
-    if len(blocks) == 1:
-        return []
-    fixed = [set(one.members) for one in knowledge.blocks if not one.constraints]
-    return [block for block in blocks if len(block) > 1 and set(block) not in fixed]
-
-
 def block_factors(
-    knowledge: AnyLawKnowledge, importance: Mapping[int, float], rows: int, fineness: float
+    blocks: list[list[int]],
+    moving: list[list[int]],
+    importance: Mapping[int, float],
+    rows: float,
 ) -> BlockFactors | None:
-    """Return the factors for a sample of so many `rows`, or None if there is just one block."""
-    blocks = independent_blocks(knowledge.problem)
+    """Return the factors that suit so many `rows`, or None if there is just one block."""
     if len(blocks) == 1:
         return None
-    moving = moving_blocks(knowledge)
     pairs = [pair for block in moving for pair in combinations(block, 2)]
     pairs.sort(key=lambda pair: -importance[pair[0]] * importance[pair[1]])
-    knots = int(fineness * _KNOTS_PER_ROOT * rows**0.5)
+    knots = int(_KNOTS_PER_ROOT * rows**0.5)
     return BlockFactors(blocks, moving, pairs[:_MOST_PAIRS], knots)
 
 

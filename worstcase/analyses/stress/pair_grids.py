@@ -31,6 +31,9 @@ _JOINT_CLASSES = 4800
 _ROWS_TO_A_CLASS = 25
 """With fewer rows to a joint class on average, many would have none."""
 
+_LEAST_ROWS = 3
+"""A joint class with fewer rows is too sparse to be given much more mass."""
+
 _BODY_SHARE = 0.15
 """Half of the rows lie as the reference does. They claim only this share of the classes, and the
 rest go where the stressed laws are."""
@@ -101,22 +104,32 @@ def pair_grids(
     edges: Mapping[int, Sequence[float]],
     cells: Mapping[int, Array],
     count: int,
+    is_held: bool = True,
 ) -> list[PairGrid]:
-    """Return a grid of up to `count` classes each way for each pair. `cells` holds the rows'."""
+    """Return a grid of up to `count` classes each way for each pair. `cells` holds the rows'.
+
+    A grid that `is_held` has rows in every joint class, if the reference must change to meet it.
+    """
     margins = knowledge.problem.inputs.margins
-    classes = {}
-    cuts = {}
-    for k in {k for pair in statements for k in pair}:
-        own = np.array(edges[k])
-        starts = _class_starts(own, cells[k], jumps_of(margins[k]), count)
-        classes[k] = np.searchsorted(starts, np.arange(len(own) - 1), side="right").tolist()
-        cuts[k] = own[starts]
+    of_inputs = {
+        k: _class_starts(np.array(edges[k]), cells[k], jumps_of(margins[k]), count)
+        for k in {k for pair in statements for k in pair}
+    }
     grids = []
-    for (a, b), (envelope, sign, is_met, reference) in statements.items():
-        if len(cuts[a]) and len(cuts[b]):
-            low, high = _excess_range(envelope, cuts[a], cuts[b]) if envelope else ([], [])
-            exact = _excess(reference, cuts[a], cuts[b]).tolist() if reference else []
-            grids.append(PairGrid((a, b), classes[a], classes[b], low, high, sign, is_met, exact))
+    for pair, (envelope, sign, is_met, reference) in statements.items():
+        starts = [of_inputs[k] for k in pair]
+        if not all(map(len, starts)):
+            continue
+        if is_held and not is_met:
+            starts = _without_sparse_classes(starts, [cells[k] for k in pair])
+        cuts = [np.take(edges[k], own) for k, own in zip(pair, starts, strict=True)]
+        first, second = (
+            np.searchsorted(own, np.arange(len(edges[k]) - 1), side="right").tolist()
+            for k, own in zip(pair, starts, strict=True)
+        )
+        low, high = _excess_range(envelope, cuts[0], cuts[1]) if envelope else ([], [])
+        exact = _excess(reference, cuts[0], cuts[1]).tolist() if reference else []
+        grids.append(PairGrid(pair, first, second, low, high, sign, is_met, exact))
     return grids
 
 
@@ -141,6 +154,27 @@ def _class_starts(edges: Array, cells: Array, jumps: Array | None, count: int) -
     before = np.cumsum(claims)[starts - 1]
     wanted = np.arange(1, count) / count
     return np.unique(starts[np.abs(wanted[:, None] - before).argmin(axis=1)])
+
+
+def _without_sparse_classes(starts: list[Array], cells: list[Array]) -> list[Array]:
+    """Merge the class with the most sparse joint classes into its neighbour, until none is left.
+
+    Those lie in the corners that the reference avoids, so the classes that decide stay fine.
+    """
+    a, b = (np.searchsorted(*both, side="right") for both in zip(starts, cells, strict=True))
+    shape = len(starts[0]) + 1, len(starts[1]) + 1
+    rows = np.bincount(a * shape[1] + b, minlength=math.prod(shape)).reshape(shape)
+    starts = list(starts)
+    while True:
+        sparse = [(rows < _LEAST_ROWS).sum(axis=1 - side) for side in (0, 1)]
+        most = [own.max() * (len(own) > _LEAST_CLASSES) for own in sparse]
+        if not max(most):
+            return starts
+        side = int(np.argmax(most))
+        worst = int(sparse[side].argmax())
+        cut = worst if worst < len(starts[side]) / 2 else worst - 1
+        rows = np.add.reduceat(rows, np.delete(np.arange(rows.shape[side]), cut + 1), axis=side)
+        starts[side] = np.delete(starts[side], cut)
 
 
 def _excess_range(

@@ -15,14 +15,14 @@ from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
 from worstcase.analyses.request import Request
 from worstcase.analyses.stress.block_outputs import rows_per_row
 from worstcase.analyses.stress.block_tilting import BlockTilting
-from worstcase.analyses.stress.discretisation import StressKnowledge, discretise
+from worstcase.analyses.stress.discretisation import discretise
 from worstcase.analyses.stress.independent_blocks import (
     independent_blocks,
     links_across,
-    moving_blocks,
     product_centre,
     with_log_ratios,
 )
+from worstcase.analyses.stress.known import StressKnowledge
 from worstcase.analyses.stress.rows import ReferenceSampler
 from worstcase.analyses.stress.scaling import IterativeScaling
 from worstcase.core.errors import WorstCaseError, real_number, whole_number
@@ -115,7 +115,7 @@ class StressPlan:
     @property
     def sampling_rows(self) -> int:
         """The model rows to keep for the final sample and its pilots."""
-        return math.ceil(2 * self.n * rows_per_row(len(moving_blocks(self.knowledge))))
+        return math.ceil(2 * self.n * rows_per_row(len(self.known.moving)))
 
     @cached_property
     def bracketed(self) -> AnyLawKnowledge:

@@ -11,11 +11,8 @@ from scipy.special import chdtri
 
 from worstcase.analyses.bounds.goal import Goal
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
-from worstcase.analyses.stress.discretisation import (
-    DiscretisedConstraints,
-    StressKnowledge,
-    discretise,
-)
+from worstcase.analyses.stress.discretisation import DiscretisedConstraints, discretise
+from worstcase.analyses.stress.known import StressKnowledge
 from worstcase.analyses.stress.path import StressPath
 from worstcase.analyses.stress.paths import path_of
 from worstcase.analyses.stress.rows import WeightedRows

@@ -20,8 +20,6 @@ from worstcase.analyses.stress.atoms import AtomExceedances
 from worstcase.analyses.stress.block_outputs import block_ranks, rows_per_row
 from worstcase.analyses.stress.corners import EXPLORATION_ROWS, corner_proposals, outsize_points
 from worstcase.analyses.stress.independent_blocks import (
-    independent_blocks,
-    moving_blocks,
     with_log_ratios,
 )
 from worstcase.analyses.stress.path import StressedLaw, StressPath
@@ -123,7 +121,7 @@ class ProposalAdaptation:
         self._has_explored_corners = False
         self.missed_corners = False
         self._rounds = count(_FIRST_ROUND)
-        self._moving = moving_blocks(problem.knowledge)
+        self._moving = problem.known.moving
         self._cost = rows_per_row(len(self._moving))
         self.agreements = list[float]()
 
@@ -132,7 +130,7 @@ class ProposalAdaptation:
 
         `worst` holds (d, k) scores from the worst law that is known.
         """
-        if len(independent_blocks(self._problem.knowledge.problem)) > 1 and not self._moving:
+        if self._problem.known.is_fixed:
             return self.unadapted_rows()
         first = self._analyse(*self._draw(self._kept_proposals), self._equal_importance())
         pilot = self._adapt(first)

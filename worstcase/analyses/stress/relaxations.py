@@ -11,9 +11,9 @@ import numpy as np
 
 from vines import Array, Pair
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
-from worstcase.analyses.stress.discretisation import DiscretisedConstraints, tabled_pairs
+from worstcase.analyses.stress.discretisation import DiscretisedConstraints
 from worstcase.analyses.stress.grid_inequalities import excess_over_independence, grid_inequalities
-from worstcase.analyses.stress.independent_blocks import independent_blocks, moving_blocks
+from worstcase.analyses.stress.known import StressKnowledge, tabled_pairs
 from worstcase.analyses.stress.pair_grids import PairGrid, PairStatements, is_exact, pair_grids
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import quoted
@@ -43,7 +43,7 @@ _NOTABLE_MISS = 0.02
 _STANDARD_ERRORS = 5.0
 """Noise gives the largest of thousands of misses about so many."""
 
-_LEAST_AGREEMENT = 0.7
+_LEAST_AGREEMENT = 0.85
 """A block whose orders at different anchors agree by less is felt through several numbers."""
 
 
@@ -52,8 +52,7 @@ def relaxations(knowledge: AnyLawKnowledge, holds: DiscretisedConstraints) -> li
     tabled = set(tabled_pairs(knowledge))
     if holds.factors:
         moving = {k for block in holds.factors.moving for k in block}
-        changed = {table.pair for table in holds.tables if table.masses}
-        tabled = {pair for pair in tabled if pair[0] in moving or pair in changed}
+        tabled = {pair for pair in tabled if pair[0] in moving}
     gridded = {grid.pair for grid in holds.grids if not is_exact(grid, knowledge)}
     relaxed = []
     for statement, reason in knowledge.treatments:
@@ -83,7 +82,7 @@ def misses_between_classes(
     count = 3 * max(max(grid.first[-1], grid.second[-1]) + 1 for grid in holds.grids)
     misses = [
         (_clear_miss(grid, cells, weights), radius, grid.pair)
-        for grid in pair_grids(knowledge, statements, holds.edges, cells, count)
+        for grid in pair_grids(knowledge, statements, holds.edges, cells, count, is_held=False)
         for radius, weights in laws.items()
     ]
     miss, radius, pair = max(misses)
@@ -116,17 +115,16 @@ def _clear_miss(grid: PairGrid, cells: Mapping[int, Array], weights: Array) -> f
     return float((excess / conditions)[excess > noise].max(initial=0))
 
 
-def block_notes(knowledge: AnyLawKnowledge, agreements: Sequence[float]) -> Iterator[Diagnostic]:
+def block_notes(known: StressKnowledge, agreements: Sequence[float]) -> Iterator[Diagnostic]:
     """Say if independence leaves nothing to move, or if a block's factor may be too plain."""
-    moving = moving_blocks(knowledge)
-    if len(independent_blocks(knowledge.problem)) > 1 and not moving:
+    if known.is_fixed:
         yield Diagnostic(
             "stress_nothing_to_move",
             "What is known leaves only one joint law, so the value is the same within any radius.",
         )
     names = [
-        knowledge.problem.inputs.names[k]
-        for block, agreement in zip(moving, agreements, strict=True)
+        known.stated.problem.inputs.names[k]
+        for block, agreement in zip(known.moving, agreements, strict=True)
         if len(block) > 2 and agreement < _LEAST_AGREEMENT
         for k in block
     ]

@@ -217,7 +217,7 @@ class StressSolution:
                 "budget left no rows. A large loss in one could make the stress worse.",
             )
         knowledge = self._plan.knowledge
-        yield from block_notes(knowledge, self._agreements)
+        yield from block_notes(self._plan.known, self._agreements)
         yield from relaxations(knowledge, curve.constraints)
         laws = {radius: one.law.weights for radius, one in points.items()}
         yield from misses_between_classes(
