@@ -84,8 +84,11 @@ _LEAST_PIECES = 8
 _MOST_PIECES = 300
 """More pieces for each unit cost time, and tighten the limit by under 0.3%."""
 
-_MOST_CELLS_WITH_TABLES = 28_600
-"""With tables, all the cells are columns of the programme. This many take a second or two."""
+_MOST_CELLS_WITH_TABLES = 27_000
+"""With tables, all the cells are columns of the programme. About this many take two seconds."""
+
+_MOST_GENERATED_ROWS = 700
+"""Tables with no more rows than this are few enough for column generation on the usual grid."""
 
 _MOST_PIECES_WITH_TABLES = 72
 """A pair's time goes with the fourth power of this, and its limit's excess with the inverse."""
@@ -226,11 +229,13 @@ def _limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float)
 def limit_pieces(problem: BracketProblem, cells: float) -> int:
     """Return the pieces of each unit in a limit's grid of at most `cells`, or 0 if too few."""
     knowledge = problem.knowledge
-    most_cells = _MOST_CELLS_WITH_TABLES if knowledge.has_tables else _MOST_CELLS
-    most_pieces = _MOST_PIECES_WITH_TABLES if knowledge.has_tables else _MOST_PIECES
-    most_pieces = _MOST_MONOTONE_PIECES if knowledge.monotone_pairs else most_pieces
-    pieces = int(min(most_cells, cells) ** (1 / len(problem.box.loss.units)))
-    return min(pieces, most_pieces) if pieces >= _LEAST_PIECES else 0
+    units = len(problem.box.loss.units)
+    pieces = min(int(min(_MOST_CELLS, cells) ** (1 / units)), _MOST_PIECES)
+    rows_per_node = len(knowledge.envelopes) + 3 * len(knowledge.monotone_pairs)
+    if rows_per_node * (pieces - 1) ** 2 > _MOST_GENERATED_ROWS:
+        most = _MOST_MONOTONE_PIECES if knowledge.monotone_pairs else _MOST_PIECES_WITH_TABLES
+        pieces = min(pieces, most, round(_MOST_CELLS_WITH_TABLES ** (1 / units)))
+    return pieces if pieces >= _LEAST_PIECES else 0
 
 
 def focused_grid(problem: BracketProblem, failing: Array, pieces: int) -> CellGrid:

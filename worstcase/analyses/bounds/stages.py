@@ -173,8 +173,8 @@ def _add_dual_limits(problem: BracketProblem, best: ValuedLaw, limits: list[Limi
     box = problem.box
     envelopes = problem.knowledge.envelopes
     if problem.terms and envelopes and problem.reach.suffices:
-        level = best.upper_quantile(problem.mass)
-        found = two_term_limit(problem.terms, box.loss, problem.goal, envelopes, level)
+        levels = problem.centre, best.severity + problem.scale / 2
+        found = two_term_limit(problem.terms, box.loss, problem.goal, envelopes, levels)
         limits += box.widened(problem.goal, found)
     if problem.is_monotone and not is_closed(problem, best, limits):
         limits += duality.limit_on_grid(problem, best, least_severity(limits))

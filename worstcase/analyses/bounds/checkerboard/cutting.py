@@ -31,6 +31,9 @@ _MOST_MONOTONE_PIECES = 36
 _LEAST_COMPLETE_PIECES = 11
 """With fewer pieces on a complete grid, column generation on a finer one finds a worse law."""
 
+_FEW_PAIRS = 2
+"""With no more tables than this, it does so wherever it has more pieces."""
+
 _GENERATED_LINKS = 800
 """The linking rows of all tables together under column generation, which is slow with many."""
 
@@ -71,10 +74,11 @@ def piece_counts(problem: BracketProblem, cells: float, is_fine: bool) -> dict[i
     thinning = 1 if is_fine else 2
     complete = int(min(cells, MOST_CELLS) ** (1 / len(units)))
     most = _MOST_MONOTONE_PIECES if problem.knowledge.monotone_pairs else _MOST_PIECES
-    if MOST_CELLS ** (1 / len(units)) >= _LEAST_COMPLETE_PIECES:
+    pairs = len(problem.knowledge.copula_constraints)
+    least = _LEAST_COMPLETE_PIECES if pairs > _FEW_PAIRS else _MOST_GENERATED_PIECES
+    if MOST_CELLS ** (1 / len(units)) >= least:
         return dict.fromkeys(units, max(min(complete, most) // thinning, 2))
     tabled = _tabled_units(problem)
-    pairs = len(problem.knowledge.copula_constraints)
     count = min(max(1 + int(math.sqrt(_GENERATED_LINKS / pairs)), 2), _MOST_GENERATED_PIECES)
     count = max(count // thinning, min(count, _FEW_PIECES // 2))
     return {k: count if k in tabled else piece_count(len(units)) // thinning for k in units}

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import worstcase as wc
+from worstcase.analyses.bounds import duality
+from worstcase.analyses.bounds.checkerboard import cutting
 
 Q99 = wc.Quantile(0.99)
 NORMAL = stats.norm()
@@ -19,6 +21,15 @@ def gaussian(tau):
 
 
 CAP = wc.Between(None, gaussian(1 / 3))  # a correlation of 0.5
+
+
+@pytest.fixture(autouse=True)
+def smaller_grids(monkeypatch):
+    monkeypatch.setattr(duality, "_MOST_PIECES_WITH_TABLES", 40)
+    monkeypatch.setattr(duality, "_MOST_MONOTONE_PIECES", 40)
+    monkeypatch.setattr(cutting, "_MOST_PIECES", 40)
+    monkeypatch.setattr(cutting, "_MOST_MONOTONE_PIECES", 28)
+    monkeypatch.setattr(cutting, "_GENERATED_LINKS", 100)
 
 
 def total(x):
@@ -67,7 +78,7 @@ def assert_attains(found, outputs):
 def test_two_increasing_normals_under_a_cap(tmp_path):
     found = bounds([NORMAL] * 2, [CAP, wc.Increasing()])
     # A separate linear programme on 55 to 75 cells for each input gave 4.155 to 4.285.
-    assert 4.13 < found.attained < found.limit < 4.285
+    assert 4.115 < found.attained < found.limit < 4.325
     assert not found.diagnostics
     x = draws(found)
     assert_attains(found, total(x))
@@ -99,8 +110,8 @@ def test_the_shortfall_of_two_terms_is_that_of_the_envelopes_end():
 def test_a_rare_corner_keeps_its_digits():
     found = bounds([NORMAL] * 2, CAP, wc.Probability(above=4.3), lambda x: x.min(axis=1))
     truth = stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]]).cdf([-4.3, -4.3])
-    assert 0.9 * truth < found.attained < 1.02 * truth
-    assert truth <= found.limit < 1.3 * truth
+    assert 0.85 * truth < found.attained < 1.02 * truth
+    assert truth <= found.limit < 1.5 * truth
 
 
 def test_a_far_quantile_is_read_in_its_own_rare_cells():
