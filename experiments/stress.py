@@ -1,5 +1,7 @@
 """`stress` against known values. With the argument "coverage", how often its intervals hold.
 
+With "statements", it stresses under independent blocks, envelopes and monotone pairs.
+
 The values of the first table are from quadrature. Numbers after "coverage" set the seeds and `n`.
 """
 
@@ -12,7 +14,7 @@ import time
 
 import numpy as np
 from scipy import stats
-from stress_quadrature import Grid, Sum
+from stress_quadrature import Blocks, Grid, Sum, Table
 
 import worstcase as wc
 from models import flood
@@ -111,9 +113,47 @@ def coverage(seeds=100, n=None):
             )
 
 
+def independent_blocks():
+    for pairs, lone in [(1, 1), (2, 0)]:
+        inputs = {f"x{k}": NORMAL for k in range(2 * pairs + lone)}
+        problem = wc.Problem(total, inputs, independent=[("x0", "x1")])
+        found = timed(f"{len(inputs)} normals", problem, Q99, radii=[0.001, 0.01, 0.05])
+        exact = Blocks(pairs, lone, step=0.1)
+        for radius, value in found.curve.items():
+            x = found.sample(400_000, radius, seed=0)
+            print(
+                f"  {radius}: {value} for {exact.quantile(0.99, radius):.3f}. Its draws, whose "
+                f"blocks are paired afresh, give {np.quantile(total(x), 0.99):.3f}"
+            )
+
+
+def envelopes():
+    """The programme's weights are constant in its cells, so its radius falls as they narrow."""
+    inputs = dict.fromkeys(["x0", "x1"], NORMAL)
+    reference = wc.copulas.gaussian([[1, 0.3], [0.3, 1]], inputs)
+    capped = wc.Between(None, wc.copulas.pair("gaussian", 1 / 3))
+    for label, stated, radii in [
+        ("At most Gaussian 0.5", [capped], [0.001, 0.01, 0.1]),
+        ("And increasing", [capped, wc.Increasing()], [0.001, 0.003, 0.1]),
+    ]:
+        problem = wc.Problem(total, inputs, known={("x0", "x1"): stated}, reference=reference)
+        found = timed(label, problem, Q99, radii=radii)
+        tables = [Table(0.3, 0.5, len(stated) > 1, step) for step in (0.2, 0.1)]
+        for radius, value in found.curve.items():
+            if radius in found.unsupported:
+                print(f"  {radius}: {value}, unsupported")
+                continue
+            coarse, fine = (table.radius_for(0.99, value.value) for table in tables)
+            print(f"  {radius}: {value}, for which the programme needs {coarse:.4f} and {fine:.4f}")
+        print(*found.warnings, sep="\n")
+
+
 if __name__ == "__main__":
     if "coverage" in sys.argv:
         coverage(*map(int, sys.argv[2:]))
+    elif "statements" in sys.argv:
+        independent_blocks()
+        envelopes()
     else:
         known_values()
         deductibles()
