@@ -23,7 +23,7 @@ _CANDIDATES = 4 * ASSESSED_PAIRS
 def assessed(plan: VinePlan, result: VineFindings, evaluator: Evaluator) -> VineFindings:
     sign = plan.request.sign
     opposite = plan.varied(sense="min" if sign > 0 else "max")
-    mildest = search_directly(opposite, evaluator, worst_label="the mildest law")
+    mildest = search_directly(opposite, evaluator, worst_label="the mildest vine")
     lessons = list[Lesson]()
     tightenings = list[Tightening]()
     missed = list[Diagnostic]()

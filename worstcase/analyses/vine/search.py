@@ -63,7 +63,7 @@ def search_directly(
     evaluator: Evaluator,
     explain: bool = False,
     start: VineFindings | None = None,
-    worst_label: str = "the worst law",
+    worst_label: str = "the worst vine",
 ) -> VineFindings:
     """Run one search. Of all those behind a result, one is asked to `explain` its worst law.
 

@@ -119,7 +119,7 @@ class Validation:
         """Whether atoms of the worst law's output make the quantity move in jumps."""
         return not self._quantity.is_extreme and self._quantity.is_on_a_step(self._worst.plain.y)
 
-    def caveats(self, worst_label: str = "the worst law") -> list[Diagnostic]:
+    def caveats(self, worst_label: str = "the worst vine") -> list[Diagnostic]:
         """Return the caveats of all that was measured, each saying what it applies to.
 
         One that a law has is not repeated for lesser figures. `data["laws"]` names the laws as a

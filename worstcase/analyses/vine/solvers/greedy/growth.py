@@ -197,15 +197,15 @@ class Growth:
         objective = self._objective
         racing = objective.sizes.racing
         vine = self.vine
-        scores = {n: objective.score(vine, n) for n in (racing.small, racing.large)}
+        sizes = [racing.small, racing.large]
+        if self._space.has_blocks and not objective.sizes.lean:
+            sizes.append(4 * racing.large)
+        scores = {n: objective.score(vine, n) for n in sizes}
         floors = {n: score - objective.negligible_gain(score, n) / 2 for n, score in scores.items()}
         for pair in reversed(list(vine.linked)):
             if self._space.is_free(pair):
                 fewer = vine.link(pair, None)
-                is_idle = all(objective.score(fewer, n) >= floor for n, floor in floors.items())
-                if is_idle and self._space.has_blocks:
-                    is_idle = not objective.is_clearly_worse(vine, fewer)
-                if is_idle:
+                if all(objective.score(fewer, n) >= floor for n, floor in floors.items()):
                     vine = fewer
         self._move_to(vine)
 
