@@ -143,8 +143,8 @@ def run(name):
     error = max(map(margin_error, draws.T, case.inputs.values()))
     broken = breaches(draws, case.inputs, case.statements)
     return (
-        f"{name} (the truth: {case.truth})\n  {line}\n  its draws give {np.mean(values):.5g}, miss a "
-        f"margin by {error:.1g}, and break {'; '.join(broken) or 'no statement'}"
+        f"{name} (the truth: {case.truth})\n  {line}\n  its draws give {np.mean(values):.5g}, "
+        f"miss a margin by {error:.1g}, and break {'; '.join(broken) or 'no statement'}"
     )
 
 

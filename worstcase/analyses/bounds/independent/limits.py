@@ -11,14 +11,15 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 
 import numpy as np
 
 from worstcase.analyses.bounds.attaining import AttainingCandidate
 from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, QuantileGoal, UpperTailMean
 from worstcase.analyses.bounds.independent import dominance
-from worstcase.analyses.bounds.independent.leading_block import ERRORS, leading_limit
-from worstcase.analyses.bounds.independent.open_blocks import OpenBlocks
+from worstcase.analyses.bounds.independent.leading_block import ERRORS, LeadingLimit, leading_limit
+from worstcase.analyses.bounds.independent.open_blocks import OpenBlocks, relaxations
 from worstcase.analyses.bounds.independent.payoffs import conservative_severity, is_resolved
 from worstcase.analyses.bounds.independent.rows import LossSample, ProductRows, affordable_rows
 from worstcase.analyses.bounds.limits.limit import ADDITIVE, Limit, assumes
@@ -171,23 +172,41 @@ class _Prover:
         law = self._with_attaining(law, members)
         rows = self._rows(law, _REST_ROWS)
         sample = rows.losses(law)
-        known = least_severity(self._limits)
-        if conservative_severity(self._goal, sample, -ERRORS) >= known:
+        if self._passes_the_limit(sample):
             return True
         if not is_resolved(self._goal, sample):
             return False
-        if not (found := leading_limit(problem, self._box, rows, law, members, known)):
-            return False
+        is_fine = False
+        for relaxed in relaxations(problem.knowledge.within(members)):
+            part = copy(problem)
+            part.knowledge = relaxed
+            if is_fine:
+                # A finer grid gains nothing if the statements left allow a law past the limit.
+                factor = dominance.convex_worst(part, self._box.loss, members)
+                if self._passes_the_limit(rows.losses(law.with_factor(factor))):
+                    break
+            known = least_severity(self._limits)
+            if found := leading_limit(part, self._box, rows, law, members, known):
+                self._add_leading(found, members, shape, sample)
+                is_fine |= found.is_fine
+        return is_fine
+
+    def _passes_the_limit(self, sample: LossSample) -> bool:
+        return conservative_severity(self._goal, sample, -ERRORS) >= least_severity(self._limits)
+
+    def _add_leading(
+        self, found: LeadingLimit, members: tuple[int, ...], shape: str, sample: LossSample
+    ) -> None:
+        names = quoted([self._problem.inputs.names[k] for k in members])
         text = (
             f"The limit is a dual solution, checked on all {found.cells:,} cells of a grid for the "
-            f"block of {_listed(problem, members)}."
+            f"block of {names}."
         )
         if len(self._blocks.members) > 1:
             text += " Each other block has a law that is worse than all its own."
         if not (shape or found.is_on_states):
             shape = _MONOTONE_IN_BLOCKS
         self._add(found.severity, text, shape + (_RANKED if found.is_ranked else ""), sample)
-        return found.is_fine
 
     def _with_attaining(self, law: ProductLaw, members: tuple[int, ...]) -> ProductLaw:
         return law.with_factor(next(one for one in self._law.factors if one.members == members))
@@ -204,10 +223,6 @@ class _Prover:
         sentences.append("" if sample.weights.is_exact else _SAMPLED)
         limit = Limit(severity, " ".join(filter(None, sentences)), True, is_probed=bool(shape))
         self._limits += self._box.widened(self._problem.goal, [limit])
-
-
-def _listed(problem: BracketProblem, members: tuple[int, ...]) -> str:
-    return quoted([problem.inputs.names[k] for k in members])
 
 
 def _convex_bound(goal: Goal, sample: LossSample) -> float:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from worstcase.analyses.bounds import duality
 from worstcase.analyses.bounds.independent.block_problem import BlockProblem
 from worstcase.analyses.bounds.independent.factors import known_factor, units_of
+from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.problem import BracketProblem
 from worstcase.analyses.bounds.shape.supermodularity import is_supermodular
 from worstcase.core.errors import ModelError
@@ -29,6 +32,19 @@ _TESTS_SHARE = 1 / 8
 
 GRID_SHARE = 1 / 16
 """The share of a budget's rows left that the corners of a block's grid may take."""
+
+
+def relaxations(knowledge: AnyLawKnowledge) -> list[AnyLawKnowledge]:
+    """Return the knowledge, and then the same without its monotone pairs, and its envelopes too.
+
+    Each of those needs a coarser grid. So that none raises a limit, what is left is tried as well.
+    """
+    found = [knowledge]
+    if knowledge.monotone_pairs:
+        found.append(replace(knowledge, monotone_pairs=()))
+    if knowledge.envelopes:
+        found.append(replace(found[-1], envelopes=()))
+    return found
 
 
 class OpenBlocks:
@@ -76,12 +92,9 @@ class OpenBlocks:
     def has_statements(self, members: Members) -> bool:
         return not self._problems[members].knowledge.is_empty
 
-    def has_listed_states(self, members: Members) -> bool:
-        return bool(self._problems[members].states)
-
     def fits_a_grid(self, members: Members) -> bool:
         """Tell whether the block is small enough for a limit to keep it exact."""
-        cells = GRID_SHARE * self._problem.rows_left
-        return self.has_listed_states(members) or bool(
-            duality.limit_pieces(self._problems[members], cells)
-        )
+        block = copy(self._problems[members])
+        block.knowledge = relaxations(block.knowledge)[-1]
+        cells = GRID_SHARE * block.rows_left
+        return bool(block.states or duality.limit_pieces(block, cells))
