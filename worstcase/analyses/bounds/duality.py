@@ -58,7 +58,7 @@ from worstcase.analyses.bounds.linear.payoffs import (
 )
 from worstcase.analyses.bounds.linear.pricing import FullGridPricing
 from worstcase.analyses.bounds.linear.programme import Payoff, RestrictedMaster
-from worstcase.analyses.bounds.linear.tables import cut_between_states
+from worstcase.analyses.bounds.linear.tables import cut_between_states, monotone_pieces
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.pieces import (
     JUMP_OFFSET,
@@ -93,7 +93,7 @@ _MOST_GENERATED_ROWS = 700
 _MOST_PIECES_WITH_TABLES = 72
 """A pair's time goes with the fourth power of this, and its limit's excess with the inverse."""
 
-_MOST_MONOTONE_PIECES = 48
+_MOST_MONOTONE_PIECES = 44
 """For a monotone pair, the time goes with the sixth power."""
 
 _FOCUS_SHARE = 0.7
@@ -108,7 +108,7 @@ _FAR_CUTS = 4.5, 5.5, 6.5
 _LEVEL_RESOLUTION = 0.01
 """A quantile's limit is bisected to this share of the width that the bracket had before."""
 
-_SECANT_RESOLUTION = 2e-3
+_SECANT_RESOLUTION = 3e-3
 """With tables, it is sought by secants, to this share of the scale for each unit but one."""
 
 _FIRST_EXCESS = 0.02
@@ -233,7 +233,9 @@ def limit_pieces(problem: BracketProblem, cells: float) -> int:
     pieces = min(int(min(_MOST_CELLS, cells) ** (1 / units)), _MOST_PIECES)
     rows_per_node = len(knowledge.envelopes) + 3 * len(knowledge.monotone_pairs)
     if rows_per_node * (pieces - 1) ** 2 > _MOST_GENERATED_ROWS:
-        most = _MOST_MONOTONE_PIECES if knowledge.monotone_pairs else _MOST_PIECES_WITH_TABLES
+        most = _MOST_PIECES_WITH_TABLES
+        if count := len(knowledge.monotone_pairs):
+            most = max(monotone_pieces(_MOST_MONOTONE_PIECES, count), _LEAST_PIECES)
         pieces = min(pieces, most, round(_MOST_CELLS_WITH_TABLES ** (1 / units)))
     return pieces if pieces >= _LEAST_PIECES else 0
 

@@ -15,7 +15,7 @@ from worstcase.analyses.bounds.cutting import grid_of
 from worstcase.analyses.bounds.linear.constraints import cuts_of
 from worstcase.analyses.bounds.linear.grid import CellGrid
 from worstcase.analyses.bounds.linear.orders import connected_sets
-from worstcase.analyses.bounds.linear.tables import cut_between_states
+from worstcase.analyses.bounds.linear.tables import cut_between_states, monotone_pieces
 from worstcase.analyses.bounds.pieces import focus_density, piece_count
 from worstcase.analyses.bounds.problem import BracketProblem
 
@@ -73,7 +73,8 @@ def piece_counts(problem: BracketProblem, cells: float, is_fine: bool) -> dict[i
     units = problem.loss.units
     thinning = 1 if is_fine else 2
     complete = int(min(cells, MOST_CELLS) ** (1 / len(units)))
-    most = _MOST_MONOTONE_PIECES if problem.knowledge.monotone_pairs else _MOST_PIECES
+    monotone = len(problem.knowledge.monotone_pairs)
+    most = monotone_pieces(_MOST_MONOTONE_PIECES, monotone) if monotone else _MOST_PIECES
     pairs = len(problem.knowledge.copula_constraints)
     least = _LEAST_COMPLETE_PIECES if pairs > _FEW_PAIRS else _MOST_GENERATED_PIECES
     if MOST_CELLS ** (1 / len(units)) >= least:

@@ -423,7 +423,7 @@ class RestrictedMaster:
         if self._basis:
             methods = (_PRIMAL_SIMPLEX, *_COLD_METHODS)
         if self.is_complete:
-            few = int(_WARM_PIVOTS_PER_ROW * self.row_count)
+            few = int(_WARM_PIVOTS_PER_ROW * self._highs.getNumRow())
             warm = [_PRIMAL_SIMPLEX | {"simplex_iteration_limit": few}] if self._basis else []
             methods = (*warm, _PRESOLVED | _INTERIOR_POINT, *_COLD_METHODS)
         if self._prefers_interior_point:

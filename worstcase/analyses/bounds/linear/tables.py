@@ -49,6 +49,9 @@ _MOST_COMPLETE_LINKS = 10_000
 _MOST_GENERATED_LINKS = 1500
 """With more than this many, column generation does not get anywhere in a minute."""
 
+_MONOTONE_EXPONENT = 0.7
+"""Three monotone pairs on 20 pieces were seen to take about as long as one on 44."""
+
 _MONOTONE_COST = 3
 """Each node of a monotone pair has two rows besides its link."""
 
@@ -201,6 +204,11 @@ def cut_between_states(
             edges = merged_edges(np.r_[list(cuts.get(k, ())), inner[starts == ends]], nearest)
         moved.append(edges)
     return replace(grid, edges=moved)
+
+
+def monotone_pieces(for_one_pair: int, pairs: int) -> int:
+    """Return the pieces for which this many monotone pairs take about as long as one does."""
+    return round(for_one_pair / pairs**_MONOTONE_EXPONENT)
 
 
 def can_afford(
