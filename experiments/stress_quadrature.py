@@ -126,7 +126,7 @@ class Blocks:
             kernel = self.p * np.exp(np.minimum(s * payoff, 600))[self.place]
             for _ in range(3000):
                 scale, before = np.sqrt(scale * margin / (kernel @ scale)), scale
-                if margin @ np.abs(scale / before - 1) < 1e-11:
+                if margin @ np.abs(scale / np.maximum(before, 1e-300) - 1) < 1e-11:
                     break
             return kernel * np.outer(scale, scale)
 
