@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 import worstcase as wc
 from worstcase.api.problem import checked
 from worstcase.core.errors import ForeignCheckpointError
-from worstcase.report.narrative import statement
+from worstcase.report.statements import reported_readings
 from worstcase.study.copula_file import read_copula_file
 from worstcase.study.study import Study
 
@@ -77,7 +77,7 @@ def test_library_families_are_held_and_outsiders_statements_met(normals, method,
     assert result.known[-1].names == MEMBERS
     assert_same(result.known[-1].copula, MIXED)
     assert_same(result.copula, found.copula)
-    assert "x0 ~ x2 given x3 is Clayton" in statement(result.known[-1])
+    assert "x0 ~ x2 given x3 is Clayton" in reported_readings(result)[-1].statement
 
 
 def test_nonparametric_independent_and_touching_groups(normals, nonparametric, tmp_path):

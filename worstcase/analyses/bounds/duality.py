@@ -30,7 +30,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -160,15 +159,11 @@ def limit_on_states(
 def limit_on_grid(problem: BracketProblem, best: ValuedLaw, known_limit: float) -> list[Limit]:
     """Return the limits for a monotone model. There is none if no grid would give one.
 
-    The worst severity is known to lie between that of `best` and `known_limit`. Monotone pairs and
-    envelopes each need a coarser grid. So that they never raise a limit, the statements that are
-    left without them are tried on their own finer grid too.
+    The worst severity is known to lie between that of `best` and `known_limit`.
     """
-    knowledge = problem.knowledge
-    without_monotone = replace(knowledge, monotone_pairs=())
     limits = list[Limit]()
     pieces_before = -1
-    for relaxed in (knowledge, without_monotone, replace(without_monotone, envelopes=())):
+    for relaxed in problem.knowledge.relaxations():
         part = copy(problem)
         part.knowledge = relaxed
         pieces = limit_pieces(part, math.inf)

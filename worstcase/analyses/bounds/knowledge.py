@@ -152,6 +152,18 @@ class AnyLawKnowledge:
         """Whether anything binds the units, which could otherwise be coupled in any way."""
         return bool(self.open_constraints or self.open_orders or self.copula_constraints)
 
+    def relaxations(self) -> list[AnyLawKnowledge]:
+        """Return this, then the same without its monotone pairs, and without its envelopes too.
+
+        Each of those needs a coarser grid. So that none raises a limit, what is left is tried too.
+        """
+        found = [self]
+        if self.monotone_pairs:
+            found.append(replace(self, monotone_pairs=()))
+        if self.envelopes:
+            found.append(replace(found[-1], envelopes=()))
+        return found
+
     def within(self, members: Sequence[int]) -> AnyLawKnowledge:
         """Return what is known among the members of one independent block."""
         inside = set(members).issuperset

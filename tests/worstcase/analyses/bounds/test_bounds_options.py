@@ -63,7 +63,7 @@ def test_the_saved_sample_of_version_1_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2.*Upgrade"),
+        ({"version": 99}, "version 99.*Upgrade"),
         ({"attained": float("inf")}, "finite number"),
         ({"inputs": []}, "inputs are missing"),
         ({"ordered": [["b", "nobody"]]}, "names no input"),

@@ -19,7 +19,7 @@ from worstcase.analyses.bounds.attaining import AttainingCandidate
 from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, QuantileGoal, UpperTailMean
 from worstcase.analyses.bounds.independent import dominance
 from worstcase.analyses.bounds.independent.leading_block import ERRORS, LeadingLimit, leading_limit
-from worstcase.analyses.bounds.independent.open_blocks import OpenBlocks, relaxations
+from worstcase.analyses.bounds.independent.open_blocks import OpenBlocks
 from worstcase.analyses.bounds.independent.payoffs import conservative_severity, is_resolved
 from worstcase.analyses.bounds.independent.rows import LossSample, ProductRows, affordable_rows
 from worstcase.analyses.bounds.limits.limit import ADDITIVE, Limit, assumes
@@ -177,7 +177,7 @@ class _Prover:
         if not is_resolved(self._goal, sample):
             return False
         is_fine = False
-        for relaxed in relaxations(problem.knowledge.within(members)):
+        for relaxed in problem.knowledge.within(members).relaxations():
             part = copy(problem)
             part.knowledge = relaxed
             if is_fine:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +12,6 @@ import numpy as np
 from worstcase.analyses.bounds import duality
 from worstcase.analyses.bounds.independent.block_problem import BlockProblem
 from worstcase.analyses.bounds.independent.factors import known_factor, units_of
-from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.problem import BracketProblem
 from worstcase.analyses.bounds.shape.supermodularity import is_supermodular
 from worstcase.core.errors import ModelError
@@ -32,19 +30,6 @@ _TESTS_SHARE = 1 / 8
 
 GRID_SHARE = 1 / 16
 """The share of a budget's rows left that the corners of a block's grid may take."""
-
-
-def relaxations(knowledge: AnyLawKnowledge) -> list[AnyLawKnowledge]:
-    """Return the knowledge, and then the same without its monotone pairs, and its envelopes too.
-
-    Each of those needs a coarser grid. So that none raises a limit, what is left is tried as well.
-    """
-    found = [knowledge]
-    if knowledge.monotone_pairs:
-        found.append(replace(knowledge, monotone_pairs=()))
-    if knowledge.envelopes:
-        found.append(replace(found[-1], envelopes=()))
-    return found
 
 
 class OpenBlocks:
@@ -95,6 +80,6 @@ class OpenBlocks:
     def fits_a_grid(self, members: Members) -> bool:
         """Tell whether the block is small enough for a limit to keep it exact."""
         block = copy(self._problems[members])
-        block.knowledge = relaxations(block.knowledge)[-1]
+        block.knowledge = block.knowledge.relaxations()[-1]
         cells = GRID_SHARE * block.rows_left
         return bool(block.states or duality.limit_pieces(block, cells))
