@@ -16,6 +16,9 @@ _LONGEST_LABEL = 90
 _LEAST_FACTOR = 1.5
 """Two digits of a smaller factor would say too little."""
 
+_VISIBLE_SHARE = 0.05
+"""A limit is seen to fall if it does so by this share of all the steps, or of a probability."""
+
 _HOW_TO_READ = (
     "Each row adds its statements to those above it, so what one buys depends on the order. Under "
     "a row's statements, the worst case lies between the value attained and the limit."
@@ -49,7 +52,7 @@ def bought_table(answer: Bracketed) -> TextTable | None:
             f"+ {step.label}" if k else step.label,
             write.number(step.attained, 4, spread),
             NO_LIMIT if step.limit is None else write.number(step.limit, 4, spread),
-            gain_text(answer, steps[k - 1], step) if k else "",
+            gain_text(answer, steps, k) if k else "",
         )
         for k, step in enumerate(steps)
     ]
@@ -64,13 +67,26 @@ def bought_table(answer: Bracketed) -> TextTable | None:
     )
 
 
-def gain_text(answer: Bracketed, before: KnowledgeStep, step: KnowledgeStep) -> str:
-    """Say how far the step moved the limit."""
-    if step.gain != "something" or step.limit is None:
-        return "nothing" if step.gain == "nothing" else "not shown"
+def gain_text(answer: Bracketed, steps: list[KnowledgeStep], place: int) -> str:
+    """Say how far the step at this `place` moved the limit."""
+    before, step = steps[place - 1 : place + 1]
+    if step.gain == "nothing":
+        return "only a tighter proof" if _is_visibly_tighter(answer, steps, place) else "nothing"
+    if step.gain == "unclear" or step.limit is None:
+        return "not shown"
     if before.limit is None:
         return "a limit"
     return _move(answer, before.limit, step.limit, with_its_unit=False)
+
+
+def _is_visibly_tighter(answer: Bracketed, steps: list[KnowledgeStep], place: int) -> bool:
+    """Tell whether a reader sees the limit fall, so that "nothing" would seem to be a mistake."""
+    before, step = steps[place - 1 : place + 1]
+    if before.limit is None or step.limit is None:
+        return False
+    if answer.quantity.is_probability:
+        return abs(before.limit - step.limit) > _VISIBLE_SHARE * max(before.limit, step.limit)
+    return abs(before.limit - step.limit) > _VISIBLE_SHARE * _spread(steps)
 
 
 def _move(answer: Bracketed, before: float, after: float, with_its_unit: bool) -> str:

@@ -70,6 +70,8 @@ def test_it_says_plainly_that_a_matrix_bought_nothing():
     assert "the matrix and a range bought nothing." in bought_sentence(result)
     assert [row[-1] for row in bought_table(result).rows] == ["", "nothing", "20"]
     assert len(result.table("bought")) == 4
+    result = with_ladder(bought=(*steps, KnowledgeStep("another", ("v",), 70, 76, "nothing")))
+    assert bought_table(result).rows[-1][-1] == "only a tighter proof"
 
 
 @pytest.mark.parametrize(

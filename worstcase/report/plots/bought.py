@@ -64,7 +64,7 @@ def bought(answer: Bracketed, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, labels, fontsize=8.5, **LITERAL)
     ax.set_ylim(len(steps) - 0.5, -0.5)
     gains = ax.secondary_yaxis("right")
-    texts = [gain_text(answer, steps[row - 1], steps[row]) for row in rows[1:]]
+    texts = [gain_text(answer, steps, row) for row in rows[1:]]
     gains.set_yticks(rows, ["Bought:", *texts], fontsize=9)
     gains.tick_params(length=0)
     gains.spines["right"].set_visible(False)

@@ -1,5 +1,6 @@
 """The statements that advice may propose, the likeliest to help first. None is solved here."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ from worstcase.knowledge.measures import JointTail
 from worstcase.knowledge.monotone import Decreasing, Increasing
 from worstcase.knowledge.pair_copula import read_pair_copula
 from worstcase.knowledge.statement import forms_of
+from worstcase.knowledge.tables import TableWarning
 from worstcase.problem.checked import CheckedProblem
 
 _MOST_LINKED = 6
@@ -66,7 +68,9 @@ class CandidateAdvice(NamedTuple):
                 known[entry.pair] = _as_stated(entry)
             elif problem.reference:
                 copula = to_vinecop(problem.reference.vine)
-                known |= around_reference(copula, problem.inputs.names, entry.tau_margin)
+                # The user has not stated these envelopes, and gets any warning on doing so.
+                with warnings.catch_warnings(action="ignore", category=TableWarning):
+                    known |= around_reference(copula, problem.inputs.names, entry.tau_margin)
         return problem.with_added(known) if known else problem
 
 
