@@ -29,6 +29,9 @@ from worstcase.analyses.stress.scaling import (
 _MAX_ROUNDS = 10
 """The most fits for one law. Two or three are usual."""
 
+_MOST_SWEEPS = 200
+"""No further round starts once a law has taken so many sweeps. Under fifty are usual."""
+
 _SETTLED = 0.005
 """A round that gains, or could gain, less than this share of the entropy spent is the last."""
 
@@ -134,6 +137,7 @@ class BlockTilting:
         damping = 1.0
         last_step = None
         change = math.inf
+        last_sweep = self._scaling.sweeps + _MOST_SWEEPS
         for number in range(_MAX_ROUNDS):
             weights = tilt.projection.weights
             payoff = target.payoff(weights)
@@ -165,7 +169,8 @@ class BlockTilting:
                 return before._replace(is_on_target=False)
             if number:
                 change = abs(lagrangian) / damping / (self._spent(tilt) or 1)
-            if change < (_UNSETTLED if is_pilot or not tilt.is_on_target else _SETTLED):
+            enough = _UNSETTLED if is_pilot or not tilt.is_on_target else _SETTLED
+            if change < enough or self._scaling.sweeps > last_sweep:
                 break
         if tilt.is_on_target and not is_pilot:
             tilt = self._on_target(target, tilt, most, target.tolerance, REFINEMENTS)

@@ -137,7 +137,7 @@ def discretise(
     tables = [_class_masses(margins, rows, index, pair, vines) for pair, vines in copulas.items()]
     ranges = [_moment_on_cells(margins, rows, index, one) for one in constraints]
     factors = block_factors(known.blocks, known.moving, importance, fineness**2 * len(rows.y))
-    classes = int(fineness * class_count(len(known.pairs), len(rows.y)))
+    classes = int(fineness * class_count(len(known.pairs), len(rows.y), bool(factors)))
     grids = pair_grids(knowledge, known.pairs, edges, index, classes)
     return DiscretisedConstraints(edges, ranges, tables, grids, factors)
 

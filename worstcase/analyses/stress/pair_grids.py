@@ -31,6 +31,11 @@ _JOINT_CLASSES = 4800
 _ROWS_TO_A_CLASS = 25
 """With fewer rows to a joint class on average, many would have none."""
 
+_JOINT_CLASSES_WITH_BLOCKS = 900
+_ROWS_TO_A_CLASS_WITH_BLOCKS = 200
+"""A law with independent blocks takes about ten times the sweeps. With these, a sweep's grid costs
+about as much as its rows do."""
+
 _LEAST_ROWS = 3
 """A joint class with fewer rows is too sparse to be given much more mass."""
 
@@ -92,9 +97,12 @@ def pair_statements(knowledge: AnyLawKnowledge) -> dict[Pair, PairStatements]:
     return statements
 
 
-def class_count(pairs: int, rows: int) -> int:
+def class_count(pairs: int, rows: int, has_blocks: bool) -> int:
     """Return the most classes for each input, if so many `pairs` have a grid."""
-    affordable = math.isqrt(min(_JOINT_CLASSES, rows // _ROWS_TO_A_CLASS) // max(pairs, 1))
+    joint = min(_JOINT_CLASSES, rows // _ROWS_TO_A_CLASS)
+    if has_blocks:
+        joint = min(joint, _JOINT_CLASSES_WITH_BLOCKS, rows // _ROWS_TO_A_CLASS_WITH_BLOCKS)
+    affordable = math.isqrt(joint // max(pairs, 1))
     return min(max(affordable, _LEAST_CLASSES), MOST_CLASSES)
 
 

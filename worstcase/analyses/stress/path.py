@@ -26,6 +26,10 @@ RADIUS_TOLERANCE = 0.03
 _MAX_SOLVES = 24
 """The most laws that one search tries. Three are usual."""
 
+_MOST_SWEEPS = 300
+"""Under blocks or a pair's grid, one search tries no further law after so many sweeps. Near the
+worst of all such laws it could take thousands, for a value that is unsupported all the same."""
+
 _SECANT_SOLVES = 4
 """After so many, every other step bisects, since secants that have not converged may creep."""
 
@@ -100,6 +104,8 @@ class StressPath(ABC):
         self.start = self._nearest_law(rows, constraints)
         self._laws = [self.start]
         self._largest_allowance = 0.0
+        self._most_sweeps = _MOST_SWEEPS if constraints.grids or constraints.factors else math.inf
+        self._last_parameter = math.inf  # where a search ran out of sweeps, and the path ends
 
     def severity_of(self, weights: Array) -> float:
         return self._origin + self.goal.severity(self.losses - self._origin, weights)
@@ -225,6 +231,7 @@ class StressPath(ABC):
             self._laws = [
                 law for law in self._laws if law.is_feasible or self._spent(law) > allowance
             ]
+        last_sweep = self.scaling.sweeps + self._most_sweeps
         for solves in range(_MAX_SOLVES + 1):
             feasible = self._feasible_laws()
             best, *others = sorted(feasible, key=lambda law: abs(progress(law) - 1))
@@ -232,7 +239,10 @@ class StressPath(ABC):
                 return best
             low = next(law for law in reversed(feasible) if progress(law) <= 1)
             high = next((law for law in self._laws if law.parameter > low.parameter), None)
-            if solves == _MAX_SOLVES or self._bracket_is_closed(low, high, tolerance):
+            if self.scaling.sweeps > last_sweep and not (high and high.is_feasible):
+                self._last_parameter = min(self._last_parameter, low.parameter)
+            is_spent = solves == _MAX_SOLVES or low.parameter >= self._last_parameter
+            if is_spent or self._bracket_is_closed(low, high, tolerance):
                 break
             guess = self._first_parameter(allowance)
             if others and (rise := progress(best) - progress(others[0])):

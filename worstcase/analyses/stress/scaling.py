@@ -119,9 +119,11 @@ class IterativeScaling:
     Attributes:
         weights: The reference's probabilities p, after that raking.
         cells: By input, the cell of each row.
+        sweeps: The count of all sweeps so far. It measures work alike on every machine.
     """
 
     def __init__(self, rows: WeightedRows, constraints: DiscretisedConstraints) -> None:
+        self.sweeps = 0
         self.cells = constraints.cells(rows)
         self._moments = None
         self._drifts = {k: MarginDrift(rows.steps[k]) for k in self.cells}
@@ -283,6 +285,7 @@ class IterativeScaling:
         Returns:
             The weights, the new multipliers, the dual there, and how much the sweep raised it.
         """
+        self.sweeps += 1
         multipliers = multipliers.copy()
         ends = np.cumsum([len(partition.masses) for partition in partitions])
         *of_partitions, of_moments = np.split(multipliers, ends)  # views, which are updated below
