@@ -41,6 +41,7 @@ MODELS = {
     "product": lambda x: x[:, 0] * x[:, 1] + x[:, 2:].sum(axis=1),
 }
 MEASURES = wc.Tau, wc.Spearman, wc.Pearson, wc.JointTail
+PLAIN_VINE = "attained_by_plain_vine"  # its value is sampled, to an error that the warning gives
 RELAXED = "envelope_widened", "statement_held_at_centre", "vine_misses_at_some_level"
 
 
@@ -154,6 +155,7 @@ def check(seed, draw_knowledge):
     output = model(draws)
     seen = value(quantity, output)
     noise = 3 * np.std([value(quantity, part) for part in np.split(output, 16)], ddof=1) / 16**0.5
+    noise += sum(one.data["error"] for one in found.diagnostics if one.code == PLAIN_VINE)
     result = worst_vine(problem, quantity, None if structure else ["gaussian"], options)
     vine = -sign * np.inf
     if result:

@@ -157,8 +157,8 @@ class Envelope(PairStatement):
         if crossing.tail >= min(_BODY, crossing.commonest_tail):
             raise WorstCaseError(
                 f"The ends cross in {stated} {self.between}: {finding}. {NO_LAW}. The low end "
-                "must be the less dependent at every level: take both from one family, or move "
-                "them further apart."
+                "must be the less dependent at every level: swap them if they are the wrong way "
+                "round, or else take both from one family, or move them further apart."
             )
         yield Diagnostic(
             ENDS_CROSS,

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 from vines import Choice, Pair, parse_choice
-from worstcase.core.errors import vine_errors
+from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.knowledge.envelope import is_independent
 from worstcase.knowledge.forms import FamilyChoice
 from worstcase.knowledge.records import Known
@@ -30,6 +30,8 @@ class NamedFamilies(PairStatement):
     @classmethod
     def read(cls, key: Any, entry: str, inputs: Inputs) -> NamedFamilies:
         pair = inputs.read_pair(key)
+        if (word := entry.strip().capitalize()) in ("Increasing", "Decreasing"):
+            raise WorstCaseError(f'Write wc.{word}(), and not "{entry}", for {key}.')
         with vine_errors():
             return cls(pair, inputs.named(pair), [parse_choice(entry)])
 

@@ -39,7 +39,8 @@ class IndependentBlock(Statement):
         return str(self.record())
 
     def __str__(self) -> str:
-        return f"the independence of {quoted(self.names)} from all other inputs"
+        block = "the block of " if len(self.names) > 1 else ""
+        return f"the independence of {block}{quoted(self.names)} from all other inputs"
 
 
 def read_independent(

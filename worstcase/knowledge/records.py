@@ -215,7 +215,8 @@ class KnownBlock:
         require(set() < set(self.independent) < set(names), "a block names no input, or all")
 
     def __str__(self) -> str:
-        return "independent of all other inputs"
+        together = "as a block, " if len(self.independent) > 1 else ""
+        return f"{together}independent of all other inputs"
 
 
 StatementRecord = Known | KnownGroup | KnownEnvelope | KnownMonotone | KnownBlock

@@ -31,6 +31,7 @@ from worstcase.knowledge.forms import (
     StochasticMonotonicity,
 )
 from worstcase.knowledge.groups import joint_vine
+from worstcase.knowledge.idle_statements import idle_across_blocks_notes, only_independence_notes
 from worstcase.knowledge.independence import (
     Block,
     IndependentBlock,
@@ -152,6 +153,8 @@ class CheckedProblem:
         apart = (form.pair for form in envelopes if form.is_independence)
         notes += independent_pairs_notes(apart, self.independent_blocks, self.inputs)
         notes += uncut_blocks_notes(self.statements, self.inputs)
+        notes += idle_across_blocks_notes(self.implied)
+        notes += only_independence_notes(self.statements)
         return with_crossings_joined(list(dict.fromkeys(notes)))
 
     @property

@@ -3,7 +3,7 @@
 import textwrap
 from typing import NamedTuple
 
-from worstcase.analyses.bounds.narrowing.findings import Suggestion
+from worstcase.analyses.bounds.narrowing.findings import ProposedEntry, Suggestion
 from worstcase.analyses.bounds.narrowing.writing import python_lines, study_lines
 from worstcase.analyses.ladder.explained import ADVICE_SKIPPED
 from worstcase.report.notation import notation
@@ -18,6 +18,11 @@ _LINES_PRINTED = 10
 """A printed summary leaves longer advice to the report, since a part of it would mislead."""
 
 _LINES_ELSEWHERE = 'The lines to add are in the report, and in the table "advice".'
+
+_IN_ONE_LIST = (
+    ". Where known has the pair already, put the old and the new in one list, since a second key "
+    "would replace the first"
+)
 
 _NO_HELP_NAMED = 3
 """Further statements that would not help are only counted."""
@@ -141,4 +146,14 @@ def _where(answer: Bracketed, suggestion: Suggestion) -> str:
         parts.append("add the rest to known" if parts else "add this to known")
     if isinstance(answer, Bounds) and not answer.constrained:
         parts.insert(0, "pass constrained=True")
-    return f"To state it, {', and '.join(parts)}:"
+    lists = _IN_ONE_LIST if _names_a_known_pair(answer, suggestion) else ""
+    return f"To state it, {', and '.join(parts)}{lists}:"
+
+
+def _names_a_known_pair(answer: Bracketed, suggestion: Suggestion) -> bool:
+    """Tell whether pasting the suggestion into the dict `known` could replace a key of it."""
+    stated = {frozenset(one.pair) for one in answer.known if hasattr(one, "pair")}
+    return any(
+        frozenset(entry.pair) in stated if isinstance(entry, ProposedEntry) else stated
+        for entry in suggestion.known
+    )

@@ -97,7 +97,7 @@ def _explanation_lines(result: Result) -> list[str]:
     if tables:
         lines += tables[0].lines(ROWS_PRINTED)
     if others := [f'"{other.name}"' for other in tables[1:] if other.name != tables[0].name]:
-        lines.append(f"The report and the tables also have {listed(others)}.")
+        lines.append(f"More is in the report, and in the tables: {listed(others)}.")
     missing = [one for one in result.explanation.missing if one != why_missing(result)]
     return lines + paragraph_lines(() if own else missing)
 

@@ -39,10 +39,13 @@ _LADDER_SECONDS = 3
 _STRESS_SECONDS = 0.6
 """A stress's own work, for each random input."""
 
+_STRESS_SECONDS_WITH_BLOCKS = 25
+"""What independent blocks add to that."""
+
 _ADVICE_BRACKETS = 5
 _ADVICE_SECONDS = 15
 """The steps and the advice take the rows of about this many brackets, and this long beside them.
-The examples take from a third of that to twice as much."""
+Studies take from a third of that to five times as much, the most with independent blocks."""
 
 
 def check(study: Study) -> dict[str, Any]:
@@ -116,7 +119,9 @@ def _of_one(
         rows = min(rows, request.budget or rows)
     fixed: float = _EMULATOR_SECONDS * request.surrogate + _LADDER_SECONDS * has_ladder
     fixed += _ADVICE_SECONDS * has_advice
-    fixed += _STRESS_SECONDS * len(request.problem.inputs.random) * bool(analysis.stress)
+    if analysis.stress:
+        fixed += _STRESS_SECONDS * len(request.problem.inputs.random)
+        fixed += _STRESS_SECONDS_WITH_BLOCKS * (len(request.problem.independent_blocks) > 1)
     return {
         "quantity": str(request.quantity),
         "output": request.problem.labels.output,

@@ -227,6 +227,8 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
             advice = "It belongs at the top of the file, before the first [section]."
         elif issubclass(section, StudyFile) and last in SearchSection.model_fields:
             advice = "It belongs under [search]."
+        elif issubclass(section, StudyFile) and last in ("between", "increasing", "decreasing"):
+            advice = "It belongs in a [[known]] entry, with its pair."
         else:
             advice = suggestion(last, _section_at(section, parents).model_fields)
         raise WorstCaseError(f"{key}: unknown key. {advice}")

@@ -37,7 +37,7 @@ def test_the_inputs_that_are_not_listed_form_one_more_block():
         ({"independent": ["A"]}, 'Did you mean "a"'),
         ({"independent": [AB, AC]}, '"a" in two blocks'),
         ({"independent": [tuple("abcd")]}, "list each name alone"),
-        ({"known": {AC: wc.Tau(0.001, 0.5)}}, 'tau in .*; the independence of "a", "b"'),
+        ({"known": {AC: wc.Tau(0.001, 0.5)}}, 'tau in .*; .* the block of "a", "b"'),
         ({"known": {AC: wc.JointTail(0, 0.01, level=0.95)}}, "independent inputs do not meet it"),
         ({"known": {AC: "student"}}, "no copula of that family is independence"),
         ({"known": {AC: wc.Between(wc.copulas.pair("frank", 0.1), None)}}, "at least Frank"),
@@ -131,3 +131,30 @@ def test_zeros_that_cannot_be_independence_are_refused():
         zeros([[1, 0.9, 0.9], [0.9, 1, 0], [0.9, 0, 1]], "abc", repair=True)
     with pytest.raises(wc.WorstCaseError, match="cannot both hold"):
         problem(known=zeros(TWO_BLOCKS) | {("c", "a"): wc.Tau(0.2)})
+
+
+def test_a_statement_that_forgotten_brackets_make_idle_gets_a_warning():
+    positive = wc.Between("independent", None)
+    known = {AB: [positive, wc.Increasing()], AC: wc.Tau(0), CD: wc.Tau(0, 0.2)}
+    (note,) = problem(independent=["a", "b"], known=known).knowledge_notes
+    assert note.code == "statement_idle_across_blocks"
+    assert len(note.data["statements"]) == 2
+    assert not problem(independent=[["a", "b"]], known=known).knowledge_notes
+
+
+@pytest.mark.parametrize(
+    ("ends", "along", "against"),
+    [
+        (("independent", None), wc.Increasing(), wc.Decreasing()),
+        ((None, "independent"), wc.Decreasing(), wc.Increasing()),
+    ],
+)
+def test_a_direction_out_of_its_envelope_gets_a_warning(ends, along, against):
+    (note,) = problem(known={AB: [wc.Between(*ends), against]}).knowledge_notes
+    assert note.code == "statements_leave_only_independence"
+    assert not problem(known={AB: [wc.Between(*ends), along]}).knowledge_notes
+
+
+def test_a_direction_as_a_word_is_refused_with_its_class():
+    with pytest.raises(wc.WorstCaseError, match=r"wc\.Increasing\(\)"):
+        problem(known={AB: "increasing"})

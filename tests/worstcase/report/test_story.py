@@ -8,10 +8,17 @@ import pytest
 
 import worstcase as wc
 from tests.paths import SAMPLES
-from worstcase.analyses.bounds.narrowing.findings import Comonotone, KnowledgeStep, Suggestion
+from worstcase.analyses.bounds.narrowing.findings import (
+    Comonotone,
+    KnowledgeStep,
+    ProposedEntry,
+    Suggestion,
+)
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.knowledge.readings import Reading
+from worstcase.knowledge.records import Known
+from worstcase.report.advice import advice_texts
 from worstcase.report.bought import bought_sentence, bought_table
 from worstcase.report.brief import brief
 from worstcase.report.html import page
@@ -56,6 +63,15 @@ def test_equal_rungs_merge_but_not_in_the_table():
     assert label.startswith("comonotone = any joint law")
     assert label.endswith("with or without the knowledge, attained and limit")
     assert (result.table("ladder")["value"] == 90).sum() == 5
+
+
+def test_advice_for_a_known_pair_says_not_to_replace_what_is_known():
+    entry = ProposedEntry((B, A), "increasing")
+    advised = with_ladder(advice=(Suggestion("Rising?", "that", (), (entry, entry), 60, 70),))
+    for known, is_warned in [((), False), ((Known((A, B), {"tau": (0, 0.5)}, ()),), True)]:
+        (text,) = advice_texts(replace(advised, known=known, origin=replace(OLD.origin, study="")))
+        assert ("in one list" in text.where) == is_warned
+        assert eval(f"{{{' '.join(text.lines)}}}", {"wc": wc}) == {(B, A): wc.Increasing()}
 
 
 def test_it_says_plainly_that_a_matrix_bought_nothing():

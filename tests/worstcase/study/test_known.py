@@ -66,6 +66,7 @@ def test_the_check_describes_each_kind(check, sections, shown):
 def test_independent_blocks_are_a_key_at_the_top(check):
     assert "independent of each other: a, c; b." in check("", 'independent = [["a", "c"]]')[1]
     assert "belongs at the top of the file" in check('independent = ["a"]')[1]
+    assert "belongs in a [[known]] entry" in check("", "increasing = true")[1]
 
 
 @pytest.mark.parametrize(

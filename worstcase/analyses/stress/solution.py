@@ -74,7 +74,8 @@ class StressSolution:
             self._measured = _measure(evaluator, plan, plan.law)
         with evaluator.allowing(int(min(rows, evaluator.rows_left - plan.sampling_rows))):
             (bracket,) = brackets(evaluator, [plan.bracketed], request)
-        self._bounds = _unrefuted(rungs(bracket, request.surrogate), plan, self._reference.estimate)
+        ends = rungs(bracket, request.surrogate)
+        self._bounds = _with_reference(ends, plan, self._reference.estimate)
         self._problem = stress_problem = _stress_problem(
             plan, self._measured.estimate, self._bounds
         )
@@ -301,13 +302,14 @@ def raised_by_curve(bounds: Rungs, sign: int, found: StressFindings) -> Rungs:
     return raised(bounds, sign, (milder_end(sign, one) for one in supported))
 
 
-def _unrefuted(bounds: Rungs, plan: StressPlan, reference: Estimate) -> Rungs:
-    """Drop a limit that the reference passes, if the reference obeys the knowledge."""
+def _with_reference(bounds: Rungs, plan: StressPlan, reference: Estimate) -> Rungs:
+    """Count the reference among the laws if it obeys the knowledge, and drop a limit it passes."""
     problem = plan.request.problem
-    refuted = refutation(bounds, plan.request.sign, "The reference", reference, reference)
-    if not refuted or contradictions(problem):
-        return bounds
+    sign = plan.request.sign
     is_met = all(one.is_met for one in plan.known.pairs.values())
-    if (plan.knowledge.constraints or not is_met) and not problem.reference:
+    may_disobey = (plan.knowledge.constraints or not is_met) and not problem.reference
+    if may_disobey or contradictions(problem):
         return bounds
+    if not (refuted := refutation(bounds, sign, "The reference", reference, reference)):
+        return raised(bounds, sign, [milder_end(sign, reference)])
     return without_limit(replace(bounds, attained=reference.value), refuted)

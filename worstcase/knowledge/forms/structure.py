@@ -191,7 +191,7 @@ class BlockIndependence(Form):
         ranks, sizes = (np.abs(matrix[across]).max() for matrix in law.rank_correlations)
         is_met = max(ranks, sizes) <= AGREEMENT + STANDARD_ERRORS * law.relative_error
         is_met &= not law.exact
-        text = f"Spearman's rho of at most {ranks:.2f} in size with any other input"
+        text = f"the strongest Spearman's rho with another input is {ranks:.2f}"
         if not is_met and sizes > ranks:
             text += ", but their extremes are linked"
         return Shown(text, float(ranks), bool(is_met))

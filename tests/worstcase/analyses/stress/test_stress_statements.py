@@ -12,6 +12,7 @@ from scipy import stats
 
 import worstcase as wc
 from tests.paths import SAMPLES
+from worstcase.analyses.stress import path
 
 Q99, AB = wc.Quantile(0.99), ("a", "b")
 SAVED = SAMPLES / "stress-v2.json"
@@ -75,6 +76,13 @@ def test_the_blocks_stay_independent_in_the_tails(third_alone):
     for move in third_alone.moves[0.05]:
         change = move.changes[1]
         assert change > 0.1 if move.pair == AB else change < 0.02
+
+
+def test_a_search_that_runs_out_of_sweeps_leaves_its_radius_unsupported(monkeypatch):
+    monkeypatch.setattr(path, "_MOST_SWEEPS", 0)
+    found = stress(wc.Problem(total, normals("abc"), independent=["c"]), [0.05])
+    assert found.unsupported == (0.05,)
+    assert found.curve[0.05].low < 4.810 < found.curve[0.05].high == found.bounds.limit
 
 
 def test_two_blocks_share_the_radius():

@@ -53,7 +53,7 @@ _SUPERMODULAR = (
     "block are worse"
 )
 _RANKED = ", and that it ranks the points of that block alike wherever the other inputs are"
-_SAMPLED = "It allows four standard errors for its sample."
+_SAMPLED = "It includes a margin of four standard errors for sampling."
 
 
 def product_limits(
@@ -144,7 +144,7 @@ class _Prover:
             return
         severity = conservative_severity(self._goal, sample, ERRORS)
         if count:
-            text = "The limit gives each independent block a law that is worse than all its own."
+            text = "The limit takes each block as more harmful than any dependence makes it."
             self._add(severity, text, shape, sample)
         else:
             self._add(severity, "What is known leaves only one joint law.", "", sample)
@@ -203,7 +203,7 @@ class _Prover:
             f"block of {names}."
         )
         if len(self._blocks.members) > 1:
-            text += " Each other block has a law that is worse than all its own."
+            text += " The other blocks are taken as more harmful than any dependence makes them."
         if not (shape or found.is_on_states):
             shape = _MONOTONE_IN_BLOCKS
         self._add(found.severity, text, shape + (_RANKED if found.is_ranked else ""), sample)

@@ -18,7 +18,7 @@ from worstcase.analyses.bounds.narrowing.findings import (
 )
 from worstcase.analyses.bounds.narrowing.ranking import Harm
 from worstcase.analyses.request import Request
-from worstcase.core.text import copula_label, listed_briefly, roughly
+from worstcase.core.text import copula_label, listed_briefly, pair_label, roughly
 from worstcase.knowledge.envelope import Between
 from worstcase.knowledge.envelope_tables import around_reference
 from worstcase.knowledge.forms import (
@@ -181,9 +181,9 @@ class Candidates:
             )
         if len(pairs) > 1:
             source = "the reference" if self._problem.reference else "the stated correlations"
+            named = listed_briefly([pair_label(self._problem.inputs.named(p)) for p in pairs])
             yield CandidateAdvice(
-                f"Does the dependence of {len(pairs)} pairs stay near {source} at every level, "
-                "however rare?",
+                f"Does the dependence of {named} stay near {source} at every level, however rare?",
                 f"envelopes round {source} for {len(pairs)} pairs",
                 known=tuple(map(self._envelope, pairs)),
             )

@@ -13,7 +13,7 @@ from worstcase.analyses.bounds.narrowing.findings import (
 
 def python_lines(suggestion: Suggestion) -> list[str]:
     """Return the new argument `independent` of `Problem`, if any, and the entries for `known`."""
-    lines = list(map(_python_entry, suggestion.known))
+    lines = [f"{_python_entry(entry)}," for entry in suggestion.known]
     if blocks := suggestion.independent:
         return [f"independent=[{_blocks(blocks, '({})')}]", *lines]
     return lines
