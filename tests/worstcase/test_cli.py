@@ -114,7 +114,7 @@ def test_a_chatty_model_in_models_py_runs_on_workers():
     Path("models.py").write_text(
         "import os, time, helper\nprint('hello')\n"
         "def f(x):\n"
-        "    os.write(1, b'noise'); time.sleep(0.1)\n"
+        "    os.write(1, b'noise'); time.sleep(0.05)\n"
         "    return x[:, 0] * helper.WEIGHT + x[:, 1]\n"
     )
     Path("study.toml").write_text(

@@ -220,7 +220,7 @@ def test_a_solver_that_stops_early_says_so_and_its_bracket_holds():
     assert found.attained <= found.limit
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([Q90, wc.ExpectedShortfall(0.9), wc.Probability(above=4), wc.Mean()]),

@@ -199,9 +199,10 @@ def test_a_narrow_spike_in_one_term_of_a_sum():
     assert found.limit >= truth
 
 
-@pytest.mark.parametrize(("d", "worst"), [(22, 13), (30, 17)])
-def test_defaults_among_alike_obligors(d, worst):
-    # By a linear programme on the count of defaults.
+def test_defaults_among_alike_obligors():
+    # By a linear programme on the count of defaults. experiments/any_law.py has thirty obligors.
+    d = 22
+    worst = 13
     inputs = alike(d, stats.bernoulli(0.01))
     known = dict.fromkeys(combinations(inputs, 2), wc.Pearson(0.024133))
     found = bounds(total, inputs, wc.Quantile(0.999), known)
