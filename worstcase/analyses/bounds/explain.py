@@ -70,11 +70,6 @@ class LawExplanation:
         return replace(self, breakdown=self.breakdown and self.breakdown.checked(quantity, names))
 
 
-def rows_to_explain(evaluator: Evaluator, law_rows: int = _MOST_ROWS) -> int:
-    """Return the most model rows that `explain_law` takes for this many rows of the law."""
-    return law_rows * (rows_per_tail_row(evaluator) + 2) + 1
-
-
 def explain_law(
     evaluator: Evaluator,
     quantity: Quantity,
