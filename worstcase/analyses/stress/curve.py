@@ -192,7 +192,8 @@ class StressCurve:
     def _radius_binds(self, law: StressedLaw, radius: float) -> bool:
         """Return whether it is the radius that stops the law, and not a lack of rows."""
         goal = self.path.goal
-        if not law.is_settled:
+        is_cut_short = self.path.was_given_up_at(law) and not self.path.uses_up(law, radius)
+        if is_cut_short or not law.is_settled:
             return False
         if exceedance := self._atoms.path_for(law):
             return _stays_under(exceedance, goal.mass(law.severity), radius)

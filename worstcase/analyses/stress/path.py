@@ -86,6 +86,7 @@ class StressPath(ABC):
         start: The nearest law that meets the knowledge. It is the reference, if that does.
         losses: The rows' outputs, signed so that more is worse.
         is_fixed: Whether the knowledge leaves no other law than the start.
+        most_sweeps: The work after which one search gives up.
     """
 
     is_fixed = False
@@ -104,7 +105,7 @@ class StressPath(ABC):
         self.start = self._nearest_law(rows, constraints)
         self._laws = [self.start]
         self._largest_allowance = 0.0
-        self._most_sweeps = _MOST_SWEEPS if constraints.grids or constraints.factors else math.inf
+        self.most_sweeps = _MOST_SWEEPS if constraints.grids or constraints.factors else math.inf
         self._last_parameter = math.inf  # where a search ran out of sweeps, and the path ends
 
     def severity_of(self, weights: Array) -> float:
@@ -169,6 +170,10 @@ class StressPath(ABC):
     def uses_up(self, law: StressedLaw, radius: float) -> bool:
         return self._spent(law) >= (1 - RADIUS_TOLERANCE) * (radius - self.start.entropy)
 
+    def was_given_up_at(self, law: StressedLaw) -> bool:
+        """Return whether no further law is tried, so that a worse one may need no more entropy."""
+        return law.parameter >= self._last_parameter
+
     def may_be_noise(self, law: StressedLaw) -> bool:
         """Return whether the stress is so small for its entropy that it may be the rows' noise."""
         return False
@@ -231,7 +236,7 @@ class StressPath(ABC):
             self._laws = [
                 law for law in self._laws if law.is_feasible or self._spent(law) > allowance
             ]
-        last_sweep = self.scaling.sweeps + self._most_sweeps
+        last_sweep = self.scaling.sweeps + self.most_sweeps
         for solves in range(_MAX_SOLVES + 1):
             feasible = self._feasible_laws()
             best, *others = sorted(feasible, key=lambda law: abs(progress(law) - 1))
@@ -241,7 +246,7 @@ class StressPath(ABC):
             high = next((law for law in self._laws if law.parameter > low.parameter), None)
             if self.scaling.sweeps > last_sweep and not (high and high.is_feasible):
                 self._last_parameter = min(self._last_parameter, low.parameter)
-            is_spent = solves == _MAX_SOLVES or low.parameter >= self._last_parameter
+            is_spent = solves == _MAX_SOLVES or self.was_given_up_at(low)
             if is_spent or self._bracket_is_closed(low, high, tolerance):
                 break
             guess = self._first_parameter(allowance)

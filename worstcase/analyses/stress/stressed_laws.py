@@ -102,4 +102,6 @@ def _worst_attained(found: StressFindings, sign: int) -> float:
 def _path(found: StressFindings, goal: Goal) -> StressPath:
     """Make a new one for each call, so that no answer depends on the calls before it."""
     limit = limit_severity(found.bounds, goal.sign)
-    return path_of(stressed(found).rows, stressed(found).holds, goal, limit, inputs_of(found))
+    path = path_of(stressed(found).rows, stressed(found).holds, goal, limit, inputs_of(found))
+    path.most_sweeps *= len(found.curve)  # one search must get as far as the curve did in steps
+    return path

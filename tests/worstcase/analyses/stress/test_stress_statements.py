@@ -78,9 +78,11 @@ def test_the_blocks_stay_independent_in_the_tails(third_alone):
         assert change > 0.1 if move.pair == AB else change < 0.02
 
 
-def test_a_search_that_runs_out_of_sweeps_leaves_its_radius_unsupported(monkeypatch):
-    monkeypatch.setattr(path, "_MOST_SWEEPS", 0)
-    found = stress(wc.Problem(total, normals("abc"), independent=["c"]), [0.05])
+@pytest.mark.parametrize("sweeps", [-1, 0], ids=["at the start", "after one law"])
+def test_a_search_that_runs_out_of_sweeps_leaves_its_radius_unsupported(monkeypatch, sweeps):
+    monkeypatch.setattr(path, "_MOST_SWEEPS", sweeps)
+    problem = wc.Problem(total, normals("abc"), independent=["c"])
+    found = stress(problem, [0.05], n=2**15, budget=300_000)
     assert found.unsupported == (0.05,)
     assert found.curve[0.05].low < 4.810 < found.curve[0.05].high == found.bounds.limit
 
