@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vines import Array
-from worstcase.margins.margin import Constant, Margin, Observations
+from worstcase.margins.margin import Constant, Interpolated, Margin, Observations
 
 _FURTHEST_SCORE = 6
 """Moments are integrated out to this normal score, a probability of 1e-9."""
@@ -19,6 +19,8 @@ _CELLS_PER_PANEL = 4000
 
 _LARGEST_OUTER_SHARE = 2e-3
 """An integral has not converged if its outermost panels hold more of it than this."""
+
+_OUTER_PERCENTILES = ndtri(np.array([0.01, 0.99]))
 
 
 class Description(NamedTuple):
@@ -43,6 +45,10 @@ def describe(margin: Margin) -> Description:
     elif isinstance(margin, Observations):
         mean = float(margin.values.mean())
         sd = float(margin.values.std())
+    elif isinstance(margin, Interpolated) and (atoms := _two_atoms(margin)):
+        low, high, probability = atoms
+        mean = low + probability * (high - low)
+        sd = (high - low) * math.sqrt(probability * (1 - probability))
     else:
         edges = np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, _PANELS * _CELLS_PER_PANEL + 1)
         x = margin.portable((edges[1:] + edges[:-1]) / 2)
@@ -54,8 +60,17 @@ def describe(margin: Margin) -> Description:
             mean = 0.0
         if not sd:  # all its other values lie further out
             mean = sd = math.nan
-    low, high = margin(ndtri(np.array([0.01, 0.99]))).tolist()
+    low, high = margin(_OUTER_PERCENTILES).tolist()
     return Description(margin.label, float(mean), sd, *margin.support, low, high)
+
+
+def _two_atoms(margin: Interpolated) -> tuple[float, float, float] | None:
+    """Return the two values of a law such as an obligor's, and the probability of the higher."""
+    if len(margin.values) != 4:  # two ends, and a jump
+        return None
+    low, before, after, high = margin.values.tolist()
+    is_one_jump = low == before and after == high and margin.scores[1] == margin.scores[2]
+    return (low, high, float(ndtr(-margin.scores[1]))) if is_one_jump else None
 
 
 def _integral(terms: Array) -> float:
