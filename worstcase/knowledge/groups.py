@@ -102,7 +102,7 @@ class GroupCopula(Statement):
 
     @property
     def claim(self) -> str:
-        return "their whole copula"
+        return str(self.record())
 
     def __str__(self) -> str:
         return f"the copula of {quoted(self.names)}"

@@ -9,7 +9,7 @@ from vines import Edge, Vine, to_vinecop
 from vines.exchange import from_bicop
 from vines.library_pairs import bicop_of
 from worstcase.core.errors import require
-from worstcase.core.text import copula_label
+from worstcase.core.text import copula_label, number, pair_label
 from worstcase.knowledge.measures import JointTail, Measure
 
 if TYPE_CHECKING:
@@ -84,6 +84,12 @@ class GroupEdge:
     rotation: int
     parameters: tuple[float, ...]
 
+    def __str__(self) -> str:
+        parameters = ", ".join(map(number, self.parameters))
+        copula = f"{copula_label(self.family, self.rotation)} ({parameters})"
+        shown = "nonparametric" if self.family == "tll" else copula
+        return f"{pair_label(self.pair, self.given)} is {shown}"
+
 
 @dataclass(frozen=True)
 class KnownGroup:
@@ -103,6 +109,10 @@ class KnownGroup:
         used = {name for edge in self.edges for name in (*edge.pair, *edge.given)}
         require(used <= set(self.names), "a group's edge names none of its inputs")
         self._vine()
+
+    def __str__(self) -> str:
+        linked = [str(edge) for edge in self.edges if edge.family != "indep"]
+        return f"their whole copula: {'; '.join(linked) or 'independence'}"
 
     def _vine(self) -> Vine:
         edges = []

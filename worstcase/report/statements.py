@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from worstcase.analyses.analysis import inputs_of
-from worstcase.core.text import copula_label, listed, number, pair_label
+from worstcase.core.text import listed, number
 from worstcase.knowledge.readings import Reading
-from worstcase.knowledge.records import Known, KnownGroup, StatementRecord
+from worstcase.knowledge.records import Known, StatementRecord
 from worstcase.report.phrases import capitalised
 from worstcase.report.reported import Bracketed, narrowing_of, reported_law
 from worstcase.report.text_table import TextTable
@@ -121,8 +121,6 @@ def _unread(answer: Bracketed) -> Iterator[Reading]:
 
 def _stated(known: StatementRecord) -> str:
     """Write what a record states of its inputs."""
-    if isinstance(known, KnownGroup):
-        return f"their whole copula: {'; '.join(_pair_copulas(known)) or 'independence'}"
     if not isinstance(known, Known):
         return str(known)
     parts = list(map(str, known.measures))
@@ -130,12 +128,3 @@ def _stated(known: StatementRecord) -> str:
     if known.families:
         parts.append(f"copula {' or '.join(known.families)}")
     return "; ".join(parts)
-
-
-def _pair_copulas(group: KnownGroup) -> Iterator[str]:
-    for edge in group.edges:
-        if edge.family != "indep":
-            parameters = ", ".join(map(number, edge.parameters))
-            copula = f"{copula_label(edge.family, edge.rotation)} ({parameters})"
-            shown = "nonparametric" if edge.family == "tll" else copula
-            yield f"{pair_label(edge.pair, edge.given)} is {shown}"
