@@ -1,43 +1,47 @@
 """Brackets the worst value over all joint laws that meet the knowledge.
 
-The stages are in `stages`, and in `independent` for independent blocks. This module checks the
-model's shape at the law that they find, and gathers the verdict.
+Each method that applies gives a `PartialBracket`. The bracket is the worst of their laws, and the
+least of their limits.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from vines import Array
-from worstcase.analyses.bounds.advice import Advice, advise
-from worstcase.analyses.bounds.attaining import AttainingCandidate
-from worstcase.analyses.bounds.goal import goal_of
-from worstcase.analyses.bounds.independent.solution import worst_law_of_blocks
+from worstcase.analyses.bounds.advice import Advice
+from worstcase.analyses.bounds.goal import Goal, goal_of
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.limit import Limit
-from worstcase.analyses.bounds.loss import with_followers
-from worstcase.analyses.bounds.plain_vines import at_least_the_vines
-from worstcase.analyses.bounds.problem import BracketProblem
-from worstcase.analyses.bounds.stages import is_closed, joint_law, worst_law
-from worstcase.analyses.bounds.verdict import (
-    least_limit,
-    trusted_slopes,
-    warnings_of,
+from worstcase.analyses.bounds.staged import (
+    MOST_STAGED_INPUTS,
+    expected_rows,
+    least_rows,
+    staged_bracket,
 )
+from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.quantities import Quantity
+from worstcase.core.text import number
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw
-from worstcase.joint.blocks import with_members
+from worstcase.margins.inputs import Inputs
 
-_FAILING_ROWS = 1000
-"""The failing rows that are kept for the figure, the advice and an emulator's next runs."""
+__all__ = ["Bracket", "bracket", "expected_rows", "least_rows"]
 
-_MOST_PASSES = 2
-"""The stages run once more if the attaining law's failing rows show the model another shape."""
+_Method = Callable[[Evaluator, AnyLawKnowledge, Goal, int], PartialBracket | None]
+
+_METHODS: tuple[_Method, ...] = ()
+"""The methods for statements that the stages cannot take. One that does not apply gives None."""
+
+_QUADRATURE_ERROR = 1e-3
+"""One method's law may pass another's limit by this share of it, where the two are equal."""
 
 
 class Bracket(NamedTuple):
@@ -48,6 +52,7 @@ class Bracket(NamedTuple):
         failing: The (d, n) scores of up to 1,000 rows of the law that decide the quantity.
         leading: The random inputs, those that do most in the failing rows first.
         is_warm: Whether a start guided it to the end.
+        allocation: For a sum, each input's part of `attained`, if that is known without sampling.
     """
 
     law: JointLaw
@@ -60,16 +65,7 @@ class Bracket(NamedTuple):
     leading: tuple[int, ...]
     may_be_infinite: bool
     is_warm: bool
-
-
-def least_rows(inputs: int) -> int:
-    """Return the smallest budget for a bracket with this many random inputs."""
-    return 10_000 + 2000 * inputs
-
-
-def expected_rows(inputs: int) -> int:
-    """Return a rough count of a bracket's model rows, without a budget."""
-    return 10**6 + 250_000 * inputs
+    allocation: Array | None = None
 
 
 def bracket(
@@ -84,54 +80,79 @@ def bracket(
 
     A `start` shows where to look, and so saves rows. No value is taken over from it.
     """
-    problem = BracketProblem(evaluator, knowledge, goal_of(quantity, sign), seed)
-    problem.start_from(start)
-    best, limits, failing = _solve(problem, evaluator)
-    limit, assumption = least_limit(problem, best, limits)
-    law = joint_law(problem, best)
-    followers = problem.ungrouped_loss.followers
-    advice, leading = advise(problem, law, failing, trusted_slopes(problem, best, limits))
-    # Where the two meet, the quadrature's rounding can put the first past the second.
+    parts = _partial_brackets(evaluator, knowledge, goal_of(quantity, sign), seed, start)
+    with_laws = [part for part in parts if part.law]
+    if not with_laws:
+        raise WorstCaseError(_why_no_law(parts))
+    best = max(with_laws, key=lambda part: part.severity)
+    assert best.law
+    limit, assumption, doubts = _least_limit(parts, best, sign)
     severity = min(best.severity, math.inf if limit is None else limit)
     if not math.isfinite(severity):
         raise WorstCaseError(f"The {quantity} is not finite under the worst joint law.")
+    inputs = evaluator.inputs
+    failing = np.empty((len(inputs), 0)) if best.failing is None else best.failing
+    warnings = [*best.law_warnings, *(one for part in parts for one in part.warnings), *doubts]
     return Bracket(
-        law=law,
+        law=best.law,
         attained=sign * severity + 0.0,  # adding 0.0 turns -0.0 into 0.0
         limit=None if limit is None else sign * limit + 0.0,
         assumption=assumption,
-        warnings=warnings_of(problem, best),
-        advice=advice,
-        failing=with_followers(failing, followers),
-        leading=(*leading, *followers),
-        may_be_infinite=not problem.reach.suffices,
-        is_warm=problem.start is not None,
+        warnings=tuple(dict.fromkeys(warnings)),
+        advice=best.advice or Advice({}, ()),
+        failing=failing,
+        leading=best.leading or _leading(inputs, failing),
+        may_be_infinite=any(part.may_be_infinite for part in parts),
+        is_warm=any(part.is_warm for part in parts),
+        allocation=best.allocation,
     )
 
 
-def _solve(
-    problem: BracketProblem, evaluator: Evaluator
-) -> tuple[AttainingCandidate, list[Limit], Array]:
-    """Return the worst law found, the limits, and the law's failing rows.
+def _partial_brackets(
+    evaluator: Evaluator,
+    knowledge: AnyLawKnowledge,
+    goal: Goal,
+    seed: int,
+    start: WarmStart | None,
+) -> list[PartialBracket]:
+    """Run each method that applies. A law that ignores a statement is left out."""
+    parts = [part for method in _METHODS if (part := method(evaluator, knowledge, goal, seed))]
+    is_small = len(evaluator.inputs.random) <= MOST_STAGED_INPUTS
+    if is_small and not any(part.is_final for part in parts):
+        staged = staged_bracket(evaluator, knowledge, goal, seed, start)
+        parts.append(staged)
+    return parts
 
-    The shape is probed again in those rows. If it is another there, the work is done once more.
-    """
-    candidates = list[AttainingCandidate]()
-    for _ in range(_MOST_PASSES):
-        limits = list[Limit]()
-        if len(problem.knowledge.independent) > 1:
-            found = worst_law_of_blocks(problem, evaluator, limits)
-        else:
-            found = worst_law(problem, limits)
-        if not (found and is_closed(problem, found.valued, limits)):
-            found = at_least_the_vines(problem, found)
-        candidates.append(found)
-        best = max(candidates, key=lambda one: one.severity)
-        failing = with_members(problem.failing_rows(best.valued, _FAILING_ROWS), best.valued.blocks)
-        if not any(limit.is_probed for limit in limits) or problem.shape_holds_at(failing):
-            break
-        problem.is_refuted = False
-        limits = [limit for limit in limits if not limit.is_probed]
-        if problem.rows_left < least_rows(len(problem.inputs.random)):
-            break
-    return best, limits, failing
+
+def _why_no_law(parts: Sequence[PartialBracket]) -> str:
+    reasons = [warning for part in parts for warning in part.warnings]
+    return " ".join(["No joint law was found that meets all that is known.", *reasons])
+
+
+def _least_limit(
+    parts: Sequence[PartialBracket], best: PartialBracket, sign: int
+) -> tuple[float | None, str, list[Diagnostic]]:
+    """Return the least limit that the law does not pass, its assumption, and any warning."""
+
+    def is_passed(limit: Limit) -> bool:
+        return best.severity - best.error > limit.severity + _QUADRATURE_ERROR * abs(limit.severity)
+
+    limits = [one for part in parts for one in part.limits if math.isfinite(one.severity)]
+    doubts = []
+    if passed := list(filter(is_passed, limits)):
+        sentence = (
+            f"A limit of {number(sign * min(passed).severity, 5)} was dropped, since the attaining "
+            f'law passes it. It rested on this: "{min(passed).assumption}"'
+        )
+        doubts.append(Diagnostic("limit_refuted", sentence))
+    if kept := [one for one in limits if one not in passed]:
+        return min(kept).severity, min(kept).assumption, doubts
+    reasons = [*(f"There is no limit. {one}" for one in doubts), *(one.no_limit for one in parts)]
+    return None, next(filter(None, reasons), "There is no limit: none could be proved."), doubts
+
+
+def _leading(inputs: Inputs, failing: Array) -> tuple[int, ...]:
+    """Rank the random inputs by how far they are from their medians in the failing rows."""
+    medians = inputs.values(np.zeros((len(inputs), 1)))
+    distances = np.abs(inputs.values(failing) - medians).sum(axis=1)
+    return tuple(sorted(inputs.random, key=lambda k: -distances[k]))
