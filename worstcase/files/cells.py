@@ -46,6 +46,11 @@ class Sheet:
     calculated = True
     """False if the workbook says that its formulas still have to be calculated."""
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it is known to be within the limits on size, so that `sizes` need not be read."""
+        return False
+
     def rows(self) -> Iterator[SheetRow]:
         """Yield every row from the top, blank ones included."""
         return iter(())

@@ -5,6 +5,9 @@ import re
 from contextlib import suppress
 from decimal import Decimal
 
+import numpy as np
+
+from vines import Array
 from worstcase.files.cells import Cell
 
 _EMPTY = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014"}
@@ -49,15 +52,28 @@ def parse(cell: Cell, decimal: str) -> float | None:
 
 
 def parse_all(cells: list[Cell], decimal: str) -> list[float | None]:
-    """Return `parse` of each of `cells`. A column of bare numbers takes a tenth of the time."""
-    with suppress(TypeError, ValueError):  # a workbook's numbers, or text that is no number
-        text = "\n".join(cells)  # type: ignore[arg-type]
-        if _BARE[decimal].fullmatch(text) and text.count("\n") == len(cells) - 1:
-            lines = text.replace(decimal, ".").split("\n")
-            numbers: list[float | None] = [float(line) if line else math.nan for line in lines]
-            if math.inf not in numbers and -math.inf not in numbers:
-                return numbers
+    """Return `parse` of each of `cells`."""
+    with suppress(TypeError):  # a workbook's numbers
+        if (numbers := parse_bare("\n".join(cells), len(cells), decimal)) is not None:  # type: ignore[arg-type]
+            return list(numbers.tolist())
     return [parse(cell, decimal) for cell in cells]
+
+
+def parse_bare(text: str, count: int, decimal: str) -> Array | None:
+    """Return the numbers on the `count` lines of `text`, if each is empty or has no affix or group.
+
+    That takes a twentieth of the time of `parse`.
+    """
+    if not _BARE[decimal].fullmatch(text) or text.count("\n") != count - 1:
+        return None
+    lines = text.replace(decimal, ".").split("\n")
+    if "\n\n" in f"\n{text}\n":
+        lines = [line or "nan" for line in lines]
+    try:
+        numbers = np.fromiter(map(float, lines), float, count)
+    except ValueError:
+        return None
+    return None if np.isinf(numbers).any() else numbers
 
 
 def _parse_without_affixes(text: str, decimal: str) -> float | None:

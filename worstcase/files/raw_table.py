@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, dropwhile, islice
+from itertools import chain, dropwhile, islice, zip_longest
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, quoted, suggestion
@@ -22,6 +22,11 @@ _HEADER_SEARCH_ROWS = 200
 
 _MOST_LEADING_COMMENTS = 5000
 """Up to this many rows that start with "#" do not count among those."""
+
+_ROWS_UNDER_A_HEADER = 4
+"""Where no names are asked for, a heading has a number within this many rows: units come first."""
+
+_NO_TABLE = "it is empty, or holds binary data: it is no CSV or xlsx table."
 
 _LABELS_SUGGESTED = 30
 """An error suggests a column from no more than this many."""
@@ -60,10 +65,17 @@ class RawTable:
             ]
         return self._cells[column]
 
+    def cut_into_columns(self) -> None:
+        """Prepare `cells` for every column. For a whole table this is three times as fast."""
+        columns = zip_longest(*(row.cells for row in self.rows), fillvalue="")
+        self._cells.update(enumerate(map(list, columns)))
+
     def text(self, column: int) -> str:
         """Return the column's texts, a line each. One search of this beats one of each cell."""
         if column not in self._texts:
-            texts = [cell for cell in self.cells(column) if isinstance(cell, str)]
+            cells: list[Any] = self.cells(column)
+            is_text_file = bool(self.sheet.separator)
+            texts = cells if is_text_file else [cell for cell in cells if isinstance(cell, str)]
             self._texts[column] = "\n".join(texts)
         return self._texts[column]
 
@@ -168,6 +180,60 @@ def read_raw_table(content: bytes, names: Sequence[str], least: int, sheet: str 
     return grid
 
 
+def read_whole_table(content: bytes, names: Sequence[str] | None, sheet: str | None) -> RawTable:
+    """Return the table whose header has all of `names`, or else the one that heads most numbers.
+
+    All its columns are read at once, so it is not kept.
+    """
+    if names is None:
+        names = _find_headings(content, sheet)
+    grid = _parse(_find_header(content, names, len(set(names)), sheet))
+    grid.cut_into_columns()
+    return grid
+
+
+def _find_headings(content: bytes, title: str | None) -> list[str]:
+    """Return the texts of the row that stands above most columns of numbers."""
+    candidates = _titled(next(readings(content), []), title)
+    if not candidates:
+        raise WorstCaseError(_NO_TABLE)
+    # Spaces separate only if nothing else does, and they come last among the readings.
+    found = [(sheet, max(_headed(sheet), key=len, default=[])) for sheet in candidates]
+    sheets = [sheet for sheet, headings in found if headings and sheet.title]
+    if len(sheets) > 1:
+        titles = quoted(sheet.title for sheet in sheets)
+        raise WorstCaseError(f"sheets {titles} all hold tables. Choose one with sheet = ...")
+    if not (headings := max((headings for _, headings in found), key=len)):
+        raise WorstCaseError(
+            "no row of names stands above columns of numbers. Add one. If the names are numbers "
+            "themselves, list them in columns = [...]."
+        )
+    return headings
+
+
+def _headed(sheet: Sheet) -> Iterator[list[str]]:
+    """Yield, for each row that may be the header, its texts that have numbers just under them."""
+    rows = [row for row in _leading_rows(sheet) if row.cells]
+    for place, row in enumerate(rows):
+        under = rows[place + 1 :][:_ROWS_UNDER_A_HEADER]
+        texts = [k for k, cell in enumerate(row.cells) if cell != "" and not is_number(cell)]
+        headed = [k for k in texts if any(is_number(other.at(k)) for other in under)]
+        yield [label(row.cells[k]) for k in headed]
+        if len(row.cells) > 2 * len(texts) + 1 and sum(map(is_number, row.cells)) > 2:
+            return  # the observations have begun
+
+
+def _titled(sheets: list[Sheet], title: str | None) -> list[Sheet]:
+    """Return the sheets that have this title, or all of them if it is None."""
+    if title is None:
+        return sheets
+    if chosen := [sheet for sheet in sheets if plain(sheet.title) == plain(title)]:
+        return chosen
+    titles = [sheet.title for sheet in sheets if sheet.title]
+    advice = suggestion(title, titles) if titles else "It is not a workbook."
+    raise WorstCaseError(f'there is no sheet "{title}". {advice}')
+
+
 def forget_tables() -> None:
     """Free the memory of the tables that `read_raw_table` keeps."""
     _parsed.clear()
@@ -175,7 +241,7 @@ def forget_tables() -> None:
 
 def _parse(found: "_HeaderMatch") -> RawTable:
     # The quick count refuses a table past the limits before any of it is kept.
-    sizes = found.sheet.sizes()
+    sizes = iter(()) if found.sheet.is_small else found.sheet.sizes()
     next(islice(filter(None, sizes), found.filled_above, None), None)  # up to the header
     for _ in within_limits(sizes, int):
         pass
@@ -210,13 +276,8 @@ def _find_header(
     """Return the sheet, encoding and separator under which a header matches `names` best."""
     nearest: _HeaderMatch | None = None
     for candidates in readings(content):
-        if title is not None:
-            titles = [sheet.title for sheet in candidates if sheet.title]
-            candidates = [sheet for sheet in candidates if plain(sheet.title) == plain(title)]
-            if not candidates:
-                advice = suggestion(title, titles) if titles else "It is not a workbook."
-                raise WorstCaseError(f'there is no sheet "{title}". {advice}')
-        headers = [found for sheet in candidates if (found := _best_header(sheet, names))]
+        sheets = _titled(candidates, title)
+        headers = [found for sheet in sheets if (found := _best_header(sheet, names))]
         # Spaces separate only if nothing else does: names and titles have them too.
         headers.sort(key=lambda h: (-h.matches, h.sheet.separator == " ", -len(h.header.cells)))
         good = [found for found in headers if found.matches >= least]
@@ -231,7 +292,7 @@ def _find_header(
         if headers and (nearest is None or headers[0].matches > nearest.matches):
             nearest = headers[0]
     if nearest is None:
-        raise WorstCaseError("it is empty, or holds binary data: it is no CSV or xlsx table.")
+        raise WorstCaseError(_NO_TABLE)
     if nearest.matches >= least:
         return nearest
     present = set(map(NameMatcher(names).match, nearest.header.cells))

@@ -65,6 +65,11 @@ class _DelimitedText(Sheet):
         self.code_page = code_page
         self.separator = separator
 
+    @property
+    def is_small(self) -> bool:
+        lines = self._text.count("\n")
+        return lines < MAX_ROWS and lines + self._text.count(self.separator) < MAX_CELLS
+
     def rows(self) -> Iterator[SheetRow]:
         # A quote that is never closed swallows the last line, which no file can contain.
         reader = self._reader([_LAST_LINE])
@@ -75,7 +80,7 @@ class _DelimitedText(Sheet):
                     return
                 if cells and _LAST_LINE in cells[-1]:
                     break
-                yield SheetRow(last + 1, trimmed([cell.strip() for cell in cells]))
+                yield SheetRow(last + 1, trimmed(list(map(str.strip, cells))))
                 last = reader.line_num
         yield SheetRow(last + 1, [UNCLOSED])
 

@@ -11,15 +11,16 @@ import numpy as np
 from vines import Array
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, about, quoted
+from worstcase.files.cells import SheetRow
 from worstcase.files.decimal_mark import decimal_mark, two_ways
 from worstcase.files.formulas import with_checked_formulas
 from worstcase.files.likely_codes import code_notes
-from worstcase.files.numbers import is_empty, parse_all, why_not_a_number
+from worstcase.files.numbers import is_empty, parse_all, parse_bare, why_not_a_number
 from worstcase.files.options import Missing, MissingCodes, TableOptions
 from worstcase.files.raw_table import MAX_MEGABYTES, RawTable, as_cell, label, read_raw_table
 from worstcase.files.subheaders import without_subheaders
 from worstcase.files.text import read_bytes
-from worstcase.files.totals import without_summary_formulas, without_total
+from worstcase.files.totals import TOTAL_LEFT_OUT, without_summary_formulas, without_total
 
 _SAY_WHICH = 'Say which with decimal = "." or decimal = ",".'
 
@@ -53,22 +54,31 @@ def _from_file(
     with about(fspath(path)):
         grid = read_raw_table(content, names, len(set(names)), options.sheet)
         grid.check_widths()
-        columns = grid.columns(names)
-        options.check_columns(map(label, grid.header.cells))
-        codes = {column: options.codes(name) for name, column in columns.items()}
-        grid = without_codes(grid, codes)
-        grid, above = without_subheaders(grid, columns.values())
-        grid, below = without_summary_formulas(grid, columns.values())
-        notes = [*grid.notes(columns.values()), *above, *below]
-        numbers = {}
-        for column in columns.values():
-            grid, on_formulas = with_checked_formulas(grid, [column])
-            values, on_mark = _parse_column(grid, column, options.decimal)
-            numbers[column] = codes[column].blanked(values)
-            notes += on_formulas + on_mark
-        numbers, on_total = without_total(grid, numbers)
+        return numbers_in(path, grid, grid.columns(names), options)[0]
+
+
+def numbers_in(
+    path: str | PathLike[str], grid: RawTable, columns: dict[str, int], options: TableOptions
+) -> tuple[ObservationTable, list[SheetRow]]:
+    """Return the numbers in these columns of the file's `grid`, and the rows that they are from."""
+    options.check_columns(map(label, grid.header.cells))
+    codes = {column: options.codes(name) for name, column in columns.items()}
+    grid = without_codes(grid, codes)
+    grid, above = without_subheaders(grid, columns.values())
+    grid, below = without_summary_formulas(grid, columns.values())
+    notes = [*grid.notes(columns.values()), *above, *below]
+    numbers = {}
+    for column in columns.values():
+        grid, on_formulas = with_checked_formulas(grid, [column])
+        values, on_mark = parse_column(grid, column, options.decimal)
+        numbers[column] = codes[column].blanked(values)
+        notes += on_formulas + on_mark
+    numbers, on_total = without_total(grid, numbers)
+    totals = {note.data["line"] for note in on_total if note.code == TOTAL_LEFT_OUT}
+    rows = [row for row in grid.rows if row.line not in totals]
     named = {name: numbers[column] for name, column in columns.items()}
-    return ObservationTable(named, with_table_name(path, notes + on_total + _notes_on_codes(named)))
+    notes += on_total + _notes_on_codes(named)
+    return ObservationTable(named, with_table_name(path, notes)), rows
 
 
 def columns_of(
@@ -156,19 +166,22 @@ def _notes_on_codes(columns: dict[str, Array]) -> list[Diagnostic]:
     ]
 
 
-def _parse_column(
+def parse_column(
     grid: RawTable, column: int, decimal: str | None
 ) -> tuple[Array, list[Diagnostic]]:
     """Return the column's numbers, and a warning if its decimal mark had to be guessed."""
     mark, guessed = (decimal, False) if decimal else decimal_mark(grid, column)
     cells = grid.cells(column)
-    numbers = parse_all(cells, mark or ".")
-    if None in numbers:
-        bad = numbers.index(None)
-        raise WorstCaseError(
-            f"{grid.where(grid.rows[bad], column)}: {why_not_a_number(cells[bad], mark or '.')}"
-        )
-    values = np.array(numbers, dtype=float)
+    values = (
+        parse_bare(grid.text(column), len(cells), mark or ".") if grid.sheet.separator else None
+    )
+    if values is None:
+        numbers = parse_all(cells, mark or ".")
+        if None in numbers:
+            bad = numbers.index(None)
+            why = why_not_a_number(cells[bad], mark or ".")
+            raise WorstCaseError(f"{grid.where(grid.rows[bad], column)}: {why}")
+        values = np.array(numbers, dtype=float)
     _check_percentages(grid, column, values)
     if mark and not guessed:
         return values, []

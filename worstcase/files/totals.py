@@ -12,6 +12,8 @@ from worstcase.core.errors import WorstCaseError
 from worstcase.files.cells import Cell, SheetRow
 from worstcase.files.raw_table import RawTable
 
+TOTAL_LEFT_OUT = "total_row_left_out"
+
 _TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|mean|average|summe):?$", re.IGNORECASE)
 _TOTAL_WORDS = "total", "sum", "mean", "average"
 """Every such label has one of these. Most columns are ruled out by a search for them."""
@@ -133,7 +135,7 @@ def without_total(
     if proven is not None:
         line = grid.rows[proven].line
         sentence = f"line {line} is the total of the rows above it, and is left out."
-        note = Diagnostic("total_row_left_out", sentence, line=line)
+        note = Diagnostic(TOTAL_LEFT_OUT, sentence, line=line)
         return {k: np.delete(values, proven) for k, values in numbers.items()}, [note]
     evidence_by_row = _evidence_of_subtotals(grid, numbers)
     evidence_by_row |= {

@@ -18,7 +18,7 @@ from worstcase.files.numbers import is_empty, is_error, is_number
 from worstcase.files.options import TableOptions
 from worstcase.files.raw_table import MAX_MEGABYTES, RawTable, as_cell, label, read_raw_table
 from worstcase.files.subheaders import without_subheaders
-from worstcase.files.table import _parse_column, without_codes
+from worstcase.files.table import parse_column, without_codes
 from worstcase.files.text import read_bytes
 from worstcase.files.totals import is_total_label
 
@@ -119,7 +119,7 @@ class InputRows:
         """Return the column's numbers, with NaN for each empty cell."""
         self._read.add(column)
         self._grid, on_formulas = with_checked_formulas(self._grid, [column])
-        values, on_mark = _parse_column(self._grid, column, self._options.decimal)
+        values, on_mark = parse_column(self._grid, column, self._options.decimal)
         self.notes += on_formulas + on_mark
         heading = self.headings[column]
         if "%" in heading and "%" not in self._grid.text(column):
@@ -161,7 +161,7 @@ def _is_a_total(grid: RawTable, name: int, required: int, figures: Collection[in
         return True
     for column in figures:
         try:
-            values, _ = _parse_column(grid, column, None)
+            values, _ = parse_column(grid, column, None)
         except WorstCaseError:  # it is reported when the column is read
             continue
         above = values[:-1]
