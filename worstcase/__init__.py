@@ -28,8 +28,10 @@ from worstcase.knowledge.measures import (
     UpperTail,
 )
 from worstcase.knowledge.monotone import Decreasing, Increasing
+from worstcase.knowledge.total_sd import Sd
 from worstcase.model.past_runs import PastRuns
 from worstcase.model.program import Program
+from worstcase.model.sum import Sum
 from worstcase.model.systems import parallel, series
 from worstcase.results.result import Result
 
@@ -49,7 +51,9 @@ __all__ = [
     "Program",
     "Quantile",
     "Result",
+    "Sd",
     "Spearman",
+    "Sum",
     "Tau",
     "UpperTail",
     "WorstCaseError",

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from worstcase.engine.replay import Replay, replay
 from worstcase.model.fingerprint import fingerprint
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.stated import checkpoint_record
+
+_MOST_WITH_PAIRS = 500
+"""A checkpoint lists the pairs that may be linked for this many inputs, as it always has."""
 
 _SCORES = np.linspace(-4, 4, 33)
 """A margin is known by its quantiles at these normal scores."""
@@ -96,7 +100,8 @@ def resume(
 def _describe(analyses: Sequence[Analysis[Any]], seed: int) -> dict[str, Any]:
     """Return what tells this study from another, as it is after a round trip through JSON."""
     request, *others = (analysis.request for analysis in analyses)
-    inputs = request.problem.inputs
+    problem = request.problem
+    inputs = problem.inputs
     further = [[repr(one.quantity), one.problem.labels.output, one.sense] for one in others]
     shared = {key: getattr(request, key) for key in ("sense", "budget", "surrogate")}
     margins = zip(inputs.names, inputs.margins, strict=True)
@@ -104,10 +109,12 @@ def _describe(analyses: Sequence[Analysis[Any]], seed: int) -> dict[str, Any]:
         "inputs": [[name, margin(_SCORES).tolist()] for name, margin in margins],
         "quantity": [repr(request.quantity), *further] if further else repr(request.quantity),
         "options": analyses[0].options | shared | {"seed": seed},
-        "pairs": request.problem.pairs,
-        "knowledge": checkpoint_record(request.problem),
+        "pairs": problem.pairs if len(inputs) <= _MOST_WITH_PAIRS else problem.chosen_pairs,
+        "knowledge": checkpoint_record(problem),
         _RESERVE: sum(sum(analysis.reserved_for_further_laws) for analysis in analyses),
     }
+    if inputs.totals:
+        study["totals"] = list(map(astuple, inputs.totals))
     return json.loads(json.dumps(study))
 
 
@@ -128,7 +135,9 @@ def _check_study(
     if has_defaults and stored["options"].get("families") == old_defaults:
         options = options | {"families": old_defaults}
     now = study | {"options": options}
-    changed = [part for part, was in ({_RESERVE: 0} | stored).items() if not _same(was, now[part])]
+    changed = [
+        part for part, was in ({_RESERVE: 0} | stored).items() if not _same(was, now.get(part))
+    ]
     # Runs of an output that had no name are known by the replay alone.
     if checkpoint.fact("outputs") not in (None, [], list(problem.model.outputs.kept)):
         changed.append("output")

@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.quantities import Quantity
+from worstcase.model.sum import Sum
 from worstcase.problem.checked import CheckedProblem, check_problem
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv
+
+_MOST_SHOWN = 20
+"""A problem prints this many of its inputs' names."""
 
 
 class Problem:
@@ -20,7 +24,7 @@ class Problem:
         model: Takes an (n, d) array, columns in the order of `inputs`, and returns n values. If
             its parameters are named after inputs, it gets those columns by keyword. An OpenTURNS
             function, or a fitted estimator's `predict`, gets them by its own names.
-            It may also be a `Program`, or `PastRuns`.
+            It may also be a `Sum`, a `Program`, or `PastRuns`.
         inputs: From name to margin: a frozen SciPy law, a SciPy random variable, an OpenTURNS
             law, an object with `ppf`, a 1-D array of observations, or a constant.
         vectorized: False if the model takes one row at a time.
@@ -30,7 +34,9 @@ class Problem:
             `JointTail`, `Between`, `Increasing`, `Decreasing`, "independent" and names of families.
             They bind the pair's unconditional dependence. Or from a tuple of names to their whole
             copula: a `pyvinecopulib.Vinecop` with its variables in that order, or a `Bicop` for
-            two.
+            two. Or from a tuple of three or more names to a measure for every pair in it, and from
+            two tuples to one for every pair across them. A pair or a group may name totals, and a
+            total's name alone takes its `Sd`.
         ordered: Chains of names: [("a", "b", "c")] means a <= b <= c in every draw.
         reference: The copula in use today: a `pyvinecopulib.Vinecop` whose variable k + 1 is input
             k, constants included, or a `Bicop` for two inputs; see `copulas`. A search reports the
@@ -44,6 +50,8 @@ class Problem:
         independent: Names and blocks of names, each independent of all other inputs. With
             [("a", "b"), "c"], anything is allowed between a and b, and c depends on nothing. The
             inputs that are not listed form one more block.
+        totals: From a name to the inputs that it adds up, or to a dict of their weights. The
+            model's parameters, `known`, the reference and `units` may name a total.
 
     Attributes:
         names: The inputs' names, in order.
@@ -51,7 +59,7 @@ class Problem:
 
     def __init__(
         self,
-        model: Callable[..., Any],
+        model: Callable[..., Any] | Sum,
         inputs: Mapping[str, Any],
         vectorized: bool = True,
         pairs: Iterable[Sequence[str]] | None = None,
@@ -61,15 +69,28 @@ class Problem:
         output: str | None = None,
         units: Mapping[str, str] | None = None,
         independent: Iterable[str | Sequence[str]] | None = None,
+        totals: Mapping[str, Sequence[str] | Mapping[str, float]] | None = None,
     ) -> None:
         self._checked = check_problem(
-            model, inputs, vectorized, pairs, known, ordered, reference, output, units, independent
+            model,
+            inputs,
+            vectorized,
+            pairs,
+            known,
+            ordered,
+            reference,
+            output,
+            units,
+            independent,
+            totals,
         )
         self.names = self._checked.inputs.names
 
     def __repr__(self) -> str:
-        count = len(self._checked.pairs)
-        return f"<Problem: inputs {', '.join(self.names)}; {count} pairs may be linked>"
+        names = ", ".join(self.names[:_MOST_SHOWN])
+        if (more := len(self.names) - _MOST_SHOWN) > 0:
+            names += f" and {more:,} more"
+        return f"<Problem: inputs {names}; {self._checked.pair_count:,} pairs may be linked>"
 
 
 def checked(problem: object) -> CheckedProblem:

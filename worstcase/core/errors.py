@@ -1,12 +1,18 @@
 """The package's errors, and the checks that plain arguments share."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
 
 from vines import VineError
+
+_MOST_CHOICES = 60
+"""An error lists this many choices: all the named laws, but not a portfolio's inputs."""
+
+_FEW_NAMES = 4
+"""A sentence names this many of a long list, and counts the rest."""
 
 
 class WorstCaseError(Exception):
@@ -73,6 +79,13 @@ def quoted(names: Iterable[str]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
 
+def quoted_few(names: Sequence[str], most: int = _FEW_NAMES) -> str:
+    """Return the names in quotes. Past `most` of them, the rest are counted."""
+    if len(names) <= most:
+        return quoted(names)
+    return f"{quoted(names[: most - 1])} and {len(names) - most + 1:,} more"
+
+
 def nearest(name: object, choices: Collection[str]) -> str | None:
     """Return the choice that `name` is likeliest to be a misspelling of, if any is close."""
     by_lower = {choice.lower(): choice for choice in choices}
@@ -82,7 +95,10 @@ def nearest(name: object, choices: Collection[str]) -> str | None:
 def suggestion(name: object, choices: Collection[str]) -> str:
     """Return a sentence that offers the nearest of `choices`, or lists them."""
     close = nearest(name, choices)
-    return f'Did you mean "{close}"?' if close else f"Choose from {quoted(choices)}."
+    if close:
+        return f'Did you mean "{close}"?'
+    few = len(choices) if len(choices) <= _MOST_CHOICES else _FEW_NAMES
+    return f"Choose from {quoted_few(list(choices), few)}."
 
 
 def require(condition: bool, fault: str) -> None:

@@ -7,10 +7,13 @@ from typing import NoReturn
 
 from vines import Pair, Vine
 from worstcase.core.errors import WorstCaseError
+from worstcase.knowledge.between_totals import BetweenTotals
 from worstcase.knowledge.forms import AlmostSureOrder, BlockIndependence, FamilyChoice, between
 from worstcase.knowledge.groups import GroupCopula
 from worstcase.knowledge.independence import IndependentBlock, independent_blocks
+from worstcase.knowledge.sets import SetMeasure
 from worstcase.knowledge.statement import Statement, forms_of
+from worstcase.knowledge.total_sd import TotalSd
 from worstcase.knowledge.vine_reading import VineReading, dependent_pairs
 from worstcase.margins.inputs import Inputs
 
@@ -20,8 +23,8 @@ def within_blocks(
 ) -> tuple[list[Statement], list[Statement]]:
     """Return the statements that span no two blocks, and those that independence implies.
 
-    A group that is independent across blocks becomes one group for each. Any other statement that
-    spans blocks is refused.
+    A group or a set that independence across blocks agrees with becomes one for each block. A total
+    may span blocks. Any other statement that spans blocks is refused.
     """
     blocks = independent_blocks(statements, inputs)
     block_of = {k: number for number, block in enumerate(blocks) for k in block}
@@ -29,18 +32,26 @@ def within_blocks(
     implied: list[Statement] = []
     for statement in statements:
         spanned = {block_of[k] for k in statement.inputs if k in block_of}
-        if len(spanned) < 2 or isinstance(statement, IndependentBlock) or not statement.forms:
+        if len(spanned) < 2 or _may_span(statement, block_of):
             kept.append(statement)
             continue
         for pair, reason in _conflicts(statement, block_of, inputs):
             _refuse(statement, pair, reason, statements)
-        if isinstance(statement, GroupCopula):
-            parts = [statement.restricted_to(blocks[number]) for number in sorted(spanned)]
+        if isinstance(statement, GroupCopula | SetMeasure):
+            parts = [statement.restricted_to(set(blocks[number])) for number in sorted(spanned)]
             kept += filter(None, parts)
             implied += [] if any(parts) else [statement]
         else:
             implied.append(statement)
     return kept, implied
+
+
+def _may_span(statement: Statement, block_of: dict[int, int]) -> bool:
+    """Tell whether the independence of the blocks neither settles nor contradicts the statement."""
+    if isinstance(statement, BetweenTotals):
+        spans = [{block_of[k] for k in t.members if k in block_of} for t in statement.totals]
+        return len(set[int]().union(*spans)) < sum(map(len, spans))
+    return isinstance(statement, IndependentBlock | TotalSd) or not statement.forms
 
 
 def _conflicts(
@@ -54,7 +65,7 @@ def _conflicts(
         return
     for form in statement.forms:
         across = [pair for pair in form.pairs if block_of[pair[0]] != block_of[pair[1]]]
-        pair = across[0] if across else (statement.inputs[0], statement.inputs[-1])
+        pair = across[0] if across else _pair_across(statement, block_of)
         if isinstance(form, AlmostSureOrder):
             yield pair, "their ranges overlap, so independent draws would break the order"
         elif len(across) < len(form.pairs):
@@ -65,6 +76,11 @@ def _conflicts(
             law = VineReading(Vine(len(inputs)), inputs, [pair])
             if not law.has_family(pair, form.families):
                 yield pair, "no copula of that family is independence"
+
+
+def _pair_across(statement: Statement, block_of: dict[int, int]) -> Pair:
+    first, *others = (k for k in statement.inputs if k in block_of)
+    return first, next(k for k in reversed(others) if block_of[k] != block_of[first])
 
 
 def _refuse(

@@ -10,6 +10,7 @@ from vines.correlation import Ranges, conflict
 from vines.measures import Correlation, Statistic
 from vines.variates import Variate
 from worstcase.core.errors import WorstCaseError
+from worstcase.knowledge.between_totals import BetweenTotals
 from worstcase.knowledge.envelope_conflicts import ConcordanceLimits, concordance_limits
 from worstcase.knowledge.forms import AlmostSureOrder, FamilyChoice, FixedCopula, TailLimit, between
 from worstcase.knowledge.groups import group_of, joint_vine
@@ -18,6 +19,7 @@ from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import NO_LAW, Measure, Pearson, Spearman, Tau
 from worstcase.knowledge.measures.base import offering_repair
 from worstcase.knowledge.measures.ranks import spearman_range
+from worstcase.knowledge.set_conflicts import check_sets
 from worstcase.knowledge.statement import Statement, forms_of
 from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
@@ -35,7 +37,10 @@ def consistent(statements: Sequence[Statement], inputs: Inputs) -> tuple[Stateme
     orders = list(forms_of(statements, AlmostSureOrder))
     _check_orders_beside_groups(orders, groups, inputs)
     measures = [one for one in statements if isinstance(one, MeasureRange)]
-    _check_correlations(measures, len(inputs))
+    _check_correlations(measures)
+    check_sets(statements)
+    if between_totals := [one.inner for one in statements if isinstance(one, BetweenTotals)]:
+        consistent(between_totals, inputs.with_totals_as_inputs)
     if limits := concordance_limits(statements, inputs):
         _check_implied_correlations(limits, measures, inputs)
     implied = {one for group in groups for one in _implied_by(group, statements, inputs)}
@@ -48,21 +53,27 @@ def listed(statements: Iterable[object]) -> str:
     return "; ".join(map(str, statements))
 
 
-def conflicting_pairs(
-    kind: type[Measure], dimension: int, ranges: Ranges, has_ties: bool
-) -> list[Pair]:
+def conflicting_pairs(kind: type[Measure], ranges: Ranges, has_ties: bool) -> list[Pair]:
     """Return pairs whose ranges of a correlation no joint law meets, if that can be shown."""
-    pairs = conflict(dimension, ranges)
+    pairs = _conflict(ranges)
     if kind is not Tau or pairs or has_ties:
         return pairs
     # Round a single cycle, any law's taus are those of some Gaussian copula.
     sines = {pair: tuple(np.sin(np.pi / 2 * np.array(ends))) for pair, ends in ranges.items()}
-    pairs = conflict(dimension, sines)
+    pairs = _conflict(sines)
     is_a_cycle = set(Counter(k for pair in pairs for k in pair).values()) == {2}
     return pairs if is_a_cycle else []
 
 
-def _check_correlations(statements: Sequence[MeasureRange], dimension: int) -> None:
+def _conflict(ranges: Ranges) -> list[Pair]:
+    """Return `conflict` on a matrix of just the inputs that have a range."""
+    members = sorted({k for pair in ranges for k in pair})
+    place = {k: number for number, k in enumerate(members)}
+    compact = {(place[a], place[b]): ends for (a, b), ends in ranges.items()}
+    return [(members[a], members[b]) for a, b in conflict(len(members), compact)] if ranges else []
+
+
+def _check_correlations(statements: Sequence[MeasureRange]) -> None:
     tied = {one.pair for one in statements if one.has_ties}
     matrices: dict[str, dict[Pair, MeasureRange]] = {key: {} for key in Measure.kinds}
     for one in statements:
@@ -76,7 +87,7 @@ def _check_correlations(statements: Sequence[MeasureRange], dimension: int) -> N
             continue
         ranges = {pair: (one.measure.low, one.measure.high) for pair, one in entries.items()}
         has_ties = not tied.isdisjoint(entries)
-        pairs = conflicting_pairs(Measure.kinds.get(key, Measure), dimension, ranges, has_ties)
+        pairs = conflicting_pairs(Measure.kinds.get(key, Measure), ranges, has_ties)
         if conflicting := [entries[pair] for pair in pairs]:
             is_repairable = all(any(m.source.is_repairable for m in s.entries) for s in conflicting)
             with offering_repair(is_repairable):
@@ -104,7 +115,7 @@ def _check_implied_correlations(
             continue
         has_ties = any(one.has_ties for one in stated.values())
         has_ties |= any(one != Tau.untied for one in statistics.values())
-        if pairs := conflicting_pairs(kind, len(inputs), ranges, has_ties):
+        if pairs := conflicting_pairs(kind, ranges, has_ties):
             named = [one for pair in pairs if pair in limits for one in limits[pair].statements]
             named += [stated[pair] for pair in pairs if pair in stated]
             raise WorstCaseError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -67,7 +67,7 @@ class GroupCopula(Statement):
         vine = Vine(len(inputs), edges).with_places(combinations(sorted(members), 2))
         return cls(members, names, vine)
 
-    def restricted_to(self, block: Sequence[int]) -> GroupCopula | None:
+    def restricted_to(self, block: Collection[int]) -> GroupCopula | None:
         """Return the copula of its members in `block`, if there are two or more.
 
         They must be independent of its other members, which then drop out of every condition.

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from vines import Edge, Pair, Vine
-from worstcase.core.errors import WorstCaseError, quoted, suggestion
+from worstcase.core.errors import WorstCaseError, quoted, quoted_few, suggestion
 from worstcase.knowledge.forms import BlockIndependence
 from worstcase.knowledge.records import KnownBlock
 from worstcase.knowledge.statement import Statement, forms_of
@@ -13,6 +14,9 @@ from worstcase.margins.inputs import Inputs
 
 Block = tuple[int, ...]
 """The places of some random inputs, in rising order."""
+
+_MOST_NAMED = 12
+"""A sentence names this many inputs of a block."""
 
 
 class IndependentBlock(Statement):
@@ -26,10 +30,10 @@ class IndependentBlock(Statement):
     def __init__(self, members: Iterable[int], inputs: Inputs) -> None:
         self.inputs = tuple(sorted(members))
         self.names = tuple(inputs.names[k] for k in self.inputs)
-        self._others = tuple(k for k in inputs.random if k not in self.inputs)
+        self._random = inputs.random
 
     def reduce(self) -> Iterator[BlockIndependence]:
-        yield BlockIndependence(str(self), self.inputs, self._others)
+        yield BlockIndependence(str(self), self.inputs, self._random)
 
     def record(self) -> KnownBlock:
         return KnownBlock(self.names)
@@ -40,7 +44,8 @@ class IndependentBlock(Statement):
 
     def __str__(self) -> str:
         block = "the block of " if len(self.names) > 1 else ""
-        return f"the independence of {block}{quoted(self.names)} from all other inputs"
+        names = quoted_few(self.names, _MOST_NAMED)
+        return f"the independence of {block}{names} from all other inputs"
 
 
 def read_independent(
@@ -66,7 +71,7 @@ def read_independent(
                     '"independent".'
                 )
             blocks[name] = names
-        members = set(map(inputs.names.index, names)).intersection(inputs.random)
+        members = {k for name in names if inputs.margins[k := inputs.places[name]].is_random}
         if len(members) == len(inputs.random):
             raise WorstCaseError(
                 f"The block [{quoted(names)}] in independent holds every random input, so it says "
@@ -108,11 +113,12 @@ def _read_names(entry: object, inputs: Inputs) -> list[str]:
         raise WorstCaseError(
             f"Each entry of independent is an input's name or a list of names, not {entry!r}."
         )
+    counts = Counter(names)
     for name in names:
-        if name not in inputs.names:
+        if name not in inputs.places:
             raise WorstCaseError(
                 f'"{name}" in independent is not an input. {suggestion(name, inputs.names)}'
             )
-        if names.count(name) > 1:
+        if counts[name] > 1:
             raise WorstCaseError(f'A block of independent names "{name}" more than once.')
     return list(map(str, names))

@@ -4,18 +4,21 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, NoReturn
 
-from worstcase.core.errors import WorstCaseError
+from worstcase.core.errors import WorstCaseError, quoted_few
+from worstcase.knowledge.between_totals import BetweenTotals, names_a_total
 from worstcase.knowledge.envelope import Between, Envelope, is_independent
 from worstcase.knowledge.families import NamedFamilies
 from worstcase.knowledge.forms import between
-from worstcase.knowledge.groups import GroupCopula
+from worstcase.knowledge.groups import GroupCopula, is_copula
 from worstcase.knowledge.independence import IndependentBlock
 from worstcase.knowledge.matrix import ROUNDING
 from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import Measure
 from worstcase.knowledge.monotone import Direction, MonotonePair
 from worstcase.knowledge.order import OrderedPair
+from worstcase.knowledge.sets import SetMeasure, names_two_sets
 from worstcase.knowledge.statement import PairStatement, Statement, by_inputs, names_a_group
+from worstcase.knowledge.total_sd import TotalSd
 from worstcase.margins.inputs import Inputs
 
 KINDS = (
@@ -26,6 +29,9 @@ KINDS = (
     GroupCopula,
     OrderedPair,
     IndependentBlock,
+    SetMeasure,
+    TotalSd,
+    BetweenTotals,
 )
 """The kinds that ship. Importing a kind's file is what registers it."""
 
@@ -70,14 +76,30 @@ def _read_entries(known: Mapping[Any, Any], inputs: Inputs) -> Iterator[Statemen
         entries = list(stated) if isinstance(stated, list | tuple) else [stated]
         if _says_a_constant_is_uncorrelated(key, entries, inputs):
             continue
-        statements = [_read_entry(key, entry, inputs) for entry in entries or [stated]]
+        entries = entries or [stated]
+        is_of_totals = names_a_total(key, inputs)
+        if is_of_totals and names_a_group(key) and not all(map(is_copula, entries)):
+            raise WorstCaseError(
+                f"What is known of {key} must be one copula, since it names a total. State a "
+                "measure for each pair of totals, or give a matrix with knowledge.from_matrix."
+            )
+        named = inputs.with_totals_as_inputs if is_of_totals else inputs
+        statements = [_read_entry(key, entry, named) for entry in entries]
         for earlier, statement in pairwise(statements):
             if _is_of_families(statement):  # a table's families follow its measures
                 statement.origin = earlier.origin
-        yield from statements
+        for statement, entry in zip(statements, entries, strict=True):
+            yield BetweenTotals(statement, entry, inputs) if is_of_totals else statement
 
 
 def _read_entry(key: object, entry: object, inputs: Inputs) -> Statement:
+    if names_two_sets(key):
+        if isinstance(entry, Measure):
+            return SetMeasure.read(key, entry, inputs)
+        raise WorstCaseError(
+            "What is known across two sets must be a measure for every pair, such as "
+            f"wc.Pearson(0.2); it is {entry!r}."
+        )
     for kind in Statement.kinds.values():
         if kind.accepts(key, entry):
             return kind.read(key, entry, inputs)
@@ -94,8 +116,8 @@ def _refuse(key: Any, entry: object, inputs: Inputs) -> NoReturn:
         )
     if names_a_group(key):
         raise WorstCaseError(
-            f"What is known of the group {key} must be a pyvinecopulib.Vinecop; it is {entry!r}. "
-            "State a measure or a family for each pair."
+            f"What is known of the group [{quoted_few(key)}] must be a pyvinecopulib.Vinecop, or a "
+            f"measure for every pair; it is {entry!r}. State anything else for each pair."
         )
     raise WorstCaseError(
         f"What is known {between(inputs.named(inputs.read_pair(key)))} must name its measure, as "
@@ -111,8 +133,8 @@ def _says_a_constant_is_uncorrelated(key: object, entries: list[Any], inputs: In
     return (
         all(map(_is_met_by_a_constant, measures))
         and isinstance(key, tuple)
-        and len(key) == len(set(key) & set(inputs.names)) == 2
-        and not all(inputs.margins[inputs.names.index(name)].is_random for name in key)
+        and len(key) == len(inputs.places.keys() & set(key)) == 2
+        and not all(inputs.margins[inputs.places[name]].is_random for name in key)
     )
 
 

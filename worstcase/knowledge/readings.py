@@ -3,23 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from vines import Array, Pair, Vine
 from vines.measures import Correlation, JointExceedance, Kendall, Statistic
-from vines.samples import Innovations, VineSample
+from vines.samples import Innovations, VineSample, noise
+from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.pair_law import STANDARD_ERRORS, PairLaw
 from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
 
 _TAU_SD = 2 / 3
 """The standard error of Kendall's tau under independence, times the root of the rows."""
+
+_MOST_ROWS = 2**17
+"""These read a rank correlation to about 0.003."""
+
+_MOST_SCORES = 2**22
+"""With many inputs the rows are fewer, so that the sample takes no more than 32 MB."""
+
+_MANY_INPUTS = 500
+"""Past this, rows that are evenly spread and uncorrelated take too long to make."""
+
+_MOST_RANDOM_SCORES = 2**24
+"""Plain random rows are noisier, so their sample may take 128 MB."""
+
+_WIDENING = 3.0
+"""The standard deviation of the first innovation in half of those rows."""
 
 
 @dataclass(frozen=True)
@@ -101,8 +117,8 @@ class ObservedLaw:
             return statistic.of(known.copula), 0.0
         first, second = self.scores[list(pair)]
         if isinstance(statistic, Kendall):
-            noise = STANDARD_ERRORS * _TAU_SD * self.relative_error / statistic.tie_divisor
-            return statistic.in_sample(self._sample, pair), noise
+            error = STANDARD_ERRORS * _TAU_SD * self.relative_error / statistic.tie_divisor
+            return statistic.in_sample(self._sample, pair), error
         if isinstance(statistic, Correlation):
             value = statistic.in_sample(self._sample, pair)
             x = statistic.first(first)
@@ -111,9 +127,9 @@ class ObservedLaw:
         if isinstance(statistic, JointExceedance):
             signs = statistic.signs
             both = (signs[0] * first > statistic.cuts[0]) & (signs[1] * second > statistic.cuts[1])
-            value, noise = self.mean(both / statistic.tail)
+            value, error = self.mean(both / statistic.tail)
             unseen = STANDARD_ERRORS**2 / 2 * self.relative_error**2 / statistic.tail
-            return (value, noise + unseen) if unseen < 1 else None
+            return (value, error + unseen) if unseen < 1 else None
         return (self.exact.value(statistic, pair), 0.0) if self.exact else None
 
     def tau(self, pair: Pair) -> float:
@@ -133,16 +149,62 @@ class ObservedLaw:
         return math.sqrt(self.shares @ self.shares)
 
     @cached_property
-    def rank_correlations(self) -> tuple[Array, Array]:
-        """Spearman's matrix, and that of the ranks' distances from the middle."""
+    def values(self) -> Array:
+        """The (d, n) values of the inputs."""
+        return self.inputs.values(self.scores)
+
+    @cached_property
+    def with_totals_as_inputs(self) -> ObservedLaw:
+        """The same draws on `Inputs.with_totals_as_inputs`, with scores from the totals' ranks."""
+        totals = [self._scores_of(total.of(self.values)) for total in self.inputs.totals]
+        sample = ScoreSample(np.vstack([self.scores, *totals]), self.shares)
+        return ObservedLaw(self.inputs.with_totals_as_inputs, sample)
+
+    def rank_correlations(self, first: Sequence[int], second: Sequence[int]) -> tuple[Array, Array]:
+        """Return Spearman's rho across two sets, and the same for the distances from the middle."""
+        ranks, sizes = (
+            (one[list(first)] * self.shares) @ one[list(second)].T for one in self._standard_ranks
+        )
+        return ranks, sizes
+
+    @cached_property
+    def _standard_ranks(self) -> tuple[Array, Array]:
         ranks = ndtr(self.scores) - 0.5
-        covariances = (np.cov(one, aweights=self.shares) for one in (ranks, np.abs(ranks)))
-        first, second = (one / _scale(one) for one in covariances)
-        return first, second
+        return self._standardised(ranks), self._standardised(np.abs(ranks))
+
+    def _standardised(self, rows: Array) -> Array:
+        centred = rows - (rows @ self.shares)[:, None]
+        sds = np.sqrt(centred**2 @ self.shares)
+        sds[sds == 0] = 1  # a constant's row may not vary
+        return np.asarray(centred / sds[:, None])
+
+    def _scores_of(self, values: Array) -> Array:
+        """Return the normal scores of the values' ranks. Tied values share the middle of theirs."""
+        places = np.unique(values, return_inverse=True)[1]
+        masses = np.bincount(places, self.shares)
+        below = np.cumsum(masses) - masses / 2
+        above = np.cumsum(masses[::-1])[::-1] - masses / 2
+        return np.asarray(np.where(below < above, 1, -1) * ndtri(np.minimum(below, above)))[places]
 
 
-def _scale(covariance: Array) -> Array:
-    """Return what turns covariances into correlations. A constant's row may not vary."""
-    sd = np.sqrt(covariance.diagonal())
-    sd[sd == 0] = 1
-    return np.outer(sd, sd)
+def sample_of(law: JointLaw) -> ScoreSample:
+    """Return a fixed importance sample of the law, half of whose rows reach far into the tails."""
+    dimension = law.dimension
+    if dimension <= _MANY_INPUTS:
+        rows = min(_MOST_ROWS, 2 ** int(np.log2(_MOST_SCORES / dimension)))
+        drawn = noise(dimension, range(dimension), rows, np.eye(dimension))
+        return ScoreSample(law.scores(drawn.innovations), drawn.weights)
+    # The laws of many inputs take their common factor or their rare event from the first.
+    half = _MOST_RANDOM_SCORES // dimension // 2
+    rng = np.random.default_rng(0)
+    innovations = rng.standard_normal((dimension, 2 * half))
+    even = ndtri((np.arange(half) + 0.5) / half)
+    innovations[0] = np.r_[even, _WIDENING * even]
+    widened = np.exp((1 - _WIDENING**-2) / 2 * innovations[0] ** 2) / _WIDENING
+    return ScoreSample(law.scores(innovations), 1 / (1 + widened))
+
+
+@lru_cache(maxsize=1)
+def observed_vine(reading: VineReading) -> ObservedLaw:
+    """Return the vine as a sample of all inputs. The last one is kept, for the next statement."""
+    return ObservedLaw(reading.inputs, sample_of(VineLaw(reading.vine).rough))

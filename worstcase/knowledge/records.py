@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from vines import Edge, Vine, to_vinecop
 from vines.exchange import from_bicop
 from vines.library_pairs import bicop_of
-from worstcase.core.errors import require
+from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.text import copula_label, number, pair_label
 from worstcase.knowledge.measures import JointTail, Measure
 
@@ -229,5 +229,94 @@ class KnownBlock:
         return f"{together}independent of all other inputs"
 
 
-StatementRecord = Known | KnownGroup | KnownEnvelope | KnownMonotone | KnownBlock
+@dataclass(frozen=True)
+class KnownSet:
+    """The range of one measure for every pair `within` a set, or between it and one `across`."""
+
+    within: tuple[str, ...]
+    across: tuple[str, ...]
+    kind: str
+    low: float
+    high: float
+    keywords: dict[str, float | str]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return *self.within, *self.across
+
+    @property
+    def measure(self) -> Measure:
+        """The range, as `Problem` takes it."""
+        measure: Measure = Measure.kinds[self.kind](self.low, self.high, **self.keywords)
+        return measure
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a loaded record that is no statement about these inputs."""
+        require(len(self.names) > 1 and set(self.names) <= set(names), "a set names no input")
+        try:
+            str(self.measure)
+        except (KeyError, TypeError):
+            raise WorstCaseError("a measure is unknown") from None
+
+    def __str__(self) -> str:
+        if not self.across:
+            return f"{self.measure} for every pair"
+        sizes = f"{len(self.within):,} and {len(self.across):,}"
+        return f"{self.measure} for every pair across sets of {sizes}"
+
+
+@dataclass(frozen=True)
+class KnownSd:
+    """The range of a total's standard deviation."""
+
+    total: str
+    low: float
+    high: float
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.total,)
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a loaded record that is no statement."""
+        require(0 <= self.low <= self.high, "a standard deviation has no range")
+
+    def __str__(self) -> str:
+        if self.low == self.high:
+            return f"a standard deviation of {self.low:g}"
+        return f"a standard deviation in [{self.low:g}, {self.high:g}]"
+
+
+@dataclass(frozen=True)
+class KnownOfTotals:
+    """A `relation` between `totals`, recorded as one between inputs is. Some may be inputs."""
+
+    totals: tuple[str, ...]
+    relation: Known | KnownGroup | KnownEnvelope | KnownMonotone
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.totals
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a loaded record that is no statement about its totals."""
+        self.relation.check(self.totals)
+
+    def __str__(self) -> str:
+        if not isinstance(self.relation, Known):
+            return str(self.relation)
+        families = " or ".join(self.relation.families)
+        return "; ".join(map(str, self.relation.measures)) or f"a {families} copula"
+
+
+StatementRecord = (
+    Known
+    | KnownGroup
+    | KnownEnvelope
+    | KnownMonotone
+    | KnownBlock
+    | KnownSet
+    | KnownSd
+    | KnownOfTotals
+)
 """The records that a saved result may hold. A new kind of statement adds its own here."""

@@ -135,9 +135,7 @@ def is_impossible(
                 return True
     if kind is not Tau or any(one != Tau.untied for one in (statistics or {}).values()):
         return False
-    return _breaks_a_triangle(stated) or bool(
-        conflicting_pairs(kind, dimension, ranges, has_ties=False)
-    )
+    return _breaks_a_triangle(stated) or bool(conflicting_pairs(kind, ranges, has_ties=False))
 
 
 def _breaks_a_triangle(taus: Mapping[Pair, float]) -> bool:

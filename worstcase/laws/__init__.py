@@ -25,6 +25,7 @@ from worstcase.laws.parametric import (
     scipy,
     weibull,
 )
+from worstcase.laws.table import from_table
 
 __all__ = [
     "beta",
@@ -34,6 +35,7 @@ __all__ = [
     "discrete",
     "exponential",
     "fit",
+    "from_table",
     "gamma",
     "gev",
     "gumbel",

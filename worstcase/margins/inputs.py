@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from vines import Array, Pair
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, suggestion
-from worstcase.margins.margin import Margin
+from worstcase.core.totals import Total
+from worstcase.margins.margin import Constant, Interpolated, Margin
 
 Order = tuple[int, int]
 """The indices of two inputs, of which the first is never above the second."""
+
+_VALUES_AT_ONCE = 2**15
+"""Alike inputs get their values together, up to about this many, which fit the cache."""
+
+_SCORE_RANGE = np.array([-40.0, 40.0])
+_NORMAL = Interpolated(_SCORE_RANGE, _SCORE_RANGE, "normal score", (-math.inf, math.inf))
 
 
 @dataclass(frozen=True)
@@ -21,11 +30,39 @@ class Inputs:
     names: tuple[str, ...]
     margins: tuple[Margin, ...]
     orders: tuple[Order, ...] = ()
+    totals: tuple[Total, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)
 
-    @property
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """By name, each input's index."""
+        return {name: k for k, name in enumerate(self.names)}
+
+    @cached_property
+    def alike(self) -> tuple[Array, ...]:
+        """For each distinct margin, the indices of the inputs that share it."""
+        places: dict[int, list[int]] = {}
+        for k, margin in enumerate(self.margins):
+            places.setdefault(id(margin), []).append(k)
+        return tuple(map(np.array, places.values()))
+
+    @cached_property
+    def with_totals_as_inputs(self) -> Inputs:
+        """The inputs and then the totals, each random one as its normal score.
+
+        A statement between totals is read on these, since the totals' own laws are not known.
+        """
+        varies = [margin.is_random for margin in self.margins]
+        for total in self.totals:
+            terms = zip(total.members, total.weights, strict=True)
+            varies.append(any(weight and varies[k] for k, weight in terms))
+        constant = Constant(0.0)
+        margins = tuple(_NORMAL if is_random else constant for is_random in varies)
+        return Inputs((*self.names, *(total.name for total in self.totals)), margins)
+
+    @cached_property
     def random(self) -> list[int]:
         """The indices of the inputs that are not constant."""
         return [k for k, margin in enumerate(self.margins) if margin.is_random]
@@ -47,8 +84,17 @@ class Inputs:
 
     def values(self, scores: Array, exact: bool = False) -> Array:
         """Return the (d, n) values at these scores. `exact` ones bypass the margins' tables."""
-        pairs = zip(self.margins, scores, strict=True)
-        x = np.array([margin.exact(z) if exact else margin(z) for margin, z in pairs])
+        scores = np.asarray(scores)
+        assert len(scores) == len(self)
+        x = np.empty(scores.shape)
+        step = max(_VALUES_AT_ONCE // max(scores[0].size, 1), 1)
+        for places in self.alike:
+            margin = self.margins[places[0]]
+            quantiles = margin.exact if exact else margin
+            for start in range(0, len(places), step):
+                some = places[start : start + step]
+                z = scores[some]
+                x[some] = quantiles(z.ravel()).reshape(z.shape)
         self.keep_order(x)
         return x
 
@@ -74,16 +120,16 @@ class Inputs:
                 "a list of them."
             )
         for name in names:
-            if name not in self.names:
+            if not isinstance(name, str) or name not in self.places:
                 raise WorstCaseError(
                     f'"{name}" in the pair {tuple(names)} is not an input. '
                     + suggestion(name, self.names)
                 )
-            if not self.margins[self.names.index(name)].is_random:
+            if not self.margins[self.places[name]].is_random:
                 raise WorstCaseError(
                     f'"{name}" in the pair {tuple(names)} is a constant, so it depends on nothing.'
                 )
-        a, b = sorted(map(self.names.index, names))
+        a, b = sorted(self.places[name] for name in names)
         if a == b:
             raise WorstCaseError(f'The pair {tuple(names)} links "{names[0]}" to itself.')
         return a, b

@@ -11,13 +11,18 @@ import numpy as np
 from vines import Array
 from worstcase.core.errors import ModelError, WorstCaseError, nearest
 from worstcase.core.signals import comes_from_a_handler
+from worstcase.core.totals import Total
 from worstcase.model.noise import RNG, ModelNoise, batches, is_untouched
 from worstcase.model.outputs import Outputs
-from worstcase.model.signature import first_parameter, read_signature
+from worstcase.model.signature import first_parameter, parameter_names, read_signature
+from worstcase.model.sum import WeightedSum
 from worstcase.model.systems import System, system_in
 
 _ARRAY_NAMES = ("x", "X")
 """The usual names for the array of all inputs. An input with such a name is ambiguous."""
+
+_MOST_DESCRIBED = 100
+"""An error gives this many of the values in a row on which the model failed."""
 
 _ROW_HINT = "If it takes one row at a time, pass vectorized=False."
 
@@ -29,7 +34,8 @@ class _UsageError(WorstCaseError):
 class Model:
     """The user's function, called by name or on one array, with its outputs checked.
 
-    A model that is derived from a `parent` takes a random generator just as the parent does.
+    A model that is derived from a `parent` takes a random generator just as the parent does. Of the
+    `totals`, the function gets those that it has a parameter for.
     """
 
     def __init__(
@@ -39,6 +45,7 @@ class Model:
         vectorized: bool,
         outputs: Outputs | None = None,
         parent: "Model | None" = None,
+        totals: tuple[Total, ...] = (),
     ) -> None:
         if not callable(function):
             raise WorstCaseError(
@@ -50,8 +57,11 @@ class Model:
         self._names = names
         self.vectorized = vectorized
         self.outputs = outputs or Outputs()
-        self._signature = read_signature(function, names, "The model")
-        self._by_name = not self._signature.takes_array
+        self._totals = totals
+        parameters = parameter_names(function)
+        self._taken = {total.name: total for total in totals if total.name in parameters}
+        self._signature = read_signature(function, (*names, *self._taken), "The model")
+        self._by_name = bool(self._taken) or not self._signature.takes_array
         self._first_parameter = first_parameter(function)
         # One parameter with an input's name may stand for that input, or for the whole array.
         self._convention_is_open = (
@@ -70,6 +80,16 @@ class Model:
         if parent:
             self.noise = parent.noise
             self.noise_refusal = parent.noise_refusal
+
+    @property
+    def sum_weights(self) -> Array | None:
+        """The weight of each input if the model is known to be a sum, and else None."""
+        return self.function.weights if isinstance(self.function, WeightedSum) else None
+
+    @property
+    def parameters(self) -> tuple[str, ...] | None:
+        """The inputs and totals that it is called with, or None if it may take the array."""
+        return self._signature.keywords if self._by_name else None
 
     @property
     def is_noisy(self) -> bool:
@@ -95,7 +115,7 @@ class Model:
 
     def like(self, function: Callable[..., Any]) -> "Model":
         """Return the model for another function of the same inputs."""
-        return Model(function, self._names, self.vectorized, parent=self)
+        return Model(function, self._names, self.vectorized, parent=self, totals=self._totals)
 
     def part(self, k: int) -> "Model":
         """Return limit state `k` of a system, as a model."""
@@ -151,6 +171,7 @@ class Model:
 
     def _call_by_name(self, x: Array, call: Callable[..., Any]) -> Any:
         columns = dict(zip(self._names, x, strict=True))
+        columns |= {name: total.of(x)[()] for name, total in self._taken.items()}
         named = {name: columns[name] for name in self._signature.keywords}
         return self._signature.by_name(call, **named)
 
@@ -317,8 +338,11 @@ class Model:
         return columns[:, 0] if fails(columns) else None
 
     def _describe(self, row: Array) -> str:
-        values = zip(self._names, row.tolist(), strict=False)  # any seed is left off
-        return ", ".join(f"{name}={x!r}" for name, x in values)
+        named = self._names[:_MOST_DESCRIBED]
+        values = zip(named, row.tolist(), strict=False)  # any seed is left off
+        text = ", ".join(f"{name}={x!r}" for name, x in values)
+        more = len(self._names) - len(named)
+        return f"{text}, and {more:,} more inputs" if more else text
 
 
 def _as_floats(output: Any, in_output: str) -> Array:

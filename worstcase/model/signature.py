@@ -6,9 +6,12 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import WorstCaseError, nearest, quoted
+from worstcase.core.errors import WorstCaseError, nearest, quoted, quoted_few
 from worstcase.model.binding import Binding, read_binding
 from worstcase.model.noise import RNG, ModelNoise, noise_of
+
+_MOST_NAMED = 20
+"""An error names this many of the inputs that a function has no parameter for."""
 
 
 class Signature(NamedTuple):
@@ -64,7 +67,8 @@ def _read_with(
     parameters = signature.parameters.values()
     named = [name for name in names if name in signature.parameters]
     keywords = tuple(names if any(p.kind == p.VAR_KEYWORD for p in parameters) else named)
-    unused = [name for name in names if name not in keywords]
+    takes_all = len(keywords) == len(names)
+    unused = [] if takes_all else [name for name in names if name not in signature.parameters]
     others = [
         p
         for p in parameters
@@ -96,7 +100,7 @@ def _read_with(
     unknown = [p.name for p in others if p.default is p.empty]
     faults = []
     if unused:
-        faults.append(f" It has no parameter for {quoted(unused)}.")
+        faults.append(f" It has no parameter for {quoted_few(unused, _MOST_NAMED)}.")
     if unknown:
         faults.append(f" There is no input called {quoted(unknown)}.")
     if RNG in unknown:
@@ -107,8 +111,12 @@ def _read_with(
     )
 
 
-def first_parameter(function: Callable[..., Any]) -> str | None:
+def parameter_names(function: Callable[..., Any]) -> list[str]:
     try:
-        return next(iter(inspect.signature(function).parameters), None)
+        return list(inspect.signature(function).parameters)
     except (TypeError, ValueError):
-        return None
+        return []
+
+
+def first_parameter(function: Callable[..., Any]) -> str | None:
+    return next(iter(parameter_names(function)), None)

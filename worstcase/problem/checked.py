@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,6 +18,7 @@ from vines.spans import GAUSSIAN
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.labels import Labels
+from worstcase.core.totals import read_totals
 from worstcase.knowledge.across_blocks import within_blocks
 from worstcase.knowledge.block_advice import independent_pairs_notes, unused_pairs_note
 from worstcase.knowledge.consistency import consistent
@@ -27,6 +29,7 @@ from worstcase.knowledge.forms import (
     CopulaEnvelope,
     FamilyChoice,
     FixedCopula,
+    SetRange,
     StatisticRange,
     StochasticMonotonicity,
 )
@@ -43,17 +46,22 @@ from worstcase.knowledge.matrix_zeros import uncut_blocks_notes, with_blocks_fro
 from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import Measure, Tau
 from worstcase.knowledge.order import read_ordered
+from worstcase.knowledge.sets import SetMeasure
 from worstcase.knowledge.statement import PairStatement, Statement, by_inputs, forms_of
+from worstcase.margins.alike import shared_margins
 from worstcase.margins.inputs import Inputs
-from worstcase.margins.margin import as_margin
 from worstcase.model.function import Model
 from worstcase.model.noise import unused_rng_warning
 from worstcase.model.outputs import Outputs, read_output, read_units
 from worstcase.model.past_runs import PastRuns
 from worstcase.model.program import Program
+from worstcase.model.sum import Sum, weighted_sum
 from worstcase.problem.reference import Reference, read_reference
 
-MAX_INPUTS = 500
+MAX_INPUTS = 100_000
+
+_FEW_SET_PAIRS = 120
+"""Statements on sets with this many pairs in all are also checked pair by pair."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +71,9 @@ class CheckedProblem:
     Attributes:
         model: The function, with its checks.
         inputs: The names, margins and orders.
-        pairs: Those that a search may link. None is inside a group, or across independent blocks.
         statements: All that is known, but for what a group's copula or independence implies. Only
-            the independence of a block, and an order that holds by itself, can span two blocks.
+            the independence of a block, an order that holds by itself, and a statement on totals
+            can span two blocks.
         reference: The copula that the analyst uses today. It binds no search.
         labels: The output's name, and the units.
         implied: The statements that independent blocks imply. Only the records keep them.
@@ -74,7 +82,6 @@ class CheckedProblem:
 
     model: Model
     inputs: Inputs
-    pairs: list[Pair]
     statements: tuple[Statement, ...]
     reference: Reference | None = None
     labels: Labels = field(default_factory=Labels)
@@ -85,6 +92,40 @@ class CheckedProblem:
     def has_statements(self) -> bool:
         """Whether anything is known, orders aside."""
         return not all(statement.is_required for statement in self.statements)
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """The pairs that a search may link. None is in a group, or across independent blocks."""
+        if self.chosen_pairs is None:
+            pairs = set(self.pairs_within_blocks)
+        else:
+            block_of = {k: n for n, block in enumerate(self.independent_blocks) for k in block}
+            named = {*self.chosen_pairs, *_constrained_pairs(self.statements), *self.orderings}
+            pairs = {(a, b) for a, b in named if block_of[a] == block_of[b]}
+        return sorted(pairs - self.grouped.edges.keys())
+
+    @property
+    def pair_count(self) -> int:
+        """The number of `pairs`, which are not listed for it unless the user chose them."""
+        if self.chosen_pairs is not None:
+            return len(self.pairs)
+        within = sum(math.comb(len(block), 2) for block in self.independent_blocks)
+        return within - len(self.grouped.edges)
+
+    @property
+    def set_pair_count(self) -> int:
+        """The number of statements on pairs that `expanded` would add."""
+        return sum(form.pair_count for form in forms_of(self.statements, SetRange))
+
+    @cached_property
+    def expanded(self) -> CheckedProblem:
+        """This problem with each statement on sets written out as one for each pair."""
+        if not self.set_pair_count:
+            return self
+        statements = list(self.implied)
+        for one in self.statements:
+            statements += one.pair_statements() if isinstance(one, SetMeasure) else [one]
+        return self.with_statements(merged(statements))
 
     @cached_property
     def independent_blocks(self) -> tuple[Block, ...]:
@@ -160,6 +201,8 @@ class CheckedProblem:
     @property
     def unused_pairs_note(self) -> Diagnostic | None:
         """The warning of an analysis that cannot use `pairs`, if that leaves any pair out."""
+        if self.chosen_pairs is None:
+            return None
         linkable = (*self.pairs, *self.grouped.edges)
         return unused_pairs_note(linkable, self.independent_blocks, self.inputs)
 
@@ -222,16 +265,17 @@ class CheckedProblem:
         )
         kept, implied = within_blocks(stated, self.inputs)
         problem = replace(self, statements=consistent(kept, self.inputs), implied=tuple(implied))
-        pairs = set(problem.pairs_within_blocks)
-        if self.chosen_pairs is not None:
-            pairs &= {*self.chosen_pairs, *_constrained_pairs(problem.statements), *self.orderings}
-        return replace(problem, pairs=sorted(pairs - problem.grouped.edges.keys()))
+        # Each of these two refuses what cannot hold.
+        _ = problem.grouped
+        if 0 < problem.set_pair_count <= _FEW_SET_PAIRS:
+            _ = problem.expanded
+        return problem
 
     def with_outputs(self, needed: tuple[str, ...], kept: tuple[str, ...]) -> CheckedProblem:
         """Return this problem for the first of the outputs `needed`. Runs give those `kept`."""
         labels = replace(self.labels, output=needed[0] if needed else "")
         old = self.model
-        model = _model(old.function, self.inputs.names, old.vectorized, labels, needed, kept, old)
+        model = _model(old.function, self.inputs, old.vectorized, labels, needed, kept, old)
         return replace(self, model=model, labels=labels)
 
     def without_noise(self, why: str) -> CheckedProblem:
@@ -244,8 +288,7 @@ class CheckedProblem:
 
     def with_nothing_known(self) -> CheckedProblem:
         """Return this problem with only its orders, and with every pair free to be linked."""
-        pairs = list(combinations(self.inputs.random, 2))
-        return replace(self, statements=self._required, pairs=pairs, implied=(), chosen_pairs=None)
+        return replace(self, statements=self._required, implied=(), chosen_pairs=None)
 
     def with_gaussian(self, names: tuple[str, str], stated: Measure) -> CheckedProblem:
         """Return this problem, were the pair also known to be Gaussian and to have this measure."""
@@ -264,7 +307,7 @@ class CheckedProblem:
 
 
 def check_problem(
-    function: Callable[..., Any],
+    function: Callable[..., Any] | Sum,
     laws: Mapping[str, Any],
     vectorized: bool = True,
     pairs: Iterable[Sequence[str]] | None = None,
@@ -274,26 +317,32 @@ def check_problem(
     output: str | None = None,
     units: Mapping[str, str] | None = None,
     independent: Iterable[str | Sequence[str]] | None = None,
+    totals: Mapping[str, Any] | None = None,
 ) -> CheckedProblem:
     """Check the arguments of `Problem` against each other, without running the model."""
     if not isinstance(vectorized, bool | np.bool_):
         raise WorstCaseError(f"vectorized must be True or False, not {vectorized!r}.")
     inputs = read_inputs(laws)
+    if totals is not None:
+        inputs = replace(inputs, totals=read_totals(totals, inputs.places))
+    if function is Sum:
+        raise WorstCaseError("Write the model as wc.Sum(), with its brackets.")
+    if isinstance(function, Sum):
+        function = weighted_sum(function, inputs.places, inputs.totals)
+        vectorized = True
     if isinstance(function, Program):
         function.check_names(inputs.names)
     output = own_output(function) if output is None else read_output(output, inputs.names)
     labels = Labels(output or "", read_units({} if units is None else units))
     chosen = (output,) if output else ()
-    model = _model(function, inputs.names, bool(vectorized), labels, chosen, chosen)
+    model = _model(function, inputs, bool(vectorized), labels, chosen, chosen)
     if warning := unused_rng_warning(function, inputs.names):
         warnings.warn(str(warning), stacklevel=3)
     chosen_pairs = None if pairs is None else tuple(_read_pairs(inputs, pairs))
     blocks = read_independent(() if independent is None else independent, inputs)
     orders = read_ordered(ordered or (), inputs)
     inputs = replace(inputs, orders=tuple(one.order for one in orders))
-    problem = CheckedProblem(
-        model, inputs, [], tuple(orders), labels=labels, chosen_pairs=chosen_pairs
-    )
+    problem = CheckedProblem(model, inputs, tuple(orders), labels=labels, chosen_pairs=chosen_pairs)
     if reference is not None:
         problem = problem.with_reference(reference)
     return replace(problem, statements=(*orders, *blocks)).with_added(
@@ -310,7 +359,7 @@ def own_output(function: Callable[..., Any]) -> str | None:
 
 def _model(
     function: Callable[..., Any],
-    names: tuple[str, ...],
+    inputs: Inputs,
     vectorized: bool,
     labels: Labels,
     needed: tuple[str, ...],
@@ -318,7 +367,9 @@ def _model(
     after: Model | None = None,
 ) -> Model:
     """Wrap the model. Its outputs' names are checked here, unless only a call can show them."""
-    outputs = Outputs(kept, needed, tuple(name for name in labels.units if name not in names))
+    names = inputs.names
+    named = {*names, *(total.name for total in inputs.totals)}
+    outputs = Outputs(kept, needed, tuple(name for name in labels.units if name not in named))
     if isinstance(function, Program):
         outputs.check(function.output_names, names)
         function = function.giving(needed) if function.output_names else function
@@ -329,7 +380,7 @@ def _model(
         others = [name for name in outputs.with_units if name not in kept]
         outputs.check([*kept, *filter(function.has_column, others)], names)
         function = function.giving(needed[0])
-    return Model(function, names, vectorized, outputs, after)
+    return Model(function, names, vectorized, outputs, after, inputs.totals)
 
 
 def read_inputs(laws: Mapping[str, Any]) -> Inputs:
@@ -339,12 +390,11 @@ def read_inputs(laws: Mapping[str, Any]) -> Inputs:
             f"of type {type(laws).__name__}."
         )
     if len(laws) > MAX_INPUTS:
-        raise WorstCaseError(f"{len(laws):,} inputs are past the limit of {MAX_INPUTS}.")
+        raise WorstCaseError(f"{len(laws):,} inputs are past the limit of {MAX_INPUTS:,}.")
     for name in laws:
         if not isinstance(name, str) or not name.strip():
             raise WorstCaseError(f"An input's name must be non-empty text, not {name!r}.")
-    margins = tuple(as_margin(name, law) for name, law in laws.items())
-    inputs = Inputs(tuple(map(str, laws)), margins)
+    inputs = Inputs(tuple(map(str, laws)), shared_margins(laws))
     if len(inputs.random) < 2:
         raise WorstCaseError(
             "Dependence needs at least two random inputs, and this problem has "

@@ -13,12 +13,14 @@ from worstcase.core.labels import Labels
 from worstcase.core.provenance import Provenance
 from worstcase.core.quantities import Quantity
 from worstcase.core.registry import Registered
+from worstcase.core.totals import Total
 from worstcase.core.validation import validated
 from worstcase.engine.emulator.summary import Emulation
 from worstcase.files.text import read_bytes
 from worstcase.margins.inputs import Inputs
 from worstcase.results.for_answer import ForAnswer
 from worstcase.results.records import (
+    AlikeRecord,
     InputRecord,
     input_records,
     read_inputs,
@@ -32,7 +34,8 @@ MAX_MEGABYTES = 1000
 class _Header:
     quantity: tuple[str, dict[str, float | None]]
     ordered: tuple[tuple[str, str], ...]
-    inputs: list[InputRecord]
+    inputs: list[InputRecord | AlikeRecord]
+    totals: tuple[Total, ...] = ()
 
 
 @dataclass(kw_only=True)
@@ -103,6 +106,7 @@ def encode(answer: Findings) -> bytes:
         "version": form.version,
         "quantity": (answer.quantity.key, vars(answer.quantity)),
         "ordered": tuple(map(inputs.named, inputs.orders)),
+        **({"totals": inputs.totals} if inputs.totals else {}),
         **form.entries(answer),
         "inputs": input_records(inputs),
     }
@@ -120,7 +124,7 @@ def decode(path: str | PathLike[str]) -> Any:
     form = _format_of(name, file)
     try:
         header = validated(_Header, file)
-        inputs = read_inputs(header.inputs, header.ordered)
+        inputs = read_inputs(header.inputs, header.ordered, header.totals)
         return form.answer_in(file, Subject(read_quantity(*header.quantity), inputs))
     except (WorstCaseError, VineError) as error:
         fault = str(error).rstrip(".")

@@ -1,6 +1,6 @@
 """The few forms that every statement reduces to. An analysis sees these, and never a statement."""
 
-from worstcase.knowledge.forms.base import Form, Violation, between
+from worstcase.knowledge.forms.base import Form, SampledForm, Violation, between
 from worstcase.knowledge.forms.envelope import CopulaEnd, CopulaEnvelope, EnvelopeEnd
 from worstcase.knowledge.forms.moments import (
     Concordance,
@@ -12,12 +12,14 @@ from worstcase.knowledge.forms.moments import (
     TailLimit,
 )
 from worstcase.knowledge.forms.monotonicity import StochasticMonotonicity
+from worstcase.knowledge.forms.sets import SetRange
 from worstcase.knowledge.forms.structure import (
     AlmostSureOrder,
     BlockIndependence,
     FamilyChoice,
     FixedCopula,
 )
+from worstcase.knowledge.forms.totals import TotalSdRange, TotalsRelation
 
 __all__ = [
     "AlmostSureOrder",
@@ -32,10 +34,14 @@ __all__ = [
     "Function",
     "Moment",
     "ProductTerm",
+    "SampledForm",
+    "SetRange",
     "StatisticRange",
     "StochasticMonotonicity",
     "TailIndicator",
     "TailLimit",
+    "TotalSdRange",
+    "TotalsRelation",
     "Violation",
     "between",
 ]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from vines import Pair
-from worstcase.knowledge.readings import ObservedLaw, Shown
+from worstcase.knowledge.readings import ObservedLaw, Shown, observed_vine
 from worstcase.knowledge.vine_reading import VineReading
 
 
@@ -61,6 +61,21 @@ class Form(ABC):
 
     def __str__(self) -> str:
         return self.label
+
+
+@dataclass(frozen=True, eq=False)
+class SampledForm(Form):
+    """A condition on many inputs at once. It lists no pairs, and is read on a sample of a law."""
+
+    @property
+    def pairs(self) -> Sequence[Pair]:
+        return ()
+
+    def violation(self, law: VineReading) -> Violation | None:
+        shown = self.shown_by(observed_vine(law))
+        if shown.is_met is not False:
+            return None
+        return Violation(1.0, law.contradiction(self.label, f"a sample shows {shown.text}"))
 
 
 def between(names: Sequence[str]) -> str:

@@ -57,6 +57,15 @@ class TailIndicator:
         return self.height * (self.sign * z > self.cut)
 
 
+def shown_in_range(name: str, value: float, noise: float, low: float, high: float) -> Shown:
+    """Return a value of order 1 as a reading, given its noise and the range that was stated."""
+    tolerance = AGREEMENT + noise
+    is_at_limit = min(abs(value - low), abs(value - high)) <= tolerance
+    is_met = low - tolerance <= value <= high + tolerance
+    text = f"{name} {value:z.{3 if abs(value) < _SMALL and noise < _FINE else 2}f}"
+    return Shown(text, value, is_met, is_at_limit and low < high)
+
+
 @dataclass(frozen=True, eq=False)
 class RangeForm(Form):
     """A number lies from `low` to `high`. Scale it to about 1, since tolerances are absolute."""
@@ -73,11 +82,7 @@ class RangeForm(Form):
 
     def shown_as(self, name: str, value: float, noise: float) -> Shown:
         """Return a law's value as a reading, given how far noise may have moved it."""
-        tolerance = AGREEMENT + noise
-        is_at_limit = min(abs(value - self.low), abs(value - self.high)) <= tolerance
-        is_met = self.distance(value) <= tolerance
-        text = f"{name} {value:z.{3 if abs(value) < _SMALL and noise < _FINE else 2}f}"
-        return Shown(text, value, is_met, is_at_limit and self.low < self.high)
+        return shown_in_range(name, value, noise, self.low, self.high)
 
     def violation(self, law: VineReading) -> Violation | None:
         value = self.value_under(law)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from vines import Choice, Ordering, Pair, Sampler, Vine
 from vines.measures import JointExceedance, Kendall, Statistic
 from worstcase.knowledge.forms.base import Form, Violation, between
+from worstcase.knowledge.forms.sets import evenly
 from worstcase.knowledge.pair_law import STANDARD_ERRORS
 from worstcase.knowledge.readings import ObservedLaw, Shown
 from worstcase.knowledge.vine_reading import AGREEMENT, VineReading, dependent_pairs
@@ -33,6 +34,9 @@ _COMPARED: list[tuple[str, Statistic]] = [
 _SAME_LAW = 0.03
 """Draws of one copula look independent to another if no correlation of their residuals, or of the
 squares, passes this. Where the two are one law, 20 inputs leave about 0.012."""
+
+_MOST_READ = 100
+"""The independence of a block is read on this many inputs from each side."""
 
 _NEGLIGIBLE = 1e-9
 """A copula keeps an order if it breaks it less often than this. Such rows are swapped."""
@@ -164,7 +168,13 @@ class BlockIndependence(Form):
     title = "independent blocks"
 
     members: tuple[int, ...]
-    others: tuple[int, ...]
+    random: Sequence[int]
+    """All the random inputs."""
+
+    @property
+    def others(self) -> list[int]:
+        members = set(self.members)
+        return [k for k in self.random if k not in members]
 
     @property
     def pairs(self) -> list[Pair]:
@@ -173,12 +183,13 @@ class BlockIndependence(Form):
     def violation(self, law: VineReading) -> Violation | None:
         """Read it off the vine, whose blocks are independent just if no edge links them."""
         members = set(self.members)
+        others = set(self.random) - members
         linked = dependent_pairs(law.vine)
         reached = set(members)
         # A path to another random input may pass through constants, but a short one is named first.
         while crossing := [pair for pair in linked if len(reached.intersection(pair)) == 1]:
             for pair in crossing:
-                if not (set(pair) - reached).isdisjoint(self.others):
+                if not (set(pair) - reached).isdisjoint(others):
                     finding = f"it has dependence {between(law.inputs.named(pair))}"
                     return Violation(linked[pair], law.contradiction(self.label, finding))
             reached.update(*crossing)
@@ -187,8 +198,10 @@ class BlockIndependence(Form):
     def shown_by(self, law: ObservedLaw) -> Shown:
         if law.exact and self.violation(law.exact) is None:
             return Shown("no link to any other input", 0.0, True)
-        across = np.ix_(self.members, self.others)
-        ranks, sizes = (np.abs(matrix[across]).max() for matrix in law.rank_correlations)
+        members = set(self.members)
+        others = [k for k in evenly(self.random, _MOST_READ) if k not in members]
+        across = evenly(self.members, _MOST_READ), others or self.others[:_MOST_READ]
+        ranks, sizes = (np.abs(matrix).max() for matrix in law.rank_correlations(*across))
         is_met = max(ranks, sizes) <= AGREEMENT + STANDARD_ERRORS * law.relative_error
         is_met &= not law.exact
         text = f"the strongest Spearman's rho with another input is {ranks:.2f}"

@@ -62,9 +62,13 @@ class Pearson(ProductMomentCorrelation):
     def variates(self, names: Sequence[str], margins: Sequence[Margin]) -> list[Variate]:
         for name, margin in zip(names, margins, strict=True):
             if margin not in _variates:
-                _variates[margin] = Variate(
-                    margin, -_variance_reach(name, margin, -1), _variance_reach(name, margin, 1)
-                )
+                below, above = (variance_reach(margin, sign) for sign in (-1, 1))
+                if below is None or above is None:
+                    raise WorstCaseError(
+                        f'The tail of input "{name}" is too heavy for a Pearson correlation to be '
+                        "computed, or to exist. Use Tau or Spearman."
+                    )
+                _variates[margin] = Variate(margin, -below, above)
         return [_variates[margin] for margin in margins]
 
     def check_attainable(self, statistic: Statistic, between: str) -> None:
@@ -104,8 +108,11 @@ def _has_few_large_values(x: Array) -> bool:
     return bool(kurtosis > max(_HIGH_KURTOSIS, len(x) / _FEW_ROWS))
 
 
-def _variance_reach(name: str, margin: Margin, sign: int) -> float:
-    """Return the size of score, on this side, within which nearly all of the variance lies."""
+def variance_reach(margin: Margin, sign: int) -> float | None:
+    """Return the size of score, on this side, within which nearly all of the variance lies.
+
+    It is None if the tail is too heavy for that.
+    """
     median = float(margin(np.zeros(1))[0])
     room = abs(margin.support[sign > 0] - median)
     for stage in _STAGES:
@@ -123,7 +130,4 @@ def _variance_reach(name: str, margin: Margin, sign: int) -> float:
             return max(float(z[np.count_nonzero(beyond > allowed)]), _LEAST_REACH)
         if z[-1] < stage:
             break
-    raise WorstCaseError(
-        f'The tail of input "{name}" is too heavy for a Pearson correlation to be computed, or to '
-        "exist. Use Tau or Spearman."
-    )
+    return None
