@@ -26,7 +26,16 @@ def complete(dimension: int, ranges: Ranges, pull: Array | None = None) -> Array
     `pull`, each entry times that of `pull` is added to the determinant's logarithm.
     """
     matrix = nearest(dimension, ranges, pull)
-    return matrix if np.linalg.eigvalsh(matrix)[0] >= -_SLACK else None
+    return matrix if is_valid(matrix) else None
+
+
+def is_valid(matrix: Array) -> bool:
+    """Tell whether a symmetric matrix is positive semi-definite, but for rounding."""
+    try:
+        np.linalg.cholesky(matrix + _SLACK * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def nearest(dimension: int, ranges: Ranges, pull: Array | None = None) -> Array:

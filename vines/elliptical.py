@@ -8,6 +8,7 @@ import numpy as np
 from vines.base import Array
 from vines.correlation import partials_of
 from vines.families import Gaussian, Student
+from vines.families.student import LEAST_DF, MOST_DF
 from vines.pairs import PairCopula
 from vines.paths import END
 from vines.sampling import columns_of
@@ -19,12 +20,49 @@ _LEAST_EIGENVALUE = 1 - Gaussian().parameter(END)
 _ROUNDING = 1e-13
 """A partial correlation this small is a zero that arithmetic has blurred."""
 
+_MOST_VARIABLES = 500
+"""A full vine of this many variables has 124,750 edges, and takes a minute to build."""
+
+
+LEAST_MEASURED_DF = 1
+"""With fewer degrees of freedom, a Student pair is too near a cross for the quadratures."""
+
+
+class _UnlimitedStudent(Student):
+    """A Student family past pyvinecopulib's degrees of freedom. It is measured, never exported."""
+
+    def __post_init__(self) -> None:
+        pass
+
+
+def _library_takes(df: float) -> bool:
+    return LEAST_DF <= df <= MOST_DF
+
+
+def why_no_vine(dimension: int, members: int, df: float | None) -> str:
+    """Return why no vine holds the copula of so many members, as a clause, or "" if one does."""
+    if dimension > _MOST_VARIABLES:
+        return f"it has {dimension:,} variables, and a vine is built for {_MOST_VARIABLES} at most"
+    if df is None:
+        return ""
+    if not _library_takes(df):
+        return f"pyvinecopulib's pairs take {LEAST_DF} to {MOST_DF} degrees of freedom"
+    if not _library_takes(last := df + members - 2):
+        return (
+            f"the last pair of its {members} inputs would have {last:g} degrees of freedom, and "
+            f"pyvinecopulib stops at {MOST_DF}"
+        )
+    return ""
+
 
 def elliptical_pair(rho: float, df: float | None) -> PairCopula | None:
     """Return Student's pair copula, or without `df` the Gaussian. None is independence."""
     if df is None and abs(rho) < _ROUNDING:
         return None
-    return PairCopula(Gaussian() if df is None else Student(df), 0, Gaussian().tau(rho), rho)
+    family = Gaussian()
+    if df is not None:
+        family = Student(df) if _library_takes(df) else _UnlimitedStudent(df)
+    return PairCopula(family, 0, Gaussian().tau(rho), rho)
 
 
 def shrinkage(matrix: Array) -> float:

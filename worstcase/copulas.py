@@ -1,5 +1,5 @@
-"""Copulas for a `reference`, a group or the ends of `Between`: from a matrix, data or a tau."""
+"""Copulas for a `reference`, a group or `Between`: from a matrix, loadings, data or a tau."""
 
-from worstcase.api.copulas import fit, gaussian, pair, student
+from worstcase.api.copulas import factor, fit, gaussian, pair, student
 
-__all__ = ["fit", "gaussian", "pair", "student"]
+__all__ = ["factor", "fit", "gaussian", "pair", "student"]

@@ -15,6 +15,9 @@ from vines.families.gaussian import Gaussian
 from vines.scales import TINY
 from vines.tables import MonotoneTable
 
+LEAST_DF = 2
+"""The fewest degrees of freedom that pyvinecopulib takes."""
+
 MOST_DF = 50
 """The most degrees of freedom that pyvinecopulib takes."""
 
@@ -35,7 +38,7 @@ class Student(Gaussian):
     usual_shapes = (2, 4, 10)
 
     def __post_init__(self) -> None:
-        if not 2 <= self.df <= MOST_DF:
+        if not LEAST_DF <= self.df <= MOST_DF:
             raise VineError(f"A Student pair takes 2 to 50 degrees of freedom, not {self.df:g}.")
 
     @property

@@ -18,7 +18,7 @@ from worstcase.engine.estimators.rare_events import USUAL_RARE_ROWS
 from worstcase.engine.estimators.tail_correction import far_rows_for
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
-from worstcase.joint import Trial, VineLaw
+from worstcase.joint import Trial
 from worstcase.problem.checked import CheckedProblem
 
 
@@ -32,7 +32,7 @@ def estimate_under_copula(
     progress: bool | None,
 ) -> Estimate:
     """Check the options of `evaluate`, estimate the quantity, and warn of any doubt about it."""
-    law = VineLaw(given_copula(problem, copula))
+    law = given_copula(problem, copula).law
     rows = sample_size(quantity, n)
     counts = RowCounts(rows, rows if n else USUAL_RARE_ROWS, far_rows_for(rows))
     design = SamplingDesign(read_seed(seed), Stream.VALIDATION, tuple(range(law.dimension)))

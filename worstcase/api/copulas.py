@@ -1,25 +1,26 @@
-"""`copulas`: the copula that an analyst uses today, from a matrix or from observations."""
+"""`copulas`: the copula that an analyst uses today, from a matrix, loadings or observations."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from vines import to_vinecop
 from vines.exchange import to_bicop
 from worstcase.analyses.options import read_flag
 from worstcase.core.diagnostics import warn
-from worstcase.core.errors import WorstCaseError, real_number
+from worstcase.core.errors import WorstCaseError
 from worstcase.files.digests import digests_of
 from worstcase.files.options import Missing, TableOptions
 from worstcase.files.table import source_name
+from worstcase.joint.elliptical import EllipticalLaw
 from worstcase.knowledge.measures import Measure, Pearson
 from worstcase.knowledge.pair_copula import read_pair_copula
 from worstcase.knowledge.tables import TableWarning, read_repair
 from worstcase.margins.inputs import Inputs
 from worstcase.problem.checked import read_inputs
-from worstcase.problem.copulas.elliptical import read_elliptical
+from worstcase.problem.copulas.elliptical import read_df, read_elliptical
 from worstcase.problem.copulas.fitting import fitted
+from worstcase.problem.copulas.loadings import read_factor_law
 from worstcase.problem.copulas.observations import read_observations
 from worstcase.problem.reference import pair_lines, pair_records, read_reference
 
@@ -56,7 +57,8 @@ def gaussian(
         missing: The numbers and texts that stand for a blank, such as [-99, "?"].
 
     Returns:
-        A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+        A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included. As a
+        reference it may have 5,000 inputs. The library's own methods work for up to 500.
 
     >>> import worstcase as wc
     >>> copula = wc.copulas.gaussian([[1, 0.5], [0.5, 1]], ["a", "b"], wc.Tau)
@@ -69,7 +71,7 @@ def gaussian(
     warn(
         [one for one in (*found.notes, found.repair, *found.choices) if one], category=TableWarning
     )
-    return _named(to_vinecop(found.vine), checked, correlation, found.repair)
+    return _elliptical(found.law, checked, correlation, found.repair)
 
 
 def student(
@@ -91,7 +93,7 @@ def student(
         correlation: A matrix in any form that `gaussian` takes.
         inputs: From name to margin, as in `Problem`. Their names alone will do, except for
             `Pearson`; the inputs are then taken as continuous.
-        df: The degrees of freedom: from 2 to 52 less the number of inputs in the matrix.
+        df: The degrees of freedom, above 0. The fewer, the more the extremes coincide.
         measure: What the entries are: `Tau`, `Spearman` or `Pearson`, which the inputs then have.
             Default: the copula's own parameter.
         repair: Whether a matrix that no such copula gives the inputs moves, as in `gaussian`.
@@ -100,21 +102,56 @@ def student(
         missing: The numbers and texts that stand for a blank, such as [-99, "?"].
 
     Returns:
-        A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+        A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included. As a
+        reference it may have any `df`. The library's own methods, a group and FORM need one from 2
+        to 52 less the number of inputs in the matrix.
 
     >>> import worstcase as wc
     >>> copula = wc.copulas.student([[1, 0.5], [0.5, 1]], ["a", "b"], 3, wc.Spearman)
     >>> copula.get_parameters(0, 0).round(3).ravel().tolist()
     [0.537, 3.0]
     """
-    df = real_number("df", df)
+    df = read_df(df)
     checked = _inputs(inputs, measure)
     options = TableOptions(sheet, decimal, missing)
     found = read_elliptical(correlation, checked, measure, df, options, read_repair(repair))
     warn(
         [one for one in (*found.notes, found.repair, *found.choices) if one], category=TableWarning
     )
-    return _named(to_vinecop(found.vine), checked, correlation, found.repair)
+    return _elliptical(found.law, checked, correlation, found.repair)
+
+
+def factor(
+    loadings: Any, inputs: Mapping[str, Any] | Iterable[str], df: float | None = None
+) -> pv.Vinecop:
+    """Build a Gaussian or Student factor copula, for any number of inputs.
+
+    Each input's variable is its loadings times common, uncorrelated factors, plus noise of its own.
+    So two inputs' correlation is the sum of the products of their loadings: one loading of
+    sqrt(0.2) for all gives every pair 0.2.
+
+    Args:
+        loadings: One number for all random inputs; a dict from name to one number, or to a list
+            with one for each factor; an array with a row for each input; or a Series or DataFrame
+            whose index is the inputs' names. The squares of a row must add to 1 at most. An input
+            that has no row is independent of the others, with a warning.
+        inputs: From name to margin, as in `Problem`, or their names alone.
+        df: The degrees of freedom of a Student copula, above 0. Default: the Gaussian copula.
+
+    Returns:
+        A `pyvinecopulib.Vinecop`, for a `reference` or for `evaluate`. The library's own methods
+        have the limits that `gaussian` and `student` give.
+
+    >>> import worstcase as wc
+    >>> copula = wc.copulas.factor({"a": 0.8, "b": 0.5}, ["a", "b"])
+    >>> copula.get_parameters(0, 0).round(4).item()
+    0.4
+    """
+    df = None if df is None else read_df(df)
+    checked = _inputs(inputs)
+    law, notes = read_factor_law(loadings, checked, df)
+    warn(notes, category=TableWarning)
+    return _elliptical(law, checked, None)
 
 
 def fit(
@@ -191,15 +228,19 @@ def pair(family: str, tau: float, rotation: int | None = None) -> pv.Bicop:
 
 
 def _named(
-    copula: pv.Vinecop,
-    inputs: Inputs,
-    table: object,
-    repair_note: str = "",
-    fit_notes: Sequence[str] = (),
+    copula: pv.Vinecop, inputs: Inputs, table: object, fit_notes: Sequence[str]
 ) -> pv.Vinecop:
     from worstcase.problem.copulas.named import named
 
-    return named(copula, inputs.names, repair_note, fit_notes, digests_of(table))
+    return named(copula, inputs.names, "", fit_notes, digests_of(table))
+
+
+def _elliptical(
+    law: EllipticalLaw, inputs: Inputs, table: object, repair_note: str = ""
+) -> pv.Vinecop:
+    from worstcase.problem.copulas.named import elliptical_copula
+
+    return elliptical_copula(law, inputs.names, repair_note, digests_of(table))
 
 
 def _inputs(inputs: Mapping[str, Any] | Iterable[str], measure: object = None) -> Inputs:

@@ -9,8 +9,6 @@ from types import FunctionType
 
 import numpy as np
 
-from vines import Copula, PairCopula, kendall_matrix
-from vines.families import Gaussian
 from worstcase.core.provenance import FileDigest, Provenance, ReferenceRecord
 from worstcase.files.digests import digests_of
 from worstcase.model.systems import System
@@ -20,8 +18,14 @@ from worstcase.problem.reference import Reference
 _DECIMALS = 10
 """A matrix is recorded to this many, which hides the rounding of the vine that holds it."""
 
-_SAMPLED_DECIMALS = 3
-"""A Kendall's tau of a vine may come from a sample, and is then good to about 0.002."""
+_MOST_INPUTS = 200
+"""The whole matrix of a reference is recorded for up to this many inputs."""
+
+_MOST_SAMPLED_INPUTS = 30
+"""The same, where each entry costs a millisecond to read from a sample."""
+
+_SHOWN_INPUTS = 10
+"""Of a larger matrix, the corner of this size is recorded. It fits a page."""
 
 _SHORT_DIGEST = 8
 """So many characters of a digest tell two files of the same name apart."""
@@ -69,19 +73,16 @@ def _by_name(files: Iterable[FileDigest]) -> dict[str, str]:
 
 
 def _reference_record(reference: Reference, problem: CheckedProblem) -> ReferenceRecord:
-    vine = reference.vine
-    if reference.is_elliptical:
-        # A Student copula has the correlations of the Gaussian one with the same partial ones.
-        edges = vine.linked.items()
-        taus = {pair: edge.copula.tau for pair, edge in edges if isinstance(edge.copula, Copula)}
-        vine = vine.relinked({p: PairCopula.from_tau(Gaussian(), tau) for p, tau in taus.items()})
-        matrix = np.sin(np.pi / 2 * kendall_matrix(vine)).round(_DECIMALS)
-    else:
-        matrix = kendall_matrix(vine).round(_SAMPLED_DECIMALS)
-    random = problem.inputs.random
+    places = problem.inputs.random
+    description = str(reference)
+    is_exact = reference.is_elliptical or reference.law.as_vine
+    if len(places) > (_MOST_INPUTS if is_exact else _MOST_SAMPLED_INPUTS):
+        description += f" (the first {_SHOWN_INPUTS} of {len(places):,} inputs are shown)"
+        places = places[:_SHOWN_INPUTS]
+    matrix = reference.matrix(np.array(places)).round(_DECIMALS)
     return ReferenceRecord(
-        str(reference),
+        description,
         "correlation" if reference.is_elliptical else "tau",
-        tuple(problem.inputs.names[k] for k in random),
-        tuple(map(tuple, (matrix[np.ix_(random, random)] + 0.0).tolist())),
+        tuple(problem.inputs.names[k] for k in places),
+        tuple(map(tuple, (matrix + 0.0).tolist())),
     )

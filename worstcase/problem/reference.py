@@ -5,35 +5,55 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
 from typing import Any, Protocol
 
 import numpy as np
 
-from vines import Copula, PairCopula, Vine, from_vinecop
+from vines import Array, Copula, PairCopula, Vine, from_vinecop, kendall_matrix
 from vines.exchange import library_form
 from vines.families import Gaussian, Student
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.provenance import FileDigest
 from worstcase.core.text import copula_label, number, pair_label, table
-from worstcase.joint import VineLaw
-from worstcase.knowledge.forms import BlockIndependence, FixedCopula, Violation
+from worstcase.joint import JointLaw, VineLaw
+from worstcase.knowledge.forms import BlockIndependence, FamilyChoice, FixedCopula, Form, Violation
+from worstcase.knowledge.forms.moments import RangeForm
 from worstcase.knowledge.groups import as_vinecop, check_order_of_names, is_copula
 from worstcase.knowledge.lowering import first_few
 from worstcase.knowledge.measure_range import MeasureRange
+from worstcase.knowledge.readings import ObservedLaw, ScoreSample
 from worstcase.knowledge.statement import Statement
 from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
 
+_MOST_ROWS = 2**17
+"""These read a rank correlation to about 0.003."""
+
+_MOST_SCORES = 2**23
+"""With many inputs a sample has fewer rows, so that it takes no more than 64 MB."""
+
+_TAU_ROWS = 2**12
+"""These give the Kendall's taus of a record to about 0.01, which is all that it shows."""
+
+_SAMPLED_DECIMALS = 3
+"""A Kendall's tau of a vine may come from a sample, and is then good to about 0.002."""
+
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The copula that the analyst uses today, with where it came from."""
+    """The copula that the analyst uses today, with where it came from.
 
-    vine: Vine
-    observations: int
+    This class serves any joint law. A subclass can read its own kind of law more exactly.
+    """
+
+    law: JointLaw
+    """What every analysis draws from."""
+    observations: int = 0
     """The rows that it was fitted to, or 0 if it was not fitted."""
-    parameters: float
+    parameters: float = 0.0
     """The number that were fitted. A nonparametric pair counts with its effective number."""
     repair_note: Diagnostic | None = None
     """The warning on what was changed in its matrix, if anything."""
@@ -43,12 +63,115 @@ class Reference:
     """The files that it was read or fitted from."""
 
     @property
+    def vine(self) -> Vine | None:
+        """The law as a vine, where one exists and is quick to build."""
+        return self.law.as_vine
+
+    def needed_vine(self, purpose: str) -> Vine:
+        """Return the law as a vine at any cost, or refuse the `purpose`, such as "FORM"."""
+        if self.vine is None:
+            raise WorstCaseError(f"{purpose} needs a vine, and the reference is {self}.")
+        return self.vine
+
+    def check_required(self, forms: Sequence[Form], inputs: Inputs) -> None:
+        """Refuse a law that breaks any of the forms that the model relies on."""
+        for form in forms:
+            vine = self.needed_vine("The check that ordered inputs stay in order")
+            if violation := form.violation(VineReading(vine, inputs, form.pairs)):
+                raise WorstCaseError(violation.sentence)
+
+    @cached_property
     def digest(self) -> str:
-        """A hash that is the same only for the same vine, in any process."""
+        """A hash that is the same only for the same law, in any process."""
+        return hashlib.sha256(repr(self.law.record()).encode()).hexdigest()[:16]
+
+    @property
+    def is_elliptical(self) -> bool:
+        """Whether it is a Gaussian or a Student copula, which a correlation matrix fixes."""
+        return False
+
+    def matrix(self, places: Array) -> Array:
+        """Return these inputs' correlation parameters if it is elliptical, or else their taus."""
+        from scipy.stats import kendalltau
+
+        scores = fixed_sample(self.law, _TAU_ROWS).scores[places]
+        tau = np.eye(len(places))
+        for a, b in combinations(range(len(places)), 2):
+            tau[a, b] = tau[b, a] = kendalltau(scores[a], scores[b], method="asymptotic").statistic
+        return tau.round(2)
+
+    def observed(self, inputs: Inputs) -> ObservedLaw:
+        """Return the law as statements read it."""
+        return ObservedLaw(inputs, fixed_sample(self.law))
+
+    def violation(self, form: Form, observed: ObservedLaw) -> Violation | None:
+        """Return how the `observed` law is seen to break the form, if it is."""
+        if isinstance(form, FamilyChoice | FixedCopula) and self.vine:
+            return form.violation(VineReading(self.vine, observed.inputs, form.pairs))
+        shown = form.shown_by(observed)
+        if shown.is_met is not False:
+            return None
+        size = abs(shown.value or 0.0)
+        if isinstance(form, RangeForm) and shown.value is not None:
+            size = form.distance(shown.value)
+        return Violation(size, f"The reference contradicts {form}: it shows {shown.text}.")
+
+    def violations(self, statements: Sequence[Statement], inputs: Inputs) -> list[list[Violation]]:
+        """Return, for each of the statements, the ways in which the law breaks it."""
+        observed = self.observed(inputs)
+        return [
+            [found for form in one.forms if (found := self.violation(form, observed))]
+            for one in statements
+        ]
+
+    @property
+    def kind(self) -> str:
+        """What the law is, in a few words."""
+        return str(self.law)
+
+    def __str__(self) -> str:
+        if self.repair_note:
+            return f"{self.kind}, from a repaired matrix"
+        if self.observations:
+            return f"{self.kind}, fitted to {self.observations:,} rows"
+        return self.kind
+
+
+@dataclass(frozen=True, eq=False)
+class VineReference(Reference):
+    """A reference that was given as a vine."""
+
+    law: VineLaw
+
+    @property
+    def vine(self) -> Vine:
+        return self.law.vine
+
+    @cached_property
+    def digest(self) -> str:
         edges = [(e.pair, e.given, library_form(e.copula)) for e in self.vine.linked.values()]
         return hashlib.sha256(repr(edges).encode()).hexdigest()[:16]
 
-    def __str__(self) -> str:
+    def matrix(self, places: Array) -> Array:
+        vine = self.vine
+        if not self.is_elliptical:
+            return kendall_matrix(vine)[np.ix_(places, places)].round(_SAMPLED_DECIMALS)
+        # A Student copula has the correlations of the Gaussian one with the same partial ones.
+        edges = vine.linked.items()
+        taus = {pair: edge.copula.tau for pair, edge in edges if isinstance(edge.copula, Copula)}
+        vine = vine.relinked({p: PairCopula.from_tau(Gaussian(), tau) for p, tau in taus.items()})
+        return np.sin(np.pi / 2 * kendall_matrix(vine)[np.ix_(places, places)])
+
+    def violations(self, statements: Sequence[Statement], inputs: Inputs) -> list[list[Violation]]:
+        forms = (form for statement in statements for form in statement.forms)
+        # A fixed copula is compared on a sample of its own, and independent blocks need none.
+        sampled = (form for form in forms if not isinstance(form, FixedCopula | BlockIndependence))
+        pairs = (pair for form in sampled for pair in form.pairs)
+        reading = VineReading(self.vine, inputs, dict.fromkeys(pairs))
+        return [one.violations(reading) for one in statements]
+
+    @property
+    def kind(self) -> str:
         copulas = [e.copula for e in self.vine.linked.values() if isinstance(e.copula, Copula)]
         kinds = list(dict.fromkeys(str(one.family).partition("(")[0] for one in copulas))
         *first, last = [copula_label(kind, 0) for kind in kinds] or [""]
@@ -58,13 +181,10 @@ class Reference:
             what = f"a {families} copula"
         if df := self._degrees_of_freedom:
             what = f"a Student copula with {df:.3g} degrees of freedom"
-        if self.repair_note:
-            return f"{what}, from a repaired matrix"
-        return f"{what}, fitted to {self.observations:,} rows" if self.observations else what
+        return what
 
     @property
     def is_elliptical(self) -> bool:
-        """Whether it is a Gaussian or a Student copula, which a correlation matrix fixes."""
         copulas = (edge.copula for edge in self.vine.linked.values())
         is_gaussian = all(isinstance(c, PairCopula) and c.family == Gaussian() for c in copulas)
         return is_gaussian or self._degrees_of_freedom is not None
@@ -92,32 +212,59 @@ class _ProblemWithReference(Protocol):
     def reference(self) -> Reference | None: ...
 
 
+def fixed_sample(law: JointLaw, most_rows: int = _MOST_ROWS) -> ScoreSample:
+    """Return the same draws of the law every time, as many as fit in bounded memory."""
+    rows = min(most_rows, _MOST_SCORES // law.dimension)
+    return ScoreSample(law.scores(np.random.default_rng(0).standard_normal((law.dimension, rows))))
+
+
+def is_reference(copula: object) -> bool:
+    """Tell whether `read_reference` takes objects of this kind."""
+    return hasattr(copula, "as_reference") or is_copula(copula)
+
+
 def read_reference(copula: Any, inputs: Inputs, required: Iterable[Statement]) -> Reference:
-    """Check the user's copula. It must meet the statements that the model relies on."""
-    if not is_copula(copula):
+    """Check the user's copula. It must meet the statements that the model relies on.
+
+    Any object serves whose method `as_reference(inputs)` returns a `Reference` for all the inputs.
+    """
+    if not is_reference(copula):
         raise WorstCaseError(
-            "reference must be a pyvinecopulib.Vinecop, or a Bicop for two inputs; it is of type "
-            f"{type(copula).__name__}. For a correlation matrix use wc.copulas.gaussian(matrix, "
-            "inputs), and for observations wc.copulas.fit(observations, inputs)."
+            "reference must be a pyvinecopulib.Vinecop, a Bicop for two inputs, a copula from "
+            f"wc.copulas, or wc.Scenarios; it is of type {type(copula).__name__}. For a "
+            "correlation matrix use wc.copulas.gaussian(matrix, inputs), and for observations "
+            "wc.copulas.fit(observations, inputs)."
         )
-    vinecop = as_vinecop(copula)
-    if vinecop.dim != len(inputs):
+    has_hook = hasattr(copula, "as_reference")
+    reference: Reference = copula.as_reference(inputs) if has_hook else read_vine(copula, inputs)
+    reference.check_required([form for one in required for form in one.forms], inputs)
+    return reference
+
+
+def check_variables(copula: Any, inputs: Inputs) -> None:
+    """Refuse a copula whose variables are not the inputs, in their order."""
+    if copula.dim != len(inputs):
         raise WorstCaseError(
-            f"The reference has {vinecop.dim} variables and the problem has {len(inputs)} inputs. "
+            f"The reference has {copula.dim} variables and the problem has {len(inputs)} inputs. "
             "They must match, constants included."
         )
-    with about("The reference"), vine_errors():
+    with about("The reference"):
         check_order_of_names(copula, inputs.names)
-        vine = from_vinecop(vinecop)
-        VineLaw(vine).scores(np.zeros((len(inputs), 1)))  # no edge can rest on a perfect pair
-    for form in (form for statement in required for form in statement.forms):
-        if violation := form.violation(VineReading(vine, inputs, form.pairs)):
-            raise WorstCaseError(violation.sentence)
+
+
+def read_vine(copula: Any, inputs: Inputs) -> VineReference:
+    """Return a `Vinecop` or a `Bicop` as a reference."""
+    vinecop = as_vinecop(copula)
+    check_variables(vinecop, inputs)
+    with about("The reference"), vine_errors():
+        law = VineLaw(from_vinecop(vinecop))
+        law.scores(np.zeros((len(inputs), 1)))  # no edge can rest on a perfect pair
     rows = fitted_rows(copula)
     repair_note = getattr(copula, "repair_note", None) or None  # a copula has "" for none
     parameters = float(copula.npars) if rows else 0.0
     fit_notes = getattr(copula, "fit_notes", ())
-    return Reference(vine, rows, parameters, repair_note, fit_notes, getattr(copula, "files", ()))
+    files = getattr(copula, "files", ())
+    return VineReference(law, rows, parameters, repair_note, fit_notes, files)
 
 
 def fitted_rows(copula: Any) -> int:
@@ -129,9 +276,10 @@ def fitted_rows(copula: Any) -> int:
 
 
 def pair_records(reference: Reference, names: Sequence[str]) -> list[dict[str, Any]]:
-    """Return its dependent pair copulas, tree by tree, in pyvinecopulib's terms."""
+    """Return its dependent pair copulas, tree by tree, if it is drawn as a vine."""
+    vine = reference.law.as_vine or Vine(0)
     records = []
-    for edge in sorted(reference.vine.linked.values(), key=lambda edge: (edge.tree, edge.pair)):
+    for edge in sorted(vine.linked.values(), key=lambda edge: (edge.tree, edge.pair)):
         assert isinstance(edge.copula, Copula)
         family, rotation, parameters = library_form(edge.copula)
         records.append(
@@ -163,20 +311,16 @@ def pair_lines(records: Sequence[Mapping[str, Any]]) -> list[str]:
 
 def contradictions(problem: _ProblemWithReference) -> list[Diagnostic]:
     """Return the warnings that the reference breaks statements: one for each table or kind."""
-    if problem.reference is None:
-        return []
     statements = [one for one in problem.statements if not one.is_required]
-    forms = (form for statement in statements for form in statement.forms)
-    # A fixed copula is compared on a sample of its own, and independent blocks need none.
-    sampled = (form for form in forms if not isinstance(form, FixedCopula | BlockIndependence))
-    pairs = (pair for form in sampled for pair in form.pairs)
+    if problem.reference is None or not statements:
+        return []
     with about("The reference"), vine_errors():
-        law = VineReading(problem.reference.vine, problem.inputs, dict.fromkeys(pairs))
-        broken: dict[str, list[tuple[Violation, Statement]]] = {}
-        for statement in statements:
-            if violations := statement.violations(law):
-                worst = max(violations, key=lambda violation: violation.size)
-                broken.setdefault(_family_of(statement), []).append((worst, statement))
+        found = problem.reference.violations(statements, problem.inputs)
+    broken: dict[str, list[tuple[Violation, Statement]]] = {}
+    for statement, violations in zip(statements, found, strict=True):
+        if violations:
+            worst = max(violations, key=lambda violation: violation.size)
+            broken.setdefault(_family_of(statement), []).append((worst, statement))
     return [_contradiction(some, problem.inputs) for some in broken.values()]
 
 

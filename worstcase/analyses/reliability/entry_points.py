@@ -35,7 +35,7 @@ def approximate(
         raise WorstCaseError(f"{method} approximates a Probability, not the {quantity}.")
     starts = whole_number("starts", starts, 1, _MAX_STARTS)
     max_iterations = whole_number("max_iterations", max_iterations, 1)
-    vine = given_copula(problem, copula)
+    vine = given_copula(problem, copula).needed_vine(method)
     seed = read_seed(seed)
     with Evaluator(problem, n_jobs=1, progress=False) as evaluator:
         analysis = ReliabilityAnalysis(evaluator, problem, quantity, vine, order)
@@ -53,4 +53,5 @@ def standard_space(
     problem: CheckedProblem, copula: object, order: Sequence[str] | None
 ) -> StandardSpace:
     """Return the standard space under `copula`, the reference, or independence."""
-    return StandardSpace(problem, given_copula(problem, copula), order)
+    vine = given_copula(problem, copula).needed_vine("A standard space")
+    return StandardSpace(problem, vine, order)

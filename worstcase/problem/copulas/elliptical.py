@@ -8,14 +8,21 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from vines import END, Array, Pair, Vine
-from vines.correlation import complete, conflict
-from vines.elliptical import elliptical_pair, elliptical_vine, shrinkage
+from vines.correlation import complete, conflict, is_valid
+from vines.elliptical import (
+    LEAST_MEASURED_DF,
+    elliptical_pair,
+    elliptical_vine,
+    shrinkage,
+    why_no_vine,
+)
 from vines.measures import Correlation, Kendall, Statistic
 from vines.spans import GAUSSIAN
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, quoted, real_number
 from worstcase.files.options import TableOptions
 from worstcase.files.table import source_name
+from worstcase.joint.elliptical import MatrixLaw
 from worstcase.knowledge.consistency import listed
 from worstcase.knowledge.forms import between
 from worstcase.knowledge.matrix import ROUNDING, read_matrix
@@ -25,11 +32,20 @@ from worstcase.knowledge.repair import repaired
 from worstcase.knowledge.tables import check_constants
 from worstcase.margins.inputs import Inputs
 
-_LEAST_DF = 2
-"""The fewest degrees of freedom that a Student pair of pyvinecopulib can have."""
+_MOST_INPUTS = 5_000
+"""A matrix of this many inputs takes 200 MB, and half a minute to decompose."""
 
-_MOST_DF = 50
-"""The most that it can have."""
+_MOST_SOLVED_INPUTS = 500
+"""Converting a measure, filling blanks and repairing work pair by pair, for this many at most."""
+
+_MOST_DIAGNOSED_INPUTS = 100
+"""With more inputs, finding the few entries that conflict takes minutes."""
+
+_MOST_DF = 1e6
+"""With more degrees of freedom, no sample can tell a Student copula from the Gaussian."""
+
+_NAMES_SHOWN = 20
+"""A warning names this many of the inputs that a table leaves out, and counts the rest."""
 
 _BLANKS_SHOWN = 4
 """A warning shows this many of the blanks that were filled, and counts the rest."""
@@ -56,6 +72,14 @@ class Elliptical(NamedTuple):
     def vine(self) -> Vine:
         return elliptical_vine(self.correlation, self.members, self.df)
 
+    @property
+    def law(self) -> MatrixLaw:
+        dimension = len(self.correlation)
+        if not self.members:
+            return MatrixLaw(dimension, np.arange(dimension), None, self.correlation)
+        block = self.correlation[np.ix_(self.members, self.members)]
+        return MatrixLaw(dimension, np.array(self.members), self.df, block)
+
 
 def read_elliptical(
     matrix: Any,
@@ -79,12 +103,26 @@ def read_elliptical(
         )
     source = source_name(matrix, "The matrix")
     d = len(inputs)
+    if d > _MOST_INPUTS:
+        raise WorstCaseError(
+            f"A correlation matrix is for {_MOST_INPUTS:,} inputs at most, and there are {d:,}. "
+            "wc.copulas.factor takes any number."
+        )
+    if df is not None:
+        _check_df_for_measure(read_df(df), measure)
     values, notes = read_matrix(matrix, list(inputs.names), options)
     check_constants({inputs.names[k]: inputs.margins[k] for k in range(d) if values[k, k] == 0})
+    if measure is None and (whole := _whole_and_valid(values, inputs)) is not None:
+        choices = list(_note_on_shrinkage(whole, source))
+        return Elliptical(whole, list(inputs.random), df, notes, choices)
+    if d > _MOST_SOLVED_INPUTS:
+        raise WorstCaseError(
+            f"{source} is for {d:,} inputs. Past {_MOST_SOLVED_INPUTS}, it must hold the copula's "
+            "own parameter with no measure, be filled in for all random inputs, and be positive "
+            f"semi-definite: {_why_not_whole(values, inputs, measure)}."
+        )
     stated = dict(_filled_entries(values, inputs, source))
     members = sorted({k for pair in stated for k in pair})
-    if df is not None:
-        _check_df(df, len(members))
     statistics = {pair: statistic_of(measure, inputs, pair) for pair in stated} if measure else None
     note: Diagnostic | Literal[""] = ""
     try:
@@ -105,6 +143,48 @@ def read_elliptical(
     return Elliptical(correlation, members, df, notes, choices, note)
 
 
+def read_df(df: object) -> float:
+    """Return the degrees of freedom of a Student copula, checked."""
+    number = real_number("df", df)
+    if not 0 < number <= _MOST_DF:
+        advice = " With more, use the Gaussian copula." if number > 0 else ""
+        raise WorstCaseError(
+            f"df must be above 0 and at most {_MOST_DF:,.0f}, not {number:g}.{advice}"
+        )
+    return number
+
+
+def _check_df_for_measure(df: float, measure: type[Measure] | None) -> None:
+    if measure and df < LEAST_MEASURED_DF:
+        raise WorstCaseError(
+            f"A matrix of {measure.title} is converted for df of {LEAST_MEASURED_DF} or more, not "
+            f"{df:g}. Give the copula's own parameter, with no measure."
+        )
+
+
+def _whole_and_valid(values: Array, inputs: Inputs) -> Array | None:
+    """Return the matrix if it needs no filling and no repair, without visiting each pair."""
+    random = np.ix_(inputs.random, inputs.random)
+    correlation = np.eye(len(inputs))
+    correlation[random] = np.triu(values[random], 1)
+    np.fill_diagonal(correlation, 0)
+    correlation += correlation.T + np.eye(len(inputs))
+    has_linked_constant = (np.abs(np.triu(values - correlation, 1)) > ROUNDING).any()
+    if has_linked_constant or not (np.abs(correlation) <= 1).all():
+        return None
+    return correlation if is_valid(correlation) else None
+
+
+def _why_not_whole(values: Array, inputs: Inputs, measure: type[Measure] | None) -> str:
+    if measure:
+        return f"it holds {measure.title}"
+    own = np.triu(values[np.ix_(inputs.random, inputs.random)], 1)
+    for a, b in np.argwhere(np.isnan(own))[:1]:
+        return f"it is blank {_between(inputs, (inputs.random[a], inputs.random[b]))}"
+    least = np.linalg.eigvalsh(own + own.T + np.eye(len(own)))[0]
+    return f"its least eigenvalue is {least:.3g}" if least < 0 else "it links a constant"
+
+
 def _completed(
     stated: Mapping[Pair, float],
     inputs: Inputs,
@@ -121,6 +201,11 @@ def _completed(
 
     own = _parameters(stated, inputs, measure, df) if measure else stated
     if (correlation := complete(d, _as_ranges(own))) is None:
+        if d > _MOST_DIAGNOSED_INPUTS:
+            raise WorstCaseError(
+                f"No {'Student' if df else 'Gaussian'} copula has the entries of {source}: its "
+                "parameter would not be positive semi-definite."
+            )
         if clash := conflict(d, _as_ranges(stated)):
             raise WorstCaseError(
                 f"{source} is no correlation matrix. These cannot all hold: {claims(clash)}. "
@@ -163,21 +248,6 @@ def _filled_entries(values: Array, inputs: Inputs, source: str) -> Iterator[tupl
                 f'{has}, but "{constants[0]}" is a constant, so it depends on nothing. Write 0, or '
                 "leave the cell blank."
             )
-
-
-def _check_df(df: float, count: int) -> None:
-    if not _LEAST_DF <= real_number("df", df) <= _MOST_DF:
-        raise WorstCaseError(
-            f"df must be from {_LEAST_DF} to {_MOST_DF}, which is what pyvinecopulib can hold, not "
-            f"{df:g}.{' With more, the copula is nearly Gaussian.' if df > _MOST_DF else ''}"
-        )
-    if df > (most := _MOST_DF - (count - 2)):
-        way_out = f"df={most} at most" if most >= _LEAST_DF else "fewer inputs in the matrix"
-        raise WorstCaseError(
-            f"A Student copula of {count} inputs with df={df:g} is a vine whose last pair has "
-            f"{df + count - 2:g} degrees of freedom, and pyvinecopulib stops at {_MOST_DF}. Use "
-            f"{way_out}, or a Gaussian copula."
-        )
 
 
 def _parameters(
@@ -228,16 +298,8 @@ def _notes_on_choices(
     inputs: Inputs,
     source: str,
 ) -> Iterator[Diagnostic]:
-    if others := [inputs.names[k] for k in inputs.random if k not in members]:
-        yield (
-            Diagnostic(
-                "inputs_missing_from_matrix",
-                f"{source} gives no correlation for {quoted(others)}, so the copula makes "
-                f"{'each' if len(others) > 1 else 'it'} independent of all other inputs.",
-                table=source,
-                inputs=others,
-            )
-        )
+    if left_out := left_out_note(members, inputs, source):
+        yield left_out
     if blanks := [pair for pair in combinations(members, 2) if pair not in stated]:
         shown = [f"{correlation[p]:z.3g} {_between(inputs, p)}" for p in blanks[:_BLANKS_SHOWN]]
         if len(blanks) > _BLANKS_SHOWN:
@@ -251,12 +313,34 @@ def _notes_on_choices(
                 blanks=len(blanks),
             )
         )
-    if share := shrinkage(correlation):
+    yield from _note_on_shrinkage(correlation, source)
+
+
+def left_out_note(members: list[int], inputs: Inputs, source: str) -> Diagnostic | None:
+    """Return the warning on the random inputs that are not among a copula's `members`, if any."""
+    others = [inputs.names[k] for k in np.setdiff1d(inputs.random, members)]
+    if not others:
+        return None
+    named = quoted(others[:_NAMES_SHOWN])
+    if len(others) > _NAMES_SHOWN:
+        named += f" and {len(others) - _NAMES_SHOWN:,} more"
+    return Diagnostic(
+        "inputs_missing_from_matrix",
+        f"{source} gives no correlation for {named}, so the copula makes "
+        f"{'each' if len(others) > 1 else 'it'} independent of all other inputs.",
+        table=source,
+        inputs=others,
+    )
+
+
+def _note_on_shrinkage(correlation: Array, source: str) -> Iterator[Diagnostic]:
+    may_be_a_vine = not why_no_vine(len(correlation), len(correlation), None)
+    if may_be_a_vine and (share := shrinkage(correlation)):
         yield (
             Diagnostic(
                 "perfect_dependence_shrunk",
-                f"{source} makes some inputs perfectly dependent, which a Vinecop cannot hold. The "
-                f"copula's parameters are smaller by a share of {share:.1g}.",
+                f"{source} makes some inputs perfectly dependent, which a Vinecop cannot hold. As "
+                f"one, the copula's parameters are smaller by a share of {share:.1g}.",
                 table=source,
                 share=share,
             )
