@@ -120,7 +120,7 @@ def _partial_brackets(
     is_small = len(evaluator.inputs.random) <= MOST_STAGED_INPUTS
     if is_small and not any(part.is_final for part in parts):
         staged = staged_bracket(evaluator, knowledge, goal, seed, start)
-        parts.append(staged)
+        parts.append(staged.limits_alone if knowledge.beyond_pairs else staged)
     return parts
 
 

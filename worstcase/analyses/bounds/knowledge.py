@@ -22,13 +22,20 @@ from worstcase.analyses.bounds.linear.constraints import MomentConstraint, PairC
 from worstcase.analyses.bounds.linear.copula_constraints import CopulaConstraint, by_pair
 from worstcase.analyses.bounds.linear.feasibility import check_copulas_feasible, check_feasible
 from worstcase.analyses.bounds.linear.orders import connected_sets
-from worstcase.analyses.bounds.lowering import AnyLawRequirements
+from worstcase.analyses.bounds.lowering import AnyLawRequirements, has_structure
 from worstcase.analyses.bounds.pieces import jumps_of
 from worstcase.analyses.vine.space.baseline import baseline
 from worstcase.analyses.vine.space.constraints import VineConstraints
 from worstcase.analyses.vine.space.requirements import vine_requirements
 from worstcase.core.errors import WorstCaseError
-from worstcase.knowledge.forms import CopulaEnvelope, StochasticMonotonicity
+from worstcase.knowledge.forms import (
+    CopulaEnvelope,
+    Form,
+    SetRange,
+    StochasticMonotonicity,
+    TotalSdRange,
+    TotalsRelation,
+)
 from worstcase.knowledge.lowering import Treatment, diagnostics_of
 from worstcase.knowledge.measures.joint_tail import exceedance_moment
 from worstcase.margins.inputs import Order
@@ -45,6 +52,16 @@ _RANK_ROWS = 2**15
 
 _LEAST_EIGENVALUE = 1e-3
 """A matrix nearer than this to singular may be valid only by rounding, so it proves nothing."""
+
+FEW_PAIRS = 66
+"""Statements on sets are written out pair by pair up to this many: all those of twelve inputs.
+Past that the linear programme on grids is slow, and the laws built on buckets are worse."""
+
+_MOST_PAIRS_BESIDE_STRUCTURE = 500
+"""Beside a known copula or an envelope they would be unused, so more are written out."""
+
+_MOST_VINE_INPUTS = 500
+"""No baseline vine is calibrated for more inputs than this."""
 
 
 class FixedCopulaBlock(NamedTuple):
@@ -66,6 +83,8 @@ class LazyBaseline:
     @property
     def vine(self) -> Vine | None:
         """The vine, if one is found that meets every statement."""
+        if len(self._problem.inputs.random) > _MOST_VINE_INPUTS:
+            return None
         if not vine_requirements(self._problem).is_complete:
             return None
         return None if isinstance(self._outcome, WorstCaseError) else self._outcome[1]
@@ -101,6 +120,8 @@ class AnyLawKnowledge:
         unused: A sentence for each reason why something stated binds no such law.
         baseline: A plain vine that meets it all.
         reference: The analyst's own copula, if it meets it all too and the bracket is to try it.
+        beyond_pairs: The forms on sets and totals that are in use, and that none of the above
+            holds. A set with few pairs is among the `constraints` instead.
     """
 
     problem: CheckedProblem
@@ -115,6 +136,19 @@ class AnyLawKnowledge:
     unused: tuple[str, ...]
     baseline: LazyBaseline
     reference: Vine | None = None
+    beyond_pairs: tuple[Form, ...] = ()
+
+    @property
+    def set_ranges(self) -> list[SetRange]:
+        return [form for form in self.beyond_pairs if isinstance(form, SetRange)]
+
+    @property
+    def sd_ranges(self) -> list[TotalSdRange]:
+        return [form for form in self.beyond_pairs if isinstance(form, TotalSdRange)]
+
+    @property
+    def totals_relations(self) -> list[TotalsRelation]:
+        return [form for form in self.beyond_pairs if isinstance(form, TotalsRelation)]
 
     @property
     def vine(self) -> Vine | None:
@@ -123,8 +157,8 @@ class AnyLawKnowledge:
 
     @property
     def is_empty(self) -> bool:
-        of_pairs = self.constraints or self.has_tables
-        return not (of_pairs or self.orders or self.blocks or len(self.independent) > 1)
+        ranges = self.constraints or self.has_tables or self.beyond_pairs
+        return not (ranges or self.orders or self.blocks or len(self.independent) > 1)
 
     @property
     def has_tables(self) -> bool:
@@ -181,12 +215,15 @@ class AnyLawKnowledge:
         return any(set(pair) <= set(block.members) for block in self.blocks)
 
 
-def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
+def read_knowledge(stated: CheckedProblem, is_for_bounds: bool = True) -> AnyLawKnowledge:
     """Lower the problem's statements, and refuse any that no joint law meets. No model is run.
 
     A vine is calibrated only for blocks that overlap, or if nothing simpler shows a law to exist.
+    A stress passes `is_for_bounds=False`, since it can hold sets beside any other statement.
     """
-    required = AnyLawRequirements(problem)
+    most_pairs = _MOST_PAIRS_BESIDE_STRUCTURE if has_structure(stated) else FEW_PAIRS
+    problem = stated.expanded if stated.set_pair_count <= most_pairs else stated
+    required = AnyLawRequirements(problem, is_for_bounds)
     constraints = list(required.constraints)
     orders = tuple(required.orders)
     blocks = []
@@ -199,9 +236,14 @@ def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
         else:
             constraints += _rank_correlations(problem, block)
             blocks.append(block)
-    lazy = LazyBaseline(problem)
+    on_pairs = _on_pairs(problem)
+    lazy = LazyBaseline(on_pairs)
     copulas = by_pair(required.envelopes, required.monotone_pairs)
-    is_plain = not copulas and (not constraints or _is_plainly_feasible(problem, bool(settled)))
+    # Among more inputs only the laws built on buckets are tried, and they have their own check.
+    is_large = len(problem.inputs.random) > _MOST_VINE_INPUTS
+    is_plain = is_large or (
+        not copulas and (not constraints or _is_plainly_feasible(on_pairs, bool(settled)))
+    )
     # The linear programme decides, but under a large matrix it takes far longer than a vine.
     if not (is_plain or lazy.vine):
         for inside in (set(members).issuperset for members in problem.independent_blocks):
@@ -212,7 +254,7 @@ def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
     if note := problem.unused_pairs_note:
         unused.append(note)
     return AnyLawKnowledge(
-        problem,
+        stated,
         tuple(constraints),
         tuple(required.envelopes),
         tuple(required.monotone_pairs),
@@ -223,7 +265,19 @@ def read_knowledge(problem: CheckedProblem) -> AnyLawKnowledge:
         required.treatments,
         tuple(unused),
         lazy,
+        beyond_pairs=tuple(required.beyond_pairs),
     )
+
+
+def _on_pairs(problem: CheckedProblem) -> CheckedProblem:
+    """Return the problem without its statements on sets and totals, which bind no plain vine."""
+    kinds = SetRange | TotalSdRange | TotalsRelation
+    kept = [
+        one for one in problem.statements if not any(isinstance(form, kinds) for form in one.forms)
+    ]
+    if len(kept) == len(problem.statements):
+        return problem
+    return replace(problem, statements=tuple(kept))
 
 
 def _is_plainly_feasible(problem: CheckedProblem, has_fixed_copulas: bool) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 from vines import Copula, FamilyRange, Pair, Vine, paths_of
 from vines.spans import SLACK, span
 from worstcase.analyses.bounds.linear.constraints import (
@@ -17,13 +19,19 @@ from worstcase.knowledge.forms import (
     CopulaEnvelope,
     FamilyChoice,
     FixedCopula,
+    Form,
     Moment,
+    SetRange,
     StatisticRange,
     StochasticMonotonicity,
     TailLimit,
+    TotalSdRange,
+    TotalsRelation,
 )
 from worstcase.knowledge.lowering import AcceptedForms, Fidelity, Reason, lower
-from worstcase.margins.inputs import Order
+from worstcase.knowledge.measures import Measure
+from worstcase.knowledge.statement import forms_of
+from worstcase.margins.inputs import Inputs, Order
 from worstcase.problem.checked import CheckedProblem
 
 _FREE_FAMILY = Reason(
@@ -53,32 +61,60 @@ _SEVERAL_TERMS = Reason(
     "moment_has_several_terms",
     "These were not used: {statements}. Bounds and stress accept a moment of one product only.",
 )
+_SET_WITHOUT_MOMENTS = Reason(
+    Fidelity.UNUSED,
+    "set_measure_binds_vines_only",
+    "These were not used: {statements}. A limit in the far tail, or a measure with no moment form, "
+    "binds vines only.",
+)
+_SETS_BESIDE_STRUCTURE = Reason(
+    Fidelity.UNUSED,
+    "sets_beside_structure",
+    "These were not used, so the attaining law may break them: {statements}. Bounds cannot hold "
+    "a large set or an Sd together with a known copula, an envelope, a monotone pair or an order.",
+)
+_SD_ACROSS_BLOCKS = Reason(
+    Fidelity.UNUSED,
+    "sd_across_blocks",
+    "These were not used, so the attaining law may break them: {statements}. Bounds hold an Sd "
+    "only where the total lies inside one independent block.",
+)
 
 
 class AnyLawRequirements:
     """A problem's statements, lowered for bounds and stress.
+
+    Args:
+        problem: The problem.
+        is_for_bounds: Whether to leave out the statements on sets that only a stress can hold.
 
     Attributes:
         constraints: The ranges of moments and of taus.
         envelopes: The envelopes on pairs' copulas, with those of independent pairs.
         monotone_pairs: The pairs that are stochastically monotone.
         orders: Those that do not hold by themselves.
+        beyond_pairs: The forms on sets and totals.
         treatments: What became of each statement.
     """
 
-    def __init__(self, problem: CheckedProblem) -> None:
+    def __init__(self, problem: CheckedProblem, is_for_bounds: bool = True) -> None:
         self.constraints: list[PairConstraint] = []
         self.envelopes: list[CopulaEnvelope] = []
         self.monotone_pairs: list[StochasticMonotonicity] = []
         self.orders: list[Order] = []
+        self.beyond_pairs: list[Form] = []
+        self._problem = problem
+        self._is_for_bounds = is_for_bounds
         self._dimension = len(problem.inputs)
         self._groups: dict[tuple[int, ...], tuple[Vine, ...]] = {}
         # Whether a family is fixed depends on the pair's measures, so that is settled first.
-        self._of_families = {
-            pair: _fixed_copulas(required)
-            for pair, required in vine_requirements(problem).of_pairs.items()
-            if required.families
-        }
+        self._of_families: dict[Pair, list[Copula | None] | None] = {}
+        if any(forms_of(problem.statements, FamilyChoice)):
+            self._of_families = {
+                pair: _fixed_copulas(required)
+                for pair, required in vine_requirements(problem).of_pairs.items()
+                if required.families
+            }
         accepted: AcceptedForms = {
             Moment: self._take_moment,
             Concordance: self._take_tau,
@@ -87,6 +123,9 @@ class AnyLawRequirements:
             BlockIndependence: lambda form: None,  # the problem has the blocks
             FixedCopula: self._take_copula,
             AlmostSureOrder: self._take_order,
+            SetRange: self._take_set,
+            TotalSdRange: self._take_sd,
+            TotalsRelation: self.beyond_pairs.append,
             # These three bind only where together they leave a pair's copula no free parameter.
             FamilyChoice: self._take_families,
             TailLimit: lambda form: self._unless_fixed(form.pair, _TAIL_LIMIT),
@@ -103,6 +142,32 @@ class AnyLawRequirements:
             if copulas
         }
         return self._groups | of_pairs
+
+    @cached_property
+    def _shuts_out_sets(self) -> bool:
+        """Whether something is stated that no law built on buckets of alike inputs can meet."""
+        statements = self._problem.statements
+        if not self._is_for_bounds or any(forms_of(statements, TotalsRelation)):
+            return False
+        return has_structure(self._problem) or any(self._of_families.values())
+
+    def _take_set(self, form: SetRange) -> Reason | None:
+        if not _binds_any_law(form, self._problem.inputs):
+            return _SET_WITHOUT_MOMENTS
+        if self._shuts_out_sets:
+            return _SETS_BESIDE_STRUCTURE
+        self.beyond_pairs.append(form)
+        return None
+
+    def _take_sd(self, form: TotalSdRange) -> Reason | None:
+        if self._shuts_out_sets:
+            return _SETS_BESIDE_STRUCTURE
+        members = set(form.total.members)
+        spanned = sum(not members.isdisjoint(block) for block in self._problem.independent_blocks)
+        if self._is_for_bounds and spanned > 1:
+            return _SD_ACROSS_BLOCKS
+        self.beyond_pairs.append(form)
+        return None
 
     def _take_moment(self, form: Moment) -> Reason | None:
         if len(form.terms) != 1:
@@ -126,6 +191,26 @@ class AnyLawRequirements:
 
     def _unless_fixed(self, pair: Pair, reason: Reason) -> Reason | None:
         return None if self._of_families.get(pair) else reason
+
+
+def has_structure(problem: CheckedProblem) -> bool:
+    """Tell whether a group's copula, an envelope, a monotone pair or an order is stated."""
+    kinds = FixedCopula | CopulaEnvelope | StochasticMonotonicity | AlmostSureOrder
+    return any(isinstance(form, kinds) for one in problem.statements for form in one.forms)
+
+
+def pair_reduction(form: SetRange, inputs: Inputs, pair: Pair) -> Form | None:
+    """Return what a statement on sets says of one pair, in a form that binds any joint law."""
+    assert isinstance(form.measure, Measure)
+    return form.measure.reduction(form.statistic(inputs, pair), pair, form.label)
+
+
+def _binds_any_law(form: SetRange, inputs: Inputs) -> bool:
+    pair = form.first[0], (form.second or form.first)[-1]
+    reduction = pair_reduction(form, inputs, pair)
+    if isinstance(reduction, Moment):
+        return len(reduction.terms) == 1
+    return isinstance(reduction, Concordance)
 
 
 def _fixed_copulas(required: PairRequirements) -> list[Copula | None] | None:
