@@ -7,30 +7,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from vines import Array, Sampler, Vine
-from vines.samples import noise
 from worstcase.analyses.bounds.loss import Loss, cell_midpoints
 from worstcase.analyses.bounds.shape.moves import noise_in
 from worstcase.joint import CellLaw
 from worstcase.joint.blocks import Block
+from worstcase.joint.importance_rows import REPLICATES, importance_rows, unseen_probability
 
 ROWS = 2**17
 """This many rows give a pair's probability to about 1%, in the tail that they are aimed at."""
 
-_WIDEST = 2.0
-"""The rows' spread in the direction that does harm. Across it they are widened less, and the less
-the more inputs there are, so that the weights stay even."""
-
-_REPLICATES = 8
-"""A table is made of this many independent samples. Their spread gives its error."""
-
 _LEAST_IN_TAIL = 32
 """Fewer rows say nothing of a tail's error, or of where it lies."""
-
-_COVERED_SDS = 4.0
-"""A table has a few rows this many of their own standard deviations out, in every direction."""
 
 _FURTHER = 1.5
 """With the other inputs this much of a score further out, a minimum or maximum of them hides none
@@ -71,8 +61,8 @@ class CopulaSample(NamedTuple):
         for tail in _tail(mass) * np.array([1 / 4, 1 / 2, 1]):
             if np.count_nonzero(beyond <= tail) < _LEAST_IN_TAIL:
                 return math.inf
-            shares = np.bincount(self.replicates, weights * (beyond <= tail), _REPLICATES)
-            variances.append(shares.var(ddof=1) * _REPLICATES / tail**2)
+            shares = np.bincount(self.replicates, weights * (beyond <= tail), REPLICATES)
+            variances.append(shares.var(ddof=1) * REPLICATES / tail**2)
         return 3 * math.sqrt(np.mean(variances))
 
     def mean_error(self, share: float) -> float:
@@ -80,13 +70,13 @@ class CopulaSample(NamedTuple):
         law = self.block.law
         edge = self.harm[np.searchsorted(law.cumulative_weights[1:-1], share)]
         counted = self.harm - np.median(self.harm) if share == 1 else (self.harm - edge).clip(0)
-        parts = np.bincount(self.replicates, law.weights * counted, _REPLICATES)
-        return 3 * float(parts.std(ddof=1)) * math.sqrt(_REPLICATES) / share
+        parts = np.bincount(self.replicates, law.weights * counted, REPLICATES)
+        return 3 * float(parts.std(ddof=1)) * math.sqrt(REPLICATES) / share
 
     @property
     def unseen(self) -> float:
         """The probability of a region that its rows may all have missed, in any direction."""
-        return float(ndtr(-_COVERED_SDS * (1 + 1 / len(self.origins))))
+        return unseen_probability(len(self.origins))
 
     def aim(self, mass: float) -> Array:
         """Return the mean of the origins in the tail, or as near to it as the rows go."""
@@ -114,8 +104,8 @@ def sample_copula(
     The model is run up to three times for each row.
     """
     inside = list(members)
-    size = 2 ** max(rows // _REPLICATES, 2).bit_length() // 2
-    parts = [_replicate(vine, inside, loss.directions, aim, size, rng) for _ in range(_REPLICATES)]
+    size = 2 ** max(rows // REPLICATES, 2).bit_length() // 2
+    parts = [_replicate(vine, inside, loss.directions, aim, size, rng) for _ in range(REPLICATES)]
     law = CellLaw.joined([law for law, _ in parts])
     origins = np.hstack([own for _, own in parts])
     own = cell_midpoints(Block(tuple(members), law), vine.dimension)
@@ -135,7 +125,7 @@ def sample_copula(
     distances = np.abs(harm - np.median(harm))
     rounding = noise_in(np.abs(readings).sum(axis=0), distances + distances.mean())[ranked][1:]
     is_ranked = bool((np.diff(np.array(readings)[:, ranked]) <= rounding).all())
-    replicates = np.arange(len(harm)) * _REPLICATES // len(harm)
+    replicates = np.arange(len(harm)) * REPLICATES // len(harm)
     block = Block(tuple(members), law.part(ranked))
     return CopulaSample(block, harm[ranked], replicates[ranked], origins[:, ranked], is_ranked)
 
@@ -158,24 +148,10 @@ def _replicate(
     rng: np.random.Generator,
 ) -> tuple[CellLaw, Array]:
     """Return one independent sample of about `size` cells, and their origins."""
-    sampler = Sampler(vine)
-    d = vine.dimension
     components = np.array(vine.components())
     drawn = np.flatnonzero(np.isin(components, components[members])).tolist()
-    slopes = (sampler.draw(np.eye(d)) - sampler.draw(np.zeros((d, 1))))[np.ix_(members, drawn)]
-    axes = np.linalg.qr(np.c_[directions[members] @ slopes, np.eye(len(drawn))])[0]
-    widths = np.r_[_WIDEST, np.full(len(drawn) - 1, 1 + 1 / len(drawn))][:, None]
-    centres = 0.0, np.reshape(aim, (-1, 1))
-    origins = np.hstack(
-        [
-            centre + widths * noise(d, drawn, size // 2, np.empty((0, d)), seed).plain
-            for centre, seed in zip(centres, rng.integers(2**31, size=2).tolist(), strict=True)
-        ]
-    )
-    exponents = ((origins**2 - ((origins - one) / widths) ** 2).sum(axis=0) / 2 for one in centres)
-    weights = np.exp(-np.logaddexp(*exponents))
-    weights /= weights.sum()
-    innovations = np.zeros((d, len(weights)))
-    innovations[drawn] = axes @ origins
-    law = CellLaw.of_rows(sampler.draw(innovations)[members], weights)
-    return CellLaw(law.starts, law.ends, weights / _REPLICATES), origins
+    own_directions = np.zeros(vine.dimension)
+    own_directions[members] = directions[members]
+    rows = importance_rows(Sampler(vine).draw, own_directions, drawn, size, rng, aim)
+    law = CellLaw.of_rows(rows.scores[members], rows.weights)
+    return CellLaw(law.starts, law.ends, rows.weights / REPLICATES), rows.origins
