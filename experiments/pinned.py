@@ -118,6 +118,14 @@ def without_labels(fields):
     return {key: value for key, value in fields.items() if key not in ("origin", "diagnostics")}
 
 
+def with_each_margin(saved):
+    """Write out each input's margin, so that a pin holds whichever of them are stored once."""
+    for record in saved.get("inputs", ()):
+        if "like" in record:
+            record |= saved["inputs"][record.pop("like")] | {"name": record["name"]}
+    return saved
+
+
 def pin(answer):
     """Return its first lines, and a digest of all that it prints, samples and saves."""
     parts = [str(answer), getattr(answer, "model_calls", None)]
@@ -128,7 +136,8 @@ def pin(answer):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "answer.json")
             answer.save(path)
-            parts.append(json.loads(path.read_text(), object_hook=without_labels))
+            saved = json.loads(path.read_text(), object_hook=without_labels)
+            parts.append(with_each_margin(saved))
     rounded = json.loads(json.dumps(parts), parse_float=lambda text: f"{float(text):.9e}")
     digest = hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()[:16]
     return [" ".join(" ".join(parts[0].splitlines()[:3]).split()), parts[1], digest]

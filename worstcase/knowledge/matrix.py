@@ -59,6 +59,8 @@ def read_matrix(
 
 
 def _from_array(matrix: Any, names: list[str], options: TableOptions) -> Array:
+    if _is_plain(matrix, names, options):
+        return np.array(matrix, dtype=float)
     try:
         cells = np.array(matrix.tolist() if np.ma.isMaskedArray(matrix) else matrix, dtype=object)
         numbers = [
@@ -74,6 +76,14 @@ def _from_array(matrix: Any, names: list[str], options: TableOptions) -> Array:
     return np.reshape(np.array(numbers, dtype=float), shape)
 
 
+def _is_plain(matrix: Any, names: list[str], options: TableOptions) -> bool:
+    """Tell whether it is a square array of numbers, none of which needs to be read as a cell."""
+    if type(matrix) is not np.ndarray or matrix.dtype.kind not in "fiu":
+        return False
+    is_square = matrix.shape == (len(names),) * 2
+    return is_square and not np.isinf(matrix).any() and not any(map(options.codes, names))
+
+
 def _from_frame(
     frame: Any, names: list[str], options: TableOptions
 ) -> tuple[Array, list[Diagnostic]]:
@@ -87,6 +97,8 @@ def _from_frame(
 
     top = labels(frame.columns)
     side = labels(frame.index)
+    if top == side == names and _is_plain(numbers := frame.to_numpy(), names, options):
+        return numbers.astype(float), []
     cells = frame.to_numpy(dtype=object)
     if not any(top + side):
         return _from_array(cells, names, options), []

@@ -118,7 +118,7 @@ TRIO = {("x0", "x1", "x2"): CHAIN}
         ({("x0", "x1", "x0"): CHAIN}, None, 'names "x0" more than once'),
         ({("x0", "x1", "c"): CHAIN}, None, '"c" in the group .* is a constant'),
         ({("x0", "x1", "y"): CHAIN}, None, '"y" in the group .* is not an input'),
-        ({("x0", "x1", "x2"): wc.Tau(0.2)}, None, "must be a pyvinecopulib.Vinecop"),
+        ({("x0", "x1", "x2"): "gumbel"}, None, "must be a pyvinecopulib.Vinecop"),
         ({AB: bicop("gaussian", 1)}, None, "perfectly dependent"),
         (TRIO | {("x1", "x0"): HALF}, None, "share at most one input"),
         ({AB: HALF, BC: HALF, AC: HALF}, None, "ring of groups"),

@@ -140,7 +140,7 @@ def test_a_wrong_output_is_refused(model, message):
         (XY | {"y": "normal"}, None, '"y" must be a frozen SciPy law'),
         (XY | {"y": 3}, None, "at least two random inputs"),
         ([stats.norm(), stats.norm()], None, "must be a dict"),
-        (dict.fromkeys(map(str, range(501)), 1), None, "past the limit of 500"),
+        (dict.fromkeys(map(str, range(100_001)), 1), None, "past the limit of 100,000"),
     ],
 )
 def test_bad_problems_are_refused(inputs, pairs, message):
