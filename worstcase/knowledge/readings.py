@@ -91,6 +91,9 @@ class ObservedLaw:
         exact: The reading of that vine, or None.
     """
 
+    is_exact = False
+    """Whether `value` is exact for every pair, so that a few pairs show more than the sample."""
+
     def __init__(
         self,
         inputs: Inputs,

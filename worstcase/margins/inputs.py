@@ -14,6 +14,7 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, suggestion
 from worstcase.core.totals import Total
 from worstcase.margins.margin import Constant, Interpolated, Margin
+from worstcase.margins.two_point import TwoPointInputs
 
 Order = tuple[int, int]
 """The indices of two inputs, of which the first is never above the second."""
@@ -86,9 +87,9 @@ class Inputs:
         """Return the (d, n) values at these scores. `exact` ones bypass the margins' tables."""
         scores = np.asarray(scores)
         assert len(scores) == len(self)
-        x = np.empty(scores.shape)
+        x = self._two_point.values(scores)
         step = max(_VALUES_AT_ONCE // max(scores[0].size, 1), 1)
-        for places in self.alike:
+        for places in self._two_point.others:
             margin = self.margins[places[0]]
             quantiles = margin.exact if exact else margin
             for start in range(0, len(places), step):
@@ -97,6 +98,10 @@ class Inputs:
                 x[some] = quantiles(z.ravel()).reshape(z.shape)
         self.keep_order(x)
         return x
+
+    @cached_property
+    def _two_point(self) -> TwoPointInputs:
+        return TwoPointInputs(self.margins, self.alike)
 
     def keep_order(self, x: Array) -> None:
         """Swap the few values of the (d, n) array `x` that are out of order by less than a cell."""

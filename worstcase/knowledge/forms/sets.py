@@ -78,7 +78,7 @@ class SetRange(SampledForm):
         name = f"an average {self.measure.title} of"
         pairs = list(pairs_of(*self._spread(_MOST_READ_IN_PAIRS)))
         statistics = [self.statistic(law.inputs, pair) for pair in pairs]
-        if not isinstance(statistics[0], Correlation):
+        if law.is_exact or not isinstance(statistics[0], Correlation):
             found = [law.value(*one) for one in zip(statistics, pairs, strict=True)]
             if None in found:
                 return Shown("too far out for a sample to show", None, None)
