@@ -8,14 +8,13 @@ from worstcase.analyses.options import (
     read_jobs,
     read_seed,
 )
-from worstcase.analyses.vine.scoring.sample_sizes import sample_size
+from worstcase.analyses.vine.scoring.sample_sizes import evaluation_rows
 from worstcase.core.diagnostics import warn
 from worstcase.core.errors import vine_errors
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
-from worstcase.engine.estimators.measurement import RowCounts, estimate_each
-from worstcase.engine.estimators.rare_events import USUAL_RARE_ROWS
-from worstcase.engine.estimators.tail_correction import far_rows_for
+from worstcase.engine.estimators.enumeration import enumerated
+from worstcase.engine.estimators.measurement import Measurement, estimate_each
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.joint import Trial
@@ -33,12 +32,14 @@ def estimate_under_copula(
 ) -> Estimate:
     """Check the options of `evaluate`, estimate the quantity, and warn of any doubt about it."""
     law = given_copula(problem, copula).law
-    rows = sample_size(quantity, n)
-    counts = RowCounts(rows, rows if n else USUAL_RARE_ROWS, far_rows_for(rows))
+    counts = evaluation_rows(quantity, n, law.dimension)
     design = SamplingDesign(read_seed(seed), Stream.VALIDATION, tuple(range(law.dimension)))
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator, vine_errors():
         evaluator.check_rows_are_separate(law, design)
-        (measured,) = estimate_each(evaluator, quantity, [Trial(law)], design, counts)
+        if exact := enumerated(evaluator, quantity, law):
+            measured = Measurement(exact, ())
+        else:
+            (measured,) = estimate_each(evaluator, quantity, [Trial(law)], design, counts)
     estimate = measured.estimate
     diagnostics = [
         *about_the(quantity, measured.caveats),

@@ -17,15 +17,15 @@ from worstcase.engine.execution.dispatch import Dispatcher
 from worstcase.engine.execution.noise_check import DISTINCT_ROWS, check_noise
 from worstcase.engine.execution.sharing import SharedRuns
 from worstcase.engine.execution.workspace import Call, Job
-from worstcase.engine.sampling.design import BLOCK, SamplingDesign
+from worstcase.engine.sampling.design import SamplingDesign, block_rows
 from worstcase.joint import JointLaw, Trial
 from worstcase.model.function import Model
 from worstcase.model.noise import seeds_for
 from worstcase.model.past_runs import PastRuns
 from worstcase.problem.checked import CheckedProblem
 
-_CALL_ROWS = 2 * BLOCK
-"""Small trials share a model call up to about this many rows."""
+_CALL_BLOCKS = 2
+"""Small trials share a model call up to about this many blocks of rows."""
 
 _GROUP_VALUES = 2**22
 """Outputs held at once, unless a single candidate has more."""
@@ -262,14 +262,15 @@ class Evaluator:
     ) -> Iterator[Array]:
         """Yield the outputs for all candidates of the trials, in order, as (some, n) arrays."""
         self._check_budget(n * sum(trial.width for trial in trials))
+        block = block_rows(len(self.inputs))
         for group in _bundles(trials, max(_GROUP_VALUES // n, 1)):
             # An even number of like calls leaves no worker idle, where a batch is small.
             width = sum(trial.width for trial in group)
-            calls_per_block = 2 * math.ceil(width * min(n, BLOCK) / (2 * _CALL_ROWS))
+            calls_per_block = 2 * math.ceil(width * min(n, block) / (2 * _CALL_BLOCKS * block))
             bundles = list(_bundles(group, math.ceil(width / calls_per_block)))
             calls = [
-                Call(design, first + start, min(BLOCK, n - start), bundle)
-                for start in range(0, n, BLOCK)
+                Call(design, first + start, min(block, n - start), bundle)
+                for start in range(0, n, block)
                 for bundle in bundles
             ]
             results = self._dispatcher.results(calls, f"{self._label}call {self.model_calls}")

@@ -1,17 +1,26 @@
 """Estimates a quantity under several laws, by plain or importance sampling as each needs."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from vines import Array
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.estimate import Estimate
+from worstcase.core.estimate import REPLICATES, Estimate
 from worstcase.core.quantities import Integral, Quantity
 from worstcase.engine.estimators.far_tails import OutputRange
-from worstcase.engine.estimators.rare_events import LEAST_RARE_ROWS, rare_estimate
+from worstcase.engine.estimators.many_inputs import PARTLY_STEERED, STEPPED_ASIDE, unexplored_tails
+from worstcase.engine.estimators.rare_events import (
+    LEAST_EFFECTIVE_ROWS,
+    LEAST_RARE_ROWS,
+    LEAST_TAIL_ROWS,
+    RareEventEstimate,
+    TailNotReachedError,
+    rare_estimate,
+)
 from worstcase.engine.estimators.tail_correction import correct_for_far_tails
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.sampling.design import BLOCK, DesignOutputs, SamplingDesign
+from worstcase.engine.sampling.design import BLOCK, MANY_INPUTS, DesignOutputs, SamplingDesign
 from worstcase.engine.sampling.gaussian_mixture import GaussianMixture
 from worstcase.engine.sampling.histogram_mixture import HistogramMixture
 from worstcase.joint import JointLaw, Trial
@@ -79,17 +88,26 @@ def measure(
     drawn = None
     far = None
     caveats = []
+    has_many_inputs = law.dimension > MANY_INPUTS
+    rare = None
     if y is None:
-        rare = rare_estimate(evaluator, quantity, law, design, counts.rare)
+        estimator = _rare_among_many if has_many_inputs else rare_estimate
+        rare = estimator(evaluator, quantity, law, design, counts.rare)
+        if has_many_inputs:
+            caveats.append(PARTLY_STEERED if rare else STEPPED_ASIDE)
+    if rare:
         estimate = rare.estimate
         caveats.append(rare.caveat)
         proposal = rare.proposal
         y, weights = rare.sample
         drawn = DesignOutputs(rare.design, y)
     else:
+        y = _plain_instead(evaluator, quantity, law, design, counts.plain) if y is None else y
         estimate = quantity.estimate(y)
     caveats.append(quantity.caveat(y, weights))
-    if isinstance(quantity, Integral) and counts.far is not None:
+    if isinstance(quantity, Integral) and counts.far is not None and has_many_inputs:
+        caveats.append(unexplored_tails(evaluator, quantity, estimate, len(y)))
+    elif isinstance(quantity, Integral) and counts.far is not None:
         corrected = correct_for_far_tails(
             evaluator, quantity, law, design, estimate, (y, weights), counts.far
         )
@@ -98,6 +116,34 @@ def measure(
         proposal = corrected.proposal or proposal
         far = corrected.far
     return Measurement(estimate, tuple(filter(None, caveats)), proposal, drawn, far)
+
+
+def _rare_among_many(
+    evaluator: Evaluator, quantity: Quantity, law: JointLaw, design: SamplingDesign, rows: int
+) -> RareEventEstimate | None:
+    """Return the importance sample's estimate, or None if it rests on too few effective rows."""
+    try:
+        rare = rare_estimate(evaluator, quantity, law, design, rows)
+    except TailNotReachedError:
+        return None
+    y, weights = rare.sample
+    terms = weights * quantity.in_event(y, weights)
+    return rare if terms.sum() ** 2 > LEAST_EFFECTIVE_ROWS * (terms**2).sum() else None
+
+
+def _plain_instead(
+    evaluator: Evaluator, quantity: Quantity, law: JointLaw, design: SamplingDesign, rows: int
+) -> Array:
+    """Return the outputs of plain rows, or refuse a level that so many cannot reach."""
+    rows = int(min(rows, max(evaluator.rows_left, REPLICATES)))
+    if not quantity.is_probability and rows * quantity.tail < LEAST_TAIL_ROWS:
+        raise TailNotReachedError(
+            f"Importance sampling did not reach the {quantity}: with over {MANY_INPUTS} inputs it "
+            "steers only the common factors of a reference. Plain sampling needs n="
+            f"{math.ceil(LEAST_TAIL_ROWS / quantity.tail):,} or more. Raise n, or ask for a nearer "
+            "level."
+        )
+    return evaluator.output(law, design, rows)
 
 
 def count_caveats(measured: Iterable[Measurement]) -> dict[Diagnostic, int]:

@@ -18,7 +18,7 @@ from worstcase.core.estimate import REPLICATES, UNSEEN_EVENTS, UPPER_BOUND, Esti
 from worstcase.core.quantities import Quantity
 from worstcase.engine.estimators.common_scale import on_a_common_scale
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.sampling.design import SamplingDesign, Stream, weighted_innovations
+from worstcase.engine.sampling.design import DesignRows, SamplingDesign, Stream, importance_weights
 from worstcase.engine.sampling.gaussian_mixture import GaussianMixture
 from worstcase.joint import JointLaw
 
@@ -55,7 +55,7 @@ _ARRIVALS = 3
 _UNEVEN_ARRIVALS = 6
 """Uneven weights show a region that the proposal has only just found, so it gets more rounds."""
 
-_LEAST_TAIL_ROWS = 10
+LEAST_TAIL_ROWS = 10
 """A quantile or a shortfall with fewer rows in its tail has no estimate."""
 
 LEAST_EFFECTIVE_ROWS = 100
@@ -67,6 +67,10 @@ sought, which is finer than any interval here."""
 
 _HARMLESS_PROBABILITY = 1e-30
 """It is also harmless under this probability, about which nobody asks."""
+
+
+class TailNotReachedError(WorstCaseError):
+    """Importance sampling put too few rows in the tail of a quantile or a shortfall."""
 
 
 class RareEventEstimate(NamedTuple):
@@ -101,11 +105,11 @@ def rare_estimate(
         round=_MAX_ROUNDS + design.stream,
     )
     y = evaluator.output(law, design, n)
-    _, weights = weighted_innovations(design, n)
+    weights = importance_weights(design, n)
     terms = weights * quantity.in_event(y, weights)
-    if not quantity.is_probability and np.count_nonzero(terms) < _LEAST_TAIL_ROWS:
+    if not quantity.is_probability and np.count_nonzero(terms) < LEAST_TAIL_ROWS:
         advice = "Make the model's noise an input." if evaluator.model.is_noisy else "Raise n."
-        raise WorstCaseError(f"Importance sampling did not reach the {quantity}. {advice}")
+        raise TailNotReachedError(f"Importance sampling did not reach the {quantity}. {advice}")
     caveat: Diagnostic | None
     if terms.any():
         estimate, replicates = quantity.weighted_estimate(y, weights)
@@ -189,7 +193,8 @@ def _cross_entropy_rounds(
     for number in range(1, _MAX_ROUNDS + 1):
         current = design._replace(stream=Stream.SEARCH, proposal=proposal, round=number)
         y = side * evaluator.output(law, current, n)
-        u, weights = weighted_innovations(current, n)
+        u = np.hstack(list(DesignRows(current).steered(n)))
+        weights = proposal.weights(u) if proposal else np.ones(n)
         level = np.sort(y)[-elite_rows]
         goal = side * quantity.boundary(side * y, weights)
         elite = _elite(y, level, goal, quantity)

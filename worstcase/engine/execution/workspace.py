@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array
-from worstcase.engine.sampling.design import BLOCK, DesignRows, SamplingDesign
-from worstcase.joint import JointLaw, Trial
+from worstcase.engine.sampling.design import MANY_INPUTS, DesignRows, SamplingDesign, block_rows
+from worstcase.joint import JointLaw, Trial, VineLaw
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Margin
 from worstcase.model.function import Model
@@ -82,6 +82,8 @@ class Workspace:
 
     def values(self, call: Call) -> Array:
         """Return the (d, rows) inputs, one candidate after another."""
+        if len(call.trials) == 1 and self._is_drawn_whole(call.trials[0]):
+            return self._whole(call)
         block = self._block(call)
         priority = call.design.priority
         x = np.empty((len(self._inputs), call.rows // call.size, call.size))
@@ -98,6 +100,19 @@ class Workspace:
         self._inputs.keep_order(x)
         return x.reshape(len(x), -1)
 
+    def _is_drawn_whole(self, trial: Trial) -> bool:
+        """Tell whether a trial would gain nothing from cached draws, which go input by input."""
+        is_a_vine = isinstance(trial.law, VineLaw)
+        return not trial.pair and (not is_a_vine or len(self._inputs) > MANY_INPUTS)
+
+    def _whole(self, call: Call) -> Array:
+        design = call.design
+        law = call.trials[0].law.rough if design.is_rough else call.trials[0].law
+        scores = law.scores(DesignRows(design).scores(call.start, call.size), design.priority)
+        if design.proposal:
+            scores = scores.clip(-design.proposal.limit, design.proposal.limit)
+        return self._inputs.values(scores)
+
     def _block(self, call: Call) -> "_CachedDraws":
         """Return the call's block of draws, from a cache that drops the least recently used."""
         key = call.design._replace(rough=False), call.start, call.size
@@ -105,7 +120,7 @@ class Workspace:
             noise = DesignRows(call.design).scores(call.start, call.size)
             limit = call.design.proposal.limit if call.design.proposal else None
             self._blocks[key] = _CachedDraws(noise, self._inputs.margins, limit)
-            affordable = _CACHE_BYTES // (_BYTES_PER_DRAW * len(noise) * BLOCK)
+            affordable = _CACHE_BYTES // (_BYTES_PER_DRAW * len(noise) * block_rows(len(noise)))
             while len(self._blocks) > min(max(affordable, 1), _MAX_CACHED_BLOCKS):
                 self._blocks.popitem(last=False)
         self._blocks.move_to_end(key)

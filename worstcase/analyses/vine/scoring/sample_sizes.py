@@ -58,6 +58,18 @@ _DEFAULT_TAIL_ROWS = 5000
 _DEFAULT_N_RANGE = (2**19, 2**22)
 """The default n is held within this: a fraction of a second to a few seconds of a cheap model."""
 
+_FEW_INPUTS = 32
+"""With more inputs, drawing them is no longer cheap, and the default n of a value is cut."""
+
+_DEFAULT_N_OF_MANY_INPUTS = 2**20
+"""It is then at most this, which puts 1,000 rows in the tail of the rarest plain level."""
+
+_DEFAULT_VALUES = 2**28
+"""It also draws at most this many values, which takes a few seconds."""
+
+_DEFAULT_LEAST_TAIL_ROWS = 30
+"""But it puts at least this many rows in the tail, so that the interval holds."""
+
 _LEAST_TAIL_ROWS = 10
 """With fewer rows in the tail, a reported value has no usable interval."""
 
@@ -100,6 +112,19 @@ def sample_size(quantity: Quantity, n: int | None, tail: float = 0, share: float
             f"n={n:,} is too small for the {quantity}: it needs at least {least:,} rows."
         )
     return n
+
+
+def evaluation_rows(quantity: Quantity, n: int | None, dimension: int) -> RowCounts:
+    """Return the rows for one law's value. By default, many inputs get fewer."""
+    rows = sample_size(quantity, n)
+    if n:
+        return RowCounts(rows, rows, far_rows_for(rows))
+    if dimension > _FEW_INPUTS:
+        affordable = min(_DEFAULT_VALUES // dimension, _DEFAULT_N_OF_MANY_INPUTS)
+        least = _DEFAULT_LEAST_TAIL_ROWS / quantity.plain_tail
+        rows = min(rows, max(2 ** int(math.log2(affordable)), _power_of_two(least)))
+    rare = min(max(rows // 2, LEAST_RARE_ROWS), USUAL_RARE_ROWS)
+    return RowCounts(rows, rare, far_rows_for(rows))
 
 
 def explaining_rows(n: int) -> int:
