@@ -11,7 +11,7 @@ from vines import END, Copula, Edge, Pair, Vine, VineError, from_vinecop
 from vines.exchange import library_form
 from vines.families import Gaussian
 from vines.spans import GAUSSIAN
-from worstcase.core.errors import WorstCaseError, quoted, suggestion, vine_errors
+from worstcase.core.errors import WorstCaseError, quoted, quoted_few, suggestion, vine_errors
 from worstcase.knowledge.forms import FixedCopula
 from worstcase.knowledge.records import GroupEdge, KnownGroup
 from worstcase.knowledge.statement import Statement
@@ -19,6 +19,9 @@ from worstcase.margins.inputs import Inputs
 
 _ROUNDING = 1e-9
 """A tau that comes back from a family's parameter may pass the end of its path by this."""
+
+_MOST_NAMED = 20
+"""An error names this many of a copula's inputs."""
 
 
 class GroupCopula(Statement):
@@ -154,10 +157,12 @@ def as_vinecop(copula: Any) -> Any:
 def check_order_of_names(copula: object, names: Sequence[str]) -> None:
     """Refuse a copula from `wc.copulas` that has one of these inputs in another place."""
     own = getattr(copula, "input_names", ())
-    if any(name in names and name != other for name, other in zip(own, names, strict=False)):
+    used = set(names)
+    if any(name in used and name != other for name, other in zip(own, names, strict=False)):
         raise WorstCaseError(
-            f"The copula was built for {quoted(own)}, in that order, and is used for "
-            f"{quoted(names)}. Build it from the same inputs in the same order."
+            f"The copula was built for {quoted_few(own, _MOST_NAMED)}, in that order, and is used "
+            f"for {quoted_few(names, _MOST_NAMED)}. Build it from the same inputs in the same "
+            "order."
         )
 
 
