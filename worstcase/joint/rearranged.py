@@ -155,7 +155,7 @@ class RearrangedLaw(JointLaw):
 
 
 def places_in_pools(pools: Array) -> tuple[Array, Array, Array]:
-    """Return the inputs in order of their pools; then each one's place in its pool, and its size."""
+    """Return the inputs in order of pool, each one's place in its pool, and that pool's size."""
     members = np.argsort(pools, kind="stable")
     sizes = np.bincount(pools)
     position = np.argsort(members) - (np.cumsum(sizes) - sizes)[pools]

@@ -1,12 +1,16 @@
 """`Bounds`: what `bounds` found, with the ways to show it and to keep it."""
 
 from vines import Array
-from worstcase.analyses.bounds.brackets import latin_hypercube
 from worstcase.analyses.bounds.findings import BoundsFindings
+from worstcase.analyses.bounds.scatter import latin_hypercube
 from worstcase.results.answer import Answer
 
 _BLOCK = 2**16
-"""Rows that a law draws at once, which bounds the memory that it needs."""
+_BLOCK_SCORES = 2**22
+"""The most rows and the most scores that a law draws at once, which bound its memory."""
+
+_MOST_TABLES = 500
+"""With more distinct margins, each law gives its own quantiles: their tables would fill memory."""
 
 
 class Bounds(Answer, BoundsFindings):
@@ -42,7 +46,8 @@ class Bounds(Answer, BoundsFindings):
             and `limit` that it would bring.
         no_help: Statements that were solved too, and did not narrow it.
         left_out: A sentence for each part of those four that was not worked out, and why.
-        explanation: Each input's contribution and typical value under the attaining law.
+        explanation: Each input's contribution and typical value under the attaining law. For a
+            `Sum`, its `breakdown.allocation` shares `attained` among the inputs and the totals.
         readings: Each `statement`, beside what the attaining law has `shown` in the same measure.
         known: What was stated and used, as `Result.known` has it.
         origin: The model and the software behind the answer.
@@ -68,7 +73,9 @@ class Bounds(Answer, BoundsFindings):
         """
         n, rng = self._sampling(n, seed)
         x = latin_hypercube(len(self.names), n, rng)
-        for start in range(0, n, _BLOCK):
-            rows = x[:, start : start + _BLOCK]
-            rows[:] = self._inputs.values(self._attaining.law.scores(rows.copy()))
+        block = min(_BLOCK, _BLOCK_SCORES // len(x))
+        exact = len(self._inputs.alike) > _MOST_TABLES
+        for start in range(0, n, block):
+            rows = x[:, start : start + block]
+            rows[:] = self._inputs.values(self._attaining.law.scores(rows.copy()), exact)
         return x.T

@@ -10,9 +10,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines import Array, Pair, Sampler
+from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
+from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.problem import BracketProblem
 from worstcase.core.quantities import Quantity
 from worstcase.joint import JointLaw
+from worstcase.margins.inputs import Inputs
 
 _LEAST_SLOPE = 1e-4
 """A smaller share of the severity's range is the solver's rounding."""
@@ -96,16 +99,27 @@ def advise(
         for label, slope in sorted(slopes.items(), key=lambda entry: -entry[1])
         if label in ranges and slope > _LEAST_SLOPE * problem.scale
     }
-    units = problem.ungrouped_loss.units
-    tail = min(problem.mass, 1 - problem.mass) or _TAIL_OF_A_MEAN
-    level = _advised_level(tail)
-    rows = failing[:, : int(min(_RANKING_ROWS, problem.rows_left / (2 * len(units) + 1)))]
-    losses = problem.ungrouped_loss.at(rows)
-    at_median = _loss_saved(problem, rows, losses, 0)
-    at_level = _loss_saved(problem, rows, losses, ndtri(level))
-    leading = sorted(units, key=lambda k: -np.abs(at_median[k]).sum())
-    tails = _joint_tails(problem, law, rows, at_level.clip(0), level)
-    return Advice(binding, tuple(tails)), tuple(leading)
+    tails, leading = joint_tail_advice(
+        problem.ungrouped_loss, knowledge, law, failing, problem.mass
+    )
+    return Advice(binding, tails), leading
+
+
+def joint_tail_advice(
+    loss: Loss, knowledge: AnyLawKnowledge, law: JointLaw, failing: Array, mass: float
+) -> tuple[tuple[TailAdvice, ...], tuple[int, ...]]:
+    """Return the joint tails that would help, and the units in order of what they do.
+
+    `mass` is the share of the highest losses that decides the quantity.
+    """
+    level = _advised_level(min(mass, 1 - mass) or _TAIL_OF_A_MEAN)
+    rows = failing[:, : int(min(_RANKING_ROWS, loss.rows_left / (2 * len(loss.units) + 1)))]
+    losses = loss.at(rows)
+    at_median = _loss_saved(loss, rows, losses, 0)
+    at_level = _loss_saved(loss, rows, losses, ndtri(level))
+    leading = sorted(loss.units, key=lambda k: -np.abs(at_median[k]).sum())
+    tails = _joint_tails(loss.inputs, knowledge, law, rows, at_level.clip(0), level)
+    return tuple(tails), tuple(leading)
 
 
 def suggested_joint_tail(
@@ -141,19 +155,24 @@ def _advised_level(tail: float) -> float:
     return further[0] if further and (1 - usual) ** 2 > _FILLED * tail else usual
 
 
-def _loss_saved(problem: BracketProblem, rows: Array, losses: Array, cut: float) -> Array:
+def _loss_saved(loss: Loss, rows: Array, losses: Array, cut: float) -> Array:
     """Return, for each input and row, the loss saved by holding its score within `cut`."""
     saved = np.zeros(rows.shape)
-    for k in problem.ungrouped_loss.units:
+    for k in loss.units:
         held = rows.copy()
         held[k] = held[k].clip(-cut, cut)
         if (out := held[k] != rows[k]).any():
-            saved[k, out] = losses[out] - problem.ungrouped_loss.at(held[:, out])
+            saved[k, out] = losses[out] - loss.at(held[:, out])
     return saved
 
 
 def _joint_tails(
-    problem: BracketProblem, law: JointLaw, rows: Array, saved: Array, level: float
+    inputs: Inputs,
+    knowledge: AnyLawKnowledge,
+    law: JointLaw,
+    rows: Array,
+    saved: Array,
+    level: float,
 ) -> Iterator[TailAdvice]:
     """Yield the pairs on which a joint tail would help, the most helpful first.
 
@@ -161,10 +180,9 @@ def _joint_tails(
     optimum, the dual price of an input's tail is in proportion to the loss that it adds. So this
     ranks the pairs as the duals do, also where no programme had to be solved.
     """
-    inputs = problem.inputs
     scored = []
     for a, b in combinations(np.flatnonzero(saved.any(axis=1)).tolist(), 2):
-        if (a, b) not in problem.knowledge.settled:
+        if (a, b) not in knowledge.settled:
             corners = 2 * (rows[a] < 0) + (rows[b] < 0)
             reliefs = np.bincount(corners, np.minimum(saved[a], saved[b]), 4) / len(corners)
             if reliefs.any():
@@ -175,7 +193,7 @@ def _joint_tails(
     noise = np.random.default_rng(0).permuted(noise, axis=1)
     x = inputs.values(law.scores(noise.copy()))
     low, high = inputs.values(np.tile(ndtri([1 - level, level]), (len(inputs), 1))).T
-    vine = problem.knowledge.vine or problem.knowledge.problem.independence
+    vine = knowledge.vine or knowledge.problem.independence
     under_baseline = inputs.values(Sampler(vine).draw(noise))
 
     def joint_tail(x: Array, pair: Pair, corner: int) -> float:

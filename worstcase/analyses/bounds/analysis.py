@@ -13,6 +13,7 @@ from worstcase.analyses.bounds.narrowing.findings import Narrowing
 from worstcase.analyses.bounds.narrowing.further import FurtherBrackets
 from worstcase.analyses.bounds.narrowing.narrowing import narrowing
 from worstcase.analyses.bounds.rungs import rungs
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.options import notes_on_inputs, read_flag
 from worstcase.analyses.request import Request
 from worstcase.core.diagnostics import Diagnostic
@@ -44,11 +45,17 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
     def plan(cls, request: Request, constrained: bool = False, advice: bool = False) -> Self:
         problem = request.problem.without_noise(NO_BOUNDS)
         count = len(problem.inputs.random)
-        if request.row_budget and request.row_budget < least_rows(count):
+        takes_rows = problem.model.sum_weights is None
+        if takes_rows and request.row_budget and request.row_budget < least_rows(count):
             raise WorstCaseError(
                 f"budget={request.budget:,} is too small: bounds on {count} random inputs need at "
                 f"least {least_rows(count):,} model rows. Raise it, or spend it on an emulator "
                 "with surrogate=True."
+            )
+        if request.surrogate and count > MOST_STAGED_INPUTS:
+            raise WorstCaseError(
+                f"{count:,} random inputs are past the limit of {MOST_STAGED_INPUTS} for bounds on "
+                "an emulator."
             )
         is_ignored = not read_flag("constrained", constrained) and problem.has_statements
         if read_flag("advice", advice) and is_ignored:

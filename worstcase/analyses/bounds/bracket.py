@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from worstcase.analyses.bounds.staged import (
     staged_bracket,
 )
 from worstcase.analyses.bounds.sums.interface import PartialBracket
+from worstcase.analyses.bounds.sums.solution import sum_bracket, uncounted_if_a_sum
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
@@ -117,11 +119,34 @@ def _partial_brackets(
 ) -> list[PartialBracket]:
     """Run each method that applies. A law that ignores a statement is left out."""
     parts = [part for method in _METHODS if (part := method(evaluator, knowledge, goal, seed))]
-    is_small = len(evaluator.inputs.random) <= MOST_STAGED_INPUTS
-    if is_small and not any(part.is_final for part in parts):
-        staged = staged_bracket(evaluator, knowledge, goal, seed, start)
+    is_sum = evaluator.model.sum_weights is not None
+    count = len(evaluator.inputs.random)
+    is_small = count <= MOST_STAGED_INPUTS
+    if not (is_small or (is_sum and knowledge.is_empty) or any(part.law for part in parts)):
+        raise WorstCaseError(_why_no_law(parts) if parts else _too_many_inputs(count, is_sum))
+    if of_sum := sum_bracket(evaluator, knowledge, goal, seed, needs_law=knowledge.is_empty):
+        parts.append(of_sum)
+    # Without statements on pairs, the stages could only repeat the limit of a sum.
+    is_idle = is_sum and knowledge.beyond_pairs and replace(knowledge, beyond_pairs=()).is_empty
+    if is_small and not (is_idle or any(part.is_final for part in parts)):
+        free = uncounted_if_a_sum(evaluator, knowledge.problem)
+        staged = staged_bracket(free, knowledge, goal, seed, start)
         parts.append(staged.limits_alone if knowledge.beyond_pairs else staged)
     return parts
+
+
+def _too_many_inputs(count: int, is_sum: bool) -> str:
+    if is_sum:
+        return (
+            f"{count:,} random inputs are past the limit of {MOST_STAGED_INPUTS} for bounds under "
+            "statements on pairs, groups, orders or independent blocks. State a measure for whole "
+            "sets of inputs, or relate totals, or leave out constrained=True."
+        )
+    return (
+        f"{count:,} random inputs are past the limit of {MOST_STAGED_INPUTS} for bounds on a model "
+        "of unknown shape. If it adds its inputs, give it as wc.Sum(). If it depends on a few sums "
+        "of them, name those in totals= and let it take them as its parameters."
+    )
 
 
 def _why_no_law(parts: Sequence[PartialBracket]) -> str:
@@ -153,6 +178,6 @@ def _least_limit(
 
 def _leading(inputs: Inputs, failing: Array) -> tuple[int, ...]:
     """Rank the random inputs by how far they are from their medians in the failing rows."""
-    medians = inputs.values(np.zeros((len(inputs), 1)))
-    distances = np.abs(inputs.values(failing) - medians).sum(axis=1)
+    medians = inputs.values(np.zeros((len(inputs), 1)), exact=True)
+    distances = np.abs(inputs.values(failing, exact=True) - medians).sum(axis=1)
     return tuple(sorted(inputs.random, key=lambda k: -distances[k]))

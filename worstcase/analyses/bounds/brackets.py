@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from vines import Array
 from worstcase.analyses.bounds.bracket import Bracket, bracket, expected_rows, least_rows
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
-from worstcase.analyses.bounds.scatter import Scatter
+from worstcase.analyses.bounds.scatter import Scatter, latin_hypercube
 from worstcase.analyses.request import Request
 from worstcase.engine.emulator.placement import POOL
 from worstcase.engine.evaluator import Evaluator
@@ -21,6 +20,12 @@ _INPUTS_DRAWN = 4
 _ORDINARY_DRAWN = 800
 _FAILING_DRAWN = 300
 """More points than these would hide one another."""
+
+_MOST_TABULATED = 100
+"""With more inputs, only those drawn get their values, as a margin's table is slow to make."""
+
+_BATCH_SCORES = 2**20
+"""The scores of so many inputs that are drawn at once."""
 
 _ROUGH = 10
 """A look at where to run the model next takes this many times fewer rows than a full bracket."""
@@ -63,23 +68,34 @@ def scatter(found: Bracket, inputs: Inputs, seed: int) -> Scatter:
     rng = np.random.default_rng(seed)
     leading = list(found.leading[:_INPUTS_DRAWN])
     failing = found.failing[:, rng.permutation(found.failing.shape[1])[:_FAILING_DRAWN]]
-    scores = np.c_[_ordinary(found, rng), failing]
-    values = inputs.values(scores)[leading]
+    if len(inputs) > _MOST_TABULATED:
+        scores = np.c_[_ordinary_of(found, leading, rng), failing[leading]]
+        values = np.array([inputs.margins[k](z) for k, z in zip(leading, scores, strict=True)])
+    else:
+        scores = np.c_[_ordinary(found, rng), failing]
+        values = inputs.values(scores)[leading]
+        scores = scores[leading]
     return Scatter(
         tuple(inputs.names[k] for k in leading),
-        tuple(map(tuple, scores[leading].round(3).tolist())),
+        tuple(map(tuple, scores.round(3).tolist())),
         tuple(tuple(float(f"{x:.9g}") for x in row) for row in values),
         _ORDINARY_DRAWN,
     )
 
 
+def _ordinary_of(found: Bracket, places: list[int], rng: np.random.Generator) -> Array:
+    """Return the scores of a few inputs in ordinary rows, without ever holding those of all."""
+    d = found.law.dimension
+    stratified = latin_hypercube(1, _ORDINARY_DRAWN, rng)[0]
+    batch = max(_BATCH_SCORES // d, 1)
+    parts = []
+    for start in range(0, _ORDINARY_DRAWN, batch):
+        first = stratified[start : start + batch]
+        innovations = rng.standard_normal((d, len(first)))
+        innovations[0] = first
+        parts.append(found.law.scores(innovations)[places])
+    return np.hstack(parts)
+
+
 def _ordinary(found: Bracket, rng: np.random.Generator) -> Array:
     return found.law.scores(latin_hypercube(found.law.dimension, _ORDINARY_DRAWN, rng))
-
-
-def latin_hypercube(d: int, n: int, rng: np.random.Generator) -> Array:
-    """Return (d, n) standard normal innovations, each input with one in each of n equal strata."""
-    innovations = np.empty((d, n))
-    for row in innovations:
-        row[:] = ndtri(((rng.permutation(n) + rng.random(n)) / n).clip(1e-16, 1 - 1e-16))
-    return innovations

@@ -7,15 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vines import Array
+from worstcase.analyses.bounds.scatter import latin_hypercube
 from worstcase.core.errors import ModelError
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
+from worstcase.engine.attribution.allocation import adding_up, allocation_of, terms_at
 from worstcase.engine.attribution.breakdown import (
     STREAM,
     Breakdown,
     NoBreakdown,
     affordable_tail_rows,
     break_down,
+    typical_values,
 )
 from worstcase.engine.attribution.shapley import probe, rows_per_tail_row
 from worstcase.engine.attribution.tail_rows import EDGE_SHARE, TailSample
@@ -25,6 +28,9 @@ from worstcase.joint import JointLaw
 
 _MOST_ROWS = 1024
 """The rows of the law that are broken down. A bracket keeps about as many failing rows."""
+
+_MOST_SCORES = 2**21
+"""With many inputs the rows are fewer, so that they take no more than 16 MB."""
 
 _EDGE_WIDTH = 0.02
 """The rows at a quantile miss it, on average, by this share of the way from body to tail."""
@@ -77,20 +83,27 @@ def explain_law(
     value: float,
     failing: Array,
     seed: int,
+    parts: Array | None = None,
 ) -> LawExplanation:
     """Explain the `value` that `law` gives the quantity, within the evaluator's rows.
 
-    `failing` has the (d, n) scores of equally likely rows from the quantity's tail.
+    `failing` has the (d, n) scores of equally likely rows from the quantity's tail. `parts` are
+    the inputs' parts of the value of a sum, if they are known without sampling.
     """
     evaluator.announce("finding what makes the worst law")
     rng = np.random.default_rng([seed, STREAM])
-    count = int(min(_MOST_ROWS, (evaluator.rows_left - 1) / (rows_per_tail_row(evaluator) + 2)))
+    count = min(_MOST_ROWS, _MOST_SCORES // law.dimension)
+    if evaluator.model.sum_weights is None:
+        count = int(min(count, (evaluator.rows_left - 1) / (rows_per_tail_row(evaluator) + 2)))
     try:
         affordable_tail_rows(evaluator, _MOST_ROWS, count * rows_per_tail_row(evaluator) + 1)
         thinned = failing[:, rng.permutation(failing.shape[1])[:count]]
         rows = _deciding_rows(evaluator, quantity, law, value, thinned, count, seed)
-        affordable_tail_rows(evaluator, len(rows.y), math.inf)
-        found = _adding_up(evaluator, quantity, rows, value, rng)
+        if parts is None:
+            affordable_tail_rows(evaluator, len(rows.y), math.inf)
+            found = _adding_up(evaluator, quantity, rows, value, rng)
+        else:
+            found = _of_parts(evaluator, quantity, rows, value, parts)
     except NoBreakdown as reason:
         return LawExplanation(value, missing=str(reason))
     except ModelError as error:
@@ -111,6 +124,9 @@ def _deciding_rows(
     """Return the rows whose mean output is `value`, or for a probability those of the event."""
 
     def ordinary() -> TailSample:
+        if evaluator.model.sum_weights is not None:  # it may have more inputs than a design can
+            innovations = latin_hypercube(law.dimension, count, np.random.default_rng(seed))
+            return _run(evaluator, law.scores(innovations))
         design = SamplingDesign(seed, Stream.SEARCH, tuple(range(law.dimension)))
         return _run(evaluator, law.scores(DesignRows(design).scores(0, count)))
 
@@ -131,7 +147,12 @@ def _deciding_rows(
 
 
 def _run(evaluator: Evaluator, scores: Array) -> TailSample:
-    y = probe(evaluator, scores) if scores.size else np.zeros(0)
+    if not scores.size:
+        y = np.zeros(0)
+    elif (weights := evaluator.model.sum_weights) is None:
+        y = probe(evaluator, scores)
+    else:
+        y = terms_at(evaluator.inputs, weights, scores).sum(axis=0)
     return TailSample(scores, y, np.ones(len(y)) / len(y))
 
 
@@ -152,6 +173,32 @@ def _nearest(rows: TailSample, value: float, reach: float) -> TailSample:
     return _part(rows, order[: on_an_atom if on_an_atom >= _FEWEST else count])
 
 
+def _of_parts(
+    evaluator: Evaluator, quantity: Quantity, rows: TailSample, value: float, parts: Array
+) -> Breakdown:
+    """Return the breakdown of a sum whose `parts` are known. `rows` give its typical values."""
+    inputs = evaluator.inputs
+    weights = evaluator.model.sum_weights
+    assert weights is not None
+    medians = terms_at(inputs, weights, np.zeros((len(inputs), 1)))[:, 0]
+    parts = adding_up(parts, medians, value)
+    moves = allocation_of(inputs, parts - medians, value - medians.sum())
+
+    def exactly(numbers: dict[str, float]) -> dict[str, Estimate]:
+        return {name: Estimate(number, number, number) for name, number in numbers.items()}
+
+    return Breakdown(
+        tail_mean=Estimate(value, value, value),
+        at_medians=float(medians.sum()),
+        contributions=exactly(moves.inputs),
+        noise=None,
+        typical={} if quantity.level is None else typical_values(evaluator, rows),
+        caveat="",
+        totals=exactly(moves.totals),
+        allocation=allocation_of(inputs, parts, value),
+    )
+
+
 def _adding_up(
     evaluator: Evaluator,
     quantity: Quantity,
@@ -162,6 +209,7 @@ def _adding_up(
     """Break the rows down, into contributions that add up to `value` if their mean is near it."""
     mean = float(rows.y.mean())
     chance = _STANDARD_ERRORS * float(rows.y.std()) / math.sqrt(len(rows.y))
+    rows = rows if quantity.is_probability else rows._replace(headline=value)
     has_edge = quantity.level is not None or quantity.threshold is not None
     edge = rows if has_edge else None
     if quantity.is_probability:
@@ -172,10 +220,20 @@ def _adding_up(
     size = sum(abs(one.value) for one in found.contributions.values())
     if near == value or abs(value - near) > _MOST_SPREAD * size:
         return found
+    contributions = {
+        name: _stepped(one, (value - near) * abs(one.value) / size)
+        for name, one in found.contributions.items()
+    }
+    names = evaluator.inputs.names
+    totals = {}
+    for total in evaluator.inputs.totals:
+        own = found.totals[total.name]
+        step = sum(contributions[names[k]].value for k in total.members) - own.value
+        totals[total.name] = _stepped(own, step)
+    tail_mean = Estimate(value, value, value)
+    return replace(found, tail_mean=tail_mean, contributions=contributions, totals=totals)
 
-    def moved(one: Estimate) -> Estimate:
-        step = (value - near) * abs(one.value) / size
-        return Estimate(one.value + step, one.low + step - abs(step), one.high + step + abs(step))
 
-    contributions = {name: moved(one) for name, one in found.contributions.items()}
-    return replace(found, tail_mean=Estimate(value, value, value), contributions=contributions)
+def _stepped(one: Estimate, step: float) -> Estimate:
+    """Move an estimate, and widen its interval by as much."""
+    return Estimate(one.value + step, one.low + step - abs(step), one.high + step + abs(step))

@@ -32,6 +32,7 @@ from worstcase.analyses.bounds.pieces import edges_between_states, furthest_jump
 from worstcase.analyses.bounds.quadrature import ValuedLaw, upper_quantile, value_law
 from worstcase.analyses.bounds.reach import reach_of
 from worstcase.analyses.bounds.rearrangement import Arrangement
+from worstcase.analyses.bounds.shape.known_sum import KnownSumShape
 from worstcase.analyses.bounds.shape.moves import ROUNDING
 from worstcase.analyses.bounds.shape.probes import RADII, Probes
 from worstcase.analyses.bounds.stopping import OUT_OF_BUDGET
@@ -168,6 +169,11 @@ class BracketProblem:
     # The model's shape
 
     @property
+    def known_weights(self) -> Array | None:
+        """The weights of a `Sum`, unless the swaps that keep an order make it another model."""
+        return None if self.inputs.orders else self._evaluator.model.sum_weights
+
+    @property
     def is_monotone(self) -> bool:
         """Whether each cell has its highest loss in a corner that the model can be given."""
         directions = self.ungrouped_loss.directions
@@ -205,8 +211,12 @@ class BracketProblem:
 
     def _probe(self, rows: float) -> None:
         """Find the shape in about these rows, and then the reach, the scales and the box."""
-        self._evaluator.announce("probing the model's shape")
-        self.probes = Probes(self._unshaped, self.rng, rows)
+        self.probes: Probes
+        if (weights := self.known_weights) is None:
+            self._evaluator.announce("probing the model's shape")
+            self.probes = Probes(self._unshaped, self.rng, rows)
+        else:
+            self.probes = KnownSumShape(self._unshaped, self.rng, self.goal.loss_sign * weights)
         self.loss = self._unshaped.with_shape(self.probes.shape(RADII[-1]))
         self.reach = reach_of(self.loss, self.goal, self.probes.radii)
         if self.reach.score < RADII[-1]:

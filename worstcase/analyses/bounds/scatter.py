@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import ndtri
+
+from vines import Array
 from worstcase.core.errors import require
 
 
@@ -25,3 +29,11 @@ class Scatter:
         is_complete = has_all_inputs and len(lengths) == 1 and 0 < self.ordinary <= min(lengths)
         require(is_complete, "its rows of the worst law are cut")
         require(set(self.names) <= set(inputs), "its rows of the worst law name no input")
+
+
+def latin_hypercube(d: int, n: int, rng: np.random.Generator) -> Array:
+    """Return (d, n) standard normal innovations, each input with one in each of n equal strata."""
+    innovations = np.empty((d, n))
+    for row in innovations:
+        row[:] = ndtri(((rng.permutation(n) + rng.random(n)) / n).clip(1e-16, 1 - 1e-16))
+    return innovations

@@ -9,7 +9,7 @@ import numpy as np
 
 from worstcase.analyses.bounds.attaining import AttainingCandidate
 from worstcase.analyses.bounds.goal import UpperTailMean
-from worstcase.analyses.bounds.limits.limit import Limit
+from worstcase.analyses.bounds.limits.limit import Limit, of_a_known_sum
 from worstcase.analyses.bounds.linear.programme import FEASIBILITY_TOLERANCE
 from worstcase.analyses.bounds.problem import BracketProblem
 from worstcase.core.diagnostics import Diagnostic
@@ -61,6 +61,8 @@ def least_limit(
         )
         problem.notes.append(Diagnostic("attained_past_limit", sentence, value=value))
     least = min(limits)
+    if problem.known_weights is not None:
+        return least.severity, of_a_known_sum(least.assumption)
     if least.is_probed and not problem.probes.has_all_corners:
         return least.severity, f"{least.assumption} {_FEW_CORNERS}"
     return least.severity, least.assumption

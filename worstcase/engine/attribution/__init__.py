@@ -1,1 +1,1 @@
-"""What each input contributes to a tail: Shapley values and stand-alone figures."""
+"""What each input contributes to a tail: Shapley values, allocations and stand-alone figures."""

@@ -2,7 +2,7 @@
 
 The inputs of a row leave their medians one at a time, in a random order, and each is credited with
 the change that it makes (Castro, Gómez and Tejada's sampling). The credits of a row add up to its
-output less that at the medians, whatever the order.
+output less that at the medians, whatever the order. A `Sum` needs no rows for that.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 from vines import Array
 from worstcase.core.estimate import Estimate
+from worstcase.engine.attribution.allocation import terms_at
 from worstcase.engine.attribution.tail_rows import TailSample
 from worstcase.engine.estimators.far_tails import where_model_may_fail
 from worstcase.engine.evaluator import Evaluator
@@ -27,10 +28,14 @@ class ShapleyValues(NamedTuple):
     """One for each input."""
     noise: Estimate | None
     """What a noisy model's own noise adds in the tail."""
+    totals: list[Estimate]
+    """For each total, the sum of its members' values."""
 
 
 def rows_per_tail_row(evaluator: Evaluator) -> int:
     """Return the model rows that one tail row costs."""
+    if evaluator.model.sum_weights is not None:
+        return 0
     return len(evaluator.inputs.random) + (1 if evaluator.model.is_noisy else -1)
 
 
@@ -44,6 +49,24 @@ def shapley(
     evaluator: Evaluator, tail: TailSample, mean: Estimate, rng: np.random.Generator
 ) -> ShapleyValues:
     """Estimate the Shapley values. They add up to the tail's `mean`, less the medians' output."""
+    inputs = evaluator.inputs
+    if (weights := evaluator.model.sum_weights) is None:
+        at_medians, credits = _probed_credits(evaluator, tail, rng)
+    else:
+        medians = terms_at(inputs, weights, np.zeros((len(inputs), 1)))
+        at_medians = float(medians.sum())
+        credits = np.vstack([terms_at(inputs, weights, tail.scores) - medians, 0 * tail.y])
+        tail = tail._replace(y=at_medians + credits.sum(axis=0))
+    *values, noise = _mean_credits(credits, tail, mean)
+    of_totals = [credits[list(total.members)].sum(axis=0) for total in inputs.totals]
+    totals = _mean_credits(np.array(of_totals), tail, mean) if of_totals else []
+    return ShapleyValues(at_medians, values, noise if evaluator.model.is_noisy else None, totals)
+
+
+def _probed_credits(
+    evaluator: Evaluator, tail: TailSample, rng: np.random.Generator
+) -> tuple[float, Array]:
+    """Return the output at the medians, and each row's credits: the inputs', then the noise's."""
     d, n = tail.scores.shape
     is_noisy = evaluator.model.is_noisy
     orders = rng.permuted(np.tile(evaluator.inputs.random, (n, 1)), axis=1).T
@@ -59,8 +82,7 @@ def shapley(
         credits[moved, rows] = after - before
         before = after
     credits[d] = tail.y - before
-    *values, noise = _mean_credits(credits, tail, mean)
-    return ShapleyValues(at_medians, values, noise if is_noisy else None)
+    return at_medians, credits
 
 
 def _mean_credits(credits: Array, tail: TailSample, mean: Estimate) -> list[Estimate]:

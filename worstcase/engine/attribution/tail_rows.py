@@ -28,6 +28,8 @@ class TailSample(NamedTuple):
     y: Array
     weights: Array
     """They add up to 1."""
+    headline: float | None = None
+    """The quantity itself, if that is the mean output of such rows."""
 
 
 class _WeightedSubsample(NamedTuple):
@@ -73,6 +75,7 @@ class TailRows:
                 _WeightedSubsample(main, rows, masses[rows]),
                 _WeightedSubsample(far, beyond, weights),
             ]
+        self._value = measured.estimate.value
         self.mean = measured.estimate if quantity.sides or not self.count else self._mean(masses)
 
     @property
@@ -105,7 +108,8 @@ class TailRows:
             scores.append(self._scores(part.drawn, part.rows[own - first]))
             first += len(part.rows)
         weights = masses[kept] / chances[kept]
-        return TailSample(np.hstack(scores), y[kept], weights / weights.sum())
+        headline = self._value if self._quantity.sides else None
+        return TailSample(np.hstack(scores), y[kept], weights / weights.sum(), headline)
 
     def at_the_edge(self) -> TailSample | None:
         """Return the rows whose outputs are nearest to the quantile or the threshold."""
@@ -118,8 +122,11 @@ class TailRows:
         if self._quantity.threshold is not None:  # an output may jump there, so only failures count
             distances[self._quantity.side * (y - self._edge) <= 0] = np.inf
         rows = np.sort(np.argpartition(distances, count - 1)[:count])
+        is_quantile = self._quantity.level is not None and not self._quantity.sides
         weights = np.ones(count) if self._weights is None else self._weights[rows]
-        return TailSample(self._scores(self._main, rows), y[rows], weights / weights.sum())
+        headline = self._value if is_quantile else None
+        scores = self._scores(self._main, rows)
+        return TailSample(scores, y[rows], weights / weights.sum(), headline)
 
     def _masses(self) -> Array:
         """Return the probability that each row of the main sample puts into the tail."""

@@ -160,7 +160,9 @@ def lower_tail_mean_bound(
         best = np.full(len(ranges), np.inf)
         for _ in range(_ITERATIONS):
             mass = np.maximum(lowest @ pools.count, share)[:, None]
-            floors = tops.at(pools.which, (mass - lowest).clip(0)) - ranges[:, None] / pools.multiple
+            floors = (
+                tops.at(pools.which, (mass - lowest).clip(0)) - ranges[:, None] / pools.multiple
+            )
             lowest = scaled(pools, bottoms.share_above(pools.which, -floors), share, 1)
             least = scaled(pools, lowest, share, share)
             best = np.minimum.reduce([best, value(pools, lowest), value(pools, least)])

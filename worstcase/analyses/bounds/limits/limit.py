@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -74,6 +75,13 @@ def assumes(shape: str) -> str:
     return f"assumes that the model is {shape}. Probes agree, but cannot prove it."
 
 
+def of_a_known_sum(assumption: str) -> str:
+    """Reword what a limit `assumes` for a `Sum`, which has every shape that one asks for."""
+    start, _, end = assumes("|").partition("|")
+    pattern = f"{re.escape(start)}.*?{re.escape(end)}"
+    return re.sub(pattern, "assumes nothing of the model, which is known to be a sum.", assumption)
+
+
 class MarginalLimits:
     """The limits that no coupling of the units can pass, whatever else is known.
 
@@ -121,6 +129,8 @@ class MarginalLimits:
             severity = self._quantile_bound(1 - goal.share * (1 + error))
             if self.terms and self.terms.have_variances:
                 severity = min(severity, self._upper_tail_mean_bound(1, error))
+            if self.terms and not error:
+                severity = min(severity, self.terms.lower_tail_mean(goal.share))
         else:
             return []
         shape = ADDITIVE if loss.additive else MONOTONE

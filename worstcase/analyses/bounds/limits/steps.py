@@ -67,7 +67,7 @@ class FallingSteps:
 
 
 class TermPools(NamedTuple):
-    """The terms of a sum: in each pool, `count` of them are `multiple` times the function `which`."""
+    """The terms of a sum. In each pool, `count` are `multiple` times the function `which`."""
 
     which: Array
     multiple: Array

@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from vines import Array
+from worstcase.analyses.bounds.limits.convolution import lower_tail_mean_bound
+from worstcase.analyses.bounds.limits.steps import TermPools
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.pieces import JUMP_OFFSET, jumps_of
 from worstcase.analyses.bounds.reach import TRUNCATION_SHARE
@@ -33,6 +35,7 @@ class Term:
         scores: The middle of each step between two scores.
         means: The mean of the term at each step's two ends.
         probabilities: The probability of each step. The first and the last take in the tails.
+        steps: The probability of each step and an upper bound on the term there, the highest first.
         highest_mean: An upper bound on the term's mean.
     """
 
@@ -50,6 +53,7 @@ class Term:
         highest = np.maximum(values[1:], values[:-1])
         order = np.argsort(-highest, kind="stable")
         self._descending = highest[order]
+        self.steps = self.probabilities[order], self._descending
         self._tail_shares = np.r_[0, np.cumsum(self.probabilities[order])]
         self._step_integrals = (highest * self.probabilities)[order]
 
@@ -81,6 +85,13 @@ class Term:
             return np.minimum((first - last + rounding) / width, highest)
 
         return range_mean
+
+    @property
+    def unread_mean(self) -> float:
+        """The most that the highest values add to the mean beyond the readings, or infinity."""
+        excess = self.probabilities * self.means.clip(0)
+        outer = float(excess[np.abs(self.scores) > self.scores.max() - 1].sum())
+        return outer if outer <= TRUNCATION_SHARE * excess.sum() else math.inf
 
     @cached_property
     def variance(self) -> float:
@@ -131,6 +142,17 @@ class AdditiveTerms:
         """Return the sum of the terms' upper tail means, which comonotone terms attain."""
         terms = self.by_unit.values()
         return self.centre + sum(term.upper_tail_integral(share) for term in terms) / share
+
+    def lower_tail_mean(self, share: float) -> float:
+        """Return a limit on the mean of the lowest `share` of the losses. It may be infinite."""
+        terms = self.by_unit.values()
+        unread = sum(term.unread_mean for term in terms)
+        if math.isinf(unread):
+            return unread
+        widths, highest = map(list, zip(*(term.steps for term in terms), strict=True))
+        pools = TermPools(np.arange(len(terms)), np.ones(len(terms)), np.ones(len(terms)))
+        bound = lower_tail_mean_bound(widths, highest, pools, share)
+        return self.centre + bound + ROUNDING * abs(bound) + unread / share
 
     def range_means(self, mass: float) -> Callable[[Array], Array]:
         """Return the sum of the terms' range values at risk, as a function of splits of `mass`.

@@ -22,6 +22,7 @@ def described(
             found.attained,
             found.failing,
             request.seed,
+            found.allocation,
         )
         if emulator_error is not None:
             explanation = explanation.widened(emulator_error)

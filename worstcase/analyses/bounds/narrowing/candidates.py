@@ -67,7 +67,7 @@ class CandidateAdvice(NamedTuple):
             if isinstance(entry, ProposedEntry):
                 known[entry.pair] = _as_stated(entry)
             elif problem.reference:
-                copula = to_vinecop(problem.reference.vine)
+                copula = to_vinecop(problem.reference.needed_vine("This advice"))
                 # The user has not stated these envelopes, and gets any warning on doing so.
                 with warnings.catch_warnings(action="ignore", category=TableWarning):
                     known |= around_reference(copula, problem.inputs.names, entry.tau_margin)
@@ -81,6 +81,7 @@ class Candidates:
         """`fattens_tail` is False if the worst case is a thin tail, as when inputs cancel."""
         problem = knowledge.problem
         self._problem = problem
+        self._reference = problem.reference.vine if problem.reference else None
         self._harm = harm
         self._harmful_sign = 1 if fattens_tail else -1
         self._expected = ExpectedDependence(problem)
@@ -94,7 +95,7 @@ class Candidates:
         small = [block for block in problem.independent_blocks if len(block) <= _MOST_LINKED]
         self._in_small_blocks = {pair for block in small for pair in combinations(block, 2)}
         self._stated_links = list(_stated_links(problem))
-        self._reference_links = list(problem.reference.vine.linked) if problem.reference else []
+        self._reference_links = list(self._reference.linked) if self._reference else []
         self._parts = self._partition([*self._stated_links, *self._reference_links])
 
     # Independence
@@ -102,7 +103,7 @@ class Candidates:
     def assumed_blocks(self) -> Iterator[CandidateAdvice]:
         """Yield the blocks that the reference or `pairs` already assumes, if they are new."""
         problem = self._problem
-        if problem.reference:
+        if self._reference:
             yield from self._all_apart(self._parts, ", as in the reference")
         if problem.chosen_pairs is not None:
             parts = self._partition([*self._stated_links, *problem.chosen_pairs])
@@ -143,7 +144,7 @@ class Candidates:
 
     def zeros_of_the_reference(self) -> Iterator[CandidateAdvice]:
         """Yield the reference's blocks together with the independent pairs inside them."""
-        if not self._problem.reference:
+        if not self._reference:
             return
         inside = {pair for part in self._parts for pair in combinations(part, 2)}
         zeros = sorted(pair for pair in self._unlinked_pairs() if pair in inside)
@@ -172,7 +173,7 @@ class Candidates:
         """Yield an envelope for every pair at once, where each has an expected dependence."""
         pairs = sorted(pair for pair in self._open_pairs() if self._expected.ends(pair))
         are_all_small = len(self._in_small_blocks) == len(self._problem.pairs_within_blocks)
-        if len(pairs) > 1 and self._problem.reference and are_all_small:
+        if len(pairs) > 1 and self._reference and are_all_small:
             yield CandidateAdvice(
                 f"Is every pair's copula within {TAU_MARGIN} in tau of the reference's at every "
                 "level, however rare?",
@@ -180,7 +181,7 @@ class Candidates:
                 known=(ProposedMargin(TAU_MARGIN),),
             )
         if len(pairs) > 1:
-            source = "the reference" if self._problem.reference else "the stated correlations"
+            source = "the reference" if self._reference else "the stated correlations"
             named = listed_briefly([pair_label(self._problem.inputs.named(p)) for p in pairs])
             yield CandidateAdvice(
                 f"Does the dependence of {named} stay near {source} at every level, however rare?",

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worstcase.analyses.bounds.goal import goal_of
+from vines import Array
+from worstcase.analyses.bounds.goal import Goal, goal_of
 from worstcase.analyses.bounds.knowledge import read_knowledge
 from worstcase.analyses.bounds.linear.orders import connected_sets
 from worstcase.analyses.bounds.loss import Loss
@@ -13,9 +14,13 @@ from worstcase.analyses.bounds.narrowing.findings import Comonotone
 from worstcase.analyses.bounds.problem import NODES, ONE_SD_TAIL, ROUGH_NODES, BracketProblem
 from worstcase.analyses.bounds.quadrature import ValuedLaw
 from worstcase.analyses.bounds.rearrangement import Arrangement
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
+from worstcase.analyses.bounds.sums.solution import comonotone_severity
 from worstcase.analyses.options import sign_of
 from worstcase.analyses.request import Request
+from worstcase.core.errors import WorstCaseError
 from worstcase.core.text import listed, listed_briefly
+from worstcase.engine.attribution.allocation import terms_at
 from worstcase.engine.evaluator import Evaluator
 
 _ROWS = 200_000
@@ -41,6 +46,10 @@ def comonotone(evaluator: Evaluator, request: Request) -> tuple[Comonotone, Outp
     quantity = request.quantity
     inputs = request.problem.inputs
     goal = goal_of(quantity, sign_of(quantity.default_sense))
+    if (weights := evaluator.model.sum_weights) is not None and not inputs.orders:
+        return _of_a_sum(evaluator, goal, goal.loss_sign * weights)
+    if len(inputs.random) > MOST_STAGED_INPUTS:
+        raise WorstCaseError(f"The model is probed for up to {MOST_STAGED_INPUTS} random inputs.")
     knowledge = read_knowledge(request.problem.with_nothing_known())
     with evaluator.allowing(_ROWS + _ROWS_FOR_AN_INPUT * len(inputs.random)):
         problem = BracketProblem(evaluator, knowledge, goal, request.seed)
@@ -62,6 +71,19 @@ def comonotone(evaluator: Evaluator, request: Request) -> tuple[Comonotone, Outp
         note=_note(inputs.names, opposed, probed.turning),
     )
     low, middle, high = map(valued.upper_quantile, (1 - ONE_SD_TAIL, 0.5, ONE_SD_TAIL))
+    return found, OutputSpread(goal.loss_sign * middle, (high - low) / 2)
+
+
+def _of_a_sum(evaluator: Evaluator, goal: Goal, weights: Array) -> tuple[Comonotone, OutputSpread]:
+    inputs = evaluator.inputs
+    acting = [k for k in inputs.random if weights[k]]
+    found = Comonotone(
+        value=goal.sign * comonotone_severity(evaluator, goal) + 0.0,
+        rising=tuple(inputs.names[k] for k in acting if weights[k] > 0),
+        falling=tuple(inputs.names[k] for k in acting if weights[k] < 0),
+    )
+    scores = np.outer(np.sign(weights), [-1.0, 0.0, 1.0])
+    low, middle, high = terms_at(inputs, weights, scores).sum(axis=0).tolist()
     return found, OutputSpread(goal.loss_sign * middle, (high - low) / 2)
 
 

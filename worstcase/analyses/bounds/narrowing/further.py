@@ -9,6 +9,7 @@ from dataclasses import replace
 from worstcase.analyses.bounds.bracket import bracket, expected_rows, least_rows
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.rungs import Rungs, rungs
+from worstcase.analyses.bounds.sums.solution import uncounted_if_a_sum
 from worstcase.analyses.request import Request
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
@@ -28,7 +29,7 @@ class FurtherBrackets:
     """
 
     def __init__(self, evaluator: Evaluator, request: Request, has_limits: bool) -> None:
-        self.evaluator = evaluator
+        self.evaluator = uncounted_if_a_sum(evaluator, request.problem)
         self.request = request
         self.left_out = list[str]()
         self.warnings = list[Diagnostic]()

@@ -11,6 +11,7 @@ from worstcase.analyses.bounds.narrowing.gain import Comparison
 from worstcase.analyses.bounds.narrowing.steps import what_was_bought
 from worstcase.analyses.bounds.narrowing.suggestions import solved_advice
 from worstcase.analyses.bounds.rungs import Rungs, limit_severity
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.vine.scoring.sample_sizes import reference_rows
 from worstcase.engine.estimators.measurement import estimate_each
 from worstcase.engine.sampling.design import SamplingDesign, Stream
@@ -23,6 +24,11 @@ _BUDGET_FOR_INDEPENDENCE = 2**20
 """That value only sets a tolerance, so it is sampled as under this budget."""
 
 _COMONOTONE_ON_AN_EMULATOR = "This is the emulator's value; its error was not measured there."
+
+_TOO_MANY_FOR_ADVICE = (
+    f"The advice is left out, as it is about single inputs and pairs, and there are over "
+    f"{MOST_STAGED_INPUTS} random inputs."
+)
 
 _SOLVED_ON_AN_EMULATOR = (
     "The steps and the advice are solved on the emulator, whose error was not measured under "
@@ -49,6 +55,7 @@ def narrowing(
     request = further.request
     result = Narrowing()
     spread = None
+    is_small = len(request.problem.inputs.random) <= MOST_STAGED_INPUTS
     with further.surviving("The comonotone value"):
         further.require_least_rows(_COMONOTONE_SHARE)
         together, spread = comonotone(further.evaluator, request)
@@ -57,7 +64,7 @@ def narrowing(
                 together, note=f"{together.note} {_COMONOTONE_ON_AN_EMULATOR}".strip()
             )
         result = replace(result, comonotone=together)
-        if independent is None:
+        if independent is None and is_small:
             independent = _under_independence(further)
     comparison = Comparison(request.quantity, request.sign, spread, independent)
     if result.comonotone and free:
@@ -65,7 +72,9 @@ def narrowing(
     with further.surviving("What each statement bought"):
         bought = what_was_bought(further, comparison, knowledge, free, final, solves)
         result = replace(result, bought=bought)
-    if solves:
+    if solves and not is_small:
+        further.left_out.append(_TOO_MANY_FOR_ADVICE)
+    elif solves:
         with further.surviving("The advice"):
             advice, no_help = solved_advice(further, comparison, knowledge, found, final, believed)
             result = replace(result, advice=advice, no_help=no_help)

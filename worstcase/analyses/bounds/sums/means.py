@@ -18,11 +18,12 @@ from worstcase.analyses.bounds.limits.convolution import lower_tail_mean_bound
 from worstcase.analyses.bounds.limits.steps import TermPools
 from worstcase.analyses.bounds.sums.arrangement import CellValues, SlotLayout, SumArrangement
 from worstcase.analyses.bounds.sums.interface import failing_count
-from worstcase.analyses.bounds.sums.outcome import CLOSED, SumOutcome, SumWork, adding_up
+from worstcase.analyses.bounds.sums.outcome import CLOSED, SumOutcome, SumWork
 from worstcase.analyses.bounds.sums.reordering import flattest_order
 from worstcase.analyses.bounds.sums.tables import FURTHEST_SCORE, TailTable
 from worstcase.analyses.bounds.sums.tails import quantile_limit
 from worstcase.analyses.bounds.sums.terms import SumTerms
+from worstcase.engine.attribution.allocation import adding_up
 
 _MEAN_FAILING_SHARE = 0.1
 """A mean has no tail, so this share of the highest losses stands for its failing rows."""

@@ -17,7 +17,7 @@ CLOSED = 2.5e-3
 
 
 class SumWork(NamedTuple):
-    """A sum to bracket. Unless it `needs_law`, only the limit is worked on."""
+    """A sum to bracket. Unless it `needs_law`, the law is the comonotone one."""
 
     terms: SumTerms
     rng: np.random.Generator
@@ -53,9 +53,3 @@ class SumOutcome(NamedTuple):
     @property
     def is_closed(self) -> bool:
         return self.limit - self.severity <= CLOSED * self.scale
-
-
-def adding_up(parts: Array, origins: Array, total: float) -> Array:
-    """Spread what `parts` miss of `total` in proportion to their distances from `origins`."""
-    distances = np.abs(parts - origins)
-    return parts + (total - parts.sum()) * distances / (distances.sum() or 1)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
+from worstcase.analyses.bounds.advice import Advice, joint_tail_advice
 from worstcase.analyses.bounds.goal import (
     Goal,
     LowerTailMean,
@@ -17,18 +19,24 @@ from worstcase.analyses.bounds.goal import (
 )
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.limit import Limit
+from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.sums.interface import PartialBracket, failing_count
 from worstcase.analyses.bounds.sums.means import worst_lower_tail_mean, worst_upper_tail_mean
 from worstcase.analyses.bounds.sums.outcome import SumOutcome, SumWork
 from worstcase.analyses.bounds.sums.tails import worst_probability, worst_quantile
 from worstcase.analyses.bounds.sums.terms import SumTerms
 from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.errors import WorstCaseError
 from worstcase.engine.evaluator import Evaluator
+from worstcase.problem.checked import CheckedProblem
 
 _ASSUMPTION = "The limit follows from the margins alone, since the model is known to be a sum."
 
 _MOST_RESOLVED_INPUTS = 12
 """With no more random inputs, the generic stages take seconds, and may close an open bracket."""
+
+_MOST_ADVISED_INPUTS = 30
+"""Among more inputs, no one pair's joint tail would narrow the bracket."""
 
 _OPEN = 0.01
 """They are tried if the bracket is wider than this share of its scale."""
@@ -70,8 +78,36 @@ def sum_bracket(
         may_be_infinite=found.may_be_infinite,
         no_limit=no_limit,
         leading=_leading(evaluator, terms, found),
+        advice=_advice(evaluator, knowledge, goal, found, failing),
         allocation=None if found.parts is None else goal.loss_sign * found.parts,
     )
+
+
+def comonotone_severity(evaluator: Evaluator, goal: Goal) -> float:
+    """Return the severity of a `Sum` whose terms all do harm together."""
+    assert evaluator.model.sum_weights is not None
+    terms = SumTerms(evaluator.inputs, goal.loss_sign * evaluator.model.sum_weights)
+    found = _solved(SumWork(terms, np.random.default_rng(0), evaluator.announce, False), goal)
+    if found is None:
+        raise WorstCaseError(f"It is not known for the {goal.quantity} of a sum.")
+    return found.severity
+
+
+def uncounted_if_a_sum(evaluator: Evaluator, problem: CheckedProblem) -> Evaluator:
+    """Return the evaluator, or for a `Sum` one with no budget: adding is no run of a model."""
+    if evaluator.model.sum_weights is None:
+        return evaluator
+    return Evaluator(replace(problem, model=evaluator.model), n_jobs=1, progress=False)
+
+
+def _advice(
+    evaluator: Evaluator, knowledge: AnyLawKnowledge, goal: Goal, found: SumOutcome, failing: Array
+) -> Advice | None:
+    if len(evaluator.inputs) > _MOST_ADVISED_INPUTS or not failing.size:
+        return None
+    loss = Loss(uncounted_if_a_sum(evaluator, knowledge.problem), goal.loss_sign, {})
+    tails, _ = joint_tail_advice(loss, knowledge, found.law, failing, goal.mass(found.severity))
+    return Advice({}, tails)
 
 
 def _solved(work: SumWork, goal: Goal) -> SumOutcome | None:
@@ -90,7 +126,7 @@ def _solved(work: SumWork, goal: Goal) -> SumOutcome | None:
 
 
 def _failing_rows(work: SumWork, found: SumOutcome, goal: Goal) -> Array:
-    """Draw rows from the quantity's tail: the highest losses, or the lowest if it is made milder."""
+    """Draw rows from the quantity's tail: the highest losses, or the lowest if made milder."""
     d = found.law.dimension
     count = failing_count(d)
     is_highest = goal.quantity.side * goal.loss_sign > 0 or len(goal.quantity.sides) == 2
@@ -123,6 +159,8 @@ def _may_be_infinite(goal: Goal) -> Diagnostic:
 
 def _why_no_limit(found: SumOutcome, goal: Goal) -> Diagnostic:
     if found.may_be_infinite:
-        return Diagnostic("may_be_infinite", f"There is no limit: the {goal.quantity} may be infinite.")
+        return Diagnostic(
+            "may_be_infinite", f"There is no limit: the {goal.quantity} may be infinite."
+        )
     sentence = "There is no limit: a margin is not known far enough into its tail."
     return Diagnostic("no_limit_for_quantity", sentence)

@@ -14,7 +14,8 @@ from scipy.special import ndtr, ndtri
 
 from vines import Array
 from worstcase.analyses.bounds.reach import TRUNCATION_SHARE
-from worstcase.margins.margin import Interpolated, Margin, Observations
+from worstcase.margins.margin import Margin, Observations
+from worstcase.margins.two_point import two_point_law
 
 FURTHEST_SCORE = 37.0
 """A little beyond this, a normal tail probability underflows."""
@@ -116,18 +117,9 @@ def listed_states(margin: Margin) -> tuple[Array, Array] | None:
     if isinstance(margin, Observations):
         values, counts = np.unique(margin.values, return_counts=True)
         return values, counts / len(margin.values)
-    if (jump := single_jump(margin)) is not None:
-        return np.array(margin.support), ndtr([jump, -jump])
+    if law := two_point_law(margin):
+        return np.array([law.low, law.high]), ndtr([law.cut, -law.cut])
     return None
-
-
-def single_jump(margin: Margin) -> float | None:
-    """Return the score at which a table of two values jumps, as an obligor's loss does."""
-    if not (isinstance(margin, Interpolated) and len(margin.scores) == 4):
-        return None
-    low, high = margin.support
-    _, before, after, _ = margin.scores.tolist()
-    return before if before == after and margin.values.tolist() == [low, low, high, high] else None
 
 
 def _nodes(margin: Margin, direction: int, request: TableRequest) -> tuple[Array, Array]:

@@ -21,10 +21,11 @@ from worstcase.analyses.bounds.goal import (
 from worstcase.analyses.bounds.limits.convolution import ConvolutionBound
 from worstcase.analyses.bounds.limits.steps import FallingSteps, TermPools
 from worstcase.analyses.bounds.sums.arrangement import CellValues, SlotLayout, SumArrangement
-from worstcase.analyses.bounds.sums.outcome import CLOSED, SumOutcome, SumWork, adding_up
+from worstcase.analyses.bounds.sums.outcome import CLOSED, SumOutcome, SumWork
 from worstcase.analyses.bounds.sums.reordering import flattest_order
 from worstcase.analyses.bounds.sums.tables import FURTHEST_SCORE
 from worstcase.analyses.bounds.sums.terms import SumTerms
+from worstcase.engine.attribution.allocation import adding_up
 from worstcase.joint import JointLaw
 
 _MOST_CELLS = 2**26
@@ -98,7 +99,11 @@ class SumTail:
     @property
     def highest(self) -> float:
         """The highest loss that there is, which may be infinite."""
-        return math.inf if self._unread.any() else self._terms.total([one.high[0] for one in self._tables])
+        return (
+            math.inf
+            if self._unread.any()
+            else self._terms.total([one.high[0] for one in self._tables])
+        )
 
     def quantiles(self, share: float) -> Array:
         """Return each variable's value with this share above it."""
@@ -116,7 +121,9 @@ class SumTail:
     def layout(self, mass: float) -> SlotLayout:
         which = self._pools.which
         spreads = self._steps.integral_after(which, np.array(mass / len(self._terms.acting) / 2))
-        spreads -= self._steps.integral_after(which, np.array(mass)) + mass * self._steps.at(which, mass)
+        spreads -= self._steps.integral_after(which, np.array(mass)) + mass * self._steps.at(
+            which, mass
+        )
         return SlotLayout(self._terms, self._terms.multiple * np.abs(spreads))
 
     def mild_ends(self, mass: float) -> CellValues:
@@ -214,7 +221,9 @@ def worst_probability(work: SumWork, goal: ProbabilityGoal) -> SumOutcome:
     scale = min(most, 1 - most)
 
     def outcome(law: JointLaw) -> SumOutcome:
-        return SumOutcome(law, goal.severity_of_mass(mass), goal.severity_of_mass(most), scale, mass)
+        return SumOutcome(
+            law, goal.severity_of_mass(mass), goal.severity_of_mass(most), scale, mass
+        )
 
     best = outcome(work.comonotone)
     if not work.needs_law or best.is_closed:

@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.bounds.sums.tables import TableRequest, TailTable, single_jump, tail_table
+from worstcase.analyses.bounds.sums.tables import TableRequest, TailTable, tail_table
+from worstcase.joint.cells import INFINITE_SCORE
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Interpolated, Margin
+from worstcase.margins.two_point import two_point_law
 
 _TOTAL_NODES = 2**20
 """The nodes of all tables together. Each costs about 100 bytes."""
@@ -24,8 +26,6 @@ _MOST_NODES = 2**15
 
 _LATTICE_DIVISIONS = 1024
 """Values that are whole multiples of one in this many add up without rounding."""
-
-_INDICATOR = np.array([0.0, 0.0, 1.0, 1.0])
 
 
 class SumTerms:
@@ -46,27 +46,28 @@ class SumTerms:
     """
 
     def __init__(self, inputs: Inputs, weights: Array) -> None:
-        self.shifts = np.zeros(len(inputs))
         self.directions = np.where(weights < 0, -1, 1)
         multiples = np.abs(weights).astype(float)
         margins = list[Margin]()
         margin_of = np.zeros(len(inputs), dtype=np.intp)
         by_jump = dict[float, int]()
+        lows = np.zeros(len(inputs))
         for places in inputs.alike:
             margin = inputs.margins[places[0]]
-            low, high = margin.support
             if not margin.is_random:
-                self.shifts[places] = weights[places] * low
+                lows[places] = margin.support[0]
                 multiples[places] = 0
-            elif (jump := single_jump(margin)) is None:
+            elif (law := two_point_law(margin)) is None:
                 margin_of[places] = len(margins)
                 margins.append(margin)
             else:
-                self.shifts[places] = weights[places] * low
-                multiples[places] *= high - low
-                margin_of[places] = index = by_jump.setdefault(jump, len(margins))
-                if index == len(margins):
-                    margins.append(Interpolated(np.r_[-np.inf, jump, jump, np.inf], _INDICATOR, "", (0, 1)))
+                lows[places] = law.low
+                multiples[places] *= law.high - law.low
+                if law.cut not in by_jump:
+                    by_jump[law.cut] = len(margins)
+                    margins.append(_indicator(law.cut))
+                margin_of[places] = by_jump[law.cut]
+        self.shifts = weights * lows
         self.acting = np.flatnonzero(multiples)
         codes, variables = np.unique(
             (2 * margin_of + (weights > 0))[self.acting], return_inverse=True
@@ -111,7 +112,7 @@ class SumTerms:
         return terms
 
     def rounding_down(self, tables: Sequence[TailTable]) -> Callable[[float], float]:
-        """Return a function that lowers a limit to a loss that can occur, if those lie on a lattice."""
+        """Return a function that lowers a limit to the lattice of the losses, if they have one."""
         if any(table.unread or not _is_on_atoms(table) for table in tables):
             return lambda loss: loss
         gaps = np.array([_common_divisor(table.high - table.high[-1]) for table in tables])
@@ -120,6 +121,12 @@ class SumTerms:
         if not step > 0 or math.isnan(_common_divisor(np.array([origin]))):
             return lambda loss: loss
         return lambda loss: origin + step * float(np.floor((loss - origin) / step))
+
+
+def _indicator(cut: float) -> Margin:
+    """Return the margin that is 1 at the scores above `cut`, and else 0."""
+    scores = np.array([-INFINITE_SCORE, cut, cut, INFINITE_SCORE])
+    return Interpolated(scores, np.array([0.0, 0.0, 1.0, 1.0]), "indicator", (0.0, 1.0))
 
 
 def _is_on_atoms(table: TailTable) -> bool:
