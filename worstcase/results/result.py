@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 _BLOCK = 2**14
 """Rows that are drawn at once, which bounds the memory that a vine needs."""
 
+_BLOCK_VALUES = 2**22
+"""Among many inputs the rows are fewer, so that a block holds no more values than these."""
+
+_MOST_INPUTS_WITH_TAU = 50
+"""Each pair's tau takes about 15 ms where the law is no vine."""
+
 
 class Result(Answer, LadderFindings):
     """What `search` found. Print it for a summary.
@@ -48,6 +54,9 @@ class Result(Answer, LadderFindings):
         steps: The linked pairs, in order of selection, or under a matrix tree by tree.
         influence: For each pair, largest first, the share of the gap between `baseline` and
             `worst` that it reaches alone. It is empty if no clearly worse vine was found.
+        scope: None for a vine of all the inputs. Otherwise its `kind` is "factors", "leading" or
+            "totals", and it has the `names` that the steps and the influences speak of, and each
+            bucket's `links` to the common factor.
         sweep: A coarse sweep of the most influential pair.
         model_calls: The rows that the model was asked for, all stages counted.
         stop_reason: "budget"; for the greedy search "no_gain", "max_pairs" or "all_pairs"; or else
@@ -86,6 +95,11 @@ class Result(Answer, LadderFindings):
     @cached_property
     def tau(self) -> Array:
         """The d x d matrix of unconditional Kendall's tau of the worst copula."""
+        if self.scope and len(self.names) > _MOST_INPUTS_WITH_TAU:
+            raise WorstCaseError(
+                f"The worst law is {self._detail.law}, whose taus are read from a sample, for at "
+                f"most {_MOST_INPUTS_WITH_TAU} inputs. Read the pairs that you need from sample."
+            )
         return self._detail.law.kendall_matrix()
 
     @property
@@ -98,7 +112,7 @@ class Result(Answer, LadderFindings):
             return to_vinecop(law.as_vine)
 
     def sample(self, n: int, seed: int | None = None) -> Array:
-        """Draw inputs from the worst vine found.
+        """Draw all the inputs from the worst law found.
 
         Args:
             n: The number of rows.
@@ -109,8 +123,9 @@ class Result(Answer, LadderFindings):
         """
         n, rng = self._sampling(n, seed)
         x = np.empty((n, len(self.names)))
-        for start in range(0, n, _BLOCK):
-            rows = x[start : start + _BLOCK]
+        block = min(_BLOCK, _BLOCK_VALUES // len(self.names))
+        for start in range(0, n, block):
+            rows = x[start : start + block]
             innovations = rng.standard_normal(rows.shape).T.copy()
             rows[:] = self._inputs.values(self._detail.law.scores(innovations)).T
         return x

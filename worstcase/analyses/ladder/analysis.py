@@ -24,6 +24,8 @@ from worstcase.analyses.ladder.findings import LadderFindings
 from worstcase.analyses.ladder.reference import compared_with_reference, under_reference
 from worstcase.analyses.ladder.stress import on_the_model, on_the_search_runs, with_stress
 from worstcase.analyses.options import noise_diagnostics, read_flag
+from worstcase.analyses.portfolio.choice import Search, check_size, plan_search
+from worstcase.analyses.portfolio.options import SearchOptions
 from worstcase.analyses.request import Request
 from worstcase.analyses.stress.analysis import StressAnalysis
 from worstcase.analyses.stress.plan import check_options
@@ -34,13 +36,13 @@ from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.runs import Pools, Runs
 from worstcase.engine.emulator.summary import ANY_LAW, Emulation
 from worstcase.engine.evaluator import Evaluator
-from worstcase.joint import VineLaw
 from worstcase.model.noise import NO_BOUNDS, NO_STRESS
+from worstcase.problem.stated import stated_in
 
 
 @dataclass(frozen=True)
 class LadderAnalysis(Analysis[LadderFindings]):
-    search: VineSearch
+    search: Search
     knowledge: AnyLawKnowledge | None
     """What binds any joint law, if the bounds are asked for."""
     stress: StressAnalysis | None
@@ -73,6 +75,7 @@ class LadderAnalysis(Analysis[LadderFindings]):
         if stress is not None:
             problem = problem.without_noise(NO_STRESS)
         request = replace(request, problem=problem)
+        check_size(problem)
         knowledge = read_knowledge(problem) if bounds else None
         reserved = shares_of(request, search_options.get("n"), knowledge, stress is not None)
         radii, _, reverse = check_options(**stress or {})
@@ -80,7 +83,7 @@ class LadderAnalysis(Analysis[LadderFindings]):
         if stress is not None:
             own = replace(request, budget=reserved.stress or None)
             stressing = StressAnalysis.plan(own, radii, stress.get("n"))
-        search = VineSearch.plan(request, reserved=reserved, **search_options)
+        search = plan_search(request, SearchOptions(**search_options), reserved)
         return cls(request, search, knowledge, stressing, reverse, advice=advice)
 
     @property
@@ -105,8 +108,7 @@ class LadderAnalysis(Analysis[LadderFindings]):
             return 0 if self.request.past_runs else self.request.budget or 0
         rows = self.search.expected_rows()
         if self.request.problem.reference:
-            sizes = self.search.sizes_for_event(0)
-            rows += self.search.reserved.reference or sizes.n + sizes.rare_rows + sizes.far_rows
+            rows += self.search.reserved.reference or self.search.value_rows
         return rows + (self.stress.expected_rows if self.stress else 0)
 
     def solve(self, evaluator: Evaluator, start: LadderFindings | None = None) -> LadderFindings:
@@ -122,7 +124,9 @@ class LadderAnalysis(Analysis[LadderFindings]):
                 result, narrowest = with_ladder(search, self.knowledge, result, evaluator, True)
             else:
                 if_cheap = self.bounds_if_cheap
-                result, narrowest = with_default_ladder(search, result, evaluator, if_cheap)
+                result, narrowest = with_default_ladder(
+                    search, problem, result, evaluator, if_cheap
+                )
         if problem.reference:
             result = under_reference(search, problem.reference, result, evaluator)
         result = compared_with_reference(problem, result)
@@ -140,7 +144,8 @@ class LadderAnalysis(Analysis[LadderFindings]):
     def extended(self, found: VineFindings) -> LadderFindings:
         """Return a search's findings, with room for the other rungs."""
         settings = replace(found.settings, bounds=bool(self.knowledge), advice=self.advice)
-        return replace(LadderFindings(**vars(found)), settings=settings)
+        known = tuple(stated_in(self.request.problem))  # the search may have listed a set's pairs
+        return replace(LadderFindings(**vars(found)), settings=settings, known=known)
 
 
 class _EmulatedLadder(EmulatedSolution[LadderFindings]):
@@ -152,6 +157,7 @@ class _EmulatedLadder(EmulatedSolution[LadderFindings]):
         self._analysis = analysis
         self._problem = analysis.request.problem
         self._evaluator = evaluator
+        assert isinstance(analysis.search, VineSearch)
         self._search = analysis.search.emulate(evaluator, emulator, rough)
         self._result = analysis.extended(self._search.found)
         self._brackets = list[Bracket]()
@@ -172,14 +178,14 @@ class _EmulatedLadder(EmulatedSolution[LadderFindings]):
         reference = self._problem.reference
         if not (reference and self._result.reference):
             return {}
-        rows = self._search.rows_of(VineLaw(reference.vine), self._result.reference, draw)
+        rows = self._search.rows_of(reference.law, self._result.reference, draw)
         return {"reference": (reference.digest, rows)}
 
     def findings(self, emulation: Emulation, runs: Runs) -> LadderFindings:
         analysis = self._analysis
         result = analysis.extended(self._search.with_errors(self._result, emulation.error))
         if self._problem.reference and result.reference:
-            law = VineLaw(self._problem.reference.vine)
+            law = self._problem.reference.law
             wider = self._search.widened(result.reference, law, emulation.error["reference"])
             result = replace(result, reference=wider)
         if analysis.knowledge:

@@ -19,7 +19,9 @@ from worstcase.analyses.bounds.rungs import (
     without_limit,
 )
 from worstcase.analyses.ladder.findings import Ladder, LadderFindings
-from worstcase.analyses.vine.plan import VinePlan
+from worstcase.analyses.portfolio.choice import Search
+from worstcase.analyses.vine.analysis import VineSearch
+from worstcase.analyses.vine.families import MAX_PAIRS
 from worstcase.analyses.vine.search import search_directly
 from worstcase.core.diagnostics import Diagnostic, with_context
 from worstcase.core.estimate import Estimate
@@ -47,7 +49,7 @@ class NarrowestBracket(NamedTuple):
 
 
 def with_ladder(
-    plan: VinePlan,
+    plan: Search,
     knowledge: AnyLawKnowledge,
     result: LadderFindings,
     evaluator: Evaluator,
@@ -56,8 +58,8 @@ def with_ladder(
     """Add the ladder. One that was `asked` for may take a second search, with nothing known."""
     request = plan.request
     vine = None
-    if asked and _can_search_again(plan):
-        free = search_directly(_unrestricted(plan), evaluator)
+    if asked and (unrestricted := _unrestricted(plan)):
+        free = search_directly(unrestricted, evaluator)
         vine = max(result.worst, free.worst, key=lambda estimate: request.sign * estimate.value)
         context = "For the vine with nothing known:"
         result = warned(result, *with_context(context, free.diagnostics, result.diagnostics))
@@ -65,11 +67,12 @@ def with_ladder(
     return with_rungs(plan, knowledge, result, found, vine), NarrowestBracket(knowledge, found[-1])
 
 
-def ladder_rows(plan: VinePlan, asked: bool) -> int:
+def ladder_rows(plan: Search, asked: bool) -> int:
     """Count a ladder's model rows, roughly and without a budget."""
     problem = plan.request.problem
     rows = expected_rows(len(problem.inputs.random)) * (2 if problem.has_statements else 1)
-    return rows + (_unrestricted(plan).expected_rows() if asked and _can_search_again(plan) else 0)
+    unrestricted = _unrestricted(plan) if asked else None
+    return rows + (unrestricted.expected_rows() if unrestricted else 0)
 
 
 def states_of_knowledge(knowledge: AnyLawKnowledge) -> list[AnyLawKnowledge]:
@@ -80,7 +83,7 @@ def states_of_knowledge(knowledge: AnyLawKnowledge) -> list[AnyLawKnowledge]:
 
 
 def with_rungs(
-    plan: VinePlan,
+    plan: Search,
     knowledge: AnyLawKnowledge,
     result: LadderFindings,
     found: Sequence[Bracket],
@@ -152,19 +155,22 @@ def with_reference_on_ladder(result: LadderFindings, obeys: bool) -> LadderFindi
     return replace(result, ladder=ladder)
 
 
-def _can_search_again(plan: VinePlan) -> bool:
-    return not plan.request.budget and _is_restricted(plan)
-
-
-def _is_restricted(plan: VinePlan) -> bool:
+def _is_restricted(plan: Search) -> bool:
     """Tell whether the search was kept from some vines."""
+    if not isinstance(plan, VineSearch):
+        return True
     problem = plan.request.problem
-    pairs = problem.with_nothing_known().pairs
-    return problem.has_statements or pairs != problem.pairs or plan.solver.max_pairs < len(pairs)
+    pairs = problem.with_nothing_known().pair_count
+    return problem.has_statements or pairs != problem.pair_count or plan.solver.max_pairs < pairs
 
 
-def _unrestricted(plan: VinePlan) -> VinePlan:
+def _unrestricted(plan: Search) -> VineSearch | None:
+    """Plan the vine search with nothing known, if it is another one and can be afforded."""
+    if not isinstance(plan, VineSearch) or plan.request.budget or not _is_restricted(plan):
+        return None
     free = plan.request.problem.with_nothing_known()
+    if free.pair_count > MAX_PAIRS:
+        return None
     return plan.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None)
 
 

@@ -11,8 +11,8 @@ from worstcase.analyses.bounds.bracket import expected_rows
 from worstcase.analyses.bounds.knowledge import read_knowledge
 from worstcase.analyses.ladder.any_law import NarrowestBracket, ladder_rows, with_ladder
 from worstcase.analyses.ladder.findings import NOISY, LadderFindings
+from worstcase.analyses.portfolio.choice import Search
 from worstcase.analyses.request import Request
-from worstcase.analyses.vine.plan import VinePlan
 from worstcase.analyses.vine.search import STEPPED
 from worstcase.core.diagnostics import Diagnostic, has_code
 from worstcase.core.errors import WorstCaseError
@@ -22,6 +22,7 @@ from worstcase.engine.sampling.design import BLOCK, SamplingDesign, Stream
 from worstcase.joint import VineLaw
 from worstcase.margins.states import has_few_states
 from worstcase.model.program import Program
+from worstcase.problem.checked import CheckedProblem
 
 _MOST_INPUTS = 30
 """Past this the bracket's own work, which grows with the pairs, outlasts a search."""
@@ -46,7 +47,11 @@ _SLOW = "the model is slow"
 
 
 def with_default_ladder(
-    plan: VinePlan, result: LadderFindings, evaluator: Evaluator, if_cheap: bool
+    plan: Search,
+    problem: CheckedProblem,
+    result: LadderFindings,
+    evaluator: Evaluator,
+    if_cheap: bool,
 ) -> tuple[LadderFindings, NarrowestBracket | None]:
     """Add the ladder `if_cheap`, and always where a vine misleads and the states can be listed."""
     try:
@@ -54,7 +59,7 @@ def with_default_ladder(
         is_cheap = if_cheap and not reason
         if not (is_cheap or _is_listable(plan.request, result)):
             return replace(result, why_no_ladder=reason), None
-        knowledge = read_knowledge(plan.request.problem)
+        knowledge = read_knowledge(problem)
         result, narrowest = with_ladder(plan, knowledge, result, evaluator, asked=False)
         return replace(result, settings=replace(result.settings, bounds=is_cheap)), narrowest
     except Exception as error:  # whatever it is, the search's result must survive it
@@ -66,7 +71,7 @@ def with_default_ladder(
         return warned(result, Diagnostic("ladder_failed", sentence)), None
 
 
-def why_not_cheap(plan: VinePlan) -> str:
+def why_not_cheap(plan: Search) -> str:
     """Return the reason to leave a ladder out, or nothing. It may time the model on a few rows."""
     request = plan.request
     if reason := _why_costly(request, _most_inputs(request)):

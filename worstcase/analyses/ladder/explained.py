@@ -53,6 +53,8 @@ def with_explained_ladder(
 
 
 def _with_vine_readings(request: Request, result: LadderFindings) -> LadderFindings:
+    if result.readings:  # a factor copula's are known without a sample
+        return result
     missing = list[str]()
     with surviving("What the worst vine shows of each statement", missing):
         result = replace(result, readings=readings_of(request.problem, detail(result).law))

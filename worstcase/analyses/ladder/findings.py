@@ -74,4 +74,3 @@ class LadderFindings(VineFindings):
     reference_copula: str = ""
     stress: StressFindings | None = None
     approximations: dict[str, Approximation] = field(default_factory=dict)
-    readings: tuple[Reading, ...] = ()

@@ -5,28 +5,28 @@ from dataclasses import replace
 from worstcase.analyses.analysis import warned
 from worstcase.analyses.ladder.any_law import with_reference_on_ladder
 from worstcase.analyses.ladder.findings import LadderFindings
+from worstcase.analyses.portfolio.choice import Search
 from worstcase.analyses.vine.assess import is_past
 from worstcase.analyses.vine.explain import with_breakdown
 from worstcase.analyses.vine.findings import detail
-from worstcase.analyses.vine.plan import VinePlan
 from worstcase.analyses.vine.refits import with_refits
 from worstcase.analyses.vine.scoring.sample_sizes import explaining_rows, reference_rows
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.engine.attribution.tail_rows import TailRows
+from worstcase.engine.estimators.enumeration import enumerated
 from worstcase.engine.estimators.measurement import measure
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import DesignOutputs, SamplingDesign, Stream
-from worstcase.joint import VineLaw
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.reference import Reference, contradictions
 
 
 def under_reference(
-    plan: VinePlan, reference: Reference, result: LadderFindings, evaluator: Evaluator
+    plan: Search, reference: Reference, result: LadderFindings, evaluator: Evaluator
 ) -> LadderFindings:
     """Add the reference's estimate and tail, from draws that the search never saw."""
     quantity = plan.request.quantity
-    law = VineLaw(reference.vine)
+    law = reference.law
     budget = plan.request.row_budget
     counts = reference_rows(quantity, plan.n if budget else result.settings.n, budget)
     design = SamplingDesign(plan.request.seed, Stream.VALIDATION, tuple(range(law.dimension)))
@@ -35,9 +35,10 @@ def under_reference(
         y = evaluator.output(law, design, counts.plain)
         is_rare = counts.rare and quantity.is_rare(y)
         found = measure(evaluator, quantity, law, design, None if is_rare else y, counts)
+        exact = enumerated(evaluator, quantity, law)
         result = replace(
             warned(result, *(caveat.prefixed("Under the reference,") for caveat in found.caveats)),
-            reference=found.estimate,
+            reference=exact or found.estimate,
             reference_copula=str(reference),
             _detail=replace(detail(result), tails=detail(result).tails.with_reference(y)),
         )

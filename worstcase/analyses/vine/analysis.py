@@ -11,6 +11,7 @@ from worstcase.analyses.vine.plan import VinePlan
 from worstcase.analyses.vine.search import search_directly
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.evaluator import Evaluator
+from worstcase.joint import JointLaw, VineLaw
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class VineSearch(VinePlan, Analysis[VineFindings]):
     def solve(self, evaluator: Evaluator, start: VineFindings | None = None) -> VineFindings:
         found = search_directly(self, evaluator, explain=True, start=start)
         return assessed(self, found, evaluator) if self.assess else found
+
+    def explored(self, evaluator: Evaluator) -> tuple[VineFindings, JointLaw]:
+        """Return the findings with no explanation, and the baseline, for a larger search to use."""
+        return search_directly(self, evaluator), VineLaw(self.baseline)
 
     def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> EmulatedSearch:
         return EmulatedSearch(self, evaluator, emulator, rough)

@@ -20,11 +20,19 @@ UNDER_A_MATRIX = (*UNDER_KNOWLEDGE, "joe")
 BANDS = Band.name
 """As a family, it lets the greedy search under a matrix place bands in the first tree."""
 
+FOR_FACTORS = (*UNDER_A_MATRIX, BANDS)
+"""The links to a common factor. Here `BANDS` stands for a common cause itself."""
+
+MAX_PAIRS = 20_000
+"""The pairs of 200 inputs. The screening takes about ten thousand model rows for each."""
+
 _BODY = 0.0101
 """Bands are tried for a larger tail. Twelve normals gain 19% by them at 97.5%, and none at 99%."""
 
 
 def default_families(problem: CheckedProblem, quantity: Quantity | None = None) -> tuple[str, ...]:
+    if problem.pair_count > MAX_PAIRS:
+        return FOR_FACTORS
     requirements = vine_requirements(problem)
     if requirements.cyclic_pairs:
         return (

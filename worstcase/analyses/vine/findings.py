@@ -1,7 +1,7 @@
 """What a search finds, as frozen data."""
 
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from worstcase.analyses.analysis import Findings
 from worstcase.analyses.options import sign_of
@@ -11,6 +11,7 @@ from worstcase.analyses.vine.scoring.tails import Tails
 from worstcase.analyses.vine.sweep_curves import Sweep
 from worstcase.core.estimate import Estimate
 from worstcase.joint import JointLaw
+from worstcase.knowledge.readings import Reading
 from worstcase.knowledge.records import StatementRecord
 
 _LARGEST_INFLUENCE = 1.1
@@ -58,6 +59,43 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class BucketLink:
+    """The copula of each input in a bucket with the common factor.
+
+    Attributes:
+        first: The name of the bucket's first input.
+        size: The number of its inputs.
+        family: A family's name, "common cause", or "independent" if they are not linked to it.
+        rotation: That of the copula, with the factor as its first variable.
+        tau: Its Kendall's tau. A high factor takes the output towards the quantity's tail.
+    """
+
+    first: str
+    size: int
+    family: str
+    rotation: int
+    tau: float
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a search worked on, where that was not a vine of all the inputs.
+
+    Attributes:
+        kind: Whether the worst law found is a factor copula, has a vine on the leading inputs, or
+            has one between the totals.
+        searched: The laws that were tried, in words.
+        names: The leading inputs or the totals, which the steps and the influences name.
+        links: Each bucket's link, if the worst law has a common factor.
+    """
+
+    kind: Literal["factors", "leading", "totals"]
+    searched: str
+    names: tuple[str, ...] = ()
+    links: tuple[BucketLink, ...] = ()
+
+
+@dataclass(frozen=True)
 class Detail:
     """What the tables, the figures and `sample` need, and users do not."""
 
@@ -84,6 +122,8 @@ class VineFindings(Findings):
     explanation: Explanation = field(default_factory=Explanation)
     fitted: tuple[str, ...] = ()
     refit_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    readings: tuple[Reading, ...] = ()
+    scope: Scope | None = None
 
 
 Searched = TypeVar("Searched", bound=VineFindings)

@@ -41,9 +41,6 @@ from worstcase.core.quantities.base import STAND_IN_TAIL
 from worstcase.margins.margin import Observations
 from worstcase.problem.checked import CheckedProblem
 
-MAX_PAIRS = 20_000
-"""The pairs of 200 inputs. The screening takes about ten thousand model rows for each."""
-
 ASSESSED_PAIRS = 3
 """The pairs for which an assessment searches again as if they were independent."""
 
@@ -102,7 +99,6 @@ class VinePlan:
         chosen = read_families(problem, names)
         requirements = vine_requirements(problem, floor_for(quantity))
         pairs = requirements.pairs
-        _check_limit(problem, len(pairs))
         max_pairs = None if max_pairs is None else whole_number("max_pairs", max_pairs, 1)
         bands = BANDS in names and bool(requirements.cyclic_pairs) and method == Greedy.key
         most_pairs = min(max_pairs or len(pairs), len(pairs))
@@ -199,6 +195,12 @@ class VinePlan:
                     break
         return sizes
 
+    @property
+    def value_rows(self) -> int:
+        """The most rows behind one law's value, where no budget limits them."""
+        sizes = self.sizes_for_event(0)
+        return sizes.n + sizes.rare_rows + sizes.far_rows
+
     def expected_rows(self) -> int:
         """Count the model rows, roughly, if all inputs are linked and any event is rare."""
         problem = self.request.problem
@@ -216,18 +218,24 @@ class VinePlan:
 
     def notes(self, found: Vine | None = None) -> list[Diagnostic]:
         """Return what to warn of in the inputs, and in the knowledge that `found` meets."""
-        inputs = self.request.problem.inputs
-        quantity = self.request.quantity
-        tail = _USUAL_TAIL if quantity.is_probability else quantity.tail
-        notes = list(inputs.notes)
-        for name, margin in zip(inputs.names, inputs.margins, strict=True):
-            if isinstance(margin, Observations) and len(margin.values) * tail < 1:
-                sentence = (
-                    f'Input "{name}" never goes beyond its {len(margin.values):,} observations, '
-                    "which are few for a tail. A fitted law may give a worse value."
-                )
-                notes.append(Diagnostic("few_observations", sentence, input=name))
+        notes = margin_notes(self.request)
         return [*notes, *self.family_warnings, *knowledge_warnings(self.constraints, found)]
+
+
+def margin_notes(request: Request) -> list[Diagnostic]:
+    """Return what a search warns of in the inputs' own laws."""
+    inputs = request.problem.inputs
+    quantity = request.quantity
+    tail = _USUAL_TAIL if quantity.is_probability else quantity.tail
+    notes = list(inputs.notes)
+    for name, margin in zip(inputs.names, inputs.margins, strict=True):
+        if isinstance(margin, Observations) and len(margin.values) * tail < 1:
+            sentence = (
+                f'Input "{name}" never goes beyond its {len(margin.values):,} observations, '
+                "which are few for a tail. A fitted law may give a worse value."
+            )
+            notes.append(Diagnostic("few_observations", sentence, input=name))
+    return notes
 
 
 class _SearchSetup(NamedTuple):
@@ -307,16 +315,3 @@ def _with_affordable_families(
 def _laws(problem: CheckedProblem, baseline: Vine) -> int:
     """Count the laws to validate: independence, the worst, and the baseline if it is another."""
     return 2 + (baseline.linked != problem.independence.linked)
-
-
-def _check_limit(problem: CheckedProblem, pairs: int) -> None:
-    if not problem.pairs and len(problem.independent_blocks) == 1:
-        raise WorstCaseError(
-            "Every pair that may be linked lies inside a group whose copula is known, so there is "
-            "nothing to search. Use evaluate for the quantity under a given copula."
-        )
-    if pairs > MAX_PAIRS:
-        raise WorstCaseError(
-            f"{pairs:,} pairs are past a search's limit of {MAX_PAIRS:,}. Name those that may be "
-            "linked with pairs=..."
-        )

@@ -7,7 +7,7 @@ from worstcase.analyses.ladder.findings import Ladder
 from worstcase.analyses.reliability.approximation import Approximation
 from worstcase.analyses.vine.assessment import Assessment
 from worstcase.analyses.vine.explanation import Explanation
-from worstcase.analyses.vine.findings import Detail, Settings, Step, detail
+from worstcase.analyses.vine.findings import Detail, Scope, Settings, Step, detail
 from worstcase.analyses.vine.scoring.curves import Curve
 from worstcase.analyses.vine.scoring.tails import Tails
 from worstcase.analyses.vine.solvers import Solver, stop_reasons
@@ -18,6 +18,7 @@ from worstcase.joint import JointLaw
 from worstcase.joint.base import read_law
 from worstcase.knowledge.readings import Reading
 from worstcase.knowledge.records import StatementRecord
+from worstcase.margins.inputs import Inputs
 from worstcase.results.formats.stress import StressFormat
 from worstcase.results.result import Result
 from worstcase.results.storage import Format, Record, Subject
@@ -48,6 +49,7 @@ class _ResultRecord(Record):
     readings: tuple[Reading, ...] = ()
     fitted: tuple[str, ...] = ()
     refit_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    scope: Scope | None = None
 
 
 class ResultFormat(Format):
@@ -70,7 +72,7 @@ class ResultFormat(Format):
 
     def read(self, record: _ResultRecord, file: dict[str, Any], subject: Subject) -> dict[str, Any]:
         law = read_law(file, len(subject.inputs))
-        _check(record, subject.inputs.names, law)
+        _check(record, subject.inputs, law)
         swept = record.sweep_pair, record.sweep_given, subject.quantity, record.independent
         has_stress = file.get("stress") is not None
         return {
@@ -83,10 +85,12 @@ class ResultFormat(Format):
         }
 
 
-def _check(record: _ResultRecord, names: tuple[str, ...], law: JointLaw) -> None:
+def _check(record: _ResultRecord, inputs: Inputs, law: JointLaw) -> None:
+    names = inputs.names
+    linkable = {*names, *(total.name for total in inputs.totals)}
     pairs = [record.sweep_pair, *record.pairs, *dict(record.influence)]
     pairs += [step.pair for step in record.steps]
-    require({name for pair in pairs for name in pair} <= set(names), "a pair names no input")
+    require({name for pair in pairs for name in pair} <= linkable, "a pair names no input")
     for known in record.known:
         known.check(names)
     require(record.stop_reason in stop_reasons(), "its reason for stopping is unknown")
@@ -94,6 +98,10 @@ def _check(record: _ResultRecord, names: tuple[str, ...], law: JointLaw) -> None
     require(lengths == {len(record.tails.levels)}, "its tails differ in length")
     require(all(len(c.taus) == len(c.estimates) for c in record.sweep_curves), "a curve is cut")
     require(record.settings.method in Solver.kinds, "its method is unknown")
+    if scope := record.scope:
+        named = {*scope.names, *(link.first for link in scope.links)}
+        require(named <= linkable, "its scope names no input")
+        return
     linked = [(names[a], names[b]) for a, b in law.as_vine.linked] if law.as_vine else []
     require(linked == [step.pair for step in record.steps], "its steps and its vine disagree")
 

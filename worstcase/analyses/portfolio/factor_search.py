@@ -1,0 +1,216 @@
+"""The search among factor copulas: each family at its strongest, and then bucket by bucket."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from vines import Array, FamilyPath
+from vines.spans import GAUSSIAN
+from worstcase.analyses.portfolio.calibration import Calibrated, Calibration
+from worstcase.analyses.portfolio.links import CommonCausePath, Leanings, LinkFamily, LinkPath
+from worstcase.analyses.portfolio.tilting import tilted_design, weights_of
+from worstcase.analyses.request import Request
+from worstcase.core.quantities import Quantity
+from worstcase.core.ranks import with_share_above
+from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.engine.sampling.design import Stream
+from worstcase.joint import JointLaw
+
+EXPECTED_SAMPLES = 60
+"""A search takes about this many of its samples, the final round included."""
+
+_SHARES_OF_THE_TAIL = (1.02, 1.05, 1.25, 0.9, 0.3)
+"""A common cause harms a quantile most if it is just likelier than the tail. Any closer, and a
+user's own sample would often show the quantile without it. A rarer one makes a quantile milder."""
+
+_SHARES = (0.5, *(4.0**-k for k in range(1, 9)))
+"""The probabilities of a common cause, where the quantity has no level."""
+
+_SHARE_REFINEMENTS = 3
+"""These halve the step in its logarithm, down to 19%."""
+
+_LARGEST_SHARE = 0.95
+
+_FIRST_TAIL = 1e-4
+"""The tilt for a probability. Its spread covers those from a half to about 1e-9."""
+
+_TUNED_BUCKETS = 5
+"""This many buckets, those of most effect, each try the strongest link that the others allow."""
+
+_ROOM = (1.0, 0.7)
+"""Meanwhile the other buckets keep these shares of their dependence."""
+
+_ALIKE = 0.02
+"""Candidates whose links or correlations are within this of each other are tried once."""
+
+_FINALISTS = 3
+_FINAL_MULTIPLE = 4
+"""The leading candidates are compared again, on so many times the rows."""
+
+
+class Candidate(NamedTuple):
+    """A law that was tried. Its `severity` is larger if it is worse, and breaks ties by a tail."""
+
+    severity: tuple[float, float]
+    calibrated: Calibrated
+    family: LinkFamily | None = None
+    dependences: Array | None = None
+
+
+class Comparison:
+    """Compares laws on the same rows of the search's stream, tilted along `axes`."""
+
+    def __init__(
+        self, evaluator: Evaluator, request: Request, axes: tuple[int, ...], rows: int
+    ) -> None:
+        self._evaluator = evaluator
+        self._request = request
+        self._rows = rows
+        self._axes = axes
+        self.final_rows = _FINAL_MULTIPLE * rows
+        self._tail = comparison_tail(request.quantity)
+        dimension = len(evaluator.inputs)
+        self._design = tilted_design(request.seed, Stream.SEARCH, dimension, axes, self._tail)
+
+    def along(self, axes: tuple[int, ...]) -> Comparison:
+        """Return the comparison for laws whose factor is at other axes."""
+        if axes == self._axes:
+            return self
+        return Comparison(self._evaluator, self._request, axes, self._rows)
+
+    def severity(self, law: JointLaw, is_final: bool = False) -> tuple[float, float]:
+        quantity = self._request.quantity
+        n = self.final_rows if is_final else self._rows
+        y = self._evaluator.output(law, self._design, n)
+        weights = weights_of(self._design, n)
+        value = quantity.weighted_estimate(y, weights)[0].value
+        # A probability that no row shows, or a quantile on an atom, leaves ties.
+        further = with_share_above(quantity.side * y, weights, self._tail / 2)
+        sign = self._request.sign
+        return sign * value, sign * quantity.direction * quantity.side * further
+
+
+class FactorSearch:
+    """Looks for the worst factor copula that meets the statements.
+
+    Args:
+        comparison: It measures the candidates.
+        law_of: Gives a candidate's law of all the inputs.
+        baseline: The Gaussian law that is nearest to independence.
+        leanings: The buckets' directions and effects.
+    """
+
+    def __init__(
+        self,
+        comparison: Comparison,
+        law_of: Callable[[Calibrated], JointLaw],
+        baseline: Calibrated,
+        leanings: Leanings,
+    ) -> None:
+        self._comparison = comparison
+        self._law_of = law_of
+        self._leanings = leanings
+        self.baseline = Candidate(comparison.severity(law_of(baseline)), baseline)
+        self._tried = [self.baseline]
+        self.is_complete = False
+        """Whether the budget let it finish."""
+
+    @property
+    def worst(self) -> Candidate:
+        return max(self._tried, key=lambda one: one.severity)
+
+    def run(self, paths: Sequence[FamilyPath], shares: Sequence[float], refines: bool) -> None:
+        """Try these families, and common causes of these probabilities."""
+        with suppress(BudgetSpent):
+            buckets = self.baseline.calibrated.buckets
+            gaussian = Calibration(buckets, (None,) * len(buckets))
+            self._try(gaussian)
+            spread = gaussian.nearest(self._leanings.together) or self.baseline.calibrated
+            for share in shares:
+                self._try_path(CommonCausePath(share), spread)
+            for path in paths:
+                if path != GAUSSIAN:  # Gaussian links add no law
+                    self._try_path(path, spread)
+            if refines and shares:
+                self._refine_share(spread)
+            self._tune_buckets()
+            self._final_round()
+            self.is_complete = True
+
+    def _try_path(self, path: LinkPath, gaussian: Calibrated) -> None:
+        family = LinkFamily(path, gaussian, self._leanings)
+        if (dependences := family.strongest(family.start)) is not None:
+            self._try(family.calibration(dependences), family, dependences)
+
+    def _try(
+        self,
+        calibration: Calibration,
+        family: LinkFamily | None = None,
+        dependences: Array | None = None,
+    ) -> None:
+        """Measure these links with the correlations that spread the output most, and least."""
+        seen = [] if family else [self.baseline.calibrated.correlations]
+        for wanted in (self._leanings.together, self._leanings.apart):
+            found = calibration.nearest(wanted)
+            if found is None:
+                continue
+            # In a sum of m inputs, a correlation counts in proportion to 1 / m.
+            scale = np.abs(found.correlations) + 1 / found.buckets.sizes.sum()
+            if all((np.abs(found.correlations - one) > _ALIKE * scale).any() for one in seen):
+                seen.append(found.correlations)
+                severity = self._comparison.severity(self._law_of(found))
+                self._tried.append(Candidate(severity, found, family, dependences))
+
+    def _refine_share(self, gaussian: Calibrated) -> None:
+        step = _SHARES[1] / _SHARES[2]
+        for _ in range(_SHARE_REFINEMENTS):
+            step = math.sqrt(step)
+            shares = [
+                (one.severity, one.family.path.share)
+                for one in self._tried
+                if one.family and isinstance(one.family.path, CommonCausePath)
+            ]
+            if not shares:
+                return
+            _, share = max(shares)
+            for other in (share / step, min(share * step, _LARGEST_SHARE)):
+                self._try_path(CommonCausePath(other), gaussian)
+
+    def _tune_buckets(self) -> None:
+        """Shift the dependence among the buckets, in the worst family so far."""
+        weights = np.abs(self._leanings.weights)
+        for bucket in np.argsort(-weights, kind="stable")[:_TUNED_BUCKETS]:
+            is_moved = np.arange(len(weights)) == bucket
+            for room in _ROOM:
+                _, _, family, before = self.worst
+                if family is None or before is None or np.count_nonzero(before) < 2:
+                    return
+                after = family.strongest(np.where(is_moved, before, room * before), is_moved)
+                if after is not None and after[bucket] > (1 + _ALIKE) * before[bucket]:
+                    self._try(family.calibration(after), family, after)
+
+    def _final_round(self) -> None:
+        finalists = sorted(self._tried, key=lambda one: one.severity, reverse=True)[:_FINALISTS]
+        if len(finalists) > 1:
+            self._tried = [
+                one._replace(severity=self._comparison.severity(self._law_of(one.calibrated), True))
+                for one in finalists
+            ]
+
+
+def comparison_tail(quantity: Quantity) -> float:
+    """Return the probability of the tail that candidates are sampled for."""
+    return _FIRST_TAIL if quantity.is_probability else quantity.tail
+
+
+def common_cause_shares(request: Request) -> tuple[float, ...]:
+    """Return the probabilities of the common causes that a search starts from."""
+    quantity = request.quantity
+    if quantity.level is None:
+        return _SHARES
+    return tuple(multiple * quantity.tail for multiple in _SHARES_OF_THE_TAIL)

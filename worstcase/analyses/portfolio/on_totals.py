@@ -1,0 +1,214 @@
+"""The search under statements between totals: of the dependence inside each, and then between."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from worstcase.analyses.portfolio.analysis import FoundLaws, PortfolioSearch, own_budget, passed_on
+from worstcase.analyses.portfolio.effects import Effects, effect_rows, effects_of
+from worstcase.analyses.portfolio.options import SearchOptions
+from worstcase.analyses.portfolio.verdict import verdict_counts, verdict_rows
+from worstcase.analyses.request import Request
+from worstcase.analyses.shares import Shares
+from worstcase.analyses.totals import TotalsReduction, reduced_to_totals
+from worstcase.analyses.vine.analysis import VineSearch
+from worstcase.analyses.vine.findings import Scope, VineFindings, detail
+from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.errors import WorstCaseError, about, quoted_few
+from worstcase.core.quantities import ExpectedShortfall, Quantity
+from worstcase.core.totals import Total
+from worstcase.engine.evaluator import Evaluator
+from worstcase.joint import JointLaw, VineLaw
+from worstcase.problem.checked import CheckedProblem
+
+PlanPart = Callable[[Request, SearchOptions, Shares], VineSearch | PortfolioSearch]
+
+_TABLE_SEED = 0
+"""The rows inside a total define a law and estimate nothing, so one seed serves all searches."""
+
+_INNER_TAIL = 0.01
+"""The law inside a total is chosen for this tail of it, where the quantity has no level."""
+
+_LEAST_INNER_TAIL = 1e-3
+"""A further tail would need importance sampling, and seldom prefers other copulas."""
+
+_INNER_TAIL_ROWS = 300
+"""The search inside a total puts this many rows in the tail. It reports no value."""
+
+
+class _Between(NamedTuple):
+    """A search between totals, for one choice of the laws inside them."""
+
+    reduction: TotalsReduction
+    found: VineFindings
+    baseline: JointLaw
+
+
+@dataclass(frozen=True)
+class SearchOnTotals(PortfolioSearch):
+    """Each total moves as a block, so the search between them is that of a small problem.
+
+    Attributes:
+        plain: The reduction with the plainest laws inside the totals.
+        between: The search of its problem.
+        plan_part: Plans the search inside a total, or between the totals.
+    """
+
+    plain: TotalsReduction
+    between: VineSearch | PortfolioSearch
+    plan_part: PlanPart
+
+    @classmethod
+    def plan(
+        cls, request: Request, given: SearchOptions, reserved: Shares, plan_part: PlanPart
+    ) -> Self:
+        """Reduce the problem and check the options, or refuse statements that cannot be held."""
+        problem = request.problem
+        try:
+            plain = reduced_to_totals(problem, _TABLE_SEED, _independent_if_free)
+        except WorstCaseError:  # comonotone members may reach what independent ones cannot
+            plain = reduced_to_totals(problem, _TABLE_SEED)
+        budget = own_budget(request, reserved)
+        counts = verdict_counts(request, given.n, budget and max(budget, 1))
+        if budget is not None:
+            budget -= verdict_rows(counts) + effect_rows(request)
+            if budget <= 0:
+                raise WorstCaseError(
+                    f"budget={request.budget:,} is too small for the {request.quantity}: it falls "
+                    f"{1 - budget:,} model rows short even of the reported values."
+                )
+        between = _plan_between(request, given, plan_part, plain, budget)
+        return cls(
+            request, given, between.settings.families, reserved, counts, plain, between, plan_part
+        )
+
+    def seeded(self, seed: int) -> Self:
+        return replace(super().seeded(seed), between=self.between.seeded(seed))
+
+    def search_rows(self) -> int:
+        is_free = self.plain.problem.model.sum_weights is not None
+        searches = 2 if self._open_totals else 1
+        return effect_rows(self.request) + (not is_free) * searches * self.between.expected_rows()
+
+    def knowledge_notes(self) -> list[Diagnostic]:
+        return list(self.plain.notes)
+
+    def find(self, evaluator: Evaluator) -> FoundLaws:
+        sign = self.request.sign
+        plain = _explored(self.plain, self.between, evaluator)
+        baseline = self.plain.lift(plain.baseline)
+        tried = [plain]
+        notes = list[Diagnostic]()
+        if self._open_totals:
+            try:
+                tried.append(self._with_searched_insides(evaluator, baseline))
+            except WorstCaseError as error:
+                sentence = (
+                    f"Only the plainest laws were tried inside {quoted_few(self._open_totals)}, so "
+                    f"a much worse law may exist. With others: {error}"
+                )
+                notes = [Diagnostic("totals_kept_plain", sentence, totals=self._open_totals)]
+        reduction, part, _ = max(tried, key=lambda one: sign * one.found.worst.value)
+        names = reduction.problem.inputs.names
+        between = part.scope.searched if part.scope else self._vines_between(len(part.pairs))
+        inside = ", with the laws inside the totals searched one by one" * (len(tried) > 1)
+        return FoundLaws(
+            baseline,
+            reduction.lift(detail(part).law),
+            Scope("totals", between + inside, names, part.scope.links if part.scope else ()),
+            part.stop_reason,
+            (self._scope_note(reduction), *notes, *passed_on(part, "Between the totals:")),
+            part,
+        )
+
+    @property
+    def _open_totals(self) -> list[str]:
+        """The totals whose inner copula is not known."""
+        names = (table.total.name for table in self.plain.tables)
+        return [name for name in names if name not in self.plain.known]
+
+    def _with_searched_insides(self, evaluator: Evaluator, baseline: JointLaw) -> _Between:
+        """Search between the totals again, with the worst law found inside each."""
+        request = self.request
+        evaluator.announce("inside the totals")
+        effects = effects_of(evaluator, request, baseline)
+        inside = partial(self._worst_inside, effects)
+        reduction = reduced_to_totals(request.problem, _TABLE_SEED, inside)
+        budget = None if np.isinf(evaluator.rows_left) else int(evaluator.rows_left)
+        plan = _plan_between(request, self.given, self.plan_part, reduction, budget)
+        return _explored(reduction, plan, evaluator)
+
+    def _worst_inside(self, effects: Effects, total: Total, own: CheckedProblem) -> JointLaw | None:
+        """Return the law that is worst for the total's own tail, on the side that counts."""
+        request = self.request
+        quantity = request.quantity
+        spreads = request.sign * quantity.direction * quantity.side > 0
+        if not own.statements:
+            return None if spreads else VineLaw(own.independence)  # None makes it comonotone
+        signs = np.sign(total.weights) * effects.signed[list(total.members)]
+        side = -1 if signs.sum() < 0 else 1
+        inner = _inner_quantity(quantity, side)
+        sense = "max" if spreads == (side > 0) else "min"
+        options = SearchOptions(families=self.given.families, n=int(_INNER_TAIL_ROWS / inner.tail))
+        with suppress(WorstCaseError), Evaluator(own, 1, False) as evaluator:
+            plan = self.plan_part(Request(own, inner, sense, request.seed), options, Shares())
+            found, _ = plan.explored(evaluator)
+            if plan.obeys_knowledge(found):
+                return detail(found).law
+        return None
+
+    def _vines_between(self, pairs: int) -> str:
+        families = ", ".join(self.families)
+        return f"vines of {families} copulas on {pairs:,} pair{'s' * (pairs != 1)} of totals"
+
+    def _scope_note(self, reduction: TotalsReduction) -> Diagnostic:
+        totals = [table.total.name for table in reduction.tables]
+        sentence = (
+            f"The search worked on the totals {quoted_few(totals)}. Each moves as a block, so its "
+            "inputs depend on all others only through it. The steps and the influences are those "
+            "between the totals, with the laws inside them held."
+        )
+        if not reduction.is_exact:
+            sentence += (
+                " The model reads more than the totals, so those figures are only a guide. The "
+                "reported values are the model's own."
+            )
+        return Diagnostic("searched_totals", sentence, totals=totals)
+
+
+def _plan_between(
+    request: Request,
+    given: SearchOptions,
+    plan_part: PlanPart,
+    reduction: TotalsReduction,
+    budget: int | None,
+) -> VineSearch | PortfolioSearch:
+    """Plan the search of the reduced problem. A sum of totals takes no rows of the budget."""
+    problem = reduction.problem
+    budget = budget if problem.model.sum_weights is None else None
+    with about("Between the totals"):
+        return plan_part(replace(request, problem=problem, budget=budget), given, Shares())
+
+
+def _explored(
+    reduction: TotalsReduction, plan: VineSearch | PortfolioSearch, evaluator: Evaluator
+) -> _Between:
+    evaluator.announce("between the totals")
+    with reduction.evaluator(evaluator) as own:
+        return _Between(reduction, *plan.explored(own))
+
+
+def _independent_if_free(total: Total, own: CheckedProblem) -> JointLaw | None:
+    return None if own.statements else VineLaw(own.independence)
+
+
+def _inner_quantity(quantity: Quantity, side: int) -> Quantity:
+    """Return the shortfall that guides the search inside a total, in its tail on this `side`."""
+    tail = _INNER_TAIL if quantity.level is None else max(quantity.tail, _LEAST_INNER_TAIL)
+    return ExpectedShortfall(1 - tail if side > 0 else tail)
