@@ -12,7 +12,7 @@ import numpy as np
 from vines import Vine, paths_of
 from worstcase.analyses.portfolio.analysis import FoundLaws, PortfolioSearch, own_budget
 from worstcase.analyses.portfolio.buckets import MAX_BUCKETS, partition
-from worstcase.analyses.portfolio.calibration import Calibrated, Calibration
+from worstcase.analyses.portfolio.calibration import TOLERANCE, Calibrated, Calibration
 from worstcase.analyses.portfolio.effects import Effects, effect_rows, effects_of
 from worstcase.analyses.portfolio.factor_search import (
     EXPECTED_SAMPLES,
@@ -86,9 +86,10 @@ class SearchAmongFactors(PortfolioSearch):
         plan = cls(request, given, families, reserved, counts, roles, gaussian, in_vine)
         least = verdict_rows(counts) + effect_rows(request) + _LEAST_CANDIDATES * plan._rows
         if budget is not None and budget < least:
+            enough = round(2 * least + sum(reserved), -3)  # the samples grow with the budget
             raise WorstCaseError(
                 f"budget={request.budget:,} is too small for the {request.quantity} of "
-                f"{len(problem.inputs):,} inputs. Raise it to about {2 * least + sum(reserved):,}."
+                f"{len(problem.inputs):,} inputs. Raise it to about {enough:,}."
             )
         return plan
 
@@ -142,7 +143,7 @@ class SearchAmongFactors(PortfolioSearch):
         old = {k: number for number, own in enumerate(self.gaussian.buckets.members) for k in own}
         parents = [old[members[0]] for members in buckets.members]
         correlations = self.gaussian.correlations[np.ix_(parents, parents)]
-        split = Calibration(buckets, (None,) * len(buckets)).nearest(correlations)
+        split = Calibration(buckets, (None,) * len(buckets)).nearest(correlations, TOLERANCE)
         return split or self.gaussian
 
     def _found(self, search: FactorSearch, law_of: Callable[[Calibrated], JointLaw]) -> FoundLaws:
@@ -223,7 +224,8 @@ def _gaussian_baseline(request: Request, roles: Roles) -> Calibrated:
             "block, and the measures cannot tell their laws apart: for Pearson, if they differ "
             "only in their units. Give more inputs one default probability or shape, or use bounds."
         )
-    found = Calibration(buckets, (None,) * len(buckets)).nearest(np.zeros((len(buckets),) * 2))
+    independent = np.zeros((len(buckets),) * 2)
+    found = Calibration(buckets, (None,) * len(buckets)).nearest(independent, TOLERANCE)
     if found is None:
         stated = first_few(list(map(str, roles.forms)), "; ", "; and {:,} more")
         raise WorstCaseError(

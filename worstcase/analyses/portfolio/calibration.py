@@ -18,8 +18,12 @@ from worstcase.joint.buckets import BucketLaw, FactorLink
 
 Links = tuple[FactorLink | None, ...]
 
-_TOLERANCE = 2e-3
-"""A measure or a variance may miss the end of its range by this share of that end."""
+TOLERANCE = 2e-3
+"""A measure or a variance, with its quadrature's error, may miss an end of its range by this share
+of that end. So a matrix that rounding has made just invalid still has a baseline."""
+
+_SLACK = 1e-5
+"""The computed value of any other law may miss by only this, since a search would use more."""
 
 _LEAST_VARIANCE = 1e-4
 """A variance under this share of that for independent inputs is held only as closely as that."""
@@ -92,7 +96,7 @@ class Calibration:
         self._entries = tuple(np.array([one.buckets for one in pairs], int).reshape(-1, 2).T)
         self._low, self._high = self._intervals()
 
-    def nearest(self, wanted: Array) -> Calibrated | None:
+    def nearest(self, wanted: Array, slack: float = _SLACK) -> Calibrated | None:
         """Return a law with correlations near those `wanted`, if one meets the statements."""
         sizes = self._sizes
         is_fixed = bool((self._low >= self._high).all())
@@ -112,10 +116,11 @@ class Calibration:
             correlations = _correlations(covariance, sizes)
         root = _root(mean_covariance(correlations.clip(self._low, self._high), sizes), sizes)
         correlations = _correlations(root @ root.T, sizes)
+        correlations[np.abs(correlations) < _ROUNDING] = 0
         found = Calibrated(
             self._buckets, self._links, correlations, self._at(self._values, correlations)
         )
-        return found if self._is_met(found) else None
+        return found if self._is_met(found, slack) else None
 
     def _intervals(self) -> tuple[Array, Array]:
         """Return the least and the largest correlation that each entry may have."""
@@ -165,24 +170,26 @@ class Calibration:
         step = length * (direction + np.triu(direction, 1).T)
         return (correlations + step).clip(self._low, self._high)
 
-    def _is_met(self, found: Calibrated) -> bool:
+    def _is_met(self, found: Calibrated, slack: float) -> bool:
         buckets = self._buckets
         errors = self._at(self._errors, found.correlations)
         # Among m inputs, a correlation of 1 / m doubles the variance of their sum.
         notable = 1 / self._sizes.sum()
         for condition, value, error in zip(buckets.pairs, found.values, errors, strict=True):
             ends = max(value - error, -1), min(value + error, 1)
-            if not _is_within(ends, condition.low, condition.high, notable):
+            stated = condition.low, condition.high
+            if _miss([value], stated, notable) > slack or _miss(ends, stated, notable) > TOLERANCE:
                 return False
         for total in buckets.variances:
             variance = found.variance(total)
             error = np.abs(total.weights) @ errors[total.rows]
             ends = max(variance - error, 0), variance + error
             least = _LEAST_VARIANCE * total.independent
-            if not _is_within(ends, total.form.low**2, total.form.high**2, least):
+            stated = total.form.low**2, total.form.high**2
+            if _miss([variance], stated, least) > slack or _miss(ends, stated, least) > TOLERANCE:
                 return False
         is_apart = (self._low == 0) & (self._high == 0)
-        return bool((np.abs(found.correlations[is_apart]) <= _TOLERANCE * notable).all())
+        return bool((np.abs(found.correlations[is_apart]) <= slack * notable).all())
 
 
 def mean_covariance(correlations: Array, sizes: Array) -> Array:
@@ -222,6 +229,8 @@ def _rotated(root: Array, weights: Array) -> Array:
     return symmetric - np.outer(symmetric @ mirror, 2 * mirror / (mirror @ mirror))
 
 
-def _is_within(ends: Sequence[float], low: float, high: float, least_scale: float) -> bool:
-    slack_below, slack_above = (_TOLERANCE * max(abs(end), least_scale) for end in (low, high))
-    return low - slack_below <= ends[0] and ends[1] <= high + slack_above
+def _miss(values: Sequence[float], stated: tuple[float, float], least_scale: float) -> float:
+    """Return how far the values pass an end of the range, as a share of that end."""
+    nearest = [min(max(value, stated[0]), stated[1]) for value in values]
+    pairs = zip(values, nearest, strict=True)
+    return max(abs(value - end) / max(abs(end), least_scale) for value, end in pairs)

@@ -75,8 +75,8 @@ def _why_too_large_for_a_vine(problem: CheckedProblem) -> str:
         return f"{len(problem.inputs):,} inputs are past its limit of {_MOST_VINE_INPUTS}."
     if problem.pair_count > MAX_PAIRS:
         return (
-            f"{problem.pair_count:,} pairs are past its limit of {MAX_PAIRS:,}; name those that "
-            "may be linked with pairs=..."
+            f"{problem.pair_count:,} pairs are past its limit of {MAX_PAIRS:,}, unless the "
+            "argument pairs names fewer."
         )
     if problem.set_pair_count > _MOST_LISTED_PAIRS:
         return (
@@ -98,5 +98,6 @@ def _suits_a_vine(problem: CheckedProblem, options: SearchOptions) -> bool:
 def _refuse(need: str, obstacle: str) -> None:
     if need:
         raise WorstCaseError(
-            f"{need} needs the search of a vine on all the inputs. {obstacle} Leave it out."
+            f"{need} needs the search of a vine on all the inputs. {obstacle} "
+            "Leave that option out."
         )

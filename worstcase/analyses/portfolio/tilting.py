@@ -23,6 +23,24 @@ _LEAST_LIMIT = 6.0
 """The model is asked for scores up to this, or up to 2 past the tail's, as for any rare event."""
 
 
+class _AxisTilt(GaussianMixture):
+    """One component that differs from the standard law along coordinate axes alone.
+
+    It gives what its base class does, and reads only those few rows of the innovations.
+    """
+
+    def draw(self, choice: Array, noise: Array) -> Array:
+        axes = self.basis.argmax(axis=0)
+        noise[axes] = self.means.T + self.factors[0] @ noise[axes]
+        return noise
+
+    def weights(self, u: Array) -> Array:
+        along = u[self.basis.argmax(axis=0)]
+        spreads = self.factors[0].diagonal()
+        standardised = (along - self.means.T) / spreads[:, None]
+        return spreads.prod() * np.exp((standardised**2 - along**2).sum(axis=0) / 2)
+
+
 def tilted_design(
     seed: int, stream: Stream, dimension: int, axes: tuple[int, ...], tail: float
 ) -> SamplingDesign:
@@ -33,7 +51,7 @@ def tilted_design(
     depth = -float(ndtri(tail))
     basis = np.zeros((dimension, len(axes)))
     basis[axes, range(len(axes))] = 1
-    proposal = GaussianMixture(
+    proposal = _AxisTilt(
         basis=basis,
         shares=np.ones(1),
         means=depth * _SHIFTS[None],
