@@ -28,7 +28,15 @@ _SLACK = 1e-5
 _LEAST_VARIANCE = 1e-4
 """A variance under this share of that for independent inputs is held only as closely as that."""
 
-_MOST_PROJECTIONS = 400
+_MOST_PROJECTIONS = 200
+"""Most end within twenty. Those that do not are at the edge of what is possible."""
+
+_RETREATS = 0.01, 0.1, 0.5
+"""The shares of the way from there to a matrix that is safely valid, which are tried in turn."""
+
+_LEAST_SCALE = 0.01
+"""Projections work on the correlations of the buckets' means. A mean's variance counts as at least
+this share of what independence gives it."""
 
 _OVERSHOOT = 0.5
 """A negative eigenvalue is reflected by this share, which ends the projections in a few steps."""
@@ -98,29 +106,44 @@ class Calibration:
 
     def nearest(self, wanted: Array, slack: float = _SLACK) -> Calibrated | None:
         """Return a law with correlations near those `wanted`, if one meets the statements."""
+        edge = self._projected(wanted)
+        if self._is_met(edge, slack):
+            return edge
+        # The projections approach the edge of the valid matrices from outside, and may be slow.
+        inner = self._projected(np.eye(len(wanted)))
+        if not self._is_met(inner, slack):
+            return None
+        for share in _RETREATS:
+            found = self._projected((1 - share) * edge.correlations + share * inner.correlations)
+            if self._is_met(found, slack):
+                return found
+        return inner
+
+    def _projected(self, correlations: Array) -> Calibrated:
+        """Return the valid matrix at which the projections end. It may miss the statements."""
         sizes = self._sizes
         is_fixed = bool((self._low >= self._high).all())
-        correlations = wanted
-        last = np.full(wanted.shape, np.inf)
-        for _ in range(1 if is_fixed else _MOST_PROJECTIONS):
+        last = np.full(correlations.shape, np.inf)
+        for _ in range(0 if is_fixed else _MOST_PROJECTIONS):
             correlations = correlations.clip(self._low, self._high)
             before = correlations
             for condition in self._buckets.variances:
                 correlations = self._towards_variance(correlations, condition)
-            values, vectors = np.linalg.eigh(mean_covariance(correlations, sizes))
-            broken = max(-values[0], np.abs(correlations - before).max())
+            covariance = mean_covariance(correlations, sizes)
+            sds = np.sqrt(np.maximum(covariance.diagonal(), _LEAST_SCALE / sizes))
+            values, vectors = np.linalg.eigh(covariance / np.outer(sds, sds))
+            broken = max(-values[0] * sds.min() ** 2, np.abs(correlations - before).max())
             if broken < _ROUNDING or np.abs(correlations - last).max() < _STALLED * broken:
                 break
             last = correlations
+            vectors *= sds[:, None]
             covariance = (vectors * np.maximum(values, -_OVERSHOOT * values)) @ vectors.T
             correlations = _correlations(covariance, sizes)
         root = _root(mean_covariance(correlations.clip(self._low, self._high), sizes), sizes)
         correlations = _correlations(root @ root.T, sizes)
         correlations[np.abs(correlations) < _ROUNDING] = 0
-        found = Calibrated(
-            self._buckets, self._links, correlations, self._at(self._values, correlations)
-        )
-        return found if self._is_met(found, slack) else None
+        values = self._at(self._values, correlations)
+        return Calibrated(self._buckets, self._links, correlations, values)
 
     def _intervals(self) -> tuple[Array, Array]:
         """Return the least and the largest correlation that each entry may have."""

@@ -297,7 +297,7 @@ def test_bad_questions_are_refused(untouchable, normals):
     with pytest.raises(wc.WorstCaseError, match="past the limit: a level"):
         wc.search(untouchable, wc.Quantile(1 - 1e-14))
     with pytest.raises(wc.WorstCaseError, match="20,100 pairs are past"):
-        wc.search(normals(201), Q99)
+        wc.search(normals(201), Q99, method="grid")
 
 
 @pytest.mark.parametrize("seed", range(3))
