@@ -127,11 +127,12 @@ def _from_memory(
             )
     used = given if names is None else {name: given[name] for name in (*names, *index)}
     shapes = {name: np.shape(column) for name, column in used.items()}
+    first = next(iter(shapes.values()), ())
     for name, shape in shapes.items():
-        if len(shape) != 1 or not shape[0] or shape != next(iter(shapes.values())):
+        if len(shape) != 1 or not shape[0] or shape != first:
             raise WorstCaseError(
                 "The table's columns must be equally long, with a value for each scenario. The "
-                f'shape of "{name}" is {shape}, and that of the first is {next(iter(shapes.values()))}.'
+                f'shape of "{name}" is {shape}, and that of the first is {first}.'
             )
     texts = {
         name: list(map(as_cell, column))

@@ -1,8 +1,12 @@
 """`Stress`: what `stress` found, with the ways to show it and to keep it."""
 
 from vines import Array
-from worstcase.analyses.stress.findings import StressFindings, observations_for
-from worstcase.analyses.stress.stressed_laws import reverse_stress, stressed_scores
+from worstcase.analyses.stress.findings import StressFindings, observations_for, stressed
+from worstcase.analyses.stress.stressed_laws import (
+    reverse_stress,
+    scenario_weights,
+    stressed_scores,
+)
 from worstcase.core.diagnostics import warn
 from worstcase.core.errors import WorstCaseError, real_number
 from worstcase.results.answer import Answer
@@ -51,6 +55,12 @@ class Stress(Answer, StressFindings):
         """By radius, the joint observations that would show the change at odds of 20 to 1."""
         return {radius: observations_for(radius) for radius in self.curve}
 
+    @property
+    def scenarios(self) -> int:
+        """The number of scenarios that have `weights`. It is 0 unless the reference is a table."""
+        rows = stressed(self).rows
+        return 0 if rows.listed is None else len(rows.y)
+
     def radius_for(self, value: float) -> float:
         """Reverse the stress: find the least radius at which the quantity reaches `value`.
 
@@ -82,6 +92,28 @@ class Stress(Answer, StressFindings):
             An (n, d) array, with columns in the order of the inputs.
         """
         n, rng = self._sampling(n, seed)
+        return self._inputs.values(stressed_scores(self, n, self._covered(radius), rng)).T
+
+    def weights(self, radius: float) -> Array:
+        """Weight each scenario of the reference, a `Scenarios`, as the worst law within `radius`.
+
+        The quantity under these weights is the value in `curve`. Their relative entropy from equal
+        weights is at most the radius.
+
+        Args:
+            radius: Any from `least_radius` to the largest in `curve`.
+
+        Returns:
+            A probability for each scenario, in the table's order. They add up to 1.
+        """
+        if not self.scenarios:
+            raise WorstCaseError(
+                "weights needs a stress whose reference is wc.Scenarios, with each random input "
+                f"from its inputs; here it is {self.reference_copula}. Use sample instead."
+            )
+        return scenario_weights(self, self._covered(radius))
+
+    def _covered(self, radius: float) -> float:
         radius = real_number("radius", radius)
         largest = max(*self.curve, self.data_radius or 0)
         if not self.least_radius <= radius <= largest:
@@ -89,4 +121,4 @@ class Stress(Answer, StressFindings):
                 f"radius must lie from {self.least_radius:g} to {largest:g}, which this stress "
                 f"covers, not {radius:g}."
             )
-        return self._inputs.values(stressed_scores(self, n, radius, rng)).T
+        return radius

@@ -26,7 +26,9 @@ from worstcase.analyses.stress.pair_grids import (
     class_count,
     pair_grids,
 )
+from worstcase.analyses.stress.pooled import PooledRange
 from worstcase.analyses.stress.rows import WeightedRows
+from worstcase.analyses.stress.table_classes import table_edges
 from worstcase.joint.cells import mass_between
 
 _CELLS_PER_ROOT = 2.5
@@ -93,8 +95,14 @@ class DiscretisedConstraints:
     grids: list[PairGrid] = field(default_factory=list)
     factors: BlockFactors | None = None
     """None unless some inputs are independent of others."""
+    pooled: list[PooledRange] = field(default_factory=list)
 
     TABLE_SIZE: ClassVar = _GROUP_CLASSES**2
+
+    @property
+    def labels(self) -> list[str]:
+        """The statements that are held in ranges, in the order of their multipliers."""
+        return [*(one.label for one in self.ranges), *(one.label for one in self.pooled)]
 
     def cells(self, rows: WeightedRows) -> dict[int, Array]:
         """Return, by input, the cell of each row."""
@@ -126,8 +134,13 @@ def discretise(
     free = set(within_blocks(knowledge.problem, (one.pair for one in knowledge.constraints)))
     free -= copulas.keys()
     constraints = [one for one in knowledge.constraints if one.pair in free]
-    tied = {k for pair in (*copulas, *free, *known.pairs) for k in pair}
+    pooled = known.pooled.ranges
+    read = (pair for one in pooled for pair in one.pairs)
+    tied = {k for pair in (*copulas, *free, *known.pairs, *read) for k in pair}
     for k in inputs.random:
+        if rows.listed is not None:
+            edges[k] = table_edges(rows.listed[k], len(inputs.random), fineness, cuts[k])
+            continue
         least = _GROUP_CLASSES * 2 if k in tied else _LEAST_CELLS
         count = int(2 * fineness * (np.clip(cells * importance[k], least, _MOST_CELLS) // 2))
         focus = focus_density(rows.scores(k)) ** (1 if is_a_mean else 2)
@@ -139,7 +152,7 @@ def discretise(
     factors = block_factors(known.blocks, known.moving, importance, fineness**2 * len(rows.y))
     classes = int(fineness * class_count(len(known.pairs), len(rows.y), bool(factors)))
     grids = pair_grids(knowledge, known.pairs, edges, index, classes)
-    return DiscretisedConstraints(edges, ranges, tables, grids, factors)
+    return DiscretisedConstraints(edges, ranges, tables, grids, factors, pooled)
 
 
 def _moment_on_cells(
@@ -155,9 +168,13 @@ def _moment_on_cells(
         values = function(rows.scores(k))
         totals, masses = (np.bincount(index[k], rows.weights * v, size) for v in (values, 1))
         means.append((totals / np.maximum(masses, 1e-300)).tolist())
-    return MomentRange(
-        stated.label, stated.pair, means[0], means[1], stated.low, stated.high, stated.tie_divisor
-    )
+    lost = 0.0
+    if rows.listed is not None and not stated.tie_divisor:  # a table's cells may be wide
+        a, b = stated.pair
+        on_cells = np.take(means[0], index[a]) @ np.take(means[1], index[b]) / len(rows.y)
+        lost = stated.within(rows.listed, rows.weights) - float(on_cells)
+    low, high = stated.low - lost, stated.high - lost
+    return MomentRange(stated.label, stated.pair, means[0], means[1], low, high, stated.tie_divisor)
 
 
 def _class_masses(

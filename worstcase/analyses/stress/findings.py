@@ -1,8 +1,9 @@
 """What `stress` finds, as frozen data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from vines import Array
 from worstcase.analyses.analysis import Findings
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.analyses.stress.discretisation import DiscretisedConstraints
@@ -27,6 +28,8 @@ class StressedRows:
     """What is added to a severity on these rows."""
     may_be_infinite: bool
     """Whether the worst value may be infinite, and so within any radius."""
+    weights: dict[float, Array] = field(default_factory=dict)
+    """If the rows are a table's: their weights at each radius that is reported."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

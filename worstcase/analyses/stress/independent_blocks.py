@@ -85,14 +85,23 @@ def block_factors(
 
 def links_across(problem: CheckedProblem) -> list[Pair]:
     """Return the pairs by which the reference links two blocks. With none, it is a product."""
-    links = problem.centre.linked
+    if len(independent_blocks(problem)) == 1:
+        return []
+    links = _centre(problem).linked
     return sorted(set(links).difference(within_blocks(problem, links)))
 
 
 def product_centre(problem: CheckedProblem) -> Vine:
     """Return the reference without its links across blocks, which makes them independent."""
     links = links_across(problem)
-    return problem.centre.relinked(dict.fromkeys(links)) if links else problem.centre
+    return _centre(problem).relinked(dict.fromkeys(links)) if links else _centre(problem)
+
+
+def _centre(problem: CheckedProblem) -> Vine:
+    if not problem.reference:
+        return problem.independence
+    purpose = "A stress under independent blocks, known copulas, envelopes or monotone pairs"
+    return problem.reference.needed_vine(purpose)
 
 
 def with_log_ratios(rows: WeightedRows, problem: CheckedProblem) -> WeightedRows:
@@ -100,13 +109,13 @@ def with_log_ratios(rows: WeightedRows, problem: CheckedProblem) -> WeightedRows
     if not links_across(problem):
         return rows
     scores = rows.scores()
-    reference = Sampler(problem.centre)
+    reference = Sampler(_centre(problem))
     product = Sampler(product_centre(problem))
     ratios = np.zeros(scores.shape[1])
     for k in reference.changed(product):
         ratios += _log_conditional_density(reference, k, scores)
         ratios -= _log_conditional_density(product, k, scores)
-    copulas = (problem.centre.edges[pair].copula for pair in links_across(problem))
+    copulas = (_centre(problem).edges[pair].copula for pair in links_across(problem))
     is_singular = any(abs(getattr(copula, "tau", 0)) > _PERFECT_TAU for copula in copulas)
     if is_singular or not abs(rows.weights @ ratios) < _MOST_MEAN_LOG_RATIO:
         raise WorstCaseError(

@@ -17,7 +17,9 @@ from worstcase.analyses.stress.pair_grids import (
     PairStatements,
     pair_statements,
 )
+from worstcase.analyses.stress.pooled import PooledKnowledge
 from worstcase.knowledge.forms.structure import agree_on
+from worstcase.knowledge.lowering import Fidelity
 from worstcase.knowledge.vine_reading import VineReading
 
 
@@ -26,6 +28,23 @@ class StressKnowledge:
     """What is known, with what the reference makes of it. That is slow to read, and so is kept."""
 
     stated: AnyLawKnowledge
+    """All but the statements on large sets and on totals."""
+    pooled: PooledKnowledge
+    """Those."""
+
+    @property
+    def has_ranges(self) -> bool:
+        """Whether any measure is held in a range."""
+        return bool(self.stated.constraints or self.pooled.ranges)
+
+    @property
+    def needs_a_vine(self) -> bool:
+        """Whether it holds statements that are set against the reference's own pair copulas."""
+        return len(self.blocks) > 1 or bool(self.stated.has_tables or tabled_pairs(self.stated))
+
+    @property
+    def unused(self) -> tuple[str, ...]:
+        return (*self.stated.unused, *self.pooled.notes(Fidelity.UNUSED))
 
     @cached_property
     def copulas(self) -> dict[Pair, tuple[Vine, ...]]:

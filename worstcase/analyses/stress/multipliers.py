@@ -9,6 +9,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.stress.discretisation import MomentRange, kendall
+from worstcase.analyses.stress.pooled_measures import PooledMeasure
 from worstcase.knowledge.vine_reading import AGREEMENT
 
 _TAU_SLOPE = 0.8
@@ -41,29 +42,40 @@ class RangeMultipliers:
     """
 
     def __init__(
-        self, ranges: Sequence[MomentRange], cells: Mapping[int, Array], weights: Array
+        self,
+        ranges: Sequence[MomentRange],
+        pooled: Sequence[PooledMeasure],
+        cells: Mapping[int, Array],
+        weights: Array,
     ) -> None:
         self._ranges = ranges
+        self._pooled = pooled
         self._cells = cells
         sides = [((one.pair[0], *one.first), (one.pair[1], *one.second)) for one in ranges]
         distinct = {key: k for k, key in enumerate(dict.fromkeys(key for s in sides for key in s))}
-        self._variates = np.array([np.take(key[1:], cells[int(key[0])]) for key in distinct])
-        self._places = tuple(np.array([[distinct[key] for key in side] for side in sides]).T)
+        variates = [np.take(key[1:], cells[int(key[0])]) for key in distinct]
+        places = [[distinct[key] for key in side] for side in sides]
+        if pooled:  # each has a function of the whole row, which is its product with 1
+            places += ([len(variates), len(variates) + 1 + k] for k in range(len(pooled)))
+            variates += [np.ones(len(weights)), *(one.steering for one in pooled)]
+        self._variates = np.array(variates)
+        self._places = tuple(np.array(places).T)
         rows = np.searchsorted(np.cumsum(weights), (np.arange(_SAMPLED) + 0.5) / _SAMPLED)
         first, second = (self._variates[:, rows][place] for place in self._places)
         products = first * second - (first * second).mean(axis=1, keepdims=True)
         products /= np.maximum(np.linalg.norm(products, axis=1, keepdims=True), 1e-300)
         self._correlations = (1 - _RIDGE) * products @ products.T
         np.fill_diagonal(self._correlations, 1)
-        self._ends = np.array([(one.low, one.high) for one in ranges]).T
+        self._ends = np.array([*((r.low, r.high) for r in ranges), *(p.ends for p in pooled)]).T
         values = self._measures(weights, self._means(self._variates, weights))
         # Mending hundreds of misses that count as agreement would use up a small radius.
         near = np.abs(values - values.clip(*self._ends)) < AGREEMENT
         self._ends = np.where(near, np.sort([*self._ends, values], axis=0)[[0, 2]], self._ends)
-        self._slopes = np.array([_TAU_SLOPE if one.untied else 1 for one in ranges])
+        are_taus = [*(bool(one.untied) for one in ranges), *(one.is_tau for one in pooled)]
+        self._slopes = np.where(are_taus, _TAU_SLOPE, 1)
 
     def __len__(self) -> int:
-        return len(self._ranges)
+        return len(self._slopes)
 
     def exponent(self, multipliers: Array) -> Array:
         """Return what these multipliers add to each row's log weight."""
@@ -120,4 +132,5 @@ class RangeMultipliers:
             if one.untied:
                 first, second = (self._cells[member] for member in one.pair)
                 values[k] = kendall(first, second, weights) / one.untied
+        values[len(self._ranges) :] = [one.under(weights) for one in self._pooled]
         return values

@@ -11,10 +11,11 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from vines import Array
-from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal
+from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, QuantileGoal
 from worstcase.analyses.stress.discretisation import DiscretisedConstraints
 from worstcase.analyses.stress.rows import WeightedRows
 from worstcase.analyses.stress.scaling import IProjection, IterativeScaling
@@ -22,6 +23,9 @@ from worstcase.core.ranks import with_share_above
 
 RADIUS_TOLERANCE = 0.03
 """A law within this share of a radius serves for it. Its slope gives the rest, to 1e-4."""
+
+_WITHIN = 0.003
+"""A law that users get uses its radius to this share, from below."""
 
 _MAX_SOLVES = 24
 """The most laws that one search tries. Three are usual."""
@@ -45,6 +49,13 @@ _UNCONVERGED_BRACKET = 0.01
 
 _ATOM_SHARE = 0.02
 """A value that holds more than this share of the tail under the reference is an atom."""
+
+
+def with_spare_tail(goal: Goal, spare: float) -> Goal:
+    """Return the goal with a quantile's tail fuller by this share, so that it is not at a cliff."""
+    if not isinstance(goal, QuantileGoal):
+        return goal
+    return replace(goal, share=goal.share + spare * goal.quantity.tail)
 
 
 class StressedLaw(NamedTuple):
@@ -146,6 +157,11 @@ class StressPath(ABC):
         return self._search(
             lambda law: math.sqrt(self._spent(law) / allowance), tolerance / 2, allowance
         )
+
+    def within(self, radius: float) -> StressedLaw:
+        """Return the worst law that does not pass the radius."""
+        spare = (1 - _WITHIN) * (radius - self.start.entropy)
+        return self.at_radius(self.start.entropy + spare, _WITHIN)
 
     def radius_for(self, severity: float, guess: float) -> tuple[float, StressedLaw] | None:
         """Return the least entropy that gives this severity, and a law there.

@@ -23,11 +23,15 @@ from worstcase.analyses.stress.independent_blocks import (
     with_log_ratios,
 )
 from worstcase.analyses.stress.known import StressKnowledge
-from worstcase.analyses.stress.rows import ReferenceSampler
+from worstcase.analyses.stress.pooled import PooledKnowledge, is_pooled
+from worstcase.analyses.stress.rows import ReferenceSampler, WeightedRows
 from worstcase.analyses.stress.scaling import IterativeScaling
+from worstcase.analyses.stress.table_classes import least_scenarios
 from worstcase.core.errors import WorstCaseError, real_number, whole_number
 from worstcase.engine.sampling.design import SamplingDesign, Stream
-from worstcase.joint import VineLaw
+from worstcase.joint import JointLaw, VineLaw
+from worstcase.joint.scenarios import ScenarioLaw
+from worstcase.knowledge.lowering import Fidelity
 from worstcase.model.noise import NO_STRESS
 from worstcase.problem.checked import CheckedProblem
 
@@ -37,10 +41,25 @@ ROWS = 2**18
 LEAST_ROWS = 2**13
 _MOST_ROWS = 2**22
 
+MOST_INPUTS = 1000
+"""Each sweep passes over every input's rows, so a stress of this many takes some minutes."""
+
+_USUAL_VALUES = 2**26
+"""With many inputs there are by default fewer rows, so that they hold no more scores than this."""
+
+_MOST_VALUES = 2**28
+"""The rows' scores take about 40 bytes each while they are solved for."""
+
+_TABLE_ROWS_PER_ROW = 2
+"""A table is run once. This covers the check of the model too, whose rows are few."""
+
 _BOUNDS_SHARE = 4
 """The bounds take this many times fewer rows than a full bracket, or than the budget."""
 
 _MOST_STATEMENTS = 500
+
+_MOST_POOLED = 120
+"""Those within and between 15 buckets. Each keeps a number for every row."""
 
 _MOST_GRIDS = 66
 """The pairs of twelve inputs. Each grid costs a pass over the rows in every sweep."""
@@ -74,23 +93,32 @@ class StressPlan:
     ) -> Self:
         problem = request.problem.without_noise(NO_STRESS)
         radii, rows, _ = check_options(radii, n)
+        table = listed_law(problem)
+        rows = _table_rows(problem, table, n) if table else _rows_that_fit(problem, rows, n)
         if budget := request.row_budget:
             fits = int((budget - bounds_rows(problem, budget)) / _rows_per_row(problem))
-            needed = LEAST_ROWS if n is None else rows
+            needed = LEAST_ROWS if n is None and not table else rows
             if fits < needed:
                 raise WorstCaseError(
                     f"A stress needs {least_budget(problem, needed):,} model rows, and the budget "
                     f"leaves it {budget:,}. Raise the budget, or spend it on an emulator with "
                     "surrogate=True."
                 )
-            rows = min(rows, 2 ** (fits.bit_length() - 1))
-        knowledge = read_knowledge(problem)
-        known = StressKnowledge(knowledge)
+            rows = rows if table else min(rows, 2 ** (fits.bit_length() - 1))
+        known = _read_knowledge(problem)
+        knowledge = known.stated
+        if known.needs_a_vine:
+            product_centre(problem)  # it refuses a reference that has none
         if len(known.pairs) > _MOST_GRIDS:
             raise WorstCaseError(
                 f"A stress can hold envelopes or monotone dependence for at most {_MOST_GRIDS} "
                 f"pairs, and there are {len(known.pairs):,}. Leave out those on the inputs that "
                 "matter least, or state that they are independent."
+            )
+        if len(known.pooled.ranges) > _MOST_POOLED:
+            raise WorstCaseError(
+                f"A stress can hold at most {_MOST_POOLED} statements on large sets and totals, "
+                f"and there are {len(known.pooled.ranges):,}. Leave out those that matter least."
             )
         if len(knowledge.constraints) > _MOST_STATEMENTS:
             raise WorstCaseError(
@@ -99,7 +127,7 @@ class StressPlan:
             )
         plan = cls(replace(request, problem=problem), known, radii, rows)
         is_broken = links_across(problem) or not all(one.is_met for one in known.pairs.values())
-        if knowledge.constraints or is_broken:
+        if known.has_ranges or is_broken:
             _check_reach(plan)
         return plan
 
@@ -108,24 +136,51 @@ class StressPlan:
         return self.known.stated
 
     @property
-    def law(self) -> VineLaw:
+    def centre(self) -> JointLaw:
+        """The reference, or else independence."""
+        problem = self.request.problem
+        return problem.reference.law if problem.reference else VineLaw(problem.independence)
+
+    @property
+    def law(self) -> JointLaw:
         """The law that is sampled: the reference, without any links across independent blocks."""
-        return VineLaw(product_centre(self.request.problem))
+        problem = self.request.problem
+        return VineLaw(product_centre(problem)) if links_across(problem) else self.centre
+
+    @property
+    def table(self) -> ScenarioLaw | None:
+        """The reference, if its own scenarios are the rows."""
+        return listed_law(self.request.problem)
 
     @property
     def sampling_rows(self) -> int:
         """The model rows to keep for the final sample and its pilots."""
+        if self.table:
+            return 0  # its rows are run first
         return math.ceil(2 * self.n * rows_per_row(len(self.known.moving)))
 
     @cached_property
     def bracketed(self) -> AnyLawKnowledge:
-        """What the bounds obey."""
-        problem = self.request.problem
-        pairs = [*(one.pair for one in self.knowledge.constraints), *self.known.pairs]
-        counts = (sum(pair[0] in block for pair in pairs) for block in problem.independent_blocks)
-        if max(counts) <= _MOST_BRACKETED:
+        """What the bounds obey, unless they find a law that meets the pooled statements too."""
+        if not self.known.pooled.treatments and _is_bracketed(self.knowledge):
             return self.knowledge
-        return read_knowledge(problem.with_nothing_known())
+        return read_knowledge(self.request.problem.with_nothing_known())
+
+    @cached_property
+    def bracketed_whole(self) -> AnyLawKnowledge | None:
+        """All that is known, with sets and totals as stated, if a quick bracket can use them.
+
+        It may find no such law, so it is not tried within a budget.
+        """
+        problem = self.request.problem
+        if self.bracketed is self.knowledge or self.request.budget or self.request.surrogate:
+            return None
+        if not any(map(is_pooled, problem.statements)):
+            return None
+        whole = read_knowledge(problem)
+        left_out = (one for one in whole.treatments if one.fidelity is Fidelity.UNUSED)
+        is_used = not any(is_pooled(one.statement) for one in left_out)
+        return whole if is_used and _is_bracketed(whole) else None
 
     @property
     def expected_rows(self) -> int:
@@ -141,16 +196,74 @@ def check_options(
     return _read_radii(radii), 2 ** math.ceil(math.log2(rows)), values
 
 
+def listed_law(problem: CheckedProblem) -> ScenarioLaw | None:
+    """Return the reference, if it is a table that lists every row which the model can see."""
+    law = problem.reference.law if problem.reference else None
+    return law if isinstance(law, ScenarioLaw) and law.is_listed else None
+
+
+def _rows_that_fit(problem: CheckedProblem, rows: int, n: int | None) -> int:
+    """Return the rows for so many inputs. Refuse too many inputs, or an `n` that is too large."""
+    d = len(problem.inputs)
+    if d > MOST_INPUTS:
+        raise WorstCaseError(
+            f"A stress takes at most {MOST_INPUTS:,} inputs, and there are {d:,}. Replace groups "
+            "of them by the laws of their totals, or use bounds."
+        )
+    if n is None:
+        return min(rows, 1 << (_USUAL_VALUES // d).bit_length() - 1)
+    if rows * d > _MOST_VALUES:
+        most = 1 << (_MOST_VALUES // d).bit_length() - 1
+        raise WorstCaseError(f"n={rows:,} is past the limit of {most:,} for {d:,} inputs.")
+    return rows
+
+
+def _table_rows(problem: CheckedProblem, table: ScenarioLaw, n: int | None) -> int:
+    """Return the number of scenarios, or refuse a table that cannot be stressed."""
+    if n is not None:
+        raise WorstCaseError("A stress of a table reweights its own rows. Leave out n.")
+    _rows_that_fit(problem, table.count, None)
+    least = least_scenarios(len(problem.inputs.random))
+    if table.count < least:
+        raise WorstCaseError(
+            f"A table of {table.count:,} scenarios leaves its weights no room to keep the margins "
+            f"of {len(problem.inputs.random):,} inputs. It needs {least:,}. Or use rearrange."
+        )
+    return table.count
+
+
+def _read_knowledge(problem: CheckedProblem) -> StressKnowledge:
+    """Write the statements on sets out pair by pair if those are few, and else pool them."""
+    singly = sum(not is_pooled(one) for one in problem.statements)
+    if singly + problem.set_pair_count <= _MOST_STATEMENTS:
+        problem = problem.expanded
+    pooled = PooledKnowledge(problem, listed_law(problem) is not None)
+    if pooled.treatments:
+        rest = tuple(one for one in problem.statements if not is_pooled(one))
+        problem = replace(problem, statements=rest)
+    return StressKnowledge(read_knowledge(problem), pooled)
+
+
+def _is_bracketed(knowledge: AnyLawKnowledge) -> bool:
+    """Tell whether the statements on pairs are few enough for a quick bracket."""
+    tables = {form.pair for form in (*knowledge.envelopes, *knowledge.monotone_pairs)}
+    pairs = [*(one.pair for one in knowledge.constraints), *tables]
+    blocks = map(set, knowledge.independent)
+    return max(sum(pair[0] in block for pair in pairs) for block in blocks) <= _MOST_BRACKETED
+
+
 def _check_reach(plan: StressPlan) -> None:
     """Refuse knowledge that no weights can meet, or that no radius asked for reaches."""
     inputs = plan.request.problem.inputs
-    sampling = ReferenceSampler(
-        lambda z: np.zeros(z.shape[1]), plan.law, inputs.random, _TRIAL_DEPTH
-    )
-    rows, _ = sampling.draw(
-        SamplingDesign(0, Stream.CHECK, tuple(range(len(inputs)))), [], _TRIAL_ROWS
-    )
-    rows = with_log_ratios(rows, plan.request.problem)
+    if plan.table:
+        rows = WeightedRows.of_table(plan.table.listed_scores(), np.zeros(plan.n))
+    else:
+        sampling = ReferenceSampler(
+            lambda z: np.zeros(z.shape[1]), plan.law, inputs.random, _TRIAL_DEPTH
+        )
+        design = SamplingDesign(0, Stream.CHECK, tuple(range(len(inputs))))
+        rows, _ = sampling.draw(design, [], _rows_that_fit(plan.request.problem, _TRIAL_ROWS, None))
+    rows = plan.known.pooled.with_features(with_log_ratios(rows, plan.request.problem))
     holds = discretise(rows, plan.known, dict.fromkeys(inputs.random, 1.0))
     scaling = IterativeScaling(rows, holds)
     if holds.factors:
@@ -173,11 +286,15 @@ def listed(radii: Iterable[float]) -> str:
 
 
 def least_budget(problem: CheckedProblem, rows: int = LEAST_ROWS) -> int:
+    if table := listed_law(problem):
+        rows = table.count
     return math.ceil(_rows_per_row(problem) * rows) + bounds_rows(problem, 4 * rows)
 
 
 def _rows_per_row(problem: CheckedProblem) -> float:
     """Return the model rows for each row of the sample: it, its pilots and the reference."""
+    if listed_law(problem):
+        return _TABLE_ROWS_PER_ROW
     blocks = independent_blocks(problem)
     moving = sum(len(block) > 1 for block in blocks) if len(blocks) > 1 else 0
     references = 2 if links_across(problem) else 1

@@ -206,7 +206,8 @@ class ProposalAdaptation:
         return self._with_blocks(rows), u
 
     def _with_blocks(self, rows: WeightedRows) -> WeightedRows:
-        """Add to the rows what independent blocks need."""
+        """Add to the rows what independent blocks and the statements on sets and totals need."""
+        rows = self._problem.known.pooled.with_features(rows)
         rows = with_log_ratios(rows, self._problem.knowledge.problem)
         if not self._moving:
             return rows
@@ -252,7 +253,7 @@ class ProposalAdaptation:
         try:
             path = problem.path(rows, constraints, is_pilot=True)
         except WorstCaseError:  # so few rows cannot meet the knowledge, but they can still guide
-            constraints = replace(constraints, ranges=[], tables=[], grids=[])
+            constraints = replace(constraints, ranges=[], tables=[], grids=[], pooled=[])
             path = problem.path(rows, constraints, is_pilot=True)
         atoms = AtomExceedances(path, rows, constraints, problem.inputs, is_pilot=True)
         radii = problem.radii_to_cover(path.start.entropy)

@@ -62,9 +62,26 @@ class WeightedRows(NamedTuple):
     log_ratios: Array | None = None
     """If the reference links independent blocks, the rows are drawn without those links. This is
     then the logarithm of the reference's density over theirs."""
+    features: Array | None = None
+    """The functions of each row by which statements on sets and totals are held."""
+    listed: Array | None = None
+    """If the rows are the reference itself, a table of scenarios: their exact scores."""
+
+    @staticmethod
+    def of_table(scores: Array, y: Array) -> WeightedRows:
+        steps = np.round(STEPS_PER_SCORE * scores).astype(np.int16)
+        return WeightedRows(steps, y, np.full(len(y), 1 / len(y)), listed=scores)
 
     def scores(self, k: int | slice = slice(None)) -> Array:
-        return self.steps[k] / STEPS_PER_SCORE
+        return self.steps[k] / STEPS_PER_SCORE if self.listed is None else self.listed[k]
+
+    def mapped(self, function: Callable[[Array], Array], k: int) -> Array:
+        """Return the function of input k's score in each row. It is called once for each step."""
+        if self.listed is not None:
+            return function(self.listed[k])
+        steps = self.steps[k].astype(np.intp)
+        lowest = steps.min()
+        return function(np.arange(lowest, steps.max() + 1) / STEPS_PER_SCORE).take(steps - lowest)
 
 
 class ReferenceSampler:

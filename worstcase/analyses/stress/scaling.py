@@ -38,6 +38,7 @@ from worstcase.analyses.stress.drift import MarginDrift
 from worstcase.analyses.stress.grid_projection import GridProjection
 from worstcase.analyses.stress.multipliers import RangeMultipliers
 from worstcase.analyses.stress.pair_grids import PairGrid
+from worstcase.analyses.stress.pooled_measures import pooled_measures
 from worstcase.analyses.stress.rows import WeightedRows
 from worstcase.core.errors import WorstCaseError
 
@@ -126,12 +127,15 @@ class IterativeScaling:
         self.sweeps = 0
         self.cells = constraints.cells(rows)
         self._moments = None
-        self._drifts = {k: MarginDrift(rows.steps[k]) for k in self.cells}
+        self._drifts = {}
         self._set_reference(np.maximum(rows.weights.astype(float), _TINY))
-        self._partitions = [
-            self._partition(cells, constraints.masses(k)) for k, cells in self.cells.items()
-        ]
-        self._set_reference(self.solve(0.0, None, _START_ENTROPY_SCALE).weights)
+        self._partitions = list[Partition]()
+        if rows.listed is None:  # a table has no noise, and its cells would be split down to rows
+            self._drifts = {k: MarginDrift(rows.steps[k]) for k in self.cells}
+            self._partitions = [
+                self._partition(cells, constraints.masses(k)) for k, cells in self.cells.items()
+            ]
+            self._set_reference(self.solve(0.0, None, _START_ENTROPY_SCALE).weights)
         self._grids = self._rake_to_grids(constraints.grids)
         self._partitions = [self._partition(cells, None) for cells in self.cells.values()]
         self._partitions += map(self._grid_partition, self._grids)
@@ -140,8 +144,9 @@ class IterativeScaling:
             masses = None if table.masses is None else np.array(table.masses)
             joint_cells = np.take(table.first, first) + np.take(table.second, second)
             self._partitions.append(self._partition(joint_cells, masses))
-        if constraints.ranges:
-            self._moments = RangeMultipliers(constraints.ranges, self.cells, self.weights)
+        if constraints.ranges or constraints.pooled:
+            pooled = pooled_measures(constraints.pooled, rows, self.cells, self.weights)
+            self._moments = RangeMultipliers(constraints.ranges, pooled, self.cells, self.weights)
 
     @property
     def cell_count(self) -> int:

@@ -27,6 +27,7 @@ from worstcase.analyses.stress.findings import StressedRows, StressFindings
 from worstcase.analyses.stress.independent_blocks import links_across
 from worstcase.analyses.stress.moves import PairComparison
 from worstcase.analyses.stress.plan import LEAST_ROWS, StressPlan, bounds_rows, listed, too_small
+from worstcase.analyses.stress.pooled import HELD_ON_AVERAGE, is_pooled
 from worstcase.analyses.stress.problem import StressProblem
 from worstcase.analyses.stress.proposals import ProposalAdaptation
 from worstcase.analyses.stress.relaxations import (
@@ -35,18 +36,22 @@ from worstcase.analyses.stress.relaxations import (
     misses_between_classes,
     relaxations,
 )
-from worstcase.analyses.stress.rows import ReferenceSampler, tail_depth
+from worstcase.analyses.stress.rows import ReferenceSampler, WeightedRows, tail_depth
 from worstcase.analyses.stress.scaling import MAX_MISS
+from worstcase.analyses.stress.table_curve import ON_CLASSES, TableCurve, margins_on_classes
 from worstcase.core.diagnostics import Diagnostic, has_code
-from worstcase.core.errors import WorstCaseError
+from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.core.estimate import UPPER_BOUND, Estimate
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
+from worstcase.engine.estimators.enumeration import ENUMERATED, notes_on_length, value_of_rows
 from worstcase.engine.estimators.measurement import Measurement, RowCounts, estimate_each
 from worstcase.engine.estimators.tail_correction import far_rows_for
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
-from worstcase.joint import Trial, VineLaw
+from worstcase.joint import JointLaw, Trial
+from worstcase.joint.scenarios import ScenarioLaw
+from worstcase.knowledge.lowering import Fidelity
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.reference import contradictions
 
@@ -68,23 +73,40 @@ class StressSolution:
         before = evaluator.model_calls
         n = plan.n
         rows = bounds_rows(request.problem, 4 * n if request.surrogate else evaluator.rows_left)
-        self._reference = _measure(evaluator, plan, VineLaw(request.problem.centre))
+        if plan.table:
+            self.rows, self._reference = _run_table(evaluator, plan, plan.table)
+        else:
+            self._reference = _measure(evaluator, plan, plan.centre)
         self._measured = self._reference
         if links_across(request.problem):
             self._measured = _measure(evaluator, plan, plan.law)
-        with evaluator.allowing(int(min(rows, evaluator.rows_left - plan.sampling_rows))):
-            (bracket,) = brackets(evaluator, [plan.bracketed], request)
+        rows = int(min(rows, evaluator.rows_left - plan.sampling_rows))
+        bracket, self._bracketed = _bracket(evaluator, plan, rows)
         ends = rungs(bracket, request.surrogate)
         self._bounds = _with_reference(ends, plan, self._reference.estimate)
         self._problem = stress_problem = _stress_problem(
             plan, self._measured.estimate, self._bounds
         )
         evaluator.announce("stressing the reference")
+        self._may_be_infinite = False
+        self._missed_corners = False
+        self._agreements = list[float]()
+        if not plan.table:
+            self._draw_rows(evaluator, bracket)
+        self._model_calls = evaluator.model_calls - before
+        self.curve = self.curve_of(request.quantity)
+        self._least = _least_radius(self.curve, stress_problem)
+        asked = plan.radii or stress_problem.usual_radii(self._least)
+        self.radii = [radius for radius in asked if radius >= self._least]
+
+    def _draw_rows(self, evaluator: Evaluator, bracket: Bracket) -> None:
+        """Run the pilots and the final importance sample."""
+        plan = self._plan
         self._may_be_infinite = _may_be_infinite(bracket, self._measured)
-        depth = tail_depth(stress_problem.tails[0], self._measured, plan.law)
+        depth = tail_depth(self._problem.tails[0], self._measured, plan.law)
         sampling = ReferenceSampler(evaluator.at_scores, plan.law, evaluator.inputs.random, *depth)
         proposals = ProposalAdaptation(
-            evaluator, sampling, stress_problem, self._measured.proposal, n, request.seed
+            evaluator, sampling, self._problem, self._measured.proposal, plan.n, plan.request.seed
         )
         drawn = (
             proposals.unadapted_rows() if self._may_be_infinite else proposals.rows(bracket.failing)
@@ -92,15 +114,12 @@ class StressSolution:
         self.rows, self._importance = drawn
         self._missed_corners = proposals.missed_corners
         self._agreements = proposals.agreements
-        self._model_calls = evaluator.model_calls - before
-        self.curve = self.curve_of(request.quantity)
-        self._least = _least_radius(self.curve, stress_problem)
-        asked = plan.radii or stress_problem.usual_radii(self._least)
-        self.radii = [radius for radius in asked if radius >= self._least]
 
-    def curve_of(self, quantity: Quantity) -> StressCurve:
+    def curve_of(self, quantity: Quantity) -> StressCurve | TableCurve:
         """Solve for a `quantity` that may differ from that of the request in its threshold."""
         stress_problem = replace(self._problem, goal=goal_of(quantity, self._request.sign))
+        if self._plan.table:
+            return TableCurve(stress_problem, self.rows)
         reference = self._measured.estimate
         attained = self._request.sign * self._bounds.attained
         return StressCurve(
@@ -123,7 +142,7 @@ class StressSolution:
                 radii = radii[: radii.index(radius) + 1]
         if are_usual and not any(points[radius].is_supported for radius in radii):
             radii = radii[:1]
-        if 0 in points:
+        if 0 in points and not self._plan.table:
             points[0] = points[0]._replace(estimate=self._reference.estimate, is_supported=True)
         return radii, {r: one for r, one in points.items() if r in (*radii, marked)}
 
@@ -141,8 +160,15 @@ class StressSolution:
             else None
         )
         radii, points = self._points(marked)
+        scaling = curve.path.scaling
+        weights = {}
+        if plan.table:
+            weights = {radius: one.law.weights for radius, one in points.items()}
+            self._importance = scaling.multiplier_spreads(
+                points[radii[-1]].law.projection.multipliers
+            )
         moves = PairComparison(
-            problem.inputs, self.rows, curve.path.scaling, self._importance, stress_problem.tails[0]
+            problem.inputs, self.rows, scaling, self._importance, stress_problem.tails[0]
         )
         values = {radius: points[radius].estimate for radius in radii}
         unsupported = tuple(r for r, one in points.items() if not one.is_supported)
@@ -157,11 +183,11 @@ class StressSolution:
             data_radius=stress_problem.data_radius,
             at_data_radius=points[marked].estimate if marked else None,
             bounds=self._bounds,
-            obeys_known=_binds(plan.knowledge),
-            bounds_obey_known=_binds(plan.bracketed),
+            obeys_known=_binds(plan.knowledge) or plan.known.has_ranges,
+            bounds_obey_known=_binds(self._bracketed),
             reference_copula=_in_words(problem),
             model_calls=self._model_calls,
-            unused=plan.knowledge.unused,
+            unused=plan.known.unused,
             diagnostics=diagnostics,
             quantity=request.quantity,
             sense=request.sense,
@@ -169,7 +195,7 @@ class StressSolution:
             labels=problem.labels,
             _inputs=problem.inputs.portable,
             _stressed=StressedRows(
-                self.rows, curve.constraints, curve.shift, self._may_be_infinite
+                self.rows, curve.constraints, curve.shift, self._may_be_infinite, weights
             ),
         )
         return replace(found, bounds=raised_by_curve(self._bounds, request.sign, found))
@@ -220,18 +246,36 @@ class StressSolution:
         knowledge = self._plan.knowledge
         yield from block_notes(self._plan.known, self._agreements)
         yield from relaxations(knowledge, curve.constraints)
+        yield from self._plan.known.pooled.notes(Fidelity.RELAXED)
         laws = {radius: one.law.weights for radius, one in points.items()}
+        if self._plan.table:
+            yield from notes_on_length(request.quantity, self._plan.n)
+            yield margins_on_classes(self.rows, curve.constraints, request.problem.inputs, laws)
         yield from misses_between_classes(
             knowledge, self._plan.known.pairs, curve.constraints, curve.path.scaling.cells, laws
         )
         misses = np.max([curve.path.scaling.misses(d.law.weights) for d in points.values()], 0)
         if misses.max(initial=0) > MAX_MISS:
-            label = curve.constraints.ranges[misses.argmax()].label
+            label = curve.constraints.labels[misses.argmax()]
             sentence = f"A stressed law misses {label} by {number(misses.max(), 2)}."
             yield Diagnostic(
                 "stress_misses_statement", sentence, statement=label, miss=misses.max()
             )
         yield from request.problem.knowledge_notes
+
+
+def _bracket(evaluator: Evaluator, plan: StressPlan, rows: int) -> tuple[Bracket, AnyLawKnowledge]:
+    """Return a bracket on the worst of all joint laws, and what it obeys."""
+    if whole := plan.bracketed_whole:
+        try:
+            with evaluator.allowing(rows):
+                return brackets(evaluator, [whole], plan.request)[0], whole
+        except ModelError:
+            raise
+        except WorstCaseError:  # it found no such law, and the answer says what its bounds obey
+            pass
+    with evaluator.allowing(rows):
+        return brackets(evaluator, [plan.bracketed], plan.request)[0], plan.bracketed
 
 
 def _in_words(problem: CheckedProblem) -> str:
@@ -260,10 +304,31 @@ def _may_be_infinite(found: Bracket, reference: Measurement) -> bool:
 def _binds(knowledge: AnyLawKnowledge) -> bool:
     """Tell whether any statement binds the laws, orders aside."""
     on_pairs = knowledge.constraints or knowledge.envelopes or knowledge.monotone_pairs
-    return bool(on_pairs) or len(knowledge.independent) > 1
+    is_pooling = any(map(is_pooled, knowledge.problem.statements))
+    return bool(on_pairs) or is_pooling or len(knowledge.independent) > 1
 
 
-def _measure(evaluator: Evaluator, plan: StressPlan, law: VineLaw) -> Measurement:
+def _run_table(
+    evaluator: Evaluator, plan: StressPlan, table: ScenarioLaw
+) -> tuple[WeightedRows, Measurement]:
+    """Run the model on each scenario, and return the rows with the table's own value."""
+    quantity = plan.request.quantity
+    evaluator.announce("the reference")
+    design = SamplingDesign(plan.request.seed, Stream.CHECK, tuple(range(table.dimension)))
+    evaluator.check_rows_are_separate(table, design)
+    scores = table.listed_scores()
+    rows = WeightedRows.of_table(scores, evaluator.at_scores(scores))
+    value = value_of_rows(quantity, rows.y)
+    if quantity.is_probability and not value:
+        raise WorstCaseError(
+            f"In the table the {quantity} is 0, so no scenario can be given more weight. Choose a "
+            "nearer threshold, or use rearrange."
+        )
+    exact = Measurement(Estimate(value, value, value, ENUMERATED), ())
+    return plan.known.pooled.with_features(rows), exact
+
+
+def _measure(evaluator: Evaluator, plan: StressPlan, law: JointLaw) -> Measurement:
     """Estimate the quantity under `law`, from at most `plan.n` rows under a budget."""
     quantity = plan.request.quantity
     n = plan.n
@@ -282,7 +347,7 @@ def _measure(evaluator: Evaluator, plan: StressPlan, law: VineLaw) -> Measuremen
     return found
 
 
-def _least_radius(curve: StressCurve, stress_problem: StressProblem) -> float:
+def _least_radius(curve: StressCurve | TableCurve, stress_problem: StressProblem) -> float:
     """Round the least radius up to three digits, or to 0 if no usual radius would notice it."""
     start = curve.path.start
     if start.entropy < stress_problem.usual_radii(0)[0] / 10:
@@ -294,9 +359,10 @@ def _least_radius(curve: StressCurve, stress_problem: StressProblem) -> float:
 def raised_by_curve(bounds: Rungs, sign: int, found: StressFindings) -> Rungs:
     """Count the stressed laws among all joint laws. They may be worse than a bracket's.
 
-    Those that keep a statement only on a grid attain nothing.
+    Those that keep a statement only on a grid or on average attain nothing, and nor do a table's
+    weights, which keep the margins only on classes.
     """
-    if has_code(found.diagnostics, HELD_ON_A_GRID):
+    if any(one.code in (HELD_ON_A_GRID, HELD_ON_AVERAGE, ON_CLASSES) for one in found.diagnostics):
         return bounds
     supported = (one for radius, one in found.curve.items() if radius not in found.unsupported)
     return raised(bounds, sign, (milder_end(sign, one) for one in supported))
@@ -307,7 +373,8 @@ def _with_reference(bounds: Rungs, plan: StressPlan, reference: Estimate) -> Run
     problem = plan.request.problem
     sign = plan.request.sign
     is_met = all(one.is_met for one in plan.known.pairs.values())
-    may_disobey = (plan.knowledge.constraints or not is_met) and not problem.reference
+    is_stated = plan.knowledge.constraints or plan.known.pooled.treatments
+    may_disobey = (is_stated or not is_met) and not problem.reference
     if may_disobey or contradictions(problem):
         return bounds
     if not (refuted := refutation(bounds, sign, "The reference", reference, reference)):

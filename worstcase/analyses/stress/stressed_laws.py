@@ -1,26 +1,23 @@
 """What is solved for on a finished stress's rows: a reverse stress, or draws from a law."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from vines import Array
 from worstcase.analyses.analysis import inputs_of
-from worstcase.analyses.bounds.goal import SPARE_TAIL_SHARE, Goal, QuantileGoal, goal_of
+from worstcase.analyses.bounds.goal import SPARE_TAIL_SHARE, Goal, goal_of
 from worstcase.analyses.bounds.rungs import limit_severity
 from worstcase.analyses.options import sign_of
 from worstcase.analyses.stress.curve import follows_the_tail, has_enough_effective_rows
 from worstcase.analyses.stress.findings import StressFindings, stressed
-from worstcase.analyses.stress.path import StressPath
+from worstcase.analyses.stress.path import StressPath, with_spare_tail
 from worstcase.analyses.stress.paths import path_of
 from worstcase.analyses.stress.rows import STEPS_PER_SCORE
+from worstcase.analyses.stress.table_curve import has_enough_scenarios, table_goal, table_law
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.text import number
-
-_WITHIN = 0.003
-"""A law that is sampled uses its radius to this share, from below."""
 
 
 def reverse_stress(found: StressFindings, value: float) -> tuple[float, list[Diagnostic]]:
@@ -52,11 +49,14 @@ def reverse_stress(found: StressFindings, value: float) -> tuple[float, list[Dia
     largest = max(*found.curve, quantity.tail)
     path = _path(found, goal)
     solved = path.radius_for(severity - stressed(found).shift, next(reaching, largest) or largest)
-    if solved and has_enough_effective_rows(path, solved[1]) and follows_the_tail(path, solved[1]):
+    is_table = stressed(found).rows.listed is not None
+    has_rows = has_enough_scenarios if is_table else has_enough_effective_rows
+    if solved and has_rows(path, solved[1]) and follows_the_tail(path, solved[1]):
         return max(float(solved[0]), found.least_radius), []
+    advice = "Use rearrange" if is_table else "Stress again with larger radii, or a larger n"
     raise WorstCaseError(
         f"The rows cannot show what radius brings the {quantity} to {number(value)}: too few lie "
-        "where it takes the law. Stress again with larger radii, or a larger n."
+        f"where it takes the law. {advice}."
     )
 
 
@@ -68,24 +68,34 @@ def stressed_scores(
     Each independent block comes from rows of its own.
     """
     goal = _goal(found)
-    if isinstance(goal, QuantileGoal):
-        goal = replace(goal, share=goal.share + SPARE_TAIL_SHARE * found.quantity.tail)
-    path = _path(found, goal)
-    spare = (1 - _WITHIN) * (radius - path.start.entropy)
-    weights = path.at_radius(path.start.entropy + spare, _WITHIN).weights
-    order = np.argsort(-path.losses, kind="stable")
+    rows = stressed(found).rows
+    if rows.listed is not None:
+        weights = scenario_weights(found, radius)
+    else:
+        weights = _path(found, with_spare_tail(goal, SPARE_TAIL_SHARE)).within(radius).weights
+    order = np.argsort(-goal.loss_sign * rows.y, kind="stable")
     cumulative = np.cumsum(weights[order])[:-1]
 
     def drawn() -> Array:
         latent = (rng.permutation(n) + rng.random(n)) / max(n, 1)
         return order[np.searchsorted(cumulative, latent)]
 
-    rows = stressed(found).rows
+    if rows.listed is not None:
+        return rows.listed[:, drawn()]
     steps = rows.steps[:, drawn()]
     if factors := stressed(found).holds.factors:
         for block in factors.blocks[1:]:
             steps[block] = rows.steps[block][:, drawn()]
     return (steps + rng.uniform(-0.5, 0.5, steps.shape)) / STEPS_PER_SCORE
+
+
+def scenario_weights(found: StressFindings, radius: float) -> Array:
+    """Return the weights of a table's rows. Those of a reported radius are kept, not solved for."""
+    if (kept := stressed(found).weights.get(radius)) is not None:
+        return kept.copy()
+    goal = _goal(found)
+    limit = limit_severity(found.bounds, goal.sign)
+    return table_law(_path(found, table_goal(goal)), radius, limit).weights
 
 
 def _goal(found: StressFindings) -> Goal:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vines import Array
+from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
 from worstcase.engine.evaluator import Evaluator
@@ -28,3 +29,14 @@ def value_of_rows(quantity: Quantity, y: Array) -> float:
     if quantity.is_probability:  # a count gives 0.01 where a sum of probabilities is an ulp off
         return quantity.value(y)
     return quantity.of_law(np.sort(y), np.full(len(y), 1 / len(y)))
+
+
+def notes_on_length(quantity: Quantity, count: int) -> list[Diagnostic]:
+    """Warn if a table of `count` scenarios has not one in the quantity's tail."""
+    if quantity.level is None or count * quantity.tail > 1 - 1e-9:
+        return []
+    sentence = (
+        f"The {quantity} lies beyond a table of {count:,} scenarios, so it is just the most "
+        "extreme of them."
+    )
+    return [Diagnostic("level_beyond_table", sentence, scenarios=count)]

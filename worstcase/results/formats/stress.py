@@ -22,6 +22,7 @@ from worstcase.analyses.stress.pair_grids import PairGrid
 from worstcase.analyses.stress.rows import LEAST_SINGLE, WeightedRows
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.estimate import Estimate
+from worstcase.joint.scenarios import ScenarioLaw
 from worstcase.margins.inputs import Inputs
 from worstcase.results.storage import Format, Record, Subject
 from worstcase.results.stress import Stress
@@ -57,6 +58,12 @@ class _StressRecord(Record):
     block_ranks: str = ""
     log_ratios: str = ""
     """In base 64, what the rows hold for independent blocks. Version 1 has neither."""
+    features: str = ""
+    """In base 64, what the rows hold for statements on sets and totals."""
+    ranks: str = ""
+    """In base 64, the ranks of a table's scenarios. The rows then have only their outputs."""
+    weights: tuple[tuple[float, str], ...] = ()
+    """By radius, those scenarios' weights, in base 64."""
 
 
 class StressFormat(Format):
@@ -69,7 +76,15 @@ class StressFormat(Format):
     def write(self, answer: Stress) -> dict[str, Any]:
         own = stressed(answer)
         small = np.log(own.rows.weights[own.rows.weights < LEAST_SINGLE].clip(min=1e-300))
+        rows = list(map(_text, own.rows[: len(_TYPES)], _TYPES))
+        ranks = None
+        if own.rows.listed is not None:
+            rows = ["", rows[1], ""]
+            ranks = ScenarioLaw.of_columns(0, dict(enumerate(own.rows.listed)), True).ranks
         return {
+            "features": _text(own.rows.features, "<f4"),
+            "ranks": _text(ranks, "<i4"),
+            "weights": [(radius, _text(w, "<f8")) for radius, w in own.weights.items()],
             "degrees": [
                 (radius, one, answer.moves[radius]) for radius, one in answer.curve.items()
             ],
@@ -78,7 +93,7 @@ class StressFormat(Format):
             ],
             "shift": own.shift,
             "holds": own.holds,
-            "rows": list(map(_text, own.rows[: len(_TYPES)], _TYPES)),
+            "rows": rows,
             "small_weights": _text(small, "<f4"),
             "may_be_infinite": own.may_be_infinite,
             "block_ranks": _text(own.rows.block_ranks, "<i2"),
@@ -100,14 +115,21 @@ class StressFormat(Format):
         require(not record.emulation or STRESSED in record.emulation.error, "it has no error")
         holds = replace(record.holds, edges=dict(sorted(record.holds.edges.items())))
         _check_holds(holds, inputs)
-        rows = _rows(record.rows, record.small_weights, len(inputs))
-        rows = _with_blocks(rows, record)
+        if record.ranks:
+            rows = _table_rows(record, len(inputs))
+        else:
+            rows = _rows(record.rows, record.small_weights, len(inputs))
+        rows = _with_features(_with_blocks(rows, record), record, inputs)
+        weights = {radius: _array(text, "<f8") for radius, text in record.weights}
+        for own in weights.values():
+            is_law = len(own) == len(rows.y) and own.min() >= 0 and abs(own.sum() - 1) < 1e-6
+            require(bool(is_law), "its scenarios' weights are no law")
         _check_grids(holds, rows)
         return {
             "curve": {radius: value for radius, value, _ in record.degrees},
             "moves": {radius: moves for radius, _, moves in record.degrees},
             "reverse": {value: math.inf if r is None else r for value, r in record.reversed},
-            "_stressed": StressedRows(rows, holds, record.shift, record.may_be_infinite),
+            "_stressed": StressedRows(rows, holds, record.shift, record.may_be_infinite, weights),
         }
 
 
@@ -133,6 +155,24 @@ def _rows(texts: tuple[str, str, str], small: str, dimension: int) -> WeightedRo
     is_law = weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6
     require(bool(is_law and np.isfinite(y).all()), "its rows are no sample")
     return WeightedRows(steps.reshape(dimension, -1), y, weights)
+
+
+def _table_rows(record: _StressRecord, dimension: int) -> WeightedRows:
+    ranks = _array(record.ranks, "<i4")
+    y = _array(record.rows[1], "<f8")
+    require(len(ranks) == dimension * len(y), "its rows are cut")
+    require(bool(np.isfinite(y).all()), "its rows are no sample")
+    table = ScenarioLaw.of_columns(dimension, dict(enumerate(ranks.reshape(dimension, -1))), True)
+    return WeightedRows.of_table(table.listed_scores(), y)
+
+
+def _with_features(rows: WeightedRows, record: _StressRecord, inputs: Inputs) -> WeightedRows:
+    features = _array(record.features, "<f4")
+    count, rest = divmod(len(features), len(rows.y))
+    require(not rest and bool(np.isfinite(features).all()), "its rows are cut")
+    for one in record.holds.pooled:
+        require(one.fits(count, inputs.random), "a statement on a set or on totals is cut")
+    return rows._replace(features=features.reshape(count, -1) if count else None)
 
 
 def _with_blocks(rows: WeightedRows, record: _StressRecord) -> WeightedRows:
