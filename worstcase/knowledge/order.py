@@ -80,14 +80,15 @@ def read_ordered(ordered: Iterable[Sequence[str]], inputs: Inputs) -> list[Order
     names = inputs.names
     margins = inputs.margins
     orders = _read_chains(ordered, names)
-    is_below = _transitive_closure(orders, len(names))
-    if circle := [name for name, back in zip(names, is_below.diagonal(), strict=True) if back]:
+    row_of = {k: row for row, k in enumerate(sorted({k for order in orders for k in order}))}
+    is_below = _transitive_closure([(row_of[a], row_of[b]) for a, b in orders], len(row_of))
+    if circle := [names[k] for k, row in row_of.items() if is_below[row, row]]:
         raise WorstCaseError(f"ordered goes round in a circle through {quoted(circle)}.")
     statements = []
     forest = Vine(len(names))
     for low, high in orders:
         copulas = None
-        is_implied = (is_below[low] & is_below[:, high]).any()
+        is_implied = (is_below[row_of[low]] & is_below[:, row_of[high]]).any()
         if not (is_implied or margins[low](_KNOTS[-1:]) <= margins[high](_KNOTS[:1])):
             cells = _common_cells(names[low], names[high], margins[low], margins[high])
             copulas = Ordering(*cells, low < high)
@@ -108,7 +109,7 @@ def _transitive_closure(orders: Sequence[Order], dimension: int) -> Array:
     is_below = np.zeros((dimension, dimension), dtype=bool)
     for low, high in orders:
         is_below[low, high] = True
-    for middle in {k for order in orders for k in order}:
+    for middle in range(dimension):
         is_below |= is_below[:, middle, None] & is_below[middle]
     return is_below
 
