@@ -11,6 +11,8 @@ from worstcase.api.load import load
 from worstcase.api.nataf import nataf
 from worstcase.api.price import price_of_correlation
 from worstcase.api.problem import Problem
+from worstcase.api.rearrange import rearrange
+from worstcase.api.scenarios import Scenarios
 from worstcase.api.search import search
 from worstcase.api.stress import stress
 from worstcase.api.sweep import sweep
@@ -51,6 +53,7 @@ __all__ = [
     "Program",
     "Quantile",
     "Result",
+    "Scenarios",
     "Sd",
     "Spearman",
     "Sum",
@@ -69,6 +72,7 @@ __all__ = [
     "parallel",
     "plots",
     "price_of_correlation",
+    "rearrange",
     "search",
     "series",
     "sorm",

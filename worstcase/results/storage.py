@@ -1,7 +1,7 @@
 """The one way to store an answer: versioned JSON, which is checked when it is read."""
 
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from os import PathLike, fspath
 from typing import Any, ClassVar
 
@@ -111,10 +111,15 @@ def encode(answer: Findings) -> bytes:
         "inputs": input_records(inputs),
     }
     lines = (
-        f' "{key}": {json.dumps(value, allow_nan=False, default=asdict)}'
+        f' "{key}": {json.dumps(value, allow_nan=False, default=_entries_of)}'
         for key, value in entries.items()
     )
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def _entries_of(record: Any) -> dict[str, Any]:
+    """Return a dataclass's fields, without the deep copy that `asdict` makes."""
+    return {one.name: getattr(record, one.name) for one in fields(record)}
 
 
 def decode(path: str | PathLike[str]) -> Any:

@@ -10,13 +10,14 @@ from worstcase.analyses.reliability.approximation import Approximation
 from worstcase.analyses.vine.sweep_curves import Sweep
 from worstcase.api.nataf import Nataf
 from worstcase.api.price import Price
+from worstcase.api.rearrange import Rearrangement
 from worstcase.api.transform import Transform
 from worstcase.results.bounds import Bounds
 from worstcase.results.stress import Stress
 
 MODULES = [wc, wc.copulas, wc.counts, wc.knowledge, wc.laws, wc.plots]
 # Users receive these and never build them, so their constructors need no help.
-RECEIVED = [wc.Result, Bounds, Stress, Approximation, Nataf, Price, Sweep, Transform]
+RECEIVED = [wc.Result, Bounds, Stress, Approximation, Nataf, Price, Rearrangement, Sweep, Transform]
 
 
 def public():
