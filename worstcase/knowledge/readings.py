@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 from vines import Array, Pair, Vine
 from vines.measures import Correlation, JointExceedance, Kendall, Statistic
 from vines.samples import Innovations, VineSample, noise
+from vines.variates import Variate
 from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.pair_law import STANDARD_ERRORS, PairLaw
 from worstcase.knowledge.vine_reading import VineReading
@@ -118,14 +119,14 @@ class ObservedLaw:
         """Return the statistic and how far noise may have moved it, or None if nothing shows it."""
         if self.exact and (known := self.exact.own_copula(pair)):
             return statistic.of(known.copula), 0.0
-        first, second = self.scores[list(pair)]
+        first, second = (self.scores[k] for k in pair)
         if isinstance(statistic, Kendall):
             error = STANDARD_ERRORS * _TAU_SD * self.relative_error / statistic.tie_divisor
             return statistic.in_sample(self._sample, pair), error
         if isinstance(statistic, Correlation):
             value = statistic.in_sample(self._sample, pair)
-            x = statistic.first(first)
-            y = statistic.second(second)
+            x = self._sample.once(_variate_values, pair[0], statistic.first)
+            y = self._sample.once(_variate_values, pair[1], statistic.second)
             return value, self.mean(x * y - value * (x * x + y * y) / 2)[1]
         if isinstance(statistic, JointExceedance):
             signs = statistic.signs
@@ -188,6 +189,10 @@ class ObservedLaw:
         below = np.cumsum(masses) - masses / 2
         above = np.cumsum(masses[::-1])[::-1] - masses / 2
         return np.asarray(np.where(below < above, 1, -1) * ndtri(np.minimum(below, above)))[places]
+
+
+def _variate_values(sample: VineSample, k: int, variate: Variate) -> Array:
+    return variate(sample.scores[k])
 
 
 def sample_of(law: JointLaw) -> ScoreSample:
