@@ -84,7 +84,8 @@ class InputRows:
         """
         codes = {k: self._options.codes(self.headings[k]) for k in figures}
         grid = without_codes(self._grid, codes)
-        grid = grid.with_rows([row for row in grid.rows if any(row.cells)] or grid.rows)
+        filled = [row for row in grid.rows if not all(map(is_empty, row.cells))]
+        grid = grid.with_rows(filled or grid.rows)
         if figures:
             grid, notes = without_subheaders(grid, figures)
             self.notes += notes

@@ -1,6 +1,6 @@
 """Inputs from a table with a row for each: a law and its parameters, or an obligor."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike, fspath
 from typing import Any
 
@@ -44,12 +44,14 @@ class InputTable(dict[str, Any]):
 
     Attributes:
         groups: For each column that was asked for, from each label in it to the rows' names.
-        weights: From name to weight, for `Sum`. It is None if every weight is 1.
+        numbers: For each column that was asked for, from each row's name to its number.
+        weights: For `Sum`: with indicators, from each name to the loss on default. Otherwise None.
         units: From name to unit, if the table has a column "unit".
     """
 
     groups: dict[str, dict[str, tuple[str, ...]]]
-    weights: dict[str, float] | None
+    numbers: dict[str, dict[str, float]]
+    weights: dict[str, float] | None = None
     units: dict[str, str]
 
 
@@ -58,7 +60,7 @@ class DefaultLoss(Interpolated):
 
     def __init__(self, probability: float, loss: float) -> None:
         self._cut = -float(ndtri(probability))
-        self._loss = loss
+        self._loss = float(loss)
         end = max(_OUTER_KNOT, abs(self._cut) + 1)
         scores = np.array([-end, self._cut, self._cut, end])
         label = f"{loss:.10g} with probability {probability:g}, else 0"
@@ -72,8 +74,8 @@ def from_table(
     table: Any,
     /,
     *,
-    groups: str | Iterable[str] = (),
-    weights: str | None = None,
+    groups: str | Collection[str] = (),
+    numbers: str | Collection[str] = (),
     indicators: bool = False,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
@@ -89,7 +91,7 @@ def from_table(
     Args:
         table: A CSV or xlsx file, a DataFrame, or a dict of columns.
         groups: The columns whose labels put the rows in groups, such as "rating".
-        weights: The column that holds each input's weight in a sum.
+        numbers: Further columns to read, such as weights or factor loadings.
         indicators: Whether each obligor is 1 on default, with its loss among the `weights`.
             Obligors with one probability then share one law, whatever their exposures.
         columns: The table's own headings, where they differ, as in {"exposure": "Balance"}.
@@ -99,8 +101,8 @@ def from_table(
 
     Returns:
         A dict from name to law, to give to `Problem` as its inputs. Its `groups[column]` is a dict
-        from label to names, for `totals` and the keys of `known`. Its `weights` are for `Sum`, and
-        its `units`, from any column "unit", for `Problem`.
+        from label to names, for `totals` and the keys of `known`. Its `numbers[column]` is a dict
+        from name to number. Its `weights` are for `Sum`, and its `units` are a column "unit".
 
     Example:
         >>> rows = {"name": ["a", "b"], "exposure": [5, 8], "pd": [0.01, 0.2], "rating": ["A", "C"]}
@@ -118,21 +120,20 @@ def from_table(
         for heading in (columns or {}).values():
             rows.column(heading)
         found = _columns_by_role(rows, headings)
-        named = [groups] if isinstance(groups, str) else list(groups)
-        grouping = {heading: rows.column(heading) for heading in named}
-        weighing = None if weights is None else rows.column(weights)
+        of_labels = _asked_for(rows, "groups", groups)
+        of_numbers = _asked_for(rows, "numbers", numbers)
         if "law" in found and indicators:
             raise WorstCaseError("indicators is for obligors, and this table names laws.")
-        losses = None
         if "law" in found:
-            inputs = _named_laws(rows, found, {*found.values(), *grouping.values(), weighing})
+            taken = {*found.values(), *of_labels.values(), *of_numbers.values()}
+            inputs = _named_laws(rows, found, taken)
         else:
-            inputs, losses = _obligors(rows, found, indicators)
-        if weighing is not None:
-            factors = _filled(rows, weighing, -np.inf, np.inf)
-            losses = factors if losses is None else losses * factors
-        inputs.weights = None if losses is None else dict(zip(inputs, losses.tolist(), strict=True))
-        inputs.groups = {key: _groups(rows, k, list(inputs)) for key, k in grouping.items()}
+            inputs = _obligors(rows, found, indicators)
+        inputs.groups = {key: _groups(rows, k, list(inputs)) for key, k in of_labels.items()}
+        inputs.numbers = {
+            key: dict(zip(inputs, _filled(rows, k, -np.inf, np.inf).tolist(), strict=True))
+            for key, k in of_numbers.items()
+        }
         units = zip(inputs, rows.texts(found["unit"]), strict=True) if "unit" in found else ()
         inputs.units = {name: unit for name, unit in units if unit and not indicators}
     files = digests_of(table)
@@ -151,6 +152,14 @@ def _own_headings(columns: Mapping[str, str] | None) -> dict[str, tuple[str, ...
             f'columns must give headings by their meaning, such as exposure="EAD", not {columns!r}.'
         )
     return {one_of("a key of columns", k, tuple(_HEADINGS)): (v,) for k, v in columns.items()}
+
+
+def _asked_for(rows: InputRows, key: str, headings: object) -> dict[str, int]:
+    """Return the column of each of `headings`, which are one text or several."""
+    named = [headings] if isinstance(headings, str) else headings
+    if not isinstance(named, Collection) or not all(isinstance(one, str) for one in named):
+        raise WorstCaseError(f"{key} must be a heading or a list of them, not {headings!r}.")
+    return {heading: rows.column(heading) for heading in named}
 
 
 def _columns_by_role(rows: InputRows, headings: dict[str, tuple[str, ...]]) -> dict[str, int]:
@@ -195,7 +204,7 @@ def _names(rows: InputRows, column: int) -> list[str]:
 def _filled(rows: InputRows, column: int, low: float, high: float) -> Array:
     """Return a column in which every row must have a number from `low` to `high`."""
     values = rows.numbers(column)
-    for index in np.flatnonzero(~((low <= values) & (values <= high))):
+    for index in np.flatnonzero(~((low <= values) & (values <= high))).tolist():
         value = values[index]
         fault = f"{value:g} is negative."
         if np.isnan(value):
@@ -206,9 +215,7 @@ def _filled(rows: InputRows, column: int, low: float, high: float) -> Array:
     return values
 
 
-def _obligors(
-    rows: InputRows, found: dict[str, int], indicators: bool
-) -> tuple[InputTable, Array | None]:
+def _obligors(rows: InputRows, found: dict[str, int], indicators: bool) -> InputTable:
     """Return each obligor's loss, or its default indicator and the loss as a weight."""
     figures = [k for role, k in found.items() if role not in ("name", "unit")]
     rows.keep_inputs(found["name"], found["default_probability"], figures)
@@ -220,7 +227,10 @@ def _obligors(
     sizes = np.ones(len(names)) if indicators else losses
     keys = list(zip(probabilities.tolist(), sizes.tolist(), strict=True))
     laws = {key: _default_loss(*key) for key in set(keys)}
-    return InputTable(zip(names, map(laws.get, keys), strict=True)), losses if indicators else None
+    inputs = InputTable(zip(names, map(laws.get, keys), strict=True))
+    if indicators:
+        inputs.weights = dict(zip(names, losses.tolist(), strict=True))
+    return inputs
 
 
 def _default_loss(probability: float, loss: float) -> Margin:
@@ -228,7 +238,7 @@ def _default_loss(probability: float, loss: float) -> Margin:
     return DefaultLoss(probability, loss) if is_random else Constant(probability * loss)
 
 
-def _named_laws(rows: InputRows, found: dict[str, int], taken: set[int | None]) -> InputTable:
+def _named_laws(rows: InputRows, found: dict[str, int], taken: set[int]) -> InputTable:
     """Return each row's law. The columns `taken` hold no parameters."""
     keys = parameter_names(set(map(law_name, rows.texts(found["law"]))))
     keys += filter(PERCENTILE_KEY.fullmatch, rows.headings)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vines import Array
-from worstcase.margins.margin import Constant, Interpolated, Margin, Observations
+from worstcase.margins.margin import Constant, Margin, Observations
+from worstcase.margins.two_point import two_point_law
 
 _FURTHEST_SCORE = 6
 """Moments are integrated out to this normal score, a probability of 1e-9."""
@@ -45,10 +46,9 @@ def describe(margin: Margin) -> Description:
     elif isinstance(margin, Observations):
         mean = float(margin.values.mean())
         sd = float(margin.values.std())
-    elif isinstance(margin, Interpolated) and (atoms := _two_atoms(margin)):
-        low, high, probability = atoms
-        mean = low + probability * (high - low)
-        sd = (high - low) * math.sqrt(probability * (1 - probability))
+    elif two := two_point_law(margin.portable):
+        mean = float(two.low + ndtr(-two.cut) * (two.high - two.low))
+        sd = (two.high - two.low) * math.sqrt(ndtr(-two.cut) * ndtr(two.cut))
     else:
         edges = np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, _PANELS * _CELLS_PER_PANEL + 1)
         x = margin.portable((edges[1:] + edges[:-1]) / 2)
@@ -62,15 +62,6 @@ def describe(margin: Margin) -> Description:
             mean = sd = math.nan
     low, high = margin(_OUTER_PERCENTILES).tolist()
     return Description(margin.label, float(mean), sd, *margin.support, low, high)
-
-
-def _two_atoms(margin: Interpolated) -> tuple[float, float, float] | None:
-    """Return the two values of a law such as an obligor's, and the probability of the higher."""
-    if len(margin.values) != 4:  # two ends, and a jump
-        return None
-    low, before, after, high = margin.values.tolist()
-    is_one_jump = low == before and after == high and margin.scores[1] == margin.scores[2]
-    return (low, high, float(ndtr(-margin.scores[1]))) if is_one_jump else None
 
 
 def _integral(terms: Array) -> float:
