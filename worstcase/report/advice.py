@@ -82,7 +82,8 @@ def _why_no_more(answer: Bracketed) -> list[str]:
     notes = []
     if narrowing.no_help and not narrowing.advice:
         notes.append("No statement that was tried narrows the bracket.")
-    option = "advice = true under [search]" if is_of_a_study(answer) else "advice=True"
+    section = "bounds" if isinstance(answer, Bounds) else "search"
+    option = f"advice = true under [{section}]" if is_of_a_study(answer) else "advice=True"
     for sentence in narrowing.left_out:
         was_skipped = sentence.startswith(ADVICE_SKIPPED)
         notes.append(f"{sentence[:-1]}; {option} insists on them." if was_skipped else sentence)

@@ -1,5 +1,7 @@
 """Bounds over all joint laws, in words."""
 
+import math
+
 from worstcase.analyses.bounds.narrowing.findings import Comonotone
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.core.labels import with_unit
@@ -7,7 +9,11 @@ from worstcase.core.text import listed, number
 from worstcase.engine.emulator.summary import ANY_LAW, Emulation
 from worstcase.report.notation import Notation, notation
 from worstcase.report.phrases import joined, largest_or_smallest
+from worstcase.report.wording import is_of_a_study
 from worstcase.results.bounds import Bounds
+
+_ROUNDING = 1e-9
+"""Two sums of many terms may differ by this share of their size, through rounding alone."""
 
 _INPUTS_NAMED = 6
 """More inputs than this are counted, and not named."""
@@ -26,14 +32,16 @@ def laws_covered(bounds: Bounds) -> str:
 
 def ignored_knowledge(bounds: Bounds) -> str:
     """Say that the knowledge was ignored, or nothing if it was not."""
-    if bounds.constrained:
+    if bounds.constrained or is_of_a_study(bounds):  # a study's bounds use all that it states
         return ""
     return "These bounds ignore what is known, and which pairs may be linked."
 
 
 def bracket_width(bracket: Rungs | Bounds) -> float:
-    """Return the limit less the value attained, or 0 if there is no limit."""
-    return 0 if bracket.limit is None else bracket.limit - bracket.attained
+    """Return the limit less the value attained, or 0 if that is rounding or there is no limit."""
+    if bracket.limit is None or math.isclose(bracket.limit, bracket.attained, rel_tol=_ROUNDING):
+        return 0
+    return bracket.limit - bracket.attained
 
 
 def comonotone_note(comonotone: Comonotone, is_constrained: bool) -> str:

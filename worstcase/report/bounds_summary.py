@@ -7,7 +7,7 @@ from worstcase.report.guarantee import bracket_amount, guarantee_paragraph, limi
 from worstcase.report.phrases import joined, paragraph_lines, warning_lines
 from worstcase.report.reported import Bracketed
 from worstcase.report.statements import statement_table
-from worstcase.report.why import why_tables
+from worstcase.report.why import why_contributions
 from worstcase.results.bounds import Bounds
 
 ROWS_PRINTED = 8
@@ -26,7 +26,7 @@ def bounds_summary(bounds: Bounds) -> str:
     assumption = joined(guarantee_paragraph(bounds) or bounds.assumption, ignored_knowledge(bounds))
     lines += paragraph_lines([assumption, bounds_emulator_note(bounds), *bounds.unused])
     lines += warning_lines(bounds)
-    for table in why_tables(bounds)[:1]:
+    for table in why_contributions(bounds):
         lines += table.lines(ROWS_PRINTED)
     return "\n".join([*lines, *narrowing_lines(bounds)])
 

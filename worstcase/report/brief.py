@@ -1,30 +1,13 @@
 """The half page that opens a report, for a reader who decides and is no statistician."""
 
-import math
-from itertools import islice
-from typing import NamedTuple
-
-import numpy as np
-
-from worstcase.analyses.analysis import Findings, inputs_of
-from worstcase.analyses.vine.findings import exceeds_the_whole
-from worstcase.core.estimate import Estimate
-from worstcase.core.labels import with_unit
+from worstcase.analyses.analysis import Findings
 from worstcase.core.text import listed, roughly
-from worstcase.engine.attribution.breakdown import Breakdown, Typical
 from worstcase.report.advice import first_advice
 from worstcase.report.bought import bought_sentence
 from worstcase.report.bounds import (
     bounds_emulator_note,
     ignored_knowledge,
     laws_covered,
-)
-from worstcase.report.explanation import (
-    ContributionWriter,
-    percentile,
-    random_inputs,
-    todays_breakdown,
-    typical_texts,
 )
 from worstcase.report.guarantee import (
     NOT_RULED_OUT,
@@ -39,7 +22,7 @@ from worstcase.report.guarantee import (
 )
 from worstcase.report.ladder import attained_past_the_vine
 from worstcase.report.narrative import change_text, intervals_overlap, pair_to_measure_first
-from worstcase.report.notation import notation, vine_gap
+from worstcase.report.notation import notation, search_amount
 from worstcase.report.phrases import (
     capitalised,
     joined,
@@ -48,14 +31,15 @@ from worstcase.report.phrases import (
     tail_name,
     vine_obeys_all,
 )
+from worstcase.report.reasons import BriefItem, attaining_items, vine_items
 from worstcase.report.refits import margins_matter_more, margins_pass_the_limit, refit_sentence
 from worstcase.report.reported import (
     Bracketed,
     is_constrained,
     narrowest_bracket,
     reported_law,
+    searched_kind,
     unused_by_the_bracket,
-    worst_label,
 )
 from worstcase.report.search_summary import nothing_worse_note
 from worstcase.report.statements import statement_points
@@ -67,12 +51,9 @@ from worstcase.report.stress import (
     stress_emulator_note,
     stressed_amount,
 )
-from worstcase.report.why import adding_up_sentence, attaining_reasons, why_missing
 from worstcase.results.bounds import Bounds
 from worstcase.results.result import Result
 from worstcase.results.stress import Stress
-
-_REASONS_SHOWN = 3
 
 _STATEMENTS_SHOWN = 6
 """More statements than this are left to their table."""
@@ -82,16 +63,6 @@ _ODDS_BELOW = 0.1
 
 _WHOLE_WITHIN = 1e-3
 """A return period this close to a whole number, as a share of it, is given as that number."""
-
-
-class BriefItem(NamedTuple):
-    heading: str
-    text: str
-    points: tuple[str, ...] = ()
-    figure: str = ""
-    """The number that the text starts with, which the eye should find first."""
-    is_the_answer: bool = False
-    """Whether the figure is the one number to take away."""
 
 
 def brief(result: Result) -> list[BriefItem]:
@@ -104,7 +75,7 @@ def brief(result: Result) -> list[BriefItem]:
         _question(result, result.settings.sense, condition),
         *(_the_limit(result) if narrowest_bracket(result)[0] else []),
         BriefItem("How bad it can get", _how_bad(result), figure=worst),
-        *(_attaining_reasons(result) or _vine_reasons(result)),
+        *(attaining_items(result) or vine_items(result)),
         BriefItem("Assumed today", _todays_law(result), figure=today),
         *_unused_statements(result),
         *_bought(result),
@@ -125,7 +96,7 @@ def bounds_brief(bounds: Bounds) -> list[BriefItem]:
         _question(bounds, bounds.sense, _how_little_is_known(bounds.constrained)),
         *_the_limit(bounds),
         BriefItem("How bad it can get", how_bad, figure=attained),
-        *_attaining_reasons(bounds),
+        *attaining_items(bounds),
         *_emulator(bounds_emulator_note(bounds)),
         *_unused_statements(bounds),
         *_bought(bounds),
@@ -242,19 +213,10 @@ def _odds(answer: Findings, value: float) -> str:
 def headline_figures(result: Result) -> tuple[str, str, str]:
     """Write today's value, the worst found under what is known, and the limit, with their unit."""
     return (
-        _amount(result, result.reference or result.baseline),
-        _amount(result, reported_law(result).value),
+        search_amount(result, result.reference or result.baseline),
+        search_amount(result, reported_law(result).value),
         limit_text(result),
     )
-
-
-def _amount(result: Result, value: Estimate | float) -> str:
-    write = notation(result)
-    if not isinstance(value, Estimate):
-        return write.amount(value, 4, vine_gap(result))
-    if value.low < value.high:
-        return write.in_a_sentence(value, vine_gap(result))
-    return _amount(result, value.value)
 
 
 def _todays_law(result: Result) -> str:
@@ -265,7 +227,9 @@ def _todays_law(result: Result) -> str:
     else:
         order = ", apart from their order" if result.ordered else ""
         return f", if the inputs are independent{order}."
-    return f", with {law}. Independent inputs would give {_amount(result, result.independent)}."
+    return (
+        f", with {law}. Independent inputs would give {search_amount(result, result.independent)}."
+    )
 
 
 def _how_bad(result: Result) -> str:
@@ -284,114 +248,22 @@ def _how_bad(result: Result) -> str:
         sentences.append("Today's value is worse still.")
     attained = attained_past_the_vine(result)
     if law.is_attaining and vine_obeys_all(result):
-        vine = _amount(result, result.worst)
+        vine = search_amount(result, result.worst)
         if intervals_overlap(result.worst, law.value):
             vine = f"about as much, {vine}"
+        kinds = f"{searched_kind(result)}s"
         sentences.append(
-            f"Among the ordinary kinds of dependence (vines), the worst found gives {vine}."
+            f"Among the ordinary kinds of dependence ({kinds}), the worst found gives {vine}."
         )
     elif not law.is_attaining and attained is not None:
         sentences.append(
             "With any limits on pairs, families and tail coefficients set aside, one gives "
-            f"{_amount(result, attained)}."
+            f"{search_amount(result, attained)}."
         )
     sentences.append(comonotone_sentence(result))
     if result.emulation:
         sentences.append(f"All this rests on an emulator of {result.emulation.runs:,} true runs.")
     return joined(*sentences, refit_sentence(result))
-
-
-def _attaining_reasons(answer: Bracketed) -> list[BriefItem]:
-    """Return an item on the inputs that add most under the reported law, if it attains."""
-    reasons = attaining_reasons(answer)
-    if not reasons:
-        return []
-    breakdown = reasons.breakdown
-    shown = _leading_inputs(breakdown)
-    points = [_contribution(answer, name, breakdown, {}) for name in shown]
-    others = [name for name in random_inputs(answer, breakdown) if name not in shown]
-    if others and shown:
-        added = sum(breakdown.contributions[name].value for name in others)
-        amount = ContributionWriter(answer, [breakdown])(abs(added))
-        verb = "adds" if added >= 0 else "takes off"
-        who = f"{others[0]} {verb}"
-        if len(others) > 1:
-            who = f"The other {len(others):,} {'add' if added >= 0 else 'take off'}"
-        points.append(f"{who} {with_unit(amount, answer.labels.output_unit)}.")
-    text = adding_up_sentence(answer, reasons) + (":" if points else ".")
-    return [BriefItem("Why", text, tuple(points))]
-
-
-def _leading_inputs(breakdown: Breakdown) -> list[str]:
-    """Return the first few inputs whose contributions are clearly not zero."""
-    clear = (name for name, one in breakdown.contributions.items() if one.low * one.high > 0)
-    return list(islice(clear, _REASONS_SHOWN))
-
-
-def _vine_reasons(result: Result) -> list[BriefItem]:
-    """Return an item on the inputs that add most under the vine, or else on its pairs."""
-    is_reported = not reported_law(result).is_attaining
-    heading = "Why" if is_reported else "Why, for the vine"
-    worst = result.explanation.worst
-    if not worst:
-        return _influential_pairs(result, heading)
-    shown = _leading_inputs(worst)
-    if not shown:
-        return []
-    text = f"These inputs move {result.labels.output_name} most in {tail_name(result)}, "
-    text += f"under the {worst_label(result)}"
-    if not is_reported:
-        text = f"{why_missing(result)} {text}, which gives {_amount(result, result.worst)}"
-    others = [one for name, one in worst.contributions.items() if name not in shown]
-    clear = [one for one in others if one.low * one.high > 0]
-    if clear and intervals_overlap(worst.contributions[shown[-1]], clear[0]):
-        text += ". Others move it about as much as the last"
-    points = (_contribution(result, name, worst, todays_breakdown(result)) for name in shown)
-    return [BriefItem(heading, f"{text}:", tuple(points))]
-
-
-def _influential_pairs(result: Result, heading: str) -> list[BriefItem]:
-    points = tuple(
-        f"{listed(pair)}: {share.value:.0%}."
-        for pair, share in islice(result.influence.items(), _REASONS_SHOWN)
-        if share.low > 0 and not exceeds_the_whole(share)
-    )
-    text = "The share of the difference that a pair of inputs can cause alone:"
-    return [BriefItem(heading, text, points)] if points else []
-
-
-def _contribution(
-    answer: Findings, name: str, worst: Breakdown, todays: dict[str, Breakdown]
-) -> str:
-    """Say what an input adds under the worst law and under any of `todays`, and its value then."""
-    added = worst.contributions[name].value
-    write = ContributionWriter(answer, [worst, *todays.values()])
-
-    def amount(value: float) -> str:
-        return with_unit(write(value), answer.labels.output_unit)
-
-    sign = math.copysign(1, added)
-    text = f"{name} {'adds' if sign > 0 else 'takes off'} {amount(abs(added))}"
-    for today in todays.values():
-        text += f" (today {amount(sign * today.contributions[name].value)})"
-    if typical := worst.typical.get(name):
-        text += _typical_clause(answer, name, typical)
-    return f"{text}."
-
-
-def _typical_clause(answer: Findings, name: str, typical: Typical) -> str:
-    """Give the typical value, or the range of an input that is on or off, such as a strike."""
-    unit = answer.labels.units.get(name, "")
-    spread = typical.high - typical.low
-    value, low, high = typical_texts(typical, spread)
-    if spread > 0 and typical.value in (typical.low, typical.high):
-        return f", and ranges from {low} to {with_unit(high, unit)}"
-    margin = inputs_of(answer).margins[answer.names.index(name)]
-    median = margin(np.zeros(1))[0]
-    if not spread and typical.value == median:
-        return ", through values too rare to be typical"
-    rank = percentile(typical.percentile)
-    return f", and is typically {with_unit(value, unit)} (percentile {rank})"
 
 
 def _next_step(result: Result) -> BriefItem:

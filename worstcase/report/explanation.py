@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.core.labels import in_unit, with_unit
@@ -12,7 +15,8 @@ from worstcase.report.ladder import ladder_values
 from worstcase.report.notation import notation
 from worstcase.report.phrases import tail_name
 from worstcase.report.reported import worst_label
-from worstcase.report.text_table import TextTable
+from worstcase.report.shares import is_allocated, shares_of, totals_overlap
+from worstcase.report.text_table import MOST_ROWS, TextTable, adding_up
 from worstcase.results.result import Result
 
 _NEGLIGIBLE_BENEFIT = 1e-3
@@ -31,6 +35,13 @@ _HEAVY_TAIL_CAVEAT = (
     "The output's tail is so heavy that its mean, and so these values, are unsteady and may be "
     "infinite. The typical inputs are safe from that."
 )
+
+_ALLOCATION_NOTE = (
+    "Each is the input's mean over those outcomes, times its weight in the sum. They add up to the "
+    "last row."
+)
+
+_OVERLAP_CAVEAT = "Some inputs are in several totals, so the totals do not add up to the last row."
 
 
 class DiversificationBenefit(NamedTuple):
@@ -74,7 +85,12 @@ class ContributionWriter:
     """
 
     def __init__(self, answer: Findings, breakdowns: Iterable[Breakdown]) -> None:
-        sizes = (abs(one.value) for law in breakdowns for one in law.contributions.values())
+        laws = list(breakdowns)
+        sizes = [abs(one.value) for law in laws for one in law.contributions.values()]
+        if is_allocated(laws):
+            sizes = [
+                abs(x) for law in laws if law.allocation for x in law.allocation.inputs.values()
+            ]
         self._exponent = math.floor(math.log10(max(sizes) or 1))
         self._places = (1 if notation(answer).refit_half_width else 2) - self._exponent
 
@@ -113,17 +129,31 @@ def diversification_benefits(result: Result) -> dict[str, DiversificationBenefit
 def vine_tables(result: Result) -> list[TextTable]:
     """Return the contributions and the typical inputs, under today's law and the worst vine."""
     laws = compared_breakdowns(result)
-    labels = result.labels
-    tables = []
-    if laws:
-        title = f"What each input adds to {labels.output_name} in {tail_name(result)}"
-        title = in_unit(title, labels.output_unit)
-        tables.append(contribution_table(result, laws, "contributions", title))
+    tables = vine_contributions(result)
     if any(breakdown.typical for breakdown in laws.values()):
         edge = "threshold" if result.quantity.level is None else "quantile"
-        title = f"Typical inputs when {labels.output_name} is at the {edge}"
+        title = f"Typical inputs when {result.labels.output_name} is at the {edge}"
         tables.append(typical_table(result, laws, "typical", title))
     return tables
+
+
+def vine_contributions(result: Result) -> list[TextTable]:
+    laws = compared_breakdowns(result)
+    if not laws:
+        return []
+    total = str(result.quantity) if is_allocated(laws.values()) else "mean of those outcomes"
+    outcomes = outcomes_shared_out(result, laws.values())
+    return contribution_tables(result, laws, "contributions", outcomes, total)
+
+
+def outcomes_shared_out(result: Result, breakdowns: Iterable[Breakdown]) -> str:
+    """Name the outcomes over which a search's contributions are taken."""
+    is_at_the_quantile = is_allocated(breakdowns) and is_a_quantile(result)
+    return "the outcomes at the quantile" if is_at_the_quantile else tail_name(result)
+
+
+def is_a_quantile(answer: Findings) -> bool:
+    return answer.quantity.level is not None and not answer.quantity.sides
 
 
 def tables_of_a_sum(result: Result) -> list[TextTable]:
@@ -132,54 +162,68 @@ def tables_of_a_sum(result: Result) -> list[TextTable]:
     )
 
 
-def contribution_table(
-    answer: Findings,
-    laws: dict[str, Breakdown],
-    name: str,
-    title: str,
-    total: str = "mean of those outcomes",
-) -> TextTable:
-    """Return a column for each of the `laws`. The last one orders the inputs."""
+def contribution_tables(
+    answer: Findings, laws: dict[str, Breakdown], name: str, outcomes: str, total: str
+) -> list[TextTable]:
+    """Return what any totals add, and then the inputs, with a column for each of the `laws`.
+
+    The last law orders the rows. `outcomes` follows "in", and `total` names what they add up to.
+    """
     write = ContributionWriter(answer, laws.values())
-    columns = list(laws.values())
-    unit = answer.labels.output_unit
+    columns = shares_of(answer, laws.values())
+    last_rows = [(total, *(write(one.end) for one in columns))]
+    starts = [one.start for one in columns if one.start is not None]
+    if starts:
+        last_rows.insert(0, ("all inputs at their medians", *map(write, starts)))
+    if starts and (noise := [write(law.noise.value, "+") for law in laws.values() if law.noise]):
+        last_rows.insert(0, ("the model's noise", *noise))
+    in_doubt = any(law.caveat for law in laws.values()) and bool(starts or answer.quantity.sides)
 
-    def row(label: str, values: list[float], sign: str = "+") -> tuple[str, ...]:
-        return label, *(write(value, sign) for value in values)
+    def of_level(level: str, own: str, note: str, parts: list[dict[str, float]]) -> TextTable:
+        title = f"What each {level} adds to {answer.labels.output_name} in {outcomes}"
+        table = TextTable(
+            name=own,
+            title=in_unit(title, answer.labels.output_unit),
+            header=(level, *laws),
+            rows=[],
+            totals=list(last_rows),
+            notes=[note],
+            caveats=(_HEAVY_TAIL_CAVEAT,) if in_doubt and level == "input" else (),
+        )
+        names = list(parts[-1])
+        values = np.array([[part.get(key, 0) for key in names] for part in parts]).T
+        return adding_up(table, names, values, partial(write, sign="+"))
 
-    rows = [
-        row(name, [law.contributions[name].value for law in columns])
-        for name in random_inputs(answer, columns[-1])
-    ]
-    totals = [
-        row("all inputs at their medians", [law.at_medians for law in columns], ""),
-        row(total, [law.tail_mean.value for law in columns], ""),
-    ]
-    if columns[-1].noise:
-        noise = [law.noise.value for law in columns if law.noise]
-        totals.insert(0, row("the model's noise", noise))
-    error = max(one.high - one.value for law in columns for one in law.contributions.values())
-    note = (
+    inputs = [one.inputs for one in columns]
+    if starts:
+        by_input = of_level("input", name, _shapley_note(answer, laws.values()), inputs)
+    else:
+        by_input = of_level("input", "allocation", _ALLOCATION_NOTE, inputs)
+    if not columns[-1].totals:
+        return [by_input]
+    note = "Each is the sum over the total's inputs."
+    by_total = of_level("total", "by_total", note, [one.totals for one in columns])
+    if totals_overlap(answer):
+        by_total = by_total._replace(caveats=(_OVERLAP_CAVEAT,))
+    return [by_total, by_input]
+
+
+def _shapley_note(answer: Findings, laws: Iterable[Breakdown]) -> str:
+    error = max(one.high - one.value for law in laws for one in law.contributions.values())
+    return (
         "These are Shapley values: with the output at the medians, they add up to the last row. "
-        f"Each is within {with_unit(number(error, 2), unit)}, with 95% confidence."
-    )
-    return TextTable(
-        name=name,
-        title=title,
-        header=("input", *laws),
-        rows=rows,
-        totals=totals,
-        notes=[note],
-        caveats=(_HEAVY_TAIL_CAVEAT,) if any(law.caveat for law in columns) else (),
+        f"Each is within {with_unit(number(error, 2), answer.labels.output_unit)}, with 95% "
+        "confidence."
     )
 
 
 def typical_table(answer: Findings, laws: dict[str, Breakdown], name: str, title: str) -> TextTable:
     columns = list(laws.values())
+    names = [name for name in random_inputs(answer, columns[-1]) if name in columns[-1].typical]
 
     def row(name: str) -> tuple[str, ...]:
-        typicals = [law.typical[name] for law in columns]
-        spread = max(one.high for one in typicals) - min(one.low for one in typicals)
+        typicals = [law.typical.get(name) for law in columns]
+        spread = max(one.high for one in typicals if one) - min(one.low for one in typicals if one)
         cells = (text for one in typicals for text in _typical_cells(one, spread))
         return answer.labels.column(name), *cells
 
@@ -192,7 +236,8 @@ def typical_table(answer: Findings, laws: dict[str, Breakdown], name: str, title
         name=name,
         title=title,
         header=("input", *(text for law in laws for text in (law, "percentile"))),
-        rows=list(map(row, random_inputs(answer, columns[-1]))),
+        rows=list(map(row, names[:MOST_ROWS])),
+        left_out=len(names[MOST_ROWS:]),
         totals=[],
         notes=[note],
     )
@@ -203,7 +248,9 @@ def typical_texts(typical: Typical, spread: float) -> list[str]:
     return [number(x, 3, 3 * spread) for x in (typical.value, typical.low, typical.high)]
 
 
-def _typical_cells(typical: Typical, spread: float) -> tuple[str, str]:
+def _typical_cells(typical: Typical | None, spread: float) -> tuple[str, str]:
+    if typical is None:  # of many inputs, a law keeps only those that lead under it
+        return "", ""
     value, low, high = typical_texts(typical, spread)
     with_range = value if low == high else f"{value} ({low} to {high})"
     return with_range, percentile(typical.percentile)
@@ -219,14 +266,16 @@ def _stand_alone(result: Result) -> TextTable:
         label = "all inputs at their medians" if alone.from_medians else "fixed part"
         totals.append((label, write.number(alone.constant)))
     totals.append(("added up, with no diversification", write.number(alone.total)))
-    return TextTable(
+    table = TextTable(
         name="stand_alone",
         title=in_unit(f"Each input's stand-alone {result.quantity}", write.unit),
         header=("input", "above its median" if alone.from_medians else "alone"),
-        rows=[(name, write.number(figure)) for name, figure in figures],
+        rows=[],
         totals=totals,
         notes=[],
     )
+    values = np.array([[figure] for _, figure in figures])
+    return adding_up(table, [name for name, _ in figures], values, write.number)
 
 
 def _diversification(result: Result) -> TextTable:

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from worstcase.report.bought import merged_steps
 from worstcase.report.plots.bought import bought
 from worstcase.report.plots.canvas import offscreen_axes
-from worstcase.report.plots.contributions import contributions
+from worstcase.report.plots.contributions import contributions, contributions_by_total
 from worstcase.report.plots.curves import sweep, tails, trace
 from worstcase.report.plots.fonts import add_fonts, without_glyph_warnings
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
 from worstcase.report.plots.stress import has_a_curve, stress
 from worstcase.report.plots.trees import vine
-from worstcase.report.plots.why import why
+from worstcase.report.plots.why import has_totals_that_add_up, why, why_by_total
 from worstcase.report.plots.worst_law import worst_law
 from worstcase.report.why import attaining_reasons
 
@@ -83,7 +83,7 @@ def _has_a_worst_law(result: Result) -> bool:
 
 
 _STRESS_CAPTION = (
-    "The worst value over the joint laws within each radius of the reference, with its 95% "
+    "The worst value over the joint laws within each radius of the reference, with its "
     "interval. All have the same margins. The larger the radius, the sooner data would tell."
 )
 
@@ -102,8 +102,11 @@ _BRACKET_FIGURES = {
     ),
     "why": FigureDefinition(
         why,
-        "How the inputs, each counted from its median, add up under the worst law found.",
+        "How the inputs add up under the worst law found.",
         attaining_reasons,
+    ),
+    "why_by_total": FigureDefinition(
+        why_by_total, "How the totals add up under the worst law found.", has_totals_that_add_up
     ),
 }
 
@@ -118,15 +121,20 @@ SEARCH_FIGURES = {
     **_BRACKET_FIGURES,
     "ladder": FigureDefinition(
         ladder,
-        "Each rung covers the laws that it names. A vine's value is only at least this bad. "
+        "Each rung covers the laws that it names. The search's value is only at least this bad. "
         "The worst of a set of joint laws lies between the value attained and the limit.",
         lambda result: result.ladder,
     ),
     "contributions": FigureDefinition(
         contributions,
-        "What each input adds to the output in its tail, counted from the input's median, with "
-        "95% intervals, under today's law and the worst vine.",
+        "What each input adds to the output, as in the table below, under today's law and the "
+        "search's worst. Any whiskers are 95% intervals.",
         lambda result: result.contributions,
+    ),
+    "contributions_by_total": FigureDefinition(
+        contributions_by_total,
+        "What each total adds to the output, under today's law and the search's worst.",
+        lambda result: result.explanation.worst and result.explanation.worst.totals,
     ),
     "stress": FigureDefinition(stress, _STRESS_CAPTION, lambda result: has_a_curve(result.stress)),
     "worst_law": FigureDefinition(
@@ -135,7 +143,8 @@ SEARCH_FIGURES = {
         _has_a_worst_law,
     ),
     "tails": FigureDefinition(
-        tails, "How likely the output is to pass each value, without and with the worst vine."
+        tails,
+        "How likely the output is to pass each value, without and with the search's worst law.",
     ),
     "influence_ranking": FigureDefinition(
         influence_ranking,
@@ -163,6 +172,6 @@ SEARCH_FIGURES = {
     "vine": FigureDefinition(
         vine,
         "The worst vine found: which inputs are linked, and by which copula.",
-        lambda result: result.steps,
+        lambda result: result.steps and not result.scope,
     ),
 }

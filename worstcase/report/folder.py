@@ -17,13 +17,14 @@ from worstcase.files.atomic import check_writable, write_atomically, write_toget
 from worstcase.report.figures import CaptionedFigure, draw_figures, render
 from worstcase.report.plots.fonts import warn_of_boxes
 from worstcase.report.presentations import PlainPresentation
+from worstcase.report.reported import Bracketed
 from worstcase.report.spreadsheets import as_csv, workbook
 from worstcase.report.tables.bounds import BOUNDS_TABLES
-from worstcase.report.tables.search import SEARCH_TABLES, numbered_sheets
+from worstcase.report.tables.search import SEARCH_TABLES
+from worstcase.report.tables.sheets import numbered_sheets, sheets_of
 from worstcase.report.tables.stress import STRESS_TABLES
 from worstcase.results.answer import Answer
 from worstcase.results.presentation import Rows
-from worstcase.results.result import Result
 from worstcase.results.storage import encode
 
 RESULT = "result.json"
@@ -73,8 +74,8 @@ def write_report(
 ) -> None:
     """Write every file or none, so that a folder never mixes two answers.
 
-    Several answers must all be searches. Without `overwrite`, a file may exist only if it is what
-    would be written.
+    Several answers must be all searches or all bounds. Without `overwrite`, a file may exist only
+    if it is what would be written.
     """
     figures = list(map(draw, answers))
     contents = _contents(answers, figures, folder, with_result)
@@ -92,7 +93,7 @@ def write_report(
     warn_of_boxes(figure.axes for drawn in figures for figure in drawn.values())
 
 
-def rescue(result: Result) -> Path:
+def rescue(result: Answer) -> Path:
     """Save a result that its folder would not take in the temporary one, for its owner alone."""
     with writing("The temporary folder"):
         path = Path(tempfile.gettempdir(), f"worstcase-result-{uuid.uuid4().hex[:16]}.json")
@@ -132,8 +133,9 @@ def _report_and_sheets(
     from worstcase.report.html import page
 
     if len(answers) == 1:
-        return PlainPresentation.of(answers[0]).page_with(answers[0], figures[0]), tables[0]
-    results = cast(Sequence[Result], answers)
+        report = PlainPresentation.of(answers[0]).page_with(answers[0], figures[0])
+        return report, sheets_of(tables[0])
+    results = cast(Sequence[Bracketed], answers)
     return page(results, figures), numbered_sheets(results, tables)
 
 

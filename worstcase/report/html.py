@@ -14,15 +14,17 @@ from worstcase.report.bounds import bounds_headline, comonotone_note
 from worstcase.report.brief import bounds_brief, brief, headline_figures, stress_brief
 from worstcase.report.explanation import tables_of_a_sum, vine_tables
 from worstcase.report.figures import CaptionedFigure, render
+from worstcase.report.guarantee import bracket_amount, limit_text
 from worstcase.report.ladder import ladder_notes, ladder_texts, ladder_title
 from worstcase.report.narrative import answer_paragraphs, python_call
 from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import capitalised
-from worstcase.report.provenance import reference_table
-from worstcase.report.reported import reported_law
+from worstcase.report.provenance import input_table, reference_table, totals_table
+from worstcase.report.reported import Bracketed, is_of_factors, reported_law, searched_kind
 from worstcase.report.search_summary import (
     assessment_paragraphs,
     baseline_note,
+    bucket_table,
     emulator_note,
     headline,
     nothing_worse_note,
@@ -31,8 +33,13 @@ from worstcase.report.search_summary import (
     values_by_law,
 )
 from worstcase.report.statements import statement_table
-from worstcase.report.stress import curve_notes, stress_notes, stress_tables, stress_title
-from worstcase.report.tables.shared import input_rows
+from worstcase.report.stress import (
+    curve_notes,
+    stress_notes,
+    stress_tables,
+    stress_title,
+    title_with_intervals,
+)
 from worstcase.report.why import why_missing, why_tables
 from worstcase.report.wording import for_its_reader
 from worstcase.results.result import Result
@@ -72,24 +79,29 @@ _TEMPLATES.globals.update(
     bought_table=bought_table,
     bounds_brief=bounds_brief,
     bounds_headline=bounds_headline,
+    bracket_amount=bracket_amount,
     brief=brief,
+    bucket_table=bucket_table,
     comonotone_note=comonotone_note,
     copula_label=copula_label,
     curve_notes=curve_notes,
     emulator_note=emulator_note,
     headline=headline,
     headline_figures=headline_figures,
-    input_rows=input_rows,
+    input_table=input_table,
+    is_of_factors=is_of_factors,
     ladder_notes=ladder_notes,
     ladder_texts=ladder_texts,
     ladder_title=ladder_title,
     law_label=law_label,
+    limit_text=limit_text,
     notation=notation,
     nothing_worse_note=nothing_worse_note,
     python_call=python_call,
     reference_table=reference_table,
     reported_law=reported_law,
     scope_note=scope_note,
+    searched_kind=searched_kind,
     statement_table=statement_table,
     steps_title=steps_title,
     stress_brief=stress_brief,
@@ -97,6 +109,8 @@ _TEMPLATES.globals.update(
     stress_tables=stress_tables,
     stress_title=stress_title,
     tables_of_a_sum=tables_of_a_sum,
+    title_with_intervals=title_with_intervals,
+    totals_table=totals_table,
     values_by_law=values_by_law,
     vine_gap=vine_gap,
     vine_tables=vine_tables,
@@ -115,10 +129,11 @@ def answer_page(template: str, figures: Mapping[str, CaptionedFigure], **values:
     return _TEMPLATES.get_template(template).render(figures=_embedded(figures), **values)
 
 
-def page(results: Sequence[Result], figures: Sequence[Mapping[str, CaptionedFigure]]) -> str:
-    """Return one report on the searches for a study's quantities, given the figures of each."""
+def page(results: Sequence[Bracketed], figures: Sequence[Mapping[str, CaptionedFigure]]) -> str:
+    """Return one report on a study's searches or bounds, given the figures of each."""
     results = list(map(for_its_reader, results))
-    return _TEMPLATES.get_template("search.html").render(
+    template = "search.html" if isinstance(results[0], Result) else "bounds.html"
+    return _TEMPLATES.get_template(template).render(
         results=results,
         shared_warnings=_shared_warnings(results),
         figures_by_result=list(map(_embedded, figures)),
@@ -136,7 +151,7 @@ def _embedded(figures: Mapping[str, CaptionedFigure]) -> dict[str, EmbeddedImage
     }
 
 
-def _shared_warnings(results: Sequence[Result]) -> list[str]:
+def _shared_warnings(results: Sequence[Bracketed]) -> list[str]:
     """Return the sentences that each of several results would repeat, to be printed only once."""
     first, *others = results
     if not others:

@@ -1,31 +1,58 @@
-"""A search's summary for a program to read, which `worstcase run --json` prints."""
+"""An answer's summary for a program to read, which `worstcase run --json` prints."""
 
 from dataclasses import asdict
 from typing import Any
 
 from worstcase.report.advice import lines_of
 from worstcase.report.ladder import any_law_answer, ladder_values
-from worstcase.report.reported import narrowest_bracket, reported_law
+from worstcase.report.reported import Bracketed, narrowest_bracket, reported_breakdown, reported_law
 from worstcase.report.statements import reported_readings
 from worstcase.report.wording import for_its_reader
+from worstcase.results.bounds import Bounds
 from worstcase.results.result import Result
 from worstcase.results.stress import Stress
 
 
-def as_data(result: Result) -> dict[str, Any]:
+def as_data(answer: Bracketed) -> dict[str, Any]:
     """Return the summary as values that JSON can hold."""
-    result = for_its_reader(result)
+    answer = for_its_reader(answer)
     return {
-        "quantity": str(result.quantity),
-        "output": result.labels.output or None,
-        "units": result.labels.units,
-        "headline": _headline_data(result),
+        "quantity": str(answer.quantity),
+        "output": answer.labels.output or None,
+        "units": answer.labels.units,
+        "headline": _headline_data(answer),
+        **(_search_data(answer) if isinstance(answer, Result) else _bounds_data(answer)),
+        "statements": list(map(asdict, reported_readings(answer))),
+        "warnings": answer.warnings,
+        "diagnostics": [
+            {"code": one.code, "data": one.data, "sentence": str(one)} for one in answer.diagnostics
+        ],
+        "model_calls": answer.model_calls,
+        "origin": {key: one for key, one in asdict(answer.origin).items() if key != "study"},
+    }
+
+
+def _bounds_data(bounds: Bounds) -> dict[str, Any]:
+    return {
+        "attained": bounds.attained,
+        "limit": bounds.limit,
+        "unused": bounds.unused,
+        "binding": bounds.binding,
+        "comonotone": bounds.comonotone and asdict(bounds.comonotone),
+        "bought": list(map(asdict, bounds.bought)),
+        "advice": [asdict(one) | {"lines": lines_of(bounds, one)} for one in bounds.advice],
+        "emulation": bounds.emulation and asdict(bounds.emulation),
+        "settings": {"sense": bounds.sense, "seed": bounds.seed},
+    }
+
+
+def _search_data(result: Result) -> dict[str, Any]:
+    return {
         "independent": asdict(result.independent),
         "reference": result.reference and asdict(result.reference),
         "reference_copula": result.reference_copula or None,
         "emulation": result.emulation and asdict(result.emulation),
         "ladder": result.ladder and _ladder_data(result),
-        "statements": list(map(asdict, reported_readings(result))),
         "stress": result.stress and _stress_data(result.stress),
         "any_law": any_law_answer(result),
         "approximations": {law: asdict(one) for law, one in result.approximations.items()},
@@ -36,26 +63,19 @@ def as_data(result: Result) -> dict[str, Any]:
         "refit_ranges": result.refit_ranges,
         "contributions": {name: asdict(one) for name, one in result.contributions.items()},
         "explanation": asdict(result.explanation),
+        "scope": result.scope and asdict(result.scope),
         "steps": list(map(asdict, result.steps)),
         "influence": [{"pair": pair, **asdict(share)} for pair, share in result.influence.items()],
-        "warnings": result.warnings,
-        "diagnostics": [
-            {"code": one.code, "data": one.data, "sentence": str(one)} for one in result.diagnostics
-        ],
         "stop_reason": result.stop_reason,
-        "model_calls": result.model_calls,
         "settings": asdict(result.settings),
-        "origin": {key: one for key, one in asdict(result.origin).items() if key != "study"},
     }
 
 
-def _headline_data(result: Result) -> dict[str, Any]:
+def _headline_data(result: Bracketed) -> dict[str, Any]:
     """Return the number to design to, and the law that the report describes, with its reasons."""
     law = reported_law(result)
     bracket, _ = narrowest_bracket(result)
-    breakdown = law.explanation and law.explanation.breakdown
-    if not law.is_attaining:
-        breakdown = result.explanation.worst
+    breakdown = reported_breakdown(result)
     return {
         "limit": bracket and bracket.limit,
         "assumption": bracket and bracket.assumption,

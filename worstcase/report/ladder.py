@@ -15,6 +15,7 @@ from worstcase.report.reported import (
     is_constrained,
     narrowest_bracket,
     passes_the_vine,
+    searched_kind,
     worst_label,
 )
 from worstcase.report.stress import headline_point, radius_label
@@ -148,7 +149,8 @@ def ladder_notes(result: Result) -> list[str]:
         ]
     write = notation(result)
     if not result.refit_ranges:  # beside those, no digit of a sampling error is left
-        errors = f"The vine's value has sampling error: {write.with_unit(result.worst)}."
+        kind = searched_kind(result)
+        errors = f"The {kind}'s value has sampling error: {write.with_unit(result.worst)}."
         if result.reference:
             errors += f" So has the reference's: {write.with_unit(result.reference)}."
         notes.append(errors)

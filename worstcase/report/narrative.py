@@ -102,7 +102,7 @@ def python_call(result: Result) -> str:
 
 def _beyond_the_baseline(result: Result) -> str:
     cause = "what the knowledge leaves open"
-    if all(has_fixed_correlation(result, pair) for pair in result.pairs):
+    if result.pairs and all(has_fixed_correlation(result, pair) for pair in result.pairs):
         cause = "the shape of the dependence, which no correlation fixes"
     baseline = notation(result).in_a_sentence(result.baseline, vine_gap(result))
     return (

@@ -90,3 +90,13 @@ def notation(answer: Findings) -> Notation:
 def vine_gap(result: Result) -> float:
     """Return the worst vine's value less that under independence: the `spread` of a search."""
     return result.worst.value - result.independent.value
+
+
+def search_amount(result: Result, value: Estimate | float) -> str:
+    """Write a value of a search for a sentence, with its unit."""
+    write = notation(result)
+    if not isinstance(value, Estimate):
+        return write.amount(value, 4, vine_gap(result))
+    if value.low < value.high:
+        return write.in_a_sentence(value, vine_gap(result))
+    return search_amount(result, value.value)

@@ -21,6 +21,7 @@ from worstcase.report.stress import stress_summary
 from worstcase.report.tables.bounds import BOUNDS_TABLES
 from worstcase.report.tables.search import SEARCH_TABLES
 from worstcase.report.tables.shared import table_builders
+from worstcase.report.tables.sheets import sheets_of
 from worstcase.report.tables.stress import STRESS_TABLES
 from worstcase.report.wording import for_its_reader
 from worstcase.results.bounds import Bounds
@@ -50,7 +51,7 @@ class PlainPresentation(Presentation):
         return {name: build() for name, build in self.tables(answer).items()}
 
     def workbook(self, answer: Any) -> bytes:
-        return workbook(self.built_tables(answer))
+        return workbook(sheets_of(self.built_tables(answer)))
 
     def page(self, answer: Any) -> str:
         return self.page_with(answer, draw_figures(self.figures, answer))
@@ -88,13 +89,17 @@ class BoundsPresentation(PlainPresentation):
     key = "bounds"
     answer = Bounds
     figures = BOUNDS_FIGURES
-    template = "bounds.html"
 
     def summary(self, answer: Bounds) -> str:
-        return bounds_summary(answer)
+        return bounds_summary(for_its_reader(answer))
 
     def tables(self, answer: Bounds) -> dict[str, Callable[[], Rows]]:
-        return table_builders(BOUNDS_TABLES, answer)
+        return table_builders(BOUNDS_TABLES, for_its_reader(answer))
+
+    def page_with(self, answer: Bounds, figures: dict[str, CaptionedFigure]) -> str:
+        from worstcase.report.html import page
+
+        return page([answer], [figures])
 
 
 class StressPresentation(PlainPresentation):

@@ -8,6 +8,7 @@ from worstcase.analyses.ladder.findings import Ladder
 from worstcase.analyses.options import sign_of
 from worstcase.analyses.vine.findings import detail
 from worstcase.core.estimate import Estimate
+from worstcase.engine.attribution.breakdown import Breakdown
 from worstcase.report.phrases import vine_obeys_all
 from worstcase.results.bounds import Bounds
 from worstcase.results.result import Result
@@ -100,6 +101,13 @@ def reported_law(answer: Bracketed) -> ReportedLaw:
     return ReportedLaw(worst_label(answer), answer.worst, is_attaining=False)
 
 
+def reported_breakdown(answer: Bracketed) -> Breakdown | None:
+    law = reported_law(answer)
+    if law.is_attaining or isinstance(answer, Bounds):
+        return law.explanation.breakdown if law.explanation else None
+    return answer.explanation.worst
+
+
 def passes_the_vine(result: Result, value: float) -> bool:
     sign = result.settings.sign
     return sign * value > max(sign * result.worst.low, sign * result.worst.high)
@@ -107,7 +115,18 @@ def passes_the_vine(result: Result, value: float) -> bool:
 
 def worst_label(result: Result) -> str:
     """Name the search's own law. A search covers only some laws, so it is never "the worst"."""
-    return "worst found" if detail(result).law.as_vine is None else "worst vine found"
+    is_of_a_kind = result.scope or detail(result).law.as_vine is not None
+    return f"worst {searched_kind(result)} found" if is_of_a_kind else "worst found"
+
+
+def searched_kind(result: Result) -> str:
+    """Name the kind of law that the search tried."""
+    return "factor copula" if is_of_factors(result) else "vine"
+
+
+def is_of_factors(result: Result) -> bool:
+    """Tell whether the search linked buckets of inputs to a common factor, and no pair."""
+    return bool(result.scope and result.scope.kind == "factors")
 
 
 def _is_passed_by_the_vine(result: Result, value: float) -> bool:

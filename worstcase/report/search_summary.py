@@ -12,7 +12,7 @@ from worstcase.core.text import copula_label, law_label, listed, number, pair_la
 from worstcase.knowledge.measures import Measure
 from worstcase.knowledge.records import Known
 from worstcase.report.bounds_summary import ROWS_PRINTED, narrowing_lines
-from worstcase.report.explanation import tables_of_a_sum, vine_tables
+from worstcase.report.explanation import tables_of_a_sum, vine_contributions, vine_tables
 from worstcase.report.guarantee import guarantee_paragraph
 from worstcase.report.ladder import (
     any_law_answer,
@@ -28,10 +28,17 @@ from worstcase.report.phrases import (
     warning_lines,
 )
 from worstcase.report.refits import refit_sentence
-from worstcase.report.reported import limit_of, reported_law, worst_label
+from worstcase.report.reported import (
+    is_of_factors,
+    limit_of,
+    reported_law,
+    searched_kind,
+    worst_label,
+)
 from worstcase.report.statements import statement_table
 from worstcase.report.stress import stress_lines
-from worstcase.report.why import why_missing, why_tables
+from worstcase.report.text_table import TextTable
+from worstcase.report.why import why_contributions, why_missing, why_tables
 from worstcase.results.result import Result
 
 _VERDICTS = {
@@ -73,7 +80,11 @@ def _value_lines(result: Result) -> list[str]:
     if law.is_attaining:
         rows.append((law.label, write.number(law.value.value, 4, vine_gap(result)), ""))
         if result.worst.low <= law.value.value <= result.worst.high:
-            rows[-1] = law.label, f"{rows[-1][1]}, inside the vine's interval", ""
+            rows[-1] = (
+                law.label,
+                f"{rows[-1][1]}, inside the {searched_kind(result)}'s interval",
+                "",
+            )
     if (limit := limit_of(result)) is not None:
         rows.append(("limit", write.number(limit, 4, vine_gap(result)), ""))
     guarantee = guarantee_paragraph(result)
@@ -94,9 +105,11 @@ def _explanation_lines(result: Result) -> list[str]:
     lines = paragraph_lines([why_missing(result)])
     own = why_tables(result)
     tables = [*(own or vine_tables(result)), *tables_of_a_sum(result)]
-    if tables:
-        lines += tables[0].lines(ROWS_PRINTED)
-    if others := [f'"{other.name}"' for other in tables[1:] if other.name != tables[0].name]:
+    printed = why_contributions(result) or vine_contributions(result) or tables[:1]
+    for one in printed:
+        lines += one.lines(ROWS_PRINTED)
+    names = {one.name for one in printed}
+    if others := [f'"{other.name}"' for other in tables if other.name not in names]:
         lines.append(f"More is in the report, and in the tables: {listed(others)}.")
     missing = [one for one in result.explanation.missing if one != why_missing(result)]
     return lines + paragraph_lines(() if own else missing)
@@ -106,7 +119,10 @@ def _worst_law_lines(result: Result) -> list[str]:
     lines = []
     law = detail(result).law
     if law.as_vine is None:
-        lines += ["", f"The worst law found is {law}."]
+        whose = "search's worst law" if result.scope else "worst law found"
+        lines += paragraph_lines([f"The {whose} is {law}."])
+    if buckets := bucket_table(result):
+        lines += buckets.lines(ROWS_PRINTED)
     if result.steps:
         write = notation(result)
         header = "pair", "copula", "tau", in_unit("value", write.unit)
@@ -125,6 +141,8 @@ def _worst_law_lines(result: Result) -> list[str]:
 
 
 def _influence_lines(result: Result) -> list[str]:
+    if is_of_factors(result):
+        return []
     if not result.influence:
         return paragraph_lines([nothing_worse_note(result)])
     if not any(share.low for share in result.influence.values()):
@@ -142,6 +160,22 @@ def _influence_lines(result: Result) -> list[str]:
 
 def _rows_left_out(count: int, name: str) -> list[str]:
     return [f'  and {count:,} more in the table "{name}"'] if count > 0 else []
+
+
+def bucket_table(result: Result) -> TextTable | None:
+    """Return the copula by which each bucket follows the worst law's common factor, if any."""
+    if not result.scope or not result.scope.links:
+        return None
+    rows: list[tuple[str, ...]] = [
+        (
+            f"{link.first} and {link.size - 1:,} more" if link.size > 1 else link.first,
+            copula_label(link.family, link.rotation),
+            f"{link.tau:+.3f}",
+        )
+        for link in result.scope.links
+    ]
+    title = "How each bucket of inputs follows the common factor, in the search's worst law"
+    return TextTable("buckets", title, ("bucket", "copula", "tau"), rows, [], [], words=(0, 1))
 
 
 def headline(result: Result) -> str:
@@ -180,6 +214,8 @@ def emulator_note(result: Result) -> str:
 
 def nothing_worse_note(result: Result) -> str:
     """Say why no pair is ranked, and what that leaves open. Only a limit can close it."""
+    if is_of_factors(result):
+        return f"The search ranks no pair, since it links whole buckets. {beyond_the_vines(result)}"
     start = "independence" if result.baseline == result.independent else "the baseline"
     text = f"The search found no vine clearly worse than {start}, so no pair is ranked."
     return f"{text} {beyond_the_vines(result)}"
@@ -264,13 +300,16 @@ def scope_note(result: Result) -> str:
     families = ", ".join(copula_label(family, 0) for family in _families_tried(result))
     searched = Solver.kinds[settings.method].searched.format(families=families)
     pairs = "1 pair" if len(result.pairs) == 1 else f"{len(result.pairs):,} pairs"
+    searched = result.scope.searched if result.scope else f"{searched} on {pairs}"
     within = f", within {known_to_the_search(result)}" if result.known or result.ordered else ""
     method = f"{settings.grid} grid" if settings.grid else settings.method
+    reason = f"Stopped because {stop_reasons()[result.stop_reason]}. "
+    if is_of_factors(result) and result.stop_reason != "budget":
+        reason = ""
     return (
-        f"Searched: {searched} on {pairs}{within} "
+        f"Searched: {searched}{within} "
         f"({method}, seed {settings.seed}, {result.model_calls:,} model rows). "
-        f"Stopped because {stop_reasons()[result.stop_reason]}. "
-        "A joint law outside this search may be worse."
+        f"{reason}A joint law outside this search may be worse."
     )
 
 

@@ -61,6 +61,9 @@ def workbook(sheets: Mapping[str, Rows]) -> bytes:
                 cell = sheet.cell(row_number, column_number, value)
                 if isinstance(value, str):
                     cell.data_type = "s"  # or a name such as =1+1 would be stored as a formula
+                elif isinstance(value, float):
+                    cell.value = repr(float(value))  # openpyxl would drop the 17th digit
+                    cell.data_type = "n"
         for column_number, column in enumerate(zip(*rows, strict=True), 1):
             sheet.column_dimensions[get_column_letter(column_number)].width = _width(column)
             sheet.cell(1, column_number).font = Font(bold=True)

@@ -1,12 +1,13 @@
 """Each statement, beside what the reported law shows in the same measure."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from worstcase.analyses.analysis import inputs_of
-from worstcase.core.text import listed, number
+from worstcase.core.text import listed, listed_briefly, number
 from worstcase.knowledge.readings import Reading
-from worstcase.knowledge.records import Known, StatementRecord
+from worstcase.knowledge.records import Known, KnownSet, StatementRecord
+from worstcase.margins.inputs import Inputs
 from worstcase.report.phrases import capitalised
 from worstcase.report.reported import Bracketed, narrowing_of, reported_law
 from worstcase.report.text_table import TextTable
@@ -17,6 +18,11 @@ _FEW = 8
 
 _MOST_NAMES = 6
 """A statement about more inputs than this names the first few, and counts the rest."""
+
+_MOST_NAMES_OF_A_SET = 2
+
+_MOST_NAMES_IN_A_CELL = 500
+"""A spreadsheet's cell holds 32,767 characters."""
 
 _NOT_READ = "not recorded"
 
@@ -43,7 +49,8 @@ def statement_count(answer: Bracketed) -> int:
 def statement_points(answer: Bracketed, most: int) -> tuple[str, ...]:
     """List what is stated, with a matrix as one point, unless that takes over `most` points."""
     readings = reported_readings(answer)
-    points = [f"{_subject(one)}: {one.statement}." for one in readings if not one.origin]
+    named = zip(readings, subjects(answer, readings), strict=True)
+    points = [f"{subject}: {one.statement}." for one, subject in named if not one.origin]
     for origin, count in Counter(one.origin for one in readings if one.origin).items():
         points.append(f"{capitalised(origin)}: {_statements(count)}.")
     return tuple(points) if len(points) <= most else ()
@@ -54,7 +61,8 @@ def statement_table(answer: Bracketed) -> TextTable | None:
     if not readings:
         return None
     if all(one.shown == _NOT_READ for one in readings):
-        stated: list[tuple[str, ...]] = [(_subject(one), one.statement) for one in readings]
+        named = zip(readings, subjects(answer, readings), strict=True)
+        stated: list[tuple[str, ...]] = [(subject, one.statement) for one, subject in named]
         return TextTable(
             "statements", "The statements", ("inputs", "stated"), stated, [], [], words=(0, 1)
         )
@@ -68,7 +76,10 @@ def statement_table(answer: Bracketed) -> TextTable | None:
         name="statements",
         title=f"Each statement, beside what the {reported_law(answer).label} shows",
         header=("inputs", "stated", "shown", "verdict"),
-        rows=[(_subject(one), one.statement, one.shown, verdict(one)) for one in readings],
+        rows=[
+            (subject, one.statement, one.shown, verdict(one))
+            for one, subject in zip(readings, subjects(answer, readings), strict=True)
+        ],
         totals=[],
         notes=notes,
         words=(0, 1, 2, 3),
@@ -102,11 +113,54 @@ def _statements(count: int) -> str:
     return f"{count:,} statement{'s' if count > 1 else ''}"
 
 
-def _subject(reading: Reading) -> str:
-    names = list(reading.inputs)
-    if len(names) > _MOST_NAMES:
-        names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1:,} more"]
-    return listed(names)
+def subjects(
+    answer: Bracketed,
+    readings: Sequence[Reading],
+    in_full: Callable[[Sequence[str]], str] | None = None,
+) -> list[str]:
+    """Name what each reading speaks of.
+
+    `in_full` joins the names of a pair or a group, in the place of the words of a sentence.
+    """
+    labels = SetLabels(inputs_of(answer))
+    sets = {one.names: one for one in answer.known if isinstance(one, KnownSet)}
+
+    def of_reading(names: tuple[str, ...]) -> str:
+        if stated := sets.get(names):
+            return labels.of_statement(stated)
+        if in_full and len(names) <= _MOST_NAMES_IN_A_CELL:
+            return in_full(names)
+        return listed_briefly(names, _MOST_NAMES - 1)
+
+    return [of_reading(one.inputs) for one in readings]
+
+
+class SetLabels:
+    """Names sets of inputs: by the totals that make them up, or else by their first few."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        random = frozenset(inputs.names[k] for k in inputs.random)
+        self._known = {  # a set has no constants, and a total may
+            random.intersection(inputs.names[k] for k in total.members): total.name
+            for total in inputs.totals
+        }
+        self._known.setdefault(random, "all inputs")
+
+    def of_set(self, names: Sequence[str]) -> str:
+        left = frozenset(names)
+        if left in self._known:
+            return self._known[left]
+        parts = []
+        for members, label in self._known.items():
+            if members and members <= left:
+                parts.append(label)
+                left -= members
+        return listed_briefly(names, _MOST_NAMES_OF_A_SET) if left else listed_briefly(parts)
+
+    def of_statement(self, stated: KnownSet) -> str:
+        if stated.across:
+            return f"{self.of_set(stated.within)} ~ {self.of_set(stated.across)}"
+        return f"within {self.of_set(stated.within)}"
 
 
 def _unread(answer: Bracketed) -> Iterator[Reading]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from worstcase.analyses.stress.findings import STRESSED, observations_for
 from worstcase.analyses.stress.moves import Move
-from worstcase.core.estimate import IMPORTANCE_SAMPLED, PLAIN, Estimate
+from worstcase.core.estimate import PLAIN, UPPER_BOUND, Estimate
 from worstcase.core.labels import with_unit
 from worstcase.core.text import number, pair_label, roughly, table
 from worstcase.report.bounds import bracket_width
@@ -25,6 +25,11 @@ def stress_title(stress: Stress) -> str:
     return f"{largest_or_smallest(stress.sense)} {heading} within each radius of the reference"
 
 
+def title_with_intervals(stress: Stress) -> str:
+    """Return the title of the curve's table. A table of scenarios has no sampling error."""
+    return stress_title(stress) + ("" if stress.scenarios else ", with 95% intervals")
+
+
 def stress_summary(stress: Stress) -> str:
     return "\n".join([*stress_lines(stress, notation(stress)), *warning_lines(stress)])
 
@@ -32,7 +37,7 @@ def stress_summary(stress: Stress) -> str:
 def stress_lines(stress: Stress, write: Notation) -> list[str]:
     """Return the lines of the summary but for the warnings, which a search prints with its own."""
     values, moves = map(table, stress_tables(stress, write))
-    lines = [f"{stress_title(stress)}, with 95% intervals", *values, "", *moves]
+    lines = [title_with_intervals(stress), *values, "", *moves]
     return lines + paragraph_lines(stress_notes(stress, write))
 
 
@@ -68,12 +73,17 @@ def curve_notes(stress: Stress, write: Notation) -> list[str]:
 
 def _radius_note(stress: Stress) -> str:
     obeys = " and obeys what is known" if stress.obeys_known else ""
+    keeps = "has the same margins"
+    if stress.scenarios:
+        keeps = "reweights the scenarios, keeps the margins on classes of their values"
     note = (
         f"The reference is {stress.reference_copula}. "
-        f"Each stressed law has the same margins{obeys}. "
+        f"Each stressed law {keeps}{obeys}. "
         "A radius is a relative entropy, in nats. On average, so many joint observations would "
         "tell such a law from the reference at odds of 20 to 1."
     )
+    if stress.scenarios:
+        note += " An interval spans coarser and finer classes."
     if level := next((moves[0].level for moves in stress.moves.values() if moves), None):
         note += f" Joint tails are at level {level:g}."
     return note
@@ -209,8 +219,8 @@ def _or_worse(stress: Stress, radius: float) -> str:
 
 
 def _with_interval(estimate: Estimate, write: Notation) -> str:
-    """Write the estimate without "by importance sampling", which would stand in every row."""
-    if estimate.method == IMPORTANCE_SAMPLED:
+    """Write the estimate without the method that would stand in every row."""
+    if estimate.method != UPPER_BOUND:
         estimate = replace(estimate, method=PLAIN)
     return write.estimate(estimate)
 

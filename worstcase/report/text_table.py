@@ -1,14 +1,21 @@
 """A table whose cells are written out, which a report and a printed summary both show."""
 
 import textwrap
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+import numpy as np
+
+from vines import Array
 from worstcase.core.text import table
 from worstcase.report.phrases import LINE_WIDTH, wrapped
 
 _NARROWEST = 24
 """A column of words is folded to no fewer characters than this, even if a line is then too long."""
+
+MOST_ROWS = 30
+"""No report or summary shows more of a table's rows, so no more need be written out."""
 
 
 class TextTable(NamedTuple):
@@ -28,14 +35,29 @@ class TextTable(NamedTuple):
     """The columns that hold words. The others hold figures."""
     opening: tuple[str, ...] = ()
     """Sentences that sum it up, and stand before it."""
+    left_out: int = 0
+    """The rows beyond `rows`, which were never written out."""
+    gathered: Callable[[int], list[tuple[str, ...]]] | None = None
+    """For rows that add up: gives so many leading ones, and then one for all the others."""
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) + self.left_out
+
+    def leading(self, shown: int) -> list[tuple[str, ...]]:
+        """Return at most so many rows, and then one that stands for any others."""
+        if self.size <= shown:
+            return self.rows
+        if self.gathered:
+            return self.gathered(shown)
+        more = f"and {self.size - shown:,} more", *[""] * (len(self.header) - 1)
+        return [*self.rows[:shown], more]
 
     def lines(self, shown: int) -> list[str]:
         """Return it for a printed summary, after a blank line and with at most so many rows."""
-        left_out = len(self.rows) - shown
-        more = [(f"and {left_out:,} more", *[""] * (len(self.header) - 1))] if left_out > 0 else []
-        rows = self._folded([self.header, *self.rows[:shown], *more, *self.totals])
+        rows = self._folded([self.header, *self.leading(shown), *self.totals])
         lines = ["", wrapped(self.title), *map(wrapped, self.opening), *table(rows)]
-        if more:
+        if self.size > shown:
             lines.append(f'The table "{self.name}" has them all.')
         return [*lines, *map(wrapped, self.caveats)]
 
@@ -52,6 +74,32 @@ class TextTable(NamedTuple):
             cells = (_fold(cell, width) for cell, width in zip(row, widths, strict=True))
             folded += zip_longest(*cells, fillvalue="")
         return folded
+
+
+def leading_places(sizes: Array, shown: int) -> Array:
+    """Return where the `shown` sizes of the greatest magnitude are, in their own order."""
+    return np.sort(np.argsort(-np.abs(sizes), kind="stable")[:shown])
+
+
+def adding_up(
+    table: TextTable, names: Sequence[str], values: Array, write: Callable[[float], str]
+) -> TextTable:
+    """Return `table` with a row for each name, from (rows, columns) `values` that add up.
+
+    Where it is cut short, it keeps the rows that are largest in the last column, and sums the rest.
+    """
+
+    def row(label: str, figures: Array) -> tuple[str, ...]:
+        return label, *map(write, figures.tolist())
+
+    def gathered(shown: int) -> list[tuple[str, ...]]:
+        kept = leading_places(values[:, -1], shown)
+        rest = np.delete(values, kept, axis=0)
+        rows = [row(names[k], values[k]) for k in kept]
+        return [*rows, row(f"and {len(rest):,} more", rest.sum(axis=0))]
+
+    rows = list(map(row, names[:MOST_ROWS], values))
+    return table._replace(rows=rows, left_out=len(names) - len(rows), gathered=gathered)
 
 
 def _fold(cell: str, width: int) -> list[str]:

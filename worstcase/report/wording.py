@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
-from worstcase.analyses.analysis import Findings
+from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.core.diagnostics import Diagnostic
 
 _Answer = TypeVar("_Answer", bound=Findings)
@@ -25,6 +25,8 @@ _PHRASES = {
     "a JointTail": "a joint_tail",
     "Tau or Spearman": "tau or spearman",
     "Tau is safe": "Kendall's tau is safe",
+    "known to be a wc.Sum": 'stated as model = "sum"',
+    "wc.copulas.factor takes": "loadings take",
     ", or None, so": ", so",
 }
 """Python's words that have no letter-for-letter counterpart in a study."""
@@ -39,7 +41,10 @@ _LAW = re.compile(r"\b([a-z][\w.]*)\((?=[a-z_]+[=:]|[\d.-])")
 _PRIVATE_USE = 0xF0000
 """A user's text hides behind a character of this plane, which no sentence has."""
 
-_KEPT_AS_THEY_ARE = {"origin", "labels", "settings", "quantity", "scatter", "known"}
+_KEPT_AS_THEY_ARE = {
+    *("origin", "labels", "settings", "quantity", "scatter", "known"),
+    *("contributions", "typical", "inputs", "figures"),
+}
 """The fields of an answer that hold no sentences of ours."""
 
 
@@ -53,7 +58,10 @@ def in_study_words(sentence: str, own: Iterable[str] = ()) -> str:
     >>> in_study_words('Write independent=[("a", "b"), "c"] and bounds=True.')
     'Write independent = [["a", "b"], "c"] and bounds = true.'
     """
-    hidden = sorted({text for text in own if text != _respelled(text)}, key=len, reverse=True)
+    if _respelled(sentence) == sentence:
+        return sentence
+    present = {text for text in own if text in sentence and text != _respelled(text)}
+    hidden = sorted(present, key=len, reverse=True)
     for k, text in enumerate(hidden):
         sentence = sentence.replace(text, chr(_PRIVATE_USE + k))
     return _respelled(sentence).translate({_PRIVATE_USE + k: text for k, text in enumerate(hidden)})
@@ -68,7 +76,8 @@ def spelled_law(answer: Findings, label: str) -> str:
     """Return the label of an input's law, which in Python reads like the call that made it."""
     if not is_of_a_study(answer):
         return label
-    return spelled(answer, _LAW.sub(r"\1 (", label))
+    # A label may quote a column or a file, and never an input.
+    return in_study_words(_LAW.sub(r"\1 (", label), answer.origin.files) if "(" in label else label
 
 
 def for_its_reader(answer: _Answer) -> _Answer:
@@ -78,7 +87,9 @@ def for_its_reader(answer: _Answer) -> _Answer:
 
 def _own_texts(answer: Findings) -> list[str]:
     labels = answer.labels
-    return [*answer.names, labels.output, *labels.units.values(), *answer.origin.files]
+    totals = (total.name for total in inputs_of(answer).totals)
+    texts = {*answer.names, *totals, labels.output, *labels.units.values(), *answer.origin.files}
+    return [text for text in texts if not text.isidentifier()]
 
 
 def _respelled(sentence: str) -> str:

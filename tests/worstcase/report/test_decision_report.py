@@ -211,6 +211,9 @@ def test_a_saved_explanation_opens_whole(tmp_path):
     result, stored = wc.load(sample), json.loads(sample.read_text())
     result.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
+    for law in ("baseline", "reference", "worst"):  # later releases add fields to a breakdown
+        if breakdown := again["explanation"][law]:
+            assert (breakdown.pop("totals"), breakdown.pop("allocation")) == ({}, None)
     for field in ("explanation", "labels", "fitted", "refit_ranges", "known"):
         assert stored[field]
         assert again[field] == stored[field]

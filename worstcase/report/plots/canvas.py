@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
@@ -92,13 +93,19 @@ def check_bracketed(answer: object) -> None:
 
 
 def short_names(result: Result) -> dict[str, str]:
-    """Return the label of each input, after refusing anything but the result of a search."""
+    """Return the label of each input and total, after refusing anything but a search's result."""
     check_result(result)
-    return short_input_names(result.names)
+    return short_input_names(result)
 
 
-def short_input_names(names: Sequence[str]) -> dict[str, str]:
-    """Return a short label for each input, which is numbered if it clashes with another."""
+def short_labels(answer: Findings, names: Iterable[str]) -> list[str]:
+    labels = short_input_names(answer)
+    return [labels.get(name, name) for name in names]
+
+
+def short_input_names(answer: Findings) -> dict[str, str]:
+    """Return a short label for each input and total, numbered if it clashes with another."""
+    names = *answer.names, *(total.name for total in inputs_of(answer).totals)
     labels = {name: shorten(name) for name in names}
     uses = Counter(labels.values())
     return {
@@ -109,6 +116,8 @@ def short_input_names(names: Sequence[str]) -> dict[str, str]:
 
 def shorten(name: str) -> str:
     """Return the name as one printable line, cut in the middle if it is long."""
+    if len(name) <= _LABEL_WIDTH and name.isascii() and name.isprintable():
+        return " ".join(name.split())
     line = " ".join("".join(c if c.isprintable() else " " for c in name).split())
     if text_width(line) <= _LABEL_WIDTH:
         return line

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from worstcase.core.labels import in_unit
-from worstcase.report.explanation import compared_breakdowns, random_inputs
+from worstcase.report.explanation import ContributionWriter, compared_breakdowns
 from worstcase.report.phrases import capitalised
 from worstcase.report.plots.canvas import (
     INDEPENDENT,
@@ -15,11 +15,14 @@ from worstcase.report.plots.canvas import (
     LITERAL,
     REFERENCE,
     WORST,
+    check_result,
     message_figure,
     new_axes,
-    short_names,
+    short_labels,
     shortened_labels,
 )
+from worstcase.report.shares import shares_of
+from worstcase.report.text_table import leading_places
 from worstcase.results.result import Result
 
 if TYPE_CHECKING:
@@ -41,34 +44,50 @@ def contributions(result: Result, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    names = short_names(result)
+    return _bars(result, ax, by_total=False)
+
+
+def contributions_by_total(result: Result, ax: Axes | None = None) -> Axes:
+    """Draw the same as `contributions`, with the inputs of each total together."""
+    return _bars(result, ax, by_total=True)
+
+
+def _bars(result: Result, ax: Axes | None, by_total: bool) -> Axes:
+    check_result(result)
     laws = compared_breakdowns(result)
     if not result.explanation.worst:
         return message_figure(ax, "This result has no contributions.")
-    inputs = random_inputs(result, result.explanation.worst)
-    ranked = sorted(inputs, key=lambda name: -abs(result.contributions[name].value))
-    shown = [name for name in inputs if name in ranked[:_INPUTS_SHOWN]]
+    shares = shares_of(result, laws.values())
+    parts = [one.totals if by_total else one.inputs for one in shares]
+    names = list(parts[-1])
+    kept = leading_places(np.array(list(parts[-1].values())), _INPUTS_SHOWN)
+    shown = [names[k] for k in kept]
     ax = new_axes(ax, height=1.5 + 0.32 * len(shown))
     height = _BARS_HEIGHT / len(laws)
     todays_colour = REFERENCE if result.reference else INDEPENDENT
-    for k, (law, breakdown) in enumerate(laws.items()):
-        values = [breakdown.contributions[name] for name in shown]
+    others = []
+    write = ContributionWriter(result, laws.values())
+    for k, ((law, breakdown), part) in enumerate(zip(laws.items(), parts, strict=True)):
+        estimates = breakdown.totals if by_total else breakdown.contributions
+        errors = [one.high - one.value if one else 0 for one in map(estimates.get, shown)]
+        values = [part[name] for name in shown]
         ax.barh(
             np.arange(len(shown)) - _BARS_HEIGHT / 2 + (k + 0.5) * height,
-            [one.value for one in values],
+            values,
             height,
-            xerr=[one.high - one.value for one in values],
+            xerr=None if shares[k].start is None else errors,
             color=WORST if k == len(laws) - 1 else todays_colour,
             alpha=0.8,
             label=capitalised(law),
         )
+        others.append(f"{write(sum(part.values()) - sum(values), '+')} ({law})")
     ax.axvline(0, color="black", lw=0.8)
-    ax.set_yticks(range(len(shown)), [names[name] for name in shown], fontsize=9, **LITERAL)
+    ax.set_yticks(range(len(shown)), short_labels(result, shown), fontsize=9, **LITERAL)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     labels = shortened_labels(result.labels)
-    text = f"Contribution to {labels.output_name}"
-    if len(shown) < len(ranked):
-        text += f", for {len(shown)} of {len(ranked)} inputs"
-    ax.set_xlabel(in_unit(text, labels.output_unit), **LITERAL)
+    text = in_unit(f"Contribution to {labels.output_name}", labels.output_unit)
+    if len(shown) < len(names):  # as bars, the many others would dwarf the leading ones
+        text += f"\nThe other {len(names) - len(shown):,}: {', '.join(others)}"
+    ax.set_xlabel(text, **LITERAL)
     ax.legend(**LEGEND_ABOVE)
     return ax

@@ -71,7 +71,7 @@ def influence_map(result: Result, ax: Axes | None = None) -> Axes:
     if not result.influence:
         return message_figure(ax, nothing_worse_note(result))
     ranked = list(dict.fromkeys(name for pair in result.influence for name in pair))
-    shown = [name for name in result.names if name in ranked[:_INPUTS_SHOWN]]
+    shown = [name for name in names if name in ranked[:_INPUTS_SHOWN]]
     shares = np.full((len(shown), len(shown)), np.nan)
     for (a, b), share in result.influence.items():
         if a in shown and b in shown:

@@ -99,7 +99,7 @@ def worst_law(result: Result | Bounds, ax: Axes | None = None) -> Axes:
         _panel_scale(np.array(scores), np.array(values), margins[name], rng)
         for name, scores, values in zip(rows.names, rows.scores, rows.values, strict=True)
     ]
-    labels = short_input_names(result.names)
+    labels = short_input_names(result)
     units = result.labels.units
     titles = [in_unit(labels[name], shorten(units.get(name, ""))) for name in rows.names]
     per_side = len(rows.names) - 1

@@ -7,6 +7,7 @@ from worstcase.report.tables.shared import (
     INPUTS,
     NEXT_RUNS,
     ORIGIN_TABLES,
+    TOTALS,
     UNUSED,
     WARNINGS,
     TableDefinition,
@@ -46,6 +47,7 @@ BOUNDS_TABLES = {
     "binding": TableDefinition(_binding, with_quantity_unit),
     "joint_tails": TableDefinition(_joint_tails),
     "inputs": INPUTS,
+    "totals": TOTALS,
     **ORIGIN_TABLES,
     "next_runs": NEXT_RUNS,
 }

@@ -2,12 +2,14 @@
 
 from dataclasses import astuple
 
+from worstcase.engine.attribution.breakdown import Breakdown
 from worstcase.report.advice import lines_of
 from worstcase.report.reported import Bracketed, narrowing_of, reported_law
-from worstcase.report.statements import reported_readings, verdict
+from worstcase.report.statements import reported_readings, subjects, verdict
 from worstcase.report.tables.shared import TableDefinition, with_output_unit, with_quantity_unit
 from worstcase.report.why import attaining_reasons
 from worstcase.results.presentation import Rows
+from worstcase.results.result import Result
 
 
 def _why(answer: Bracketed) -> Rows:
@@ -23,6 +25,41 @@ def _why(answer: Bracketed) -> Rows:
     return rows
 
 
+def _breakdowns(answer: Bracketed) -> dict[str, Breakdown]:
+    """Return those of a search's laws and of the attaining law, by the laws' keys."""
+    laws = dict(answer.explanation.laws) if isinstance(answer, Result) else {}
+    if reasons := attaining_reasons(answer):
+        laws["attaining"] = reasons.breakdown
+    return laws
+
+
+def _allocation(answer: Bracketed) -> Rows:
+    rows = [
+        (law, name, part, allocation.value)
+        for law, breakdown in _breakdowns(answer).items()
+        if (allocation := breakdown.allocation)
+        for name, part in allocation.inputs.items()
+    ]
+    return [("law", "input", "allocation", "value"), *rows]
+
+
+def _by_total(answer: Bracketed) -> Rows:
+    rows: Rows = [("law", "total", "contribution", "low", "high", "allocation")]
+    for law, breakdown in _breakdowns(answer).items():
+        allocated = breakdown.allocation.totals if breakdown.allocation else {}
+        for name, one in breakdown.totals.items():
+            rows.append((law, name, one.value, one.low, one.high, allocated.get(name)))
+    return rows
+
+
+def _has_an_allocation(answer: Bracketed) -> bool:
+    return any(one.allocation for one in _breakdowns(answer).values())
+
+
+def _has_totals(answer: Bracketed) -> bool:
+    return any(one.totals for one in _breakdowns(answer).values())
+
+
 def _bought(answer: Bracketed) -> Rows:
     narrowing = narrowing_of(answer)
     assert narrowing
@@ -35,9 +72,10 @@ def _bought(answer: Bracketed) -> Rows:
 
 def _statements(answer: Bracketed) -> Rows:
     law = reported_law(answer).label
+    readings = reported_readings(answer)
     rows = [
-        (", ".join(one.inputs), one.statement, one.origin, law, one.shown, one.value, verdict(one))
-        for one in reported_readings(answer)
+        (subject, one.statement, one.origin, law, one.shown, one.value, verdict(one))
+        for one, subject in zip(readings, subjects(answer, readings, ", ".join), strict=True)
     ]
     return [("inputs", "statement", "origin", "law", "shown", "value", "verdict"), *rows]
 
@@ -65,6 +103,8 @@ def _has_advice(answer: Bracketed) -> bool:
 
 BRACKET_TABLES = {
     "why": TableDefinition(_why, with_output_unit, attaining_reasons),
+    "allocation": TableDefinition(_allocation, with_output_unit, _has_an_allocation),
+    "by_total": TableDefinition(_by_total, with_output_unit, _has_totals),
     "bought": TableDefinition(_bought, with_quantity_unit, _has_steps),
     "statements": TableDefinition(_statements, exists=reported_readings),
     "advice": TableDefinition(_advice, with_quantity_unit, _has_advice),

@@ -1,6 +1,5 @@
 """The tables of a search."""
 
-from collections.abc import Sequence
 from dataclasses import astuple
 
 from worstcase.analyses.vine.findings import detail
@@ -9,18 +8,18 @@ from worstcase.core.text import pair_label
 from worstcase.knowledge.records import Known
 from worstcase.report.explanation import DiversificationBenefit, diversification_benefits
 from worstcase.report.ladder import ladder_values
-from worstcase.report.reported import narrowest_bracket
 from worstcase.report.tables.bracket import BRACKET_TABLES
 from worstcase.report.tables.shared import (
     INPUTS,
     NEXT_RUNS,
     ORIGIN_TABLES,
+    TOTALS,
     TableDefinition,
     with_input_units,
     with_output_unit,
     with_quantity_unit,
 )
-from worstcase.report.tables.stress import curve_rows
+from worstcase.report.tables.stress import curve_rows, weight_rows
 from worstcase.results.presentation import Rows
 from worstcase.results.result import Result
 
@@ -87,6 +86,11 @@ def _steps(result: Result) -> Rows:
     return [("first", "second", "given", "family", "rotation", "tau", "value"), *rows]
 
 
+def _buckets(result: Result) -> Rows:
+    assert result.scope
+    return [("first", "size", "family", "rotation", "tau"), *map(astuple, result.scope.links)]
+
+
 def _influence(result: Result) -> Rows:
     rows = [(*pair, *_with_interval(share)) for pair, share in result.influence.items()]
     return [("first", "second", "influence", "low", "high"), *rows]
@@ -126,6 +130,15 @@ def _stress(result: Result) -> Rows:
     return curve_rows(result.stress)
 
 
+def _weights(result: Result) -> Rows:
+    assert result.stress
+    return weight_rows(result.stress)
+
+
+def _has_weights(result: Result) -> bool:
+    return bool(result.stress and result.stress.scenarios)
+
+
 def _has_contributions(result: Result) -> bool:
     return bool(result.explanation.laws)
 
@@ -151,29 +164,16 @@ SEARCH_TABLES = {
     "diversification": TableDefinition(_diversification, with_quantity_unit, _is_of_a_sum),
     "steps": TableDefinition(_steps, with_quantity_unit),
     "influence": TableDefinition(_influence),
-    "tau": TableDefinition(_tau),
+    "buckets": TableDefinition(_buckets, exists=lambda result: result.scope and result.scope.links),
+    "tau": TableDefinition(_tau, exists=lambda result: not result.scope),
     "inputs": INPUTS,
+    "totals": TOTALS,
     **ORIGIN_TABLES,
     "repairs": TableDefinition(_repairs, exists=_has_repairs),
     "sweep": TableDefinition(_sweep, with_quantity_unit, lambda result: result.sweep.curves),
     "tails": TableDefinition(_tails, with_output_unit),
     "ladder": TableDefinition(_ladder, with_quantity_unit, lambda result: result.ladder),
     "stress": TableDefinition(_stress, with_quantity_unit, lambda result: result.stress),
+    "weights": TableDefinition(_weights, exists=_has_weights),
     "next_runs": NEXT_RUNS,
 }
-
-
-def numbered_sheets(
-    results: Sequence[Result], tables: Sequence[dict[str, Rows]]
-) -> dict[str, Rows]:
-    """Return the `tables` of several results under their numbers, after a sheet that lists them."""
-    listing: Rows = [("number", "quantity", "independent", "worst", "unit", "attained", "limit")]
-    sheets = {"quantities": listing}
-    for number, (result, own) in enumerate(zip(results, tables, strict=True), 1):
-        subject = result.labels.subject(result.quantity)
-        unit = result.labels.unit(result.quantity)
-        bracket, _ = narrowest_bracket(result)
-        ends = (bracket.attained, bracket.limit) if bracket else (None, None)
-        listing.append((number, subject, result.independent.value, result.worst.value, unit, *ends))
-        sheets |= {f"{number} {name}": rows for name, rows in own.items()}
-    return sheets

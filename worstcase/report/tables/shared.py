@@ -1,12 +1,13 @@
 """How a table is defined and given its units, and the tables that several answers have."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.margins.describe import Description, describe
+from worstcase.margins.margin import Margin
 from worstcase.report.wording import spelled_law
 from worstcase.results.bounds import Bounds
 from worstcase.results.presentation import Rows
@@ -69,12 +70,28 @@ def _with_output(answer: Findings, table: Rows, unit: str) -> Rows:
     return [(*header, "output", "unit"), *((*row, output, unit) for row in rows)]
 
 
-def input_rows(answer: Findings) -> Rows:
-    rows: Rows = [("input", *Description._fields)]
-    for name, margin in zip(answer.names, inputs_of(answer).margins, strict=True):
+def input_rows(answer: Findings, places: Iterable[int] | None = None) -> Rows:
+    """Return each input's law in a few numbers, or only of those at `places`."""
+    inputs = inputs_of(answer)
+
+    @cache
+    def described(margin: Margin) -> tuple[object, ...]:
         law, *figures = describe(margin)
-        rows.append((name, spelled_law(answer, law), *figures))
-    return rows
+        return spelled_law(answer, law), *figures
+
+    places = range(len(inputs)) if places is None else places
+    rows = ((inputs.names[k], *described(inputs.margins[k])) for k in places)
+    return [("input", *Description._fields), *rows]
+
+
+def _totals(answer: Findings) -> Rows:
+    names = answer.names
+    rows = (
+        (total.name, names[k], weight)
+        for total in inputs_of(answer).totals
+        for k, weight in zip(total.members, total.weights, strict=True)
+    )
+    return [("total", "input", "weight"), *rows]
 
 
 def _files(answer: Findings) -> Rows:
@@ -105,6 +122,7 @@ def _warnings(answer: Findings) -> Rows:
 
 
 INPUTS = TableDefinition(input_rows, with_input_units)
+TOTALS = TableDefinition(_totals, exists=lambda answer: inputs_of(answer).totals)
 ORIGIN_TABLES = {
     "reference": TableDefinition(_reference, exists=lambda answer: answer.origin.reference),
     "files": TableDefinition(_files, exists=lambda answer: answer.origin.files),

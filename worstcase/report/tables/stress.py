@@ -8,6 +8,7 @@ from worstcase.report.stress import headline_point, radius_label
 from worstcase.report.tables.shared import (
     INPUTS,
     NEXT_RUNS,
+    TOTALS,
     UNUSED,
     WARNINGS,
     TableDefinition,
@@ -46,6 +47,14 @@ def curve_rows(stress: Stress) -> Rows:
     return rows
 
 
+def weight_rows(stress: Stress) -> Rows:
+    """Return each scenario's weight at each radius. They count from 1, in the table's order."""
+    radii = [radius for radius in stress.curve if radius >= stress.least_radius]
+    columns = (stress.weights(radius).tolist() for radius in radii)
+    rows = zip(range(1, stress.scenarios + 1), *columns, strict=True)
+    return [("scenario", *(f"radius {radius:g}" for radius in radii)), *rows]
+
+
 def _moves(stress: Stress) -> Rows:
     taus = "reference_tau", "stressed_tau"
     joint_tails = "level", "corner", "reference_joint_tail", "stressed_joint_tail"
@@ -71,7 +80,9 @@ STRESS_TABLES = {
     "unused": UNUSED,
     "stress": TableDefinition(curve_rows, with_quantity_unit),
     "moves": TableDefinition(_moves),
+    "weights": TableDefinition(weight_rows, exists=lambda stress: stress.scenarios),
     "reverse": TableDefinition(_reverse, with_quantity_unit),
     "inputs": INPUTS,
+    "totals": TOTALS,
     "next_runs": NEXT_RUNS,
 }
