@@ -4,7 +4,7 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
@@ -15,11 +15,12 @@ import click
 from worstcase.api.load import load
 from worstcase.core.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
 from worstcase.engine.execution.checkpoint import Checkpoint
-from worstcase.files.atomic import check_writable, write_atomically, writing
+from worstcase.files.atomic import check_writable, write_atomically, write_together, writing
 from worstcase.report.folder import REPORT, RESULT, outputs, rescue, saved_results, write_report
 from worstcase.report.json_summary import as_data
 from worstcase.report.wording import in_study_words
 from worstcase.results.answer import Answer
+from worstcase.results.bounds import Bounds
 from worstcase.results.result import Result
 from worstcase.study.examples import example_names, write_example
 
@@ -87,11 +88,12 @@ def init(folder: Path, example: str, overwrite: bool) -> None:
 def check(study: Path, as_json: bool) -> None:
     """Validate STUDY, try its model, and estimate the run's cost."""
     from worstcase.study import check as dry_run
+    from worstcase.study.check_text import in_words
     from worstcase.study.study import Study
 
     with _stdout_kept_clean():
         found = dry_run.check(Study(study))
-    click.echo(_json(found) if as_json else dry_run.in_words(found))
+    click.echo(_json(found) if as_json else in_words(found))
 
 
 @main.command()
@@ -173,8 +175,55 @@ def report(result: Path, out: Path | None, overwrite: bool) -> None:
     _tell(f"The report is {out / REPORT}")
 
 
+@main.command()
+@click.argument("source", type=_PATH)
+@click.argument("out", type=_PATH)
+@click.option(
+    "--quantile", type=float, help="For a table: this level's quantile of the rows' sums."
+)
+@click.option("--shortfall", type=float, help="Or their expected shortfall at this level.")
+@click.option("--sense", type=click.Choice(["max", "min"]), help="Default: the harmful one.")
+@click.option("--index", multiple=True, help="For a table: a column that labels the scenarios.")
+@click.option("--sheet", help="For a workbook: its sheet.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="For a table: its decimal mark.")
+@click.option("--source-rows", type=_PATH, help="Also write each cell's scenario, counted from 1.")
+@click.option("--seed", type=int, help="Fixes the order. Default: the study's, or a fresh one.")
+@_OVERWRITE
+def rearrange(
+    source: Path,
+    out: Path,
+    quantile: float | None,
+    shortfall: float | None,
+    sense: str | None,
+    index: tuple[str, ...],
+    sheet: str | None,
+    decimal: str | None,
+    source_rows: Path | None,
+    seed: int | None,
+    overwrite: bool,
+) -> None:
+    """Re-order each column of a table of scenarios to make a quantity worst, and write OUT.
+
+    SOURCE is a CSV or xlsx table, whose columns are added up. Or it is a study with [scenarios],
+    which gives the model and the quantity. OUT ends in .csv or .xlsx.
+    """
+    from worstcase.study import rearranging
+
+    options = rearranging.TableQuestion(quantile, shortfall, index, sheet, decimal)
+    targets = [out, *filter(None, [source_rows])]
+    rearranging.check_targets(source, targets, overwrite)
+    with _stdout_kept_clean():
+        found = rearranging.rearranged(source, options, sense, seed)
+    click.echo(in_study_words(repr(found)))
+    contents = {out: found.content(out.suffix)}
+    if source_rows:
+        contents[source_rows] = rearranging.source_rows_content(found, source_rows.suffix)
+    write_together(contents)
+    _tell(f"\nWrote {' and '.join(map(str, targets))}, with seed {found.seed}")
+
+
 @contextmanager
-def _keeping(results: list[Result]) -> Iterator[None]:
+def _keeping(results: Sequence[Answer]) -> Iterator[None]:
     """If the block fails, save the results that are in the list by then."""
     try:
         yield
@@ -186,13 +235,14 @@ def _keeping(results: list[Result]) -> Iterator[None]:
 
 
 def _load_answers(sources: list[Path]) -> list[Answer]:
-    """Load one answer of any kind, or the searches for a study's several quantities."""
+    """Load one answer of any kind, or those for a study's several quantities."""
     answers: list[Answer] = list(map(load, sources))
+    are_all_bounds = all(isinstance(answer, Bounds) for answer in answers)
     for source, answer in zip(sources, answers, strict=True):
-        if len(answers) > 1 and not isinstance(answer, Result):
+        if len(answers) > 1 and not (isinstance(answer, Result) or are_all_bounds):
             raise WorstCaseError(
-                f"{source} holds no search, and only searches share a report. For a report on it "
-                "alone, name its folder."
+                f"{source} holds no search, and only searches share a report, or else only bounds. "
+                "For a report on it alone, name its folder."
             )
     return answers
 

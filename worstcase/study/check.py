@@ -1,25 +1,33 @@
 """A dry run of a study: its margins, the model on a few rows, and the cost of the real run."""
 
-import textwrap
 import time
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from vines import Array
+from worstcase.analyses.analysis import Analysis
+from worstcase.analyses.bounds.analysis import BoundsAnalysis
 from worstcase.analyses.bounds.bracket import expected_rows
 from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.ladder.any_law import ladder_rows
 from worstcase.analyses.ladder.default import why_not_cheap
 from worstcase.analyses.request import Request
-from worstcase.core.text import duration, number, pair_label, roughly, table
+from worstcase.core.text import listed_briefly, pair_label
+from worstcase.core.totals import Total
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.execution.sharing import SharedRuns
 from worstcase.engine.sampling.design import BLOCK, DesignRows, SamplingDesign, Stream
 from worstcase.joint import VineLaw
 from worstcase.knowledge.independence import IndependentBlock
-from worstcase.margins.describe import Description, describe
+from worstcase.knowledge.records import KnownOfTotals, KnownSd, KnownSet
+from worstcase.knowledge.statement import Statement
+from worstcase.margins.describe import describe
+from worstcase.margins.inputs import Inputs
+from worstcase.margins.margin import TabulatedLaw
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import contradictions, pair_lines, pair_records
-from worstcase.report.ladder import why_no_ladder_sentence
+from worstcase.problem.reference import contradictions, pair_records
+from worstcase.report.statements import SetLabels
 from worstcase.study.study import Study
 
 _OWN_SECONDS = 6e-8, 1.5e-9
@@ -28,8 +36,22 @@ _OWN_SECONDS = 6e-8, 1.5e-9
 _MATRIX_SECONDS = 4e-8
 """Calibrating and drawing, for each row and each input in a cycle of known pairs."""
 
-_MOST_SHOWN = 6
-"""This many of a table's statements are listed, and the rest are counted."""
+_SECONDS_FOR_AN_INPUT = 3e-4
+"""Reading, explaining and writing out, which count only among thousands of inputs."""
+
+_MOST_INPUTS_SHOWN = 60
+_FIRST_INPUTS_SHOWN = 10
+"""Up to that many inputs are all described. Of more, only this many are."""
+
+_MOST_LAWS_INTEGRATED = 100
+"""A law's mean takes about 10 ms, so a total of more distinct laws is shown without one."""
+
+_MOST_INPUTS_IN_A_BLOCK = 500
+_TRIAL_VALUES = 2**21
+"""A block of rows for more inputs than that is too large, so their trial has this many values."""
+
+_TRIAL_SECONDS = 0.5
+"""The model's trial stops growing once a call takes this long."""
 
 _EMULATOR_SECONDS = 10
 
@@ -52,7 +74,8 @@ def check(study: Study) -> dict[str, Any]:
     """Describe the study. "quantity", "sense" and "trial" are the first's; costs are for all."""
     requests = [analysis.request for analysis in study.analyses]
     problem = study.request.problem
-    inputs = dict(zip(problem.inputs.names, map(describe, problem.inputs.margins), strict=True))
+    inputs = problem.inputs
+    shown = range(len(inputs) if len(inputs) <= _MOST_INPUTS_SHOWN else _FIRST_INPUTS_SHOWN)
     outputs, seconds = _trials(requests)
     found = [_of_one(study, *both, seconds) for both in zip(study.analyses, outputs, strict=True)]
     rows = [one["expected_rows"] for one in found]
@@ -60,15 +83,19 @@ def check(study: Study) -> dict[str, Any]:
     if study.request.surrogate:  # each counts the same true runs
         expected_seconds -= sum(rows[1:]) * _seconds_for_a_row(study, seconds)
         del rows[1:]
-    notes = [note for one in requests for note in (one.past_runs.notes if one.past_runs else ())]
-    notes += [
-        note for one in study.analyses for note in (*one.search.notes(), *contradictions(problem))
-    ]
+    notes = list[str]()
+    notes += (note for one in requests for note in (one.past_runs.notes if one.past_runs else ()))
+    for one in study.analyses:
+        notes += one.search.notes() if isinstance(one, LadderAnalysis) else _notes_on_bounds(one)
+    notes += contradictions(problem)
     return {
         "quantity": found[0]["quantity"],
         "sense": found[0]["sense"],
-        "inputs": {name: one._asdict() for name, one in inputs.items()},
-        "pairs": len(problem.pairs),
+        "inputs": {inputs.names[k]: describe(inputs.margins[k])._asdict() for k in shown},
+        "input_count": len(inputs),
+        "distinct_laws": len(inputs.alike),
+        "totals": _totals(inputs),
+        "pairs": problem.pair_count,
         "independent": [
             [problem.inputs.names[k] for k in block] for block in problem.independent_blocks
         ],
@@ -93,20 +120,67 @@ def check(study: Study) -> dict[str, Any]:
 
 def _statements(problem: CheckedProblem) -> list[dict[str, Any]]:
     """Return what is stated, but for the blocks."""
-    return [
-        {
-            "inputs": [problem.inputs.names[k] for k in one.inputs],
-            "statement": one.claim,
-            "origin": one.origin,
-        }
-        for one in (*problem.statements, *problem.implied)
-        if not isinstance(one, IndependentBlock)
-    ]
+    labels = SetLabels(problem.inputs)
+
+    def entry(statement: Statement) -> dict[str, Any]:
+        record = statement.record()
+        names = [problem.inputs.names[k] for k in statement.inputs]
+        if isinstance(record, KnownSd | KnownOfTotals):
+            names = list(record.names)
+        subject = labels.of_statement(record) if isinstance(record, KnownSet) else pair_label(names)
+        claim = statement.claim
+        return {"inputs": names, "subject": subject, "statement": claim, "origin": statement.origin}
+
+    statements = *problem.statements, *problem.implied
+    return [entry(one) for one in statements if not isinstance(one, IndependentBlock)]
 
 
-def _of_one(
-    study: Study, analysis: LadderAnalysis, y: Array, model_seconds: float
-) -> dict[str, Any]:
+def _totals(inputs: Inputs) -> dict[str, dict[str, Any]]:
+    """Return each total's size, its first inputs, and its mean if that is quick to find."""
+    if not inputs.totals:
+        return {}
+    margins = [inputs.margins[places[0]] for places in inputs.alike]
+    is_quick = sum(isinstance(one, TabulatedLaw) for one in margins) <= _MOST_LAWS_INTEGRATED
+    means = {margin: describe(margin).mean for margin in margins} if is_quick else {}
+
+    def entry(total: Total) -> dict[str, Any]:
+        terms = zip(total.members, total.weights, strict=True)
+        mean = sum(w * means[inputs.margins[k]] for k, w in terms if w) if means else None
+        names = listed_briefly([inputs.names[k] for k in total.members])
+        return {"count": len(total.members), "mean": mean, "of": names}
+
+    return {total.name: entry(total) for total in inputs.totals}
+
+
+def _notes_on_bounds(analysis: Analysis[Any]) -> list[str]:
+    assert isinstance(analysis, BoundsAnalysis)
+    problem = analysis.request.problem
+    return [*problem.knowledge_notes, *problem.inputs.notes, *analysis.knowledge.unused]
+
+
+class _Cost(NamedTuple):
+    rows: int
+    fixed_seconds: float
+    has_ladder: bool = False
+    why_no_ladder: str = ""
+
+
+def _cost_of_bounds(analysis: BoundsAnalysis) -> _Cost:
+    request = analysis.request
+    rows = _bracket_rows(request.problem) * (1 + _ADVICE_BRACKETS * analysis.advice)
+    fixed: float = _EMULATOR_SECONDS * request.surrogate + _LADDER_SECONDS
+    fixed += _ADVICE_SECONDS * analysis.advice + _SECONDS_FOR_AN_INPUT * len(request.problem.inputs)
+    if request.surrogate:
+        return _Cost(0 if request.past_runs else request.budget or 0, fixed)
+    return _Cost(min(rows, request.budget or rows), fixed)
+
+
+def _bracket_rows(problem: CheckedProblem) -> int:
+    is_a_sum = problem.model.sum_weights is not None
+    return 0 if is_a_sum else expected_rows(len(problem.inputs.random))
+
+
+def _cost_of_a_search(analysis: LadderAnalysis) -> _Cost:
     request = analysis.request
     rows = analysis.expected_rows()
     why_no_ladder = why_not_cheap(analysis.search) if analysis.bounds_if_cheap else ""
@@ -114,7 +188,7 @@ def _of_one(
     has_advice = has_ladder and analysis.advice is not False
     has_advice &= bool(analysis.advice) or not (request.budget or request.surrogate)
     if has_ladder and not request.surrogate:
-        rows += has_advice * _ADVICE_BRACKETS * expected_rows(len(request.problem.inputs.random))
+        rows += has_advice * _ADVICE_BRACKETS * _bracket_rows(request.problem)
         rows += ladder_rows(analysis.search, asked=bool(analysis.knowledge))
         rows = min(rows, request.budget or rows)
     fixed: float = _EMULATOR_SECONDS * request.surrogate + _LADDER_SECONDS * has_ladder
@@ -122,16 +196,27 @@ def _of_one(
     if analysis.stress:
         fixed += _STRESS_SECONDS * len(request.problem.inputs.random)
         fixed += _STRESS_SECONDS_WITH_BLOCKS * (len(request.problem.independent_blocks) > 1)
+    return _Cost(rows, fixed, has_ladder, why_no_ladder)
+
+
+def _of_one(study: Study, analysis: Analysis[Any], y: Array, seconds: float) -> dict[str, Any]:
+    """Describe one quantity, whose model gave `y` and takes so many `seconds` for a row."""
+    request = analysis.request
+    if isinstance(analysis, BoundsAnalysis):
+        cost = _cost_of_bounds(analysis)
+    else:
+        assert isinstance(analysis, LadderAnalysis)
+        cost = _cost_of_a_search(analysis)
     return {
         "quantity": str(request.quantity),
         "output": request.problem.labels.output,
         "subject": request.problem.labels.subject(request.quantity),
         "sense": request.sense,
         "trial": {"rows": len(y), "lowest": float(y.min()), "highest": float(y.max())},
-        "expected_rows": rows,
-        "expected_seconds": rows * _seconds_for_a_row(study, model_seconds) + fixed,
-        "ladder": has_ladder,
-        "why_no_ladder": why_no_ladder,
+        "expected_rows": cost.rows,
+        "expected_seconds": cost.rows * _seconds_for_a_row(study, seconds) + cost.fixed_seconds,
+        "ladder": cost.has_ladder,
+        "why_no_ladder": cost.why_no_ladder,
     }
 
 
@@ -149,6 +234,8 @@ def _trials(requests: list[Request]) -> tuple[list[Array], float]:
     if requests[0].past_runs:
         return [one.past_runs.y for one in requests if one.past_runs], 0.0
     first = requests[0]
+    if len(first.problem.inputs) > _MOST_INPUTS_IN_A_BLOCK:
+        return _trials_of_many_inputs(requests)
     shared = SharedRuns(len(requests))
     design = SamplingDesign(first.seed, Stream.SEARCH, tuple(range(len(first.problem.inputs))))
     law = VineLaw(first.problem.independence)
@@ -167,6 +254,23 @@ def _trials(requests: list[Request]) -> tuple[list[Array], float]:
     return outputs, seconds
 
 
+def _trials_of_many_inputs(requests: list[Request]) -> tuple[list[Array], float]:
+    """Do the same on plain draws, as few as keep the time and the memory small."""
+    inputs = requests[0].problem.inputs
+    most = 2 if requests[0].surrogate else max(_TRIAL_VALUES // len(inputs), 2)
+    x = inputs.values(np.random.default_rng(requests[0].seed).standard_normal((len(inputs), most)))
+
+    def timed(request: Request, n: int) -> tuple[Array, float]:
+        with Evaluator(request.problem, 1, False) as evaluator:
+            start = time.perf_counter()
+            return evaluator.at(x[:, :n]), (time.perf_counter() - start) / n
+
+    _, seconds = timed(requests[0], 2)
+    n = int(np.clip(_TRIAL_SECONDS / max(seconds, 1e-9), 2, most))
+    outputs, taken = zip(*(timed(request, n) for request in requests), strict=True)
+    return list(outputs), taken[0]
+
+
 def _timed(
     evaluator: Evaluator, law: VineLaw, design: SamplingDesign, once: bool
 ) -> tuple[Array, float]:
@@ -179,71 +283,6 @@ def _timed(
         start = time.perf_counter()
         y = evaluator.output(law, design, n)
         seconds = time.perf_counter() - start
-        if once or seconds > 0.5 or evaluator.model_calls > 2 * BLOCK:
+        if once or seconds > _TRIAL_SECONDS or evaluator.model_calls > 2 * BLOCK:
             return y, seconds / n
         n = min(8 * n, BLOCK)
-
-
-def _question(one: dict[str, Any]) -> str:
-    extreme = "largest" if one["sense"] == "max" else "smallest"
-    return f"the {extreme} {one['subject']}"
-
-
-def _trial_line(one: dict[str, Any], units: dict[str, str]) -> str:
-    trial = one["trial"]
-    unit = units.get(one["output"])
-    return (
-        f"On {trial['rows']:,} rows, the model gave {one['output'] or 'values'} from "
-        f"{number(trial['lowest'])} to {number(trial['highest'])}{f' {unit}' if unit else ''}."
-    )
-
-
-def _reference_lines(reference: dict[str, Any] | None) -> list[str]:
-    if not reference:
-        return []
-    chosen = pair_lines(reference["pairs"]) if reference["observations"] else []
-    return [textwrap.fill(f"The reference is {reference['copula']}.", 88), *chosen, ""]
-
-
-def _knowledge_lines(blocks: list[list[str]], known: list[dict[str, Any]]) -> list[str]:
-    lines = []
-    if len(blocks) > 1:
-        named = "; ".join(map(", ".join, blocks))
-        lines.append(textwrap.fill(f"These blocks are independent of each other: {named}.", 88))
-    by_origin: dict[str, list[tuple[str, str]]] = {}
-    for one in known:
-        by_origin.setdefault(one["origin"], []).append(
-            (pair_label(one["inputs"]), one["statement"])
-        )
-    for origin, rows in by_origin.items():
-        shown = rows[:_MOST_SHOWN] if origin else rows
-        lines += [f"Known from {origin}:" if origin else "Known:", *table(shown)]
-        if len(shown) < len(rows):
-            lines.append(f"  and {len(rows) - len(shown):,} more")
-    return [*lines, ""] if lines else []
-
-
-def in_words(found: dict[str, Any]) -> str:
-    rows = [("input", "mean", "sd", "range", "1% to 99%", "law")]
-    units = found["units"]
-    quantities = found["quantities"]
-    for name, fields in found["inputs"].items():
-        law, *numbers = Description(**fields)
-        mean, sd, lowest, highest, low, high = (number(x, spread=fields["sd"]) for x in numbers)
-        label = f"{name} ({units[name]})" if units.get(name) else name
-        rows.append((label, mean, sd, f"{lowest} to {highest}", f"{low} to {high}", law))
-    rounded = roughly(found["expected_rows"])
-    lines = [
-        f"The study is valid. It seeks {', and '.join(map(_question, quantities))}.",
-        "",
-        *table(rows),
-        "",
-        *_knowledge_lines(found["independent"], found["known"]),
-        *_reference_lines(found["reference"]),
-        *dict.fromkeys(_trial_line(one, units) for one in quantities),
-        f"A run should take roughly {rounded:,.0f} model rows and "
-        f"{duration(found['expected_seconds'])}{', with the ladder' if found['ladder'] else ''}.",
-    ]
-    if found["why_no_ladder"]:
-        lines.append(why_no_ladder_sentence(found["why_no_ladder"]))
-    return "\n".join([*lines, *(textwrap.fill(f"Warning: {w}", 88) for w in found["warnings"])])

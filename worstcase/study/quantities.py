@@ -1,13 +1,13 @@
-"""A study's quantities, each with its output, and the search that each asks for."""
+"""A study's quantities, each with its output, and the analysis that each asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from worstcase.analyses.ladder.analysis import LadderAnalysis
+from worstcase.analyses.analysis import Analysis
 from worstcase.analyses.options import read_sense
-from worstcase.analyses.request import LEAST_RUNS, read_request
+from worstcase.analyses.request import LEAST_RUNS, Request, read_request
 from worstcase.analyses.stress.plan import check_options
 from worstcase.core.errors import WorstCaseError, about, quoted, whole_number
 from worstcase.core.quantities import Quantity
@@ -50,7 +50,7 @@ def read_quantities(file: StudyFile) -> list[StatedQuantity]:
             quantity = _quantity(section)
             read_sense(quantity, section.sense)
             own = None if section.output is None else read_output(section.output, list(file.inputs))
-            sense = section.sense or file.search.sense
+            sense = section.sense or (file.bounds or file.search).sense
             output = own or file.output
             found.append(
                 StatedQuantity(where, quantity, output, sense, _stress(stress, section.reverse))
@@ -95,8 +95,10 @@ def plan_analyses(
     asked: list[StatedQuantity],
     options: Mapping[str, Any],
     default: str | None,
-) -> list[LadderAnalysis]:
-    """Plan a search with the keywords `options` for each. `default` is the model's own output."""
+    section: str,
+    plan: Callable[[Request, StatedQuantity, dict[str, Any]], Analysis[Any]],
+) -> list[Analysis[Any]]:
+    """Plan each with the `options` of the file's `section`. `default` is the model's own output."""
     outputs = _outputs(asked, default)
     several = len(asked) > 1
     kept = tuple(dict.fromkeys(filter(None, outputs)))
@@ -105,18 +107,18 @@ def plan_analyses(
         problem.with_outputs((name,), kept) if len(kept) > 1 else problem for name in outputs
     ]
     if several and "budget" in options and not isinstance(problem.model.function, PastRuns):
-        with about("search"):
+        with about(section):
             budget = _budget_of_each(options, len(asked))
         if not options.get("surrogate"):
             share = f", with its share of the budget of {options['budget']:,.0f}"
         options = {**options, "budget": budget}
     shared = {key: options[key] for key in _OF_THE_REQUEST if key in options}
-    of_the_search = {key: value for key, value in options.items() if key not in (*shared, "sense")}
-    analyses: dict[tuple[str, str, str], LadderAnalysis] = {}
+    of_its_own = {key: value for key, value in options.items() if key not in (*shared, "sense")}
+    analyses: dict[tuple[str, str, str], Analysis[Any]] = {}
     for one, own, output in zip(asked, problems, outputs, strict=True):
-        with about("search"), about(f"for {one.where}{share}") if several else nullcontext():
+        with about(section), about(f"for {one.where}{share}") if several else nullcontext():
             request = read_request(own, one.quantity, one.sense, **shared)
-            analysis = LadderAnalysis.plan(request, stress=one.stress, **of_the_search)
+            analysis = plan(request, one, of_its_own)
         key = repr(one.quantity), output, request.sense
         if analyses.setdefault(key, analysis) is not analysis:
             raise WorstCaseError(f"{one.where}: it repeats an earlier quantity.")

@@ -1,8 +1,8 @@
 """The shape of a study file, and one line of plain words for each way to miss it."""
 
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
 
 from worstcase.core.errors import WorstCaseError, suggestion
 from worstcase.core.quantities import Quantity
@@ -31,25 +31,30 @@ QUANTITY_KEYS = {
 QuantitySection = _with_optional_keys("QuantitySection", _OfAnOutput, QUANTITY_KEYS)
 
 
-class SearchSection(_Section):
-    """The keywords of `search`, which checks their values. Counts may be written as 1e6."""
+class BoundsSection(_Section):
+    """The keywords of `bounds`, which checks their values. Counts may be written as 1e6."""
 
     sense: str | None = None
+    budget: float | None = None
+    surrogate: bool | None = None
+    checkpoint: str | None = None
+    advice: bool | None = None
+    seed: int | None = None
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+class SearchSection(BoundsSection):
+    """The further keywords of `search`."""
+
     method: str | None = None
     families: list[str] | None = None
     max_pairs: int | None = None
     n: float | None = None
-    budget: float | None = None
     grid: str | None = None
     grid_size: int | None = None
-    surrogate: bool | None = None
-    checkpoint: str | None = None
     bounds: bool | None = None
-    advice: bool | None = None
     assess: bool | None = None
-    seed: int | None = None
-    n_jobs: int | None = None
-    progress: bool | None = None
 
 
 class StressSection(_Section):
@@ -68,6 +73,23 @@ class _FromTable(_Section):
 class DataInput(_FromTable):
     data: str
     column: str
+
+
+Headings = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+"""The headings of some columns. One may stand without its brackets."""
+
+
+class InputTableSection(_FromTable):
+    data: str
+    sets: Headings = []
+    totals: Headings = []
+    columns: dict[str, str] | None = None
+
+
+class ScenariosSection(_FromTable):
+    data: str
+    columns: list[str] | None = None
+    index: Headings | None = None
 
 
 class RunsSection(_FromTable):
@@ -104,6 +126,21 @@ KnownPairSection = _with_optional_keys(
     "KnownPairSection", _PairAndFamilies, dict.fromkeys(Measure.kinds, Any)
 )
 """Each measure is a number or [low, high], which the measure's class checks."""
+
+
+class _Sets(_AtALevel):
+    """Each set is a name or a list of names, which the study's names check."""
+
+    within: Any = None
+    across: list[Any] | None = None
+
+
+KnownSetSection = _with_optional_keys("KnownSetSection", _Sets, dict.fromkeys(Measure.kinds, Any))
+
+
+class KnownTotalSection(_Section):
+    total: str
+    sd: Any
 
 
 class KnownMatrixSection(_FromTable, _AtALevel):
@@ -166,6 +203,13 @@ class ReferenceMatrix(_FromTable):
     repair: bool = False
 
 
+class ReferenceFactor(_Section):
+    loadings: Any
+    """A number, the headings of columns, or a table of numbers or lists by name."""
+    family: str
+    df: float | None = None
+
+
 class ReferenceData(_FromTable):
     data: str
     columns: list[str] | None = None
@@ -182,6 +226,9 @@ class StudyFile(_Section):
     model: str | None = None
     program: ProgramSection | None = None
     runs: RunsSection | None = None
+    weights: Any = None
+    """For the sum: a table of numbers by name, or the heading of a column."""
+    totals: dict[str, Any] = {}
     vectorized: bool = True
     output: str | None = None
     units: dict[str, str] = {}
@@ -193,8 +240,11 @@ class StudyFile(_Section):
     known: list[dict[str, Any]] = []
     reference: dict[str, Any] | None = None
     quantity: QuantitySection  # type: ignore[valid-type]
-    inputs: dict[str, Any]
+    inputs: dict[str, Any] = {}
+    input_table: InputTableSection | None = None
+    scenarios: ScenariosSection | None = None
     search: SearchSection = SearchSection()
+    bounds: BoundsSection | None = None
     stress: StressSection | None = None
 
 
@@ -223,9 +273,14 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
     *parents, last = fault["loc"]
     key = "".join(f"[{k + 1}]" if isinstance(k, int) else f".{k}" for k in fault["loc"])[1:]
     if fault["type"] == "extra_forbidden":
-        if (parents or not issubclass(section, StudyFile)) and last in StudyFile.model_fields:
+        is_nested = parents or not issubclass(section, StudyFile)
+        if parents == ["bounds"] and last in SearchSection.model_fields:
+            advice = "It is for a search, and [bounds] runs none."
+        elif is_nested and last in StudyFile.model_fields.keys() - {"bounds"}:
             advice = "It belongs at the top of the file, before the first [section]."
-        elif issubclass(section, StudyFile) and last in SearchSection.model_fields:
+        elif (
+            issubclass(section, StudyFile) or last == "bounds"
+        ) and last in SearchSection.model_fields:
             advice = "It belongs under [search]."
         elif issubclass(section, StudyFile) and last in ("between", "increasing", "decreasing"):
             advice = "It belongs in a [[known]] entry, with its pair."
@@ -238,6 +293,10 @@ def validated(section: type[Any], fields: dict[str, Any]) -> Any:
         raise WorstCaseError("known: start each entry with [[known]], in double brackets.")
     if key == "between":
         raise WorstCaseError("between: write it as { low = ..., high = ... }, with either or both.")
+    if key == "bounds":
+        raise WorstCaseError("bounds: true or false belongs under [search].")
+    if key == "inputs" and isinstance(fault["input"], str):
+        raise WorstCaseError("inputs: for a file, write a section [input_table] with its data.")
     if key == "reference":
         raise WorstCaseError("reference: write it as one section, headed [reference].")
     expected = _EXPECTED.get(fault["type"])

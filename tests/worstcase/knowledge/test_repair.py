@@ -15,8 +15,10 @@ import worstcase as wc
 from vines.families import FAMILIES
 from vines.nearest import FLOOR
 from worstcase.knowledge.records import Repair
+from worstcase.problem.checked import read_inputs
 from worstcase.study.check import check
 from worstcase.study.known import read_known
+from worstcase.study.names import StudyNames
 from worstcase.study.study import Study
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was repaired")
@@ -255,7 +257,8 @@ def test_families_stand_beside_observations(tmp_path):
     rows = np.random.default_rng(0).normal(size=(30, 2))
     np.savetxt(tmp_path / "d.csv", rows, delimiter=",", header="a,b", comments="")
     entry = {"data": "d.csv", "columns": ["a", "b"], "families": ["frank", "joe"]}
-    assert read_known([entry], NAMES, tmp_path.joinpath)["a", "b"][1:] == ["frank", "joe"]
+    names = StudyNames(read_inputs(NORMALS))
+    assert read_known([entry], names, tmp_path.joinpath)["a", "b"][1:] == ["frank", "joe"]
     for families, fault in [("joe", "list of names"), (["gumble"], 'Did you mean "gumbel"')]:
         with pytest.raises(wc.WorstCaseError, match=fault):
             wc.knowledge.from_matrix(HIGHAM, NORMALS, wc.Tau, families=families)

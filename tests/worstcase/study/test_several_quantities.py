@@ -12,7 +12,8 @@ from scipy import stats
 import worstcase as wc
 from tests.paths import SAMPLES
 from worstcase.engine.execution import dispatch, sharing
-from worstcase.study.check import check, in_words
+from worstcase.study.check import check
+from worstcase.study.check_text import in_words
 from worstcase.study.study import Study
 
 MODEL = """
