@@ -13,7 +13,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.bounds.sums.terms import SumTerms
-from worstcase.joint.rearranged import RearrangedLaw, places_in_pools
+from worstcase.joint.rearranged import MOST_REARRANGED_ROWS, RearrangedLaw, places_in_pools
 
 _MOST_BLOCKS = 128
 """So many blocks leave the sums as equal as more would."""
@@ -23,10 +23,13 @@ _FIRST_CELLS = 2**14
 
 _LEAST_ROWS = 16
 
-_MOST_ROWS = 2**15
-"""These leave unequal Pareto(2) terms 0.4% short of their worst."""
+_MOST_BLOCK_CELLS = 2**21
+"""The most rows times blocks. They leave many unequal Pareto(2) terms 0.5% short of their worst."""
 
-_GROWTH = 4
+_BATCH_CELLS = 2**15
+"""The cells that are read at once, which fit the cache."""
+
+_GROWTH = 8
 """Each arrangement has this many times the rows of the last."""
 
 CellValues = Callable[[int, Array, Array], Array]
@@ -62,10 +65,18 @@ class SlotLayout:
         self._batches = [(int(variables[batch[0]]), batch) for batch in batches]
 
     def row_counts(self, most_cells: int) -> list[int]:
-        """Return the rows of ever finer arrangements, of up to this many rows times terms."""
+        """Return the rows of ever finer arrangements, of up to this many rows times terms.
+
+        With fewer rows than variables, a coarse one would cost about as much as a fine one.
+        """
         count = len(self._blocks)
-        rows = [min(max(most_cells // count, _LEAST_ROWS), _MOST_ROWS)]
-        while rows[0] // _GROWTH >= max(_FIRST_CELLS // count, _LEAST_ROWS):
+        most = min(
+            most_cells // count, _MOST_BLOCK_CELLS // self._block_count, MOST_REARRANGED_ROWS
+        )
+        rows = [max(most, _LEAST_ROWS)]
+        while rows[0] // _GROWTH >= max(
+            _FIRST_CELLS // count, _LEAST_ROWS, len(self._terms.variables)
+        ):
             rows.insert(0, rows[0] // _GROWTH)
         return rows
 
@@ -115,13 +126,17 @@ class SlotLayout:
     ) -> Iterator[tuple[Array, Array]]:
         """Yield a few slots at a time, with their terms in these rows."""
         n = arrangement.ranks.shape[1]
-        most = max(_FIRST_CELLS * _GROWTH // n, 1)
+        piece_tops = np.arange(n) / n
+        most = max(_BATCH_CELLS // n, 1)
         for variable, batch in self._batches:
             for start in range(0, len(batch), most):
                 slots = batch[start : start + most]
                 size = self._size[slots, None]
+                # The values are read in order, which is quickest, and once for all lone terms.
+                lines = np.arange(len(slots))[:, None] if size.max() > 1 else np.zeros((1, 1), int)
+                own = slots[lines]
+                widths = 1 / (n * self._size[own])
+                table = values(variable, piece_tops + self._position[own] * widths, widths)
                 ranks = arrangement.ranks[self._blocks[slots]][:, rows]
-                pieces = (ranks + arrangement.offsets[slots, None]) % n
-                widths = 1 / (n * size)
-                tops = (pieces * size + self._position[slots, None]) * widths
-                yield slots, self._multiple[slots, None] * values(variable, tops, widths)
+                pieces = ranks + (arrangement.offsets[slots, None] + 2 * n * lines)
+                yield slots, self._multiple[slots, None] * np.hstack([table, table]).take(pieces)

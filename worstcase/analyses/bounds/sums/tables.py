@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from vines import Array
 from worstcase.analyses.bounds.reach import TRUNCATION_SHARE
+from worstcase.margins.distributions.quantiles import CENTRAL_SCORE
 from worstcase.margins.margin import Margin, Observations
 from worstcase.margins.two_point import two_point_law
 
@@ -62,10 +63,14 @@ class TailTable(NamedTuple):
 
         A step before an atom holds a jump, and is given the atom's value throughout.
         """
-        ends = np.cumsum(self.widths)
-        is_jump = np.r_[self.high[1:] == self.low[1:], False]
-        shares = np.c_[np.r_[0, ends[:-1]], ends].ravel()
-        return shares, np.c_[np.where(is_jump, self.low, self.high), self.low].ravel()
+        shares = np.zeros(2 * len(self.widths))
+        shares[1::2] = np.cumsum(self.widths)
+        shares[2::2] = shares[1:-1:2]
+        values = self.low.repeat(2)
+        values[::2] = self.high
+        jumps = np.flatnonzero(self.high[1:] == self.low[1:])
+        values[2 * jumps] = self.low[jumps]
+        return shares, values
 
     def followed_by(self, opposite: TailTable) -> TailTable:
         """Return the whole range, given this upper half and that of the variable's negative."""
@@ -129,7 +134,10 @@ def _nodes(margin: Margin, direction: int, request: TableRequest) -> tuple[Array
         return direction * margin.exact(direction * z)
 
     mildest = max(-float(ndtri(request.extent)), _MILDEST_SCORE)
-    furthest = max(min(request.furthest, margin.reach(direction)), mildest)
+    furthest = request.furthest
+    if furthest > CENTRAL_SCORE:  # only then is the law checked further out, which is slow
+        furthest = min(furthest, margin.reach(direction))
+    furthest = max(furthest, mildest)
     anchors = (-ndtri(request.anchors)).clip(mildest, furthest)
     even = np.linspace(mildest, furthest, int(_EVEN_SHARE * request.nodes))
     z = np.unique(np.r_[even, anchors, furthest])[::-1]

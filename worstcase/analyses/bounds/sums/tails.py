@@ -27,6 +27,7 @@ from worstcase.analyses.bounds.sums.tables import FURTHEST_SCORE
 from worstcase.analyses.bounds.sums.terms import SumTerms
 from worstcase.engine.attribution.allocation import adding_up
 from worstcase.joint import JointLaw
+from worstcase.margins.distributions.quantiles import CENTRAL_SCORE
 
 _MOST_CELLS = 2**26
 """The most rows times terms of an arrangement. They take about two seconds."""
@@ -36,6 +37,10 @@ _EVENT_CELLS = 2**23
 
 _UNREAD_SHARE = 1e-9
 """The tables leave this share of the mass unread, at the very top of all the terms together."""
+
+_FEW_VARIABLES = 50
+_QUICK_UNREAD_SHARE = 2e-4
+"""With more variables this share may stay unread, if that spares the check of their far tails."""
 
 _SAFETY = 1e-7
 """The limit is proved for a mass that is less by this share of the smaller side. That covers the
@@ -49,6 +54,9 @@ _ROUNDING = 1e-13
 
 _LEAST_GAIN = 0.05
 """More rows are tried only while the last ones took this share off the bracket's width."""
+
+_JUMP_SHARE = 0.01
+"""Over the spare mass the comonotone loss falls by less than this share of the scale, or jumps."""
 
 _NEAR_SHARE = 0.01
 """A row is at the quantile within this share of the way from there to the comonotone median."""
@@ -94,7 +102,7 @@ class SumTail:
         constant = self._terms.constant
         if math.isinf(varying):
             return varying
-        return self._rounded_down(varying + constant + 2 * math.ulp(constant))
+        return self._rounded_down(varying + constant + _ROUNDING * abs(constant))
 
     @property
     def highest(self) -> float:
@@ -167,6 +175,8 @@ def worst_quantile(work: SumWork, goal: QuantileGoal) -> SumOutcome:
     outcome = SumOutcome(work.comonotone, severity, limit, scale, share, terms.parts(quantiles))
     if not work.needs_law or outcome.is_closed:
         return outcome
+    if severity - terms.total(tail.quantiles(mass)) > _JUMP_SHARE * scale:
+        mass = max(level, share)  # the spare mass would reach past the end of an atom
     layout = tail.layout(mass)
     best = None
     reached = -math.inf
@@ -174,7 +184,7 @@ def worst_quantile(work: SumWork, goal: QuantileGoal) -> SumOutcome:
     for rows in layout.row_counts(_MOST_CELLS):
         work.announce(f"rearranging {rows:,} rows")
         found = tail.arranged(layout, mass, rows, target, work.rng)
-        spare = int(rows * (mass - share - JUMP_RESOLUTION * goal.quantity.tail) / mass)
+        spare = max(int(rows * (mass - share - JUMP_RESOLUTION * goal.quantity.tail) / mass), 0)
         value = float(np.partition(found.losses, spare)[spare])
         has_stalled = 0 < value - reached < _LEAST_GAIN * (limit - value) < math.inf
         if value > reached:
@@ -253,9 +263,12 @@ def worst_probability(work: SumWork, goal: ProbabilityGoal) -> SumOutcome:
 
 def _tail_for(terms: SumTerms, extent: float, share: float, level: float) -> SumTail:
     """Tabulate the tail `extent`, with nodes where the limit at `share` may need them."""
-    unread = _UNREAD_SHARE * min(share, 1 - share) / len(terms.acting)
+    each = min(share, 1 - share) / len(terms.acting)
+    furthest = min(-float(ndtri(_UNREAD_SHARE * each)), FURTHEST_SCORE)
+    if len(terms.variables) > _FEW_VARIABLES and ndtr(-CENTRAL_SCORE) < _QUICK_UNREAD_SHARE * each:
+        furthest = CENTRAL_SCORE
     near_end = [_just_under(share, 2 * _SAFETY * 10**power) for power in range(7)]
-    return SumTail(terms, extent, min(-float(ndtri(unread)), FURTHEST_SCORE), [level, *near_end])
+    return SumTail(terms, extent, furthest, [level, *near_end])
 
 
 def _just_under(mass: float, share: float) -> float:
