@@ -43,7 +43,7 @@ class _LiftedRecord:
 def ranked_block(members: tuple[int, ...], signs: Array, ranks: Array, weights: Array) -> Block:
     """Return the block with a cell for each row of these (members, n) ranks, in the same order.
 
-    Inside each cell the total falls, as it does from cell to cell. `signs` are those of its weights.
+    The total falls inside each cell, as from cell to cell. `signs` are those of its weights.
     """
     rising = CellLaw.of_rows(ranks, weights)
     is_added = (signs > 0)[:, None]
@@ -65,7 +65,7 @@ class LiftedLaw(JointLaw):
     places: tuple[int, ...]
     blocks: tuple[Block, ...]
 
-    key = "totals"
+    key = "lifted"
     record_type = _LiftedRecord
 
     @property

@@ -26,6 +26,7 @@ from worstcase.analyses.bounds.staged import (
 )
 from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.sums.solution import sum_bracket, uncounted_if_a_sum
+from worstcase.analyses.bounds.totals.solution import totals_bracket
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
@@ -115,10 +116,12 @@ def _partial_brackets(
     knowledge: AnyLawKnowledge,
     goal: Goal,
     seed: int,
-    start: WarmStart | None,
+    start: WarmStart | None = None,
 ) -> list[PartialBracket]:
     """Run each method that applies. A law that ignores a statement is left out."""
     parts = [part for method in _METHODS if (part := method(evaluator, knowledge, goal, seed))]
+    if of_totals := totals_bracket(evaluator, knowledge, goal, seed, _partial_brackets):
+        parts.append(of_totals)
     is_sum = evaluator.model.sum_weights is not None
     count = len(evaluator.inputs.random)
     is_small = count <= MOST_STAGED_INPUTS

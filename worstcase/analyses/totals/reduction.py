@@ -1,9 +1,11 @@
-"""The problem whose inputs are the totals, and the way back from its laws to those of all inputs."""
+"""The problem whose inputs are the totals, and the way from its laws to those of all inputs."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from vines import Array
 from worstcase.analyses.totals.inner_laws import ChooseLaw, inner_table, is_known
 from worstcase.analyses.totals.models import InputValues, ModelOfTotals, TotalsEvaluator, sums_read
 from worstcase.analyses.totals.partition import multiple_in, totals_to_reduce
@@ -13,6 +15,7 @@ from worstcase.core.errors import WorstCaseError, quoted
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw
 from worstcase.joint.lifted import LiftedLaw
+from worstcase.knowledge.measures import NO_LAW
 from worstcase.model.sum import Sum
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.totals.tables import TotalTable
@@ -86,7 +89,7 @@ def reduced_to_totals(
     )
     values = InputValues(inputs, totals, lone, is_exact)
     model = ModelOfTotals(problem.model, values)
-    function = model.with_noise if problem.model.is_noisy else model
+    function: Callable[..., Array] | Sum = model.with_noise if problem.model.is_noisy else model
     if read and is_exact and problem.model.sum_weights is not None:
         function = Sum(weights_between(read[0], totals, lone, inputs))
     known = frozenset(total.name for total in totals if is_known(problem, total))
@@ -95,9 +98,10 @@ def reduced_to_totals(
     except WorstCaseError as error:
         if not (chosen := [total.name for total in totals if total.name not in known]):
             raise
+        cause = str(error).replace(f" {NO_LAW}.", "")
         raise WorstCaseError(
             f"With the laws that were tried inside {quoted(chosen)}, the statements between the "
-            f"totals could not be met. Other laws inside them may do. {error}"
+            f"totals could not be met. Other laws inside them may do. {cause}"
         ) from None
     notes = () if problem.chosen_pairs is None else (_PAIRS_NOT_USED,)
     return TotalsReduction(reduced, tables, known, values, notes)

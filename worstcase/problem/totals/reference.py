@@ -10,13 +10,12 @@ import numpy as np
 
 from vines import Sampler
 from vines.correlation import complete
-from worstcase.core.errors import WorstCaseError, quoted, suggestion
+from worstcase.core.errors import WorstCaseError, quoted_few, suggestion
 from worstcase.core.totals import Total
 from worstcase.joint import JointLaw
 from worstcase.joint.lifted import LiftedLaw
 from worstcase.joint.product import Factor, ProductLaw
 from worstcase.knowledge.forms import between
-from worstcase.knowledge.lowering import first_few
 from worstcase.knowledge.statement import Statement
 from worstcase.margins.inputs import Inputs
 from worstcase.problem.totals.inside import NotGaussian, gaussian_draw, gaussian_ranges, known_vine
@@ -78,11 +77,11 @@ def _check_cover(names: Sequence[str], totals: dict[str, Total], inputs: Inputs)
             if holders.setdefault(k, name) != name:
                 raise WorstCaseError(
                     f'"{holders[k]}" and "{name}" in the reference both hold the input '
-                    f'"{inputs.names[k]}". A copula between totals needs totals that do not overlap.'
+                    f'"{inputs.names[k]}". Its totals must not overlap.'
                 )
-    if missing := [quoted([inputs.names[k]]) for k in inputs.random if k not in holders]:
+    if missing := [inputs.names[k] for k in inputs.random if k not in holders]:
         raise WorstCaseError(
-            f"The reference between totals leaves out {first_few(missing, ', ', ' and {:,} more')}. "
+            f"The reference between totals leaves out {quoted_few(missing)}. "
             "Put each random input in one of its totals, or give it a variable of its own."
         )
 

@@ -1,0 +1,224 @@
+"""Limits for a model that sees its inputs through a few totals, whatever is known of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from worstcase.analyses.bounds.goal import (
+    Goal,
+    LowerTailMean,
+    ProbabilityGoal,
+    QuantileGoal,
+    UpperTailMean,
+    largest_passing_mass,
+)
+from worstcase.analyses.bounds.limits.box import ShapeBox
+from worstcase.analyses.bounds.limits.limit import MASS_SAFETY, Limit, MarginalLimits, assumes
+from worstcase.analyses.bounds.loss import Loss, Shape
+from worstcase.analyses.bounds.pieces import LISTED_REACH, mass_beyond
+from worstcase.analyses.bounds.reach import TRUNCATION_SHARE, Reach, reach_of
+from worstcase.analyses.bounds.shape.probes import RADII, Probes
+from worstcase.analyses.bounds.totals.linear import LinearForm
+from worstcase.analyses.bounds.totals.majorants import (
+    PartsLoss,
+    SlopeMajorants,
+    SumMajorants,
+    TailMeanBound,
+)
+from worstcase.analyses.bounds.totals.parts import PartLaws, RangeMargin, parts_of
+from worstcase.analyses.totals.models import InputValues, TotalsEvaluator, sums_read
+from worstcase.core.errors import ModelError
+from worstcase.core.totals import Total
+from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.margins.distributions.quantiles import CENTRAL_SCORE
+from worstcase.margins.inputs import Inputs
+from worstcase.margins.margin import Margin
+from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.totals.tables import TotalTable, comonotone_sum
+
+MOST_PARTS = 16
+"""Probes try every corner of this many."""
+
+_PROBING_SHARE = 1 / 3
+"""The share of the rows for the shape. Each kind of limit then takes this share of the rest."""
+
+_SUM_REACH = 12.5
+"""A sum's inputs are followed to this score, a probability of 4e-36."""
+
+_OF_A_SUM = "The limit is from the sum of the terms' own shortfalls."
+_OF_TOTALS = "The limit comes from the laws that the model's totals can have."
+_MONOTONE = assumes("monotone in each total")
+_ADDITIVE = assumes("a sum of functions of one total each")
+_MONOTONE_TERMS = assumes("a sum of monotone functions of one total each")
+_STEEPEST = assumes("below a convex function with its steepest slopes in those totals")
+_SAMPLED = " It allows four standard errors for the sampled laws inside totals."
+
+
+def few_parts(problem: CheckedProblem) -> list[Total]:
+    """Return the parts that the model sees, if they are few and some hold several inputs."""
+    parts = parts_of(sums_read(problem) or (), problem.inputs)
+    has_gain = any(len(part.members) > 1 for part in parts)
+    return parts if has_gain and len(parts) <= MOST_PARTS else []
+
+
+def limits_from_totals(
+    evaluator: Evaluator,
+    problem: CheckedProblem,
+    known: Sequence[TotalTable],
+    goal: Goal,
+    seed: int,
+) -> list[Limit]:
+    """Return limits that use the margins and the `known` totals' laws, and no other statement."""
+    if not (parts := few_parts(problem)):
+        return []
+    limits = list[Limit]()
+    # A model need not run on all values between those that its totals can take.
+    with suppress(BudgetSpent, ModelError):
+        _PartLimits(evaluator, problem, parts, goal, seed).add_to(limits, known)
+    return limits
+
+
+def sum_limits(
+    inputs: Inputs, form: LinearForm, known: Sequence[TotalTable], goal: Goal
+) -> list[Limit]:
+    """Return the limit on a weighted sum from its tail means, with the `known` totals' own laws."""
+    if not (members := [k for k in inputs.random if form.weights[k]]):
+        return []
+    weights = goal.loss_sign * form.weights
+    part = Total("", tuple(members), tuple(weights[members].tolist()))
+    medians = inputs.values(np.zeros((len(inputs), 1)))[:, 0]
+    centre = goal.loss_sign * form.offset + float(weights @ medians)
+    constant = centre - float(part.of(medians))
+    comonotone = comonotone_sum(part, inputs)
+    reach = max(min(_SUM_REACH, comonotone.reach(1), comonotone.reach(-1)), CENTRAL_SCORE)
+    laws = PartLaws(part, inputs, known, reach)
+    law = laws.widest(1)
+    outside = sum(mass_beyond(inputs.margins[k], reach) for k in members)
+    rarest = goal.mass(0) if isinstance(goal, QuantileGoal) else 1
+    if outside >= rarest or (goal.quantity.sides and not law.has_ended):
+        return []
+
+    def bound(share: float) -> TailMeanBound:
+        share = share - outside if isinstance(goal, QuantileGoal) else share
+        return TailMeanBound(constant + law.tail_mean(share), lambda: True)
+
+    severity = severity_from_tail_means(bound, goal, Reach(reach, True), centre).value
+    if isinstance(goal, ProbabilityGoal):
+        severity = min(severity + outside, goal.severity_of_mass(1))
+    text = _OF_A_SUM + form.assumption + (_SAMPLED if laws.uses_tables else "")
+    return [Limit(severity, text, laws.uses_tables, form.is_probed)]
+
+
+class _PartLimits:
+    """It probes the model in its parts alone, each over all the values that it can take."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        problem: CheckedProblem,
+        parts: Sequence[Total],
+        goal: Goal,
+        seed: int,
+    ) -> None:
+        self._evaluator = evaluator
+        self._problem = problem
+        self._parts = parts
+        self._goal = goal
+        self._rng = np.random.default_rng(seed)
+        self._loss = self._loss_on([RangeMargin(part, problem.inputs) for part in parts])
+        evaluator.announce("probing the model in its totals")
+        self._probes = Probes(self._loss, self._rng, _PROBING_SHARE * evaluator.rows_left)
+
+    def add_to(self, limits: list[Limit], known: Sequence[TotalTable]) -> None:
+        """Add each limit as soon as it is proved, since the rows may run out."""
+        reach = self._reach()
+        shape = self._probes.shape(reach.score)
+        if shape.unseen or not reach.suffices:
+            return
+        inputs = self._problem.inputs
+        laws = [PartLaws(part, inputs, known, reach.score) for part in self._parts]
+        margins = (inputs.margins[k] for part in self._parts for k in part.members)
+        outside = sum(mass_beyond(margin, reach.score) for margin in margins)
+        box = ShapeBox(self._loss.with_shape(shape), shape, outside, 0.0)
+        goal = box.goal_inside(self._goal)
+        if isinstance(goal, QuantileGoal) and goal.share <= 0:
+            return
+        sampled = _SAMPLED if any(law.uses_tables for law in laws) else ""
+        for prove in (self._by_worst_quantiles, self._by_majorants):
+            for severity, assumption in prove(laws, shape, goal, reach):
+                text = f"{_OF_TOTALS} It {assumption}{sampled}"
+                limits += box.widened(self._goal, [Limit(severity, text, bool(sampled))])
+
+    def _loss_on(self, margins: Sequence[Margin]) -> Loss:
+        """Return the loss of the parts, were these their laws."""
+        inputs = Inputs(tuple(part.name for part in self._parts), tuple(margins))
+        values = InputValues(self._problem.inputs, self._parts, (), is_exact=True)
+        evaluator = TotalsEvaluator(self._evaluator, self._problem, inputs, values)
+        return Loss(evaluator, self._goal.loss_sign, {})
+
+    def _reach(self) -> Reach:
+        """Return how far out limits are proved. It does not suffice if rows beyond could count."""
+        probes = self._probes
+        if not probes.radii:
+            return Reach(LISTED_REACH, False)
+        reach = reach_of(self._loss.with_shape(probes.shape(RADII[-1])), self._goal, probes.radii)
+        if reach.score > RADII[-1]:
+            probes.explore(reach.score)
+        if probes.radii[-1] >= max(reach.score, LISTED_REACH):
+            return reach
+        return Reach(probes.radii[-1], not self._goal.quantity.sides)
+
+    def _by_worst_quantiles(
+        self, laws: Sequence[PartLaws], shape: Shape, goal: Goal, reach: Reach
+    ) -> list[tuple[float, str]]:
+        """Return the limit of a monotone loss, with each part at its worst quantiles."""
+        if shape.turning:
+            return []
+        sides = shape.directions.astype(int).tolist()
+        margins = [law.worst_quantiles(side) for law, side in zip(laws, sides, strict=True)]
+        loss = self._loss_on(margins).with_shape(shape)
+        rows = _PROBING_SHARE * self._evaluator.rows_left
+        marginal = MarginalLimits(loss, goal, reach, shape.radius, rows)
+        if marginal.terms and marginal.terms.turning:
+            return []
+        assumption = _MONOTONE_TERMS if shape.additive else _MONOTONE
+        return [(limit.severity, assumption) for limit in marginal.limit()]
+
+    def _by_majorants(
+        self, laws: Sequence[PartLaws], shape: Shape, goal: Goal, reach: Reach
+    ) -> list[tuple[float, str]]:
+        """Return the least limit from convex majorants that fresh probes do not refute."""
+        loss = PartsLoss(self._loss.with_shape(shape), laws, reach.score)
+        rows = _PROBING_SHARE * self._evaluator.rows_left
+        slopes = SlopeMajorants(loss, self._rng, rows)
+        kinds = [(slopes.anchored, _STEEPEST), (slopes.plane, _STEEPEST)]
+        if shape.additive:
+            kinds.append((SumMajorants(loss, rows).bound, _ADDITIVE))
+        centre = float(loss(loss.values(np.zeros((loss.count, 1))))[0])
+        found = []
+        for bound, assumption in kinds:
+            with suppress(BudgetSpent):
+                found.append((*severity_from_tail_means(bound, goal, reach, centre), assumption))
+        for severity, holds, assumption in sorted(found, key=lambda one: one[0]):
+            if severity < math.inf and holds():
+                return [(severity, assumption)]
+        return []
+
+
+def severity_from_tail_means(
+    bound: Callable[[float], TailMeanBound], goal: Goal, reach: Reach, centre: float
+) -> TailMeanBound:
+    """Return the goal's limit, given one on the mean of any highest share of the losses."""
+    if isinstance(goal, ProbabilityGoal):
+        _, mass = largest_passing_mass(lambda one: goal.passes(bound(one).value), reach.score)
+        return bound(mass)._replace(value=goal.severity_of_mass(mass))
+    if isinstance(goal, QuantileGoal):
+        return bound(goal.share * MASS_SAFETY)
+    if not isinstance(goal, UpperTailMean | LowerTailMean):
+        return TailMeanBound(math.inf, lambda: False)
+    found = bound(goal.share if isinstance(goal, UpperTailMean) else 1.0)
+    return found._replace(value=found.value + TRUNCATION_SHARE * abs(found.value - centre))

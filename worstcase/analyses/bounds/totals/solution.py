@@ -1,0 +1,159 @@
+"""The bracket from totals: under statements between them, or for a model that reads only a few."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal
+from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
+from worstcase.analyses.bounds.limits.limit import Limit
+from worstcase.analyses.bounds.problem import BracketProblem
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS, least_rows
+from worstcase.analyses.bounds.stages import limits_from_margins
+from worstcase.analyses.bounds.sums.interface import PartialBracket
+from worstcase.analyses.bounds.totals.attaining import Attained, LawsBetweenTotals, Solve, rows_of
+from worstcase.analyses.bounds.totals.few_totals import few_parts, limits_from_totals, sum_limits
+from worstcase.analyses.bounds.totals.lifting import limits_of_known_totals
+from worstcase.analyses.bounds.totals.linear import linear_form
+from worstcase.analyses.bounds.totals.relaxed import naming_the_rest, statements_of
+from worstcase.analyses.bounds.totals.variance import cantelli_from_totals
+from worstcase.analyses.totals.inner_laws import inner_table, is_known
+from worstcase.analyses.totals.partition import relates_totals, totals_to_reduce
+from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.errors import ModelError
+from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.totals.tables import MOST_MEMBERS, TotalTable
+
+_LIMITS_SHARE = 1 / 4
+"""The share of a budget for the limits from the model's totals."""
+
+_CLOSED = 0.01
+"""Further laws and limits are not worth their time once the bracket is narrower than this share of
+the way from a typical loss to the limit."""
+
+_FEW_INPUTS = 8
+"""With more, a linear programme on single inputs takes minutes, and here it could give only a limit
+that leaves out the statements between totals."""
+
+_ONLY_A_GUIDE = Diagnostic(
+    "model_sees_inside_totals",
+    "The model does not take just the totals that are related, and the attaining law couples those "
+    "by their values alone. A far worse law may exist.",
+)
+_NO_ROWS = "There is no limit: the budget left too few rows to prove one."
+
+
+def totals_bracket(
+    evaluator: Evaluator, knowledge: AnyLawKnowledge, goal: Goal, seed: int, solve: Solve
+) -> PartialBracket | None:
+    """Return a law and limits under statements between totals, or limits from the model's totals.
+
+    `solve` brackets the smaller problems, inside and between the totals.
+    """
+    problem = knowledge.problem
+    if (
+        evaluator.model is not problem.model
+    ):  # an emulator sees every input, whatever the model takes
+        problem = replace(problem, model=evaluator.model)
+    if any(map(relates_totals, problem.statements)):
+        return _between_totals(evaluator, replace(knowledge, problem=problem), goal, seed, solve)
+    if problem.model.sum_weights is not None or not few_parts(problem):
+        return None
+    totals = [one for one in totals_to_reduce(problem) if len(one.members) <= MOST_MEMBERS]
+    known = [inner_table(problem, one, [seed]) for one in totals if is_known(problem, one)]
+    return PartialBracket(limits=_model_limits(evaluator, problem, known, goal, seed))
+
+
+def _between_totals(
+    evaluator: Evaluator, knowledge: AnyLawKnowledge, goal: Goal, seed: int, solve: Solve
+) -> PartialBracket:
+    laws = LawsBetweenTotals(evaluator, knowledge.problem, goal, seed, solve)
+    first = laws.first()
+    limits = limits_of_known_totals(evaluator, first.reduction, first.between, goal)
+    is_complete = bool(limits)  # these use every statement
+    limits += _relaxed_limits(evaluator, knowledge.problem, first, goal, seed, is_complete)
+    best = first.lifted
+    typical = _typical_loss(evaluator, goal)
+    for further in (laws.with_worse_totals, laws.with_reference):
+        if not _is_closed(best, limits, goal, typical):
+            best = further(first._replace(lifted=best))
+    count = len(evaluator.inputs.random)
+    is_closed = _is_closed(best, limits, goal, typical)
+    if not (is_closed or first.reduction.is_exact):
+        best = replace(best, law_warnings=[*best.law_warnings, _ONLY_A_GUIDE])
+    is_final = is_complete or is_closed
+    if not is_final and knowledge.needs_a_programme and _FEW_INPUTS < count <= MOST_STAGED_INPUTS:
+        is_final = True
+        limits += _limits_of_single_inputs(evaluator, knowledge, goal, seed)
+    if evaluator.rows_left < least_rows(count):
+        is_final = True
+        best = replace(best, no_limit=_NO_ROWS)
+    return replace(best, limits=limits, warnings=laws.warnings, is_final=is_final)
+
+
+def _relaxed_limits(
+    evaluator: Evaluator,
+    problem: CheckedProblem,
+    first: Attained,
+    goal: Goal,
+    seed: int,
+    is_complete: bool,
+) -> list[Limit]:
+    """Return the limits that hold whatever the laws inside the totals, if those are not known."""
+    reduction = first.reduction
+    known = [table for table in reduction.tables if table.total.name in reduction.known]
+    if not (form := linear_form(evaluator, np.random.default_rng(seed))):
+        return [] if is_complete else _model_limits(evaluator, problem, known, goal, seed)
+    used = statements_of(problem, known)
+    limits = [
+        naming_the_rest(one, problem, used if one.uses_statements else ())
+        for one in sum_limits(problem.inputs, form, known, goal)
+    ]
+    if cantelli := cantelli_from_totals(problem, reduction, form, goal):
+        limits.append(naming_the_rest(cantelli.limit, problem, cantelli.used))
+    return limits
+
+
+def _model_limits(
+    evaluator: Evaluator, problem: CheckedProblem, known: list[TotalTable], goal: Goal, seed: int
+) -> list[Limit]:
+    with evaluator.allowing(rows_of(evaluator, _LIMITS_SHARE)):
+        limits = limits_from_totals(evaluator, problem, known, goal, seed)
+    used = statements_of(problem, known)
+    return [naming_the_rest(one, problem, used if one.uses_statements else ()) for one in limits]
+
+
+def _limits_of_single_inputs(
+    evaluator: Evaluator, knowledge: AnyLawKnowledge, goal: Goal, seed: int
+) -> list[Limit]:
+    """Return the limits of the first stage of any bracket, which need no programme."""
+    problem = knowledge.problem
+    inner = [one for one in problem.statements if not relates_totals(one)]
+    if evaluator.rows_left >= least_rows(len(problem.inputs.random)):
+        with suppress(BudgetSpent, ModelError):
+            found = limits_from_margins(BracketProblem(evaluator, knowledge, goal, seed))
+            return [naming_the_rest(one, problem, inner * one.uses_statements) for one in found]
+    return []
+
+
+def _typical_loss(evaluator: Evaluator, goal: Goal) -> float:
+    """Return the loss with all inputs at their medians."""
+    medians = evaluator.inputs.values(np.zeros((len(evaluator.inputs), 1)))
+    weights = evaluator.model.sum_weights
+    return goal.loss_sign * float(
+        (evaluator.at(medians) if weights is None else weights @ medians)[0]
+    )
+
+
+def _is_closed(best: PartialBracket, limits: list[Limit], goal: Goal, typical: float) -> bool:
+    if (limit := min((one.severity for one in limits), default=math.inf)) == math.inf:
+        return False
+    scale = abs(limit - typical)
+    if isinstance(goal, ProbabilityGoal):
+        scale = min(abs(limit), 1 - abs(limit))
+    return limit - best.severity <= _CLOSED * scale
