@@ -44,6 +44,12 @@ _PULL = 1e3
 """The weight of a total's variance against a matrix's log determinant. It takes a matrix to within
 about 0.001 of the extreme."""
 
+_MOST_OPTIMISED = 60
+"""The extreme matrix of more inputs would take minutes to find, so only one guess is tried."""
+
+_ROUNDING = 1e-9
+"""A singular matrix may show an eigenvalue this far under 0."""
+
 
 def is_known(problem: CheckedProblem, total: Total) -> bool:
     """Tell whether the statements leave the copula inside the total no freedom."""
@@ -110,7 +116,7 @@ def _gaussian_table(
         return table
     side = 1 if wanted > table.sd else -1
     widths = [np.ptp(inputs.margins[k](np.array([-3.0, 3.0]))) for k in members]
-    extreme = _extreme_matrix(ranges, weights_on(total, members) * widths, side)
+    extreme = _extreme_matrix(ranges, plain, weights_on(total, members) * widths, side)
 
     @cache
     def mixed(share: float) -> TotalTable:
@@ -122,21 +128,28 @@ def _gaussian_table(
 
 
 def _extreme_matrix(
-    ranges: dict[tuple[int, int], tuple[float, float]], sizes: Array, side: int
+    ranges: dict[tuple[int, int], tuple[float, float]], plain: Array, sizes: Array, side: int
 ) -> Array:
     """Return the valid matrix in the ranges that gives terms of these `sizes` the most variance.
 
-    If `side` is -1, it gives them the least.
+    If `side` is -1, it gives them the least. Where none is found, it is the `plain` one.
     """
-    if not ranges and side > 0:
-        signs = np.where(sizes < 0, -1.0, 1.0)
-        return np.outer(signs, signs)
+    count = len(sizes)
     shares = sizes / (np.abs(sizes).max() or 1)
-    free = dict.fromkeys(combinations(range(len(sizes)), 2), (-1.0, 1.0))
-    matrix = complete(len(sizes), free | ranges, side * _PULL * np.outer(shares, shares))
-    if matrix is None:
-        raise NotGaussian
-    return matrix
+    signs = np.where(sizes < 0, -1.0, 1.0)
+    # Inputs of one size that all oppose each other alike have a sum that does not vary.
+    corner = np.outer(signs, signs) * (1 if side > 0 else -1 / (count - 1))
+    for (a, b), ends in ranges.items():
+        corner[a, b] = corner[b, a] = ends[int(side * signs[a] * signs[b] > 0)]
+    np.fill_diagonal(corner, 1)
+    is_valid = np.linalg.eigvalsh(corner)[0] > -_ROUNDING
+    if is_valid and (side > 0 or count > _MOST_OPTIMISED):
+        return corner
+    if count > _MOST_OPTIMISED:
+        return plain
+    free = dict.fromkeys(combinations(range(count), 2), (-1.0, 1.0))
+    matrix = complete(count, free | ranges, side * _PULL * np.outer(shares, shares))
+    return plain if matrix is None else matrix
 
 
 def _missed(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +20,9 @@ from worstcase.problem.totals.tables import comonotone_sum, random_members, weig
 
 _SCORES = np.linspace(-8, 8, 2**12 + 1)
 """The scores on which a comonotone sum is inverted. They reach a probability of 6e-16."""
+
+_VALUES_AT_ONCE = 2**21
+"""The model gets about this many values in a call, which take 16 MB."""
 
 
 def sums_read(problem: CheckedProblem) -> list[Total] | None:
@@ -50,15 +54,12 @@ class InputValues:
     is_exact: bool
 
     def __call__(self, reduced: Array) -> Array:
-        x = np.tile(self._medians, reduced.shape[1])
+        x = self._start.repeat(reduced.shape[1], axis=1)
         x[list(self.lone)] = reduced[len(self.totals) :]
-        for j, total in enumerate(self.totals):
-            members = random_members(total, self.inputs)
-            weights = weights_on(total, members)
+        for j, (members, weights, constant) in enumerate(self._terms):
             if self.is_exact:
                 largest = np.abs(weights).argmax()
-                x[list(members)] = 0
-                x[members[largest]] = (reduced[j] - total.of(x)) / weights[largest]
+                x[members[largest]] = (reduced[j] - constant) / weights[largest]
                 continue
             z = np.interp(reduced[j], self._comonotone_sums[j], _SCORES)
             for k, weight in zip(members, weights, strict=True):
@@ -68,8 +69,21 @@ class InputValues:
         return x
 
     @cached_property
-    def _medians(self) -> Array:
-        return self.inputs.values(np.zeros((len(self.inputs), 1)))
+    def _start(self) -> Array:
+        """The inputs' medians, but 0 for the totals' random members."""
+        x = self.inputs.values(np.zeros((len(self.inputs), 1)))
+        for total in self.totals:
+            x[list(random_members(total, self.inputs))] = 0
+        return x
+
+    @cached_property
+    def _terms(self) -> list[tuple[tuple[int, ...], Array, float]]:
+        """For each total: its random members, their weights, and what its constants add."""
+        found = []
+        for total in self.totals:
+            members = random_members(total, self.inputs)
+            found.append((members, weights_on(total, members), float(total.of(self._start)[0])))
+        return found
 
     @cached_property
     def _comonotone_sums(self) -> list[Array]:
@@ -105,12 +119,14 @@ class TotalsEvaluator(Evaluator):
         values: Callable[[Array], Array],
     ) -> None:
         self._outer = outer
+        batch = max(_VALUES_AT_ONCE // len(outer.inputs), 1)
 
         def run(rows_of_totals: Array) -> Array:
-            return outer.at(values(rows_of_totals.T))
+            batches = np.array_split(rows_of_totals, math.ceil(len(rows_of_totals) / batch) or 1)
+            return np.concatenate([outer.at(values(rows.T)) for rows in batches])
 
         routed = replace(problem, model=Model(run, inputs.names, True), inputs=inputs)
-        budget = None if outer.rows_left == np.inf else int(outer.rows_left)
+        budget = None if outer.rows_left == math.inf else int(outer.rows_left)
         super().__init__(routed, 1, False, budget)
 
     @property

@@ -23,11 +23,11 @@ def relates_totals(statement: Statement) -> bool:
     return any(isinstance(form, TotalsRelation) for form in statement.forms)
 
 
-def totals_to_reduce(problem: CheckedProblem) -> list[Total]:
+def totals_to_reduce(problem: CheckedProblem, preferred: Sequence[Total] = ()) -> list[Total]:
     """Return totals that can each move as a block, and do not overlap. No table is drawn.
 
-    All that a statement relates are among them, or else it raises. Then come those that the model
-    takes, and then the others, the smaller first.
+    All that a statement relates are among them, or else it raises. Then come any `preferred` sums,
+    the totals that the model takes, and the others, the smaller first.
     """
     inputs = problem.inputs
     chosen: dict[str, Total] = {}
@@ -51,13 +51,14 @@ def totals_to_reduce(problem: CheckedProblem) -> list[Total]:
                 f"block. But {obstacle}. Leave one of the two statements out."
             )
     taken = problem.model.parameters or ()
-    for total in sorted(inputs.totals, key=lambda one: (one.name not in taken, len(one.members))):
+    others = sorted(inputs.totals, key=lambda one: (one.name not in taken, len(one.members)))
+    for total in (*preferred, *others):
         members = random_members(total, inputs)
         is_free = 1 < len(members) < len(inputs.random) and holders.keys().isdisjoint(members)
         if is_free and _varies(total, inputs) and not any(_obstacles(problem, total)):
             chosen[total.name] = total
             holders |= dict.fromkeys(members, total.name)
-    return [total for total in inputs.totals if total.name in chosen]
+    return [total for total in dict.fromkeys((*inputs.totals, *preferred)) if total.name in chosen]
 
 
 def statements_inside(problem: CheckedProblem, members: Sequence[int]) -> list[Statement]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from vines import Array
@@ -12,6 +12,7 @@ from worstcase.analyses.totals.partition import multiple_in, totals_to_reduce
 from worstcase.analyses.totals.subproblems import problem_between, weights_between
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, quoted
+from worstcase.core.totals import Total
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw
 from worstcase.joint.lifted import LiftedLaw
@@ -70,15 +71,19 @@ class TotalsReduction:
 
 
 def reduced_to_totals(
-    problem: CheckedProblem, seed: int, inside: ChooseLaw | None = None
+    problem: CheckedProblem,
+    seed: int,
+    inside: ChooseLaw | None = None,
+    preferred: Sequence[Total] = (),
 ) -> TotalsReduction:
     """Reduce the problem to its totals and lone inputs, or say why that cannot be done.
 
     No model row is run. Where a total's copula is not known, `inside` may choose the law inside it.
     By default that is comonotone if nothing is stated there, and else the plainest that fits.
+    Any `preferred` sums are reduced ahead of the totals that no statement relates.
     """
     inputs = problem.inputs
-    if not (totals := totals_to_reduce(problem)):
+    if not (totals := totals_to_reduce(problem, preferred)):
         raise WorstCaseError("The problem has no total that can move as a block.")
     tables = tuple(inner_table(problem, one, [seed, k], inside) for k, one in enumerate(totals))
     held = {k for table in tables for k in table.block.members}

@@ -71,26 +71,35 @@ def rows_of(evaluator: Evaluator, share: float) -> int | None:
 class LawsBetweenTotals:
     """It finds laws that meet all statements, those between totals included.
 
+    The `parts` of the model move as blocks too, where they can.
+
     Attributes:
         warnings: They name the statements between totals that bind no such law.
     """
 
     def __init__(
-        self, evaluator: Evaluator, problem: CheckedProblem, goal: Goal, seed: int, solve: Solve
+        self,
+        evaluator: Evaluator,
+        problem: CheckedProblem,
+        goal: Goal,
+        seed: int,
+        solve: Solve,
+        parts: Sequence[Total],
     ) -> None:
         self._evaluator = evaluator
         self._problem = problem
         self._goal = goal
         self._seed = seed
         self._solve = solve
-        self._is_open = not all(is_known(problem, one) for one in totals_to_reduce(problem))
+        self._parts = parts
+        self._is_open = not all(is_known(problem, one) for one in totals_to_reduce(problem, parts))
         self.warnings = list[Diagnostic]()
 
     def first(self) -> Attained:
         """Return the worst law with plain laws inside the totals, or with any if those fail."""
         self._evaluator.announce("tabulating the totals")
         try:
-            return self._attained(reduced_to_totals(self._problem, self._seed))
+            return self._attained(reduced_to_totals(self._problem, self._seed, None, self._parts))
         except WorstCaseError as error:
             if not self._is_open or isinstance(error, ModelError):
                 raise
@@ -102,8 +111,7 @@ class LawsBetweenTotals:
         """Return the worse of the first law and that in which each total has its worst tail."""
         reduced = first.reduction.problem
         needed = least_rows(len(reduced.inputs.random)) / _BETWEEN_SHARE
-        is_affordable = reduced.model.sum_weights is not None or self._evaluator.rows_left >= needed
-        if self._is_open and is_affordable:
+        if self._is_open and self._evaluator.rows_left >= needed:
             with suppress(WorstCaseError, BudgetSpent):
                 mass = deciding_mass(self._goal, first.lifted.severity)
                 other = self._with_worst_tails(_sides(first), mass)
@@ -157,7 +165,7 @@ class LawsBetweenTotals:
                 return None
             return _worst_of(self._solve(Evaluator(own, 1, False), knowledge, goal, self._seed)).law
 
-        return reduced_to_totals(self._problem, self._seed, worst_law)
+        return reduced_to_totals(self._problem, self._seed, worst_law, self._parts)
 
 
 def _sides(attained: Attained) -> dict[str, int]:

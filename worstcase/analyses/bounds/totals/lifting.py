@@ -17,6 +17,7 @@ from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.pieces import LISTED_REACH
 from worstcase.analyses.bounds.problem import NODES
 from worstcase.analyses.bounds.quadrature import value_law
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.bounds.sums.interface import PartialBracket, failing_count
 from worstcase.analyses.bounds.totals.parts import PartLaws
 from worstcase.analyses.totals import TotalsReduction
@@ -41,7 +42,8 @@ _SAMPLING_BUDGET = 2**22
 """A law without cells is sampled as under this budget: from 131,072 rows, or more in a tail."""
 
 _FAILING_POOL = 2**15
-"""Its failing rows are the worst among this many."""
+_POOL_SCORES = 2**23
+"""Its failing rows are the worst among so many rows, which hold no more than so many scores."""
 
 _TAIL_POINTS = 257
 """The points at which a tail is followed, to see what the tables' errors add to it."""
@@ -60,21 +62,23 @@ def lifted_bracket(
     """Return the lifted law of the bracket `between` totals, valued on the model itself."""
     assert between.law
     law = reduction.lift(between.law)
-    failing = None if between.failing is None else law.lifted(between.failing)
+    count = failing_count(law.dimension)
+    failing = None if between.failing is None else law.lifted(between.failing[:, :count])
     found = PartialBracket(
         law=law,
         severity=between.severity,
-        failing=None if failing is None else failing[:, : failing_count(law.dimension)],
+        failing=failing,
         law_warnings=between.law_warnings,
         error=between.error,
         may_be_infinite=between.may_be_infinite,
-        advice=between.advice,
+        advice=between.advice and replace(between.advice, joint_tails=()),  # those name totals
     )
-    is_short = evaluator.model.sum_weights is None and evaluator.rows_left < NODES
-    if reduction.is_exact and (is_short or all(one.values is None for one in reduction.tables)):
+    is_large = law.dimension > MOST_STAGED_INPUTS
+    is_costly = is_large or evaluator.rows_left < NODES
+    if reduction.is_exact and (is_costly or all(one.values is None for one in reduction.tables)):
         return found
     evaluator.announce("valuing the law of all inputs")
-    if type(law.between) is CellLaw and not is_short:
+    if type(law.between) is CellLaw and not is_large:
         with suppress(ModelError):  # it may fail in tails that only a quadrature goes to
             return _by_quadrature(evaluator, law, found, goal, seed)
     if reduction.is_exact:
@@ -95,7 +99,7 @@ def sampled_bracket(evaluator: Evaluator, law: JointLaw, goal: Goal, seed: int) 
         f"to {number(estimate.high, 4)} with 95% confidence."
     )
     sentence += "".join(f" Under that law, {caveat}" for caveat in measured.caveats)
-    count = int(min(_FAILING_POOL, evaluator.rows_left / 4))
+    count = int(min(_FAILING_POOL, _POOL_SCORES / law.dimension, evaluator.rows_left / 4))
     rng = np.random.default_rng(seed)
     scores = law.scores(rng.standard_normal((law.dimension, count)))
     losses = goal.loss_sign * evaluator.at_scores(scores)
@@ -118,9 +122,7 @@ def _by_quadrature(
     assert isinstance(between, CellLaw)
     cells = CellLaw(law.placed(between.starts), law.placed(between.ends), between.weights)
     loss = Loss(evaluator, goal.loss_sign, {})
-    if (weights := evaluator.model.sum_weights) is not None:
-        loss.stand_in = lambda x: goal.loss_sign * weights @ x
-    rows = NODES if loss.stand_in else int(min(NODES, evaluator.rows_left / 4))
+    rows = int(min(NODES, evaluator.rows_left / 4))
     mass = deciding_mass(goal, found.severity)
     valued = value_law(
         cells, law.blocks, loss, goal, min(mass, 1 - mass) or 1.0, LISTED_REACH, rows

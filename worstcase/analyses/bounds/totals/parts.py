@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -49,10 +50,19 @@ def parts_of(read: Sequence[Total], inputs: Inputs) -> list[Total]:
         first = column[0][1]
         ratios = tuple((row, f"{weight / first:.{_SIGNIFICANT_DIGITS}g}") for row, weight in column)
         parts.setdefault(ratios, {})[k] = first
-    return [
-        Total(f"part {number}", tuple(own), tuple(own.values()))
-        for number, own in enumerate(parts.values())
-    ]
+    found = [Total("", tuple(own), tuple(own.values())) for own in parts.values()]
+    return [_named(part, inputs) for part in found]
+
+
+def _named(part: Total, inputs: Inputs) -> Total:
+    """Return the total that is a multiple of the part, or else the part under a name of its own."""
+    for total in inputs.totals:
+        if total.members == part.members and multiple_in(total, part, inputs):
+            return total
+    name = f"{inputs.names[part.members[0]]} and {len(part.members) - 1:,} more"
+    while name in inputs.places or any(name == total.name for total in inputs.totals):
+        name += "'"
+    return replace(part, name=name)
 
 
 class RangeMargin(Margin):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from worstcase.analyses.bounds.problem import BracketProblem
 from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS, least_rows
 from worstcase.analyses.bounds.stages import limits_from_margins
 from worstcase.analyses.bounds.sums.interface import PartialBracket
+from worstcase.analyses.bounds.sums.solution import uncounted_if_a_sum
 from worstcase.analyses.bounds.totals.attaining import Attained, LawsBetweenTotals, Solve, rows_of
 from worstcase.analyses.bounds.totals.few_totals import few_parts, limits_from_totals, sum_limits
 from worstcase.analyses.bounds.totals.lifting import limits_of_known_totals
@@ -24,7 +26,8 @@ from worstcase.analyses.bounds.totals.variance import cantelli_from_totals
 from worstcase.analyses.totals.inner_laws import inner_table, is_known
 from worstcase.analyses.totals.partition import relates_totals, totals_to_reduce
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import ModelError
+from worstcase.core.errors import ModelError, WorstCaseError
+from worstcase.core.totals import Total
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.totals.tables import MOST_MEMBERS, TotalTable
@@ -35,6 +38,9 @@ _LIMITS_SHARE = 1 / 4
 _CLOSED = 0.01
 """Further laws and limits are not worth their time once the bracket is narrower than this share of
 the way from a typical loss to the limit."""
+
+_MANY_INPUTS = 50
+"""With more, the stages on single inputs take many seconds. The model's parts are tried first."""
 
 _FEW_INPUTS = 8
 """With more, a linear programme on single inputs takes minutes, and here it could give only a limit
@@ -60,25 +66,44 @@ def totals_bracket(
         evaluator.model is not problem.model
     ):  # an emulator sees every input, whatever the model takes
         problem = replace(problem, model=evaluator.model)
-    if any(map(relates_totals, problem.statements)):
-        return _between_totals(evaluator, replace(knowledge, problem=problem), goal, seed, solve)
-    if problem.model.sum_weights is not None or not few_parts(problem):
+    knowledge = replace(knowledge, problem=problem)
+    is_sum = problem.model.sum_weights is not None
+    is_related = any(map(relates_totals, problem.statements))
+    if is_sum and not is_related:
         return None
+    parts = [] if is_sum else few_parts(problem)
+    blocks = parts if len(problem.inputs.random) > _MANY_INPUTS else []
+    if is_related:
+        free = uncounted_if_a_sum(evaluator, problem)
+        return _between_totals(free, knowledge, goal, seed, solve, blocks)
+    if not parts:
+        return None
+    if blocks:
+        try:
+            return _between_totals(evaluator, knowledge, goal, seed, solve, blocks)
+        except WorstCaseError as error:  # the other methods need no reduction
+            if isinstance(error, ModelError):
+                raise
     totals = [one for one in totals_to_reduce(problem) if len(one.members) <= MOST_MEMBERS]
     known = [inner_table(problem, one, [seed]) for one in totals if is_known(problem, one)]
     return PartialBracket(limits=_model_limits(evaluator, problem, known, goal, seed))
 
 
 def _between_totals(
-    evaluator: Evaluator, knowledge: AnyLawKnowledge, goal: Goal, seed: int, solve: Solve
+    evaluator: Evaluator,
+    knowledge: AnyLawKnowledge,
+    goal: Goal,
+    seed: int,
+    solve: Solve,
+    parts: Sequence[Total],
 ) -> PartialBracket:
-    laws = LawsBetweenTotals(evaluator, knowledge.problem, goal, seed, solve)
+    laws = LawsBetweenTotals(evaluator, knowledge.problem, goal, seed, solve, parts)
     first = laws.first()
+    typical = _typical_loss(evaluator, goal)
     limits = limits_of_known_totals(evaluator, first.reduction, first.between, goal)
     is_complete = bool(limits)  # these use every statement
     limits += _relaxed_limits(evaluator, knowledge.problem, first, goal, seed, is_complete)
     best = first.lifted
-    typical = _typical_loss(evaluator, goal)
     for further in (laws.with_worse_totals, laws.with_reference):
         if not _is_closed(best, limits, goal, typical):
             best = further(first._replace(lifted=best))
@@ -87,7 +112,8 @@ def _between_totals(
     if not (is_closed or first.reduction.is_exact):
         best = replace(best, law_warnings=[*best.law_warnings, _ONLY_A_GUIDE])
     is_final = is_complete or is_closed
-    if not is_final and knowledge.needs_a_programme and _FEW_INPUTS < count <= MOST_STAGED_INPUTS:
+    is_slow = knowledge.needs_a_programme and _FEW_INPUTS < count <= MOST_STAGED_INPUTS
+    if is_slow and knowledge.totals_relations and not is_final:
         is_final = True
         limits += _limits_of_single_inputs(evaluator, knowledge, goal, seed)
     if evaluator.rows_left < least_rows(count):
@@ -143,11 +169,7 @@ def _limits_of_single_inputs(
 
 def _typical_loss(evaluator: Evaluator, goal: Goal) -> float:
     """Return the loss with all inputs at their medians."""
-    medians = evaluator.inputs.values(np.zeros((len(evaluator.inputs), 1)))
-    weights = evaluator.model.sum_weights
-    return goal.loss_sign * float(
-        (evaluator.at(medians) if weights is None else weights @ medians)[0]
-    )
+    return goal.loss_sign * float(evaluator.at_scores(np.zeros((len(evaluator.inputs), 1)))[0])
 
 
 def _is_closed(best: PartialBracket, limits: list[Limit], goal: Goal, typical: float) -> bool:
