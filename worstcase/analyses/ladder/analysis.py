@@ -115,6 +115,8 @@ class LadderAnalysis(Analysis[LadderFindings]):
         problem = self.request.problem
         search = self.search
         narrowest: NarrowestBracket | None
+        if start and start.known == tuple(stated_in(problem)):  # in the form that the search has
+            start = replace(start, known=tuple(stated_in(search.request.problem)))
         with evaluator.holding_back(sum(self.reserved_for_further_laws)):
             with evaluator.holding_back(search.reserved.ladder):
                 result = self.extended(search.solve(evaluator, start))

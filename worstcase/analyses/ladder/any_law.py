@@ -21,8 +21,8 @@ from worstcase.analyses.bounds.rungs import (
 from worstcase.analyses.ladder.findings import Ladder, LadderFindings
 from worstcase.analyses.portfolio.choice import Search
 from worstcase.analyses.vine.analysis import VineSearch
-from worstcase.analyses.vine.families import MAX_PAIRS
 from worstcase.analyses.vine.search import search_directly
+from worstcase.analyses.vine.size_limits import why_too_large_to_search
 from worstcase.core.diagnostics import Diagnostic, with_context
 from worstcase.core.estimate import Estimate
 from worstcase.engine.evaluator import Evaluator
@@ -169,7 +169,7 @@ def _unrestricted(plan: Search) -> VineSearch | None:
     if not isinstance(plan, VineSearch) or plan.request.budget or not _is_restricted(plan):
         return None
     free = plan.request.problem.with_nothing_known()
-    if free.pair_count > MAX_PAIRS:
+    if why_too_large_to_search(free):
         return None
     return plan.varied(free, method="greedy", max_pairs=None, grid=None, grid_size=None)
 

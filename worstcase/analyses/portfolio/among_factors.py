@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from vines import Vine, paths_of
+from vines import paths_of
 from worstcase.analyses.portfolio.analysis import FoundLaws, PortfolioSearch, own_budget
 from worstcase.analyses.portfolio.buckets import MAX_BUCKETS, partition
 from worstcase.analyses.portfolio.calibration import TOLERANCE, Calibrated, Calibration
@@ -152,8 +152,8 @@ class SearchAmongFactors(PortfolioSearch):
         worst = search.worst.calibrated
         baseline = search.baseline.calibrated
         laws = {"baseline": law_of(baseline)}
-        if not (self.in_vine.members or baseline.correlations.any()):
-            laws["baseline"] = VineLaw(Vine(len(problem.inputs)))
+        if not (problem.has_statements and (self.in_vine.members or baseline.correlations.any())):
+            laws["baseline"] = VineLaw(problem.independence)
         laws["worst"] = laws["baseline"] if worst is baseline else law_of(worst)
         tilts = {
             name: Tilt(self.roles.others[:2], request.quantity.rarity(abs(candidate.severity[0])))

@@ -12,25 +12,20 @@ from worstcase.analyses.portfolio.roles import binds_beyond_factors
 from worstcase.analyses.request import Request
 from worstcase.analyses.shares import Shares
 from worstcase.analyses.vine.analysis import VineSearch
-from worstcase.analyses.vine.families import MAX_PAIRS
+from worstcase.analyses.vine.size_limits import why_too_large_to_search
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.forms import TotalSdRange, TotalsRelation
 from worstcase.knowledge.statement import forms_of
 from worstcase.problem.checked import CheckedProblem
+from worstcase.problem.totals.tables import random_members
 
 Search = VineSearch | PortfolioSearch
 
-MAX_SEARCHED_INPUTS = 5000
-"""A block of rows of this many inputs takes 330 MB, and a search holds several."""
-
-_MOST_VINE_INPUTS = 500
-"""A vine search works on matrices of the inputs' number squared, however few pairs it links."""
+MAX_SEARCHED_INPUTS = 10_000
+"""A search of this many takes about a minute, and its samples are by then at their smallest."""
 
 _FEW_SET_PAIRS = 105
 """The pairs of 15 inputs. A vine search under as many takes no longer than one among factors."""
-
-_MOST_LISTED_PAIRS = 5000
-"""A set's pairs are listed up to this many, if something else needs a vine. That takes minutes."""
 
 
 def check_size(problem: CheckedProblem) -> None:
@@ -61,7 +56,7 @@ def _plan_part(request: Request, options: SearchOptions, reserved: Shares) -> Se
     """Plan a search under statements that relate no totals. It may have no pair to link."""
     problem = request.problem
     need = options.need_for_all_pairs(request) or options.need_for_a_vine
-    if too_large := _why_too_large_for_a_vine(problem):
+    if too_large := why_too_large_to_search(problem):
         _refuse(need, too_large)
     elif need or _suits_a_vine(problem, options):
         if problem.set_pair_count:
@@ -70,25 +65,10 @@ def _plan_part(request: Request, options: SearchOptions, reserved: Shares) -> Se
     return SearchAmongFactors.plan(request, options, reserved)
 
 
-def _why_too_large_for_a_vine(problem: CheckedProblem) -> str:
-    if len(problem.inputs) > _MOST_VINE_INPUTS:
-        return f"{len(problem.inputs):,} inputs are past its limit of {_MOST_VINE_INPUTS}."
-    if problem.pair_count > MAX_PAIRS:
-        return (
-            f"{problem.pair_count:,} pairs are past its limit of {MAX_PAIRS:,}, unless the "
-            "argument pairs names fewer."
-        )
-    if problem.set_pair_count > _MOST_LISTED_PAIRS:
-        return (
-            f"The {problem.set_pair_count:,} pairs of the statements on sets are past its limit of "
-            f"{_MOST_LISTED_PAIRS:,}."
-        )
-    return ""
-
-
 def _suits_a_vine(problem: CheckedProblem, options: SearchOptions) -> bool:
     """Tell whether a vine search does better. It cannot hold a total's standard deviation."""
-    has_sd = any(forms_of(problem.statements, TotalSdRange))
+    totals = (form.total for form in forms_of(problem.statements, TotalSdRange))
+    has_sd = any(len(random_members(total, problem.inputs)) > 1 for total in totals)
     if not has_sd and problem.set_pair_count <= _FEW_SET_PAIRS:
         return True
     names_pairs = options.max_pairs is not None or problem.chosen_pairs is not None

@@ -13,18 +13,18 @@ from vines import Array, FamilyPath
 from vines.spans import GAUSSIAN
 from worstcase.analyses.portfolio.calibration import Calibrated, Calibration
 from worstcase.analyses.portfolio.links import CommonCausePath, Leanings, LinkFamily, LinkPath
-from worstcase.analyses.portfolio.tilting import tilted_design, weights_of
+from worstcase.analyses.portfolio.tilting import tilted_design
 from worstcase.analyses.request import Request
 from worstcase.core.quantities import Quantity
 from worstcase.core.ranks import with_share_above
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
-from worstcase.engine.sampling.design import Stream
+from worstcase.engine.sampling.design import Stream, importance_weights
 from worstcase.joint import JointLaw
 
 EXPECTED_SAMPLES = 60
 """A search takes about this many of its samples, the final round included."""
 
-_SHARES_OF_THE_TAIL = (1.02, 1.05, 1.25, 0.9, 0.3)
+_SHARES_OF_THE_TAIL = (1.02, 1.06, 1.2, 1.6, 0.9, 0.3)
 """A common cause harms a quantile most if it is just likelier than the tail. Any closer, and a
 user's own sample would often show the quantile without it. A rarer one makes a quantile milder."""
 
@@ -76,6 +76,7 @@ class Comparison:
         self._tail = comparison_tail(request.quantity)
         dimension = len(evaluator.inputs)
         self._design = tilted_design(request.seed, Stream.SEARCH, dimension, axes, self._tail)
+        self._weights = importance_weights(self._design, self.final_rows)
 
     def along(self, axes: tuple[int, ...]) -> Comparison:
         """Return the comparison for laws whose factor is at other axes."""
@@ -87,7 +88,7 @@ class Comparison:
         quantity = self._request.quantity
         n = self.final_rows if is_final else self._rows
         y = self._evaluator.output(law, self._design, n)
-        weights = weights_of(self._design, n)
+        weights = self._weights[:n]
         value = quantity.weighted_estimate(y, weights)[0].value
         # A probability that no row shows, or a quantile on an atom, leaves ties.
         further = with_share_above(quantity.side * y, weights, self._tail / 2)

@@ -56,6 +56,7 @@ _MODEL_VALUES = 2**31
 which take about ten seconds, unless it needs more."""
 
 _FURTHEST_SCORE = 40.0
+"""It stands for the infinite ends of the table's first and last rows."""
 
 
 class VinePart(NamedTuple):
@@ -149,7 +150,7 @@ class LeadingSearch:
         found = replace(found, scope=replace(found.scope, searched=searched))
         axes = tuple(self._others[:2])
         severity = comparison.along(axes).severity(law, is_final=True)
-        if severity < comparison.severity(found.worst, is_final=True):
+        if not part.steps or severity < comparison.severity(found.worst, is_final=True):
             return found
         sentence = (
             f"Pairs were searched only among {len(names)} leading inputs, {quoted_few(names)}. "

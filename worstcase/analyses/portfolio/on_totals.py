@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from vines import Array
 from worstcase.analyses.portfolio.analysis import FoundLaws, PortfolioSearch, own_budget, passed_on
 from worstcase.analyses.portfolio.effects import Effects, effect_rows, effects_of
 from worstcase.analyses.portfolio.options import SearchOptions
@@ -17,6 +18,7 @@ from worstcase.analyses.portfolio.verdict import verdict_counts, verdict_rows
 from worstcase.analyses.request import Request
 from worstcase.analyses.shares import Shares
 from worstcase.analyses.totals import TotalsReduction, reduced_to_totals
+from worstcase.analyses.totals.models import TotalsEvaluator
 from worstcase.analyses.vine.analysis import VineSearch
 from worstcase.analyses.vine.findings import Scope, VineFindings, detail
 from worstcase.core.diagnostics import Diagnostic
@@ -25,6 +27,8 @@ from worstcase.core.quantities import ExpectedShortfall, Quantity
 from worstcase.core.totals import Total
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw, VineLaw
+from worstcase.margins.inputs import Inputs
+from worstcase.margins.margin import Constant, Interpolated
 from worstcase.problem.checked import CheckedProblem
 
 PlanPart = Callable[[Request, SearchOptions, Shares], VineSearch | PortfolioSearch]
@@ -40,6 +44,10 @@ _LEAST_INNER_TAIL = 1e-3
 
 _INNER_TAIL_ROWS = 300
 """The search inside a total puts this many rows in the tail. It reports no value."""
+
+
+_FURTHEST_SCORE = 40.0
+"""No law gives a score beyond this, where a normal tail underflows."""
 
 
 class _Between(NamedTuple):
@@ -74,6 +82,11 @@ class SearchOnTotals(PortfolioSearch):
             plain = reduced_to_totals(problem, _TABLE_SEED, _independent_if_free)
         except WorstCaseError:  # comonotone members may reach what independent ones cannot
             plain = reduced_to_totals(problem, _TABLE_SEED)
+        if problem.model.is_noisy and not plain.is_exact:
+            raise WorstCaseError(
+                "Under statements between totals, a noisy model can be searched only if it takes "
+                "those totals by name, and none of their inputs. Or make its noise an input."
+            )
         budget = own_budget(request, reserved)
         counts = verdict_counts(request, given.n, budget and max(budget, 1))
         if budget is not None:
@@ -89,7 +102,7 @@ class SearchOnTotals(PortfolioSearch):
         )
 
     def seeded(self, seed: int) -> Self:
-        return replace(super().seeded(seed), between=self.between.seeded(seed))
+        return replace(super().seeded(seed), between=self.between.seeded(seed + 1))
 
     def search_rows(self) -> int:
         is_free = self.plain.problem.model.sum_weights is not None
@@ -174,11 +187,6 @@ class SearchOnTotals(PortfolioSearch):
             "inputs depend on all others only through it. The steps and the influences are those "
             "between the totals, with the laws inside them held."
         )
-        if not reduction.is_exact:
-            sentence += (
-                " The model reads more than the totals, so those figures are only a guide. The "
-                "reported values are the model's own."
-            )
         return Diagnostic("searched_totals", sentence, totals=totals)
 
 
@@ -192,16 +200,42 @@ def _plan_between(
     """Plan the search of the reduced problem. A sum of totals takes no rows of the budget."""
     problem = reduction.problem
     budget = budget if problem.model.sum_weights is None else None
+    # Its values choose between the laws inside the totals, so its draws are not the verdict's.
+    own = replace(request, problem=problem, budget=budget, seed=request.seed + 1)
     with about("Between the totals"):
-        return plan_part(replace(request, problem=problem, budget=budget), given, Shares())
+        return plan_part(own, given, Shares())
 
 
 def _explored(
     reduction: TotalsReduction, plan: VineSearch | PortfolioSearch, evaluator: Evaluator
 ) -> _Between:
     evaluator.announce("between the totals")
-    with reduction.evaluator(evaluator) as own:
+    problem = reduction.problem
+    if problem.model.is_noisy:  # all candidates must share their noise, as only its own rows do
+        with Evaluator(problem, 1, False, plan.budget) as own:
+            found = plan.explored(own)
+        evaluator.count(own.model_calls)
+        return _Between(reduction, *found)
+    with (
+        reduction.evaluator(evaluator)
+        if reduction.is_exact
+        else _lifting(reduction, evaluator) as own
+    ):
         return _Between(reduction, *plan.explored(own))
+
+
+def _lifting(reduction: TotalsReduction, evaluator: Evaluator) -> Evaluator:
+    """Return the evaluator for a model that reads more than the totals. It lifts their scores."""
+    problem = reduction.problem
+    law = reduction.lift(VineLaw(problem.independence))
+    ends = np.array([-_FURTHEST_SCORE, _FURTHEST_SCORE])
+    score = Interpolated(ends, ends, "a normal score", (-np.inf, np.inf))
+    margins = tuple(score if one.is_random else Constant(0) for one in problem.inputs.margins)
+
+    def values(scores: Array) -> Array:
+        return evaluator.inputs.values(law.lifted(scores))
+
+    return TotalsEvaluator(evaluator, problem, Inputs(problem.inputs.names, margins), values)
 
 
 def _independent_if_free(total: Total, own: CheckedProblem) -> JointLaw | None:

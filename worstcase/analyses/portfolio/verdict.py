@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -9,32 +10,41 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.portfolio.tilting import tilted_design, weights_of
+from worstcase.analyses.portfolio.tilting import tilted_design
 from worstcase.analyses.request import Request
 from worstcase.analyses.vine.explain import explained
 from worstcase.analyses.vine.explanation import Explanation
 from worstcase.analyses.vine.scoring.sample_sizes import (
+    MAX_N,
     explaining_rows,
     reference_rows,
     sample_size,
 )
 from worstcase.analyses.vine.scoring.tails import Tails
 from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.errors import WorstCaseError
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Integral, Quantity
 from worstcase.engine.attribution.tail_rows import TailRows
+from worstcase.engine.estimators.many_inputs import unexplored_tails
 from worstcase.engine.estimators.measurement import Measurement, RowCounts, measure
-from worstcase.engine.estimators.rare_events import LEAST_EFFECTIVE_ROWS
+from worstcase.engine.estimators.rare_events import LEAST_EFFECTIVE_ROWS, LEAST_TAIL_ROWS
 from worstcase.engine.estimators.tail_correction import correct_for_far_tails
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.sampling.design import DesignOutputs, SamplingDesign, Stream
+from worstcase.engine.sampling.design import (
+    MANY_INPUTS,
+    DesignOutputs,
+    SamplingDesign,
+    Stream,
+    importance_weights,
+)
 from worstcase.joint import JointLaw
 
 _VALUES = 2**26
 """By default a law's sample holds about this many inputs' values, which take a few seconds."""
 
-_VALUES_IN_MEMORY = 2**24
-"""The explanation holds all of a tilted sample's innovations, so it gets no more than these."""
+_MOST_VALUES = 2**30
+"""For an extreme level it may hold this many, unless the user asks for more."""
 
 _LABELS = {
     "independent": "independence",
@@ -60,12 +70,23 @@ class _Valued(NamedTuple):
 def verdict_counts(request: Request, n: int | None, budget: int | None) -> RowCounts:
     """Return the rows for each law's value. By default they are fewer among more inputs."""
     quantity = request.quantity
+    dimension = len(request.problem.inputs)
     counts = reference_rows(quantity, n, budget)
-    if n is not None:
-        return counts
-    affordable = 2 ** round(np.log2(_VALUES / len(request.problem.inputs)))
-    plain = min(counts.plain, max(affordable, sample_size(quantity, None, share=0)))
-    return reference_rows(quantity, plain, budget)
+    # Among many independent inputs there is no factor to tilt, so plain rows must reach the tail.
+    needed = math.ceil(LEAST_TAIL_ROWS / quantity.tail) if dimension > MANY_INPUTS else 1
+    if n is None:
+        affordable = 2 ** round(math.log2(_VALUES / dimension))
+        plain = min(counts.plain, max(affordable, sample_size(quantity, None, share=0)))
+        if needed * dimension <= _MOST_VALUES:
+            plain = max(plain, 2 ** math.ceil(math.log2(needed)))
+        counts = reference_rows(quantity, plain, budget)
+    if counts.plain < needed:
+        remedy = "Ask for a nearer level" + f", or pass n={needed:,}" * (needed <= MAX_N)
+        raise WorstCaseError(
+            f"The {quantity} of {dimension:,} independent inputs needs {needed:,} plain rows, and "
+            f"this search would take {counts.plain:,}. {remedy}."
+        )
+    return counts
 
 
 def verdict_rows(counts: RowCounts) -> int:
@@ -129,10 +150,8 @@ class PortfolioVerdict:
         return explained(self._evaluator, self._quantity, baseline, worst, self._seed, rows)
 
     def _tail_rows(self, name: str) -> TailRows:
-        law, measured, (design, y) = self._laws[name]
-        if design.proposal:
-            y = y[: 2 ** int(np.log2(_VALUES_IN_MEMORY / law.dimension))]
-        return TailRows(law, self._quantity, measured, DesignOutputs(design, y))
+        law, measured, drawn = self._laws[name]
+        return TailRows(law, self._quantity, measured, drawn)
 
     def _valued(self, law: JointLaw, tilt: Tilt | None) -> _Valued:
         evaluator = self._evaluator
@@ -153,11 +172,13 @@ class PortfolioVerdict:
 
     def _weighted(self, law: JointLaw, drawn: DesignOutputs) -> Measurement:
         quantity = self._quantity
-        sample = drawn.y, weights_of(drawn.design, len(drawn.y))
+        sample = drawn.y, importance_weights(drawn.design, len(drawn.y))
         estimate, _ = quantity.weighted_estimate(*sample)
         caveats = [quantity.caveat(*sample)]
         far = None
-        if isinstance(quantity, Integral) and (rows := self._counts.far) is not None:
+        if isinstance(quantity, Integral) and law.dimension > MANY_INPUTS:
+            caveats.append(unexplored_tails(self._evaluator, quantity, estimate, len(drawn.y)))
+        elif isinstance(quantity, Integral) and (rows := self._counts.far) is not None:
             plain = drawn.design._replace(proposal=None)
             estimate, caveat, _, far = correct_for_far_tails(
                 self._evaluator, quantity, law, plain, estimate, sample, rows
@@ -168,7 +189,7 @@ class PortfolioVerdict:
 
 def _resolves_the_tail(quantity: Quantity, drawn: DesignOutputs) -> bool:
     """Tell whether enough rows of even weight lie in the tail, as they do if a factor makes it."""
-    weights = weights_of(drawn.design, len(drawn.y))
+    weights = importance_weights(drawn.design, len(drawn.y))
     terms = weights * quantity.in_event(drawn.y, weights)
     return bool(terms.any() and terms.sum() ** 2 >= LEAST_EFFECTIVE_ROWS * (terms @ terms))
 
@@ -179,6 +200,6 @@ def _as_plain(drawn: DesignOutputs) -> Array:
     if design.proposal is None:
         return y
     order = np.argsort(y)
-    shares = np.cumsum(weights_of(design, len(y))[order])
+    shares = np.cumsum(importance_weights(design, len(y))[order])
     rows = np.searchsorted(shares, (np.arange(len(y)) + 0.5) * shares[-1] / len(y))
     return np.random.default_rng(0).permutation(y[order[rows]])

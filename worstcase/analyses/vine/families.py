@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from vines import Choice, parse_choice
 from vines.families import Band
+from worstcase.analyses.vine.size_limits import MAX_VINE_INPUTS
 from worstcase.analyses.vine.space.requirements import vine_requirements
 from worstcase.core.errors import WorstCaseError, vine_errors
 from worstcase.core.quantities import Quantity
@@ -23,15 +24,12 @@ BANDS = Band.name
 FOR_FACTORS = (*UNDER_A_MATRIX, BANDS)
 """The links to a common factor. Here `BANDS` stands for a common cause itself."""
 
-MAX_PAIRS = 20_000
-"""The pairs of 200 inputs. The screening takes about ten thousand model rows for each."""
-
 _BODY = 0.0101
 """Bands are tried for a larger tail. Twelve normals gain 19% by them at 97.5%, and none at 99%."""
 
 
 def default_families(problem: CheckedProblem, quantity: Quantity | None = None) -> tuple[str, ...]:
-    if problem.pair_count > MAX_PAIRS:
+    if len(problem.inputs) > MAX_VINE_INPUTS:
         return FOR_FACTORS
     requirements = vine_requirements(problem)
     if requirements.cyclic_pairs:

@@ -18,6 +18,7 @@ from worstcase.analyses.vine.scoring.curves import (
     stated_points,
 )
 from worstcase.analyses.vine.scoring.sample_sizes import sample_size
+from worstcase.analyses.vine.size_limits import why_too_large_for_a_vine
 from worstcase.analyses.vine.space.copula_grid import CopulaGrid
 from worstcase.analyses.vine.space.misses import knowledge_warnings
 from worstcase.analyses.vine.space.moves import SearchSpace
@@ -59,6 +60,9 @@ def sweep_pair(
     """Check the options of `sweep`, estimate its curves, and warn of any doubt about them."""
     inputs = problem.inputs
     pair = inputs.read_pair(names)
+    if reason := why_too_large_for_a_vine(problem):
+        raise WorstCaseError(f"A sweep needs a vine on all the inputs. {reason}")
+    problem = problem.expanded
     chosen = read_families(problem, families)
     if group := group_of(problem.groups, pair):
         raise WorstCaseError(
