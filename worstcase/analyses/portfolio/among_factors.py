@@ -113,10 +113,10 @@ class SearchAmongFactors(PortfolioSearch):
         if self._links_all:
             evaluator.announce("among factor copulas")
             paths = paths_of(read_families(request.problem, self.families))
-            shares = common_cause_shares(request) if BANDS in self.families else ()
+            shares = common_cause_shares(request.quantity, self.counts.plain)
             # The leading inputs are sure of half the rows that are left.
             with evaluator.allowing(_half(evaluator.rows_left) if leaders else None):
-                search.run(paths, shares, refines=request.quantity.level is None)
+                search.run(paths, shares if BANDS in self.families else ())
         found = self._found(search, law_of)
         if not leaders:
             return found

@@ -28,6 +28,10 @@ _SHARES_OF_THE_TAIL = (1.02, 1.06, 1.2, 1.6, 0.9, 0.3)
 """A common cause harms a quantile most if it is just likelier than the tail. Any closer, and a
 user's own sample would often show the quantile without it. A rarer one makes a quantile milder."""
 
+_RESOLUTION = 400
+"""A verdict on n rows gives the tail's probability to about this over n. A common cause that is
+closer to it would have an interval that spans the jump."""
+
 _SHARES = (0.5, *(4.0**-k for k in range(1, 9)))
 """The probabilities of a common cause, where the quantity has no level."""
 
@@ -125,7 +129,7 @@ class FactorSearch:
     def worst(self) -> Candidate:
         return max(self._tried, key=lambda one: one.severity)
 
-    def run(self, paths: Sequence[FamilyPath], shares: Sequence[float], refines: bool) -> None:
+    def run(self, paths: Sequence[FamilyPath], shares: Sequence[float]) -> None:
         """Try these families, and common causes of these probabilities."""
         with suppress(BudgetSpent):
             buckets = self.baseline.calibrated.buckets
@@ -137,7 +141,7 @@ class FactorSearch:
             for path in paths:
                 if path != GAUSSIAN:  # Gaussian links add no law
                     self._try_path(path, spread)
-            if refines and shares:
+            if shares == _SHARES:
                 self._refine_share(spread)
             self._tune_buckets()
             self._final_round()
@@ -209,9 +213,9 @@ def comparison_tail(quantity: Quantity) -> float:
     return _FIRST_TAIL if quantity.is_probability else quantity.tail
 
 
-def common_cause_shares(request: Request) -> tuple[float, ...]:
-    """Return the probabilities of the common causes that a search starts from."""
-    quantity = request.quantity
+def common_cause_shares(quantity: Quantity, n: int) -> tuple[float, ...]:
+    """Return the probabilities of the common causes to try, if n rows give the verdict."""
     if quantity.level is None:
         return _SHARES
-    return tuple(multiple * quantity.tail for multiple in _SHARES_OF_THE_TAIL)
+    resolved = (one for one in _SHARES_OF_THE_TAIL if abs(one - 1) * n >= _RESOLUTION)
+    return tuple(multiple * quantity.tail for multiple in resolved)

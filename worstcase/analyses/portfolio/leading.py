@@ -150,10 +150,12 @@ class LeadingSearch:
         found = replace(found, scope=replace(found.scope, searched=searched))
         axes = tuple(self._others[:2])
         severity = comparison.along(axes).severity(law, is_final=True)
+        sentence = f"Pairs were searched only among the leading inputs, {quoted_few(names)}. "
         if not part.steps or severity < comparison.severity(found.worst, is_final=True):
-            return found
-        sentence = (
-            f"Pairs were searched only among {len(names)} leading inputs, {quoted_few(names)}. "
+            sentence += "No vine on those gave a worse value."
+            note = Diagnostic("searched_leading_inputs", sentence, inputs=names)
+            return replace(found, diagnostics=(*found.diagnostics, note))
+        sentence += (
             f"The other {len(self._others):,} are independent of those, and have "
             f"{self._calibrated.law(self._effects)}. The steps and the influences show what the "
             "leading inputs add to that."
