@@ -18,6 +18,7 @@ from worstcase.analyses.bounds.advice import Advice
 from worstcase.analyses.bounds.goal import Goal, goal_of
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.limit import Limit
+from worstcase.analyses.bounds.sets.solution import set_bracket
 from worstcase.analyses.bounds.staged import (
     MOST_STAGED_INPUTS,
     expected_rows,
@@ -40,7 +41,7 @@ __all__ = ["Bracket", "bracket", "expected_rows", "least_rows"]
 
 _Method = Callable[[Evaluator, AnyLawKnowledge, Goal, int], PartialBracket | None]
 
-_METHODS: tuple[_Method, ...] = ()
+_METHODS: tuple[_Method, ...] = (set_bracket,)
 """The methods for statements that the stages cannot take. One that does not apply gives None."""
 
 _QUADRATURE_ERROR = 1e-3

@@ -72,18 +72,22 @@ def cantelli_limit(
     if not spreads:
         return []
     sd = math.hypot(*(min(spread.largest_sd(one) for spread in spreads) for one in blocks))
-    mean = terms.highest_mean
-    if isinstance(goal, ProbabilityGoal):
-        if goal.threshold <= mean + ROUNDING * abs(mean):
-            return []
-        severity = goal.severity_of_mass((sd / math.hypot(sd, goal.threshold - mean)) ** 2)
-    elif isinstance(goal, QuantileGoal | UpperTailMean):
-        severity = mean + sd * math.sqrt(1 / (goal.share * MASS_SAFETY) - 1)
-    else:
+    if (severity := cantelli_severity(goal, terms.highest_mean, sd)) == math.inf:
         return []
     stated = "statements" if copulas else "correlations"
     text = f"The limit is Cantelli's, for the largest variance that the {stated} allow."
     return [Limit(severity, f"{text} It {assumes(ADDITIVE)}", uses_statements=True)]
+
+
+def cantelli_severity(goal: Goal, mean: float, sd: float) -> float:
+    """Return the limit for a loss with this mean and at most this sd, or else infinity."""
+    if isinstance(goal, ProbabilityGoal):
+        if goal.threshold <= mean + ROUNDING * abs(mean) or sd == math.inf:
+            return math.inf
+        return goal.severity_of_mass((sd / math.hypot(sd, goal.threshold - mean)) ** 2)
+    if isinstance(goal, QuantileGoal | UpperTailMean):
+        return mean + sd * math.sqrt(1 / (goal.share * MASS_SAFETY) - 1)
+    return math.inf
 
 
 def _variate_sets(statements: Sequence[MomentConstraint]) -> list[Variates]:

@@ -1,0 +1,326 @@
+"""The greatest mean payoff of the loss, among laws on a set of points with moments in ranges.
+
+It is solved by column generation. If the best point can be found exactly, any dual variables give
+a true bound, however far the programme is from its optimum.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from vines import Array
+from worstcase.analyses.bounds.sets.buckets import RELATIVE_MISS, TotalSpread
+from worstcase.analyses.bounds.sets.counts.events import Events
+from worstcase.analyses.bounds.sets.feasibility import conflict
+
+_TOLERANCE = 1e-10
+"""HiGHS meets the rows, and prices the columns, to within this."""
+
+_LEAST_GAIN = 1e-8
+"""A point that gains less is not worth a column. Payoffs are scaled to a mean of about 1."""
+
+_MOST_ROUNDS = 400
+"""The rounds of column generation for one payoff."""
+
+_STALLED_ROUNDS = 6
+_STALLED_GAIN = 2e-3
+"""Without a bound, it ends once so many rounds have together gained under this share."""
+
+_COLUMNS_PER_ROW = 6
+_SPARE_COLUMNS = 200
+"""Past this many for each row, and this many more, the less promising half is dropped."""
+
+_LENIENCY = 3
+"""Where no law meets the ranges exactly, as when they were rounded, they may be missed by this many
+times the usual allowance."""
+
+
+class Payoff(NamedTuple):
+    """A function of the loss that has a `jump` at `level`, with a slope `below` and `above` it."""
+
+    level: float = 0.0
+    jump: float = 0.0
+    below: float = 0.0
+    above: float = 0.0
+
+    def mean(self, losses: Array, sds: Array) -> Array:
+        """Return its mean for losses that have normal noise with these sds, which may be 0."""
+        excess = losses - self.level
+        passing: Array = excess >= 0
+        beyond = excess.clip(0)
+        if (self.jump or self.below) and sds.any():
+            z = np.divide(excess, sds, out=np.where(passing, 40.0, -40.0), where=sds > 0)
+            passing = ndtr(z)
+            if self.below:
+                beyond = excess * passing + sds * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return np.asarray(
+            self.jump * passing + self.below * excess + (self.above - self.below) * beyond
+        )
+
+
+class MomentRow(NamedTuple):
+    """The mean of `coefficients` times a point's features lies from `low` to `high`."""
+
+    coefficients: Array
+    low: float
+    high: float
+    allowed_miss: float
+    labels: list[str]
+
+
+class Support(ABC):
+    """The points that a law may give weight to. Each says how many events each bucket has.
+
+    A point's features are 1, each bucket's standardised share of events, the products of those for
+    each two buckets, and lastly the second moments within the buckets.
+    """
+
+    def __init__(self, events: Events) -> None:
+        self.events = events
+        self.across = np.triu_indices(len(events.buckets), 1)
+
+    @abstractmethod
+    def rows(self) -> list[MomentRow]:
+        """Return the rows for the statements."""
+
+    @abstractmethod
+    def features(self, points: Array) -> Array: ...
+
+    @abstractmethod
+    def losses(self, points: Array) -> tuple[Array, Array]:
+        """Return the mean and the sd of the loss at each point."""
+
+    @abstractmethod
+    def of_corners(self, corners: Array) -> Array:
+        """Return the points at which all of a bucket, or none, has the event."""
+
+    @abstractmethod
+    def best(self, prices: Array, payoff: Payoff, used: Array) -> tuple[Array, Array, float]:
+        """Return good points, their payoffs less the features' prices, and a bound on all such."""
+
+    def joined(self, shares: Array, within: Array) -> Array:
+        """Return the features, given the standardised shares and the moments within buckets."""
+        products = shares[:, self.across[0]] * shares[:, self.across[1]]
+        return np.c_[np.ones(len(shares)), shares, products, within]
+
+    def parted(self, prices: Array) -> tuple[float, Array, Array, Array]:
+        """Return the prices of 1, of the shares, of their products as a matrix, and of the rest."""
+        count = len(self.events.buckets)
+        end = 1 + count + len(self.across[0])
+        matrix = np.zeros((count, count))
+        matrix[self.across] = prices[1 + count : end]
+        return float(prices[0]), prices[1 : 1 + count], matrix + matrix.T, prices[end:]
+
+    def coefficients(self, across: Array, within: Array) -> Array:
+        """Return a row's coefficients, given those of the products across buckets, and the rest."""
+        return np.r_[np.zeros(1 + len(across)), across[self.across], within]
+
+    def spread_row(self, spread: TotalSpread, within: Array, own: float) -> MomentRow:
+        """Return the row for a total's variance: `own`, the moments `within`, and those across."""
+        standardised = self.events.standardised(spread.coefficients)
+        sums = np.bincount(self.events.buckets.bucket_of, standardised)
+        unit = float(np.abs(standardised).sum()) ** 2
+        ends = np.array([spread.low, min(spread.high, 2 * unit**0.5)]) ** 2
+        miss = RELATIVE_MISS * (min(ends[1], unit) + standardised @ standardised) / unit
+        coefficients = self.coefficients(2 * np.outer(sums, sums), within) / unit
+        return MomentRow(coefficients, *((ends - own) / unit), miss, [spread.label])
+
+
+class Optimum(NamedTuple):
+    """A law on `points`, its mean payoff, and a bound on that of any law."""
+
+    points: Array
+    weights: Array
+    value: float
+    bound: float
+
+
+class MomentProgramme:
+    """The laws on a support that meet its rows. Its columns are kept from one payoff to the next.
+
+    Args:
+        support: The points and the rows.
+        share: If it is given, the programme can maximise the mean of this share of highest losses.
+            Each point then has a second column, for its weight in that share.
+
+    Attributes:
+        start: A law that meets the rows, if one was found.
+    """
+
+    def __init__(self, support: Support, share: float | None = None) -> None:
+        import highspy
+
+        self._support = support
+        self._share = share
+        self._stated = support.rows()
+        events = support.events
+        order = np.sort(np.r_[events.probabilities, 2])
+        comonotone = support.of_corners(events.probabilities >= order[:, None])
+        self._fixed = 1 + len(events.buckets)
+        identity = np.eye(self._fixed, support.features(comonotone).shape[1])
+        self._matrix = np.vstack([identity, *(row.coefficients for row in self._stated)])
+        self._low = np.r_[identity[:, 0], [row.low for row in self._stated], 0]
+        self._high = np.r_[identity[:, 0], [row.high for row in self._stated], 0]
+        self._highs: Any = highspy.Highs()
+        self._optimal = highspy.HighsModelStatus.kOptimal
+        for name, value in {
+            "output_flag": False,
+            "presolve": "off",
+            "simplex_strategy": 4,
+            "threads": 1,
+            "small_matrix_value": 1e-12,
+            "primal_feasibility_tolerance": _TOLERANCE,
+            "dual_feasibility_tolerance": _TOLERANCE,
+        }.items():
+            self._highs.setOptionValue(name, value)
+        empty = np.zeros(0, dtype=np.int32)
+        self._highs.addRows(len(self._low), self._low, self._high, 0, empty, empty, np.zeros(0))
+        self._points = comonotone[:0]
+        self._in_tail = np.zeros(0, dtype=bool)
+        self._unit = 0.0
+        self._slacks = 0
+        self.start = self._first_law(comonotone)
+
+    def maximise(
+        self, payoff: Payoff, is_settled: Callable[[float, float], bool]
+    ) -> Optimum | None:
+        """Improve the law until its value and the bound settle the question, or nothing gains."""
+        count = len(self._points)
+        costs = -self._payoffs(self._points, self._in_tail, payoff)
+        self._highs.changeColsCost(count, self._slacks + np.arange(count, dtype=np.int32), costs)
+        found = None
+        bound = math.inf
+        values = list[float]()
+        for _ in range(_MOST_ROUNDS):
+            if not self._run():
+                break
+            solution = self._highs.getSolution()
+            weights = np.array(solution.col_value[self._slacks :])
+            self._duals = -np.array(solution.row_dual)
+            values.append(-self._highs.getObjectiveValue())
+            priced = payoff
+            if self._unit:
+                level = self._support.events.buckets.mean + self._duals[-1] * self._unit
+                priced = payoff._replace(level=level)
+            used = weights > 0
+            prices = self._duals[:-1] @ self._matrix
+            points, gains, most = self._support.best(prices, priced, self._points[used])
+            ends = np.where(self._duals > 0, self._high, self._low)
+            bound = min(bound, float(self._duals @ ends) + most)
+            found = Optimum(
+                self._points[used], weights[used] / weights[used].sum(), values[-1], bound
+            )
+            gained = values[-1] - values[max(len(values) - 1 - _STALLED_ROUNDS, 0)]
+            has_stalled = len(values) > _STALLED_ROUNDS and gained < _STALLED_GAIN * abs(values[-1])
+            if is_settled(values[-1], bound) or not (gains > _LEAST_GAIN).any():
+                break
+            if has_stalled and bound == math.inf:
+                break
+            self._drop_poor_columns(np.array(solution.col_dual[self._slacks :]))
+            self._add(points[gains > _LEAST_GAIN], payoff)
+        return found
+
+    def maximise_shortfall(
+        self, unit: float, is_settled: Callable[[float, float], bool]
+    ) -> Optimum | None:
+        """Maximise the mean of the highest share of the losses, less the whole mean, in `unit`."""
+        assert self._share
+        self._unit = unit
+        self._low[-1] = self._high[-1] = 1
+        self._highs.changeRowBounds(len(self._low) - 1, 1, 1)
+        return self.maximise(Payoff(above=1 / (self._share * unit)), is_settled)
+
+    def _first_law(self, comonotone: Array) -> Optimum | None:
+        """Minimise the misses of the rows. If they provably remain, refuse the statements."""
+        rows = np.arange(self._fixed, len(self._low) - 1, dtype=np.int32)
+        allowed = _LENIENCY * np.array([row.allowed_miss for row in self._stated])
+        if (self._low > self._high).any():
+            worst = int(np.argmax((self._low - self._high)[rows] / allowed))
+            if (self._low - self._high)[rows[worst]] > allowed[worst]:
+                raise conflict(self._stated[worst].labels)
+            self._set_ranges(np.minimum(self._low, self._high), np.maximum(self._low, self._high))
+        self._slacks = 2 * len(rows)
+        self._add_columns(
+            np.ones(self._slacks),
+            np.c_[np.eye(len(self._low))[:, rows], -np.eye(len(self._low))[:, rows]].T,
+        )
+        self._add(comonotone, Payoff())
+        found = self.maximise(
+            Payoff(), lambda value, bound: value > -_TOLERANCE or bound < -allowed.sum()
+        )
+        if found is None:
+            return None
+        means = self._matrix @ (found.weights @ self._support.features(found.points))
+        misses = (means - means.clip(self._low[:-1], self._high[:-1]))[rows]
+        if (np.abs(misses) > allowed).any():
+            if found.bound < -np.abs(self._duals[rows]) @ allowed:
+                is_blamed = np.abs(self._duals[rows]) > _LEAST_GAIN
+                raise conflict(
+                    label for k in np.flatnonzero(is_blamed) for label in self._stated[k].labels
+                )
+            return None
+        misses = np.r_[np.zeros(self._fixed), 2 * misses, 0]
+        self._set_ranges(self._low + misses.clip(max=0), self._high + misses.clip(0))
+        zeros = np.zeros(self._slacks)
+        self._highs.changeColsBounds(
+            self._slacks, np.arange(self._slacks, dtype=np.int32), zeros, zeros
+        )
+        return found
+
+    def _set_ranges(self, low: Array, high: Array) -> None:
+        for k in np.flatnonzero((low != self._low) | (high != self._high)).tolist():
+            self._highs.changeRowBounds(k, low[k], high[k])
+        self._low = low
+        self._high = high
+
+    def _run(self) -> bool:
+        """Solve from the last basis, or afresh if that fails. Tell whether there is an optimum."""
+        self._highs.run()
+        if self._highs.getModelStatus() != self._optimal:
+            self._highs.clearSolver()
+            self._highs.setOptionValue("simplex_strategy", 1)
+            self._highs.run()
+            self._highs.setOptionValue("simplex_strategy", 4)
+        return bool(self._highs.getModelStatus() == self._optimal)
+
+    def _payoffs(self, points: Array, in_tail: Array, payoff: Payoff) -> Array:
+        losses, sds = self._support.losses(points)
+        if self._unit:
+            return np.asarray(in_tail * payoff.above * (losses - self._support.events.buckets.mean))
+        return payoff.mean(losses, sds)
+
+    def _add(self, points: Array, payoff: Payoff) -> None:
+        points = np.unique(points, axis=0)
+        in_tail = np.zeros(len(points), dtype=bool)
+        if self._share:
+            points = np.r_[points, points]
+            in_tail = np.r_[in_tail, ~in_tail]
+        columns = np.c_[
+            self._support.features(points) @ self._matrix.T, in_tail / (self._share or 1)
+        ]
+        self._add_columns(-self._payoffs(points, in_tail, payoff), columns)
+        self._points = np.r_[self._points, points]
+        self._in_tail = np.r_[self._in_tail, in_tail]
+
+    def _add_columns(self, costs: Array, columns: Array) -> None:
+        count = len(costs)
+        own, rows = np.nonzero(columns)
+        starts = np.searchsorted(own, np.arange(count)).astype(np.int32)
+        ends = np.zeros(count), np.full(count, np.inf)
+        entries = len(rows), starts, rows.astype(np.int32), columns[own, rows]
+        self._highs.addCols(count, costs, *ends, *entries)
+
+    def _drop_poor_columns(self, reduced_costs: Array) -> None:
+        if len(reduced_costs) < _COLUMNS_PER_ROW * len(self._low) + _SPARE_COLUMNS:
+            return
+        is_poor = reduced_costs > max(np.median(reduced_costs), _LEAST_GAIN)
+        places = self._slacks + np.flatnonzero(is_poor).astype(np.int32)
+        self._highs.deleteCols(len(places), places)
+        self._points = self._points[~is_poor]
+        self._in_tail = self._in_tail[~is_poor]
