@@ -58,9 +58,12 @@ class Model:
         self.vectorized = vectorized
         self.outputs = outputs or Outputs()
         self._totals = totals
-        parameters = parameter_names(function)
+        is_sum = isinstance(function, WeightedSum)  # its parameter is no input, whatever the names
+        parameters = [] if is_sum else parameter_names(function)
         self._taken = {total.name: total for total in totals if total.name in parameters}
-        self._signature = read_signature(function, (*names, *self._taken), "The model")
+        self._signature = read_signature(
+            function, () if is_sum else (*names, *self._taken), "The model"
+        )
         self._by_name = bool(self._taken) or not self._signature.takes_array
         self._first_parameter = first_parameter(function)
         # One parameter with an input's name may stand for that input, or for the whole array.

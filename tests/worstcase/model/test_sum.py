@@ -24,6 +24,13 @@ def test_a_sum_takes_its_weights_by_name():
     assert outputs(wc.Sum({"ab": 1, "net": 0.5}), totals=TOTALS) == [-29, -58]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_sum_takes_any_names():
+    assert outputs(wc.Sum(), totals={"x": ["a", "b"]}) == [111, 222]
+    problem = wc.Problem(wc.Sum(), dict.fromkeys(["x", "self", "rng"], stats.norm()))
+    assert checked(problem).model.run(X[:, [0, 1, 1]].copy, False).tolist() == [111, 222, 222]
+
+
 @pytest.mark.parametrize("vectorized", [True, False])
 def test_a_model_gets_the_totals_that_it_names(vectorized):
     options = {"totals": TOTALS, "vectorized": vectorized}
