@@ -261,8 +261,7 @@ class KnownSet:
     def __str__(self) -> str:
         if not self.across:
             return f"{self.measure} for every pair"
-        sizes = f"{len(self.within):,} and {len(self.across):,}"
-        return f"{self.measure} for every pair across sets of {sizes}"
+        return f"{self.measure} for every pair across the two sets"
 
 
 @dataclass(frozen=True)
