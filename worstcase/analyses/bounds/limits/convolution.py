@@ -40,6 +40,10 @@ _NARROWEST_WIDTH = 1e-9
 """The width keeps at least this share of the mass."""
 
 
+_LAST_SHARE = 1 - 1e-9
+"""An integral from the top stops here, since nearer to 1 rounding would meet unbounded values."""
+
+
 class ConvolutionBound:
     """The convolution bound of Blanchet, Lam, Liu and Wang.
 
@@ -145,7 +149,9 @@ def lower_tail_mean_bound(
 
     def value(pools: TermPools, lowest: Array) -> Array:
         mass = np.maximum(lowest @ pools.count, share)[:, None]
-        top = tops.integral_before(pools.which, (mass - lowest).clip(0))
+        rest = (mass - lowest).clip(0)
+        held = np.minimum(rest, _LAST_SHARE)
+        top = tops.integral_before(pools.which, held) + (rest - held) * tops.at(pools.which, held)
         bottom = bottoms.integral_before(pools.which, lowest)
         return pools.total((top - bottom + _SUMMING_ERROR * (np.abs(top) + np.abs(bottom))) / mass)
 

@@ -58,6 +58,11 @@ class TailTable(NamedTuple):
     def means(self) -> Array:
         return self.high / 2 + self.low / 2
 
+    @property
+    def is_listed(self) -> bool:
+        """Whether each step is an atom, so that no value lies between those listed."""
+        return not self.unread and bool((self.high == self.low).all())
+
     def curve(self) -> tuple[Array, Array]:
         """Return tail probabilities and values, between which the quantiles are nearly linear.
 

@@ -58,6 +58,8 @@ _LEAST_GAIN = 0.05
 _JUMP_SHARE = 0.01
 """Over the spare mass the comonotone loss falls by less than this share of the scale, or jumps."""
 
+_LEAST_SPARE_SHARE = 1e-5
+
 _NEAR_SHARE = 0.01
 """A row is at the quantile within this share of the way from there to the comonotone median."""
 
@@ -95,14 +97,19 @@ class SumTail:
         self._unread = np.array([one.unread for one in tables])
         self._rounded_down = terms.rounding_down(tables)
 
-    def limit(self, mass: float) -> float:
+    def limit(self, mass: float, safety: float = _SAFETY) -> float:
         """Return a loss that no law passes with the probability `mass`."""
         bound = ConvolutionBound(self._steps, self._unread, self._pools)
-        varying = bound(_just_under(mass, _SAFETY))
+        varying = bound(_just_under(mass, safety))
         constant = self._terms.constant
         if math.isinf(varying):
             return varying
         return self._rounded_down(varying + constant + _ROUNDING * abs(constant))
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether the tables hold the margins' own atoms, with no error in their probabilities."""
+        return all(table.is_listed for table in self._tables)
 
     @property
     def highest(self) -> float:
@@ -167,7 +174,7 @@ def worst_quantile(work: SumWork, goal: QuantileGoal) -> SumOutcome:
     # At an atom's very end, the quantile is on the side of the lower outputs.
     level = share + goal.sign * _NUDGE * goal.quantity.tail
     tail = _tail_for(terms, mass, share, level)
-    limit = tail.limit(share)
+    limit = tail.limit(level, safety=0) if tail.is_listed else tail.limit(share)
     quantiles = tail.quantiles(level)
     centre = terms.total(terms.medians)
     severity = terms.total(quantiles)
@@ -176,7 +183,8 @@ def worst_quantile(work: SumWork, goal: QuantileGoal) -> SumOutcome:
     if not work.needs_law or outcome.is_closed:
         return outcome
     if severity - terms.total(tail.quantiles(mass)) > _JUMP_SHARE * scale:
-        mass = max(level, share)  # the spare mass would reach past the end of an atom
+        # The spare mass would reach past the end of an atom. Only a highest quantile needs any.
+        mass = share + (goal.sign > 0) * _LEAST_SPARE_SHARE * goal.quantity.tail
     layout = tail.layout(mass)
     best = None
     reached = -math.inf

@@ -11,8 +11,9 @@ import numpy as np
 from vines import Array
 from worstcase.analyses.bounds.sums.tables import TableRequest, TailTable, tail_table
 from worstcase.joint.cells import INFINITE_SCORE
+from worstcase.margins.distributions.adapters import adapt
 from worstcase.margins.inputs import Inputs
-from worstcase.margins.margin import Interpolated, Margin
+from worstcase.margins.margin import Interpolated, Margin, TabulatedLaw
 from worstcase.margins.two_point import two_point_law
 
 _TOTAL_NODES = 2**20
@@ -113,11 +114,16 @@ class SumTerms:
 
     def rounding_down(self, tables: Sequence[TailTable]) -> Callable[[float], float]:
         """Return a function that lowers a limit to the lattice of the losses, if they have one."""
-        if any(table.unread or not _is_on_atoms(table) for table in tables):
-            return lambda loss: loss
-        gaps = np.array([_common_divisor(table.high - table.high[-1]) for table in tables])
+        gaps = np.zeros(len(tables))
+        for k, table in enumerate(tables):
+            if table.is_listed:
+                gaps[k] = _common_divisor(table.high - table.low[-1])
+            elif _counts_whole_numbers(self.variables[k][0]):
+                gaps[k] = 1
+            else:
+                return lambda loss: loss
         step = _common_divisor(self.multiple * gaps[self.variable])
-        origin = self.total([table.high[-1] for table in tables])
+        origin = self.total([table.low[-1] for table in tables])
         if not step > 0 or math.isnan(_common_divisor(np.array([origin]))):
             return lambda loss: loss
         return lambda loss: origin + step * float(np.floor((loss - origin) / step))
@@ -129,9 +135,8 @@ def _indicator(cut: float) -> Margin:
     return Interpolated(scores, np.array([0.0, 0.0, 1.0, 1.0]), "indicator", (0.0, 1.0))
 
 
-def _is_on_atoms(table: TailTable) -> bool:
-    """Tell whether each step is an atom, so that no value lies between those listed."""
-    return bool((table.high == table.low).all())
+def _counts_whole_numbers(margin: Margin) -> bool:
+    return isinstance(margin, TabulatedLaw) and adapt(margin.law).pmf is not None
 
 
 def _common_divisor(values: Array) -> float:
