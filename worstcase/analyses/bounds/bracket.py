@@ -27,6 +27,7 @@ from worstcase.analyses.bounds.staged import (
 )
 from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.sums.solution import sum_bracket, uncounted_if_a_sum
+from worstcase.analyses.bounds.totals.relaxed import naming_the_rest
 from worstcase.analyses.bounds.totals.solution import totals_bracket
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.core.diagnostics import Diagnostic
@@ -35,6 +36,7 @@ from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw
+from worstcase.knowledge.statement import Statement
 from worstcase.margins.inputs import Inputs
 
 __all__ = ["Bracket", "bracket", "expected_rows", "least_rows"]
@@ -129,14 +131,28 @@ def _partial_brackets(
     if not (is_small or (is_sum and knowledge.is_empty) or any(part.law for part in parts)):
         raise WorstCaseError(_why_no_law(parts) if parts else _too_many_inputs(count, is_sum))
     if of_sum := sum_bracket(evaluator, knowledge, goal, seed, needs_law=knowledge.is_empty):
-        parts.append(of_sum)
+        parts.append(of_sum if knowledge.is_empty else _relaxed(of_sum, knowledge, used=()))
     # Without statements on pairs, the stages could only repeat the limit of a sum.
     is_idle = is_sum and knowledge.beyond_pairs and replace(knowledge, beyond_pairs=()).is_empty
     if is_small and not (is_idle or any(part.is_final for part in parts)):
         free = uncounted_if_a_sum(evaluator, knowledge.problem)
         staged = staged_bracket(free, knowledge, goal, seed, start)
-        parts.append(staged.limits_alone if knowledge.beyond_pairs else staged)
+        if ignored := {form.label for form in knowledge.beyond_pairs}:
+            statements = knowledge.problem.statements
+            used = [one for one in statements if ignored.isdisjoint(f.label for f in one.forms)]
+            staged = _relaxed(staged, knowledge, used)
+        parts.append(staged)
     return parts
+
+
+def _relaxed(
+    part: PartialBracket, knowledge: AnyLawKnowledge, used: Sequence[Statement]
+) -> PartialBracket:
+    """Keep only the limits of a part that ignores some statements, and have them name those."""
+    limits = [naming_the_rest(limit, knowledge.problem, used) for limit in part.limits]
+    return PartialBracket(
+        limits=limits, may_be_infinite=part.may_be_infinite, no_limit=part.no_limit
+    )
 
 
 def _too_many_inputs(count: int, is_sum: bool) -> str:

@@ -168,6 +168,5 @@ def typical_values(evaluator: Evaluator, edge: TailSample) -> dict[str, Typical]
     z = np.take_along_axis(edge.scores, np.take_along_axis(order, ranks, 1), 1)
     is_sum = evaluator.model.sum_weights is not None
     unordered = replace(inputs, orders=()) if inputs.orders else inputs
-    values = unordered.values(z, exact=is_sum).tolist()
-    percentiles = (100 * ndtr(z[:, 0])).tolist()
-    return {inputs.names[k]: Typical(*values[k], percentiles[k]) for k in inputs.random}
+    values = np.c_[unordered.values(z, exact=is_sum), 100 * ndtr(z[:, 0])].tolist()
+    return {inputs.names[k]: Typical(*values[k]) for k in inputs.random}

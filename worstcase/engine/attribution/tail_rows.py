@@ -10,7 +10,7 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.estimate import T_95, Estimate, replicate_means, standard_error
 from worstcase.core.quantities import ExpectedShortfall, Quantile, Quantity
 from worstcase.engine.estimators.measurement import Measurement
-from worstcase.engine.sampling.design import DesignOutputs, DesignRows, weighted_innovations
+from worstcase.engine.sampling.design import DesignOutputs, DesignRows, importance_weights
 from worstcase.joint import JointLaw
 
 EDGE_SHARE = 1 / 4
@@ -70,7 +70,7 @@ class TailRows:
             far, body = measured.far
             rows = rows[body.excess(main.y[rows]) == 0]
             beyond = np.flatnonzero(body.excess(far.y))
-            weights = weighted_innovations(far.design, len(far.y))[1][beyond] / len(far.y)
+            weights = importance_weights(far.design, len(far.y))[beyond] / len(far.y)
             self._parts = [
                 _WeightedSubsample(main, rows, masses[rows]),
                 _WeightedSubsample(far, beyond, weights),
@@ -163,7 +163,7 @@ class TailRows:
 
 
 def _weights(drawn: DesignOutputs) -> Array | None:
-    return weighted_innovations(drawn.design, len(drawn.y))[1] if drawn.design.proposal else None
+    return importance_weights(drawn.design, len(drawn.y)) if drawn.design.proposal else None
 
 
 def _estimate(quantity: Quantity, y: Array, weights: Array | None) -> Estimate:

@@ -64,10 +64,10 @@ class ConvolutionBound:
         """Return a value that the sum passes with the probability `mass` at most."""
         pools = self._pools
         least = self._unread[pools.which]
-        free = mass - float(least @ pools.count)
+        free = mass - float(least @ pools.sizes)
         if free <= mass / 2:
             return math.inf
-        even = least + free * (1 - _NARROWEST_WIDTH) / pools.count.sum()
+        even = least + free * (1 - _NARROWEST_WIDTH) / pools.sizes.sum()
         floors = self._steps.at(pools.which, mass)
         tops = self._steps.at(pools.which, least)
         spreads = pools.multiple * (self._steps.at(pools.which, even / 2) - floors)
@@ -76,20 +76,20 @@ class ConvolutionBound:
         found.append(self._with_a_lone_term(pools, mass, self._best_lone_width(few, mass))[0])
         # No range is of use past what the union bound leaves, or past the widest term.
         widest = float((pools.multiple * (tops - floors)).max())
-        if widest := min(widest, float(spreads @ pools.count) or widest):
+        if widest := min(widest, float(spreads @ pools.sizes) or widest):
             best = best_range(lambda ranges: self._at_ranges(few, mass, ranges), widest)
             found.append(self._at_ranges(pools, mass, np.array([best]))[0])
         if widest and len(least) <= _MOST_POLISHED_POOLS:
 
             def of_split(shares: Array) -> Array:
-                return self._value(pools, mass, least + free * shares[:-1].T / pools.count)
+                return self._value(pools, mass, least + free * shares[:-1].T / pools.sizes)
 
             found.append(minimise_over_splits(of_split, len(least) + 1, _POLISHING_STEPS)[0])
         return float(min(found))
 
     def _value(self, pools: TermPools, mass: float, starts: Array) -> Array:
         """Return the bound for each row of `starts`, which has the b of each pool's terms."""
-        widths = mass - starts @ pools.count
+        widths = mass - starts @ pools.sizes
         return pools.total(self._range_means(pools.which, starts, widths[:, None]))
 
     def _range_means(self, which: Array, starts: Array, widths: Array) -> Array:
@@ -104,14 +104,14 @@ class ConvolutionBound:
         """Return the least bound met while each term's start is moved to span each range."""
         which = pools.which
         least = self._unread[which]
-        free = (1 - _NARROWEST_WIDTH) * (mass - least @ pools.count)
+        free = (1 - _NARROWEST_WIDTH) * (mass - least @ pools.sizes)
         starts = np.tile(least, (len(ranges), 1))
         best = np.full(len(ranges), np.inf)
         for _ in range(_ITERATIONS):
-            ends = starts + (mass - starts @ pools.count)[:, None]
+            ends = starts + (mass - starts @ pools.sizes)[:, None]
             caps = self._steps.at(which, ends) + ranges[:, None] / pools.multiple
             extra = (self._steps.share_above(which, caps) - least).clip(0)
-            starts = least + extra * (free / np.maximum(extra @ pools.count, free))[:, None]
+            starts = least + extra * (free / np.maximum(extra @ pools.sizes, free))[:, None]
             best = np.minimum(best, self._value(pools, mass, starts))
         return best
 
@@ -124,13 +124,13 @@ class ConvolutionBound:
         That is the best split where the densities rise towards the top.
         """
         least = self._unread[pools.which]
-        free = mass - least @ pools.count
+        free = mass - least @ pools.sizes
         widths = free * shares[:, None]
         usual = self._range_means(pools.which, least, widths)
         lone = self._range_means(pools.which, least + free - widths, widths)
         chosen = (pools.multiple * (lone - usual)).argmin(axis=1)
         is_chosen = np.arange(len(least)) == chosen[:, None]
-        return (usual * (pools.count - is_chosen) + lone * is_chosen) @ pools.multiple
+        return (usual * (pools.sizes - is_chosen) + lone * is_chosen) @ pools.multiple
 
 
 def lower_tail_mean_bound(
@@ -148,7 +148,7 @@ def lower_tail_mean_bound(
     bottoms = FallingSteps([own[::-1] for own in widths], [-own[::-1] for own in highest])
 
     def value(pools: TermPools, lowest: Array) -> Array:
-        mass = np.maximum(lowest @ pools.count, share)[:, None]
+        mass = np.maximum(lowest @ pools.sizes, share)[:, None]
         rest = (mass - lowest).clip(0)
         held = np.minimum(rest, _LAST_SHARE)
         top = tops.integral_before(pools.which, held) + (rest - held) * tops.at(pools.which, held)
@@ -158,14 +158,14 @@ def lower_tail_mean_bound(
     def scaled(pools: TermPools, lowest: Array, low: float, high: float) -> Array:
         """Scale each row of shares so that they add up to between `low` and `high`."""
         lowest = lowest + math.ulp(1.0) * share
-        total = lowest @ pools.count
+        total = lowest @ pools.sizes
         return lowest * (total.clip(low, high) / total)[:, None]
 
     def at_ranges(pools: TermPools, ranges: Array) -> Array:
         lowest = np.zeros((len(ranges), len(pools.which)))
         best = np.full(len(ranges), np.inf)
         for _ in range(_ITERATIONS):
-            mass = np.maximum(lowest @ pools.count, share)[:, None]
+            mass = np.maximum(lowest @ pools.sizes, share)[:, None]
             floors = (
                 tops.at(pools.which, (mass - lowest).clip(0)) - ranges[:, None] / pools.multiple
             )
@@ -175,18 +175,18 @@ def lower_tail_mean_bound(
         return best
 
     which = pools.which
-    even = np.full((1, len(which)), 1 / pools.count.sum())
+    even = np.full((1, len(which)), 1 / pools.sizes.sum())
     found = [*value(pools, np.r_[share * even, even])]  # the second is the mean
     shares = np.full(len(which), share)
     at_tops = tops.integral_before(which, shares) / share
     alone = pools.multiple * (bottoms.integral_before(which, shares) / share + at_tops)
     lone = np.arange(len(which)) == alone.argmax()
     at_lone = -bottoms.integral_before(which, shares) / share
-    parts = pools.multiple * (at_tops * (pools.count - lone) + at_lone * lone)
+    parts = pools.multiple * (at_tops * (pools.sizes - lone) + at_lone * lone)
     found.append(parts.sum() + _SUMMING_ERROR * np.abs(parts).sum())
     rarest = share * even[0] / 2
     spreads = pools.multiple * (tops.at(which, rarest) + bottoms.at(which, rarest))
-    if (widest := float(spreads.clip(0) @ pools.count)) > 0:
+    if (widest := float(spreads.clip(0) @ pools.sizes)) > 0:
         few = pools.thinned(spreads)
         best = best_range(lambda ranges: at_ranges(few, ranges), widest)
         found.append(at_ranges(pools, np.array([best]))[0])

@@ -67,15 +67,15 @@ class FallingSteps:
 
 
 class TermPools(NamedTuple):
-    """The terms of a sum. In each pool, `count` are `multiple` times the function `which`."""
+    """The terms of a sum. Each pool has `sizes` of them, all `multiple` times a function."""
 
     which: Array
     multiple: Array
-    count: Array
+    sizes: Array
 
     def total(self, values: Array) -> Array:
         """Return the sum of all terms, given each pool's function's value along the last axis."""
-        return values @ (self.multiple * self.count)
+        return values @ (self.multiple * self.sizes)
 
     def thinned(self, spreads: Array) -> TermPools:
         """Return a few pools that stand for all. Those with the largest `spreads` stand alone."""
@@ -86,7 +86,7 @@ class TermPools(NamedTuple):
         grouped = np.geomspace(alone, len(order), _MOST_SEARCHED_POOLS - alone + 1)
         edges = np.unique(np.r_[np.arange(alone), grouped.round().astype(int)])
         kept = order[(edges[:-1] + edges[1:] - 1) // 2]
-        counts = np.add.reduceat(self.count[order], edges[:-1])
+        counts = np.add.reduceat(self.sizes[order], edges[:-1])
         return TermPools(self.which[kept], self.multiple[kept], counts)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from vines import Array
@@ -60,11 +60,6 @@ class PartialBracket:
     allocation: Array | None = None
     advice: Advice | None = None
     is_warm: bool = False
-
-    @property
-    def limits_alone(self) -> PartialBracket:
-        """The same without its law, which is of no use if it ignores a statement."""
-        return replace(self, law=None, severity=-math.inf, is_final=False)
 
 
 def failing_count(dimension: int) -> int:

@@ -74,15 +74,17 @@ def worst_lower_tail_mean(work: SumWork, goal: LowerTailMean) -> SumOutcome:
     limit = _lower_tail_mean_limit(terms, tables, share)
     whole = _WholeRange(tables)
     every = range(len(tables))
-    lowest = [whole.means(0, 1)(k, np.array(1 - share), np.array(share)) for k in every]
-    highest = [whole.means(0, 1)(k, np.array(0.0), np.array(share)) for k in every]
+    lowest, highest = (
+        np.array([whole.means(0, 1)(k, np.array(top), np.array(share)) for k in every])
+        for top in (1 - share, 0.0)
+    )
     centre = terms.total(terms.medians)
     severity = terms.total(lowest)
     # The limit can be the median, as for normal terms, which leaves no scale of its own.
     scale = max(abs(limit - centre), CLOSED**0.5 * abs(severity - centre))
     best = SumOutcome(work.comonotone, severity, limit, scale, 1 - share, terms.parts(lowest))
     if work.needs_law and has_lower_end:
-        layout = SlotLayout(terms, terms.multiple * np.subtract(highest, lowest)[terms.variable])
+        layout = SlotLayout(terms, terms.multiple * (highest - lowest)[terms.variable])
         for rows in layout.row_counts(_MOST_CELLS):
             if best.is_closed:
                 break

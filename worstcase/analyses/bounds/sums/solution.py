@@ -20,10 +20,11 @@ from worstcase.analyses.bounds.goal import (
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.limit import Limit
 from worstcase.analyses.bounds.loss import Loss
+from worstcase.analyses.bounds.sums.events import worst_probability
 from worstcase.analyses.bounds.sums.interface import PartialBracket, failing_count
 from worstcase.analyses.bounds.sums.means import worst_lower_tail_mean, worst_upper_tail_mean
 from worstcase.analyses.bounds.sums.outcome import SumOutcome, SumWork
-from worstcase.analyses.bounds.sums.tails import worst_probability, worst_quantile
+from worstcase.analyses.bounds.sums.quantiles import worst_quantile
 from worstcase.analyses.bounds.sums.terms import SumTerms
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
@@ -65,7 +66,9 @@ def sum_bracket(
     limits = [Limit(found.limit, _ASSUMPTION, is_probed=False)] if has_limit else []
     no_limit = "" if has_limit else _why_no_limit(found, goal)
     if not needs_law:
-        return PartialBracket(limits=limits, no_limit=no_limit)
+        return PartialBracket(
+            limits=limits, may_be_infinite=found.may_be_infinite, no_limit=no_limit
+        )
     is_open = found.limit - found.severity > _OPEN * found.scale and not found.may_be_infinite
     failing = _failing_rows(work, found, goal) if found.failing is None else found.failing
     return PartialBracket(

@@ -148,7 +148,7 @@ def _nodes(margin: Margin, direction: int, request: TableRequest) -> tuple[Array
     z = np.unique(np.r_[even, anchors, furthest])[::-1]
     z, values = _without_atoms_inside(z, quantiles(z))
     for attempt in range(_JUMP_ROUNDS):
-        is_discrete = 3 * np.count_nonzero(np.diff(values) == 0) >= len(values) - 1
+        is_discrete = 3 * int(np.count_nonzero(np.diff(values) == 0)) >= len(values) - 1
         if attempt and not is_discrete:
             break
         parts = _parts(z, values, request, is_discrete)
@@ -177,7 +177,7 @@ def _parts(z: Array, values: Array, request: TableRequest, is_discrete: bool) ->
         return np.ones(len(drops), dtype=int)
     # A step's doubt is weighed against the mean up to it, or a heavy top would take all the nodes.
     means = np.cumsum((drops * ndtr(-np.abs(z[1:])))[::-1])[::-1]
-    typical = means[min(np.searchsorted(ndtr(-z[1:]), request.typical), len(means) - 1)]
+    typical = means[min(int(np.searchsorted(ndtr(-z[1:]), request.typical)), len(means) - 1)]
     claims = np.sqrt(drops * _widths(z) / np.maximum(means, typical).clip(math.ulp(0)))
     if is_discrete:
         claims = np.maximum(claims, claims.mean() * (drops > 0))
