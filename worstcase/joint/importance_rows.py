@@ -21,6 +21,9 @@ the more inputs there are, so that the weights stay even."""
 _COVERED_SDS = 4.0
 """A table has a few rows this many of their own standard deviations out, in every direction."""
 
+_ROWS_PER_SCORE = 2
+"""With fewer rows for each score, their correlations may form a singular matrix."""
+
 
 class ImportanceRows(NamedTuple):
     """Rows of a copula, with weights that add up to 1.
@@ -60,7 +63,7 @@ def importance_rows(
     centres = 0.0, np.reshape(aim, (-1, 1))
     origins = np.hstack(
         [
-            centre + widths * noise(d, drawn, size // 2, np.empty((0, d)), seed).plain
+            centre + widths * _normal_rows(len(drawn), size // 2, seed)
             for centre, seed in zip(centres, rng.integers(2**31, size=2).tolist(), strict=True)
         ]
     )
@@ -70,6 +73,13 @@ def importance_rows(
     innovations = np.zeros((d, len(weights)))
     innovations[drawn] = axes @ origins
     return ImportanceRows(draw(innovations), weights, origins)
+
+
+def _normal_rows(dimension: int, size: int, seed: int) -> Array:
+    """Return independent normal scores, evenly spread and uncorrelated if the rows allow that."""
+    if size < _ROWS_PER_SCORE * dimension:
+        return np.random.default_rng(seed).standard_normal((dimension, size))
+    return noise(dimension, range(dimension), size, np.empty((0, dimension)), seed).plain
 
 
 def unseen_probability(drawn: int) -> float:

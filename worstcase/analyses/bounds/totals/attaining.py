@@ -1,7 +1,7 @@
 """The laws that are tried under statements between totals.
 
 Each is the worst law of a reduced problem, lifted to all inputs. The first laws inside the totals
-are the plainest that fit. Where more is allowed, a second try gives each total the law with the
+are the plainest that fit. Where more is allowed, further tries give each total the law with the
 worst tail of its own, which is a bracket of a sum.
 """
 
@@ -23,7 +23,7 @@ from worstcase.analyses.totals.inner_laws import is_known
 from worstcase.analyses.totals.partition import totals_to_reduce
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import ModelError, WorstCaseError
-from worstcase.core.quantities import ExpectedShortfall
+from worstcase.core.quantities import ExpectedShortfall, Quantile
 from worstcase.core.totals import Total
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.joint import JointLaw
@@ -33,6 +33,8 @@ from worstcase.problem.reference import contradictions
 
 Solve = Callable[[Evaluator, AnyLawKnowledge, Goal, int], Sequence[PartialBracket]]
 """It runs every method of bracketing that applies."""
+
+_TailQuantity = type[ExpectedShortfall | Quantile]
 
 _BETWEEN_SHARE = 1 / 2
 """The share of the rows left for a bracket between totals. The lifted law needs rows too."""
@@ -105,16 +107,27 @@ class LawsBetweenTotals:
                 raise
         self._is_open = False
         mass = self._goal.mass(self._goal.sign * _FIRST_PROBABILITY)
-        return self._attained(self._with_worst_tails({}, mass))
+        return self._attained(self._with_worst_tails({}, mass, ExpectedShortfall))
 
-    def with_worse_totals(self, first: Attained) -> PartialBracket:
-        """Return the worse of the first law and that in which each total has its worst tail."""
+    def with_worst_shortfalls(self, first: Attained) -> PartialBracket:
+        """Return the worse of the law so far and that with each total's worst shortfall."""
+        return self._tried(first, ExpectedShortfall)
+
+    def with_worst_quantiles(self, first: Attained) -> PartialBracket:
+        """Return the worse of the law so far and that with each total's worst quantile.
+
+        Such a total has a flat tail. That raised the quantile of two totals of six lognormals by
+        13%, and lowered it by as much under a matrix inside them.
+        """
+        return first.lifted if self._goal.quantity.sides else self._tried(first, Quantile)
+
+    def _tried(self, first: Attained, kind: _TailQuantity) -> PartialBracket:
         reduced = first.reduction.problem
         needed = least_rows(len(reduced.inputs.random)) / _BETWEEN_SHARE
         if self._is_open and self._evaluator.rows_left >= needed:
             with suppress(WorstCaseError, BudgetSpent):
                 mass = deciding_mass(self._goal, first.lifted.severity)
-                other = self._with_worst_tails(_sides(first), mass)
+                other = self._with_worst_tails(_sides(first), mass, kind)
                 tables = (one for one in other.tables if one.total.name not in other.known)
                 if any(table.values is not None for table in tables):
                     return _worse(first.lifted, self._attained(other).lifted)
@@ -145,8 +158,10 @@ class LawsBetweenTotals:
             lifted = replace(lifted, advice=None)
         return Attained(reduction, between, lifted)
 
-    def _with_worst_tails(self, sides: Mapping[str, int], mass: float) -> TotalsReduction:
-        """Return the reduction in which each total has the worst mean in its harmful `mass`.
+    def _with_worst_tails(
+        self, sides: Mapping[str, int], mass: float, kind: _TailQuantity
+    ) -> TotalsReduction:
+        """Return the reduction in which each total makes its harmful `mass` worst, in this `kind`.
 
         A mass over 1/2 belongs to a quantity that is made milder. That needs a thin tail instead.
         """
@@ -154,12 +169,12 @@ class LawsBetweenTotals:
         tail = min(_TAIL_SPARE * (min(mass, 1 - mass) or _TAIL_OF_A_MEAN), _WIDEST_TAIL)
 
         def worst_law(total: Total, own: CheckedProblem) -> JointLaw | None:
-            if not (own.statements or is_milder):
+            if not (own.statements or is_milder or kind is Quantile):
                 return None
             self._evaluator.announce(f'the worst law inside "{total.name}"')
             side = sides.get(total.name, self._goal.loss_sign)
             is_upper = (side > 0) != is_milder
-            goal = goal_of(ExpectedShortfall(1 - tail if is_upper else tail), side)
+            goal = goal_of(kind(1 - tail if is_upper else tail), side)
             knowledge = read_knowledge(own)
             if any(why and isinstance(one, SetMeasure) for one, why in knowledge.treatments):
                 return None

@@ -104,7 +104,7 @@ def _between_totals(
     is_complete = bool(limits)  # these use every statement
     limits += _relaxed_limits(evaluator, knowledge.problem, first, goal, seed, is_complete)
     best = first.lifted
-    for further in (laws.with_worse_totals, laws.with_reference):
+    for further in (laws.with_worst_shortfalls, laws.with_worst_quantiles, laws.with_reference):
         if not _is_closed(best, limits, goal, typical):
             best = further(first._replace(lifted=best))
     count = len(evaluator.inputs.random)
