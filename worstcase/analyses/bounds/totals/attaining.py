@@ -94,7 +94,8 @@ class LawsBetweenTotals:
         self._seed = seed
         self._solve = solve
         self._parts = parts
-        self._is_open = not all(is_known(problem, one) for one in totals_to_reduce(problem, parts))
+        totals = totals_to_reduce(problem, parts) if problem.statements else []
+        self._is_open = not all(is_known(problem, one) for one in totals)
         self.warnings = list[Diagnostic]()
 
     def first(self) -> Attained:

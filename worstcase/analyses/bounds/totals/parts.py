@@ -54,6 +54,16 @@ def parts_of(read: Sequence[Total], inputs: Inputs) -> list[Total]:
     return [_named(part, inputs) for part in found]
 
 
+def split_parts(parts: Sequence[Total], inputs: Inputs, count: int) -> list[Total]:
+    """Return the parts cut into about `count` sums of like sizes, each dealt inputs in turn."""
+    size = sum(len(part.members) for part in parts) / count
+    pieces = list[Total]()
+    for part in parts:
+        own = math.ceil(len(part.members) / max(size, 1))
+        pieces += (Total("", part.members[k::own], part.weights[k::own]) for k in range(own))
+    return [_named(piece, inputs) for piece in pieces]
+
+
 def _named(part: Total, inputs: Inputs) -> Total:
     """Return the total that is a multiple of the part, or else the part under a name of its own."""
     for total in inputs.totals:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal
+from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, UpperTailMean
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.limit import Limit
 from worstcase.analyses.bounds.problem import BracketProblem
@@ -21,6 +21,7 @@ from worstcase.analyses.bounds.totals.attaining import Attained, LawsBetweenTota
 from worstcase.analyses.bounds.totals.few_totals import few_parts, limits_from_totals, sum_limits
 from worstcase.analyses.bounds.totals.lifting import limits_of_known_totals
 from worstcase.analyses.bounds.totals.linear import linear_form
+from worstcase.analyses.bounds.totals.parts import split_parts
 from worstcase.analyses.bounds.totals.relaxed import naming_the_rest, statements_of
 from worstcase.analyses.bounds.totals.variance import cantelli_from_totals
 from worstcase.analyses.totals.inner_laws import inner_table, is_known
@@ -41,6 +42,10 @@ the way from a typical loss to the limit."""
 
 _MANY_INPUTS = 50
 """With more, the stages on single inputs take many seconds. The model's parts are tried first."""
+
+_PIECES = 12
+"""With nothing known, the parts are cut into this many comonotone blocks. Rearranging so many
+lognormal ones comes within 1% of the limit on a quantile, where two fell 18% short."""
 
 _FEW_INPUTS = 8
 """With more, a linear programme on single inputs takes minutes, and here it could give only a limit
@@ -73,6 +78,8 @@ def totals_bracket(
         return None
     parts = [] if is_sum else few_parts(problem)
     blocks = parts if len(problem.inputs.random) > _MANY_INPUTS else []
+    if blocks and not problem.statements and not isinstance(goal, UpperTailMean):
+        blocks = split_parts(blocks, problem.inputs, _PIECES)
     if is_related:
         free = uncounted_if_a_sum(evaluator, problem)
         return _between_totals(free, knowledge, goal, seed, solve, blocks)
