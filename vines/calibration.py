@@ -70,6 +70,15 @@ _MOST_FINAL_FACTOR = 16
 _MOST_CANDIDATE_FACTOR = 4
 """A candidate gets up to this many times its own."""
 
+MANY_EDGES = 1200
+"""A frame with more edges, those of a matrix of 50 inputs, takes a second to calibrate."""
+
+_TAU_DECIMALS = 7
+"""Taus are rounded to this many places, so that the last digits of a solver make no new vine."""
+
+_TAU_DECIMALS_OF_MANY = 4
+"""Among many edges this lets hundreds share a copula. It is a tenth of the final tolerance."""
+
 MOST_INTEGRATED = 4
 """A pair whose whole copula is bound is integrated over the variables that its edge is given,
 unless it has a closed form. A vine may need this many in all: those of a matrix of four inputs."""
@@ -127,6 +136,8 @@ class Calibration:
     def _iterate(self, requested: RequestedEdges, offsets: Array, exact: bool) -> Calibrated:
         partials = _partials(requested)
         tolerance = _FINAL_TOLERANCE if exact else SLACK
+        is_large = len(self.frame.edges) > MANY_EDGES
+        decimals = _TAU_DECIMALS_OF_MANY if is_large else _TAU_DECIMALS
         binding = ~self._is_tail
         rounds: list[Calibrated] = []
         errors: list[float] = []
@@ -134,10 +145,11 @@ class Calibration:
         while not _has_stalled(errors):
             ends = np.where(binding, self._rhos + offsets, _OPEN)
             twin = self.twin(partials, self._ranges(ends))
-            vine = self._vine(requested, twin)
+            vine = self._vine(requested, twin, decimals)
             own = np.array([twin.correlations[pair] for pair in self._pairs])
-            # A candidate's last step is not measured: it is short, and so it is sure.
-            if errors and errors[-1] <= _NEAR and not exact and self._can_skip_check(own, ends):
+            # The last step of a candidate or a large vine is short, and so is sure unmeasured.
+            is_near = errors and errors[-1] <= (_NEAR / 2 if exact else _NEAR)
+            if is_near and (is_large or not exact) and self._can_skip_check(own, ends):
                 return Calibrated(vine, 0.0, None, offsets, twin.spans)
             sample = VineSample(vine, self._noise(exact))
             if self._is_too_costly(sample):
@@ -204,14 +216,16 @@ class Calibration:
         misses = {p: max(low - reached[p], reached[p] - high, 0) for p, (low, high) in taus.items()}
         worst = max(misses, key=misses.__getitem__, default=None)
         miss = misses[worst] if worst else 0.0
-        return Calibrated(self._vine(requested, twin), miss, worst, offsets, twin.spans)
+        return Calibrated(
+            self._vine(requested, twin, _TAU_DECIMALS), miss, worst, offsets, twin.spans
+        )
 
-    def _vine(self, requested: RequestedEdges, twin: GaussianVine) -> Vine:
+    def _vine(self, requested: RequestedEdges, twin: GaussianVine, decimals: int) -> Vine:
         copulas = {}
         for pair in self.frame.edges:
             path, position = requested[pair]
             if pair in self._targets:
-                position = round(_tau(twin.partials[pair]), 7) + 0.0
+                position = round(_tau(twin.partials[pair]), decimals) + 0.0
             copulas[pair] = path.at(position)
         return self.frame.relinked(copulas)
 

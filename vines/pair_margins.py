@@ -48,6 +48,9 @@ _WIDENING = 2.0
 _SAME_DF = 0.01
 """Degrees of freedom are kept to four digits, so those this close are the same."""
 
+_GAUSSIAN_DF = 1e9
+"""It stands for a Gaussian pair's degrees of freedom, and is past any Student pair's."""
+
 
 class Cuts(NamedTuple):
     """The rising scores at which a pair's first and second variable are cut into cells."""
@@ -98,7 +101,7 @@ class PairMargins:
         """Return the pair's copula if it is that of its edge, or Gaussian, or Student."""
         if pair not in self._known:
             found = self._known_from_component(pair)
-            if found is None:
+            if found is None and not self._has_no_closed_form(self._vine.edges[pair]):
                 beneath = PairMargins(self._vine.beneath([self._vine.edges[pair]]))
                 found = beneath._known_from_component(pair)
             self._known[pair] = found
@@ -159,6 +162,26 @@ class PairMargins:
             return KnownCopula(PairCopula.from_tau(family, family.tau(self._correlations[pair])))
         return None
 
+    def _has_no_closed_form(self, edge: Edge) -> bool:
+        """Tell whether the edges beneath it link all its variables, and are not elliptical."""
+        below = self._below[edge.mask]
+        return below.is_connected and below.most_df - below.least_df > _SAME_DF
+
+    @cached_property
+    def _below(self) -> dict[int, _SubVine]:
+        """A summary of the sub-vine under each edge, by its mask. One pass gives them all."""
+        found: dict[int, _SubVine] = {}
+        for edge in sorted(self._vine.edges.values(), key=lambda edge: edge.tree):
+            least, most = _df_range(edge)
+            is_connected = edge.copula is not None
+            if edge.given:
+                left, right = (found[node] for node in edge.nodes)
+                least = min(least, left.least_df, right.least_df)
+                most = max(most, left.most_df, right.most_df)
+                is_connected = left.is_connected and right.is_connected
+            found[edge.mask] = _SubVine(is_connected, least, most)
+        return found
+
     @cached_property
     def _components(self) -> list[int]:
         return Vine(self._vine.dimension, self._vine.linked).components()
@@ -180,6 +203,28 @@ class PairMargins:
         }
         vine = self._vine
         return gaussian_vine(vine.dimension, columns_of(vine), partials, {}).correlations
+
+
+class _SubVine(NamedTuple):
+    """Whether a sub-vine is surely connected, and the range of its edges' `_df_range`."""
+
+    is_connected: bool
+    least_df: float
+    most_df: float
+
+
+def _df_range(edge: Edge) -> tuple[float, float]:
+    """Return, twice, the degrees of freedom of the elliptical copula that could have this edge.
+
+    The range is empty for independence, and endless for a family that is not elliptical.
+    """
+    if edge.copula is None:
+        return math.inf, -math.inf
+    family = edge.copula.family if isinstance(edge.copula, PairCopula) else None
+    if not isinstance(family, Gaussian):
+        return -math.inf, math.inf
+    df = family.df - edge.tree if isinstance(family, Student) else _GAUSSIAN_DF
+    return df, df
 
 
 def _elliptical_family(edges: list[Edge]) -> Gaussian | None:

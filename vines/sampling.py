@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache, cached_property
 
 import numpy as np
 
 from vines.base import Array
+from vines.families import Gaussian
 from vines.library_pairs import LibraryPair
 from vines.lookup import has_table, rough_quantile
 from vines.pairs import Coupling, PairCopula, PairStack
 from vines.structure import Edge, Pair, Vine
+from vines.weak_edges import WeakEdge, table_rows, through_weak_edges, weak_edge
 
 _SHALLOW_TREES = 3
 """Up to this many trees, a vine is cheap to draw in any order."""
@@ -19,6 +22,12 @@ _SHALLOW_TREES = 3
 _MOST_MAGNIFIED = 20
 """A table's error of about 0.001 may grow this many times. A conditional cdf divides it by the
 pair's conditional spread, which at a tau of 0.999 is 1/640: two such edges would ruin a margin."""
+
+MANY_VARIABLES = 32
+"""With more variables, runs of weak edges are most of a rough draw, and take a faster way."""
+
+_SHORTEST_RUN = 4
+"""A shorter run does not repay the change to single precision and back."""
 
 
 def columns_of(vine: Vine, priority: Sequence[int] | None = None) -> dict[int, list[Edge]]:
@@ -66,6 +75,7 @@ class Sampler:
     def __init__(
         self, vine: Vine, priority: Sequence[int] | None = None, rough: bool = False
     ) -> None:
+        self._dimension = vine.dimension
         self._nodes = {edge.mask: edge for edge in vine.edges.values()}
         columns = columns_of(vine, priority)
         self.order = list(columns)
@@ -163,11 +173,30 @@ class Sampler:
         substitutes: Mapping[Pair, Coupling] | None = None,
     ) -> dict[int, Array]:
         """Return new scores for `variables`, which are from `changed`. Others keep `scores`."""
-        substitutes = substitutes or {}
+        if variables and not substitutes and (root := self._gaussian_root) is not None:
+            drawn = root @ innovations
+            return {variable: drawn[variable] for variable in variables}
+        return self._edge_by_edge(innovations, scores, variables, substitutes or {})
+
+    def _edge_by_edge(
+        self,
+        innovations: Array,
+        scores: Sequence[Array] | Array,
+        variables: Sequence[int],
+        substitutes: Mapping[Pair, Coupling],
+    ) -> dict[int, Array]:
         known = {key: innovations[key[0]] for key, found in self._innovations.items() if found}
+        starts = cache(lambda variable: table_rows(innovations[variable]))
         for variable in variables:
             z = innovations[variable]
-            for edge in reversed(self.columns.get(variable, ())):
+            edges = self.columns.get(variable, [])[::-1]
+            run = self._weak_runs.get(variable)
+            if run and not any(variable in pair for pair in substitutes):
+                z = through_weak_edges(z, ((weak, starts(other)) for other, weak in run))
+                if (beyond := np.isnan(z)).any():
+                    z[beyond] = self._beyond_the_tables(variable, len(run), innovations[:, beyond])
+                edges = edges[len(run) :]
+            for edge in edges:
                 side = int(edge.pair[0] == variable)
                 given = self._conditional(edge.pair[side], edge.given, known, scores, substitutes)
                 copula = substitutes.get(edge.pair, edge.copula)
@@ -178,6 +207,49 @@ class Sampler:
                     z = copula.conditional_quantile(given, z, side)
             known[variable, 0] = z
         return {variable: known[variable, 0] for variable in variables}
+
+    @cached_property
+    def _gaussian_root(self) -> Array | None:
+        """The matrix that turns innovations into scores, for a dense Gaussian vine."""
+        copulas = [edge.copula for column in self.columns.values() for edge in column]
+        is_dense = len(copulas) > self._dimension * max(self._dimension / 8, MANY_VARIABLES / 2)
+        if not (is_dense and all(_is_gaussian(copula) for copula in copulas)):
+            return None
+        root = np.eye(self._dimension)
+        axes = root.copy()
+        for variable, row in self._edge_by_edge(axes, axes, list(self.columns), {}).items():
+            root[variable] = row
+        return root
+
+    @cached_property
+    def _weak_runs(self) -> dict[int, list[tuple[int, WeakEdge]]]:
+        """By variable, the weak edges that its draw starts with, each after what it is given.
+
+        That is another variable's innovation, as in a C-vine.
+        """
+        if not self.is_rough or self._dimension <= MANY_VARIABLES:
+            return {}
+        runs = {}
+        for variable, column in self.columns.items():
+            run = []
+            for edge in reversed(column):
+                side = int(edge.pair[0] == variable)
+                weak = weak_edge(edge.copula, side)
+                if not (weak and self._is_innovation(edge.pair[side], edge.given)):
+                    break
+                run.append((edge.pair[side], weak))
+            if len(run) >= _SHORTEST_RUN:
+                runs[variable] = run
+        return runs
+
+    def _beyond_the_tables(self, variable: int, count: int, innovations: Array) -> Array:
+        """Return the variable's scores after the `count` edges of its weak run, by the long way."""
+        z = innovations[variable]
+        for edge in self.columns[variable][::-1][:count]:
+            side = int(edge.pair[0] == variable)
+            assert edge.copula is not None
+            z = rough_quantile(edge.copula, innovations[edge.pair[side]], z, side)
+        return z
 
     def _is_innovation(self, variable: int, given: int) -> bool:
         """Return whether its score given the variables in the mask `given` is its innovation."""
@@ -223,6 +295,10 @@ def _conditional_sd(copula: Coupling) -> float:
     pairs = copula.copulas if isinstance(copula, PairStack) else [copula]
     taus = (abs(one.tau) for one in pairs if isinstance(one, PairCopula | LibraryPair))
     return math.cos(math.pi / 2 * max(taus, default=0))
+
+
+def _is_gaussian(copula: Coupling | None) -> bool:
+    return isinstance(copula, PairCopula) and copula.family == Gaussian()
 
 
 def _is_leaf(edges: Collection[Edge]) -> bool:

@@ -135,7 +135,7 @@ class _CachedDraws:
         self._limit = limit
         self.noise = noise
         self._law: JointLaw | None = None
-        self.scores = list(noise)
+        self.scores = noise.copy()
         self.values = np.empty_like(noise)
 
     def values_at(self, k: int, z: Array) -> Array:
@@ -146,6 +146,7 @@ class _CachedDraws:
             return
         redrawn = law.redraw(self.noise, self.scores, self._law, priority)
         for k in redrawn if self._law else range(len(self.scores)):
-            self.scores[k] = redrawn.get(k, self.scores[k])
+            if k in redrawn:
+                self.scores[k] = redrawn[k]
             self.values[k] = self.values_at(k, self.scores[k])
         self._law = law

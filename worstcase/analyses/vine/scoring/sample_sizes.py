@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from vines import Choice
+from vines.calibration import MANY_EDGES
 from worstcase.analyses.vine.space.copula_grid import CopulaGrid
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Quantity
@@ -208,6 +209,8 @@ class SampleSizes:
         """Return the rows that confirm the effect of the pair that is `rank`-th strongest alone."""
         if rank < self.leading_pairs:
             return self._lesser_size(self.racing.large)
+        if rank >= MANY_EDGES:
+            return self._lesser_size(self.racing.tiny)
         return self._lesser_size(self.racing.medium if rank < MIDDLE_PAIRS else self.racing.small)
 
     def step_size(self, is_by_trees: bool) -> int:

@@ -3,7 +3,8 @@
 from collections import Counter
 
 from vines import Pair, Vine
-from worstcase.analyses.vine.scoring.objective import Objective
+from vines.calibration import MANY_EDGES
+from worstcase.analyses.vine.scoring.objective import MoveScores, Objective
 from worstcase.analyses.vine.scoring.racing import (
     best_by_pair,
     race_moves,
@@ -32,7 +33,7 @@ def screen(objective: Objective, pairs: list[Pair]) -> list[EdgeChange]:
     leading_count = objective.sizes.leading_pairs
     objective.evaluator.announce("trying each pair alone")
     objective.adapt_to(vine)
-    probed = best_by_pair(score_options(objective, vine, pairs, whole_grid=False))
+    probed = best_by_pair(_probe_scores(objective, pairs))
     second_look = []
     for pair in list(probed)[:MIDDLE_PAIRS]:
         scores = score_options(objective, vine, [pair], whole_grid=False)
@@ -52,6 +53,32 @@ def screen(objective: Objective, pairs: list[Pair]) -> list[EdgeChange]:
         *list(middle.values())[leading_count:],
         *list(probed.values())[MIDDLE_PAIRS:],
     ]
+
+
+def _probe_scores(objective: Objective, pairs: list[Pair]) -> MoveScores:
+    """Score each pair's probes. In a large matrix, most pairs meet those of one family alone.
+
+    It is the family that won most often among some pairs spread over the matrix.
+    """
+    vine = objective.baseline
+    space = objective.space
+    known = [pair for pair in pairs if not space.is_free(pair)]
+    if len(known) <= MANY_EDGES:
+        return score_options(objective, vine, pairs, whole_grid=False)
+    spread = known[:: len(known) // MIDDLE_PAIRS]
+    free = [pair for pair in pairs if space.is_free(pair)]
+    scores = score_options(objective, vine, spread, whole_grid=False)
+    ((likely, _),) = Counter(map(_family, best_by_pair(scores).values())).most_common(1)
+    moves = []
+    for pair in known:
+        probes = space.options(vine, pair, whole_grid=False)
+        moves += [move for move in probes if _family(move) == likely] or probes
+    scores |= objective.score_moves(vine, moves, objective.sizes.racing.tiny)
+    return scores | score_options(objective, vine, free, whole_grid=False)
+
+
+def _family(move: EdgeChange) -> object:
+    return move.copula and move.copula.family
 
 
 def screen_quickly(objective: Objective, pairs: list[Pair], hint: Vine) -> list[EdgeChange]:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array, FamilyPath, Pair, Path, Vine, locate
+from vines.calibration import MANY_EDGES
+from vines.sampling import MANY_VARIABLES
 from worstcase.analyses.vine.scoring.curves import Curve, MovesByPath, measure_curves, points_at
 from worstcase.analyses.vine.scoring.gains import Gain, GainsOverBaseline
 from worstcase.analyses.vine.scoring.objective import Objective
@@ -17,7 +19,7 @@ from worstcase.analyses.vine.scoring.sample_sizes import WARM_DIVISOR
 from worstcase.analyses.vine.scoring.tails import Tails
 from worstcase.analyses.vine.space.moves import EdgeChange
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.estimate import IMPORTANCE_SAMPLED, Estimate
+from worstcase.core.estimate import IMPORTANCE_SAMPLED, Estimate, replicate_means, standard_error
 from worstcase.engine.attribution.tail_rows import TailRows
 from worstcase.engine.estimators.measurement import (
     Measurement,
@@ -39,9 +41,15 @@ _PRECISION = 0.005
 _WARM_PRECISION = WARM_DIVISOR * _PRECISION
 """The same for a search from a start. The error of Sobol points can fall as fast as 1 / n."""
 
+_MOST_EDGE_DRAWS = 2**31
+"""A default sample stops doubling at this many rows times edges, which take a few seconds."""
+
 _TOLERATED_BIAS = 1 / 3
 """A bias of this share of an interval's half-width lowers its coverage from 95% to 90%. That of
 rough draws is usually a tenth."""
+
+_NOISE_ERRORS = 4
+"""Noise may explain this many standard errors of a bias. A false alarm costs minutes."""
 
 _SHOWN_INFLUENCES = 6
 """The largest influences, as many as a summary shows, may get more rows."""
@@ -217,10 +225,11 @@ class Validation:
             if not (is_by_trees and 0 < edge.tree.bit_length() == following.tree.bit_length())
         ]
         ordered = {pair: edge.copula for pair, edge in self._independence.linked.items()}
-        trials = []
-        for count in measured_counts:
-            not_yet_linked = {edge.pair: ordered.get(edge.pair) for edge in edges[count:]}
-            trials.append(Trial(VineLaw(vine.relinked(not_yet_linked).pruned())))
+        trials = list[Trial]()
+        for later, count in pairwise([len(edges), *reversed(measured_counts)]):
+            not_yet_linked = {edge.pair: ordered.get(edge.pair) for edge in edges[count:later]}
+            vine = vine.relinked(not_yet_linked).pruned()
+            trials.insert(0, Trial(VineLaw(vine)))
         estimates = []
         if trials:
             wanted = self._sizes.step_size(is_by_trees)
@@ -245,7 +254,12 @@ class Validation:
         ]
         drawn = list(zip(laws, designs, strict=True))
         outputs = [evaluator.output(law, design, n) for law, design in drawn]
-        while n < self._sizes.n and not self._are_precise(outputs):
+        edges = max(len(law.as_vine.linked) if law.is_slow and law.as_vine else 1 for law in laws)
+        while (
+            n < self._sizes.n
+            and 2 * n * edges <= _MOST_EDGE_DRAWS
+            and not self._are_precise(outputs)
+        ):
             more = [evaluator.output(law, design, n, first=n) for law, design in drawn]
             outputs = [np.r_[y, later] for y, later in zip(outputs, more, strict=True)]
             n *= 2
@@ -259,9 +273,14 @@ class Validation:
 
     def _is_biased(self, law: JointLaw, rough: Array) -> bool:
         """Return whether exact draws of the first rows change the value by enough to matter."""
-        n = min(self._sizes.racing.medium, len(rough))
+        racing = self._sizes.racing
+        is_large = law.as_vine is not None and len(law.as_vine.linked) > MANY_EDGES
+        n = min(racing.small if is_large else racing.medium, len(rough))
         both = np.array([rough[:n], self._evaluator.output(law, self._design, n)])
         bias = np.ptp(self._quantity.smooth(both))
+        if law.dimension > MANY_VARIABLES:  # its weak edges are drawn with noise, which is no bias
+            changes = self._quantity.terms(both[0]) - self._quantity.terms(both[1])
+            bias -= _NOISE_ERRORS * standard_error(replicate_means(changes))
         found = self._quantity.estimate(rough)
         return bool(bias > _TOLERATED_BIAS * (found.high - found.low) / 2)
 

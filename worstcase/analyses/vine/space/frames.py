@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from vines import Pair, Vine
+from vines import Edge, Pair, Vine
 from worstcase.analyses.vine.space.requirements import PairRequirements, VineRequirements
 from worstcase.problem.checked import CheckedProblem
 
@@ -40,8 +40,26 @@ def frame_of(
         )
 
     others = sorted({*required, *_missing_pairs(requirements.cyclic_pairs, dense)}, key=priority)
+    if not leading and (whole := _whole_c_vine(len(problem.inputs), order, others)):
+        return whole.beneath(whole.edges[pair] for pair in required)
     frame = problem.grouped.with_places([*leading, *others])
     return frame.beneath(frame.edges[pair] for pair in [*leading, *required])
+
+
+def _whole_c_vine(dimension: int, order: Sequence[int], pairs: list[Pair]) -> Vine | None:
+    """Return the vine that `with_places` would build, at once, if the pairs come root by root."""
+    members = {k for pair in pairs for k in pair}
+    roots = [k for k in order if k in members]
+    if not pairs or 2 * len(pairs) != len(roots) * (len(roots) - 1):
+        return None
+    edges = {}
+    given = 0
+    for place, root in enumerate(roots):
+        for other in roots[place + 1 :]:
+            pair = min(root, other), max(root, other)
+            edges[pair] = Edge(pair, given)
+        given |= 1 << root
+    return Vine(dimension, edges) if list(edges) == pairs else None
 
 
 def _missing_pairs(cyclic: set[Pair], dense: float) -> list[Pair]:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Edge, Pair, Path, Vine
+from vines.calibration import MANY_EDGES
 from vines.correlation import gaussian_vine, partials_of
-from vines.families import Band
+from vines.families import Band, Gaussian
 from vines.sampling import columns_of
 from worstcase.analyses.vine.scoring.objective import Objective
 from worstcase.analyses.vine.scoring.pilot import Pilot
@@ -47,6 +48,12 @@ _WIDTH_STEPS = (0.08, 0.04, 0.02, 0.01)
 
 _SURVIVORS = (6, 3)
 """The vines that go on to each larger sample."""
+
+_CALIBRATED_RULES = 2
+"""In a core of many edges, only this many rules are calibrated, beside those already raced."""
+
+_ROUGH_DECIMALS = 3
+"""The vines that choose those rules have their taus to this many places, and so share tables."""
 
 
 class ConstrainedVine(NamedTuple):
@@ -85,6 +92,9 @@ class CalibratedRace:
         self._rules = family_rules(self._constraints.families, objective.harmful_end)
         self._structures: dict[frozenset[Edge], VineConstraints] = {}
         self._vines: dict[VineRecipe, Vine | None] = {}
+        self._gaussian_vines: dict[
+            tuple[VineConstraints, int], tuple[dict[Pair, float], TailOrientation]
+        ] = {}
 
     def worst(self) -> ConstrainedVine | None:
         """Return the winner, if any vine could be calibrated."""
@@ -100,13 +110,15 @@ class CalibratedRace:
         leaders = self._race(recipes) or recipes
 
         target = next((recipe.target for recipe in leaders if recipe.rule == heaviest), 0)
-        leaders = self._race([*leaders, *(VineRecipe(first, target, rule) for rule in self._rules)])
+        recipes = [VineRecipe(first, target, rule) for rule in self._rules]
+        leaders = self._race([*leaders, *self._worth_calibrating(recipes, _CALIBRATED_RULES)])
 
         best_of_each_rule = {recipe.rule: recipe for recipe in reversed(leaders)}
         two_rules = list(reversed(best_of_each_rule.values()))[:2]
-        leaders = self._race(
-            [recipe._replace(constraints=one) for recipe in two_rules for one in structures]
-        )
+        recipes = [recipe._replace(constraints=one) for recipe in two_rules for one in structures]
+        if len(first.core.edges) > MANY_EDGES:
+            recipes = [*leaders[:1], *self._worth_calibrating(recipes[: len(structures)], 1)]
+        leaders = self._race(recipes)
         if not leaders:
             return None
 
@@ -143,6 +155,38 @@ class CalibratedRace:
             leader = self._race([leader, *nearby])[0]
         return self._constrained_vine(leader)
 
+    def _worth_calibrating(self, recipes: list[VineRecipe], count: int) -> list[VineRecipe]:
+        """Return all the recipes or, among many edges, the `count` that do most uncalibrated."""
+        if len(recipes) <= count or len(recipes[0].constraints.core.edges) <= MANY_EDGES:
+            return recipes
+        vines = list(map(self._uncalibrated, recipes))
+        scores = self._objective.score_vines(vines, self._objective.sizes.racing.small)
+        return ranked(dict(zip(recipes, scores, strict=True)))[:count]
+
+    def _uncalibrated(self, recipe: VineRecipe) -> Vine:
+        """Return the recipe's vine with the taus of the Gaussian one."""
+        constraints = recipe.constraints
+        partials, orientation = self._gaussian_vine(constraints, recipe.target)
+        copulas = {}
+        for pair, edge in constraints.frame.edges.items():
+            if pair not in constraints.fixed_edges:
+                tau = round(Gaussian().tau(partials[pair]), _ROUGH_DECIMALS)
+                copulas[pair] = orientation.path(recipe.rule, edge, tau).at(tau)
+        return constraints.frame.relinked(copulas)
+
+    def _gaussian_vine(
+        self, constraints: VineConstraints, target: int
+    ) -> tuple[dict[Pair, float], TailOrientation]:
+        """Return the partial correlations that give a target, and the rotations that they imply."""
+        if (constraints, target) not in self._gaussian_vines:
+            frame = constraints.frame
+            columns = columns_of(frame)
+            partials = partials_of(self._targets[target], columns)
+            factor = gaussian_vine(frame.dimension, columns, partials, {}).factor
+            orientation = TailOrientation(constraints, factor, self._slopes)
+            self._gaussian_vines[constraints, target] = partials, orientation
+        return self._gaussian_vines[constraints, target]
+
     def _constrained_vine(self, finalist: VineRecipe) -> ConstrainedVine:
         vine = self._vines[finalist]
         assert vine is not None
@@ -177,9 +221,7 @@ class CalibratedRace:
         constraints = recipe.constraints
         matrix = self._targets[recipe.target]
         frame = constraints.frame
-        columns = columns_of(frame)
-        factor = gaussian_vine(frame.dimension, columns, partials_of(matrix, columns), {}).factor
-        orientation = TailOrientation(constraints, factor, self._slopes)
+        _, orientation = self._gaussian_vine(constraints, recipe.target)
         depth = 1 + max(edge.tree for edge in frame.edges.values())
         if isinstance(recipe.rule.family, Band):
             depth = 1

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import ClassVar, NamedTuple
 
 from vines import Pair, Vine
+from vines.calibration import MANY_EDGES
 from worstcase.analyses.vine.scoring.objective import Objective
 from worstcase.analyses.vine.scoring.rare_objective import RareObjective, needs_importance_sampling
 from worstcase.analyses.vine.scoring.sample_sizes import SampleSizes
@@ -132,9 +133,13 @@ class Greedy(Solver):
 
 
 def may_be_tuned(found: ConstrainedVine) -> bool:
-    """Return whether the core would still meet the knowledge well with other families in it."""
-    is_small = len(found.constraints.core.edges) <= _MOST_EDGES_TUNED_WITH_BANDS
-    return is_small or not has_bands(found.vine)
+    """Return whether tuning the core can gain, and would still meet the knowledge well.
+
+    Among many edges, the few changes that can be calibrated in a round gain nothing.
+    """
+    edges = len(found.constraints.core.edges)
+    most = _MOST_EDGES_TUNED_WITH_BANDS if has_bands(found.vine) else MANY_EDGES
+    return edges <= most
 
 
 def last_exact(history: list[ConstrainedVine]) -> ConstrainedVine:
