@@ -82,6 +82,16 @@ class SearchAmongFactors(PortfolioSearch):
         budget = own_budget(request, reserved)
         counts = verdict_counts(request, given.n, budget and max(budget, 1))
         gaussian = _gaussian_baseline(request, roles)
+        if gaussian is None:
+            roles = roles.without_sds()
+            gaussian = _gaussian_baseline(request, roles)
+        if gaussian is None:
+            stated = first_few(list(map(str, roles.held)), "; ", "; and {:,} more")
+            raise WorstCaseError(
+                f"No Gaussian copula was found that meets all of these: {stated}. A search of this "
+                "size starts from one, although another joint law may meet them. Give some a wider "
+                "range, or use bounds with constrained=True."
+            )
         in_vine = vine_baseline(request, roles.in_vine, given)
         plan = cls(request, given, families, reserved, counts, roles, gaussian, in_vine)
         least = verdict_rows(counts) + effect_rows(request) + _LEAST_CANDIDATES * plan._rows
@@ -214,8 +224,8 @@ def _half(rows: float) -> int | None:
     return None if np.isinf(rows) else int(rows) // 2
 
 
-def _gaussian_baseline(request: Request, roles: Roles) -> Calibrated:
-    """Return the Gaussian law nearest to independence that meets the statements, or refuse them."""
+def _gaussian_baseline(request: Request, roles: Roles) -> Calibrated | None:
+    """Return the Gaussian law nearest to independence that meets the statements, if one does."""
     buckets = partition(request.problem.inputs, roles.others, roles.forms, roles.blocks)
     if buckets is None:
         raise WorstCaseError(
@@ -225,12 +235,4 @@ def _gaussian_baseline(request: Request, roles: Roles) -> Calibrated:
             "only in their units. Give more inputs one default probability or shape, or use bounds."
         )
     independent = np.zeros((len(buckets),) * 2)
-    found = Calibration(buckets, (None,) * len(buckets)).nearest(independent, TOLERANCE)
-    if found is None:
-        stated = first_few(list(map(str, roles.forms)), "; ", "; and {:,} more")
-        raise WorstCaseError(
-            f"No Gaussian copula was found that meets all of these: {stated}. A search of this "
-            "size starts from one, although another joint law may meet them. Give some a wider "
-            "range, or use bounds with constrained=True."
-        )
-    return found
+    return Calibration(buckets, (None,) * len(buckets)).nearest(independent, TOLERANCE)

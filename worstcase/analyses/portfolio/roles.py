@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from vines.measures import Correlation, JointExceedance, Kendall
@@ -38,13 +37,22 @@ _TOO_MANY_SHAPES = Reason(
 )
 
 
+_NO_GAUSSIAN = Reason(
+    Fidelity.UNUSED,
+    "sd_beyond_gaussian_copulas",
+    "These were not used, so the laws found may break them: {statements}. No Gaussian copula was "
+    "found that meets them with the other statements, and the search starts from one.",
+)
+
+
 class Roles(NamedTuple):
     """The inputs and statements of a problem, shared between a factor copula and a vine.
 
     Attributes:
         in_vine: The inputs that have statements on pairs or groups, and no tie to a set or a total.
-        bound: The inputs that the `forms` speak of.
-        forms: What the factor copula must meet.
+        others: All the other inputs, which the factor copula takes.
+        bound: The inputs that statements on sets and totals speak of, or are tied to.
+        held: The statements that the factor copula must meet.
         blocks: The independent blocks of the other inputs.
         unused: The statements that neither holds.
     """
@@ -52,9 +60,19 @@ class Roles(NamedTuple):
     in_vine: tuple[int, ...]
     others: tuple[int, ...]
     bound: frozenset[int]
-    forms: tuple[BucketForm, ...]
+    held: tuple[Statement, ...]
     blocks: tuple[tuple[int, ...], ...]
     unused: tuple[Treatment, ...]
+
+    @property
+    def forms(self) -> list[BucketForm]:
+        return [form for one in self.held for form in one.forms if isinstance(form, BucketForm)]
+
+    def without_sds(self, reason: Reason = _NO_GAUSSIAN) -> Roles:
+        """Return the roles with every total's standard deviation unused."""
+        unused = (Treatment(one, reason) for one in self.held if _is_sd(one))
+        held = tuple(one for one in self.held if not _is_sd(one))
+        return self._replace(held=held, unused=(*self.unused, *unused))
 
 
 def binds_beyond_factors(problem: CheckedProblem) -> bool:
@@ -88,10 +106,10 @@ def roles_in(problem: CheckedProblem) -> Roles:
     blocks = tuple(
         tuple(k for k in block if k not in in_vine) for block in problem.independent_blocks
     )
-    if partition(inputs, others, _forms(held), blocks) is None:
-        unused += [Treatment(one, _TOO_MANY_SHAPES) for one in held if _is_sd(one)]
-        held = [one for one in held if not _is_sd(one)]
-    return Roles(in_vine, others, frozenset(bound), _forms(held), blocks, tuple(unused))
+    roles = Roles(in_vine, others, frozenset(bound), tuple(held), blocks, tuple(unused))
+    if any(map(_is_sd, held)) and partition(inputs, others, roles.forms, blocks) is None:
+        return roles.without_sds(_TOO_MANY_SHAPES)
+    return roles
 
 
 def _tied_to_sets(problem: CheckedProblem) -> tuple[list[Statement], set[int]]:
@@ -141,7 +159,3 @@ def _has_a_curve(form: Form, problem: CheckedProblem) -> bool:
     else:
         return isinstance(form, TotalSdRange)
     return isinstance(statistic, Correlation | JointExceedance | Kendall)
-
-
-def _forms(statements: Sequence[Statement]) -> tuple[BucketForm, ...]:
-    return tuple(form for one in statements for form in one.forms if isinstance(form, BucketForm))
