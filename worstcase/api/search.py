@@ -37,6 +37,11 @@ def search(
 ) -> Result:
     """Find the vine copula that makes `quantity` worst, and the pairs that matter.
 
+    A vine takes up to 200 inputs. More, up to 10,000, are searched among factor copulas and on the
+    leading inputs, as are those under a statement on a large set or on a total's standard
+    deviation. Under statements between totals, the search works on the totals. `result.scope` then
+    says which it was, and `assess`, `surrogate` and `start` are refused.
+
     Args:
         problem: The model and its inputs.
         quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
@@ -48,6 +53,7 @@ def search(
             also "student(2-50)" if anything is known, and Joe if known pairs close a cycle. With
             such a cycle, "band" lets the greedy search imitate a common cause in the first tree.
             It is a default for a probability, and for a level from 0.07 to 0.93.
+            Among factor copulas, all six are defaults, and "band" is a common cause itself.
         max_pairs: The most pairs to link.
         n: The rows behind the two reported values. The search's own samples grow with it.
             Default: as many as the digits that are read need; `result.settings.n` has the number.

@@ -10,12 +10,14 @@ from typing import Self
 import numpy as np
 
 from vines import paths_of
+from vines.spans import GAUSSIAN
 from worstcase.analyses.portfolio.analysis import FoundLaws, PortfolioSearch, own_budget
-from worstcase.analyses.portfolio.buckets import MAX_BUCKETS, partition
-from worstcase.analyses.portfolio.calibration import TOLERANCE, Calibrated, Calibration
-from worstcase.analyses.portfolio.effects import Effects, effect_rows, effects_of
+from worstcase.analyses.portfolio.baseline import factor_baseline, split_by_signs
+from worstcase.analyses.portfolio.calibration import Calibrated
+from worstcase.analyses.portfolio.effects import effect_rows, effects_of
 from worstcase.analyses.portfolio.factor_search import (
     EXPECTED_SAMPLES,
+    SHARES,
     Comparison,
     FactorSearch,
     common_cause_shares,
@@ -27,7 +29,7 @@ from worstcase.analyses.portfolio.leading import (
     leading_inputs,
     vine_baseline,
 )
-from worstcase.analyses.portfolio.links import Leanings
+from worstcase.analyses.portfolio.links import CommonCausePath, Leanings, LinkPath
 from worstcase.analyses.portfolio.options import SearchOptions
 from worstcase.analyses.portfolio.readings import readings_under
 from worstcase.analyses.portfolio.roles import Roles, roles_in
@@ -39,10 +41,12 @@ from worstcase.analyses.vine.findings import BucketLink, Scope
 from worstcase.analyses.vine.solvers.base import OUT_OF_BUDGET
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, quoted_few
+from worstcase.core.text import copula_label
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw, VineLaw
 from worstcase.joint.buckets import COMMON_CAUSE, CommonCause, FactorLink
 from worstcase.knowledge.lowering import diagnostics_of, first_few
+from worstcase.problem.checked import CheckedProblem
 
 ALL_LINKS = "no_gain"
 
@@ -59,12 +63,12 @@ class SearchAmongFactors(PortfolioSearch):
     """The search that needs no list of pairs.
 
     Attributes:
-        gaussian: The baseline of all but the inputs that need a vine.
+        baseline: The baseline of all but the inputs that need a vine.
         in_vine: The baseline of those.
     """
 
     roles: Roles
-    gaussian: Calibrated
+    baseline: Calibrated
     in_vine: VinePart
 
     @classmethod
@@ -81,19 +85,20 @@ class SearchAmongFactors(PortfolioSearch):
             )
         budget = own_budget(request, reserved)
         counts = verdict_counts(request, given.n, budget and max(budget, 1))
-        gaussian = _gaussian_baseline(request, roles)
-        if gaussian is None:
-            roles = roles.without_sds()
-            gaussian = _gaussian_baseline(request, roles)
-        if gaussian is None:
+        paths = [*_paths(problem, families), *map(CommonCausePath, SHARES * (BANDS in families))]
+        baseline = factor_baseline(problem.inputs, roles, paths)
+        if baseline is None and (fewer := roles.without_sds()).held != roles.held:
+            roles = fewer
+            baseline = factor_baseline(problem.inputs, roles, paths)
+        if baseline is None:
             stated = first_few(list(map(str, roles.held)), "; ", "; and {:,} more")
             raise WorstCaseError(
-                f"No Gaussian copula was found that meets all of these: {stated}. A search of this "
-                "size starts from one, although another joint law may meet them. Give some a wider "
-                "range, or use bounds with constrained=True."
+                f"No factor copula was found that meets all of these: {stated}. Another joint law "
+                "may. Allow more families, give some a wider range, or use bounds with "
+                "constrained=True."
             )
         in_vine = vine_baseline(request, roles.in_vine, given)
-        plan = cls(request, given, families, reserved, counts, roles, gaussian, in_vine)
+        plan = cls(request, given, families, reserved, counts, roles, baseline, in_vine)
         least = verdict_rows(counts) + effect_rows(request) + _LEAST_CANDIDATES * plan._rows
         if budget is not None and budget < least:
             enough = round(2 * least + sum(reserved), -3)  # the samples grow with the budget
@@ -114,15 +119,15 @@ class SearchAmongFactors(PortfolioSearch):
         request = self.request
         evaluator.announce("finding the inputs' effects")
         unranked = np.ones(len(evaluator.inputs))
-        effects = effects_of(evaluator, request, joined(self.in_vine, self.gaussian, unranked))
+        effects = effects_of(evaluator, request, joined(self.in_vine, self.baseline, unranked))
         law_of = partial(joined, self.in_vine, effects=effects.signed)
-        baseline = self._split_by_direction(effects)
+        baseline = split_by_signs(self.baseline, evaluator.inputs, self.roles, effects.signs)
         comparison = Comparison(evaluator, request, self.roles.others[:2], self._rows)
         search = FactorSearch(comparison, law_of, baseline, Leanings(baseline.buckets, effects))
         leaders = leading_inputs(request.problem, self.roles, effects, self._links_all)
         if self._links_all:
             evaluator.announce("among factor copulas")
-            paths = paths_of(read_families(request.problem, self.families))
+            paths = _paths(request.problem, self.families)
             shares = common_cause_shares(request.quantity, self.counts.plain)
             # The leading inputs are sure of half the rows that are left.
             with evaluator.allowing(_half(evaluator.rows_left) if leaders else None):
@@ -144,25 +149,14 @@ class SearchAmongFactors(PortfolioSearch):
         """Whether any inputs may be linked. If the user limits the pairs, the rest stay as is."""
         return self.given.max_pairs is None and self.request.problem.chosen_pairs is None
 
-    def _split_by_direction(self, effects: Effects) -> Calibrated:
-        """Return the baseline on buckets whose inputs also move the output the same way."""
-        roles = self.roles
-        inputs = self.request.problem.inputs
-        buckets = partition(inputs, roles.others, roles.forms, roles.blocks, effects.signs)
-        assert buckets
-        old = {k: number for number, own in enumerate(self.gaussian.buckets.members) for k in own}
-        parents = [old[members[0]] for members in buckets.members]
-        correlations = self.gaussian.correlations[np.ix_(parents, parents)]
-        split = Calibration(buckets, (None,) * len(buckets)).nearest(correlations, TOLERANCE)
-        return split or self.gaussian
-
     def _found(self, search: FactorSearch, law_of: Callable[[Calibrated], JointLaw]) -> FoundLaws:
         request = self.request
         problem = request.problem
         worst = search.worst.calibrated
         baseline = search.baseline.calibrated
         laws = {"baseline": law_of(baseline)}
-        if not (problem.has_statements and (self.in_vine.members or baseline.correlations.any())):
+        is_dependent = self.in_vine.members or any(baseline.links) or baseline.correlations.any()
+        if not (problem.has_statements and is_dependent):
             laws["baseline"] = VineLaw(problem.independence)
         laws["worst"] = laws["baseline"] if worst is baseline else law_of(worst)
         tilts = {
@@ -184,7 +178,9 @@ class SearchAmongFactors(PortfolioSearch):
     def _searched(self, worst: Calibrated) -> str:
         if not self._links_all:
             return "the baseline"
-        links = ", ".join(COMMON_CAUSE if one == BANDS else one for one in self.families)
+        links = ", ".join(
+            COMMON_CAUSE if one == BANDS else copula_label(one, 0) for one in self.families
+        )
         count = len(worst.buckets)
         return f"factor copulas with {links} links, on {count} bucket{'s' * (count > 1)} of inputs"
 
@@ -224,15 +220,6 @@ def _half(rows: float) -> int | None:
     return None if np.isinf(rows) else int(rows) // 2
 
 
-def _gaussian_baseline(request: Request, roles: Roles) -> Calibrated | None:
-    """Return the Gaussian law nearest to independence that meets the statements, if one does."""
-    buckets = partition(request.problem.inputs, roles.others, roles.forms, roles.blocks)
-    if buckets is None:
-        raise WorstCaseError(
-            f"The statements cut these inputs into more than {MAX_BUCKETS} buckets, which is a "
-            "search's limit. Inputs share a bucket if they are in the same sets and independent "
-            "block, and the measures cannot tell their laws apart: for Pearson, if they differ "
-            "only in their units. Give more inputs one default probability or shape, or use bounds."
-        )
-    independent = np.zeros((len(buckets),) * 2)
-    return Calibration(buckets, (None,) * len(buckets)).nearest(independent, TOLERANCE)
+def _paths(problem: CheckedProblem, families: tuple[str, ...]) -> list[LinkPath]:
+    """Return the paths of these families, less the Gaussian, whose links would add no law."""
+    return [path for path in paths_of(read_families(problem, families)) if path != GAUSSIAN]

@@ -19,7 +19,7 @@ from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Interpolated, Margin
 
 MAX_BUCKETS = 64
-"""A calibration's work grows with their pairs, and takes about a tenth of a second at this many."""
+"""A calibration's work grows with their pairs. With this many, a search takes over a minute."""
 
 BucketForm = SetRange | StatisticRange | TotalSdRange
 

@@ -110,7 +110,8 @@ class Calibration:
         if self._is_met(edge, slack):
             return edge
         # The projections approach the edge of the valid matrices from outside, and may be slow.
-        inner = self._projected(np.eye(len(wanted)))
+        safest = np.eye(len(wanted))
+        inner = edge if np.array_equal(wanted, safest) else self._projected(safest)
         if not self._is_met(inner, slack):
             return None
         for share in _RETREATS:
@@ -119,13 +120,17 @@ class Calibration:
                 return found
         return inner
 
+    def clipped(self, wanted: Array) -> Array:
+        """Return the nearest correlations that suit each pair, even if no law has them all."""
+        return wanted.clip(self._low, self._high)
+
     def _projected(self, correlations: Array) -> Calibrated:
         """Return the valid matrix at which the projections end. It may miss the statements."""
         sizes = self._sizes
         is_fixed = bool((self._low >= self._high).all())
         last = np.full(correlations.shape, np.inf)
         for _ in range(0 if is_fixed else _MOST_PROJECTIONS):
-            correlations = correlations.clip(self._low, self._high)
+            correlations = self.clipped(correlations)
             before = correlations
             for condition in self._buckets.variances:
                 correlations = self._towards_variance(correlations, condition)
@@ -139,7 +144,7 @@ class Calibration:
             vectors *= sds[:, None]
             covariance = (vectors * np.maximum(values, -_OVERSHOOT * values)) @ vectors.T
             correlations = _correlations(covariance, sizes)
-        root = _root(mean_covariance(correlations.clip(self._low, self._high), sizes), sizes)
+        root = _root(mean_covariance(self.clipped(correlations), sizes), sizes)
         correlations = _correlations(root @ root.T, sizes)
         correlations[np.abs(correlations) < _ROUNDING] = 0
         values = self._at(self._values, correlations)
@@ -191,7 +196,7 @@ class Calibration:
             return correlations
         length = np.clip(miss / np.vdot(direction, gradient), -_LONGEST_STEP, _LONGEST_STEP)
         step = length * (direction + np.triu(direction, 1).T)
-        return (correlations + step).clip(self._low, self._high)
+        return self.clipped(correlations + step)
 
     def _is_met(self, found: Calibrated, slack: float) -> bool:
         buckets = self._buckets

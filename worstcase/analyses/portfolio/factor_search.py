@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vines import Array, FamilyPath
-from vines.spans import GAUSSIAN
+from vines import Array
 from worstcase.analyses.portfolio.calibration import Calibrated, Calibration
 from worstcase.analyses.portfolio.links import CommonCausePath, Leanings, LinkFamily, LinkPath
 from worstcase.analyses.portfolio.tilting import tilted_design
@@ -32,7 +31,7 @@ _RESOLUTION = 400
 """A verdict on n rows gives the tail's probability to about this over n. A common cause that is
 closer to it would have an interval that spans the jump."""
 
-_SHARES = (0.5, *(4.0**-k for k in range(1, 9)))
+SHARES = (0.5, *(4.0**-k for k in range(1, 9)))
 """The probabilities of a common cause, where the quantity has no level."""
 
 _SHARE_REFINEMENTS = 3
@@ -106,7 +105,7 @@ class FactorSearch:
     Args:
         comparison: It measures the candidates.
         law_of: Gives a candidate's law of all the inputs.
-        baseline: The Gaussian law that is nearest to independence.
+        baseline: The plainest law that meets the statements.
         leanings: The buckets' directions and effects.
     """
 
@@ -122,6 +121,9 @@ class FactorSearch:
         self._leanings = leanings
         self.baseline = Candidate(comparison.severity(law_of(baseline)), baseline)
         self._tried = [self.baseline]
+        self._gaussian = Calibration(baseline.buckets, (None,) * len(baseline.buckets))
+        widest = self._gaussian.nearest(leanings.together)
+        self._widest = widest.correlations if widest else self._gaussian.clipped(leanings.together)
         self.is_complete = False
         """Whether the budget let it finish."""
 
@@ -129,27 +131,25 @@ class FactorSearch:
     def worst(self) -> Candidate:
         return max(self._tried, key=lambda one: one.severity)
 
-    def run(self, paths: Sequence[FamilyPath], shares: Sequence[float]) -> None:
-        """Try these families, and common causes of these probabilities."""
+    def run(self, paths: Sequence[LinkPath], shares: Sequence[float]) -> None:
+        """Try links on these paths, and common causes of these probabilities."""
         with suppress(BudgetSpent):
-            buckets = self.baseline.calibrated.buckets
-            gaussian = Calibration(buckets, (None,) * len(buckets))
-            self._try(gaussian)
-            spread = gaussian.nearest(self._leanings.together) or self.baseline.calibrated
-            for share in shares:
-                self._try_path(CommonCausePath(share), spread)
-            for path in paths:
-                if path != GAUSSIAN:  # Gaussian links add no law
-                    self._try_path(path, spread)
-            if shares == _SHARES:
-                self._refine_share(spread)
+            self._try(self._gaussian)
+            for path in (*map(CommonCausePath, shares), *paths):
+                self._try_path(path)
+            if shares == SHARES:
+                self._refine_share()
             self._tune_buckets()
             self._final_round()
             self.is_complete = True
 
-    def _try_path(self, path: LinkPath, gaussian: Calibrated) -> None:
-        family = LinkFamily(path, gaussian, self._leanings)
-        if (dependences := family.strongest(family.start)) is not None:
+    def _try_path(self, path: LinkPath) -> None:
+        """Measure the strongest links on the path. Of two starts, the one that gets further."""
+        weights = self._leanings.weights
+        family = LinkFamily(path, self.baseline.calibrated.buckets, self._widest, weights)
+        found = [one for one in map(family.strongest, family.starts) if one is not None]
+        if found:
+            dependences = max(found, key=lambda one: np.abs(weights) @ np.sqrt(one))
             self._try(family.calibration(dependences), family, dependences)
 
     def _try(
@@ -171,8 +171,8 @@ class FactorSearch:
                 severity = self._comparison.severity(self._law_of(found))
                 self._tried.append(Candidate(severity, found, family, dependences))
 
-    def _refine_share(self, gaussian: Calibrated) -> None:
-        step = _SHARES[1] / _SHARES[2]
+    def _refine_share(self) -> None:
+        step = SHARES[1] / SHARES[2]
         for _ in range(_SHARE_REFINEMENTS):
             step = math.sqrt(step)
             shares = [
@@ -184,7 +184,7 @@ class FactorSearch:
                 return
             _, share = max(shares)
             for other in (share / step, min(share * step, _LARGEST_SHARE)):
-                self._try_path(CommonCausePath(other), gaussian)
+                self._try_path(CommonCausePath(other))
 
     def _tune_buckets(self) -> None:
         """Shift the dependence among the buckets, in the worst family so far."""
@@ -216,6 +216,6 @@ def comparison_tail(quantity: Quantity) -> float:
 def common_cause_shares(quantity: Quantity, n: int) -> tuple[float, ...]:
     """Return the probabilities of the common causes to try, if n rows give the verdict."""
     if quantity.level is None:
-        return _SHARES
+        return SHARES
     resolved = (one for one in _SHARES_OF_THE_TAIL if abs(one - 1) * n >= _RESOLUTION)
     return tuple(multiple * quantity.tail for multiple in resolved)

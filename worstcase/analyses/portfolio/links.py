@@ -12,7 +12,7 @@ from vines import END, Array, FamilyPath
 from vines.measures import Correlation
 from vines.variates import NO_TIES
 from worstcase.analyses.portfolio.buckets import Buckets
-from worstcase.analyses.portfolio.calibration import Calibrated, Calibration, mean_covariance
+from worstcase.analyses.portfolio.calibration import Calibration, mean_covariance
 from worstcase.analyses.portfolio.curves import CORRELATIONS, FactorRule, curve
 from worstcase.analyses.portfolio.effects import Effects
 from worstcase.joint.buckets import CommonCause, FactorLink
@@ -20,14 +20,12 @@ from worstcase.joint.buckets import CommonCause, FactorLink
 _POSITIONS = np.r_[np.geomspace(1e-5, 0.1, 7), 0.25, 0.5, 0.75, 1]
 """The shares of a family's reach at which a link's strength is tabulated."""
 
-_WEAKEST = 1 / 64
-"""Links that carry a smaller share of the Gaussian law's dependence would change nothing."""
+_MULTIPLES = 8, 1, 0.9, 0.7, 0.4, 1 / 8, 1 / 64
+"""The multiples of a start that are tried in turn. Links may carry more than all the dependence, if
+negative correlations given the factor make up for it. Weaker ones would change nothing."""
 
-_STRONGEST = 8
-"""They may carry this multiple of it, if negative correlations given the factor make up for it."""
-
-_BISECTIONS = 9
-"""These find the largest multiple to about 1%."""
+_PRECISION = 1.01
+"""The largest multiple is then bisected to this ratio."""
 
 
 class CommonCausePath(NamedTuple):
@@ -69,29 +67,35 @@ class Leanings:
 class LinkFamily:
     """The factor copulas whose links lie on one path.
 
-    A link's *dependence* is the correlation that it alone gives two inputs of its bucket. The
-    search starts from those of the Gaussian factor in `gaussian`, and scales them.
+    A link's *dependence* is the correlation that it alone gives two inputs of its bucket. Only the
+    independent block of most weight is linked, since blocks cannot share a factor.
 
-    Only the independent block of most effect is linked, since blocks cannot share a factor.
+    Args:
+        path: The links' family.
+        buckets: The buckets, with the conditions on them.
+        correlations: Those of a Gaussian copula that suits each pair.
+        weights: The buckets' weights in the sum that the factor should drive.
+
+    Attributes:
+        starts: Dependences to scale: those that this sum carries under the Gaussian copula, and
+            then, if they differ, all that it has within each bucket.
     """
 
-    def __init__(self, path: LinkPath, gaussian: Calibrated, leanings: Leanings) -> None:
+    def __init__(
+        self, path: LinkPath, buckets: Buckets, correlations: Array, weights: Array
+    ) -> None:
         self.path = path
-        self._buckets = buckets = gaussian.buckets
-        self._leanings = leanings
+        self._buckets = buckets
         self._statistics = _own_correlations(buckets)
-        weights = leanings.weights * _in_leading_block(buckets, leanings.weights)
-        covariances = mean_covariance(gaussian.correlations, buckets.sizes) @ weights
-        loadings = covariances / math.sqrt(max(covariances @ weights, np.finfo(float).tiny))
-        loadings = (loadings * _in_leading_block(buckets, leanings.weights)).clip(-1, 1)
-        self._signs = np.where(loadings < 0, -1, 1).tolist()
-        rule = FactorRule.of(None, list(self._statistics))
-        self.start = np.array(
-            [
-                np.interp(loading**2, CORRELATIONS, curve(one, (None, None), rule).values)
-                for loading, one in zip(loadings, self._statistics, strict=True)
-            ]
-        ) * (loadings != 0)
+        is_linked = _in_leading_block(buckets, weights)
+        covariances = mean_covariance(correlations, buckets.sizes) @ (weights * is_linked)
+        self._signs = np.where(covariances < 0, -1, 1).tolist()
+        variance = covariances @ weights
+        carried = np.minimum(covariances**2 / variance, 1) if variance > 0 else 0 * covariances
+        within = np.where(correlations.diagonal() > 0, correlations.diagonal(), carried)
+        self.starts = [self._under_gaussian(carried * is_linked)]
+        if not np.allclose(within * is_linked, carried * is_linked, _PRECISION - 1, 0):
+            self.starts.append(self._under_gaussian(within * is_linked))
         self._tables = [self._table(bucket) for bucket in range(len(buckets))]
 
     def calibration(self, dependences: Array) -> Calibration:
@@ -109,10 +113,19 @@ class LinkFamily:
             return np.where(moved, np.minimum(multiple * dependences, 1), dependences)
 
         def is_met(multiple: float) -> bool:
-            return self.calibration(scaled(multiple)).nearest(self._leanings.together) is not None
+            return self.calibration(scaled(multiple)).nearest(np.eye(len(dependences))) is not None
 
-        multiple = _largest(is_met, _WEAKEST, _STRONGEST) if (dependences > 0).any() else None
+        multiple = _largest(is_met) if (dependences > 0).any() else None
         return None if multiple is None else scaled(multiple)
+
+    def _under_gaussian(self, correlations: Array) -> Array:
+        """Return each bucket's dependence, were its scores to have these correlations."""
+        rule = FactorRule.of(None, list(self._statistics))
+        curves = (curve(one, (None, None), rule).values for one in self._statistics)
+        found = [
+            np.interp(r, CORRELATIONS, own) for r, own in zip(correlations, curves, strict=True)
+        ]
+        return np.where(correlations > 0, found, 0)
 
     def _link(self, bucket: int, position: float) -> FactorLink | None:
         copula = self.path.at(float(position) * self.path.end)
@@ -144,15 +157,14 @@ def _in_leading_block(buckets: Buckets, weights: Array) -> Array:
     return np.asarray(blocks == effects.argmax())
 
 
-def _largest(is_met: Callable[[float], bool], low: float, high: float) -> float | None:
-    """Bisect on a logarithmic scale for the largest multiple that is met, if any is."""
-    if is_met(high):
-        return high
-    found = None
-    for _ in range(_BISECTIONS):
-        middle = math.sqrt(low * high)
-        if is_met(middle):
-            found = low = middle
-        else:
-            high = middle
-    return found
+def _largest(is_met: Callable[[float], bool]) -> float | None:
+    """Return about the largest multiple that is met, if any is."""
+    high = _MULTIPLES[0]
+    for low in _MULTIPLES:
+        if is_met(low):
+            while high > _PRECISION * low:
+                middle = math.sqrt(low * high)
+                low, high = (middle, high) if is_met(middle) else (low, middle)
+            return low
+        high = low
+    return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
@@ -24,6 +23,7 @@ from worstcase.analyses.vine.findings import Scope, VineFindings, detail
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, about, quoted_few
 from worstcase.core.quantities import ExpectedShortfall, Quantity
+from worstcase.core.text import copula_label
 from worstcase.core.totals import Total
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw, VineLaw
@@ -120,13 +120,9 @@ class SearchOnTotals(PortfolioSearch):
         notes = list[Diagnostic]()
         if self._open_totals:
             try:
-                tried.append(self._with_searched_insides(evaluator, baseline))
+                tried.append(self._with_searched_insides(evaluator, baseline, notes))
             except WorstCaseError as error:
-                sentence = (
-                    f"Only the plainest laws were tried inside {quoted_few(self._open_totals)}, so "
-                    f"a much worse law may exist. With others: {error}"
-                )
-                notes = [Diagnostic("totals_kept_plain", sentence, totals=self._open_totals)]
+                notes = [_kept_plain(self._open_totals, str(error))]
         reduction, part, _ = max(tried, key=lambda one: sign * one.found.worst.value)
         names = reduction.problem.inputs.names
         between = part.scope.searched if part.scope else self._vines_between(len(part.pairs))
@@ -146,19 +142,26 @@ class SearchOnTotals(PortfolioSearch):
         names = (table.total.name for table in self.plain.tables)
         return [name for name in names if name not in self.plain.known]
 
-    def _with_searched_insides(self, evaluator: Evaluator, baseline: JointLaw) -> _Between:
+    def _with_searched_insides(
+        self, evaluator: Evaluator, baseline: JointLaw, notes: list[Diagnostic]
+    ) -> _Between:
         """Search between the totals again, with the worst law found inside each."""
         request = self.request
         evaluator.announce("inside the totals")
         effects = effects_of(evaluator, request, baseline)
-        inside = partial(self._worst_inside, effects)
+        inside = partial(self._worst_inside, effects, notes)
         reduction = reduced_to_totals(request.problem, _TABLE_SEED, inside)
         budget = None if np.isinf(evaluator.rows_left) else int(evaluator.rows_left)
         plan = _plan_between(request, self.given, self.plan_part, reduction, budget)
         return _explored(reduction, plan, evaluator)
 
-    def _worst_inside(self, effects: Effects, total: Total, own: CheckedProblem) -> JointLaw | None:
-        """Return the law that is worst for the total's own tail, on the side that counts."""
+    def _worst_inside(
+        self, effects: Effects, notes: list[Diagnostic], total: Total, own: CheckedProblem
+    ) -> JointLaw | None:
+        """Return the law that is worst for the total's own tail, on the side that counts.
+
+        None leaves the choice to the reduction. If the search has failed, `notes` then says so.
+        """
         request = self.request
         quantity = request.quantity
         spreads = request.sign * quantity.direction * quantity.side > 0
@@ -169,15 +172,20 @@ class SearchOnTotals(PortfolioSearch):
         inner = _inner_quantity(quantity, side)
         sense = "max" if spreads == (side > 0) else "min"
         options = SearchOptions(families=self.given.families, n=int(_INNER_TAIL_ROWS / inner.tail))
-        with suppress(WorstCaseError), Evaluator(own, 1, False) as evaluator:
+        try:
             plan = self.plan_part(Request(own, inner, sense, request.seed), options, Shares())
+        except WorstCaseError as error:
+            notes.append(_kept_plain([total.name], str(error)))
+            return None
+        with Evaluator(own, 1, False) as evaluator:
             found, _ = plan.explored(evaluator)
-            if plan.obeys_knowledge(found):
-                return detail(found).law
+        if plan.obeys_knowledge(found):
+            return detail(found).law
+        notes.append(_kept_plain([total.name], "A search there could not hold every statement."))
         return None
 
     def _vines_between(self, pairs: int) -> str:
-        families = ", ".join(self.families)
+        families = ", ".join(copula_label(one, 0) for one in self.families)
         return f"vines of {families} copulas on {pairs:,} pair{'s' * (pairs != 1)} of totals"
 
     def _scope_note(self, reduction: TotalsReduction) -> Diagnostic:
@@ -236,6 +244,14 @@ def _lifting(reduction: TotalsReduction, evaluator: Evaluator) -> Evaluator:
         return evaluator.inputs.values(law.lifted(scores))
 
     return TotalsEvaluator(evaluator, problem, Inputs(problem.inputs.names, margins), values)
+
+
+def _kept_plain(totals: list[str], reason: str) -> Diagnostic:
+    sentence = (
+        f"Only the plainest law was tried inside {quoted_few(totals)}, so a much worse one may "
+        f"exist. {reason}"
+    )
+    return Diagnostic("totals_kept_plain", sentence, totals=totals)
 
 
 def _independent_if_free(total: Total, own: CheckedProblem) -> JointLaw | None:

@@ -37,11 +37,11 @@ _TOO_MANY_SHAPES = Reason(
 )
 
 
-_NO_GAUSSIAN = Reason(
+_NO_FACTOR_COPULA = Reason(
     Fidelity.UNUSED,
-    "sd_beyond_gaussian_copulas",
-    "These were not used, so the laws found may break them: {statements}. No Gaussian copula was "
-    "found that meets them with the other statements, and the search starts from one.",
+    "sd_beyond_factor_copulas",
+    "These were not used, so the laws found may break them: {statements}. No factor copula was "
+    "found that meets them with the other statements.",
 )
 
 
@@ -68,7 +68,7 @@ class Roles(NamedTuple):
     def forms(self) -> list[BucketForm]:
         return [form for one in self.held for form in one.forms if isinstance(form, BucketForm)]
 
-    def without_sds(self, reason: Reason = _NO_GAUSSIAN) -> Roles:
+    def without_sds(self, reason: Reason = _NO_FACTOR_COPULA) -> Roles:
         """Return the roles with every total's standard deviation unused."""
         unused = (Treatment(one, reason) for one in self.held if _is_sd(one))
         held = tuple(one for one in self.held if not _is_sd(one))
