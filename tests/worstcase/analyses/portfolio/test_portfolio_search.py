@@ -67,7 +67,7 @@ def test_one_correlation_for_unlike_ratings_needs_links_even_for_the_baseline():
 def test_a_standard_deviation_binds_a_model_with_a_hedge(sense, sd):
     weights = dict(zip(names(6), [1, 2, 1, 1, -1, -2], strict=True))
     problem = normals(6, lambda net: net, totals={"net": weights}, known={"net": wc.Sd(1, 4)})
-    result = search(problem, sense=sense)
+    result = search(problem, sense=sense, n=2**15)
     assert result.baseline.value == pytest.approx(Z99 * np.sqrt(12), rel=0.03)
     assert result.worst.value == pytest.approx(Z99 * sd, rel=0.03)
     total = result.sample(2**14, seed=0) @ list(weights.values())
