@@ -36,6 +36,10 @@ _COLUMNS_PER_ROW = 6
 _SPARE_COLUMNS = 200
 """Past this many for each row, and this many more, the less promising half is dropped."""
 
+_FIRST_POINTS_PER_ROW = 3
+_FIRST_LOADING = 0.7
+"""The first columns are drawn from Gaussian factor laws, with loadings up to this."""
+
 _LENIENCY = 3
 """Where no law meets the ranges exactly, as when they were rounded, they may be missed by this many
 times the usual allowance."""
@@ -97,8 +101,8 @@ class Support(ABC):
         """Return the mean and the sd of the loss at each point."""
 
     @abstractmethod
-    def of_corners(self, corners: Array) -> Array:
-        """Return the points at which all of a bucket, or none, has the event."""
+    def of_shares(self, shares: Array) -> Array:
+        """Return the points nearest to these shares of each bucket having the event."""
 
     @abstractmethod
     def best(self, prices: Array, payoff: Payoff, used: Array) -> tuple[Array, Array, float]:
@@ -160,10 +164,9 @@ class MomentProgramme:
         self._share = share
         self._stated = support.rows()
         events = support.events
-        order = np.sort(np.r_[events.probabilities, 2])
-        comonotone = support.of_corners(events.probabilities >= order[:, None])
+        first = support.of_shares(_first_shares(events))
         self._fixed = 1 + len(events.buckets)
-        identity = np.eye(self._fixed, support.features(comonotone).shape[1])
+        identity = np.eye(self._fixed, support.features(first).shape[1])
         self._matrix = np.vstack([identity, *(row.coefficients for row in self._stated)])
         self._low = np.r_[identity[:, 0], [row.low for row in self._stated], 0]
         self._high = np.r_[identity[:, 0], [row.high for row in self._stated], 0]
@@ -181,11 +184,11 @@ class MomentProgramme:
             self._highs.setOptionValue(name, value)
         empty = np.zeros(0, dtype=np.int32)
         self._highs.addRows(len(self._low), self._low, self._high, 0, empty, empty, np.zeros(0))
-        self._points = comonotone[:0]
+        self._points = first[:0]
         self._in_tail = np.zeros(0, dtype=bool)
         self._unit = 0.0
         self._slacks = 0
-        self.start = self._first_law(comonotone)
+        self.start = self._first_law(first)
 
     def maximise(
         self, payoff: Payoff, is_settled: Callable[[float, float], bool]
@@ -220,7 +223,7 @@ class MomentProgramme:
             has_stalled = len(values) > _STALLED_ROUNDS and gained < _STALLED_GAIN * abs(values[-1])
             if is_settled(values[-1], bound) or not (gains > _LEAST_GAIN).any():
                 break
-            if has_stalled and bound == math.inf:
+            if has_stalled and bound == math.inf and payoff != Payoff():
                 break
             self._drop_poor_columns(np.array(solution.col_dual[self._slacks :]))
             self._add(points[gains > _LEAST_GAIN], payoff)
@@ -236,7 +239,7 @@ class MomentProgramme:
         self._highs.changeRowBounds(len(self._low) - 1, 1, 1)
         return self.maximise(Payoff(above=1 / (self._share * unit)), is_settled)
 
-    def _first_law(self, comonotone: Array) -> Optimum | None:
+    def _first_law(self, first: Array) -> Optimum | None:
         """Minimise the misses of the rows. If they provably remain, refuse the statements."""
         rows = np.arange(self._fixed, len(self._low) - 1, dtype=np.int32)
         allowed = _LENIENCY * np.array([row.allowed_miss for row in self._stated])
@@ -250,7 +253,7 @@ class MomentProgramme:
             np.ones(self._slacks),
             np.c_[np.eye(len(self._low))[:, rows], -np.eye(len(self._low))[:, rows]].T,
         )
-        self._add(comonotone, Payoff())
+        self._add(first, Payoff())
         found = self.maximise(
             Payoff(), lambda value, bound: value > -_TOLERANCE or bound < -allowed.sum()
         )
@@ -324,3 +327,14 @@ class MomentProgramme:
         self._highs.deleteCols(len(places), places)
         self._points = self._points[~is_poor]
         self._in_tail = self._in_tail[~is_poor]
+
+
+def _first_shares(events: Events) -> Array:
+    """Return shares from factor laws, and the comonotone ones, which alone can meet the margins."""
+    count = len(events.buckets)
+    rng = np.random.default_rng(0)
+    rows = _FIRST_POINTS_PER_ROW * count * (count + 3) // 2
+    common, own = rng.uniform(0, _FIRST_LOADING, (2, rows, 1))
+    scores = common * 2 * rng.standard_normal((rows, 1)) + own * rng.standard_normal((rows, count))
+    shares = ndtr((scores - events.cuts) / np.sqrt(1 - common**2 - own**2))
+    return np.r_[shares, events.probabilities >= np.r_[events.probabilities, 2][:, None]]

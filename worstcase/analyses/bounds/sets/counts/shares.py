@@ -80,8 +80,8 @@ class Shares(Support):
         losses = self.events.least_loss + points @ self._totals
         return losses + _ON_THE_LEVEL * self.events.total_exposure, np.zeros(len(points))
 
-    def of_corners(self, corners: Array) -> Array:
-        return corners.astype(float)
+    def of_shares(self, shares: Array) -> Array:
+        return shares
 
     def best(self, prices: Array, payoff: Payoff, used: Array) -> tuple[Array, Array, float]:
         events = self.events

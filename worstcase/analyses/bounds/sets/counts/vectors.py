@@ -105,8 +105,8 @@ class CountVectors(Support):
         losses = self.events.least_loss + self._losses[points].sum(axis=1)
         return losses, np.sqrt(self._variances[points].sum(axis=1))
 
-    def of_corners(self, corners: Array) -> Array:
-        return np.asarray(self._first + corners * self._sizes)
+    def of_shares(self, shares: Array) -> Array:
+        return np.asarray(self._first + (shares * self._sizes).round().astype(int))
 
     def best(self, prices: Array, payoff: Payoff, used: Array) -> tuple[Array, Array, float]:
         constant, linear, across, within = self.parted(prices)
@@ -134,7 +134,7 @@ class CountVectors(Support):
         points = used[rng.integers(len(used), size=_CLIMBERS)]
         fresh = _CLIMBERS // 4
         shares = rng.random((fresh, len(self._sizes))) ** rng.uniform(0.5, 6, (fresh, 1))
-        points[:fresh] = self._first + (shares * self._sizes).round().astype(int)
+        points[:fresh] = self.of_shares(shares)
         return np.asarray(points)
 
     def _climbed(self, points: Array, own: Array, across: Array, payoff: Payoff) -> Array:
