@@ -19,7 +19,7 @@ from worstcase.analyses.bounds.sets.buckets import RELATIVE_MISS, TotalSpread
 from worstcase.analyses.bounds.sets.counts.events import Events
 from worstcase.analyses.bounds.sets.feasibility import conflict
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
 """HiGHS meets the rows, and prices the columns, to within this."""
 
 _LEAST_GAIN = 1e-8
@@ -27,6 +27,9 @@ _LEAST_GAIN = 1e-8
 
 _MOST_ROUNDS = 400
 """The rounds of column generation for one payoff."""
+
+_PIVOTS_PER_ROW = 40
+"""A solve that takes more is cycling, and is tried once more by the dual simplex method."""
 
 _STALLED_ROUNDS = 6
 _STALLED_GAIN = 2e-3
@@ -176,7 +179,8 @@ class MomentProgramme:
             "output_flag": False,
             "presolve": "off",
             "simplex_strategy": 4,
-            "threads": 1,
+            "simplex_iteration_limit": _PIVOTS_PER_ROW * len(self._low),
+            "simplex_scale_strategy": 0,
             "small_matrix_value": 1e-12,
             "primal_feasibility_tolerance": _TOLERANCE,
             "dual_feasibility_tolerance": _TOLERANCE,
@@ -186,6 +190,7 @@ class MomentProgramme:
         self._highs.addRows(len(self._low), self._low, self._high, 0, empty, empty, np.zeros(0))
         self._points = first[:0]
         self._in_tail = np.zeros(0, dtype=bool)
+        self._scales = np.zeros(0)
         self._unit = 0.0
         self._slacks = 0
         self.start = self._first_law(first)
@@ -195,7 +200,7 @@ class MomentProgramme:
     ) -> Optimum | None:
         """Improve the law until its value and the bound settle the question, or nothing gains."""
         count = len(self._points)
-        costs = -self._payoffs(self._points, self._in_tail, payoff)
+        costs = -self._scales * self._payoffs(self._points, self._in_tail, payoff)
         self._highs.changeColsCost(count, self._slacks + np.arange(count, dtype=np.int32), costs)
         found = None
         bound = math.inf
@@ -204,7 +209,7 @@ class MomentProgramme:
             if not self._run():
                 break
             solution = self._highs.getSolution()
-            weights = np.array(solution.col_value[self._slacks :])
+            weights = self._scales * solution.col_value[self._slacks :]
             self._duals = -np.array(solution.row_dual)
             values.append(-self._highs.getObjectiveValue())
             priced = payoff
@@ -223,6 +228,8 @@ class MomentProgramme:
             has_stalled = len(values) > _STALLED_ROUNDS and gained < _STALLED_GAIN * abs(values[-1])
             if is_settled(values[-1], bound) or not (gains > _LEAST_GAIN).any():
                 break
+            if len(values) > 1 and not self._highs.getInfo().simplex_iteration_count:
+                break  # what the last columns gained is within the solver's tolerance
             if has_stalled and bound == math.inf and payoff != Payoff():
                 break
             self._drop_poor_columns(np.array(solution.col_dual[self._slacks :]))
@@ -307,7 +314,12 @@ class MomentProgramme:
         columns = np.c_[
             self._support.features(points) @ self._matrix.T, in_tail / (self._share or 1)
         ]
-        self._add_columns(-self._payoffs(points, in_tail, payoff), columns)
+        # A far point has large features and a small weight, so each column is scaled to about 1.
+        scales = 1 / np.abs(columns).max(axis=1)
+        self._add_columns(
+            -scales * self._payoffs(points, in_tail, payoff), scales[:, None] * columns
+        )
+        self._scales = np.r_[self._scales, scales]
         self._points = np.r_[self._points, points]
         self._in_tail = np.r_[self._in_tail, in_tail]
 
@@ -326,6 +338,7 @@ class MomentProgramme:
         places = self._slacks + np.flatnonzero(is_poor).astype(np.int32)
         self._highs.deleteCols(len(places), places)
         self._points = self._points[~is_poor]
+        self._scales = self._scales[~is_poor]
         self._in_tail = self._in_tail[~is_poor]
 
 
