@@ -9,7 +9,13 @@ from worstcase.joint import VineLaw
 from worstcase.knowledge.groups import check_order_of_names
 from worstcase.margins.inputs import Inputs
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import Reference, VineReference, contradictions, read_reference
+from worstcase.problem.reference import (
+    Reference,
+    VineReference,
+    contradictions,
+    names_totals,
+    read_reference,
+)
 
 AT_THE_USERS_CALL = 4
 """The stack level for `warn`, in a function that a public one calls directly."""
@@ -38,16 +44,16 @@ def given_copula(problem: CheckedProblem, copula: Any) -> Reference:
 
 
 def _read_copula(problem: CheckedProblem, copula: Any) -> Reference:
-    has_hook = hasattr(copula, "as_reference")
-    if not has_hook:
+    is_plain_vine = not (hasattr(copula, "as_reference") or names_totals(copula, problem.inputs))
+    if is_plain_vine:
         _check_vinecop(copula, problem.inputs)
     if problem.orderings:
         raise WorstCaseError(
             "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the "
             "copula, or build the problem without ordered."
         )
-    if has_hook:
-        return read_reference(copula, problem.inputs, ())
+    if not is_plain_vine:
+        return read_reference(copula, problem.inputs, problem.statements)
     with vine_errors():
         return VineReference(VineLaw(from_vinecop(copula)))
 

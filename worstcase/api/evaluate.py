@@ -12,11 +12,13 @@ from worstcase.core.quantities import Quantity
 if TYPE_CHECKING:
     import pyvinecopulib as pv
 
+    from worstcase.api.scenarios import Scenarios
+
 
 def evaluate(
     problem: Problem,
     quantity: Quantity,
-    copula: pv.Vinecop | None = None,
+    copula: pv.Vinecop | Scenarios | None = None,
     *,
     n: int | None = None,
     seed: int | None = None,
@@ -32,9 +34,11 @@ def evaluate(
     Args:
         problem: The model and its inputs.
         quantity: A `Quantile`, `ExpectedShortfall`, `Probability` or `Mean` of the output.
-        copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included.
+        copula: A `pyvinecopulib.Vinecop` whose variable k + 1 is input k, constants included; any
+            copula from `copulas`, which may be between totals; or `Scenarios`.
             Default: the problem's reference, or else independence.
-        n: The model rows. Default: 2^19 to 2^22, by the level.
+        n: The model rows. Default: 2^19 to 2^22, by the level. Past 32 inputs it is at most 2^20,
+            and falls with their number: 2^18 for 1,000.
         seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one.
         n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
         progress: Whether to show a progress bar. Default: in a terminal, after a second.

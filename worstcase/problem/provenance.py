@@ -13,7 +13,7 @@ from worstcase.core.provenance import FileDigest, Provenance, ReferenceRecord
 from worstcase.files.digests import digests_of
 from worstcase.model.systems import System
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import Reference
+from worstcase.problem.reference import Reference, TotalsReference
 
 _DECIMALS = 10
 """A matrix is recorded to this many, which hides the rounding of the vine that holds it."""
@@ -73,8 +73,13 @@ def _by_name(files: Iterable[FileDigest]) -> dict[str, str]:
 
 
 def _reference_record(reference: Reference, problem: CheckedProblem) -> ReferenceRecord:
+    names = problem.inputs.names
     places = problem.inputs.random
     description = str(reference)
+    if isinstance(reference, TotalsReference):
+        names = reference.names
+        places = list(range(len(names)))
+        reference = reference.between
     is_exact = reference.is_elliptical or reference.law.as_vine
     if len(places) > (_MOST_INPUTS if is_exact else _MOST_SAMPLED_INPUTS):
         description += f" (the first {_SHOWN_INPUTS} of {len(places):,} inputs are shown)"
@@ -83,6 +88,6 @@ def _reference_record(reference: Reference, problem: CheckedProblem) -> Referenc
     return ReferenceRecord(
         description,
         "correlation" if reference.is_elliptical else "tau",
-        tuple(problem.inputs.names[k] for k in places),
+        tuple(names[k] for k in places),
         tuple(map(tuple, (matrix + 0.0).tolist())),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -24,19 +24,17 @@ from worstcase.knowledge.forms.moments import RangeForm
 from worstcase.knowledge.groups import as_vinecop, check_order_of_names, is_copula
 from worstcase.knowledge.lowering import first_few
 from worstcase.knowledge.measure_range import MeasureRange
-from worstcase.knowledge.readings import ObservedLaw, ScoreSample
+from worstcase.knowledge.readings import ObservedLaw, sample_of
 from worstcase.knowledge.statement import Statement
 from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
-
-_MOST_ROWS = 2**17
-"""These read a rank correlation to about 0.003."""
-
-_MOST_SCORES = 2**23
-"""With many inputs a sample has fewer rows, so that it takes no more than 64 MB."""
+from worstcase.problem.totals.reference import law_through_totals
 
 _TAU_ROWS = 2**12
 """These give the Kendall's taus of a record to about 0.01, which is all that it shows."""
+
+_TAU_SCORES = 2**24
+"""With thousands of inputs they are fewer, so that the sample takes no more than 130 MB."""
 
 _SAMPLED_DECIMALS = 3
 """A Kendall's tau of a vine may come from a sample, and is then good to about 0.002."""
@@ -94,7 +92,9 @@ class Reference:
         """Return these inputs' correlation parameters if it is elliptical, or else their taus."""
         from scipy.stats import kendalltau
 
-        scores = fixed_sample(self.law, _TAU_ROWS).scores[places]
+        rng = np.random.default_rng(0)
+        rows = min(_TAU_ROWS, _TAU_SCORES // self.law.dimension)
+        scores = self.law.scores(rng.standard_normal((self.law.dimension, rows)))[places]
         tau = np.eye(len(places))
         for a, b in combinations(range(len(places)), 2):
             tau[a, b] = tau[b, a] = kendalltau(scores[a], scores[b], method="asymptotic").statistic
@@ -102,7 +102,7 @@ class Reference:
 
     def observed(self, inputs: Inputs) -> ObservedLaw:
         """Return the law as statements read it."""
-        return ObservedLaw(inputs, fixed_sample(self.law))
+        return ObservedLaw(inputs, sample_of(self.law))
 
     def violation(self, form: Form, observed: ObservedLaw) -> Violation | None:
         """Return how the `observed` law is seen to break the form, if it is."""
@@ -201,6 +201,22 @@ class VineReference(Reference):
         return found.pop() if len(found) == 1 and 2 * len(edges) == count * (count - 1) else None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TotalsReference(Reference):
+    """A copula `between` the totals and lone inputs with these `names`."""
+
+    between: Reference
+    names: tuple[str, ...]
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr((self.between.digest, self.names)).encode()).hexdigest()[:16]
+
+    @property
+    def kind(self) -> str:
+        return f"{self.between.kind} between totals"
+
+
 class _ProblemWithReference(Protocol):
     """A checked problem, as far as it is read here."""
 
@@ -212,33 +228,45 @@ class _ProblemWithReference(Protocol):
     def reference(self) -> Reference | None: ...
 
 
-def fixed_sample(law: JointLaw, most_rows: int = _MOST_ROWS) -> ScoreSample:
-    """Return the same draws of the law every time, as many as fit in bounded memory."""
-    rows = min(most_rows, _MOST_SCORES // law.dimension)
-    return ScoreSample(law.scores(np.random.default_rng(0).standard_normal((law.dimension, rows))))
+def names_totals(copula: object, inputs: Inputs) -> bool:
+    """Tell whether the copula has a variable that is named after a total."""
+    return not {total.name for total in inputs.totals}.isdisjoint(
+        getattr(copula, "input_names", ())
+    )
 
 
-def is_reference(copula: object) -> bool:
-    """Tell whether `read_reference` takes objects of this kind."""
-    return hasattr(copula, "as_reference") or is_copula(copula)
-
-
-def read_reference(copula: Any, inputs: Inputs, required: Iterable[Statement]) -> Reference:
-    """Check the user's copula. It must meet the statements that the model relies on.
+def read_reference(copula: Any, inputs: Inputs, statements: Sequence[Statement]) -> Reference:
+    """Check the user's copula. It must meet those of the statements that the model relies on.
 
     Any object serves whose method `as_reference(inputs)` returns a `Reference` for all the inputs.
     """
-    if not is_reference(copula):
+    reference: Reference
+    if names_totals(copula, inputs):
+        reference = _between_totals(copula, inputs, statements)
+    elif hasattr(copula, "as_reference"):
+        reference = copula.as_reference(inputs)
+    elif is_copula(copula):
+        reference = read_vine(copula, inputs)
+    else:
         raise WorstCaseError(
             "reference must be a pyvinecopulib.Vinecop, a Bicop for two inputs, a copula from "
             f"wc.copulas, or wc.Scenarios; it is of type {type(copula).__name__}. For a "
             "correlation matrix use wc.copulas.gaussian(matrix, inputs), and for observations "
             "wc.copulas.fit(observations, inputs)."
         )
-    has_hook = hasattr(copula, "as_reference")
-    reference: Reference = copula.as_reference(inputs) if has_hook else read_vine(copula, inputs)
-    reference.check_required([form for one in required for form in one.forms], inputs)
+    required = [form for one in statements if one.is_required for form in one.forms]
+    reference.check_required(required, inputs)
     return reference
+
+
+def _between_totals(copula: Any, inputs: Inputs, statements: Sequence[Statement]) -> Reference:
+    names = copula.input_names
+    own = read_reference(
+        copula, Inputs(names, (inputs.margins[inputs.random[0]],) * len(names)), ()
+    )
+    law = law_through_totals(own.law, names, inputs, statements)
+    notes = own.observations, own.parameters, own.repair_note, own.fit_notes, own.files
+    return TotalsReference(law, *notes, between=own, names=names)
 
 
 def check_variables(copula: Any, inputs: Inputs) -> None:

@@ -14,9 +14,9 @@ from worstcase.core.errors import WorstCaseError
 from worstcase.joint.elliptical import EllipticalLaw, MatrixLaw
 from worstcase.knowledge.forms import BlockIndependence, Form, Violation, between
 from worstcase.knowledge.pair_law import PairLaw
-from worstcase.knowledge.readings import ObservedLaw, ScoreSample
+from worstcase.knowledge.readings import ObservedLaw, sample_of
 from worstcase.margins.inputs import Inputs
-from worstcase.problem.reference import Reference, fixed_sample
+from worstcase.problem.reference import Reference
 
 _AFFORDABLE_INPUTS = 100
 """A vine of this many inputs is built in 0.3 s. The time grows as their cube."""
@@ -99,8 +99,10 @@ class EllipticalReference(Reference):
 class _ObservedElliptical(ObservedLaw):
     """Reads each pair from its own copula: exactly, or from a sample of that pair alone."""
 
+    is_exact = True
+
     def __init__(self, inputs: Inputs, law: EllipticalLaw) -> None:
-        super().__init__(inputs, fixed_sample(law))
+        super().__init__(inputs, sample_of(law))
         self._law = law
         self._value = cache(self._value_at)
         self._pair_law = cache(self._pair_law_at)
@@ -122,15 +124,13 @@ class _ObservedElliptical(ObservedLaw):
     ) -> tuple[float, float] | None:
         if df is None or df >= LEAST_MEASURED_DF:
             return statistic.of(elliptical_pair(correlation, df)), 0.0
-        two = Inputs(self.inputs.names[:2], self.inputs.margins[:2])
-        return ObservedLaw(two, _pair_sample(correlation, df)).value(statistic, (0, 1))
+        return self._sampled_pair(correlation, df).value(statistic, (0, 1))
 
     def _pair_law_at(self, correlation: float, df: float | None) -> PairLaw:
         if df is None or df >= LEAST_MEASURED_DF:
             return PairLaw.of_copula(elliptical_pair(correlation, df))
-        return PairLaw.of_sample(*_pair_sample(correlation, df).scores)
+        return self._sampled_pair(correlation, df).pair_law((0, 1))
 
-
-def _pair_sample(correlation: float, df: float | None) -> ScoreSample:
-    matrix = np.array([[1, correlation], [correlation, 1]])
-    return fixed_sample(MatrixLaw(2, np.arange(2), df, matrix))
+    def _sampled_pair(self, correlation: float, df: float | None) -> ObservedLaw:
+        law = MatrixLaw(2, np.arange(2), df, np.array([[1, correlation], [correlation, 1]]))
+        return ObservedLaw(Inputs(self.inputs.names[:2], self.inputs.margins[:2]), sample_of(law))

@@ -7,12 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from vines import END, Array, Pair, Vine
+from vines import END, Array, Pair
 from vines.correlation import complete, conflict, is_valid
 from vines.elliptical import (
     LEAST_MEASURED_DF,
     elliptical_pair,
-    elliptical_vine,
     shrinkage,
     why_no_vine,
 )
@@ -67,10 +66,6 @@ class Elliptical(NamedTuple):
     """Warnings on what was done where the matrix is silent, or no vine can follow it."""
     repair: Diagnostic | Literal[""] = ""
     """The warning on what a repair changed, if anything."""
-
-    @property
-    def vine(self) -> Vine:
-        return elliptical_vine(self.correlation, self.members, self.df)
 
     @property
     def law(self) -> MatrixLaw:
