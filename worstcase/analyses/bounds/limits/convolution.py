@@ -12,7 +12,6 @@ from collections.abc import Callable
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.bounds.limits.splits import minimise_over_splits
 from worstcase.analyses.bounds.limits.steps import FallingSteps, TermPools
 
 _SUMMING_ERROR = 1e-12
@@ -27,11 +26,6 @@ _NARROWEST_RANGE = 1e-5
 
 _ITERATIONS = 6
 """The steps that make the split agree with one range. With many terms, two would do."""
-
-_MOST_POLISHED_POOLS = 12
-"""With so few pools the iteration is slow to settle, and a search over the split itself follows."""
-
-_POLISHING_STEPS = 60
 
 _LONE_WIDTHS = np.r_[np.geomspace(1e-9, 0.05, 8), np.linspace(0.1, 0.9, 9)]
 """The shares of the mass that are tried as the width, while one term takes all the rest."""
@@ -77,14 +71,8 @@ class ConvolutionBound:
         # No range is of use past what the union bound leaves, or past the widest term.
         widest = float((pools.multiple * (tops - floors)).max())
         if widest := min(widest, float(spreads @ pools.sizes) or widest):
-            best = best_range(lambda ranges: self._at_ranges(few, mass, ranges), widest)
+            best = _best_range(lambda ranges: self._at_ranges(few, mass, ranges), widest)
             found.append(self._at_ranges(pools, mass, np.array([best]))[0])
-        if widest and len(least) <= _MOST_POLISHED_POOLS:
-
-            def of_split(shares: Array) -> Array:
-                return self._value(pools, mass, least + free * shares[:-1].T / pools.sizes)
-
-            found.append(minimise_over_splits(of_split, len(least) + 1, _POLISHING_STEPS)[0])
         return float(min(found))
 
     def _value(self, pools: TermPools, mass: float, starts: Array) -> Array:
@@ -188,12 +176,12 @@ def lower_tail_mean_bound(
     spreads = pools.multiple * (tops.at(which, rarest) + bottoms.at(which, rarest))
     if (widest := float(spreads.clip(0) @ pools.sizes)) > 0:
         few = pools.thinned(spreads)
-        best = best_range(lambda ranges: at_ranges(few, ranges), widest)
+        best = _best_range(lambda ranges: at_ranges(few, ranges), widest)
         found.append(at_ranges(pools, np.array([best]))[0])
     return float(min(found))
 
 
-def best_range(bounds_at: Callable[[Array], Array], widest: float) -> float:
+def _best_range(bounds_at: Callable[[Array], Array], widest: float) -> float:
     """Return the range, up to `widest`, that gives the least bound of those tried."""
     low = _NARROWEST_RANGE * widest
     high = widest

@@ -9,10 +9,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
-from worstcase.analyses.bounds.goal import (
-    ProbabilityGoal,
-    bisect_logit,
-)
+from worstcase.analyses.bounds.goal import ProbabilityGoal, bisect_logit
 from worstcase.analyses.bounds.sums.outcome import CLOSED, SumOutcome, SumWork
 from worstcase.analyses.bounds.sums.tails import (
     LEAST_GAIN,
@@ -31,8 +28,8 @@ _EVENT_CELLS = 2**23
 _RAREST_SCORE = 12.5
 """An event is sought this far out: a probability of 4e-36."""
 
-_HIGHEST_LOGIT = 27.0
-"""A mass is sought up to this logit, a probability of 1 - 2e-12."""
+_HIGHEST_LOGIT = 23.0
+"""A mass is sought up to this logit, a probability of 1 - 1e-10."""
 
 _LOGIT_RESOLUTION = 2e-4
 """A mass is found to this width in its logit, which is that share of a small mass."""

@@ -48,7 +48,8 @@ def worst_quantile(work: SumWork, goal: QuantileGoal) -> SumOutcome:
     outcome = SumOutcome(work.comonotone, severity, limit, scale, share, terms.parts(quantiles))
     if not work.needs_law or outcome.is_closed:
         return outcome
-    if severity - terms.total(tail.quantiles(mass)) > _JUMP_SHARE * scale:
+    before, after = (terms.total(tail.quantiles(at)) for at in (2 * level - mass, mass))
+    if severity - after > _JUMP_SHARE * scale + 2 * (before - severity):
         # The spare mass would reach past the end of an atom. Only a highest quantile needs any.
         mass = share + (goal.sign > 0) * _LEAST_SPARE_SHARE * goal.quantity.tail
     layout = tail.layout(mass)

@@ -24,6 +24,9 @@ FURTHEST_SCORE = 37.0
 _MILDEST_SCORE = -8.2
 """The probability above this score is the last one under 1."""
 
+_NEAR_OVERFLOW = 1e250
+"""A law that reaches this may be held there by the largest float, and only seem to end."""
+
 _EVEN_SHARE = 1 / 4
 """This share of the nodes is even in score. The others go where the steps leave most doubt."""
 
@@ -197,6 +200,8 @@ def _beyond(z: Array, widths: Array, high: Array) -> float:
 
     Less than that lies beyond it. Otherwise the mean may be infinite.
     """
+    if high[0] > _NEAR_OVERFLOW:
+        return math.inf
     excess = widths * (high - high[-1])
     last = float(excess[z > z[0] - 1].sum())
     return last if last <= TRUNCATION_SHARE * excess.sum() else math.inf

@@ -215,6 +215,8 @@ def test_too_many_inputs_are_refused_before_the_model_runs():
         wc.bounds(wc.Problem(never, inputs), Q99)
     with pytest.raises(wc.WorstCaseError, match="limit of 500 for bounds under statements"):
         wc.bounds(wc.Problem(wc.Sum(), inputs, independent=["x0"]), Q99, constrained=True)
+    with pytest.raises(wc.WorstCaseError, match="1e-08 or more"):
+        wc.bounds(wc.Problem(wc.Sum(), inputs), wc.Quantile(1e-12), sense="max")
 
 
 def test_a_table_is_reordered_to_equal_sums():
