@@ -290,7 +290,7 @@ class CheckedProblem:
         return self if model is self.model else replace(self, model=model)
 
     def with_reference(self, copula: Any) -> CheckedProblem:
-        return replace(self, reference=read_reference(copula, self.inputs, self._required))
+        return replace(self, reference=read_reference(copula, self.inputs, self.statements))
 
     def with_nothing_known(self) -> CheckedProblem:
         """Return this problem with only its orders, and with every pair free to be linked."""
@@ -348,12 +348,11 @@ def check_problem(
     blocks = read_independent(() if independent is None else independent, inputs)
     orders = read_ordered(ordered or (), inputs)
     inputs = replace(inputs, orders=tuple(one.order for one in orders))
-    problem = CheckedProblem(model, inputs, tuple(orders), labels=labels, chosen_pairs=chosen_pairs)
-    if reference is not None:
-        problem = problem.with_reference(reference)
-    return replace(problem, statements=(*orders, *blocks)).with_added(
-        {} if known is None else known
+    problem = CheckedProblem(
+        model, inputs, (*orders, *blocks), labels=labels, chosen_pairs=chosen_pairs
     )
+    problem = problem.with_added({} if known is None else known)
+    return problem if reference is None else problem.with_reference(reference)
 
 
 def own_output(function: Callable[..., Any]) -> str | None:
