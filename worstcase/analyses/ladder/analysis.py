@@ -10,6 +10,7 @@ from worstcase.analyses.analysis import Analysis, EmulatedSolution, warned
 from worstcase.analyses.bounds.bracket import Bracket
 from worstcase.analyses.bounds.brackets import emulator_brackets, failing_rows
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.ladder.any_law import (
     NarrowestBracket,
     states_of_knowledge,
@@ -18,7 +19,7 @@ from worstcase.analyses.ladder.any_law import (
 )
 from worstcase.analyses.ladder.approximations import with_approximations
 from worstcase.analyses.ladder.budget import shares_of
-from worstcase.analyses.ladder.default import why_not_cheap, with_default_ladder
+from worstcase.analyses.ladder.default import why_not_cheap, with_default_ladder, without_ladder
 from worstcase.analyses.ladder.explained import with_explained_ladder
 from worstcase.analyses.ladder.findings import LadderFindings
 from worstcase.analyses.ladder.reference import compared_with_reference, under_reference
@@ -31,7 +32,7 @@ from worstcase.analyses.stress.analysis import StressAnalysis
 from worstcase.analyses.stress.plan import check_options
 from worstcase.analyses.vine.analysis import VineSearch
 from worstcase.analyses.vine.findings import VineFindings
-from worstcase.core.errors import WorstCaseError
+from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.runs import Pools, Runs
 from worstcase.engine.emulator.summary import ANY_LAW, Emulation
@@ -76,6 +77,13 @@ class LadderAnalysis(Analysis[LadderFindings]):
             problem = problem.without_noise(NO_STRESS)
         request = replace(request, problem=problem)
         check_size(problem)
+        count = len(problem.inputs.random)
+        has_no_sums = problem.model.sum_weights is None and not problem.inputs.totals
+        if bounds and has_no_sums and count > MOST_STAGED_INPUTS:
+            raise WorstCaseError(
+                f"bounds=True takes at most {MOST_STAGED_INPUTS} random inputs, unless the model "
+                f"is a wc.Sum or takes totals, and this one has {count:,}. Leave bounds out."
+            )
         knowledge = read_knowledge(problem) if bounds else None
         reserved = shares_of(request, search_options.get("n"), knowledge, stress is not None)
         radii, _, reverse = check_options(**stress or {})
@@ -123,7 +131,7 @@ class LadderAnalysis(Analysis[LadderFindings]):
                 if self.approximation and result.quantity.is_probability:
                     result = with_approximations(result, problem, evaluator, self.approximation)
             if self.knowledge:
-                result, narrowest = with_ladder(search, self.knowledge, result, evaluator, True)
+                result, narrowest = self._with_ladder(self.knowledge, result, evaluator)
             else:
                 if_cheap = self.bounds_if_cheap
                 result, narrowest = with_default_ladder(
@@ -139,6 +147,17 @@ class LadderAnalysis(Analysis[LadderFindings]):
             result = with_stress(result, stressed, self.reverse)
         advice = self.advice if result.settings.bounds else False
         return with_explained_ladder(self.request, result, narrowest, evaluator, advice)
+
+    def _with_ladder(
+        self, knowledge: AnyLawKnowledge, result: LadderFindings, evaluator: Evaluator
+    ) -> tuple[LadderFindings, NarrowestBracket | None]:
+        """Add the ladder that was asked for. A portfolio may be past what a bracket can take."""
+        try:
+            return with_ladder(self.search, knowledge, result, evaluator, asked=True)
+        except WorstCaseError as error:
+            if not result.scope or isinstance(error, ModelError):
+                raise
+            return without_ladder(result, error), None
 
     def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> "_EmulatedLadder":
         return _EmulatedLadder(self, evaluator, emulator, rough)

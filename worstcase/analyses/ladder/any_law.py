@@ -71,6 +71,7 @@ def ladder_rows(plan: Search, asked: bool) -> int:
     """Count a ladder's model rows, roughly and without a budget."""
     problem = plan.request.problem
     rows = expected_rows(len(problem.inputs.random)) * (2 if problem.has_statements else 1)
+    rows *= problem.model.sum_weights is None
     unrestricted = _unrestricted(plan) if asked else None
     return rows + (unrestricted.expected_rows() if unrestricted else 0)
 

@@ -45,6 +45,8 @@ def shares_of(
 
 
 def _ladder_share(problem: CheckedProblem, knowledge: AnyLawKnowledge, budget: int) -> int:
+    if problem.model.sum_weights is not None:  # its brackets take no model rows
+        return 0
     d = len(problem.inputs.random)
     brackets = 1 if knowledge.is_empty else 2
     least = brackets * least_rows(d)

@@ -20,6 +20,7 @@ from worstcase.core.signals import comes_from_a_handler
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import BLOCK, SamplingDesign, Stream
 from worstcase.joint import VineLaw
+from worstcase.knowledge.forms.base import SampledForm
 from worstcase.margins.states import has_few_states
 from worstcase.model.program import Program
 from worstcase.problem.checked import CheckedProblem
@@ -65,15 +66,21 @@ def with_default_ladder(
     except Exception as error:  # whatever it is, the search's result must survive it
         if comes_from_a_handler(error):
             raise
-        cause = str(error) if isinstance(error, WorstCaseError) else repr(error)
-        sentence = f"The worst of any joint law was not found; the search's result stands. {cause}"
-        result = replace(result, why_no_ladder="it failed")
-        return warned(result, Diagnostic("ladder_failed", sentence)), None
+        return without_ladder(result, error), None
+
+
+def without_ladder(result: LadderFindings, error: Exception) -> LadderFindings:
+    """Return the search's result, with the reason that its ladder failed."""
+    cause = str(error) if isinstance(error, WorstCaseError) else repr(error)
+    sentence = f"The worst of any joint law was not found; the search's result stands. {cause}"
+    return warned(replace(result, why_no_ladder="it failed"), Diagnostic("ladder_failed", sentence))
 
 
 def why_not_cheap(plan: Search) -> str:
     """Return the reason to leave a ladder out, or nothing. It may time the model on a few rows."""
     request = plan.request
+    if _is_a_quick_sum(request):
+        return ""
     if reason := _why_costly(request, _most_inputs(request)):
         return reason
     is_slow = _seconds_for_a_row(request) * ladder_rows(plan, asked=False) > _MOST_SECONDS
@@ -102,6 +109,16 @@ def why_no_advice(request: Request, evaluator: Evaluator) -> str:
 
     rows = _FURTHER_BRACKETS * expected_rows(len(inputs.random))
     return _SLOW if evaluator.checkpointed(timed)[0] * rows > _MOST_SECONDS else ""
+
+
+def _is_a_quick_sum(request: Request) -> bool:
+    """Tell whether its brackets take no model rows, and no work that grows with the pairs."""
+    problem = request.problem
+    if request.surrogate or problem.model.sum_weights is None:
+        return False
+    forms = (form for statement in problem.statements for form in statement.forms)
+    is_small = len(problem.inputs.random) <= _most_inputs(request)
+    return is_small or all(isinstance(form, SampledForm) for form in forms)
 
 
 def _most_inputs(request: Request) -> int:

@@ -35,10 +35,11 @@ def under_reference(
         y = evaluator.output(law, design, counts.plain)
         is_rare = counts.rare and quantity.is_rare(y)
         found = measure(evaluator, quantity, law, design, None if is_rare else y, counts)
-        exact = enumerated(evaluator, quantity, law)
+        if exact := enumerated(evaluator, quantity, law):
+            found = found._replace(estimate=exact)
         result = replace(
             warned(result, *(caveat.prefixed("Under the reference,") for caveat in found.caveats)),
-            reference=exact or found.estimate,
+            reference=found.estimate,
             reference_copula=str(reference),
             _detail=replace(detail(result), tails=detail(result).tails.with_reference(y)),
         )

@@ -48,11 +48,12 @@ from worstcase.joint.buckets import COMMON_CAUSE, CommonCause, FactorLink
 from worstcase.knowledge.lowering import diagnostics_of, first_few
 from worstcase.problem.checked import CheckedProblem
 
-ALL_LINKS = "no_gain"
-
 _CANDIDATE_DIVISOR = 16
 _CANDIDATE_ROWS = 2**9, 2**14
 """A candidate gets this part of a reported value's rows, held within these. Tilting makes up."""
+
+_LEADING_MULTIPLE = 4
+"""A vine on the leading inputs is compared on so many times those, since no tilt serves it."""
 
 _LEAST_CANDIDATES = 4
 """A budget must pay for the baseline, the two extreme Gaussian laws and one more."""
@@ -84,7 +85,7 @@ class SearchAmongFactors(PortfolioSearch):
                 "inputs, which are too many for one. Leave max_pairs out."
             )
         budget = own_budget(request, reserved)
-        counts = verdict_counts(request, given.n, budget and max(budget, 1))
+        counts = verdict_counts(request, given.n, budget)
         paths = [*_paths(problem, families), *map(CommonCausePath, SHARES * (BANDS in families))]
         baseline = factor_baseline(problem.inputs, roles, paths)
         if baseline is None and (fewer := roles.without_sds()).held != roles.held:
@@ -136,7 +137,7 @@ class SearchAmongFactors(PortfolioSearch):
         if not leaders:
             return found
         leading = LeadingSearch(request, self.given, leaders, search.worst.calibrated, effects)
-        return leading.improved(evaluator, comparison, found)
+        return leading.improved(evaluator, found, _LEADING_MULTIPLE * self._rows)
 
     @property
     def _rows(self) -> int:
@@ -169,7 +170,7 @@ class SearchAmongFactors(PortfolioSearch):
             laws["baseline"],
             laws["worst"],
             scope,
-            "budget" if is_cut_short else ALL_LINKS,
+            "budget" if is_cut_short else "no_gain",
             (*([self._scope_note(worst)] * self._links_all), *[OUT_OF_BUDGET] * is_cut_short),
             tilts=tilts,
             readings=partial(readings_under, problem, worst),

@@ -211,4 +211,4 @@ def passed_on(part: VineFindings, context: str) -> list[Diagnostic]:
 
 def own_budget(request: Request, reserved: Shares) -> int | None:
     """Return the rows for the search and its verdict."""
-    return request.budget and request.budget - sum(reserved)
+    return request.budget and max(request.budget - sum(reserved), 1)

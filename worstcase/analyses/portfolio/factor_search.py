@@ -1,4 +1,4 @@
-"""The search among factor copulas: each family at its strongest, and then bucket by bucket."""
+"""The search among factor copulas: each family of links, as strong as the statements allow."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vines import Array
 from worstcase.analyses.portfolio.calibration import Calibrated, Calibration
 from worstcase.analyses.portfolio.links import CommonCausePath, Leanings, LinkFamily, LinkPath
 from worstcase.analyses.portfolio.tilting import tilted_design
@@ -20,8 +19,8 @@ from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.engine.sampling.design import Stream, importance_weights
 from worstcase.joint import JointLaw
 
-EXPECTED_SAMPLES = 60
-"""A search takes about this many of its samples, the final round included."""
+EXPECTED_SAMPLES = 30
+"""A search measures about this many candidates."""
 
 _SHARES_OF_THE_TAIL = (1.02, 1.06, 1.2, 1.6, 0.9, 0.3)
 """A common cause harms a quantile most if it is just likelier than the tail. Any closer, and a
@@ -38,22 +37,13 @@ _SHARE_REFINEMENTS = 3
 """These halve the step in its logarithm, down to 19%."""
 
 _LARGEST_SHARE = 0.95
+"""A common cause must leave some rows without it."""
 
 _FIRST_TAIL = 1e-4
 """The tilt for a probability. Its spread covers those from a half to about 1e-9."""
 
-_TUNED_BUCKETS = 5
-"""This many buckets, those of most effect, each try the strongest link that the others allow."""
-
-_ROOM = (1.0, 0.7)
-"""Meanwhile the other buckets keep these shares of their dependence."""
-
 _ALIKE = 0.02
-"""Candidates whose links or correlations are within this of each other are tried once."""
-
-_FINALISTS = 3
-_FINAL_MULTIPLE = 4
-"""The leading candidates are compared again, on so many times the rows."""
+"""Candidates whose correlations are within this share of each other are tried once."""
 
 
 class Candidate(NamedTuple):
@@ -61,8 +51,7 @@ class Candidate(NamedTuple):
 
     severity: tuple[float, float]
     calibrated: Calibrated
-    family: LinkFamily | None = None
-    dependences: Array | None = None
+    path: LinkPath | None = None
 
 
 class Comparison:
@@ -73,25 +62,15 @@ class Comparison:
     ) -> None:
         self._evaluator = evaluator
         self._request = request
-        self._rows = rows
-        self._axes = axes
-        self.final_rows = _FINAL_MULTIPLE * rows
         self._tail = comparison_tail(request.quantity)
         dimension = len(evaluator.inputs)
         self._design = tilted_design(request.seed, Stream.SEARCH, dimension, axes, self._tail)
-        self._weights = importance_weights(self._design, self.final_rows)
+        self._weights = importance_weights(self._design, rows)
 
-    def along(self, axes: tuple[int, ...]) -> Comparison:
-        """Return the comparison for laws whose factor is at other axes."""
-        if axes == self._axes:
-            return self
-        return Comparison(self._evaluator, self._request, axes, self._rows)
-
-    def severity(self, law: JointLaw, is_final: bool = False) -> tuple[float, float]:
+    def severity(self, law: JointLaw) -> tuple[float, float]:
         quantity = self._request.quantity
-        n = self.final_rows if is_final else self._rows
-        y = self._evaluator.output(law, self._design, n)
-        weights = self._weights[:n]
+        weights = self._weights
+        y = self._evaluator.output(law, self._design, len(weights))
         value = quantity.weighted_estimate(y, weights)[0].value
         # A probability that no row shows, or a quantile on an atom, leaves ties.
         further = with_share_above(quantity.side * y, weights, self._tail / 2)
@@ -139,8 +118,6 @@ class FactorSearch:
                 self._try_path(path)
             if shares == SHARES:
                 self._refine_share()
-            self._tune_buckets()
-            self._final_round()
             self.is_complete = True
 
     def _try_path(self, path: LinkPath) -> None:
@@ -150,16 +127,11 @@ class FactorSearch:
         found = [one for one in map(family.strongest, family.starts) if one is not None]
         if found:
             dependences = max(found, key=lambda one: np.abs(weights) @ np.sqrt(one))
-            self._try(family.calibration(dependences), family, dependences)
+            self._try(family.calibration(dependences), path)
 
-    def _try(
-        self,
-        calibration: Calibration,
-        family: LinkFamily | None = None,
-        dependences: Array | None = None,
-    ) -> None:
+    def _try(self, calibration: Calibration, path: LinkPath | None = None) -> None:
         """Measure these links with the correlations that spread the output most, and least."""
-        seen = [] if family else [self.baseline.calibrated.correlations]
+        seen = [] if path else [self.baseline.calibrated.correlations]
         for wanted in (self._leanings.together, self._leanings.apart):
             found = calibration.nearest(wanted)
             if found is None:
@@ -169,43 +141,19 @@ class FactorSearch:
             if all((np.abs(found.correlations - one) > _ALIKE * scale).any() for one in seen):
                 seen.append(found.correlations)
                 severity = self._comparison.severity(self._law_of(found))
-                self._tried.append(Candidate(severity, found, family, dependences))
+                self._tried.append(Candidate(severity, found, path))
 
     def _refine_share(self) -> None:
         step = SHARES[1] / SHARES[2]
         for _ in range(_SHARE_REFINEMENTS):
             step = math.sqrt(step)
-            shares = [
-                (one.severity, one.family.path.share)
-                for one in self._tried
-                if one.family and isinstance(one.family.path, CommonCausePath)
-            ]
+            paths = ((one.severity, one.path) for one in self._tried)
+            shares = [(own, path.share) for own, path in paths if isinstance(path, CommonCausePath)]
             if not shares:
                 return
             _, share = max(shares)
             for other in (share / step, min(share * step, _LARGEST_SHARE)):
                 self._try_path(CommonCausePath(other))
-
-    def _tune_buckets(self) -> None:
-        """Shift the dependence among the buckets, in the worst family so far."""
-        weights = np.abs(self._leanings.weights)
-        for bucket in np.argsort(-weights, kind="stable")[:_TUNED_BUCKETS]:
-            is_moved = np.arange(len(weights)) == bucket
-            for room in _ROOM:
-                _, _, family, before = self.worst
-                if family is None or before is None or np.count_nonzero(before) < 2:
-                    return
-                after = family.strongest(np.where(is_moved, before, room * before), is_moved)
-                if after is not None and after[bucket] > (1 + _ALIKE) * before[bucket]:
-                    self._try(family.calibration(after), family, after)
-
-    def _final_round(self) -> None:
-        finalists = sorted(self._tried, key=lambda one: one.severity, reverse=True)[:_FINALISTS]
-        if len(finalists) > 1:
-            self._tried = [
-                one._replace(severity=self._comparison.severity(self._law_of(one.calibrated), True))
-                for one in finalists
-            ]
 
 
 def comparison_tail(quantity: Quantity) -> float:

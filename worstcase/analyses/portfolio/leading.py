@@ -20,6 +20,7 @@ from worstcase.analyses.portfolio.factor_search import Comparison, comparison_ta
 from worstcase.analyses.portfolio.options import SearchOptions
 from worstcase.analyses.portfolio.roles import Roles
 from worstcase.analyses.portfolio.tilting import tilted_design
+from worstcase.analyses.portfolio.verdict import Tilt
 from worstcase.analyses.request import Request
 from worstcase.analyses.totals.models import TotalsEvaluator
 from worstcase.analyses.totals.subproblems import problem_inside
@@ -57,6 +58,8 @@ which take about ten seconds, unless it needs more."""
 
 _FURTHEST_SCORE = 40.0
 """It stands for the infinite ends of the table's first and last rows."""
+
+_TOO_FEW_ROWS = "The budget left too few model rows."
 
 
 class VinePart(NamedTuple):
@@ -131,12 +134,14 @@ class LeadingSearch:
         self._row = self._places.index(stand_in)
         self._linked = [j for j in range(len(self._places)) if j != self._row]
 
-    def improved(self, evaluator: Evaluator, comparison: Comparison, found: FoundLaws) -> FoundLaws:
-        """Return `found`, with a vine on the leading inputs if that is worse."""
+    def improved(self, evaluator: Evaluator, found: FoundLaws, rows: int) -> FoundLaws:
+        """Return `found`, with a vine on the leading inputs if that is worse on these rows."""
         names = tuple(evaluator.inputs.names[k] for k in self._leaders)
         evaluator.announce("on the leading inputs")
         try:
-            with evaluator.holding_back(2 * comparison.final_rows):
+            if evaluator.rows_left < 2 * rows:
+                raise _NotSearched(_TOO_FEW_ROWS)
+            with evaluator.holding_back(2 * rows):
                 part = self._searched(evaluator)
         except _NotSearched as reason:
             sentence = f"No vine was searched on {quoted_few(names)}, which may matter. {reason}"
@@ -149,9 +154,10 @@ class LeadingSearch:
         searched = f"{found.scope.searched}, and vines on {len(names)} leading inputs"
         found = replace(found, scope=replace(found.scope, searched=searched))
         axes = tuple(self._others[:2])
-        severity = comparison.along(axes).severity(law, is_final=True)
+        severity = Comparison(evaluator, self._request, axes, rows).severity(law)
+        before = Comparison(evaluator, self._request, found.tilts["worst"].axes, rows)
         sentence = f"Pairs were searched only among the leading inputs, {quoted_few(names)}. "
-        if not part.steps or severity < comparison.severity(found.worst, is_final=True):
+        if not part.steps or severity < before.severity(found.worst):
             sentence += "No vine on those gave a worse value."
             note = Diagnostic("searched_leading_inputs", sentence, inputs=names)
             return replace(found, diagnostics=(*found.diagnostics, note))
@@ -169,7 +175,7 @@ class LeadingSearch:
             stop_reason="budget" if found.stop_reason == "budget" else part.stop_reason,
             diagnostics=(note, *found.diagnostics, *passed_on(part, "Among the leading inputs:")),
             part=part,
-            tilts={**found.tilts, "worst": found.tilts["worst"]._replace(axes=axes, tail=tail)},
+            tilts={**found.tilts, "worst": Tilt(axes, tail)},
         )
 
     def _links_of_others(self, scope: Scope) -> tuple[BucketLink, ...]:
@@ -217,7 +223,7 @@ class LeadingSearch:
                 return VineSearch.plan(request, **options)
             except WorstCaseError as error:
                 if budget >= rows_left:
-                    raise _NotSearched("The budget left too few model rows.") from None
+                    raise _NotSearched(_TOO_FEW_ROWS) from None
                 if budget > _MODEL_VALUES:
                     raise _NotSearched(str(error)) from None
             budget *= 2

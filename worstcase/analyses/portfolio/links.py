@@ -20,7 +20,7 @@ from worstcase.joint.buckets import CommonCause, FactorLink
 _POSITIONS = np.r_[np.geomspace(1e-5, 0.1, 7), 0.25, 0.5, 0.75, 1]
 """The shares of a family's reach at which a link's strength is tabulated."""
 
-_MULTIPLES = 8, 1, 0.9, 0.7, 0.4, 1 / 8, 1 / 64
+_MULTIPLES = 8.0, 1.0, 0.9, 0.7, 0.4, 1 / 8, 1 / 64
 """The multiples of a start that are tried in turn. Links may carry more than all the dependence, if
 negative correlations given the factor make up for it. Weaker ones would change nothing."""
 
@@ -84,7 +84,7 @@ class LinkFamily:
     def __init__(
         self, path: LinkPath, buckets: Buckets, correlations: Array, weights: Array
     ) -> None:
-        self.path = path
+        self._path = path
         self._buckets = buckets
         self._statistics = _own_correlations(buckets)
         is_linked = _in_leading_block(buckets, weights)
@@ -106,11 +106,11 @@ class LinkFamily:
         links = (None if at is None else self._link(k, at) for k, at in enumerate(positions))
         return Calibration(self._buckets, tuple(links))
 
-    def strongest(self, dependences: Array, moved: Array | bool = True) -> Array | None:
-        """Scale the `moved` dependences up or down, to the most that meets the statements."""
+    def strongest(self, dependences: Array) -> Array | None:
+        """Scale the dependences up or down, to the most that meets the statements."""
 
         def scaled(multiple: float) -> Array:
-            return np.where(moved, np.minimum(multiple * dependences, 1), dependences)
+            return np.minimum(multiple * dependences, 1)
 
         def is_met(multiple: float) -> bool:
             return self.calibration(scaled(multiple)).nearest(np.eye(len(dependences))) is not None
@@ -128,7 +128,7 @@ class LinkFamily:
         return np.where(correlations > 0, found, 0)
 
     def _link(self, bucket: int, position: float) -> FactorLink | None:
-        copula = self.path.at(float(position) * self.path.end)
+        copula = self._path.at(float(position) * self._path.end)
         return FactorLink(copula, self._signs[bucket]) if copula else None
 
     def _table(self, bucket: int) -> Array:

@@ -88,7 +88,7 @@ class SearchOnTotals(PortfolioSearch):
                 "those totals by name, and none of their inputs. Or make its noise an input."
             )
         budget = own_budget(request, reserved)
-        counts = verdict_counts(request, given.n, budget and max(budget, 1))
+        counts = verdict_counts(request, given.n, budget)
         if budget is not None:
             budget -= verdict_rows(counts) + effect_rows(request)
             if budget <= 0:

@@ -65,7 +65,7 @@ def test_one_correlation_for_unlike_ratings_needs_links_even_for_the_baseline():
 
 @pytest.mark.parametrize(("sense", "sd"), [("max", 4), ("min", 1)])
 def test_a_standard_deviation_binds_a_model_with_a_hedge(sense, sd):
-    weights = dict(zip(names(6), [1, 2, 1, 1, -1, -2], strict=True))
+    weights = dict(zip(names(6), [1, 1, 1, 1, -2, -2], strict=True))
     problem = normals(6, lambda net: net, totals={"net": weights}, known={"net": wc.Sd(1, 4)})
     result = search(problem, sense=sense, n=2**15)
     assert result.baseline.value == pytest.approx(Z99 * np.sqrt(12), rel=0.03)
@@ -137,6 +137,7 @@ def never_run(x):
     ("options", "message"),
     [
         ({"assess": True}, "assess=True needs the search of a vine"),
+        ({"bounds": True}, "bounds=True takes at most 500 random inputs"),
         ({"method": "grid"}, "600 inputs are past its limit of 500"),
         ({"surrogate": True, "budget": 4000}, "An emulator needs"),
         ({"budget": 9000}, "too small for the 99% quantile of 600 inputs"),
