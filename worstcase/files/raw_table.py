@@ -195,7 +195,7 @@ def read_whole_table(content: bytes, names: Sequence[str] | None, sheet: str | N
 def _find_headings(content: bytes, title: str | None) -> list[str]:
     """Return the texts of the row that stands above most columns of numbers."""
     candidates = _titled(next(readings(content), []), title)
-    if not candidates:
+    if not any(row.cells for sheet in candidates for row in _leading_rows(sheet)):
         raise WorstCaseError(_NO_TABLE)
     # Spaces separate only if nothing else does, and they come last among the readings.
     found = [(sheet, max(_headed(sheet), key=len, default=[])) for sheet in candidates]

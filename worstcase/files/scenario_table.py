@@ -23,7 +23,8 @@ from worstcase.files.text import read_bytes
 
 _IDENTIFIER = re.compile(
     r"(#|id|index|key|n[or]\.?|number|row|scen(ario)?|sim(ulation)?|trial|run|iter(ation)?|path"
-    r"|sample|draw|year|event|level_0|unnamed: 0|.*[ _]id)([ _.-]?(id|n[or]\.?|num(ber)?|#))?"
+    r"|sample|draw|year|date|timestamp|event|level_0|unnamed: 0|.*[ _]id)"
+    r"([ _.-]?(id|n[or]\.?|num(ber)?|#))?"
 )
 """The headings under which distinct whole numbers name the scenarios."""
 

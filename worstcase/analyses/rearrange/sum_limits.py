@@ -75,6 +75,9 @@ class SumLimits:
         inputs = np.arange(len(self._terms))
         aside = np.zeros(len(inputs), dtype=int)
         spare = count - width
+        # Where an input's last terms fall fastest, all are best taken from that one.
+        first = self._sums[:, width]
+        from_one = first.sum() + (self._sums[:, count] - self._sums[:, spare] - first).min()
         while spare:  # a step of one term ends it
             step = math.ceil(spare / _CANDIDATES)
             starts = aside[:, None] + step * np.arange(spare // step + 1)
@@ -85,7 +88,7 @@ class SumLimits:
             aside += step * np.bincount(chosen // gains.shape[1], minlength=len(inputs))
             spare -= step * taken
         sums = self._sums[inputs, aside + width] - self._sums[inputs, aside]
-        return float(sums.sum() / width + self._medians.sum())
+        return float(min(sums.sum(), from_one) / width + self._medians.sum())
 
     def _mean_of_mildest(self, width: int) -> float:
         """Return a limit on the mean loss of `width` rows that hold the inputs' mildest terms.
