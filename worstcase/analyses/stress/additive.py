@@ -30,6 +30,7 @@ def additive_part(h: Array, rows: WeightedRows, scaling: IterativeScaling, input
     The rows count by their weights. Otherwise those of a rare loss, which are many, would set the
     slopes of the common rows in their cells, and a stress would exploit those slopes.
     """
+    significance = _SIGNIFICANCE if rows.listed is None else 0  # a table's slopes are no estimates
     regressors = []
     for k, cells in scaling.cells.items():
         shares = scaling.weights / np.maximum(np.bincount(cells, scaling.weights), _TINY)[cells]
@@ -48,7 +49,7 @@ def additive_part(h: Array, rows: WeightedRows, scaling: IterativeScaling, input
             weighted = shares * residual
             covariances = np.bincount(cells, weighted * centred)
             slopes = covariances / variances
-            noise = _SIGNIFICANCE**2 * np.bincount(cells, weighted * residual)
+            noise = significance**2 * np.bincount(cells, weighted * residual)
             is_significant = slopes * covariances * effective_rows > noise
             if is_significant.any():
                 residual -= (slopes * is_significant)[cells] * centred

@@ -19,11 +19,16 @@ _ALWAYS_SPLIT = 0.01
 """A cell is split in any case if its drift is this share of all the mass that moved. A few heavy
 rows between a jump and a cell's edge can carry most of a stress, and never pass the test."""
 
+_FEW_INPUTS = 16
+"""With more inputs that share grows in proportion. Noise would split cells in every one of them,
+and holding those took a quarter off the stress of a sum of 100 normals."""
+
 
 class MarginDrift:
     """Tests one input's cells for drift. `steps` holds its scores, in whole steps."""
 
-    def __init__(self, steps: Array) -> None:
+    def __init__(self, steps: Array, input_count: int) -> None:
+        self._always_split = _ALWAYS_SPLIT * max(input_count / _FEW_INPUTS, 1)
         lowest = int(steps.min())
         self._step_of_row = steps.astype(np.intp) - lowest
         self._step_count = int(self._step_of_row.max()) + 1
@@ -47,7 +52,7 @@ class MarginDrift:
         starts = np.flatnonzero(np.diff(cell_of_step, prepend=-1))
         ends = np.r_[starts[1:], self._step_count]
         allowed = _CRITICAL_VALUE * np.sqrt(variances[cell_of_step[starts]])
-        allowed = allowed.clip(max=_ALWAYS_SPLIT * np.abs(moved).sum())
+        allowed = allowed.clip(max=self._always_split * np.abs(moved).sum())
         # What is left of the scaling's own error at a cell's start is no drift inside it.
         allowed += 2 * np.r_[0, drift][starts]
         drifting = np.flatnonzero(np.maximum.reduceat(drift, starts) > allowed + 1e-300)

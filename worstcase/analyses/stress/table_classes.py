@@ -12,10 +12,11 @@ from vines import Array
 from worstcase.joint.cells import INFINITE_SCORE
 
 _LEAST_ROWS = 8
-"""The outermost class has so many rows."""
+"""A class has at least so many rows, but no more than lie beyond it: in a heavy tail, the last few
+values are too far apart to share one."""
 
 _GROWTH = 0.3
-"""Any other has this share of the rows beyond it, so a tail's probability moves by no more."""
+"""Further in, it has this share of the rows beyond it."""
 
 _BODY_CLASSES = 24
 """None has more than one in so many of all rows."""
@@ -41,7 +42,7 @@ def table_edges(scores: Array, columns: int, fineness: float, cuts: Sequence[flo
     """
     n = len(scores)
     width = 1.0
-    while len(_boundaries(n, width)) >= n / _ROWS_PER_CLASS / columns:
+    while width < n and len(_boundaries(n, width)) >= n / _ROWS_PER_CLASS / columns:
         width *= _WIDENING
     boundaries = _boundaries(n, width / fineness)
     distinct, counts = np.unique(scores, return_counts=True)
@@ -59,9 +60,10 @@ def table_edges(scores: Array, columns: int, fineness: float, cuts: Sequence[flo
 
 def _boundaries(n: int, width: float) -> Array:
     """Return the numbers of rows below each boundary, for classes of `width` times the usual."""
-    depths = [0.0]
-    while depths[-1] < n / 2:
-        size = min(_GROWTH * depths[-1], n / _BODY_CLASSES)
-        depths.append(depths[-1] + width * max(size, _LEAST_ROWS))
-    lower = np.round(np.multiply(depths[1:], n / 2 / depths[-1])).astype(int)
-    return np.unique(np.r_[lower, n - lower[:-1]])
+    depths = [1]
+    while True:
+        usual = max(min(_GROWTH * depths[-1], n / _BODY_CLASSES), _LEAST_ROWS)
+        size = min(round(width * usual), depths[-1])
+        if 2 * depths[-1] + 3 * size > n:  # the middle class takes the rest
+            return np.r_[depths, n - np.array(depths[::-1])]
+        depths.append(depths[-1] + size)
