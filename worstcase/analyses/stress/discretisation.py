@@ -134,7 +134,7 @@ def discretise(
     free = set(within_blocks(knowledge.problem, (one.pair for one in knowledge.constraints)))
     free -= copulas.keys()
     constraints = [one for one in knowledge.constraints if one.pair in free]
-    pooled = known.pooled.ranges
+    pooled = [*known.pooled.ranges, *known.pooled.tail_ranges]
     read = (pair for one in pooled for pair in one.pairs)
     tied = {k for pair in (*copulas, *free, *known.pairs, *read) for k in pair}
     for k in inputs.random:

@@ -19,7 +19,7 @@ _ALWAYS_SPLIT = 0.01
 """A cell is split in any case if its drift is this share of all the mass that moved. A few heavy
 rows between a jump and a cell's edge can carry most of a stress, and never pass the test."""
 
-_FEW_INPUTS = 16
+FEW_INPUTS = 16
 """With more inputs that share grows in proportion. Noise would split cells in every one of them,
 and holding those took a quarter off the stress of a sum of 100 normals."""
 
@@ -28,7 +28,7 @@ class MarginDrift:
     """Tests one input's cells for drift. `steps` holds its scores, in whole steps."""
 
     def __init__(self, steps: Array, input_count: int) -> None:
-        self._always_split = _ALWAYS_SPLIT * max(input_count / _FEW_INPUTS, 1)
+        self._always_split = _ALWAYS_SPLIT * max(input_count / FEW_INPUTS, 1)
         lowest = int(steps.min())
         self._step_of_row = steps.astype(np.intp) - lowest
         self._step_count = int(self._step_of_row.max()) + 1

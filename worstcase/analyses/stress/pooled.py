@@ -9,15 +9,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise, product
 from typing import Literal
 
 import numpy as np
 
 from vines import Array, Pair
 from vines.measures import Kendall
+from worstcase.analyses.bounds.pieces import jumps_of
+from worstcase.analyses.stress.drift import FEW_INPUTS
 from worstcase.analyses.stress.independent_blocks import independent_blocks
-from worstcase.analyses.stress.rows import WeightedRows
+from worstcase.analyses.stress.rows import STEPS_PER_SCORE, WeightedRows
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.totals import Total
 from worstcase.knowledge.forms import Function, Moment, SetRange
@@ -52,12 +55,15 @@ _NO_CORRELATION = Reason(
 _TAU_PAIRS = 8
 """A set's average tau is read on so many of its pairs, since each costs a pass over the rows."""
 
+_TAIL_BANDS = 1.5, 2.0, 2.5, 3.0, 3.4, 3.8, 4.2, math.inf
+"""The scores between the bands of a tail. The last holds a probability of 1e-5."""
+
 _LARGEST_RATIO = 1e9
 """No total has an sd this many times that under independence, and its square is still finite."""
 
 _Factors = dict[int, tuple[Function, Function]]
-Kind = Literal["mean", "mean_tau", "pearson", "spearman", "tau"]
-_FEATURE_COUNTS = {"mean": 1, "mean_tau": 1, "pearson": 3, "spearman": 2, "tau": 2}
+Kind = Literal["mean", "kept", "mean_tau", "pearson", "spearman", "tau"]
+_FEATURE_COUNTS = {"mean": 1, "kept": 1, "mean_tau": 1, "pearson": 3, "spearman": 2, "tau": 2}
 
 
 @dataclass(frozen=True)
@@ -65,9 +71,10 @@ class PooledRange:
     """A measure of some of the rows' `features` lies from `low` to `high`.
 
     Attributes:
-        kind: "mean" is that of one feature. "pearson" is from the means of a covariance's feature
-            and of two variances'. "spearman" and "tau" are between two features. "mean_tau" is the
-            average over the `pairs`, which one feature steers.
+        kind: "mean" is that of one feature, and "kept" the same where it must stay the reference's.
+            "pearson" is from the means of a covariance's feature and of two variances'. "spearman"
+            and "tau" are between two features. "mean_tau" is the average over the `pairs`, which
+            one feature steers.
         least_unit: For a mean, a miss is judged beside this plus the mean itself.
         untied: The divisors for ties of those pairs' taus.
     """
@@ -105,6 +112,7 @@ class PooledKnowledge:
 
     Attributes:
         ranges: What the stressed laws must meet.
+        tail_ranges: What the margins imply, and the cells of many inputs are too few to hold.
         treatments: What became of each of those statements.
     """
 
@@ -123,6 +131,7 @@ class PooledKnowledge:
                 TotalsRelation: self._take_pair,
             },
         )
+        self.tail_ranges = [] if is_table else self._tail_ranges()
 
     def notes(self, fidelity: Fidelity) -> list[Diagnostic]:
         """Return the warnings for the statements that are relaxed, or for those that are unused."""
@@ -137,6 +146,20 @@ class PooledKnowledge:
     def _feature(self, key: Hashable, feature: Callable[[WeightedRows], Array]) -> int:
         self._features.setdefault(key, feature)
         return list(self._features).index(key)
+
+    def _tail_ranges(self) -> list[PooledRange]:
+        """Return ranges that keep the mean number of inputs in each band of their tails.
+
+        Each of many inputs has too few rows far out for cells there. Without these ranges, a stress
+        of 40 Lomax(3) risks made their 1 in 10,000 values three times as likely.
+        """
+        margins = self._inputs.margins
+        places = [k for k in self._inputs.random if jumps_of(margins[k]) is None]
+        ranges = []
+        for band in product((-1, 1), pairwise(_TAIL_BANDS)) if len(places) > FEW_INPUTS else ():
+            feature = self._feature(band, partial(_count_in_band, places, *band))
+            ranges.append(PooledRange("the margins' tails", "kept", [feature], 0, 0))
+        return ranges
 
     def _take_set(self, form: SetRange) -> Reason:
         measure = form.measure
@@ -253,6 +276,13 @@ class PooledKnowledge:
         (variate,) = Pearson(0).variates([self._inputs.names[k]], [margin])
         ends = np.array([variate.low, variate.high])
         return variate, float(np.ptp(margin(ends)) / np.ptp(variate(ends)))
+
+
+def _count_in_band(
+    places: list[int], side: int, ends: tuple[float, float], rows: WeightedRows
+) -> Array:
+    low, high = sorted(side * STEPS_PER_SCORE * end for end in ends)
+    return np.sum([(low < rows.steps[k]) & (rows.steps[k] <= high) for k in places], axis=0)
 
 
 def _spread_pairs(form: SetRange) -> list[Pair]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,9 @@ def pooled_measures(
         features = rows.features[one.features].astype(float)
         if one.kind == "mean":
             measures.append(_mean(one, features[0], weights))
+        elif one.kind == "kept":
+            own = float(weights @ features[0])
+            measures.append(_mean(replace(one, low=own, high=own), features[0], weights))
         elif one.kind == "mean_tau":
             measures.append(_mean_tau(one, features[0], cells))
         elif one.kind == "pearson":
