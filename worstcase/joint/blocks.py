@@ -10,8 +10,11 @@ from scipy.special import ndtr
 from vines import Array
 from worstcase.core.errors import require
 from worstcase.joint.base import JointLaw, Priority
-from worstcase.joint.cells import CellLaw, CellRecord
+from worstcase.joint.cells import CellLaw, CellRecord, scores_between
 from worstcase.joint.checkerboard import CheckerboardLaw, CheckerboardRecord
+
+_FEW_DRAWS = 8
+"""With this many times fewer draws than cells, a block's tables are not worth their memory."""
 
 
 class Block(NamedTuple):
@@ -74,5 +77,10 @@ def with_members(scores: Array, blocks: tuple[Block, ...]) -> Array:
     """Return the inputs' own scores, given `scores` in which each block has its latent score."""
     scores = scores.copy()
     for members, law in blocks:
-        scores[list(members)] = law.at(ndtr(-scores[members[0]]))
+        cells, along = law.locate(ndtr(-scores[members[0]]))
+        if len(cells) < len(law.weights) / _FEW_DRAWS:
+            own = scores_between(law.starts[:, cells], law.ends[:, cells], along, 1 - along)
+        else:
+            own = law.within(cells, along, 1 - along)
+        scores[list(members)] = own
     return scores

@@ -78,7 +78,11 @@ def inner_table(
         check_table_size(total, inputs)
     if vine := known_vine(problem.statements, inputs, members):
         return _checked(table_of(Sampler(vine).draw), sds, problem, "its known copula")
-    if choose and len(members) <= MOST_MEMBERS and (law := choose(total, problem_inside(problem, total))):
+    if (
+        choose
+        and len(members) <= MOST_MEMBERS
+        and (law := choose(total, problem_inside(problem, total)))
+    ):
         return _checked(table_of(law.scores), sds, problem, "the law found for it")
     if not is_bound and not _missed(table := comonotone_table(total, inputs), sds, problem):
         return table

@@ -11,7 +11,7 @@ from worstcase.analyses.totals.models import InputValues, ModelOfTotals, TotalsE
 from worstcase.analyses.totals.partition import multiple_in, totals_to_reduce
 from worstcase.analyses.totals.subproblems import problem_between, weights_between
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import WorstCaseError, quoted
+from worstcase.core.errors import WorstCaseError, quoted_few
 from worstcase.core.totals import Total
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw
@@ -20,6 +20,9 @@ from worstcase.knowledge.measures import NO_LAW
 from worstcase.model.sum import Sum
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.totals.tables import TotalTable
+
+_EVENLY_SAMPLED = 30
+"""The rows of a table with up to this many inputs are Sobol's, which are even in every pair."""
 
 _PAIRS_NOT_USED = Diagnostic(
     "pairs_not_used_with_totals",
@@ -38,7 +41,7 @@ class TotalsReduction:
         tables: The totals, each with the law inside it.
         known: The names of those whose inner law is the only one that the statements allow.
         values: It turns the values of its inputs into those that the model is run on.
-        notes: The warnings about what the reduction could not use.
+        notes: The warnings about what the reduction could not use, or meets only roughly.
     """
 
     problem: CheckedProblem
@@ -105,8 +108,15 @@ def reduced_to_totals(
             raise
         cause = str(error).replace(f" {NO_LAW}.", "")
         raise WorstCaseError(
-            f"With the laws that were tried inside {quoted(chosen)}, the statements between the "
+            f"With the laws that were tried inside {quoted_few(chosen)}, the statements between the "
             f"totals could not be met. Other laws inside them may do. {cause}"
         ) from None
-    notes = () if problem.chosen_pairs is None else (_PAIRS_NOT_USED,)
-    return TotalsReduction(reduced, tables, known, values, notes)
+    notes = [] if problem.chosen_pairs is None else [_PAIRS_NOT_USED]
+    sampled = (one for one in tables if one.values is not None)
+    if large := [one.total.name for one in sampled if len(one.block.members) > _EVENLY_SAMPLED]:
+        sentence = (
+            f"The law inside {quoted_few(large)} is a table of rows. With so many inputs, one "
+            "pair there may miss its stated correlation by 0.01 or 0.02."
+        )
+        notes.append(Diagnostic("total_sampled_roughly", sentence, totals=large))
+    return TotalsReduction(reduced, tables, known, values, tuple(notes))

@@ -199,7 +199,7 @@ def sampled_table(total: Total, inputs: Inputs, draw: Draw, rng: np.random.Gener
     scores = np.hstack([part.scores for part in parts])
     probabilities = np.concatenate([part.weights for part in parts]) / REPLICATES
     # Ranks give the members their exact margins, so the total is taken at those and not as drawn.
-    middles = ranked_block(members, signs, scores, probabilities).law.midpoints
+    middles = np.array([_middle_scores(z, probabilities) for z in scores])
     terms = weights[:, None] * np.array([one(z) for one, z in zip(margins, middles, strict=True)])
     values = _with_ties(terms.sum(axis=0), np.abs(terms).sum(axis=0)) + _constant(total, inputs)
     order = np.lexsort([rng.random(len(values)), -values])
@@ -211,6 +211,14 @@ def sampled_table(total: Total, inputs: Inputs, draw: Draw, rng: np.random.Gener
         values[order],
         order * REPLICATES // len(order),
     )
+
+
+def _middle_scores(z: Array, probabilities: Array) -> Array:
+    """Return the score half way through each row's probability, with the rows in order of `z`."""
+    order = np.argsort(z)
+    middles = np.empty(len(z))
+    middles[order] = edge_scores(probabilities[order].repeat(2) / 2)[1::2]
+    return middles
 
 
 def _constant(total: Total, inputs: Inputs) -> float:

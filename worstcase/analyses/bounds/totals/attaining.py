@@ -155,6 +155,8 @@ class LawsBetweenTotals:
             reasons = " ".join(between.law_warnings)
             raise WorstCaseError(f"No joint law of the totals meets all that is known. {reasons}")
         lifted = lifted_bracket(evaluator, reduction, between, self._goal, self._seed)
+        notes = (note for note in reduction.notes if "fidelity" not in note.data)
+        lifted = replace(lifted, law_warnings=[*lifted.law_warnings, *notes])
         if not reduction.is_exact:
             lifted = replace(lifted, advice=None)
         return Attained(reduction, between, lifted)

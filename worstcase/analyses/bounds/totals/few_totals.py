@@ -3,42 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from worstcase.analyses.bounds.goal import (
     Goal,
-    LowerTailMean,
-    ProbabilityGoal,
     QuantileGoal,
-    UpperTailMean,
-    largest_passing_mass,
 )
 from worstcase.analyses.bounds.limits.box import ShapeBox
-from worstcase.analyses.bounds.limits.limit import MASS_SAFETY, Limit, MarginalLimits, assumes
+from worstcase.analyses.bounds.limits.limit import Limit, MarginalLimits, assumes
 from worstcase.analyses.bounds.loss import Loss, Shape
 from worstcase.analyses.bounds.pieces import LISTED_REACH, mass_beyond
-from worstcase.analyses.bounds.reach import TRUNCATION_SHARE, Reach, reach_of
+from worstcase.analyses.bounds.reach import Reach, reach_of
 from worstcase.analyses.bounds.shape.probes import RADII, Probes
-from worstcase.analyses.bounds.totals.linear import LinearForm
 from worstcase.analyses.bounds.totals.majorants import (
     PartsLoss,
     SlopeMajorants,
     SumMajorants,
-    TailMeanBound,
+    severity_from_tail_means,
 )
-from worstcase.analyses.bounds.totals.parts import PartLaws, RangeMargin, parts_of
+from worstcase.analyses.bounds.totals.parts import SAMPLED, PartLaws, RangeMargin, parts_of
 from worstcase.analyses.totals.models import InputValues, TotalsEvaluator, sums_read
 from worstcase.core.errors import ModelError
 from worstcase.core.totals import Total
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
-from worstcase.margins.distributions.quantiles import CENTRAL_SCORE
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Margin
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.totals.tables import TotalTable, comonotone_sum
+from worstcase.problem.totals.tables import TotalTable
 
 MOST_PARTS = 16
 """Probes try every corner of this many."""
@@ -46,16 +40,11 @@ MOST_PARTS = 16
 _PROBING_SHARE = 1 / 3
 """The share of the rows for the shape. Each kind of limit then takes this share of the rest."""
 
-_SUM_REACH = 12.5
-"""A sum's inputs are followed to this score, a probability of 4e-36."""
-
-_OF_A_SUM = "The limit is from the sum of the terms' own shortfalls."
 _OF_TOTALS = "The limit comes from the laws that the model's totals can have."
 _MONOTONE = assumes("monotone in each total")
 _ADDITIVE = assumes("a sum of functions of one total each")
 _MONOTONE_TERMS = assumes("a sum of monotone functions of one total each")
 _STEEPEST = assumes("below a convex function with its steepest slopes in those totals")
-_SAMPLED = " It allows four standard errors for the sampled laws inside totals."
 
 
 def few_parts(problem: CheckedProblem) -> list[Total]:
@@ -80,37 +69,6 @@ def limits_from_totals(
     with suppress(BudgetSpent, ModelError):
         _PartLimits(evaluator, problem, parts, goal, seed).add_to(limits, known)
     return limits
-
-
-def sum_limits(
-    inputs: Inputs, form: LinearForm, known: Sequence[TotalTable], goal: Goal
-) -> list[Limit]:
-    """Return the limit on a weighted sum from its tail means, with the `known` totals' own laws."""
-    if not (members := [k for k in inputs.random if form.weights[k]]):
-        return []
-    weights = goal.loss_sign * form.weights
-    part = Total("", tuple(members), tuple(weights[members].tolist()))
-    medians = inputs.values(np.zeros((len(inputs), 1)))[:, 0]
-    centre = goal.loss_sign * form.offset + float(weights @ medians)
-    constant = centre - float(part.of(medians))
-    comonotone = comonotone_sum(part, inputs)
-    reach = max(min(_SUM_REACH, comonotone.reach(1), comonotone.reach(-1)), CENTRAL_SCORE)
-    laws = PartLaws(part, inputs, known, reach)
-    law = laws.widest(1)
-    outside = sum(mass_beyond(inputs.margins[k], reach) for k in members)
-    rarest = goal.mass(0) if isinstance(goal, QuantileGoal) else 1
-    if outside >= rarest or (goal.quantity.sides and not law.has_ended):
-        return []
-
-    def bound(share: float) -> TailMeanBound:
-        share = share - outside if isinstance(goal, QuantileGoal) else share
-        return TailMeanBound(constant + law.tail_mean(share), lambda: True)
-
-    severity = severity_from_tail_means(bound, goal, Reach(reach, True), centre).value
-    if isinstance(goal, ProbabilityGoal):
-        severity = min(severity + outside, goal.severity_of_mass(1))
-    text = _OF_A_SUM + form.assumption + (_SAMPLED if laws.uses_tables else "")
-    return [Limit(severity, text, laws.uses_tables, form.is_probed)]
 
 
 class _PartLimits:
@@ -147,7 +105,7 @@ class _PartLimits:
         goal = box.goal_inside(self._goal)
         if isinstance(goal, QuantileGoal) and goal.share <= 0:
             return
-        sampled = _SAMPLED if any(law.uses_tables for law in laws) else ""
+        sampled = SAMPLED if any(law.uses_tables for law in laws) else ""
         for prove in (self._by_worst_quantiles, self._by_majorants):
             for severity, assumption in prove(laws, shape, goal, reach):
                 text = f"{_OF_TOTALS} It {assumption}{sampled}"
@@ -202,23 +160,10 @@ class _PartLimits:
         found = []
         for bound, assumption in kinds:
             with suppress(BudgetSpent):
-                found.append((*severity_from_tail_means(bound, goal, reach, centre), assumption))
+                found.append(
+                    (*severity_from_tail_means(bound, goal, reach.score, centre), assumption)
+                )
         for severity, holds, assumption in sorted(found, key=lambda one: one[0]):
             if severity < math.inf and holds():
                 return [(severity, assumption)]
         return []
-
-
-def severity_from_tail_means(
-    bound: Callable[[float], TailMeanBound], goal: Goal, reach: Reach, centre: float
-) -> TailMeanBound:
-    """Return the goal's limit, given one on the mean of any highest share of the losses."""
-    if isinstance(goal, ProbabilityGoal):
-        _, mass = largest_passing_mass(lambda one: goal.passes(bound(one).value), reach.score)
-        return bound(mass)._replace(value=goal.severity_of_mass(mass))
-    if isinstance(goal, QuantileGoal):
-        return bound(goal.share * MASS_SAFETY)
-    if not isinstance(goal, UpperTailMean | LowerTailMean):
-        return TailMeanBound(math.inf, lambda: False)
-    found = bound(goal.share if isinstance(goal, UpperTailMean) else 1.0)
-    return found._replace(value=found.value + TRUNCATION_SHARE * abs(found.value - centre))

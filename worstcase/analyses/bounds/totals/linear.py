@@ -1,80 +1,90 @@
-"""The weights of a model that is a weighted sum, whether that is known or only seen by probes."""
+"""Limits for a loss that is a weighted sum, whether that is known or only seen by probes."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.bounds.limits.limit import assumes
-from worstcase.analyses.bounds.pieces import LISTED_REACH
-from worstcase.analyses.bounds.shape.moves import noise_in
-from worstcase.core.errors import ModelError
+from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, QuantileGoal
+from worstcase.analyses.bounds.limits.limit import Limit
+from worstcase.analyses.bounds.pieces import mass_beyond
+from worstcase.analyses.bounds.sets.linear_loss import linear_loss
+from worstcase.analyses.bounds.sets.terms import StandardLaws
+from worstcase.analyses.bounds.totals.majorants import TailMeanBound, severity_from_tail_means
+from worstcase.analyses.bounds.totals.parts import SAMPLED, PartLaws
+from worstcase.core.errors import WorstCaseError
+from worstcase.core.totals import Total
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.margins.distributions.quantiles import CENTRAL_SCORE
+from worstcase.margins.inputs import Inputs
+from worstcase.problem.totals.tables import TotalTable, comonotone_sum
 
-_POINTS = 2**15
-"""The points on which the weights are checked. Half are typical rows, which see a region of
-probability 2e-4 96 times in 100."""
+_REACH = 12.5
+"""A sum's inputs are followed to this score, a probability of 4e-36."""
 
-_MOST_VALUES = 2**23
-"""With many inputs the points are fewer, so that they take no more than 64 MB."""
-
-_BUDGET_SHARE = 1 / 16
-"""They take at most this share of the rows left."""
-
-_READING_SCORE = 4.5
-"""A weight is read between this score and its negative."""
+_MOST_PROBED = 2000
+"""The most inputs that are moved one at a time, to read their weights."""
 
 
 class LinearForm(NamedTuple):
-    """The output `offset` plus the inputs times `weights`."""
+    """The loss `offset` plus the inputs times `weights`.
+
+    Attributes:
+        proviso: The sentence with which a limit must end, if probes are the evidence for that.
+    """
 
     weights: Array
     offset: float
-    is_probed: bool
-
-    @property
-    def assumption(self) -> str:
-        """The sentence to add to a limit that rests on it, if it is not known to hold."""
-        return f" It {assumes('a weighted sum of its inputs')}" if self.is_probed else ""
+    proviso: str = ""
 
 
-def linear_form(evaluator: Evaluator, rng: np.random.Generator) -> LinearForm | None:
-    """Return the model's weights, unless a probe shows that it is no weighted sum."""
+def linear_form(evaluator: Evaluator, goal: Goal, seed: int) -> LinearForm | None:
+    """Return the loss's weights, unless a probe shows that it is no weighted sum."""
+    inputs = evaluator.inputs
     if (weights := evaluator.model.sum_weights) is not None:
-        return LinearForm(weights, 0.0, is_probed=False)
-    with suppress(BudgetSpent, ModelError), np.errstate(all="ignore"):
-        return _probed(evaluator, rng)
+        return LinearForm(goal.loss_sign * weights, 0.0)
+    if inputs.orders or len(inputs) > _MOST_PROBED:  # an input that moves alone may break an order
+        return None
+    with suppress(BudgetSpent, WorstCaseError), np.errstate(all="ignore"):
+        laws = StandardLaws.of(inputs)
+        loss = linear_loss(evaluator, goal, laws, np.random.default_rng(seed))
+        if loss.is_exact:
+            weights = loss.coefficients / np.where(laws.scales, laws.scales, 1)
+            return LinearForm(weights, loss.constant - float(weights @ laws.offsets), loss.proviso)
     return None
 
 
-def _probed(evaluator: Evaluator, rng: np.random.Generator) -> LinearForm | None:
-    inputs = evaluator.inputs
-    d = len(inputs)
-    count = int(min(_POINTS, _MOST_VALUES / d, _BUDGET_SHARE * evaluator.rows_left))
-    if count < 4 * d or inputs.orders:  # a swap for an order moves two inputs at once
-        return None
-    medians = inputs.values(np.zeros((d, 1)))
-    low, high = (inputs.values(side * _READING_SCORE * np.eye(d)) for side in (-1, 1))
-    steps = (high - low).diagonal()
-    changes = evaluator.at(high) - evaluator.at(low)
-    weights = np.divide(changes, steps, out=np.zeros(d), where=steps != 0)
-    centre = float(evaluator.at(medians)[0])
-    # The other half of the points are even in a box, of any size up to the widest.
-    radii = LISTED_REACH * rng.random(count)
-    scores = np.where(
-        np.arange(count) % 2,
-        rng.standard_normal((d, count)),
-        radii * rng.uniform(-1, 1, (d, count)),
-    )
-    scores[:, 0] = -LISTED_REACH * np.sign(weights)
-    scores[:, 1] = LISTED_REACH * np.sign(weights)
-    x = inputs.values(scores)
-    moves = x - medians
-    spread = np.abs(weights) @ (np.abs(moves) + steps[:, None])
-    misses = np.abs(evaluator.at(x) - centre - weights @ moves)
-    if not weights.any() or (misses > d * noise_in(abs(centre) + spread, spread)).any():
-        return None
-    return LinearForm(weights, centre - float(weights @ medians[:, 0]), is_probed=True)
+def shortfall_limit(
+    inputs: Inputs, form: LinearForm, known: Sequence[TotalTable], goal: Goal
+) -> list[Limit]:
+    """Return the limit from the shortfalls of the `known` totals and the other inputs, if any."""
+    members = [k for k in inputs.random if form.weights[k]]
+    if not (members and known):
+        return []
+    part = Total("", tuple(members), tuple(form.weights[members].tolist()))
+    medians = inputs.values(np.zeros((len(inputs), 1)))[:, 0]
+    centre = form.offset + float(form.weights @ medians)
+    comonotone = comonotone_sum(part, inputs)
+    reach = max(min(_REACH, comonotone.reach(1), comonotone.reach(-1)), CENTRAL_SCORE)
+    laws = PartLaws(part, inputs, known, reach)
+    law = laws.widest(1)
+    outside = sum(mass_beyond(inputs.margins[k], reach) for k in members)
+    is_quantile = isinstance(goal, QuantileGoal)
+    if (is_quantile and outside >= goal.mass(0) / 2) or (goal.quantity.sides and not law.has_ended):
+        return []
+
+    def bound(share: float) -> TailMeanBound:
+        excess = law.tail_mean(share - outside * is_quantile) - float(part.of(medians))
+        return TailMeanBound(centre + excess, lambda: True)
+
+    severity = severity_from_tail_means(bound, goal, reach, centre).value
+    if isinstance(goal, ProbabilityGoal):
+        severity = min(severity + outside, goal.severity_of_mass(1))
+    text = "The limit is from the sum of the terms' own shortfalls." + form.proviso
+    return [
+        Limit(severity, text + SAMPLED * laws.uses_tables, laws.uses_tables, bool(form.proviso))
+    ]

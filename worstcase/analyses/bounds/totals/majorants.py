@@ -17,8 +17,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
+from worstcase.analyses.bounds.goal import (
+    Goal,
+    LowerTailMean,
+    ProbabilityGoal,
+    QuantileGoal,
+    UpperTailMean,
+    largest_passing_mass,
+)
+from worstcase.analyses.bounds.limits.limit import MASS_SAFETY
 from worstcase.analyses.bounds.limits.terms import Term
 from worstcase.analyses.bounds.loss import Loss
+from worstcase.analyses.bounds.reach import TRUNCATION_SHARE
 from worstcase.analyses.bounds.shape.moves import ROUNDING, noise_in
 from worstcase.analyses.bounds.totals.parts import SUMMING_ERROR, PartLaws, StepLaw
 
@@ -55,6 +65,21 @@ class TailMeanBound(NamedTuple):
 
     value: float
     holds: Callable[[], bool]
+
+
+def severity_from_tail_means(
+    bound: Callable[[float], TailMeanBound], goal: Goal, reach: float, centre: float
+) -> TailMeanBound:
+    """Return the goal's limit, given one on the mean of any highest share of the losses."""
+    if isinstance(goal, ProbabilityGoal):
+        _, mass = largest_passing_mass(lambda one: goal.passes(bound(one).value), reach)
+        return bound(mass)._replace(value=goal.severity_of_mass(mass))
+    if isinstance(goal, QuantileGoal):
+        return bound(goal.share * MASS_SAFETY)
+    if not isinstance(goal, UpperTailMean | LowerTailMean):
+        return TailMeanBound(math.inf, lambda: False)
+    found = bound(goal.share if isinstance(goal, UpperTailMean) else 1.0)
+    return found._replace(value=found.value + TRUNCATION_SHARE * abs(found.value - centre))
 
 
 class PartsLoss:

@@ -31,6 +31,8 @@ _FAR_STEP = 1 / 32
 _RANGE_STEP = 1 / 2
 """A part's range is covered by chords this long in score."""
 
+SAMPLED = " It allows four standard errors for the sampled laws inside totals."
+
 SUMMING_ERROR = 1e-12
 """The share of a running sum over all steps that rounding can take."""
 

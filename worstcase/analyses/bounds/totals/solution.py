@@ -18,9 +18,9 @@ from worstcase.analyses.bounds.stages import limits_from_margins
 from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.sums.solution import uncounted_if_a_sum
 from worstcase.analyses.bounds.totals.attaining import Attained, LawsBetweenTotals, Solve, rows_of
-from worstcase.analyses.bounds.totals.few_totals import few_parts, limits_from_totals, sum_limits
+from worstcase.analyses.bounds.totals.few_totals import few_parts, limits_from_totals
 from worstcase.analyses.bounds.totals.lifting import limits_of_known_totals
-from worstcase.analyses.bounds.totals.linear import linear_form
+from worstcase.analyses.bounds.totals.linear import linear_form, shortfall_limit
 from worstcase.analyses.bounds.totals.parts import split_parts
 from worstcase.analyses.bounds.totals.relaxed import naming_the_rest, statements_of
 from worstcase.analyses.bounds.totals.variance import cantelli_from_totals
@@ -140,12 +140,14 @@ def _relaxed_limits(
     """Return the limits that hold whatever the laws inside the totals, if those are not known."""
     reduction = first.reduction
     known = [table for table in reduction.tables if table.total.name in reduction.known]
-    if not (form := linear_form(evaluator, np.random.default_rng(seed))):
+    with evaluator.allowing(rows_of(evaluator, _LIMITS_SHARE)):
+        form = linear_form(evaluator, goal, seed)
+    if not form:
         return [] if is_complete else _model_limits(evaluator, problem, known, goal, seed)
     used = statements_of(problem, known)
     limits = [
         naming_the_rest(one, problem, used if one.uses_statements else ())
-        for one in sum_limits(problem.inputs, form, known, goal)
+        for one in shortfall_limit(problem.inputs, form, known, goal)
     ]
     if cantelli := cantelli_from_totals(problem, reduction, form, goal):
         limits.append(naming_the_rest(cantelli.limit, problem, cantelli.used))

@@ -74,7 +74,7 @@ def cantelli_from_totals(
     goal: Goal,
 ) -> CantelliLimit | None:
     """Return the limit for a model of this form, if its inputs have variances."""
-    weights = goal.loss_sign * form.weights
+    weights = form.weights
     inputs = problem.inputs
     moments_of = cache(_moments)
     in_totals = {k for table in reduction.tables for k in table.block.members}
@@ -84,7 +84,7 @@ def cantelli_from_totals(
             return None
         moments[k] = own
     means, mean_errors, sds = moments.T
-    mean = goal.loss_sign * form.offset + float(weights @ means + np.abs(weights) @ mean_errors)
+    mean = form.offset + float(weights @ means + np.abs(weights) @ mean_errors)
     bounds = _SdBounds(problem, sds)
     sd = bounds.of_sum(reduction, weights)
     if isinstance(goal, ProbabilityGoal):
@@ -96,7 +96,7 @@ def cantelli_from_totals(
     else:
         severity = mean + sd * math.sqrt(1 / (goal.mass(0) * MASS_SAFETY) - 1)
     text = "The limit is Cantelli's, for the largest variance that the statements allow."
-    limit = Limit(severity, text + form.assumption, uses_statements=True, is_probed=form.is_probed)
+    limit = Limit(severity, text + form.proviso, True, bool(form.proviso))
     return CantelliLimit(limit, frozenset(bounds.used))
 
 
