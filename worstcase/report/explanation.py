@@ -1,13 +1,13 @@
 """Why the worst case is bad, as tables of text for the summary and the report."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from worstcase.analyses.analysis import Findings, inputs_of
+from worstcase.analyses.analysis import Findings
 from worstcase.core.labels import in_unit, with_unit
 from worstcase.core.text import number
 from worstcase.engine.attribution.breakdown import Breakdown, Typical
@@ -84,27 +84,21 @@ class ContributionWriter:
     Beside refitted margins it gets two.
     """
 
-    def __init__(self, answer: Findings, breakdowns: Iterable[Breakdown]) -> None:
-        laws = list(breakdowns)
-        sizes = [abs(one.value) for law in laws for one in law.contributions.values()]
-        if is_allocated(laws):
-            sizes = [
-                abs(x) for law in laws if law.allocation for x in law.allocation.inputs.values()
-            ]
+    def __init__(
+        self, answer: Findings, breakdowns: Collection[Breakdown], by_total: bool = False
+    ) -> None:
+        parts = (one.totals if by_total else one.inputs for one in shares_of(answer, breakdowns))
+        sizes = (abs(value) for part in parts for value in part.values())
         self._exponent = math.floor(math.log10(max(sizes) or 1))
         self._places = (1 if notation(answer).refit_half_width else 2) - self._exponent
+        if by_total:  # beside a headline with all its digits, zeros would seem to be digits too
+            self._places = max(self._places, 0)
 
     def __call__(self, value: float, sign: str = "") -> str:
         """Write the value. `sign` is "+" to mark positive values too."""
         if abs(self._exponent) >= _MOST_PLAIN_ZEROS:
             return f"{value:{sign}z.3g}"
         return f"{round(value, self._places):{sign}z.{max(self._places, 0)}f}"
-
-
-def random_inputs(answer: Findings, breakdown: Breakdown) -> list[str]:
-    """Return the inputs that are not constant, in the order of their contributions."""
-    random = {answer.names[k] for k in inputs_of(answer).random}
-    return [name for name in breakdown.contributions if name in random]
 
 
 def diversification_benefits(result: Result) -> dict[str, DiversificationBenefit]:
@@ -169,40 +163,35 @@ def contribution_tables(
 
     The last law orders the rows. `outcomes` follows "in", and `total` names what they add up to.
     """
-    write = ContributionWriter(answer, laws.values())
     columns = shares_of(answer, laws.values())
-    last_rows = [(total, *(write(one.end) for one in columns))]
     starts = [one.start for one in columns if one.start is not None]
-    if starts:
-        last_rows.insert(0, ("all inputs at their medians", *map(write, starts)))
-    if starts and (noise := [write(law.noise.value, "+") for law in laws.values() if law.noise]):
-        last_rows.insert(0, ("the model's noise", *noise))
-    in_doubt = any(law.caveat for law in laws.values()) and bool(starts or answer.quantity.sides)
+    noise = [law.noise.value for law in laws.values() if law.noise and starts]
 
-    def of_level(level: str, own: str, note: str, parts: list[dict[str, float]]) -> TextTable:
+    def of_level(level: str, own: str, note: str) -> TextTable:
+        write = ContributionWriter(answer, laws.values(), level == "total")
+        last_rows = [(total, *(write(one.end) for one in columns))]
+        if starts:
+            last_rows.insert(0, ("all inputs at their medians", *map(write, starts)))
+        if noise:
+            last_rows.insert(0, ("the model's noise", *(write(value, "+") for value in noise)))
         title = f"What each {level} adds to {answer.labels.output_name} in {outcomes}"
-        table = TextTable(
-            name=own,
-            title=in_unit(title, answer.labels.output_unit),
-            header=(level, *laws),
-            rows=[],
-            totals=list(last_rows),
-            notes=[note],
-            caveats=(_HEAVY_TAIL_CAVEAT,) if in_doubt and level == "input" else (),
-        )
+        title = in_unit(title, answer.labels.output_unit)
+        table = TextTable(own, title, (level, *laws), [], last_rows, [note])
+        parts = [one.totals if level == "total" else one.inputs for one in columns]
         names = list(parts[-1])
         values = np.array([[part.get(key, 0) for key in names] for part in parts]).T
         return adding_up(table, names, values, partial(write, sign="+"))
 
-    inputs = [one.inputs for one in columns]
     if starts:
-        by_input = of_level("input", name, _shapley_note(answer, laws.values()), inputs)
+        by_input = of_level("input", name, _shapley_note(answer, laws.values()))
     else:
-        by_input = of_level("input", "allocation", _ALLOCATION_NOTE, inputs)
+        by_input = of_level("input", "allocation", _ALLOCATION_NOTE)
+    # A quantile's allocation does not rest on the tail's mean.
+    if any(law.caveat for law in laws.values()) and (starts or not is_a_quantile(answer)):
+        by_input = by_input._replace(caveats=(_HEAVY_TAIL_CAVEAT,))
     if not columns[-1].totals:
         return [by_input]
-    note = "Each is the sum over the total's inputs."
-    by_total = of_level("total", "by_total", note, [one.totals for one in columns])
+    by_total = of_level("total", "by_total", "Each is the sum of what its inputs add.")
     if totals_overlap(answer):
         by_total = by_total._replace(caveats=(_OVERLAP_CAVEAT,))
     return [by_total, by_input]
@@ -219,7 +208,8 @@ def _shapley_note(answer: Findings, laws: Iterable[Breakdown]) -> str:
 
 def typical_table(answer: Findings, laws: dict[str, Breakdown], name: str, title: str) -> TextTable:
     columns = list(laws.values())
-    names = [name for name in random_inputs(answer, columns[-1]) if name in columns[-1].typical]
+    (shares,) = shares_of(answer, columns[-1:])
+    names = [name for name in shares.inputs if name in columns[-1].typical]
 
     def row(name: str) -> tuple[str, ...]:
         typicals = [law.typical.get(name) for law in columns]

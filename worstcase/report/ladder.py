@@ -1,10 +1,12 @@
 """A search's ladder in words: its values, from independence to the limit over all joint laws."""
 
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
 from worstcase.analyses.bounds.rungs import Rungs
 from worstcase.analyses.ladder.findings import NOISY
+from worstcase.core.estimate import IMPORTANCE_SAMPLED, PLAIN, Estimate
 from worstcase.core.labels import in_unit
 from worstcase.core.text import listed, table
 from worstcase.engine.emulator.summary import ANY_LAW
@@ -150,9 +152,9 @@ def ladder_notes(result: Result) -> list[str]:
     write = notation(result)
     if not result.refit_ranges:  # beside those, no digit of a sampling error is left
         kind = searched_kind(result)
-        errors = f"The {kind}'s value has sampling error: {write.with_unit(result.worst)}."
-        if result.reference:
-            errors += f" So has the reference's: {write.with_unit(result.reference)}."
+        errors = f"The {kind}'s value has sampling error: {_with_interval(result, result.worst)}."
+        if result.reference and result.reference.low < result.reference.high:
+            errors += f" So has the reference's: {_with_interval(result, result.reference)}."
         notes.append(errors)
     if ladder.vine and ladder.vine != result.worst:
         free = write.with_unit(write.estimate(ladder.vine))
@@ -160,6 +162,13 @@ def ladder_notes(result: Result) -> list[str]:
     if ladder.comonotone:
         notes.append(comonotone_note(ladder.comonotone, is_constrained(result)))
     return [*notes, *(f"For any joint law: {sentence}" for sentence in ladder.unused)]
+
+
+def _with_interval(result: Result, estimate: Estimate) -> str:
+    """Write the estimate with its unit, which must not follow the words for its method."""
+    if estimate.method == IMPORTANCE_SAMPLED and notation(result).unit:
+        estimate = replace(estimate, method=PLAIN)
+    return notation(result).with_unit(estimate)
 
 
 def any_law_answer(result: Result) -> str:

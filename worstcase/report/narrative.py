@@ -74,7 +74,7 @@ def _cause_of_the_gap(result: Result) -> str:
     """Say what makes the worst vine differ from independence, or nothing if that is not clear."""
     if not _has_a_clear_gap(result):
         return ""
-    if is_under_a_matrix(result):
+    if is_under_a_matrix(result) or result.scope:  # a first step then holds more than its pair
         return _beyond_the_baseline(result) if result.baseline != result.independent else ""
     return _leading_pairs(result) if vine_gap(result) and result.steps else ""
 
@@ -102,7 +102,7 @@ def python_call(result: Result) -> str:
 
 def _beyond_the_baseline(result: Result) -> str:
     cause = "what the knowledge leaves open"
-    if result.pairs and all(has_fixed_correlation(result, pair) for pair in result.pairs):
+    if not result.scope and all(has_fixed_correlation(result, pair) for pair in result.pairs):
         cause = "the shape of the dependence, which no correlation fixes"
     baseline = notation(result).in_a_sentence(result.baseline, vine_gap(result))
     return (

@@ -8,6 +8,7 @@ from worstcase.core.estimate import PLAIN, UPPER_BOUND, Estimate, digits
 from worstcase.core.labels import Labels
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
+from worstcase.engine.estimators.enumeration import ENUMERATED
 from worstcase.results.result import Result
 
 NO_LIMIT = "none"
@@ -59,6 +60,8 @@ class Notation:
 
     def estimate(self, estimate: Estimate) -> str:
         """Write the value, its interval in brackets, and any method but plain sampling."""
+        if estimate.method == ENUMERATED and estimate.low == estimate.high:
+            return f"{self.number(estimate.value, 5)}, exact"
         if not self.refit_half_width or estimate.method == UPPER_BOUND:
             return str(estimate)
         method = "" if estimate.method == PLAIN else f" by {estimate.method}"

@@ -60,10 +60,11 @@ def attaining_items(answer: Bracketed) -> list[BriefItem]:
     }
     if others and shown:
         added = sum(others.values())
-        amount = ContributionWriter(answer, [breakdown])(abs(added))
+        amount = ContributionWriter(answer, [breakdown], by_total)(abs(added))
         who = f"{next(iter(others))} {'adds' if added >= 0 else 'takes off'}"
         if len(others) > 1 or OUTSIDE_TOTALS in others:
-            count = "inputs" if OUTSIDE_TOTALS in others else f"{len(others):,}"
+            count = f"{len(others):,}{' totals' if by_total else ''}"
+            count = "inputs" if OUTSIDE_TOTALS in others else count
             who = f"The other {count} {'add' if added >= 0 else 'take off'}"
         points.append(f"{who} {with_unit(amount, answer.labels.output_unit)}.")
     text = adding_up_sentence(answer, reasons) + (":" if points else ".")
@@ -128,8 +129,10 @@ def _influential_pairs(result: Result, heading: str) -> list[BriefItem]:
 
 def _points(answer: Findings, names: list[str], laws: list[Breakdown]) -> list[str]:
     """Say what each adds under the last of the `laws` and under today's, and its value then."""
-    write = ContributionWriter(answer, laws)
-    *todays, worst = (one.inputs | one.totals for one in shares_of(answer, laws))
+    shares = shares_of(answer, laws)
+    by_total = _is_by_total(answer, shares[-1])
+    write = ContributionWriter(answer, laws, by_total)
+    *todays, worst = (one.totals if by_total else one.inputs for one in shares)
 
     def amount(value: float) -> str:
         return with_unit(write(value), answer.labels.output_unit)

@@ -3,14 +3,15 @@
 from itertools import islice
 
 from vines.families import Band
-from worstcase.analyses.vine.findings import detail
+from worstcase.analyses.analysis import inputs_of
+from worstcase.analyses.vine.findings import BucketLink, detail
 from worstcase.analyses.vine.solvers import Solver, stop_reasons
 from worstcase.core.estimate import Estimate
 from worstcase.core.labels import in_unit, with_unit
 from worstcase.core.quantities.base import STAND_IN_TAIL
 from worstcase.core.text import copula_label, law_label, listed, number, pair_label, table
 from worstcase.knowledge.measures import Measure
-from worstcase.knowledge.records import Known
+from worstcase.knowledge.records import Known, KnownOfTotals
 from worstcase.report.bounds_summary import ROWS_PRINTED, narrowing_lines
 from worstcase.report.explanation import tables_of_a_sum, vine_contributions, vine_tables
 from worstcase.report.guarantee import guarantee_paragraph
@@ -166,11 +167,18 @@ def bucket_table(result: Result) -> TextTable | None:
     """Return the copula by which each bucket follows the worst law's common factor, if any."""
     if not result.scope or not result.scope.links:
         return None
+    inputs = inputs_of(result)
+    holders = {inputs.names[k]: total.name for total in inputs.totals for k in total.members}
+
+    def label(link: BucketLink) -> str:
+        first = f"{link.first} (in {holders[link.first]})" if link.first in holders else link.first
+        return f"{first} and {link.size - 1:,} more" if link.size > 1 else first
+
     rows: list[tuple[str, ...]] = [
         (
-            f"{link.first} and {link.size - 1:,} more" if link.size > 1 else link.first,
+            label(link),
             copula_label(link.family, link.rotation),
-            f"{link.tau:+.3f}",
+            f"{link.tau:+.3g}",
         )
         for link in result.scope.links
     ]
@@ -274,16 +282,21 @@ def assessment_paragraphs(result: Result) -> list[str]:
     return paragraphs
 
 
+def _known_of_pairs(result: Result) -> list[Known]:
+    """Return what is stated of pairs, whether of inputs or of totals."""
+    records = (one.relation if isinstance(one, KnownOfTotals) else one for one in result.known)
+    return [one for one in records if isinstance(one, Known)]
+
+
 def is_under_a_matrix(result: Result) -> bool:
     """Tell whether known pairs close a cycle, so that the vine was calibrated and not grown."""
-    known = {one.pair for one in result.known if isinstance(one, Known)}
+    known = {one.pair for one in _known_of_pairs(result)}
     return any(step.given and step.pair in known for step in result.steps)
 
 
 def has_fixed_correlation(result: Result, pair: tuple[str, str]) -> bool:
     """Tell whether a correlation of the pair is known exactly, so only its tails can change."""
-    of_pairs = (one for one in result.known if isinstance(one, Known))
-    ranges = next((one.ranges for one in of_pairs if one.pair == pair), {})
+    ranges = next((one.ranges for one in _known_of_pairs(result) if one.pair == pair), {})
     return any(
         low == high and Measure.kinds[key].is_correlation for key, (low, high) in ranges.items()
     )

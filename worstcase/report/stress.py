@@ -8,6 +8,7 @@ from worstcase.analyses.stress.moves import Move
 from worstcase.core.estimate import PLAIN, UPPER_BOUND, Estimate
 from worstcase.core.labels import with_unit
 from worstcase.core.text import number, pair_label, roughly, table
+from worstcase.engine.estimators.enumeration import ENUMERATED
 from worstcase.report.bounds import bracket_width
 from worstcase.report.notation import Notation, notation
 from worstcase.report.phrases import joined, largest_or_smallest, paragraph_lines, warning_lines
@@ -75,7 +76,7 @@ def _radius_note(stress: Stress) -> str:
     obeys = " and obeys what is known" if stress.obeys_known else ""
     keeps = "has the same margins"
     if stress.scenarios:
-        keeps = "reweights the scenarios, keeps the margins on classes of their values"
+        keeps = "is a reweighting that keeps the margins on classes of their values"
     note = (
         f"The reference is {stress.reference_copula}. "
         f"Each stressed law {keeps}{obeys}. "
@@ -220,7 +221,7 @@ def _or_worse(stress: Stress, radius: float) -> str:
 
 def _with_interval(estimate: Estimate, write: Notation) -> str:
     """Write the estimate without the method that would stand in every row."""
-    if estimate.method != UPPER_BOUND:
+    if estimate.method not in (UPPER_BOUND, ENUMERATED):
         estimate = replace(estimate, method=PLAIN)
     return write.estimate(estimate)
 

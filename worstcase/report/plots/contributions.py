@@ -66,7 +66,7 @@ def _bars(result: Result, ax: Axes | None, by_total: bool) -> Axes:
     height = _BARS_HEIGHT / len(laws)
     todays_colour = REFERENCE if result.reference else INDEPENDENT
     others = []
-    write = ContributionWriter(result, laws.values())
+    write = ContributionWriter(result, laws.values(), by_total)
     for k, ((law, breakdown), part) in enumerate(zip(laws.items(), parts, strict=True)):
         estimates = breakdown.totals if by_total else breakdown.contributions
         errors = [one.high - one.value if one else 0 for one in map(estimates.get, shown)]

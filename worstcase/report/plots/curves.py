@@ -157,6 +157,8 @@ def trace(result: Result, ax: Axes | None = None) -> Axes:
     labels = ["independent"]
     for step in shown:
         labels.append(f"+ {_pair_with_condition([names[name] for name in step.pair], step.given)}")
+    if result.scope and shown:  # the first step also has all the dependence that no step names
+        labels[1] = f"+ the rest {labels[1]}"
     values = [result.independent.value, *(step.value for step in shown)]
     if len(shown) < len(steps):
         labels.append(f"+ {len(steps) - len(shown)} more pairs")

@@ -61,7 +61,7 @@ def _waterfall(answer: Bracketed, ax: Axes | None, by_total: bool) -> Axes:
         return message_figure(
             ax, "This answer reports no law that attains a bracket, with reasons."
         )
-    write = ContributionWriter(answer, [reasons.breakdown])
+    write = ContributionWriter(answer, [reasons.breakdown], by_total)
     (shares,) = shares_of(answer, [reasons.breakdown])
     added = shares.totals if by_total else shares.inputs
     names = list(added)
