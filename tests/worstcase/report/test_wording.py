@@ -30,8 +30,8 @@ PYTHON = re.compile(
 BUDGETS = 400_000, 2_000_000
 """The first that suffices keeps the examples quick, and brings out warnings too."""
 
-ALIKE = {"flood", "portfolio", "weighted_sum"}
-"""These examples print no kind of sentence that the others lack."""
+ALIKE = {"flood", "portfolio", "weighted_sum", "credit", "modules"}
+"""These examples print no kind of sentence that the others lack, or a small portfolio does."""
 
 ONLY_FROM_PYTHON = {"not_constrained", "independence_contradicts_knowledge"}
 """The codes of warnings from calls that a study cannot make."""
