@@ -1,6 +1,7 @@
 """References at any size: the cost of `evaluate`, and whether its intervals hold.
 
-Give "speed" or "coverage" to run one part. The search under a matrix is in benchmark.py.
+It also times the search of 100 inputs under a matrix, against the textbook loop. Give "speed",
+"coverage" or "search" to run one part.
 """
 
 import os
@@ -13,9 +14,12 @@ import time
 import warnings
 
 import numpy as np
+from matrices import normals
 from scipy import integrate, stats
+from textbook import textbook_search
 
 import worstcase as wc
+from models import flood
 
 CORRELATION = 0.2
 DEFAULT_PROBABILITY = 0.01
@@ -98,7 +102,24 @@ def coverage(count=600):
         print(f"df {df}, {quantity}, n={n}: {held} of {SEEDS} hold, within {width:.1%}", flush=True)
 
 
+def search():
+    """A search comes before and after the textbook loop, so that both meet the same load."""
+    case = normals(100, wc.Spearman(0.25))
+
+    def run(seed):
+        return timed(lambda: wc.search(case.problem(), wc.Quantile(0.99), seed=seed))
+
+    first = run(0)
+    _, theirs = timed(textbook_search, flood.overflow, flood.inputs, 0.99)
+    for result, seconds in first, run(1):
+        miss = max(abs(reading.value - 0.25) for reading in result.readings)
+        print(
+            f"{seconds:.1f} s, {seconds / theirs:.3f} of the textbook loop's {theirs:.0f} s; worst "
+            f"{result.worst}, {result.model_calls:,} rows, largest miss read {miss:.3f}"
+        )
+
+
 if __name__ == "__main__":
-    for part in (speed, coverage):
+    for part in (speed, coverage, search):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

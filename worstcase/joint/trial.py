@@ -46,7 +46,7 @@ class Trial(NamedTuple):
         return self._replace(copulas=self.copulas[chosen], mixes=mixes)
 
     def redraw(
-        self, innovations: Array, scores: Sequence[Array], priority: Priority
+        self, innovations: Array, scores: Sequence[Array] | Array, priority: Priority
     ) -> dict[int, Array]:
         """Return, by input, the scores that differ from `law`'s, in a row for each candidate."""
         if not self.pair:

@@ -104,7 +104,7 @@ class VineLaw(JointLaw):
         pair: Pair,
         copulas: Sequence[PairCopula],
         innovations: Array,
-        scores: Sequence[Array],
+        scores: Sequence[Array] | Array,
         priority: Priority,
     ) -> dict[int, Array]:
         """Return, by input, the scores that each of `copulas` on `pair` changes in `scores`."""

@@ -55,7 +55,7 @@ class TwoPointInputs:
         """Return an array like `scores`, in which the rows of these inputs hold their values."""
         cuts, lows, highs = self._table.reshape(3, len(self._places), *[1] * (scores.ndim - 1))
         if not self.others:
-            return np.where(scores > cuts, highs, lows)
+            return np.asarray(np.where(scores > cuts, highs, lows))
         x = np.empty(scores.shape)
         x[self._places] = np.where(scores[self._places] > cuts, highs, lows)
         return x

@@ -19,7 +19,7 @@ from worstcase.core.errors import WorstCaseError, about, vine_errors
 from worstcase.core.provenance import FileDigest
 from worstcase.core.text import copula_label, number, pair_label, table
 from worstcase.joint import JointLaw, VineLaw
-from worstcase.knowledge.forms import BlockIndependence, FamilyChoice, FixedCopula, Form, Violation
+from worstcase.knowledge.forms import BlockIndependence, FixedCopula, Form, Violation
 from worstcase.knowledge.forms.moments import RangeForm
 from worstcase.knowledge.groups import as_vinecop, check_order_of_names, is_copula
 from worstcase.knowledge.lowering import first_few
@@ -106,7 +106,7 @@ class Reference:
 
     def violation(self, form: Form, observed: ObservedLaw) -> Violation | None:
         """Return how the `observed` law is seen to break the form, if it is."""
-        if isinstance(form, FamilyChoice | FixedCopula) and self.vine:
+        if isinstance(form, FixedCopula) and self.vine:
             return form.violation(VineReading(self.vine, observed.inputs, form.pairs))
         shown = form.shown_by(observed)
         if shown.is_met is not False:

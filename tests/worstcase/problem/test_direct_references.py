@@ -155,13 +155,13 @@ def test_a_large_reference_is_set_against_statements_and_recorded_in_part():
     inputs = alike(600)
     names = tuple(inputs)
     copula = wc.copulas.factor(dict.fromkeys(names, 0.5) | {"x0": 0}, inputs)
-    met = {names[1:300]: wc.Pearson(0.25), ("x400", "x401"): wc.Tau(0.16)}
+    met = {names[1:30]: wc.Pearson(0.25), ("x400", "x401"): [wc.Tau(0.16), "gaussian"]}
     problem = checked(summed(inputs, copula, known=met, independent=["x0"]))
     assert not contradictions(problem)
     assert len(provenance_of(problem).reference.names) == 10
-    broken = {names[1:300]: wc.Pearson(0.27), ("x400", "x401"): wc.Tau(0.18)}
+    broken = {names[1:30]: wc.Pearson(0.27), ("x400", "x401"): [wc.Tau(0.18), "gumbel"]}
     problem = checked(summed(inputs, copula, known=broken, independent=["x599"]))
-    assert len(contradictions(problem)) == 3
+    assert len(contradictions(problem)) == 4
 
 
 def test_a_copula_named_after_totals_relates_them():

@@ -87,7 +87,7 @@ def measure(
     weights = None
     drawn = None
     far = None
-    caveats = []
+    caveats = list[Diagnostic | None]()
     has_many_inputs = law.dimension > MANY_INPUTS
     rare = None
     if y is None:

@@ -144,7 +144,7 @@ class _CachedDraws:
     def redraw_under(self, law: JointLaw, priority: tuple[int, ...]) -> None:
         if law == self._law:
             return
-        redrawn = law.redraw(self.noise, self.scores, self._law, priority)
+        redrawn = law.redraw(self.noise, list(self.scores), self._law, priority)
         for k in redrawn if self._law else range(len(self.scores)):
             if k in redrawn:
                 self.scores[k] = redrawn[k]

@@ -12,9 +12,10 @@ from vines.elliptical import LEAST_MEASURED_DF, elliptical_pair, elliptical_vine
 from vines.measures import Statistic
 from worstcase.core.errors import WorstCaseError
 from worstcase.joint.elliptical import EllipticalLaw, MatrixLaw
-from worstcase.knowledge.forms import BlockIndependence, Form, Violation, between
+from worstcase.knowledge.forms import BlockIndependence, FamilyChoice, Form, Violation, between
 from worstcase.knowledge.pair_law import PairLaw
 from worstcase.knowledge.readings import ObservedLaw, sample_of
+from worstcase.knowledge.vine_reading import VineReading
 from worstcase.margins.inputs import Inputs
 from worstcase.problem.reference import Reference
 
@@ -68,6 +69,10 @@ class EllipticalReference(Reference):
         return _ObservedElliptical(inputs, self.law)
 
     def violation(self, form: Form, observed: ObservedLaw) -> Violation | None:
+        if isinstance(form, FamilyChoice):  # a vine of that one pair shows its family
+            copula = elliptical_pair(*_pair_parameters(self.law, form.pair))
+            vine = Vine(self.law.dimension).link(form.pair, copula)
+            return form.violation(VineReading(vine, observed.inputs, form.pairs))
         if not isinstance(form, BlockIndependence):
             return super().violation(form, observed)
         if not (link := self._link(np.array(form.members), np.array(form.others))):
@@ -108,16 +113,10 @@ class _ObservedElliptical(ObservedLaw):
         self._pair_law = cache(self._pair_law_at)
 
     def value(self, statistic: Statistic, pair: Pair) -> tuple[float, float] | None:
-        return self._value(statistic, *self._parameters(pair))
+        return self._value(statistic, *_pair_parameters(self._law, pair))
 
     def pair_law(self, pair: Pair) -> PairLaw:
-        return self._pair_law(*self._parameters(pair))
-
-    def _parameters(self, pair: Pair) -> tuple[float, float | None]:
-        """Return the correlation and the degrees of freedom of the pair's own copula."""
-        first, second = np.array(pair)[:, None]
-        are_members = self._law.positions[list(pair)].min() >= 0
-        return self._law.correlations(first, second).item(), self._law.df if are_members else None
+        return self._pair_law(*_pair_parameters(self._law, pair))
 
     def _value_at(
         self, statistic: Statistic, correlation: float, df: float | None
@@ -134,3 +133,10 @@ class _ObservedElliptical(ObservedLaw):
     def _sampled_pair(self, correlation: float, df: float | None) -> ObservedLaw:
         law = MatrixLaw(2, np.arange(2), df, np.array([[1, correlation], [correlation, 1]]))
         return ObservedLaw(Inputs(self.inputs.names[:2], self.inputs.margins[:2]), sample_of(law))
+
+
+def _pair_parameters(law: EllipticalLaw, pair: Pair) -> tuple[float, float | None]:
+    """Return the correlation and the degrees of freedom of the pair's own copula."""
+    first, second = np.array(pair)[:, None]
+    are_members = law.positions[list(pair)].min() >= 0
+    return law.correlations(first, second).item(), law.df if are_members else None

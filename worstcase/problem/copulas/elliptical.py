@@ -21,7 +21,7 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, quoted, real_number
 from worstcase.files.options import TableOptions
 from worstcase.files.table import source_name
-from worstcase.joint.elliptical import MatrixLaw
+from worstcase.joint.elliptical import EllipticalLaw, MatrixLaw
 from worstcase.knowledge.consistency import listed
 from worstcase.knowledge.forms import between
 from worstcase.knowledge.matrix import ROUNDING, read_matrix
@@ -108,8 +108,7 @@ def read_elliptical(
     values, notes = read_matrix(matrix, list(inputs.names), options)
     check_constants({inputs.names[k]: inputs.margins[k] for k in range(d) if values[k, k] == 0})
     if measure is None and (whole := _whole_and_valid(values, inputs)) is not None:
-        choices = list(_note_on_shrinkage(whole, source))
-        return Elliptical(whole, list(inputs.random), df, notes, choices)
+        return _with_shrinkage_note(Elliptical(whole, list(inputs.random), df, notes, []), source)
     if d > _MOST_SOLVED_INPUTS:
         raise WorstCaseError(
             f"{source} is for {d:,} inputs. Past {_MOST_SOLVED_INPUTS}, it must hold the copula's "
@@ -135,7 +134,11 @@ def read_elliptical(
         nearest = f"matrix that a {family} copula gives these inputs"
         note = found.note(source, inputs.names, title, nearest if measure else "correlation matrix")
     choices = list(_notes_on_choices(correlation, stated, members, inputs, source))
-    return Elliptical(correlation, members, df, notes, choices, note)
+    return _with_shrinkage_note(Elliptical(correlation, members, df, notes, choices, note), source)
+
+
+def _with_shrinkage_note(found: Elliptical, source: str) -> Elliptical:
+    return found._replace(choices=[*found.choices, *notes_on_shrinkage(found.law, source)])
 
 
 def read_df(df: object) -> float:
@@ -198,8 +201,8 @@ def _completed(
     if (correlation := complete(d, _as_ranges(own))) is None:
         if d > _MOST_DIAGNOSED_INPUTS:
             raise WorstCaseError(
-                f"No {'Student' if df else 'Gaussian'} copula has the entries of {source}: its "
-                "parameter would not be positive semi-definite."
+                f"{source} has entries that no {'Student' if df else 'Gaussian'} copula has: the "
+                "copula's parameter would not be positive semi-definite."
             )
         if clash := conflict(d, _as_ranges(stated)):
             raise WorstCaseError(
@@ -308,7 +311,6 @@ def _notes_on_choices(
                 blanks=len(blanks),
             )
         )
-    yield from _note_on_shrinkage(correlation, source)
 
 
 def left_out_note(members: list[int], inputs: Inputs, source: str) -> Diagnostic | None:
@@ -328,9 +330,11 @@ def left_out_note(members: list[int], inputs: Inputs, source: str) -> Diagnostic
     )
 
 
-def _note_on_shrinkage(correlation: Array, source: str) -> Iterator[Diagnostic]:
-    may_be_a_vine = not why_no_vine(len(correlation), len(correlation), None)
-    if may_be_a_vine and (share := shrinkage(correlation)):
+def notes_on_shrinkage(law: EllipticalLaw, source: str) -> Iterator[Diagnostic]:
+    """Yield a warning if the law may be used as a vine, and that must weaken it."""
+    if why_no_vine(law.dimension, len(law.members), law.df):
+        return
+    if share := shrinkage(law.correlations(law.members, law.members)):
         yield (
             Diagnostic(
                 "perfect_dependence_shrunk",

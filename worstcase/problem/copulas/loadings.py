@@ -11,7 +11,9 @@ from worstcase.core.errors import WorstCaseError, nearest
 from worstcase.joint.factor import FactorLaw
 from worstcase.knowledge.matrix import ROUNDING
 from worstcase.margins.inputs import Inputs
-from worstcase.problem.copulas.elliptical import left_out_note
+from worstcase.problem.copulas.elliptical import left_out_note, notes_on_shrinkage
+
+_SOURCE = "The table of loadings"
 
 _MOST_LOADINGS = 20_000_000
 """These take 160 MB, and the law keeps three arrays of their size."""
@@ -20,7 +22,7 @@ _MOST_LOADINGS = 20_000_000
 def read_factor_law(
     loadings: Any, inputs: Inputs, df: float | None
 ) -> tuple[FactorLaw, list[Diagnostic]]:
-    """Return the law with these loadings, and a warning on any inputs that have none."""
+    """Return the law with these loadings, and the warnings on them."""
     places, rows = _rows(loadings, inputs)
     if rows.size > _MOST_LOADINGS:
         raise WorstCaseError(f"{rows.size:,} loadings are past the limit of {_MOST_LOADINGS:,}.")
@@ -48,8 +50,8 @@ def read_factor_law(
             "so it must be 1 at most."
         )
     law = FactorLaw(len(inputs), members, df, rows / np.maximum(lengths, 1)[:, None])
-    note = left_out_note(members.tolist(), inputs, "The table of loadings")
-    return law, [note] if note else []
+    notes = left_out_note(members.tolist(), inputs, _SOURCE), *notes_on_shrinkage(law, _SOURCE)
+    return law, [note for note in notes if note]
 
 
 def _rows(loadings: Any, inputs: Inputs) -> tuple[Array, Array]:

@@ -83,7 +83,7 @@ class EllipticalCopula(NamedVinecop):
     def _build(self) -> None:
         if not self._is_built:
             vine = self._reference.needed_vine("Use as a Vinecop, or as the copula of a group,")
-            self.__setstate__(to_vinecop(vine).__getstate__())  # type: ignore[attr-defined]
+            self.__setstate__(to_vinecop(vine).__getstate__())
             self._is_built = True
 
     def __getattribute__(self, name: str) -> Any:
@@ -97,6 +97,10 @@ class EllipticalCopula(NamedVinecop):
             self._build()
             self._is_changed = True
         super().__setattr__(name, value)
+
+    def __getstate__(self) -> Any:
+        self._build()
+        return super().__getstate__()
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         if self._is_changed:
