@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vines import Array
 from worstcase.analyses.portfolio.calibration import Calibrated, Calibration
 from worstcase.analyses.portfolio.links import CommonCausePath, Leanings, LinkFamily, LinkPath
 from worstcase.analyses.portfolio.tilting import tilted_design
@@ -42,8 +43,14 @@ _LARGEST_SHARE = 0.95
 _FIRST_TAIL = 1e-4
 """The tilt for a probability. Its spread covers those from a half to about 1e-9."""
 
+_TUNED_BUCKETS = 5
+"""This many buckets, those of most effect, each try the strongest link that the others allow."""
+
+_ROOM = 0.7
+"""Meanwhile the other buckets keep this share of their dependence."""
+
 _ALIKE = 0.02
-"""Candidates whose correlations are within this share of each other are tried once."""
+"""Candidates whose links or correlations are within this share of each other are tried once."""
 
 
 class Candidate(NamedTuple):
@@ -51,7 +58,8 @@ class Candidate(NamedTuple):
 
     severity: tuple[float, float]
     calibrated: Calibrated
-    path: LinkPath | None = None
+    family: LinkFamily | None = None
+    dependences: Array | None = None
 
 
 class Comparison:
@@ -118,6 +126,7 @@ class FactorSearch:
                 self._try_path(path)
             if shares == SHARES:
                 self._refine_share()
+            self._tune_buckets()
             self.is_complete = True
 
     def _try_path(self, path: LinkPath) -> None:
@@ -127,11 +136,16 @@ class FactorSearch:
         found = [one for one in map(family.strongest, family.starts) if one is not None]
         if found:
             dependences = max(found, key=lambda one: np.abs(weights) @ np.sqrt(one))
-            self._try(family.calibration(dependences), path)
+            self._try(family.calibration(dependences), family, dependences)
 
-    def _try(self, calibration: Calibration, path: LinkPath | None = None) -> None:
+    def _try(
+        self,
+        calibration: Calibration,
+        family: LinkFamily | None = None,
+        dependences: Array | None = None,
+    ) -> None:
         """Measure these links with the correlations that spread the output most, and least."""
-        seen = [] if path else [self.baseline.calibrated.correlations]
+        seen = [] if family else [self.baseline.calibrated.correlations]
         for wanted in (self._leanings.together, self._leanings.apart):
             found = calibration.nearest(wanted)
             if found is None:
@@ -141,19 +155,31 @@ class FactorSearch:
             if all((np.abs(found.correlations - one) > _ALIKE * scale).any() for one in seen):
                 seen.append(found.correlations)
                 severity = self._comparison.severity(self._law_of(found))
-                self._tried.append(Candidate(severity, found, path))
+                self._tried.append(Candidate(severity, found, family, dependences))
 
     def _refine_share(self) -> None:
         step = SHARES[1] / SHARES[2]
         for _ in range(_SHARE_REFINEMENTS):
             step = math.sqrt(step)
-            paths = ((one.severity, one.path) for one in self._tried)
+            paths = ((one.severity, one.family.path) for one in self._tried if one.family)
             shares = [(own, path.share) for own, path in paths if isinstance(path, CommonCausePath)]
             if not shares:
                 return
             _, share = max(shares)
             for other in (share / step, min(share * step, _LARGEST_SHARE)):
                 self._try_path(CommonCausePath(other))
+
+    def _tune_buckets(self) -> None:
+        """Shift the dependence among the buckets, in the worst family so far."""
+        weights = np.abs(self._leanings.weights)
+        for bucket in np.argsort(-weights, kind="stable")[:_TUNED_BUCKETS]:
+            _, _, family, before = self.worst
+            if family is None or before is None or np.count_nonzero(before) < 2:
+                return
+            is_moved = np.arange(len(weights)) == bucket
+            after = family.strongest(np.where(is_moved, before, _ROOM * before), is_moved)
+            if after is not None and after[bucket] > (1 + _ALIKE) * before[bucket]:
+                self._try(family.calibration(after), family, after)
 
 
 def comparison_tail(quantity: Quantity) -> float:

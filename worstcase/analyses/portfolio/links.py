@@ -84,7 +84,7 @@ class LinkFamily:
     def __init__(
         self, path: LinkPath, buckets: Buckets, correlations: Array, weights: Array
     ) -> None:
-        self._path = path
+        self.path = path
         self._buckets = buckets
         self._statistics = _own_correlations(buckets)
         is_linked = _in_leading_block(buckets, weights)
@@ -106,11 +106,11 @@ class LinkFamily:
         links = (None if at is None else self._link(k, at) for k, at in enumerate(positions))
         return Calibration(self._buckets, tuple(links))
 
-    def strongest(self, dependences: Array) -> Array | None:
-        """Scale the dependences up or down, to the most that meets the statements."""
+    def strongest(self, dependences: Array, moved: Array | bool = True) -> Array | None:
+        """Scale the `moved` dependences up or down, to the most that meets the statements."""
 
         def scaled(multiple: float) -> Array:
-            return np.minimum(multiple * dependences, 1)
+            return np.where(moved, np.minimum(multiple * dependences, 1), dependences)
 
         def is_met(multiple: float) -> bool:
             return self.calibration(scaled(multiple)).nearest(np.eye(len(dependences))) is not None
@@ -128,7 +128,7 @@ class LinkFamily:
         return np.where(correlations > 0, found, 0)
 
     def _link(self, bucket: int, position: float) -> FactorLink | None:
-        copula = self._path.at(float(position) * self._path.end)
+        copula = self.path.at(float(position) * self.path.end)
         return FactorLink(copula, self._signs[bucket]) if copula else None
 
     def _table(self, bucket: int) -> Array:
