@@ -27,6 +27,7 @@ _PHRASES = {
     "Tau is safe": "Kendall's tau is safe",
     "known to be a wc.Sum": 'stated as model = "sum"',
     "wc.copulas.factor takes": "loadings take",
+    "Use bounds, or add": "Write [bounds] in the place of [search], or add",
     ", or None, so": ", so",
 }
 """Python's words that have no letter-for-letter counterpart in a study."""
@@ -35,6 +36,7 @@ _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _NAME = rf"(?:{_QUOTED}|'[^'\\]*')"
 _TUPLE = re.compile(rf"(?<![\w)])\(({_NAME}(?:, {_NAME})+|{_NAME}(?=,\))),?\)")
 _KEYWORD = re.compile(r"(?<![\w/\\.='-])([a-z][a-z_]*)=(?=[\w\"'\[(.+-])(True\b|False\b)?")
+_ENTRY = re.compile(rf'=\{{"(\w+)": ({_QUOTED})\}}')
 _HELP = re.compile(r" ?See help\(wc\.[\w.]+\)\.")
 _LAW = re.compile(r"\b([a-z][\w.]*)\((?=[a-z_]+[=:]|[\d.-])")
 
@@ -96,6 +98,7 @@ def _respelled(sentence: str) -> str:
     for python, study in _PHRASES.items():
         sentence = sentence.replace(python, study)
     sentence = _TUPLE.sub(_as_a_list, _HELP.sub("", sentence))
+    sentence = _ENTRY.sub(r" = { \1 = \2 }", sentence)
     # Only what stands outside quotes is ours.
     parts = re.split(f"({_QUOTED})", sentence)
     for k in range(0, len(parts), 2):

@@ -14,12 +14,14 @@ from worstcase.knowledge.envelope_tables import (
     band_from_observations,
     between_matrices,
 )
+from worstcase.knowledge.groups import is_copula
 from worstcase.knowledge.measures import Measure
 from worstcase.knowledge.measures.joint_tail import keywords_for
 from worstcase.knowledge.monotone import Decreasing, Increasing
 from worstcase.knowledge.pair_copula import read_pair_copula
 from worstcase.knowledge.tables import TableWarning, from_matrix, from_observations
 from worstcase.knowledge.total_sd import Sd
+from worstcase.problem.reference import names_totals
 from worstcase.study.copula_file import read_copula_file
 from worstcase.study.names import StudyNames
 from worstcase.study.schema import (
@@ -196,15 +198,20 @@ def _read_margin(
     if "pair" in entry:
         raise WorstCaseError("tau_margin is for every pair, in an entry without pair.")
     section: KnownMarginSection = validated(KnownMarginSection, entry)
-    if reference is None:
+    if not is_copula(reference):
         raise WorstCaseError("tau_margin is a margin round the reference, so add a [reference].")
-    if len(names.inputs) > _MOST_IN_PAIRS:
+    variables = (
+        reference.input_names if names_totals(reference, names.inputs) else names.inputs.names
+    )
+    if len(variables) > _MOST_IN_PAIRS:
         raise WorstCaseError(
             f"tau_margin states something of every pair, so it is for {_MOST_IN_PAIRS} inputs at "
             "most. Give a range within each set, and across sets."
         )
-    inputs = dict(zip(names.inputs.names, names.inputs.margins, strict=True))
-    return around_reference(reference, inputs, section.tau_margin)
+    margins = names.margins
+    return around_reference(
+        reference, {name: margins[name] for name in variables}, section.tau_margin
+    )
 
 
 def _read_band(entry: dict[str, Any], names: StudyNames, locate: Locate) -> dict[Any, Any]:

@@ -43,6 +43,7 @@ ONLY_FROM_PYTHON = {"not_constrained", "independence_contradicts_knowledge"}
         ('Use method="greedy" or n_jobs=1.', 'Use method = "greedy" or n_jobs = 1.'),
         ("surrogate=True, bounds=False", "surrogate = true, bounds = false"),
         ('independent=[("a", "b"), "c", ("d",)]', 'independent = [["a", "b"], "c", ["d"]]'),
+        ('Give columns={"name": "Loan"}.', 'Give columns = { name = "Loan" }.'),
         ("The pair ('a', 'b') is odd.", 'The pair ["a", "b"] is odd.'),
         ('Input "x=1" in runs/n=3/a.csv (see "a").', 'Input "x=1" in runs/n=3/a.csv (see "a").'),
     ],

@@ -127,7 +127,10 @@ def test_a_reference_matrix_may_relate_the_totals():
         [[known]]
         within = "life"
         pearson = 0
+        [[known]]
+        tau_margin = 0.1
     """)
+    assert ("market", "life") in [getattr(one, "totals", ()) for one in stated_in(problem)]
     innovations = np.random.default_rng(0).standard_normal((5, 20_000))
     x = problem.inputs.values(problem.reference.law.scores(innovations))
     assert np.corrcoef(x[:3].sum(axis=0), x[3:].sum(axis=0))[0, 1] == pytest.approx(0.25, abs=0.03)
