@@ -141,7 +141,7 @@ def _points(answer: Findings, names: list[str], laws: list[Breakdown]) -> list[s
         sign = math.copysign(1, worst[name])
         text = f"{name} {'adds' if sign > 0 else 'takes off'} {amount(abs(worst[name]))}"
         for today in todays:
-            text += f" (today {amount(sign * today[name])})"
+            text += f" (today {amount(sign * today.get(name, 0))})"
         if typical := laws[-1].typical.get(name):
             text += _typical_clause(answer, name, typical)
         return f"{text}."

@@ -9,6 +9,7 @@ from vines import Array
 from worstcase.analyses.analysis import Analysis
 from worstcase.analyses.bounds.analysis import BoundsAnalysis
 from worstcase.analyses.bounds.bracket import expected_rows
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.ladder.any_law import ladder_rows
 from worstcase.analyses.ladder.default import why_not_cheap
@@ -46,9 +47,8 @@ _FIRST_INPUTS_SHOWN = 10
 _MOST_LAWS_INTEGRATED = 100
 """A law's mean takes about 10 ms, so a total of more distinct laws is shown without one."""
 
-_MOST_INPUTS_IN_A_BLOCK = 500
 _TRIAL_VALUES = 2**21
-"""A block of rows for more inputs than that is too large, so their trial has this many values."""
+"""A block of rows for very many inputs is too large, so their trial has this many values."""
 
 _TRIAL_SECONDS = 0.5
 """The model's trial stops growing once a call takes this long."""
@@ -176,8 +176,10 @@ def _cost_of_bounds(analysis: BoundsAnalysis) -> _Cost:
 
 
 def _bracket_rows(problem: CheckedProblem) -> int:
-    is_a_sum = problem.model.sum_weights is not None
-    return 0 if is_a_sum else expected_rows(len(problem.inputs.random))
+    if problem.model.sum_weights is not None:
+        return 0
+    count = len(problem.inputs.random)
+    return expected_rows(count if count <= MOST_STAGED_INPUTS else len(problem.inputs.totals))
 
 
 def _cost_of_a_search(analysis: LadderAnalysis) -> _Cost:
@@ -234,7 +236,7 @@ def _trials(requests: list[Request]) -> tuple[list[Array], float]:
     if requests[0].past_runs:
         return [one.past_runs.y for one in requests if one.past_runs], 0.0
     first = requests[0]
-    if len(first.problem.inputs) > _MOST_INPUTS_IN_A_BLOCK:
+    if len(first.problem.inputs) > MOST_STAGED_INPUTS:
         return _trials_of_many_inputs(requests)
     shared = SharedRuns(len(requests))
     design = SamplingDesign(first.seed, Stream.SEARCH, tuple(range(len(first.problem.inputs))))

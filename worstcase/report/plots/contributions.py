@@ -70,7 +70,7 @@ def _bars(result: Result, ax: Axes | None, by_total: bool) -> Axes:
     for k, ((law, breakdown), part) in enumerate(zip(laws.items(), parts, strict=True)):
         estimates = breakdown.totals if by_total else breakdown.contributions
         errors = [one.high - one.value if one else 0 for one in map(estimates.get, shown)]
-        values = [part[name] for name in shown]
+        values = [part.get(name, 0) for name in shown]
         ax.barh(
             np.arange(len(shown)) - _BARS_HEIGHT / 2 + (k + 0.5) * height,
             values,
