@@ -54,18 +54,22 @@ def least_limit(
         reason = _REFUTED if is_refuted else _why_no_limit(problem)
         return None, reason.reworded(f"There is no limit: {reason}.")
     if passed and not is_refuted:
-        value = problem.goal.sign * best.severity
-        sentence = (
-            f"The attaining law gives {number(value, 5)}, past the limit, since it only nearly "
-            "meets the statements. The limit is shown instead."
-        )
-        problem.notes.append(Diagnostic("attained_past_limit", sentence, value=value))
+        problem.notes.append(attained_past_limit(problem.goal.sign * best.severity))
     least = min(limits)
     if problem.known_weights is not None:
         return least.severity, of_a_known_sum(least.assumption)
     if least.is_probed and not problem.probes.has_all_corners:
         return least.severity, f"{least.assumption} {_FEW_CORNERS}"
     return least.severity, least.assumption
+
+
+def attained_past_limit(value: float) -> Diagnostic:
+    """Return the warning for a law whose value is replaced by the limit."""
+    sentence = (
+        f"The attaining law gives {number(value, 5)}, past the limit, since it only nearly "
+        "meets the statements. The limit is shown instead."
+    )
+    return Diagnostic("attained_past_limit", sentence, value=value)
 
 
 def _why_no_limit(problem: BracketProblem) -> Diagnostic:

@@ -87,8 +87,11 @@ class Calibration:
         self._regimes = regimes
         self._upper = np.triu_indices(len(buckets))
 
-    def solve(self, start: Array, leniency: float = 1.0) -> Array | Failure:
-        """Return valid correlations near `start` that meet every statement, or else why not."""
+    def solve(self, start: Array, leniency: float) -> Array | Failure:
+        """Return valid correlations near `start` that meet every statement, or else why not.
+
+        They may miss one by `leniency` times the usual allowance.
+        """
         buckets = self._buckets
         low = np.full(len(self._upper[0]), -1.0)
         high = -low
@@ -103,8 +106,10 @@ class Calibration:
             low[is_stated] = np.maximum(low[is_stated], _inverse(curves, least))
             high[is_stated] = np.minimum(high[is_stated], _inverse(curves, most))
             ranges.append((curves, is_stated, least - slack, most + slack))
-        if any(curves[:, -1].sum() < ends[0] for curves, ends, _ in self._rising_variances):
-            return Failure.TOO_WEAK
+        miss = leniency * _VARIANCE_MISS
+        for curves, (least, _), rises in self._variances:
+            if rises and curves[:, -1].sum() < least - miss:
+                return Failure.TOO_WEAK
         penalty = self._variance_penalty if buckets.spreads else None
         high = np.maximum(high, low)
         found = toward_validity(
@@ -117,11 +122,7 @@ class Calibration:
                 return Failure.TOO_STRONG
         for curves, (least, most), _ in self._variances:
             variance = _at(curves, found[self._upper])[0].sum()
-            if (
-                not least - leniency * _VARIANCE_MISS
-                <= variance
-                <= most + leniency * _VARIANCE_MISS
-            ):
+            if not least - miss <= variance <= most + miss:
                 return Failure.TOO_WEAK if variance < least else Failure.TOO_STRONG
         return found
 
@@ -211,14 +212,6 @@ class Calibration:
     @cached_property
     def _variances(self) -> list[tuple[Array, Array, bool]]:
         return list(map(self._variance, self._buckets.spreads))
-
-    @property
-    def _rising_variances(self) -> list[tuple[Array, Array, bool]]:
-        return [
-            (curves, ends - _VARIANCE_MISS, rises)
-            for curves, ends, rises in self._variances
-            if rises
-        ]
 
     def _variance(self, spread: TotalSpread) -> tuple[Array, Array, bool]:
         """Return each pair's part of a total's variance, its range, and whether all parts rise.

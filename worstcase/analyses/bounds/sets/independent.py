@@ -18,7 +18,7 @@ from worstcase.analyses.bounds.sets.valuation import Valued, Valuer
 from worstcase.analyses.bounds.sets.variance_limit import VarianceLimit
 from worstcase.joint.product import Factor, ProductLaw
 
-_SPARE_SHARES = 0.05, 0.3
+_SPARE_SHARES = 0.05, 0.3, 1.0
 """The blocks' bad regimes together are likelier than the tail by one of these shares, since the
 other blocks add noise to each."""
 

@@ -45,8 +45,8 @@ _BISECTIONS = 10
 _FEWER_BISECTIONS = 6
 """The halvings that find a regime's strength or size, among few buckets and among many."""
 
-_STRENGTHS = 1.0, 0.7, 0.4, 0.0
-"""The strengths that are tried in turn, where a third regime is needed."""
+_OUTER_BISECTIONS = 4
+"""The halvings that find the strength where a third regime is needed too."""
 
 _APART_LOGITS = -9.0, 7.0
 """The third regime's share of the harmful mass is sought between these logits."""
@@ -60,6 +60,9 @@ _OF_NO_USE = 0.01
 _LENIENCY = 5.0
 """The plain Gaussian copula may miss by this many times the usual, for statements at an edge."""
 
+_STRICTNESS = 0.02
+"""A law of regimes may miss by only this share of it. Near an edge, a miss gains its root."""
+
 _SAME_DENSITY = 1e-10
 """Neighbouring cells whose densities differ by less are one piece of the saved law."""
 
@@ -71,10 +74,13 @@ class Lean(NamedTuple):
         harms: By bucket and cell, a number that is highest where that regime prefers to be.
         pulls: For each bucket, the share of it that follows the preference, at full strength. It
             is held to 1.
+        steadiness: The weight of the variance of each bucket's own sum, beside that of the loss,
+            in what the rearrangement lessens. Without it a small bucket can end up comonotone.
     """
 
     harms: Array
     pulls: Array
+    steadiness: float = 0.0
 
 
 class Fitted(NamedTuple):
@@ -120,9 +126,12 @@ class RegimeFitter:
         even = np.where(is_bound, 1.0, np.inf)
         toward_harm = Lean(buckets.signs[:, None] * scores, even)
         if len(buckets) > 1 and self.gaussian and mass < 1:
-            yield self._by_covariance(mass, scores, is_bound)
+            lean = self._by_covariance(mass, scores, is_bound)
+            yield lean
             if len(buckets) > FEW_BUCKETS:
                 return
+            if buckets.sizes.max() > 1:
+                yield lean._replace(steadiness=1.0)
         yield toward_harm
         if remainders is not None and mass < 1:
             sizes = np.abs([remainders, buckets.terms]) @ buckets.cells.probabilities
@@ -151,34 +160,40 @@ class RegimeFitter:
         """Return the strongest law found whose harmful regimes have this probability together."""
         outcome = self._try(lean, mass, 1.0, 0.0)
         if outcome is Failure.TOO_STRONG:
-            found = self._bisect(lambda x: self._try(lean, mass, 1 - x, 0.0), Failure.TOO_STRONG)
+            found = self._bisect(
+                lambda x: self._try(lean, mass, 1 - x, 0.0), Failure.TOO_STRONG, self._steps
+            )
             if found:
                 return found
         elif isinstance(outcome, Fitted):
             return outcome
+        # With a third regime, it is taken that a weaker lean can only be easier to fit.
+        scale = _strongest_pull(lean)
+        if found := self._with_third_regime(lean, mass, 1 / scale):
+            return found
+        weaker = self._bisect(
+            lambda x: self._with_third_regime(lean, mass, (1 - x) / scale) or Failure.TOO_STRONG,
+            Failure.TOO_STRONG,
+            _OUTER_BISECTIONS,
+        )
+        return weaker or self._with_third_regime(lean, mass, 0.0)
+
+    def _with_third_regime(self, lean: Lean, mass: float, strength: float) -> Fitted | None:
         low, high = _APART_LOGITS
-        for strength in _STRENGTHS:
-            found = self._bisect(
-                lambda x, strength=strength: self._try(  # type: ignore[misc]
-                    lean,
-                    mass,
-                    strength / _strongest_pull(lean),
-                    mass * expit(low + x * (high - low)),
-                ),
-                Failure.TOO_WEAK,
-            )
-            if found:
-                return found
-        return None
+        return self._bisect(
+            lambda x: self._try(lean, mass, strength, mass * expit(low + x * (high - low))),
+            Failure.TOO_WEAK,
+            self._steps - 2,
+        )
 
     def _bisect(
-        self, attempt: Callable[[float], Fitted | Failure], at_zero: Failure
+        self, attempt: Callable[[float], Fitted | Failure], at_zero: Failure, steps: int
     ) -> Fitted | None:
         """Return the law at about the least x from 0 to 1 that gets past the failure `at_zero`."""
         low = 0.0
         high = 1.0
         found = None
-        for _ in range(self._steps):
+        for _ in range(steps):
             outcome = attempt((low + high) / 2)
             if outcome is at_zero:
                 low = (low + high) / 2
@@ -200,13 +215,15 @@ class RegimeFitter:
             pulls[:, None] * leaning / weights[:, None, None] + (1 - pulls[:, None]) * everywhere
         )
         rearranged = int(apart > 0)
-        regimes = Regimes(weights, masses, rearranged, self._tables(masses[rearranged]))
-        correlations = Calibration(self.buckets, regimes).solve(self._harmful)
+        regimes = Regimes(
+            weights, masses, rearranged, self._tables(masses[rearranged], lean.steadiness)
+        )
+        correlations = Calibration(self.buckets, regimes).solve(self._harmful, _STRICTNESS)
         if isinstance(correlations, Failure):
             return correlations
         return self._fitted(regimes, correlations)
 
-    def _tables(self, masses: Array) -> tuple[Array, ...]:
+    def _tables(self, masses: Array, steadiness: float) -> tuple[Array, ...]:
         """Rearrange each bucket's cells in a regime, so that the loss varies little in it."""
         buckets = self.buckets
         widths = buckets.sizes.clip(max=max(_TABLE_COLUMNS // len(buckets), _LEAST_COLUMNS))
@@ -217,12 +234,15 @@ class RegimeFitter:
         values = np.vstack(columns)
         rng = np.random.default_rng(self._seed)
         cells = rng.permuted(np.tile(np.arange(_TABLE_ROWS), (len(values), 1)), axis=1)
-        sums = np.take_along_axis(values, cells, axis=1).sum(axis=0)
+        bucket_of = np.arange(len(buckets)).repeat(widths)
+        sums = np.zeros((len(buckets), _TABLE_ROWS))
+        np.add.at(sums, bucket_of, np.take_along_axis(values, cells, axis=1))
         falling = np.argsort(-values, axis=1, kind="stable")
         for k in np.tile(np.flatnonzero(np.ptp(values, axis=1)), _SWEEPS):
-            sums -= values[k, cells[k]]
-            cells[k, np.argsort(sums)] = falling[k]
-            sums += values[k, cells[k]]
+            own = sums[bucket_of[k]]
+            own -= values[k, cells[k]]
+            cells[k, np.argsort(sums.sum(axis=0) + steadiness * own)] = falling[k]
+            own += values[k, cells[k]]
         return tuple(one.T for one in np.split(cells, np.cumsum(widths)[:-1]))
 
     def _fitted(self, regimes: Regimes, correlations: Array) -> Fitted:

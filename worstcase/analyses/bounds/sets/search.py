@@ -100,6 +100,8 @@ class RegimeSearch:
                 if found[-1][0] >= enough > -math.inf:
                     return found[-1][0]
         best, fitter, lean = max(found, key=lambda one: one[0])
+        if best > -math.inf:  # for a probability, later masses keep to these buckets
+            self._fitters[:] = [fitter]
         for mass in others:
             if best < enough:
                 best = max(best, self._value(fitter.fit(lean, mass)))

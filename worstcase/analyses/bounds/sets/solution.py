@@ -26,6 +26,7 @@ from worstcase.analyses.bounds.sets.linear_loss import LinearLoss, agrees_with_m
 from worstcase.analyses.bounds.sets.terms import StandardLaws, TooManyBuckets
 from worstcase.analyses.bounds.sets.valuation import Valued, Valuer, among_all
 from worstcase.analyses.bounds.sums.interface import PartialBracket
+from worstcase.analyses.bounds.verdict import attained_past_limit
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.engine.evaluator import Evaluator
@@ -155,18 +156,15 @@ class _SetSolver:
         checked = failing[:, : int(min(failing.shape[1], evaluator.rows_left / 4))]
         if loss.proviso and not agrees_with_model(evaluator, self._goal, loss, checked):
             return self.bracket(loss._replace(is_exact=False, proviso=""))
-        distance = _distance(self._goal, best)
-        is_closed = limit.severity - best.severity <= _CLOSED * distance
-        # A sampled value can pass the limit by its error, where the two are equal.
-        is_noise = best.severity - best.error <= limit.severity
+        is_closed = limit.severity - best.severity <= _CLOSED * _distance(self._goal, best)
         has_mean = self._has_mean(own)
         return PartialBracket(
             law=self._of_all_inputs(best.law),
-            severity=min(best.severity, limit.severity) if is_noise else best.severity,
+            severity=min(best.severity, limit.severity),
             failing=failing,
             limits=_limits(limit, loss),
             warnings=[] if is_closed else list(_relaxations(limit, self.labels)),
-            law_warnings=list(_law_warnings(self._goal, best, distance, has_mean)),
+            law_warnings=list(_law_warnings(self._goal, best, limit.severity, has_mean)),
             error=best.error,
             is_final=is_closed,
             may_be_infinite=not has_mean,
@@ -239,9 +237,10 @@ def _relaxations(limit: SetLimit, labels: Sequence[str]) -> Iterator[Diagnostic]
         )
 
 
-def _law_warnings(
-    goal: Goal, best: Valued, distance: float, has_mean: bool
-) -> Iterator[Diagnostic]:
+def _law_warnings(goal: Goal, best: Valued, limit: float, has_mean: bool) -> Iterator[Diagnostic]:
+    distance = _distance(goal, best)
+    if best.severity - best.error > limit + _CLOSED * distance:
+        yield attained_past_limit(goal.sign * best.severity)
     if not has_mean:
         sentence = f"The inputs' furthest tails still move the {goal.quantity}. It may be infinite."
         yield Diagnostic("may_be_infinite", sentence)

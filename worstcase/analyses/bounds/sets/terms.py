@@ -17,6 +17,7 @@ from worstcase.joint.cells import INFINITE_SCORE, mass_between, scores_between
 from worstcase.knowledge.forms import Function
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Interpolated, Margin, Observations
+from worstcase.margins.two_point import two_point_law
 
 MOST_LAWS = 2000
 """The most laws that differ by more than a location and a scale. Each is tabulated."""
@@ -213,11 +214,8 @@ def grouped(labels: Array) -> list[Array]:
 
 def _standardised(margin: Margin, catalogue: Catalogue) -> tuple[object, float, float, float]:
     """Return a key for the law up to location and scale, any lone jump, a location and a scale."""
-    if isinstance(margin, Interpolated) and len(margin.values) == 4:  # quick, for a large book
-        low, last_low, first_high, high = margin.values.tolist()
-        if low == last_low and first_high == high and margin.scores[1] == margin.scores[2]:
-            cut = float(margin.scores[1])
-            return round(cut, _JUMP_DIGITS), cut, low, high - low
+    if law := two_point_law(margin):
+        return round(law.cut, _JUMP_DIGITS), law.cut, law.low, law.high - law.low
     if (jumps := jumps_of(margin)) is None:
         values = margin(within_reach(margin, COMPARED_SCORES))
         centre = float(np.median(values))

@@ -17,6 +17,9 @@ MOST_BUCKETS = 20
 _SAME_VARIATE = 1 - 1e-4
 """A variate with this correlation with its input's event is that event, rescaled."""
 
+_NEGLIGIBLE_NOISE = 2e-3
+"""No bucket is split once the exposures' deviations, added in squares, are this share of them."""
+
 _ROUNDING = 1e-11
 """Two exposures, or two losses, that differ by this share of the largest are equal."""
 
@@ -110,14 +113,11 @@ class Events:
         totals = (one.coefficients for one in self.buckets.spreads)
         return all(map(self.are_equal_inside, (self.exposures, *totals)))
 
-    def by_exposure(self, most: int, enough: float) -> Events:
-        """Split the buckets between large and small exposures, until there are `most`.
-
-        It stops sooner once the squared deviations from the buckets' means add up to `enough`.
-        """
+    def by_exposure(self, most: int) -> Events:
+        """Split the buckets between large and small exposures, into `most` at most."""
         parts = [own[np.argsort(self.exposures[own])] for own in self.buckets.members]
         cuts = [_best_cut(self.exposures[own]) for own in parts]
-        floor = max(enough, self.rounding**2)
+        floor = (_NEGLIGIBLE_NOISE * self.total_exposure) ** 2
         while len(parts) < most and sum(squares for _, _, squares in cuts) > floor:
             chosen = int(np.argmax([gain for gain, _, _ in cuts]))
             halves = np.split(parts.pop(chosen), [cuts.pop(chosen)[1]])

@@ -18,9 +18,6 @@ from worstcase.analyses.bounds.sets.valuation import LossSample, Valued, valued_
 _MOST_PARTS = 12
 """Buckets are split by exposure until there are this many. The time grows with its sixth power."""
 
-_NEGLIGIBLE_NOISE = 2e-3
-"""They are not split once the exposures' deviations, added in squares, are this share of them."""
-
 _MOST_MULTIPLES = 2**17
 """Losses are whole multiples of the least exposure, if that takes no more than this many."""
 
@@ -35,8 +32,7 @@ class CountSearch:
     def __init__(self, events: Events, goal: Goal, rng: np.random.Generator) -> None:
         self._events = events
         self._goal = goal
-        enough = (_NEGLIGIBLE_NOISE * events.total_exposure) ** 2
-        self._vectors = CountVectors(events.by_exposure(_MOST_PARTS, enough), rng)
+        self._vectors = CountVectors(events.by_exposure(_MOST_PARTS), rng)
         self.best: Valued | None = None
         levels = self._vectors.levels if self.is_exact else None
         self._optimiser = CountOptimiser(self._vectors, goal, self._keep, levels)
@@ -70,7 +66,7 @@ def share_limit(events: Events, goal: Goal, ceiling: float) -> tuple[float, list
     """Return a limit that holds however a law treats the exposures, and what it leaves out."""
     if len(events.buckets) > MOST_SHARES:
         return ceiling, []
-    shares = Shares(events)
+    shares = Shares(events.by_exposure(MOST_SHARES))
     optimiser = CountOptimiser(shares, goal, levels=_multiples(events))
     return optimiser.solve(goal, ceiling, has_bounds=True), shares.left_out
 
