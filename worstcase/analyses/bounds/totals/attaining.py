@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from worstcase.analyses.bounds.goal import Goal, goal_of
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
+from worstcase.analyses.bounds.sets.solution import set_bracket
 from worstcase.analyses.bounds.staged import least_rows
 from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.totals.lifting import deciding_mass, lifted_bracket, sampled_bracket
@@ -47,6 +48,11 @@ _TAIL_OF_A_MEAN = 0.1
 
 _FIRST_PROBABILITY = 0.01
 """An event is taken to be this likely until a law has been valued."""
+
+_MOST_PAIRS = 28
+_MOST_MILDER_PAIRS = 6
+"""With more statements inside a total, a linear programme can take minutes: sooner for a quantity
+that is made milder. Only buckets of alike inputs are tried then."""
 
 _WIDEST_TAIL = 0.499
 """A shortfall's tail is less than half of the law."""
@@ -181,7 +187,10 @@ class LawsBetweenTotals:
             knowledge = read_knowledge(own)
             if any(why and isinstance(one, SetMeasure) for one, why in knowledge.treatments):
                 return None
-            return _worst_of(self._solve(Evaluator(own, 1, False), knowledge, goal, self._seed)).law
+            arguments = Evaluator(own, 1, False), knowledge, goal, self._seed
+            if len(knowledge.constraints) > (_MOST_MILDER_PAIRS if is_milder else _MOST_PAIRS):
+                return (set_bracket(*arguments) or PartialBracket()).law
+            return _worst_of(self._solve(*arguments)).law
 
         return reduced_to_totals(self._problem, self._seed, worst_law, self._parts)
 
