@@ -119,8 +119,14 @@ def _between_totals(
     if not (is_closed or first.reduction.is_exact):
         best = replace(best, law_warnings=[*best.law_warnings, _ONLY_A_GUIDE])
     is_final = is_complete or is_closed
-    is_slow = knowledge.needs_a_programme and _FEW_INPUTS < count <= MOST_STAGED_INPUTS
-    if is_slow and knowledge.totals_relations and not is_final:
+    # The stages' law would ignore the totals. Their later limits need groups, blocks or few inputs.
+    has_structure = knowledge.blocks or len(knowledge.independent) > 1
+    are_worth_it = count <= _FEW_INPUTS or (has_structure and not knowledge.needs_a_programme)
+    if (
+        knowledge.totals_relations
+        and count <= MOST_STAGED_INPUTS
+        and not (is_final or are_worth_it)
+    ):
         is_final = True
         limits += _limits_of_single_inputs(evaluator, knowledge, goal, seed)
     if evaluator.rows_left < least_rows(count):
