@@ -31,7 +31,8 @@ def flattest_order(
     """Return a permutation of each row of the (d, n) table, so that the n sums are nearly equal.
 
     It is the arrangement met with the highest least sum, or without `raises_least` the one with the
-    least variance. The work ends early once the least sum is `enough`.
+    least variance. The work ends early once the least sum is `enough`, or about as near to that as
+    equal sums would be.
     """
     d, n = table.shape
     index_type = np.min_scalar_type(n - 1)
@@ -57,7 +58,8 @@ def flattest_order(
             least_defect = defect
         if sums.min() >= enough:
             return order
-        if idle_sweeps == _IDLE_SWEEPS:
+        is_as_near_as_can_be = defect <= _LEAST_GAIN * (enough - sums.mean()) < np.inf
+        if idle_sweeps == _IDLE_SWEEPS or is_as_near_as_can_be:
             break
     if 3 < d <= _MOST_BLOCK_INPUTS:  # of three inputs, one block is always a single input
         _reorder_blocks(table, best, rng)
