@@ -8,6 +8,7 @@ Run it from the project's root: python experiments/portfolio_stress.py normal|cr
 
 import sys
 import time
+from itertools import pairwise
 
 import numpy as np
 from scipy import stats
@@ -29,7 +30,7 @@ def exact_quantile(values, probabilities, held, tail, radius):
         return -minimize(lambda a: logsumexp(a @ features, b=probabilities), start, tol=1e-12).fun
 
     above = values[np.cumsum(probabilities[::-1])[::-1] < tail]
-    return next(low for low, high in zip(above, above[1:], strict=False) if entropy(high) > radius)
+    return next(low for low, high in pairwise(above) if entropy(high) > radius)
 
 
 def normal(names):

@@ -14,7 +14,8 @@ from vines import Array, Pair, Vine
 from vines.samples import VineSample, noise
 from vines.sampling import columns_of
 from worstcase.analyses.bounds.linear.constraints import PairConstraint, cuts_of
-from worstcase.analyses.bounds.pieces import edges_of, focus_density
+from worstcase.analyses.bounds.pieces import edges_of, focus_density, jumps_of
+from worstcase.analyses.stress.drift import FEW_INPUTS
 from worstcase.analyses.stress.independent_blocks import (
     BlockFactors,
     block_factors,
@@ -96,6 +97,8 @@ class DiscretisedConstraints:
     factors: BlockFactors | None = None
     """None unless some inputs are independent of others."""
     pooled: list[PooledRange] = field(default_factory=list)
+    by_state: list[int] = field(default_factory=list)
+    """Those of many inputs that have a cell for each state, and so need no test for drift."""
 
     TABLE_SIZE: ClassVar = _GROUP_CLASSES**2
 
@@ -152,7 +155,13 @@ def discretise(
     factors = block_factors(known.blocks, known.moving, importance, fineness**2 * len(rows.y))
     classes = int(fineness * class_count(len(known.pairs), len(rows.y), bool(factors)))
     grids = pair_grids(knowledge, known.pairs, edges, index, classes)
-    return DiscretisedConstraints(edges, ranges, tables, grids, factors, pooled)
+    jumps = {k: jumps_of(inputs.margins[k]) for k in edges if len(edges) > FEW_INPUTS}
+    by_state = [
+        k
+        for k, own in jumps.items()
+        if own is not None and len(own) + len(cuts[k]) < len(edges[k]) - 1
+    ]
+    return DiscretisedConstraints(edges, ranges, tables, grids, factors, pooled, by_state)
 
 
 def _moment_on_cells(

@@ -131,7 +131,8 @@ class IterativeScaling:
         self._set_reference(np.maximum(rows.weights.astype(float), _TINY))
         self._partitions = list[Partition]()
         if rows.listed is None:  # a table has no noise, and its cells would be split down to rows
-            self._drifts = {k: MarginDrift(rows.steps[k], len(self.cells)) for k in self.cells}
+            tested = sorted(self.cells.keys() - constraints.by_state)
+            self._drifts = {k: MarginDrift(rows.steps[k], len(self.cells)) for k in tested}
             self._partitions = [
                 self._partition(cells, constraints.masses(k)) for k, cells in self.cells.items()
             ]

@@ -101,7 +101,7 @@ def test_an_sd_binds_a_factor_reference_and_is_saved(tmp_path):
     found.save(tmp_path / "stress.json")
     x = wc.load(tmp_path / "stress.json").sample(50_000, 0.08, seed=0)
     assert x.sum(axis=1).std() == pytest.approx(1.8e-3, rel=0.02)
-    with pytest.raises(wc.WorstCaseError, match="needs a stress whose reference is wc.Scenarios"):
+    with pytest.raises(wc.WorstCaseError, match="weights needs a stress whose reference"):
         found.weights(0.08)
 
 
