@@ -36,7 +36,8 @@ def compare(name, frame, folder, rng):
     pd.read_csv(source).to_csv(target, index=False)
     of_pandas = time.process_time() - start
     start = time.process_time()
-    found = wc.rearrange(wc.Problem(wc.Sum(), wc.Scenarios(source).inputs), wc.Quantile(LEVEL), seed=0)
+    problem = wc.Problem(wc.Sum(), wc.Scenarios(source).inputs)
+    found = wc.rearrange(problem, wc.Quantile(LEVEL), seed=0)
     found.write(target)
     own = time.process_time() - start
     x = frame.to_numpy(float)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from vines import Array
-from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.diagnostics import Diagnostic, warn
 from worstcase.core.errors import WorstCaseError, quoted_few
 from worstcase.core.provenance import FileDigest
 from worstcase.files.scenario_table import ScenarioTable
@@ -17,6 +17,9 @@ from worstcase.knowledge.readings import ObservedLaw, ScoreSample
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Margin, Observations
 from worstcase.problem.reference import Reference
+
+_AT_THE_USERS_PROBLEM = 8
+"""The stack level at which a warning points at the call of `Problem`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,7 @@ def scenario_reference(
             f"The table has no column for {quoted_few(others)}, so that is independent of it."
         )
         notes.append(Diagnostic("input_not_in_table", sentence, inputs=others))
+        warn(notes[-1:], _AT_THE_USERS_PROBLEM)
     law = ScenarioLaw.of_columns(len(inputs), columns, len(own) == len(inputs.random))
     return ScenarioReference(law, fit_notes=tuple(notes), files=files, own_laws=frozenset(own))
 

@@ -46,9 +46,10 @@ def test_other_laws_take_their_ranks_from_the_table():
     x = RNG.normal(size=500)
     table = wc.Scenarios({"a": x, "b": -x})
     inputs = dict.fromkeys("abc", stats.norm())
-    problem = wc.Problem(wc.Sum(), inputs, reference=table)
-    with pytest.warns(UserWarning, match='no column for "c"'):
-        found = wc.evaluate(problem, wc.Quantile(0.9), n=2**14, seed=0)
+    with pytest.warns(UserWarning, match='no column for "c"') as caught:
+        problem = wc.Problem(wc.Sum(), inputs, reference=table)
+    assert caught[0].filename == __file__
+    found = wc.evaluate(problem, wc.Quantile(0.9), n=2**14, seed=0)
     assert found.value == pytest.approx(stats.norm.ppf(0.9), rel=0.02)
 
 

@@ -197,9 +197,16 @@ def check_options(
 
 
 def listed_law(problem: CheckedProblem) -> ScenarioLaw | None:
-    """Return the reference, if it is a table that lists every row which the model can see."""
+    """Return the reference, if it is a table. Refuse one that leaves some input's values open."""
     law = problem.reference.law if problem.reference else None
-    return law if isinstance(law, ScenarioLaw) and law.is_listed else None
+    if not isinstance(law, ScenarioLaw):
+        return None
+    if not law.is_listed:
+        raise WorstCaseError(
+            "A stress of a table reweights its scenarios, so each random input must have its own "
+            "column's law, from Scenarios.inputs. For other laws, fit a copula: wc.copulas.fit."
+        )
+    return law
 
 
 def _rows_that_fit(problem: CheckedProblem, rows: int, n: int | None) -> int:

@@ -127,6 +127,7 @@ def test_what_cannot_be_stressed_is_refused_before_the_model_runs():
         (wc.Problem(model, short.inputs, reference=short), {}, "It needs 96"),
         (wc.Problem(model, TABLE.inputs, reference=TABLE), {"n": 2**13}, "Leave out n"),
         (wc.Problem(model, TABLE.inputs, reference=TABLE, independent=["a"]), {}, "needs a vine"),
+        (wc.Problem(model, TABLE.inputs | {"a": stats.norm()}, reference=TABLE), {}, "own column"),
         (wc.Problem(model, many), {}, "takes at most"),
     ]:
         with pytest.raises(wc.WorstCaseError, match=message):
