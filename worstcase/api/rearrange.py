@@ -33,7 +33,7 @@ class Rearrangement(RearrangedColumns):
 
     Attributes:
         value: The quantity in `table`, whose rows are equally likely.
-        limit: For a `Sum`, a value that no order of the columns passes. Otherwise None.
+        limit: For a `Sum`, a value that no joint law of the columns passes. Otherwise None.
         original: The quantity in the table as it was given.
         unused: The statements that were not used, and why.
         diagnostics: The `warnings`, each with a `code` and its `data`, for programs.
@@ -138,8 +138,8 @@ def rearrange(
     >>> import worstcase as wc
     >>> table = wc.Scenarios({"a": [0, 1, 2, 3], "b": [3, 2, 1, 0]})
     >>> found = wc.rearrange(wc.Problem(wc.Sum(), table.inputs), wc.Quantile(0.75), seed=0)
-    >>> found.original, found.value, found.limit
-    (3.0, 5.0, 5.0)
+    >>> found.original, found.value
+    (3.0, 5.0)
     """
     checked = read_question(problem, quantity)
     found = rearrange_table(checked, quantity, sense, seed, n_jobs, progress)

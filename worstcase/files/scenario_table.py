@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
 from os import PathLike, fspath
 from typing import Any, NamedTuple
 
@@ -11,8 +12,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import WorstCaseError, about, quoted, suggestion
-from worstcase.core.text import listed_briefly
+from worstcase.core.errors import WorstCaseError, about, quoted, quoted_few, suggestion
 from worstcase.files.cells import Cell
 from worstcase.files.names import plain
 from worstcase.files.numbers import is_empty, is_error, is_number
@@ -60,9 +60,11 @@ def read_scenarios(
     else:
         found = _from_memory(table, columns, index, options)
     if columns is None:
-        found = _without_identifiers(found, has_index=bool(index))
+        if not index:
+            found = _without_identifiers(found)
         found.notes.extend(_suspects(found.columns))
-        taken = [name for name in found.labels if name and name not in index]
+        declared = {"", *index, *_index_labels(table)}
+        taken = [name for name in found.labels if name not in declared]
         found.notes.extend(_note_on_labels(taken))
     if not found.columns:
         raise WorstCaseError(f"There is no column of numbers in {source_name(table, 'the table')}.")
@@ -136,11 +138,11 @@ def _from_memory(
                 f'shape of "{name}" is {shape}, and that of the first is {first}.'
             )
     texts = {
-        name: list(map(as_cell, column))
+        name: _as_labels(column)
         for name, column in used.items()
         if name in index or np.asarray(column).dtype.kind not in "biuf"
     }
-    labels = {name: texts[name] for name in index}
+    labels = _index_labels(table) | {name: texts[name] for name in index}
     if names is None:
         labels |= {n: cells for n, cells in texts.items() if _holds_labels(cells, options.codes(n))}
         names = [name for name in given if name not in labels]
@@ -151,6 +153,20 @@ def _from_memory(
         if len(gaps := np.flatnonzero(~np.isfinite(column))):
             raise _gap_error(f'Row {gaps[0]} (from 0), column "{name}"', len(gaps), len(column))
     return ScenarioTable(dict(zip(names, values, strict=True)), labels, notes)
+
+
+def _index_labels(table: Any) -> dict[str, list[Cell]]:
+    """Return the levels of a DataFrame's index, unless it only counts the rows from 0."""
+    index = getattr(table, "index", None) if hasattr(table, "iloc") else None
+    if index is None or (index.names == [None] and list(index) == list(range(len(index)))):
+        return {}
+    names = ["" if name is None or name in table else str(name) for name in index.names]
+    return {name: _as_labels(index.get_level_values(k)) for k, name in enumerate(names)}
+
+
+def _as_labels(column: Iterable[object]) -> list[Cell]:
+    """Return the cells. Whole numbers stay so, since a long one would lose digits as a float."""
+    return [int(cell) if isinstance(cell, Integral) else as_cell(cell) for cell in column]
 
 
 def _check_distinct(headings: list[str]) -> None:
@@ -176,11 +192,11 @@ def _gap_error(where: str, count: int, rows: int) -> WorstCaseError:
     )
 
 
-def _without_identifiers(table: ScenarioTable, has_index: bool) -> ScenarioTable:
-    """Move the columns that number the scenarios to the labels, unless the user named those."""
+def _without_identifiers(table: ScenarioTable) -> ScenarioTable:
+    """Move the columns that number the scenarios to the labels."""
     columns = dict(table.columns)
     labels = dict(table.labels)
-    for name, values in () if has_index else table.columns.items():
+    for name, values in table.columns.items():
         is_named_so = _IDENTIFIER.fullmatch(plain(name))
         if is_named_so and not (values % 1).any() and len(np.unique(values)) == len(values):
             labels[name] = columns.pop(name).tolist()
@@ -189,7 +205,7 @@ def _without_identifiers(table: ScenarioTable, has_index: bool) -> ScenarioTable
 
 def _note_on_labels(names: list[str]) -> Iterator[Diagnostic]:
     if names:
-        shown = listed_briefly([f'"{name}"' for name in names])
+        shown = quoted_few(names)
         yield Diagnostic(
             "columns_taken_as_labels",
             f"the scenarios are taken to be named by {shown}, so that is no input. {_NAME_THEM}",

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.bounds.goal import goal_of
+from worstcase.analyses.bounds.goal import Goal, goal_of
+from worstcase.analyses.bounds.knowledge import read_knowledge
+from worstcase.analyses.bounds.sums.solution import sum_bracket
 from worstcase.analyses.options import read_jobs, read_seed, read_sense, sign_of
 from worstcase.analyses.rearrange.black_box import TableLoss, candidate_orders
 from worstcase.analyses.rearrange.columns import MovingColumns, is_independence, moving_columns
@@ -62,7 +65,7 @@ def rearrange_table(
     columns = moving_columns(problem)
     goal = goal_of(quantity, sign_of(sense))
     rng = np.random.default_rng(seed)
-    limit = None
+    limit = math.inf
     with Evaluator(problem, read_jobs(n_jobs), progress) as evaluator:
         evaluator.announce("re-ordering the table")
         weights = problem.model.sum_weights
@@ -70,17 +73,17 @@ def rearrange_table(
             design = SamplingDesign(seed, Stream.CHECK, tuple(range(len(problem.inputs))))
             evaluator.check_rows_are_separate(_reference(problem, columns).law, design)
         y = evaluator.at(columns.x)
-        candidates: Iterator[Array] = iter(())
+        candidates: Iterable[Array] = ()
         if weights is not None:
-            found, limit = rearrange_sum(columns, weights, goal, rng)
-            candidates = iter([found])
+            limit = _limit(evaluator, problem, goal, seed)
+            if len(quantity.sides) < 2:  # a sum has one mean in any order
+                candidates = [rearrange_sum(columns, weights, goal, limit, rng)]
         elif len(columns.units) > 1:
             loss = TableLoss(evaluator, columns, goal.loss_sign, y)
             candidates = candidate_orders(loss, goal, rng)
         worst = columns.unmoved
         value = original = value_of_rows(quantity, y)
-        # A sum has one mean in any order, so a gain would be rounding alone.
-        for candidate in () if weights is not None and len(quantity.sides) == 2 else candidates:
+        for candidate in candidates:
             candidate = candidate[:, np.argsort(candidate[0])]  # the first unit keeps its rows
             own = value_of_rows(quantity, evaluator.at(columns.arranged(candidate)))
             if goal.sign * own > goal.sign * value:
@@ -91,7 +94,7 @@ def rearrange_table(
     return RearrangedColumns(
         value=value,
         # Where the two meet, rounding can put the value past the limit.
-        limit=None if limit is None else goal.sign * max(limit, goal.sign * value) + 0.0,
+        limit=None if limit == math.inf else goal.sign * max(limit, goal.sign * value) + 0.0,
         original=original,
         unused=tuple(columns.unused),
         diagnostics=tuple(_diagnostics(problem, columns, quantity)),
@@ -104,6 +107,13 @@ def rearrange_table(
         _sources={names[k]: sources[k] for k in columns.places},
         _index=columns.table.labels,
     )
+
+
+def _limit(evaluator: Evaluator, problem: CheckedProblem, goal: Goal, seed: int) -> float:
+    """Return a severity of the sum that no joint law passes. It is infinite if none is proved."""
+    nothing = read_knowledge(replace(problem.with_nothing_known(), statements=()))
+    found = sum_bracket(evaluator, nothing, goal, seed, needs_law=False)
+    return min((one.severity for one in found.limits), default=math.inf) if found else math.inf
 
 
 def _reference(problem: CheckedProblem, columns: MovingColumns) -> Reference:

@@ -6,7 +6,6 @@ from vines import Array
 from worstcase.analyses.bounds.goal import Goal, LowerTailMean, ProbabilityGoal, QuantileGoal
 from worstcase.analyses.bounds.sums.reordering import flattest_order
 from worstcase.analyses.rearrange.columns import MovingColumns
-from worstcase.analyses.rearrange.sum_limits import SumLimits
 from worstcase.analyses.rearrange.tails import largest_count, tail_count, with_tail
 
 _MOST_STARTS = 16
@@ -19,16 +18,18 @@ _CELLS_OF_ALL_SWEEPS = 10_000_000
 _CELLS_OF_ALL_EXCHANGES = 5_000_000
 """Each exchange looks at every cell of the tail."""
 
+_COUNT_RESOLUTION = 2e-4
+"""The rows in an event are sought to this share of their number. Up to 5,000, that is exactly."""
+
 _FIRST_RETREAT = 0.002
 """An event is first tried with this share fewer rows than its limit, which is usually enough."""
 
 
 def rearrange_sum(
-    columns: MovingColumns, weights: Array, goal: Goal, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """Return the worst arrangement found, and a severity that no order of the columns passes."""
+    columns: MovingColumns, weights: Array, goal: Goal, limit: float, rng: np.random.Generator
+) -> Array:
+    """Return the worst arrangement found. No joint law passes the severity `limit`."""
     terms = goal.loss_sign * weights[:, None] * columns.x
-    limits = SumLimits(-np.sort(-terms, axis=1))
     losses = np.array([terms[unit].sum(axis=0) for unit in columns.units])
     losses[0] += np.delete(terms[:, 0], np.concatenate(columns.units)).sum()  # the constants
     harm_orders = np.argsort(-losses, axis=1)
@@ -36,12 +37,13 @@ def rearrange_sum(
     if isinstance(goal, QuantileGoal):
         ranks = _highest_least_sum(losses[:, : tail_count(goal, columns.count)], rng)
     elif isinstance(goal, ProbabilityGoal):
-        ranks = _longest_passing_tail(losses, goal, limits.most_passing(goal), rng)
+        most = round(min(goal.mass(limit), 1) * columns.count)
+        ranks = _longest_passing_tail(losses, goal, most, rng)
     elif isinstance(goal, LowerTailMean):
         ranks = flattest_order(losses, rng, raises_least=False)
     else:  # the mean of the highest losses is worst where all terms fall together
         ranks = np.zeros((len(losses), 0), dtype=int)
-    return with_tail(harm_orders, ranks), limits.severity(goal)
+    return with_tail(harm_orders, ranks)
 
 
 def _highest_least_sum(tail: Array, rng: np.random.Generator) -> Array:
@@ -106,4 +108,4 @@ def _longest_passing_tail(
     while (count := most - retreat) > low and not passes(count):
         most = count - 1
         retreat = 4 * retreat + 1
-    return passing[largest_count(passes, max(passing), most)]
+    return passing[largest_count(passes, max(passing), most, _COUNT_RESOLUTION)]

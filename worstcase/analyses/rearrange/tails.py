@@ -7,9 +7,6 @@ import numpy as np
 from vines import Array
 from worstcase.analyses.bounds.goal import QuantileGoal
 
-_COUNT_RESOLUTION = 2e-4
-"""The rows in an event are sought to this share of their number. Up to 5,000, that is exactly."""
-
 
 def tail_count(goal: QuantileGoal, n: int) -> int:
     """Return how many of n rows must reach a loss for the quantile to reach it."""
@@ -26,10 +23,11 @@ def with_tail(harm_orders: Array, tail_ranks: Array) -> Array:
     return np.c_[np.take_along_axis(harm_orders, tail_ranks, axis=1), harm_orders[:, count:]]
 
 
-def largest_count(
-    passes: Callable[[int], bool], low: int, high: int, resolution: float = _COUNT_RESOLUTION
-) -> int:
-    """Bisect for the largest count that passes, from `low`, which does, to at most `high`."""
+def largest_count(passes: Callable[[int], bool], low: int, high: int, resolution: float) -> int:
+    """Bisect for the largest count that passes, from `low`, which does, to at most `high`.
+
+    It is found to within the share `resolution` of itself.
+    """
     while high - low > resolution * low:
         middle = (low + high + 1) // 2
         if passes(middle):

@@ -11,6 +11,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import worstcase as wc
+from worstcase.analyses.bounds import rearrangement
 
 ORDERS = np.array(list(permutations(range(4))))
 FRAME = pd.DataFrame(np.random.default_rng(0).lognormal(size=(400, 4)), columns=list("abcd"))
@@ -49,7 +50,8 @@ def test_a_sum_is_bracketed_around_the_worst_of_all_orders(x, weights):
 
 @pytest.mark.parametrize("model", [wc.Sum(), lambda a, b, c, d: a * b - np.abs(c - d)])
 @pytest.mark.parametrize("quantity", [Q90, wc.Probability(above=6), wc.ExpectedShortfall(0.1)])
-def test_the_value_is_the_new_tables_own(model, quantity):
+def test_the_value_is_the_new_tables_own(monkeypatch, model, quantity):
+    monkeypatch.setattr(rearrangement, "_SWAP_ROWS", 50_000)
     found = wc.rearrange(wc.Problem(model, TABLE.inputs), quantity, seed=0)
     for name in FRAME:
         rows = found.source_rows[name].to_numpy()
@@ -67,7 +69,7 @@ def test_lomax_margins_near_their_closed_form(model):
     problem = wc.Problem(model, wc.Scenarios(dict.fromkeys("abcde", column)).inputs)
     found = wc.rearrange(problem, Q90, seed=0)
     assert found.value == pytest.approx(2 * np.sqrt(5 * 4 / 0.1) - 5, rel=0.003)
-    assert (found.limit or found.value) == pytest.approx(found.value, rel=0.002)
+    assert (found.limit or found.value) == pytest.approx(found.value, rel=0.004)
 
 
 @pytest.mark.parametrize("model", [wc.Sum(), lambda x: x.sum(axis=1)])
@@ -106,6 +108,13 @@ def test_a_file_keeps_the_labels_and_every_digit(tmp_path, suffix):
     assert np.array_equal(found.table.a, frame.a)
     with pytest.raises(wc.WorstCaseError, match="must be one of"):
         found.write(tmp_path / "worst.txt")
+
+
+def test_a_frames_own_index_is_kept():
+    frame = FRAME.set_index(pd.Index(10**17 + np.arange(400), name="run"))
+    found = wc.rearrange(wc.Problem(wc.Sum(), wc.Scenarios(frame).inputs), Q90, seed=0)
+    assert found.table.a.equals(frame.a)
+    assert not found.warnings
 
 
 @pytest.mark.parametrize(
