@@ -13,11 +13,12 @@ from worstcase.core.diagnostics import warn
 from worstcase.core.errors import vine_errors
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
-from worstcase.engine.estimators.enumeration import enumerated
+from worstcase.engine.estimators.enumeration import enumerated, notes_on_length
 from worstcase.engine.estimators.measurement import Measurement, estimate_each
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.joint import Trial
+from worstcase.joint.scenarios import ScenarioLaw
 from worstcase.problem.checked import CheckedProblem
 
 
@@ -43,6 +44,7 @@ def estimate_under_copula(
     estimate = measured.estimate
     diagnostics = [
         *about_the(quantity, measured.caveats),
+        *(notes_on_length(quantity, law.count) if exact and isinstance(law, ScenarioLaw) else ()),
         *noise_diagnostics(problem, [estimate]),
         *notes_on_inputs(problem, quantity, estimate.value),
     ]

@@ -44,16 +44,14 @@ def given_copula(problem: CheckedProblem, copula: Any) -> Reference:
 
 
 def _read_copula(problem: CheckedProblem, copula: Any) -> Reference:
-    is_plain_vine = not (hasattr(copula, "as_reference") or names_totals(copula, problem.inputs))
-    if is_plain_vine:
-        _check_vinecop(copula, problem.inputs)
+    if hasattr(copula, "as_reference") or names_totals(copula, problem.inputs):
+        return read_reference(copula, problem.inputs, problem.statements)
+    _check_vinecop(copula, problem.inputs)
     if problem.orderings:
         raise WorstCaseError(
             "A Vinecop cannot be trusted to keep ordered inputs in order. Leave out the "
             "copula, or build the problem without ordered."
         )
-    if not is_plain_vine:
-        return read_reference(copula, problem.inputs, problem.statements)
     with vine_errors():
         return VineReference(VineLaw(from_vinecop(copula)))
 

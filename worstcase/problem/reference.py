@@ -362,9 +362,12 @@ def _contradiction(broken: Sequence[tuple[Violation, Statement]], inputs: Inputs
     """Return one warning, which gives the largest violation in full and names some others."""
     ranked = sorted(broken, key=lambda one: -one[0].size)
     violation, statement = ranked[0]
-    subjects = list(dict.fromkeys(tuple(inputs.names[k] for k in one.inputs) for _, one in ranked))
+    labels: dict[tuple[str, ...], str] = {}
+    for _, one in ranked:
+        names = tuple(inputs.names[k] for k in one.inputs)
+        labels.setdefault(names, pair_label(names) if len(names) == 2 else str(one))
     sentence = violation.sentence
-    if others := [pair_label(names) for names in subjects[1:]]:
+    if others := list(labels.values())[1:]:
         what = (
             f"what comes from {statement.origin}" if statement.origin else "statements of that kind"
         )
@@ -374,5 +377,5 @@ def _contradiction(broken: Sequence[tuple[Violation, Statement]], inputs: Inputs
         sentence,
         statement=str(statement),
         size=violation.size,
-        inputs=subjects,
+        inputs=list(labels),
     )
