@@ -84,4 +84,4 @@ def _read_names(argument: str, given: object) -> list[str]:
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise WorstCaseError(f"{argument} must list distinct names of columns, not {given!r}.")
-    return names
+    return list(map(str, names))

@@ -15,7 +15,7 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, about, quoted, quoted_few, suggestion
 from worstcase.files.cells import Cell
 from worstcase.files.names import plain
-from worstcase.files.numbers import is_empty, is_error, is_number
+from worstcase.files.numbers import is_empty, is_error, is_number, is_text, why_not_a_number
 from worstcase.files.options import MissingCodes, TableOptions
 from worstcase.files.raw_table import MAX_MEGABYTES, as_cell, read_whole_table
 from worstcase.files.table import columns_of, numbers_in, source_name, with_table_name
@@ -132,7 +132,9 @@ def _from_memory(
     shapes = {name: np.shape(column) for name, column in used.items()}
     first = next(iter(shapes.values()), ())
     for name, shape in shapes.items():
-        if len(shape) != 1 or not shape[0] or shape != first:
+        if shape == (0,):
+            raise WorstCaseError(f'Column "{name}" of the table has no rows.')
+        if len(shape) != 1 or shape != first:
             raise WorstCaseError(
                 "The table's columns must be equally long, with a value for each scenario. The "
                 f'shape of "{name}" is {shape}, and that of the first is {first}.'
@@ -148,6 +150,11 @@ def _from_memory(
         names = [name for name in given if name not in labels]
     if not names:
         return ScenarioTable({}, {}, [])
+    for name in filter(texts.__contains__, names):
+        for row, cell in enumerate(texts[name]):
+            if is_text(cell) and cell not in options.codes(name):
+                why = why_not_a_number(cell, ".")
+                raise WorstCaseError(f'Row {row} (from 0), column "{name}": {why}')
     values, notes = columns_of(given, names, options)
     for name, column in zip(names, values, strict=True):
         if len(gaps := np.flatnonzero(~np.isfinite(column))):

@@ -120,6 +120,7 @@ def test_a_counter_or_a_total_is_pointed_out(extra):
         ("1,2\n3,4\n", "no row of names"),
         ("", "it is empty"),
         ({"a": [1, 2], "b": [1, np.inf]}, 'Row 1 \\(from 0\\), column "b"'),
+        ({"a": [1, 2], "b": [1, "x"]}, "Row 1 .* 'x' is not a number"),
         ({"a": [1, 2], "b": [1]}, "equally long"),
         ({"a": ["x", "y"]}, "no column of numbers"),
         ({"a": [1, 2], "weight": [0.3, 0.7]}, "must be equally likely"),

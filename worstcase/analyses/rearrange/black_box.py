@@ -66,7 +66,7 @@ class TableLoss:
     def of_values(self, values: Array) -> Array:
         x = self._columns.x[:, :1].repeat(values.shape[1], axis=1)
         for unit, own in zip(self._columns.units, values, strict=True):
-            x[unit] = own if len(unit) == 1 else self._columns.x[np.ix_(unit, own.astype(int))]
+            x[unit] = own if len(unit) == 1 else self._columns.x[np.c_[unit], own.astype(int)]
         return self._sign * self._evaluator.at(x)
 
     def _harm_order(self, unit: list[int]) -> tuple[Array, bool]:
@@ -79,7 +79,7 @@ class TableLoss:
         effects = np.empty((len(self._anchors), len(rows)))
         for effect, anchor in zip(effects, self._anchors, strict=True):
             trial = x[:, [anchor]].repeat(len(rows), axis=1)
-            trial[unit] = x[np.ix_(unit, rows)]
+            trial[unit] = x[unit][:, rows]
             effect[:] = self._sign * self._evaluator.at(trial)
         harm = effects.mean(axis=0)
         direction = np.sign(harm[-1] - harm[0]) or self._sign

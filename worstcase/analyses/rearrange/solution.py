@@ -30,6 +30,12 @@ from worstcase.problem.scenario_reference import scenario_reference
 
 _NO_NOISE = "A re-ordered table needs one output for each row. Make the noise a column."
 
+_FLAT = Diagnostic(
+    "output_never_varied",
+    "The output is the same in every scenario, and no order was found that changes the quantity. "
+    "That shows nothing: the model gave no sign of which values do harm.",
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RearrangedColumns:
@@ -38,7 +44,7 @@ class RearrangedColumns:
     value: float
     limit: float | None
     original: float
-    unused: tuple[str, ...]
+    unused: tuple[Diagnostic, ...]
     diagnostics: tuple[Diagnostic, ...]
     quantity: Quantity
     sense: str
@@ -89,6 +95,7 @@ def rearrange_table(
             if goal.sign * own > goal.sign * value:
                 worst = candidate
                 value = own
+    is_flat = weights is None and value == original and bool(y.min() == y.max())
     names = problem.inputs.names
     sources = columns.source_rows(worst)
     return RearrangedColumns(
@@ -97,7 +104,7 @@ def rearrange_table(
         limit=None if limit == math.inf else goal.sign * max(limit, goal.sign * value) + 0.0,
         original=original,
         unused=tuple(columns.unused),
-        diagnostics=tuple(_diagnostics(problem, columns, quantity)),
+        diagnostics=(*_diagnostics(problem, columns, quantity), *([_FLAT] if is_flat else [])),
         quantity=quantity,
         sense=sense,
         seed=seed,

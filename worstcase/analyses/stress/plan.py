@@ -253,7 +253,7 @@ def _read_knowledge(problem: CheckedProblem) -> StressKnowledge:
 
 def _is_bracketed(knowledge: AnyLawKnowledge) -> bool:
     """Tell whether the statements on pairs are few enough for a quick bracket."""
-    tables = {form.pair for form in (*knowledge.envelopes, *knowledge.monotone_pairs)}
+    tables = {form.pairs[0] for form in (*knowledge.envelopes, *knowledge.monotone_pairs)}
     pairs = [*(one.pair for one in knowledge.constraints), *tables]
     blocks = map(set, knowledge.independent)
     return max(sum(pair[0] in block for pair in pairs) for block in blocks) <= _MOST_BRACKETED

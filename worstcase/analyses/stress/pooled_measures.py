@@ -56,7 +56,7 @@ def _mean(one: PooledRange, feature: Array, weights: Array) -> PooledMeasure:
     nearest = min(max(float(weights @ feature), one.low), one.high)
     unit = abs(nearest) + one.least_unit or 1.0
     steering = feature / unit
-    return PooledMeasure(lambda w: w @ steering, steering, (one.low / unit, one.high / unit))
+    return PooledMeasure(lambda w: float(w @ steering), steering, (one.low / unit, one.high / unit))
 
 
 def _mean_tau(one: PooledRange, feature: Array, cells: Mapping[int, Array]) -> PooledMeasure:
@@ -104,7 +104,7 @@ def _mid_ranks(ranks: Array, weights: Array) -> Array:
     """Return each row's rank under the weights, with mean 0 and sd 1. Ties share the middle."""
     masses = np.bincount(ranks, weights)
     middles = np.cumsum(masses) - masses / 2 - 1 / 2
-    return (middles / math.sqrt(max(masses @ middles**2, _TINY)))[ranks]
+    return (middles / math.sqrt(max(float(masses @ middles**2), _TINY)))[ranks]
 
 
 def _others_pull(ranks: Array, other: Array, weights: Array) -> Array:

@@ -110,6 +110,12 @@ def test_a_file_keeps_the_labels_and_every_digit(tmp_path, suffix):
         found.write(tmp_path / "worst.txt")
 
 
+def test_a_flat_model_is_no_evidence():
+    problem = wc.Problem(lambda a, b, c, d: np.maximum(a - b - 1e3, 0), TABLE.inputs)
+    with pytest.warns(UserWarning, match="That shows nothing"):
+        assert wc.rearrange(problem, Q90, seed=0).value == 0
+
+
 def test_a_frames_own_index_is_kept():
     frame = FRAME.set_index(pd.Index(10**17 + np.arange(400), name="run"))
     found = wc.rearrange(wc.Problem(wc.Sum(), wc.Scenarios(frame).inputs), Q90, seed=0)
