@@ -108,8 +108,8 @@ def reduced_to_totals(
             raise
         cause = str(error).replace(f" {NO_LAW}.", "")
         raise WorstCaseError(
-            f"With the laws that were tried inside {quoted_few(chosen)}, the statements between the "
-            f"totals could not be met. Other laws inside them may do. {cause}"
+            f"With the laws that were tried inside {quoted_few(chosen)}, the statements between "
+            f"the totals could not be met. Other laws inside them may do. {cause}"
         ) from None
     notes = [] if problem.chosen_pairs is None else [_PAIRS_NOT_USED]
     sampled = (one for one in tables if one.values is not None)

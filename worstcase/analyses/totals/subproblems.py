@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from vines.exchange import to_vinecop
 from worstcase.analyses.totals.partition import multiple_in, statements_inside
 from worstcase.core.errors import WorstCaseError
@@ -15,11 +17,14 @@ from worstcase.knowledge.order import OrderedPair
 from worstcase.knowledge.statement import PairStatement, Statement, forms_of
 from worstcase.knowledge.total_sd import Sd
 from worstcase.margins.inputs import Inputs
-from worstcase.margins.margin import Margin
+from worstcase.margins.margin import Constant, Margin
 from worstcase.model.sum import Sum
 from worstcase.problem.checked import CheckedProblem, check_problem
 from worstcase.problem.totals.inside import renumbered
 from worstcase.problem.totals.tables import TotalTable, random_members, weights_on
+
+_FURTHEST_SCORE = 37.0
+"""A little beyond this, a normal tail probability underflows."""
 
 
 def problem_inside(problem: CheckedProblem, total: Total) -> CheckedProblem:
@@ -46,10 +51,11 @@ def problem_between(
     """Return the problem of the totals and the `lone` inputs, with all that is known of them."""
     inputs = problem.inputs
     totals = [table.total for table in tables]
-    laws = {table.total.name: table.margin for table in tables}
+    laws = {table.total.name: _law_of(table) for table in tables}
     laws |= {inputs.names[k]: inputs.margins[k] for k in lone}
     names = {k: inputs.names[k] for k in lone if inputs.margins[k].is_random}
-    names |= {k: table.total.name for table in tables for k in table.block.members}
+    random = (table for table in tables if laws[table.total.name].is_random)
+    names |= {k: table.total.name for table in random for k in table.block.members}
     inner = {one for table in tables for one in statements_inside(problem, table.block.members)}
     statements = [one for one in problem.statements if one not in inner]
     sums = {
@@ -57,6 +63,14 @@ def problem_between(
         for form in forms_of(statements, TotalSdRange)
     }
     return _restated(problem, model, laws, statements, names, sums)
+
+
+def _law_of(table: TotalTable) -> Margin:
+    """Return the total's margin, which is a constant if its members cancel each other."""
+    low, high = table.margin(
+        np.array([side * min(_FURTHEST_SCORE, table.margin.reach(side)) for side in (-1, 1)])
+    )
+    return table.margin if low < high else Constant(float(low))
 
 
 def weights_between(

@@ -68,7 +68,8 @@ class SampledSum(Margin):
         anchors = np.array([self.scores[0], 0, self.scores[-1]])
         self._anchors = comonotone(anchors)
         own = np.diff(np.interp(anchors, self.scores, self._values))
-        self._ratios = own / np.maximum(np.diff(self._anchors), np.where(own > 0, own, 1))
+        widest = np.maximum(np.diff(self._anchors), own)
+        self._ratios = np.divide(own, widest, out=np.ones(2), where=widest > 0)
 
     def __call__(self, z: Array) -> Array:
         x = np.interp(z, self.scores, self._values)

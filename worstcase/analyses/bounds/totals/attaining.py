@@ -150,17 +150,21 @@ class LawsBetweenTotals:
                     return replace(found, law_warnings=[_ONLY_THE_REFERENCE, *found.law_warnings])
         return first.lifted
 
-    def _attained(self, reduction: TotalsReduction) -> Attained:
+    def between(self, reduction: TotalsReduction, goal: Goal) -> PartialBracket:
+        """Return the bracket of the reduced problem."""
         evaluator = self._evaluator
         knowledge = read_knowledge(reduction.problem)
         self.warnings += [one for one in knowledge.unused if isinstance(one, Diagnostic)]
         with evaluator.allowing(rows_of(evaluator, _BETWEEN_SHARE)):
-            parts = self._solve(reduction.evaluator(evaluator), knowledge, self._goal, self._seed)
-        between = _worst_of(parts)
+            parts = self._solve(reduction.evaluator(evaluator), knowledge, goal, self._seed)
+        return _worst_of(parts)
+
+    def _attained(self, reduction: TotalsReduction) -> Attained:
+        between = self.between(reduction, self._goal)
         if not between.law:
             reasons = " ".join(between.law_warnings)
             raise WorstCaseError(f"No joint law of the totals meets all that is known. {reasons}")
-        lifted = lifted_bracket(evaluator, reduction, between, self._goal, self._seed)
+        lifted = lifted_bracket(self._evaluator, reduction, between, self._goal, self._seed)
         notes = (note for note in reduction.notes if "fidelity" not in note.data)
         lifted = replace(lifted, law_warnings=[*lifted.law_warnings, *notes])
         if not reduction.is_exact:

@@ -1,42 +1,31 @@
-"""A bracket between totals, taken back to all inputs: its law's own value, and its limits."""
+"""A bracket between totals, taken back to all inputs: its law's own value."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from vines import Array
-from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, UpperTailMean
-from worstcase.analyses.bounds.limits.limit import Limit
+from worstcase.analyses.bounds.goal import Goal
 from worstcase.analyses.bounds.loss import Loss
 from worstcase.analyses.bounds.pieces import LISTED_REACH
 from worstcase.analyses.bounds.problem import NODES
 from worstcase.analyses.bounds.quadrature import value_law
 from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.bounds.sums.interface import PartialBracket, failing_count
-from worstcase.analyses.bounds.totals.parts import PartLaws
 from worstcase.analyses.totals import TotalsReduction
 from worstcase.analyses.vine.scoring.sample_sizes import reference_rows
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import ModelError
 from worstcase.core.text import number
 from worstcase.engine.estimators.measurement import estimate_each
-from worstcase.engine.evaluator import BudgetSpent, Evaluator
+from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.joint import CellLaw, JointLaw, Trial
 from worstcase.joint.blocks import with_members
-from worstcase.joint.cells import mass_between
 from worstcase.joint.lifted import LiftedLaw
-from worstcase.knowledge.measure_range import MeasureRange
-from worstcase.knowledge.measures import Pearson
-from worstcase.knowledge.statement import Statement
-from worstcase.knowledge.total_sd import TotalSd
-from worstcase.problem.totals.tables import TotalTable
 
 _SAMPLING_BUDGET = 2**22
 """A law without cells is sampled as under this budget: from 131,072 rows, or more in a tail."""
@@ -44,11 +33,6 @@ _SAMPLING_BUDGET = 2**22
 _FAILING_POOL = 2**15
 _POOL_SCORES = 2**23
 """Its failing rows are the worst among so many rows, which hold no more than so many scores."""
-
-_TAIL_POINTS = 257
-"""The points at which a tail is followed, to see what the tables' errors add to it."""
-
-_SAMPLED = "Each total counts as one input there, with four standard errors for its sampled law."
 
 
 def deciding_mass(goal: Goal, severity: float) -> float:
@@ -133,96 +117,3 @@ def _by_quadrature(
     scores = valued.nodes.select(np.searchsorted(cumulative, levels)).scores(cells)
     failing = with_members(scores, law.blocks).clip(-LISTED_REACH, LISTED_REACH)
     return replace(found, severity=valued.severity, failing=failing)
-
-
-def limits_of_known_totals(
-    evaluator: Evaluator,
-    reduction: TotalsReduction,
-    between: PartialBracket,
-    goal: Goal,
-) -> list[Limit]:
-    """Return the limits `between` totals, widened for the errors of the totals' tabulated laws.
-
-    They hold only if the model sees the totals alone, and every law inside them is known.
-    """
-    if not reduction.is_exact or len(reduction.known) < len(reduction.tables):
-        return []
-    limits = list[Limit]()
-    with suppress(BudgetSpent, ModelError):
-        for limit in between.limits:
-            allowance = _allowance(evaluator, reduction, between, goal, limit.severity)
-            text = f"{limit.assumption} {_SAMPLED}"
-            if math.isfinite(allowance):
-                limits.append(Limit(limit.severity + allowance, text, True, limit.is_probed))
-    return limits
-
-
-def _allowance(
-    evaluator: Evaluator,
-    reduction: TotalsReduction,
-    between: PartialBracket,
-    goal: Goal,
-    limit: float,
-) -> float:
-    """Return what a limit gains, were each total's quantiles and sd off by four standard errors.
-
-    Each total is moved in the rows that decide the goal, and for a mean in all of its far tail too.
-    """
-    if between.failing is None or not between.failing.size:
-        return math.inf
-    tables = reduction.tables
-    inputs = reduction.problem.inputs
-    sd_errors = 0.0
-    if any(map(_rests_on_sds, reduction.problem.statements)):
-        sd_errors = max(table.sd_error / (table.sd or 1) for table in tables)
-    if isinstance(goal, ProbabilityGoal):
-        mass = goal.mass(limit)
-        rarer = min(mass, 1 - mass)
-        return rarer * 2 * sd_errors + _probability_error(tables, between.failing, rarer)
-    own = reduction.evaluator(evaluator)
-    scores = between.failing
-    weights = np.full(scores.shape[1], 1 / scores.shape[1])
-    gain = _gain(own, reduction, goal, scores, weights)
-    if isinstance(goal, UpperTailMean):
-        start = max(-ndtri(goal.share), -LISTED_REACH)
-        z = np.linspace(start, LISTED_REACH, _TAIL_POINTS)
-        sides = np.where(scores.mean(axis=1, keepdims=True) < 0, -1, 1)
-        tail = mass_between(z[:-1], z[1:]) / goal.share
-        gain = max(gain, _gain(own, reduction, goal, sides * (z[1:] + z[:-1]) / 2, tail))
-    centre = goal.loss_sign * float(own.at(inputs.values(np.zeros((len(inputs), 1))))[0])
-    return gain + sd_errors * abs(limit - centre)
-
-
-def _probability_error(tables: Sequence[TotalTable], failing: Array, rarer: float) -> float:
-    """Return how far the totals' errors can move an event's probability, which is about `rarer`.
-
-    That is by the largest share of a total's own tail, over the scores of most `failing` rows.
-    """
-    shares = [0.0]
-    for table, scores in zip(tables, failing, strict=False):
-        z = np.abs(np.r_[np.quantile(scores, [0.1, 0.5, 0.9]), ndtri(rarer)])
-        shares += [float((table.tail_errors(side * z) / ndtr(-z)).max()) for side in (-1, 1)]
-    return rarer * max(shares) + sum(table.unseen for table in tables)
-
-
-def _rests_on_sds(statement: Statement) -> bool:
-    is_pearson = isinstance(statement, MeasureRange) and isinstance(statement.measure, Pearson)
-    return is_pearson or isinstance(statement, TotalSd)
-
-
-def _gain(
-    evaluator: Evaluator, reduction: TotalsReduction, goal: Goal, scores: Array, weights: Array
-) -> float:
-    """Return the mean loss that the totals add in these rows, each at its error's worse end."""
-    x = reduction.problem.inputs.values(scores)
-    losses = goal.loss_sign * evaluator.at(x)
-    gains = np.zeros(len(losses))
-    for j, table in enumerate(reduction.tables):
-        laws = PartLaws(table.total, reduction.values.inputs, [table], LISTED_REACH)
-        ends = []
-        for side in (-1, 1):
-            moved = x.copy()
-            moved[j] = side * laws.widest(side).at(side * scores[j])
-            ends.append(goal.loss_sign * evaluator.at(moved))
-        gains += (np.max(ends, axis=0) - losses).clip(0)
-    return float(weights @ gains)

@@ -63,7 +63,7 @@ def shortfall_limit(
 ) -> list[Limit]:
     """Return the limit from the shortfalls of the `known` totals and the other inputs, if any."""
     members = [k for k in inputs.random if form.weights[k]]
-    if not (members and known):
+    if not members:
         return []
     part = Total("", tuple(members), tuple(form.weights[members].tolist()))
     medians = inputs.values(np.zeros((len(inputs), 1)))[:, 0]

@@ -19,7 +19,7 @@ from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.sums.solution import uncounted_if_a_sum
 from worstcase.analyses.bounds.totals.attaining import Attained, LawsBetweenTotals, Solve, rows_of
 from worstcase.analyses.bounds.totals.few_totals import few_parts, limits_from_totals
-from worstcase.analyses.bounds.totals.lifting import limits_of_known_totals
+from worstcase.analyses.bounds.totals.known_totals import limits_of_known_totals
 from worstcase.analyses.bounds.totals.linear import linear_form, shortfall_limit
 from worstcase.analyses.bounds.totals.parts import split_parts
 from worstcase.analyses.bounds.totals.relaxed import naming_the_rest, statements_of
@@ -107,7 +107,7 @@ def _between_totals(
     laws = LawsBetweenTotals(evaluator, knowledge.problem, goal, seed, solve, parts)
     first = laws.first()
     typical = _typical_loss(evaluator, goal)
-    limits = limits_of_known_totals(evaluator, first.reduction, first.between, goal)
+    limits = limits_of_known_totals(evaluator, first, goal, laws.between)
     is_complete = bool(limits)  # these use every statement
     limits += _relaxed_limits(evaluator, knowledge.problem, first, goal, seed, is_complete)
     best = first.lifted

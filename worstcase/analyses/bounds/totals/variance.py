@@ -20,6 +20,7 @@ from vines.pair_margins import PairMargins
 from worstcase.analyses.bounds.goal import Goal, LowerTailMean, ProbabilityGoal
 from worstcase.analyses.bounds.limits.limit import MASS_SAFETY, Limit
 from worstcase.analyses.bounds.limits.terms import Term
+from worstcase.analyses.bounds.pieces import JUMP_OFFSET, jumps_of
 from worstcase.analyses.bounds.shape.moves import ROUNDING
 from worstcase.analyses.bounds.totals.linear import LinearForm
 from worstcase.analyses.totals import TotalsReduction
@@ -111,12 +112,15 @@ def _moments(margin: Margin) -> _Moments | None:
         min(end + _BEYOND_VARIANCE, margin.reach(side)) for side, end in ((-1, low), (1, high))
     )
     z = np.arange(-low, high, _SCORE_STEP)
+    if (jumps := jumps_of(margin)) is not None:
+        z = np.union1d(z, np.r_[jumps - JUMP_OFFSET, jumps + JUMP_OFFSET])
     values = margin(z)
     term = Term(z, values)
     mean = float(term.probabilities @ term.means)
-    squares = (values - mean) ** 2
-    sd = math.sqrt(Term(z, squares).highest_mean)
-    return _Moments(mean, term.highest_mean - mean, sd)
+    squares = Term(z, (values - mean) ** 2)
+    if jumps is not None:  # no step then hides a jump
+        return _Moments(mean, 0.0, math.sqrt(squares.probabilities @ squares.means))
+    return _Moments(mean, term.highest_mean - mean, math.sqrt(squares.highest_mean))
 
 
 class _SdBounds:
