@@ -18,7 +18,7 @@ from worstcase.analyses.bounds.sets.valuation import Valued, Valuer
 from worstcase.analyses.bounds.sets.variance_limit import VarianceLimit
 from worstcase.joint.product import Factor, ProductLaw
 
-_SPARE_SHARES = 0.05, 0.3, 1.0
+_SPARE_SHARES = 0.05, 0.3, 0.9
 """The blocks' bad regimes together are likelier than the tail by one of these shares, since the
 other blocks add noise to each."""
 
@@ -49,6 +49,8 @@ class IndependentBlocks:
         whole = unbound_buckets(loss.laws).with_loss(loss.coefficients, loss.constant)
         if not whole.has_mean:
             return SetLimit()
+        if isinstance(goal, LowerTailMean) or _is_mean(goal):
+            return SetLimit(whole.mean)
         is_lone = np.ones(len(loss.coefficients), dtype=bool)
         is_lone[np.concatenate(self._places)] = False
         squares = np.bincount(loss.laws.law_of, is_lone * loss.coefficients**2)
@@ -78,14 +80,17 @@ class IndependentBlocks:
             )
         elif isinstance(goal, LowerTailMean):
             severity([goal] * len(self._blocks))
-        elif (share := goal.mass(0)) == 1:
+        elif _is_mean(goal):
             severity(self._aims(_MASS_FOR_A_MEAN))
         else:
+            share = goal.mass(0)
             for spare in _SPARE_SHARES:
                 severity(self._aims(share + spare * min(share, 1 - share)))
         if not found:
             return None
         best = valuer.value(max(found, key=lambda one: one.severity).law)
+        if _is_mean(goal) and ceiling < math.inf:
+            return best._replace(severity=ceiling, error=0.0)
         # A quantile may lie at the edge of the bad regimes, where its estimate can be far too high.
         return best._replace(severity=best.severity - best.error / 3)
 
@@ -95,3 +100,7 @@ class IndependentBlocks:
         parts = (variances / (variances.sum() or 1)).clip(_LEAST_PART)
         own = 1 - (1 - min(mass, 1 - mass)) ** parts
         return [aim_at(float(one if mass <= 0.5 else 1 - one)) for one in own]
+
+
+def _is_mean(goal: Goal) -> bool:
+    return goal.mass(0) == 1 and not isinstance(goal, ProbabilityGoal)

@@ -105,7 +105,7 @@ class RegimeFitter:
     @cached_property
     def gaussian(self) -> list[Fitted]:
         """Gaussian copulas that meet the statements: about the most harmful, and the least."""
-        found = []
+        found = list[Fitted]()
         for start in (self._harmful, np.zeros(self._harmful.shape), -self._harmful):
             correlations = self._plain_calibration.solve(start, _LENIENCY)
             if isinstance(correlations, Failure):

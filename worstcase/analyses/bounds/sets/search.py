@@ -33,6 +33,9 @@ short. The ways to lean are compared at the first."""
 _MASSES_FOR_A_MEAN = 0.5, 0.1, 1.0
 """The bad regimes that are tried for a mean, and for any goal if no law has been found."""
 
+_COUNT_MASSES_FOR_A_MEAN = 0.9, 0.5, 0.1, 0.01
+"""For a model's mean, laws of counts are made worst for the guide's tails of these masses."""
+
 _LOGIT_STEPS = 7
 """For a probability, the bad regime's is bisected this many times in its logit, once it is
 known to within a few."""
@@ -146,12 +149,12 @@ def counts_for_any_model(
     if isinstance(goal, ProbabilityGoal):
         search_masses(goal, math.inf, lambda mass: severity(aim_at(mass)))
     elif isinstance(goal, QuantileGoal):
-        for mass in _masses_for(goal)[::2]:
-            severity(aim_at(mass))
+        severity(goal)
+        severity(aim_at(_masses_for(goal)[-1]))
     elif isinstance(goal, UpperTailMean | LowerTailMean) and goal.share < 1:
         severity(goal)
     else:
-        for mass in (0.5, 0.1, 0.01, 0.9):
+        for mass in _COUNT_MASSES_FOR_A_MEAN:
             severity(aim_at(mass))
     return valuer.value(max(found, key=lambda one: one.severity).law) if found else None
 

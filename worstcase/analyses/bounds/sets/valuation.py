@@ -25,7 +25,7 @@ _STANDARD_ERRORS = 3
 
 _VALUES = 2**23
 _LEAST_ROWS = 512
-_MOST_ROWS = 2**17
+_MOST_ROWS = 2**16
 """A law that is kept is valued on about this many values of inputs, and between so many rows."""
 
 _ROUGH_DIVISOR = 8

@@ -136,7 +136,8 @@ class Support(ABC):
         ends = np.array([spread.low, min(spread.high, 2 * unit**0.5)]) ** 2
         miss = RELATIVE_MISS * (min(ends[1], unit) + standardised @ standardised) / unit
         coefficients = self.coefficients(2 * np.outer(sums, sums), within) / unit
-        return MomentRow(coefficients, *((ends - own) / unit), miss, [spread.label])
+        low, high = (ends - own) / unit
+        return MomentRow(coefficients, low, high, miss, [spread.label])
 
 
 class Optimum(NamedTuple):
@@ -175,7 +176,7 @@ class MomentProgramme:
         self._high = np.r_[identity[:, 0], [row.high for row in self._stated], 0]
         self._highs: Any = highspy.Highs()
         self._optimal = highspy.HighsModelStatus.kOptimal
-        for name, value in {
+        options: dict[str, Any] = {
             "output_flag": False,
             "presolve": "off",
             "simplex_strategy": 4,
@@ -184,7 +185,8 @@ class MomentProgramme:
             "small_matrix_value": 1e-12,
             "primal_feasibility_tolerance": _TOLERANCE,
             "dual_feasibility_tolerance": _TOLERANCE,
-        }.items():
+        }
+        for name, value in options.items():
             self._highs.setOptionValue(name, value)
         empty = np.zeros(0, dtype=np.int32)
         self._highs.addRows(len(self._low), self._low, self._high, 0, empty, empty, np.zeros(0))

@@ -5,7 +5,7 @@ The statements bound the first two moments of those shares, however a law treats
 
 from __future__ import annotations
 
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Shares(Support):
         low, high = events.ranges.clip(-1, 1)
         misses = buckets.allowed_misses(high)
         rows = []
-        for a, b in zip(*np.triu_indices(count), strict=True):
+        for a, b in combinations_with_replacement(range(count), 2):
             unit = np.zeros((count, count))
             unit[a, b] = 1
             ends = np.array([low[a, b], high[a, b]])
@@ -62,7 +62,9 @@ class Shares(Support):
                 ends = own[a] + (1 - own[a]) * ends
             if a == b or np.isfinite(events.ranges[1, a, b]):
                 coefficients = self.coefficients(unit, unit.diagonal())
-                rows.append(MomentRow(coefficients, *ends, misses[a, b], events.labels(a, b)))
+                rows.append(
+                    MomentRow(coefficients, ends[0], ends[1], misses[a, b], events.labels(a, b))
+                )
         for spread in buckets.spreads:
             standardised = events.standardised(spread.coefficients)
             sums = np.bincount(buckets.bucket_of, standardised)
