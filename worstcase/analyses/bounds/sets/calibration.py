@@ -1,42 +1,34 @@
 """Finds the Gaussian copula with which a law of regimes meets the statements.
 
-Every stated measure rises with the copula's correlation for that pair of buckets. By Mehler's
-formula a product's mean is a power series in it, whose coefficients are Hermite's.
+
+Every stated measure rises with the copula's correlation for that pair of buckets.
 """
 
 from __future__ import annotations
 
 from enum import Enum
-from functools import cache, cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from vines import Array
 from vines.variates import NO_TIES, Ties
 from worstcase.analyses.bounds.sets.buckets import Buckets, MeasureRanges, TotalSpread
 from worstcase.analyses.bounds.sets.feasibility import toward_validity
-from worstcase.analyses.bounds.sets.terms import ScoreCells
-from worstcase.joint.cells import mass_between
-from worstcase.joint.regimes import covariance_of_means
-
-_ORDERS = 160
-"""The terms of the series. Those left out are under 1e-4 of the rest, to a correlation of 0.95."""
-
-_NEAR_ZERO = np.geomspace(1e-7, 4e-3, 24)
-CORRELATIONS = np.unique(
-    np.r_[np.sin(np.linspace(-1, 1, 513) * np.pi / 2), _NEAR_ZERO, -_NEAR_ZERO]
+from worstcase.analyses.bounds.sets.series import (
+    HERMITE_ORDERS,
+    LEGENDRE_ORDERS,
+    binned_means,
+    curves_at,
+    inverted,
+    legendre,
+    normal_bins,
+    summed_series,
+    table_means,
+    tau_nodes,
 )
-"""Measures are tabulated at these. A large bucket's variance turns on correlations near 0."""
-
-_POWERS = CORRELATIONS ** np.arange(_ORDERS + 2)[:, None]
-
-_LEGENDRE_ORDERS = 48
-"""Kendall's tau is read from this many polynomials of each rank: to 0.001, up to a tau of 0.8."""
-
-_TAU_NODES = 13
-"""It is computed at this many correlations, and is nearly linear in their arcsines."""
+from worstcase.joint.regimes import covariance_of_means
 
 _VARIANCE_MISS = 2e-4
 """A total's variance may miss its range by this share of it, or of the terms' own variances."""
@@ -103,8 +95,8 @@ class Calibration:
             slack = leniency * buckets.allowed_misses(measure.high)[self._upper][is_stated]
             if (curves[:, -1] < least - slack).any():
                 return Failure.TOO_WEAK
-            low[is_stated] = np.maximum(low[is_stated], _inverse(curves, least))
-            high[is_stated] = np.minimum(high[is_stated], _inverse(curves, most))
+            low[is_stated] = np.maximum(low[is_stated], inverted(curves, least))
+            high[is_stated] = np.minimum(high[is_stated], inverted(curves, most))
             ranges.append((curves, is_stated, least - slack, most + slack))
         miss = leniency * _VARIANCE_MISS
         for curves, (least, _), rises in self._variances:
@@ -117,18 +109,18 @@ class Calibration:
         )
         found = _made_valid(found, buckets.sizes)
         for curves, is_stated, least, most in ranges:
-            values = _at(curves, found[self._upper][is_stated])[0]
+            values = curves_at(curves, found[self._upper][is_stated])[0]
             if ((values < least) | (values > most)).any():
                 return Failure.TOO_STRONG
         for curves, (least, most), _ in self._variances:
-            variance = _at(curves, found[self._upper])[0].sum()
+            variance = curves_at(curves, found[self._upper])[0].sum()
             if not least - miss <= variance <= most + miss:
                 return Failure.TOO_WEAK if variance < least else Failure.TOO_STRONG
         return found
 
     def covariances(self, functions: Array, correlations: Array) -> Array:
         """Return the (B, B) covariances of a centred function of each bucket, over pairs."""
-        return self._matrix(_at(self._products(functions), correlations[self._upper])[0])
+        return self._matrix(curves_at(self._products(functions), correlations[self._upper])[0])
 
     def _matrix(self, values: Array) -> Array:
         matrix = np.empty((len(self._buckets),) * 2)
@@ -139,7 +131,7 @@ class Calibration:
 
     def _expansion(self, bucket: int, functions: Array) -> _Expansion:
         weights, masses, rearranged, tables = self._regimes
-        tails, roots, hermite = _bins(self._buckets.cells)
+        tails, roots, hermite = normal_bins(self._buckets.cells)
         gaussian = [k for k in range(len(weights)) if k != rearranged]
         binned = np.empty((len(functions), len(gaussian), len(roots)))
         for place, k in enumerate(gaussian):
@@ -162,7 +154,7 @@ class Calibration:
         flat = binned.reshape(len(binned), -1)
         mirrored = binned[..., ::-1].reshape(flat.shape)
         series = (hermite[a] * hermite[b]).sum(axis=1)
-        curves = _curves(series, (flat @ flat.T)[a, b], (flat @ mirrored.T)[a, b])
+        curves = summed_series(series, (flat @ flat.T)[a, b], (flat @ mirrored.T)[a, b])
         in_table = rows @ rows.T
         own = _without_own_pairs(in_table.diagonal(), (cells**2).sum(axis=1), self._buckets.sizes)
         np.fill_diagonal(in_table, own)
@@ -175,7 +167,9 @@ class Calibration:
         opposed = (binned * binned[..., ::-1]).sum(axis=(1, 2))
         size = self._buckets.sizes[bucket]
         in_table = _without_own_pairs((rows**2).sum(axis=1), (cells**2).sum(axis=1), size)
-        return np.asarray(_curves((hermite**2).sum(axis=1), perfect, opposed) + in_table[:, None])
+        return np.asarray(
+            summed_series((hermite**2).sum(axis=1), perfect, opposed) + in_table[:, None]
+        )
 
     def _of_measure(self, measure: MeasureRanges) -> Array:
         if measure.ties is None:
@@ -188,20 +182,20 @@ class Calibration:
         The sign of a difference of two ranks is a tridiagonal form in those.
         """
         buckets = self._buckets
-        parts = [self._expansion(b, _legendre(buckets.cells, own)) for b, own in enumerate(ties)]
-        orders = np.arange(1, _LEGENDRE_ORDERS)
+        parts = [self._expansion(b, legendre(buckets.cells, own)) for b, own in enumerate(ties)]
+        orders = np.arange(1, LEGENDRE_ORDERS)
         kernel = np.diag((4.0 * orders**2 - 1) ** -0.5, -1)
         kernel -= kernel.T
-        nodes, interpolation = _tau_nodes()
-        powers = nodes[:, None, None, None] ** np.arange(_ORDERS)
+        nodes, interpolation = tau_nodes()
+        powers = nodes[:, None, None, None] ** np.arange(HERMITE_ORDERS)
         curves = []
         for a, b in zip(*self._upper, strict=True):
-            first = (parts[a].hermite * powers).reshape(len(nodes), _LEGENDRE_ORDERS, -1)
+            first = (parts[a].hermite * powers).reshape(len(nodes), LEGENDRE_ORDERS, -1)
             in_table = parts[a].rows @ parts[b].rows.T
             if a == b:
                 own = parts[a].cells @ parts[a].cells.T
                 in_table = _without_own_pairs(in_table, own, buckets.sizes[a])
-            moments = first @ parts[b].hermite.reshape(_LEGENDRE_ORDERS, -1).T + in_table
+            moments = first @ parts[b].hermite.reshape(LEGENDRE_ORDERS, -1).T + in_table
             agreement = (kernel.T @ moments @ kernel * moments).sum(axis=(1, 2))
             divisor = ((1 - ties[a].chance) * (1 - ties[b].chance)) ** 0.5
             curves.append(interpolation @ agreement / divisor)
@@ -241,7 +235,7 @@ class Calibration:
         total = 0.0
         gradient = np.zeros(len(self._upper[0]))
         for curves, ends, _ in self._variances:
-            values, slopes = _at(curves, correlations[self._upper])
+            values, slopes = curves_at(curves, correlations[self._upper])
             miss = values.sum() - values.sum().clip(*ends)
             total += miss**2
             gradient += 2 * miss * slopes
@@ -253,87 +247,9 @@ def dealt(size: int, columns: int) -> Array:
     return np.asarray(size // columns + (np.arange(columns) < size % columns))
 
 
-def table_means(masses: Array, functions: Array, count: int) -> Array:
-    """Return the functions' means in an even `count` of equally likely cells of a regime."""
-    return binned_means(masses, functions, np.arange(count // 2 + 1) / count)
-
-
-def binned_means(masses: Array, functions: Array, tails: Array) -> Array:
-    """Return the functions' means in bins of a law that gives the cells these masses.
-
-    The bins end at the probabilities `tails`, from 0 to 1/2, counted from either end.
-    """
-    halves = []
-    for side in (1, -1):
-        own = masses[::side]
-        values = functions[:, ::side]
-        before = np.r_[0, np.cumsum(own)]
-        cells = np.searchsorted(before, tails, side="right") - 1
-        integrals = np.c_[np.zeros(len(values)), np.cumsum(values * own, axis=1)][:, cells]
-        integrals += (tails - before[cells]) * values[:, cells]
-        halves.append((np.diff(integrals) / np.diff(tails))[:, ::side])
-    return np.hstack(halves)
-
-
-@lru_cache(maxsize=1)
-def _bins(cells: ScoreCells) -> tuple[Array, Array, Array]:
-    """Return bins of a normal score: their tails, their masses' roots, and Hermite's rule."""
-    edges = cells.even_edges
-    roots = np.sqrt(mass_between(edges[:-1], edges[1:]))
-    scaled = [np.zeros(len(edges)), np.exp(-(edges**2) / 2) / (2 * np.pi) ** 0.5]
-    integrals = [roots**2]
-    for k in range(1, _ORDERS):
-        integrals.append(-np.diff(scaled[-1]) / k**0.5)
-        scaled.append((edges * scaled[-1] - (k - 1) ** 0.5 * scaled[-2]) / k**0.5)
-    return ndtr(edges[edges <= 0]), roots, (np.array(integrals) / roots).T
-
-
-@lru_cache(maxsize=8)
-def _legendre(cells: ScoreCells, ties: Ties) -> Array:
-    """Return the orthonormal polynomials of the rank on the cells, averaged over each tie."""
-    values = np.polynomial.legendre.legvander(2 * ndtr(cells.middles) - 1, _LEGENDRE_ORDERS - 1).T
-    values = values * np.sqrt(2 * np.arange(_LEGENDRE_ORDERS) + 1)[:, None]
-    for start, end in zip(ties.starts, ties.ends, strict=True):
-        inside = (start < cells.middles) & (cells.middles < end)
-        values[:, inside] = np.average(values[:, inside], 1, cells.probabilities[inside])[:, None]
-    return np.asarray(values)
-
-
-@cache
-def _tau_nodes() -> tuple[Array, Array]:
-    """Return the correlations at which tau is computed, and the matrix that interpolates it."""
-    from scipy.interpolate import CubicSpline
-
-    angles = np.linspace(-1, 1, _TAU_NODES) * np.pi / 2
-    return np.sin(angles), CubicSpline(angles, np.eye(_TAU_NODES))(np.arcsin(CORRELATIONS))
-
-
-def _curves(series: Array, perfect: Array, opposed: Array) -> Array:
-    """Sum power series, with two more terms that make them exact at 1 and at -1."""
-    left = np.array([perfect, opposed]) - _POWERS[:_ORDERS, [-1, 0]].T @ series.T
-    return np.asarray(np.c_[series, left.mean(axis=0), (left[0] - left[1]) / 2] @ _POWERS)
-
-
 def _without_own_pairs(of_means: Array, own: Array, sizes: Array) -> Array:
     """Return the mean product over distinct members, given that over all, and each one's own."""
     return np.asarray((sizes * of_means - own) / np.maximum(sizes - 1, 1))
-
-
-def _at(curves: Array, correlations: Array) -> tuple[Array, Array]:
-    """Return each curve's value at its own correlation, and its slope."""
-    steps = np.searchsorted(CORRELATIONS[1:-1], correlations)
-    rows = np.arange(len(curves))
-    slopes = (curves[rows, steps + 1] - curves[rows, steps]) / np.diff(CORRELATIONS)[steps]
-    return curves[rows, steps] + slopes * (correlations - CORRELATIONS[steps]), slopes
-
-
-def _inverse(curves: Array, values: Array) -> Array:
-    """Return the correlation at which each rising curve has its value, or else the nearer end."""
-    steps = (curves[:, 1:-1] < values[:, None]).sum(axis=1)
-    rows = np.arange(len(curves))
-    rises = (curves[rows, steps + 1] - curves[rows, steps]).clip(np.finfo(float).eps)
-    along = ((values - curves[rows, steps]) / rises).clip(0, 1)
-    return np.asarray(CORRELATIONS[steps] + along * np.diff(CORRELATIONS)[steps])
 
 
 def _made_valid(correlations: Array, sizes: Array) -> Array:

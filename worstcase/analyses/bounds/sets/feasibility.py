@@ -27,11 +27,15 @@ _BLAMED_SHARE = 0.01
 """A statement is named in a conflict if it has this share of the largest part in the proof."""
 
 
-def conflict(labels: Iterable[str]) -> WorstCaseError:
+class StatementsConflict(WorstCaseError):
+    """No joint law meets the statements that the message names."""
+
+
+def conflict(labels: Iterable[str]) -> StatementsConflict:
     """Return the error for statements that no joint law meets."""
     named = [label for label in dict.fromkeys(labels) if label]
     opening = "These cannot all hold" if len(named) > 1 else "This cannot hold"
-    return WorstCaseError(f"{opening} with these margins: {listed(named)}. {NO_LAW}.")
+    return StatementsConflict(f"{opening} with these margins: {listed(named)}. {NO_LAW}.")
 
 
 def listed(labels: Iterable[str]) -> str:

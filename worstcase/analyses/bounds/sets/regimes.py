@@ -23,8 +23,8 @@ from worstcase.analyses.bounds.sets.calibration import (
     Failure,
     Regimes,
     dealt,
-    table_means,
 )
+from worstcase.analyses.bounds.sets.series import table_means
 from worstcase.joint.regimes import RegimeBucket, RegimeLaw, covariance_of_means
 
 FEW_BUCKETS = 32

@@ -20,16 +20,17 @@ from worstcase.analyses.bounds.sets.block import (
     worst_of_sum,
 )
 from worstcase.analyses.bounds.sets.buckets import Buckets, read_buckets
-from worstcase.analyses.bounds.sets.feasibility import check_ranges, listed
+from worstcase.analyses.bounds.sets.feasibility import StatementsConflict, check_ranges, listed
 from worstcase.analyses.bounds.sets.independent import IndependentBlocks
 from worstcase.analyses.bounds.sets.linear_loss import LinearLoss, agrees_with_model, linear_loss
 from worstcase.analyses.bounds.sets.terms import StandardLaws, TooManyBuckets
 from worstcase.analyses.bounds.sets.valuation import Valued, Valuer, among_all
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.verdict import attained_past_limit
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
-from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.joint import JointLaw
 from worstcase.joint.product import Factor, ProductLaw
 
@@ -62,38 +63,52 @@ def set_bracket(
     is_needed = bool(knowledge.set_ranges or knowledge.sd_ranges)
     if not (is_needed or _may_gain_from_buckets(knowledge)):
         return None
-    places = np.array(evaluator.inputs.random)
-    blocks = [np.array(block) for block in knowledge.independent if len(block) > 1]
+    budget = None if evaluator.rows_left == math.inf else int(_BUDGET_SHARE * evaluator.rows_left)
     try:
-        _check_size(evaluator, blocks)
-        laws = StandardLaws.of(evaluator.inputs)
-        unweighted = [read_buckets(knowledge, block, laws) for block in blocks]
-    except TooManyBuckets as reason:
-        sentence = f"The statements on sets and on totals' sds could not be used: {reason}."
-        if is_needed and not knowledge.totals_relations:
-            raise WorstCaseError(f"{sentence} State less, or leave out constrained=True.") from None
+        with evaluator.allowing(budget):
+            return _on_buckets(evaluator, knowledge, goal, seed, is_needed)
+    except StatementsConflict:
+        # Statements on pairs among few inputs have passed a check of their own, with its rounding.
+        if is_needed or len(evaluator.inputs.random) > MOST_STAGED_INPUTS:
+            raise
         return None
-    is_compact = 2 * sum(map(len, unweighted)) <= len(places)
+    except TooManyBuckets as reason:
+        cause = f"{reason}. State less, or leave out constrained=True"
+    except BudgetSpent:
+        cause = "the budget is too small to value their laws. Raise it"
+    if is_needed and not knowledge.totals_relations:
+        raise WorstCaseError(f"The statements on sets and on totals could not be used: {cause}.")
+    return None
+
+
+def _on_buckets(
+    evaluator: Evaluator, knowledge: AnyLawKnowledge, goal: Goal, seed: int, is_needed: bool
+) -> PartialBracket | None:
+    """Return the bracket, unless it is not needed and the generic stages would do better."""
+    blocks = [np.array(block) for block in knowledge.independent if len(block) > 1]
+    _check_size(evaluator, blocks)
+    laws = StandardLaws.of(evaluator.inputs)
+    unweighted = [read_buckets(knowledge, block, laws) for block in blocks]
+    is_compact = 2 * sum(map(len, unweighted)) <= len(evaluator.inputs.random)
     is_past_grids = len(knowledge.constraints) > _MANY_STATEMENTS
-    if not (is_needed or is_compact or is_past_grids or knowledge.problem.set_pair_count):
+    is_wanted = is_needed or is_past_grids or knowledge.problem.set_pair_count
+    if not (blocks and (is_wanted or is_compact)):
         return None
     for buckets in unweighted:
         check_ranges(buckets)
     rng = np.random.default_rng(seed)
-    budget = None if evaluator.rows_left == math.inf else int(_BUDGET_SHARE * evaluator.rows_left)
-    with evaluator.allowing(budget):
-        loss = linear_loss(evaluator, goal, laws, rng)
-        solver = _SetSolver(evaluator, goal, blocks, unweighted, rng)
-        if knowledge.totals_relations:
-            return PartialBracket(limits=_limits(solver.limit(loss), loss))
-        found = solver.bracket(loss)
+    loss = linear_loss(evaluator, goal, laws, rng)
+    solver = _SetSolver(evaluator, goal, blocks, unweighted, rng)
+    if knowledge.totals_relations:
+        return PartialBracket(limits=_limits(solver.limit(loss), loss))
+    found = solver.bracket(loss)
     if found.law is None and is_needed:
         raise WorstCaseError(
-            "No joint law was found that meets all that is known, although none of it was seen to "
-            f"conflict: {listed(solver.labels)}. Give some of these a wider range."
+            "No joint law was found that meets all of these, although no conflict was proved: "
+            f"{listed(solver.labels)}. Check them against each other, or give some a wider range."
         )
     is_final = found.is_final or bool(found.law and is_past_grids and found.limits)
-    if not (is_needed or is_final):  # the generic stages use the statements on pairs too
+    if not (is_needed or is_final):  # the generic stages use the statements too
         return replace(found, warnings=())
     return replace(found, is_final=is_final)
 
@@ -223,7 +238,7 @@ def _relaxations(limit: SetLimit, labels: Sequence[str]) -> Iterator[Diagnostic]
     if left_out:
         yield Diagnostic(
             "limit_leaves_out_sets",
-            f"The attaining law meets these, but the limit could not use them: {listed(left_out)}.",
+            f"The attaining law meets these, but no limit could use them: {listed(left_out)}.",
             statements=list(dict.fromkeys(left_out)),
         )
     skipped = set(left_out)
@@ -231,7 +246,7 @@ def _relaxations(limit: SetLimit, labels: Sequence[str]) -> Iterator[Diagnostic]
     if relaxed and limit.proof.relaxation:
         yield Diagnostic(
             "limit_relaxes_sets",
-            f"The attaining law meets these, but the limit uses them {limit.proof.relaxation}: "
+            f"The attaining law meets these, but a limit can use them {limit.proof.relaxation}: "
             f"{listed(relaxed)}.",
             statements=relaxed,
         )

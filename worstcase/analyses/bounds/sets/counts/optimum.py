@@ -17,12 +17,8 @@ from worstcase.analyses.bounds.goal import (
     UpperTailMean,
 )
 from worstcase.analyses.bounds.limits.limit import MASS_SAFETY
-from worstcase.analyses.bounds.sets.counts.programme import (
-    MomentProgramme,
-    Optimum,
-    Payoff,
-    Support,
-)
+from worstcase.analyses.bounds.sets.counts.programme import MomentProgramme, Optimum
+from worstcase.analyses.bounds.sets.counts.support import Payoff, Support
 
 _GAP = 1e-4
 """A mean payoff is settled once its bound is within this share of it."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.bounds.sets.counts.events import Events
-from worstcase.analyses.bounds.sets.counts.programme import MomentRow, Payoff, Support
+from worstcase.analyses.bounds.sets.counts.support import MomentRow, Payoff, Support
 
 MOST_SHARES = 8
 """A box of this many dimensions has 6,561 faces, each of which is searched in every round."""

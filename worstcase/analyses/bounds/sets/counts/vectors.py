@@ -10,8 +10,9 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.bounds.sets.counts.events import Events
-from worstcase.analyses.bounds.sets.counts.programme import MomentRow, Optimum, Payoff, Support
+from worstcase.analyses.bounds.sets.counts.programme import Optimum
 from worstcase.analyses.bounds.sets.counts.strata import Strata
+from worstcase.analyses.bounds.sets.counts.support import MomentRow, Payoff, Support
 from worstcase.joint.counts import CountedBucket, CountLaw
 
 _MOST_LISTED = 2**17
