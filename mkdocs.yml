@@ -16,6 +16,8 @@ nav:
       - how-to/knowledge-from-data.md
       - how-to/repair-matrix.md
       - how-to/reference-copula.md
+      - how-to/portfolios.md
+      - how-to/scenarios.md
       - how-to/search.md
       - how-to/bounds.md
       - how-to/stress.md
@@ -37,9 +39,11 @@ nav:
       - theory/dependence-measures.md
       - theory/vines.md
       - theory/vine-search.md
+      - theory/portfolio-search.md
       - theory/rearrangement.md
       - theory/linear-programme.md
       - theory/independent-blocks.md
+      - theory/totals.md
       - theory/stress.md
       - theory/estimation.md
       - theory/importance-sampling.md

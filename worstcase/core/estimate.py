@@ -30,6 +30,8 @@ class Estimate:
         low: The interval's lower end.
         high: The interval's upper end.
         method: "sampling", "importance sampling", or "upper bound" if the event was never seen.
+            For a table of scenarios it is "enumeration", which is exact, or in a stress
+            "reweighting".
     """
 
     value: float

@@ -15,7 +15,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.bounds.advice import Advice
-from worstcase.analyses.bounds.goal import Goal, goal_of
+from worstcase.analyses.bounds.goal import LEAST_MILDER_TAIL, Goal, goal_of
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge
 from worstcase.analyses.bounds.limits.limit import Limit
 from worstcase.analyses.bounds.sets.solution import set_bracket
@@ -86,7 +86,14 @@ def bracket(
 
     A `start` shows where to look, and so saves rows. No value is taken over from it.
     """
-    parts = _partial_brackets(evaluator, knowledge, goal_of(quantity, sign), seed, start)
+    goal = goal_of(quantity, sign)
+    # The mildest law of two inputs has few cells, whose quadrature resolves any level.
+    if goal.is_lost_in_rounding and len(evaluator.inputs.random) > 2:
+        raise WorstCaseError(
+            f"The mildest {quantity} of more than two inputs cannot be bracketed: its tail must "
+            f"have a probability of {LEAST_MILDER_TAIL:g} or more."
+        )
+    parts = _partial_brackets(evaluator, knowledge, goal, seed, start)
     with_laws = [part for part in parts if part.law]
     if not with_laws:
         raise WorstCaseError(_why_no_law(parts))

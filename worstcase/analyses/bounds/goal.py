@@ -21,6 +21,9 @@ lies inside the law's failing rows and not at their edge."""
 JUMP_RESOLUTION = 1e-4
 """The share of a quantile's tail to which a quadrature places a jump of the loss."""
 
+LEAST_MILDER_TAIL = 1e-8
+"""A quantity that is made milder is decided by all but its tail. Past this, rounding hides that."""
+
 _MEAN_FAILING_SHARE = 0.1
 """A mean has no tail, so this share of the highest losses stands for its failing rows."""
 
@@ -45,6 +48,13 @@ class Goal:
     def loss_sign(self) -> int:
         """The sign that turns the model's output into the loss."""
         return self.sign * self.quantity.direction
+
+    @property
+    def is_lost_in_rounding(self) -> bool:
+        """Whether it makes a quantile or a shortfall milder, at a level too far out to resolve."""
+        quantity = self.quantity
+        is_made_milder = quantity.level is not None and self.sign != quantity.side
+        return is_made_milder and quantity.tail < LEAST_MILDER_TAIL * (1 - JUMP_RESOLUTION)
 
     def severity(self, losses: Array, probabilities: Array) -> float:
         """Return the severity of a discrete law of the loss."""

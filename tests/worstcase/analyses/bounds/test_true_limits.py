@@ -320,3 +320,11 @@ def test_a_rare_state_decides_a_mean_in_any_units():
     for factor in (1e-9, 1e9):
         found = bounds(lambda x, k=factor: k * (x @ SIGNS[:2]).clip(0), inputs, wc.Mean())
         assert_brackets(found, factor * 4e-14)
+
+
+def test_a_mildest_quantile_that_rounding_would_hide_is_refused():
+    # The sum of eight is at least its largest term, 100,000, and the quadrature gave 79,553.
+    laws = dict.fromkeys("abcdefgh", stats.lomax(2))
+    problem = wc.Problem(lambda x: pytest.fail("the model ran"), laws)
+    with pytest.raises(wc.WorstCaseError, match="probability of 1e-08 or more"):
+        wc.bounds(problem, wc.Quantile(1 - 1e-10), sense="min")

@@ -39,9 +39,6 @@ _MOST_RESOLVED_INPUTS = 12
 _MOST_ADVISED_INPUTS = 30
 """Among more inputs, no one pair's joint tail would narrow the bracket."""
 
-_LEAST_MILDER_TAIL = 1e-8
-"""A quantity that is made milder is decided by all but its tail. Past this, rounding hides that."""
-
 _OPEN = 0.01
 """They are tried if the bracket is wider than this share of its scale."""
 
@@ -58,15 +55,7 @@ def sum_bracket(
     Unless it `needs_law`, it returns the limit alone, which is much quicker.
     """
     weights = evaluator.model.sum_weights
-    if weights is None:
-        return None
-    is_made_milder = goal.quantity.level is not None and goal.sign != goal.quantity.side
-    if is_made_milder and goal.quantity.tail < _LEAST_MILDER_TAIL:
-        if needs_law:
-            raise WorstCaseError(
-                f"The mildest {goal.quantity} of a sum cannot be bracketed: its tail must have a "
-                f"probability of {_LEAST_MILDER_TAIL:g} or more."
-            )
+    if weights is None or goal.is_lost_in_rounding:
         return None
     evaluator.announce("reading the margins")
     terms = SumTerms(evaluator.inputs, goal.loss_sign * weights)
