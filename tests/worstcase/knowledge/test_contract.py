@@ -234,6 +234,23 @@ CASES = {
     "monotone": Case({"known": {AB: wc.Decreasing()}}, largest_rise, (0, 0), is_discrete=True),
     "blocks": Case({"independent": ["a"]}, link_to_the_others, (0, 0), tolerance=0.01, names="abc"),
     "order": Case({"ordered": [AB]}, lambda x: np.mean(x[:, 0] > x[:, 1]), (0, 0), tolerance=0),
+    "set": Case(
+        {"known": {("a", "b", "c"): wc.Pearson(-0.3, -0.1)}},
+        lambda x: np.corrcoef(x.T)[np.triu_indices(3, 1)].max(),
+        (-0.3, -0.1),
+        names="abc",
+    ),
+    "sd": Case(
+        {"totals": {"ab": AB}, "known": {"ab": wc.Sd(1.1, 1.3)}},
+        lambda x: x.sum(axis=1).std(),
+        (1.1, 1.3),
+    ),
+    "totals": Case(
+        {"totals": {"ab": AB}, "known": {("ab", "c"): wc.Pearson(-0.3, -0.1)}},
+        lambda x: np.corrcoef(x[:, :2].sum(axis=1), x[:, 2])[0, 1],
+        (-0.3, -0.1),
+        names="abc",
+    ),
     "one product": Case(
         {"known": {AB: Covariances(-1, -0.6)}},
         covariances,
