@@ -12,6 +12,7 @@ import numpy as np
 
 from worstcase.analyses.bounds.bracket import expected_rows, least_rows
 from worstcase.analyses.bounds.knowledge import AnyLawKnowledge, read_knowledge
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.request import Request
 from worstcase.analyses.stress.block_outputs import rows_per_row
 from worstcase.analyses.stress.block_tilting import BlockTilting
@@ -162,7 +163,8 @@ class StressPlan:
     @cached_property
     def bracketed(self) -> AnyLawKnowledge:
         """What the bounds obey, unless they find a law that meets the pooled statements too."""
-        if not self.known.pooled.treatments and _is_bracketed(self.knowledge):
+        is_small = len(self.request.problem.inputs.random) <= MOST_STAGED_INPUTS
+        if is_small and not self.known.pooled.treatments and _is_bracketed(self.knowledge):
             return self.knowledge
         return read_knowledge(self.request.problem.with_nothing_known())
 
@@ -212,10 +214,10 @@ def listed_law(problem: CheckedProblem) -> ScenarioLaw | None:
 def _rows_that_fit(problem: CheckedProblem, rows: int, n: int | None) -> int:
     """Return the rows for so many inputs. Refuse too many inputs, or an `n` that is too large."""
     d = len(problem.inputs)
-    if d > MOST_INPUTS:
+    if d > (MOST_STAGED_INPUTS if problem.model.sum_weights is None else MOST_INPUTS):
         raise WorstCaseError(
-            f"A stress takes at most {MOST_INPUTS:,} inputs, and there are {d:,}. Replace groups "
-            "of them by the laws of their totals, or use bounds."
+            f"A stress takes at most {MOST_STAGED_INPUTS:,} inputs, or {MOST_INPUTS:,} for a "
+            f"wc.Sum, and there are {d:,}. Replace groups of them by the laws of their totals."
         )
     if n is None:
         return min(rows, 1 << (_USUAL_VALUES // d).bit_length() - 1)
