@@ -1,8 +1,9 @@
 """Brackets under statements on sets: known answers, their times, and a brute-force check.
 
-    python experiments/portfolio_sets.py [alike] [buckets] [normals] [states]
+    python experiments/portfolio_sets.py [textbook] [alike] [buckets] [normals] [states]
 
-Times are on one core, and include making the `Problem` and explaining the answer. `states` sets
+Times are on one core, and include making the `Problem` and explaining the answer. The textbook
+loop takes five minutes, and if it runs, `alike` gives its times as shares of that. `states` sets
 brackets of 14 obligors beside a linear programme on all 16,384 joint states.
 """
 
@@ -38,19 +39,27 @@ def one_set(count, law, measure):
     return dict.fromkeys(names, law), {names: measure}
 
 
-def alike():
+def is_chosen(name):
+    return len(sys.argv) == 1 or name in sys.argv
+
+
+def textbook_seconds():
     start = time.process_time()
     textbook_search(flood.overflow, flood.inputs, 0.99)
-    textbook = time.process_time() - start
-    print(f"the textbook loop: {textbook:.1f} s")
+    return time.process_time() - start
+
+
+def alike():
+    textbook = textbook_seconds() if is_chosen("textbook") else None
     cases = [(count, 0.01, 0.024133, 0.999) for count in (22, 30, 100, 1000)]
     cases += [(10_000, 0.049, 0.0157, level) for level in (0.95, 0.99)]
     for count, p, correlation, level in cases:
         book = one_set(count, stats.bernoulli(p), wc.Pearson(correlation))
         found, seconds = solved(wc.Sum(), *book, wc.Quantile(level))
+        share = f", 1/{textbook / seconds:.0f} of the textbook loop" if textbook else ""
         print(
             f"{count:,} obligors at {level}: {found.attained:g} to {found.limit:g}, "
-            f"{seconds:.2f} s, 1/{textbook / seconds:.0f} of the loop"
+            f"{seconds:.2f} s{share}"
         )
 
 
@@ -118,5 +127,5 @@ def states():
 
 if __name__ == "__main__":
     for part in (alike, buckets, normals, states):
-        if len(sys.argv) == 1 or part.__name__ in sys.argv:
+        if is_chosen(part.__name__):
             part()

@@ -111,14 +111,14 @@ class Buckets:
     @cached_property
     def has_mean(self) -> bool:
         """Whether the cells reach far enough for the loss's mean."""
-        sizes = np.abs(self.values[np.unique(self.laws.law_of[self.coefficients != 0])])
-        return bool(np.isfinite(self.cells.integrals(sizes)).all())
+        means = self.cells.integrals(np.abs(self.values), self.laws.laws)
+        return bool(np.isfinite(means[self.laws.law_of[self.coefficients != 0]]).all())
 
     @cached_property
     def variances(self) -> Array:
         """Those of the standard laws. One that lies beyond the cells is infinite."""
         with np.errstate(over="ignore"):
-            return self.cells.integrals(self.values**2)
+            return self.cells.integrals(self.values**2, self.laws.laws)
 
     @cached_property
     def terms(self) -> Array:

@@ -177,11 +177,12 @@ class ScoreCells:
             means[has_jump] = np.diff(sums)[has_jump] / np.diff(ranks)[has_jump]
         return means
 
-    def integrals(self, sizes: Array) -> Array:
-        """Return the mean of each row of sizes, or infinity if the last cells still add to it."""
+    def integrals(self, sizes: Array, laws: Sequence[Margin]) -> Array:
+        """Return the mean of each law's sizes, or infinity if its last known cells still count."""
         whole = sizes @ self.probabilities
-        is_outer = np.abs(self.middles) > self.reach - 1
-        outer = sizes[:, is_outer] @ self.probabilities[is_outer]
+        reaches = np.array([[law.reach(-1), law.reach(1)] for law in laws]).clip(max=self.reach)
+        is_outer = np.abs(self.middles) > reaches[:, (self.middles > 0).astype(int)] - 1
+        outer = np.where(is_outer, sizes, 0) @ self.probabilities
         return np.where(outer <= TRUNCATION_SHARE * whole, whole, np.inf)
 
     def highest(self, values: Array, share: float) -> Array:
