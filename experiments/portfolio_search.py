@@ -1,7 +1,7 @@
 """Searches of portfolios: their values and times, and each worst law checked from its own draws.
 
-Run it with the names of some cases, or with none for all. Times are in CPU seconds, and as a ratio
-to NumPy's drawing of 100 million normal numbers in the same run.
+Run it with the names of some cases, or with none for all but "figure".
+Times are in CPU seconds, and as a ratio to NumPy's drawing of 100 million normal numbers in the same run.
 """
 
 import sys
@@ -138,9 +138,22 @@ def alike() -> None:
         timed(f"40 normals, q80, {measure}", problem, wc.Quantile(0.8))
 
 
+def figure() -> None:
+    """Draw the manual's picture of a common cause, for 100 obligors."""
+    from manual_figures import save
+
+    names = tuple(f"o{k}" for k in range(100))
+    inputs = dict.fromkeys(names, stats.bernoulli(0.01))
+    known = {names: wc.Pearson(0.024133)}
+    reference = wc.copulas.factor(dict.fromkeys(names, 0.2**0.5), names)
+    problem = wc.Problem(wc.Sum(), inputs, known=known, reference=reference, output="defaults")
+    result = wc.search(problem, wc.Quantile(0.999), n=2**18, seed=0)
+    save(wc.plots.tails(result).figure, "common-cause-tails")
+
+
 CASES: list[Callable[[], None]] = [closed_form, alike, credit, insurer]
 
 if __name__ == "__main__":
-    for case in CASES:
-        if case.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            case()
+    by_name = {case.__name__: case for case in (*CASES, figure)}
+    for case in [by_name[name] for name in sys.argv[1:]] or CASES:
+        case()

@@ -51,6 +51,14 @@ def test_obligors_reach_most_of_the_worst_of_any_law(tmp_path):
         _ = result.tau
 
 
+def test_a_common_cause_does_the_harm_at_a_central_level():
+    # The Gaussian copula gives 19.3, and a plain common cause of probability 0.21 gives 33.5.
+    problem = normals(40, known={names(40): wc.Spearman(0.3)})
+    result = search(problem, wc.Quantile(0.8), ["gaussian", "band"], 2**13)
+    assert result.baseline.value == pytest.approx(19.3, rel=0.01)
+    assert result.worst.value > 33.5
+
+
 def test_one_correlation_for_unlike_ratings_needs_links_even_for_the_baseline():
     rates = np.repeat([0.02, 0.4], 100)
     laws = {rate: stats.bernoulli(rate) for rate in set(rates)}
