@@ -1,7 +1,7 @@
 """Searches of portfolios: their values and times, and each worst law checked from its own draws.
 
-Run it with the names of some cases, or with none for all but "figure".
-Times are in CPU seconds, and as a ratio to NumPy's drawing of 100 million normal numbers in the same run.
+Run it with the names of some cases, or with none for all but "figure". Times are in CPU seconds,
+and as a ratio to NumPy's drawing of 100 million normal numbers in the same run.
 """
 
 import sys
