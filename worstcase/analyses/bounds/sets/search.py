@@ -36,7 +36,7 @@ _MASSES_FOR_A_MEAN = 0.5, 0.1, 1.0
 _COUNT_MASSES_FOR_A_MEAN = 0.9, 0.5, 0.1, 0.01
 """For a model's mean, laws of counts are made worst for the guide's tails of these masses."""
 
-_LOGIT_STEPS = 7
+_LOGIT_STEPS = 6
 """For a probability, the bad regime's is bisected this many times in its logit, once it is
 known to within a few."""
 
@@ -46,6 +46,12 @@ _BELOW_A_LIMIT = 3.0
 
 _PASSING_ODDS = 0.9
 """A bad regime is small enough if the event then has this share of its odds."""
+
+_ABOVE_THE_PASSING = 0.4, 0.8
+"""A likelier bad regime may give more, though some of it falls short. These logits are added."""
+
+_SIZE_CLASSES = np.array([1 / 8, 1 / 4, 1 / 2])
+"""Buckets are split where a term's size is these shares of the largest."""
 
 _FEW_BUCKETS_FOR_TAU = 6
 """Kendall's tau is slow to compute, so among more buckets only Gaussian copulas are fitted."""
@@ -103,8 +109,6 @@ class RegimeSearch:
                 if found[-1][0] >= enough > -math.inf:
                     return found[-1][0]
         best, fitter, lean = max(found, key=lambda one: one[0])
-        if best > -math.inf:  # for a probability, later masses keep to these buckets
-            self._fitters[:] = [fitter]
         for mass in others:
             if best < enough:
                 best = max(best, self._value(fitter.fit(lean, mass)))
@@ -112,18 +116,21 @@ class RegimeSearch:
 
     @cached_property
     def _fitters(self) -> list[RegimeFitter]:
-        """The fitter, and one for buckets of equal terms if those are few."""
+        """The fitter, and those for finer buckets, in which a shuffle moves the sum less."""
         buckets = self._buckets
-        found = [self._fitter]
-        if not self._has_tau:
-            weights = [buckets.coefficients, *(one.coefficients for one in buckets.spreads)]
-            for keys in ([buckets.laws.law_of, *weights], [buckets.laws.law_of]):
-                if len(np.unique(np.c_[buckets.bucket_of, *keys], axis=0)) <= FEW_BUCKETS:
-                    finer = buckets.split(*keys)
-                    if len(finer) > len(buckets):
-                        found.append(RegimeFitter(finer, self._seed))
-                    break
-        return found
+        found = {len(buckets): self._fitter}
+        if self._has_tau:
+            return list(found.values())
+        law_of = buckets.laws.law_of
+        weights = [buckets.coefficients, *(one.coefficients for one in buckets.spreads)]
+        deviations = np.abs(buckets.values) @ buckets.cells.probabilities
+        sizes = np.abs(buckets.coefficients) * deviations[law_of]
+        classes = np.digitize(sizes, sizes.max() * _SIZE_CLASSES)
+        for keys in ([classes], [law_of, classes], [law_of, *weights]):
+            count = len(np.unique(np.c_[buckets.bucket_of, *keys], axis=0))
+            if count <= FEW_BUCKETS and count not in found:
+                found[count] = RegimeFitter(buckets.split(*keys), self._seed)
+        return list(found.values())
 
     def _value(self, fitted: Fitted | None) -> float:
         if fitted is None:
@@ -191,6 +198,8 @@ def search_masses(
             low = (low + high) / 2
         else:
             high = (low + high) / 2
+    for further in _ABOVE_THE_PASSING:
+        passes(high + further)
 
 
 def _masses_for(goal: Goal) -> list[float]:
