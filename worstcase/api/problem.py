@@ -36,7 +36,7 @@ class Problem:
             copula: a `pyvinecopulib.Vinecop` with its variables in that order, or a `Bicop` for
             two. Or from a tuple of three or more names to a measure for every pair in it, and from
             two tuples to one for every pair across them. A pair or a group may name totals, and a
-            total's name alone takes its `Sd`.
+            total's name alone takes its `Sd`, or a measure for every pair of its inputs.
         ordered: Chains of names: [("a", "b", "c")] means a <= b <= c in every draw.
         reference: The copula in use today: a `pyvinecopulib.Vinecop` whose variable k + 1 is input
             k, constants included, or a `Bicop` for two inputs; see `copulas`. A search reports the

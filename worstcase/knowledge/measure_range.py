@@ -55,7 +55,7 @@ class MeasureRange(PairStatement):
 
     @classmethod
     def accepts(cls, key: object, entry: object) -> bool:
-        return isinstance(entry, Measure) and not names_a_group(key)
+        return isinstance(entry, Measure) and not (names_a_group(key) or isinstance(key, str))
 
     @classmethod
     def read(cls, key: Any, entry: Measure, inputs: Inputs) -> MeasureRange:

@@ -50,13 +50,16 @@ class SetMeasure(Statement):
 
     @classmethod
     def accepts(cls, key: object, entry: object) -> bool:
-        return isinstance(entry, Measure) and (names_a_group(key) or names_two_sets(key))
+        is_of_sets = isinstance(key, str) or names_a_group(key) or names_two_sets(key)
+        return isinstance(entry, Measure) and is_of_sets
 
     @classmethod
     def read(cls, key: Any, entry: Measure, inputs: Inputs) -> SetMeasure:
         second: Places | None = None
         if names_two_sets(key):
             first, second = (_read_set(side, inputs) for side in key)
+        elif isinstance(key, str):
+            first = _random_members(key, entry, inputs)
         else:
             first = _read_set(key, inputs)
         if second == first:
@@ -149,6 +152,17 @@ class SetMeasure(Statement):
 def names_two_sets(key: object) -> bool:
     """Tell whether a key of `known` is two sets of names, or a set and a name."""
     return isinstance(key, tuple) and len(key) == 2 and any(isinstance(one, tuple) for one in key)
+
+
+def _random_members(name: str, measure: Measure, inputs: Inputs) -> Places:
+    totals = {total.name: total for total in inputs.totals}
+    if name not in totals:
+        advice = f" {suggestion(name, totals)}" if totals else ""
+        raise WorstCaseError(
+            f'{measure} needs a pair, a set of inputs or the name of a total, and "{name}" is none '
+            f"of these.{advice}"
+        )
+    return tuple(k for k in totals[name].members if inputs.margins[k].is_random)
 
 
 def _read_set(names: Any, inputs: Inputs) -> Places:

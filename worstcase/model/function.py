@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from vines import Array
-from worstcase.core.errors import ModelError, WorstCaseError, nearest
+from worstcase.core.errors import ModelError, WorstCaseError, nearest, quoted_few
 from worstcase.core.signals import comes_from_a_handler
 from worstcase.core.totals import Total
 from worstcase.model.noise import RNG, ModelNoise, batches, is_untouched
 from worstcase.model.outputs import Outputs
-from worstcase.model.signature import first_parameter, parameter_names, read_signature
+from worstcase.model.signature import Signature, first_parameter, parameter_names, read_signature
 from worstcase.model.sum import WeightedSum
 from worstcase.model.systems import System, system_in
 
@@ -22,7 +22,7 @@ _ARRAY_NAMES = ("x", "X")
 """The usual names for the array of all inputs. An input with such a name is ambiguous."""
 
 _MOST_DESCRIBED = 100
-"""An error gives this many of the values in a row on which the model failed."""
+"""An error names this many totals, or values in a row on which the model failed."""
 
 _ROW_HINT = "If it takes one row at a time, pass vectorized=False."
 
@@ -61,9 +61,7 @@ class Model:
         is_sum = isinstance(function, WeightedSum)  # its parameter is no input, whatever the names
         parameters = [] if is_sum else parameter_names(function)
         self._taken = {total.name: total for total in totals if total.name in parameters}
-        self._signature = read_signature(
-            function, () if is_sum else (*names, *self._taken), "The model"
-        )
+        self._signature = self._read_signature(() if is_sum else (*names, *self._taken))
         self._by_name = bool(self._taken) or not self._signature.takes_array
         self._first_parameter = first_parameter(function)
         # One parameter with an input's name may stand for that input, or for the whole array.
@@ -83,6 +81,15 @@ class Model:
         if parent:
             self.noise = parent.noise
             self.noise_refusal = parent.noise_refusal
+
+    def _read_signature(self, names: tuple[str, ...]) -> Signature:
+        try:
+            return read_signature(self.function, names, "The model")
+        except WorstCaseError as error:
+            if not self._totals:
+                raise
+            totals = quoted_few([total.name for total in self._totals], _MOST_DESCRIBED)
+            raise WorstCaseError(f"{error} It may also take the totals: {totals}.") from None
 
     @property
     def sum_weights(self) -> Array | None:

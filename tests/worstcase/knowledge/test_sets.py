@@ -69,6 +69,8 @@ def test_a_set_across_independent_blocks_is_split():
         ({(*A, "y1"): wc.Tau(0.1)}, '"y1" in a set in known is not an input'),
         ({A: wc.JointTail(0, 0.1, level=0.9, corner="upper-lower")}, "tells the two inputs"),
         ({"A": wc.Sd(20.5, 30)}, "at most 20"),
+        ({"A": wc.Tau(0.1), A: wc.Tau(0.2)}, 'cannot both hold: .* for every pair in "A"'),
+        ({"D": wc.Tau(0.1)}, "or the name of a total"),
         ({"x0": wc.Sd(1)}, "is an input"),
         ({"D": wc.Sd(1)}, "needs the name of a total"),
         ({("A", "B", "C"): wc.Tau(0.1)}, "must be one copula"),

@@ -45,6 +45,7 @@ def test_a_model_gets_the_totals_that_it_names(vectorized):
     [
         (lambda: outputs(wc.Sum({"a": 2})), 'no weight for "b", "c"'),
         (lambda: outputs(wc.Sum({"a": 1, "b": 1, "cc": 1})), 'Did you mean "c"'),
+        (lambda: outputs(lambda a_b, c: c, totals=TOTALS), 'take the totals: "ab", "net"'),
         (lambda: outputs(wc.Sum), "with its brackets"),
         (lambda: wc.Sum([1, 2, 3]), "given by name"),
         (lambda: wc.Sum({"a": np.nan}), 'weight of "a" must be a finite'),

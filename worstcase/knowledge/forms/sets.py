@@ -27,6 +27,12 @@ _MOST_READ_IN_PAIRS = 4
 _RARE_SCORES = np.array([-3.5, 3.5])
 """An event that a sample misses is taken to put the inputs at these scores, 1 in 4,300."""
 
+_NEAR_AN_END = 0.1
+"""However narrow the range, a value is at its end only within this share of its width."""
+
+_NOTABLE_NOISE = 0.002
+"""A reading gives its sampling error if that could change its last digit by more than 2."""
+
 _UNSEEN_ROWS = 3
 """An event that no row shows may still be expected in this many (Poisson's limit, at 95%)."""
 
@@ -75,7 +81,6 @@ class SetRange(SampledForm):
 
     def shown_by(self, law: ObservedLaw) -> Shown:
         """Return the measure's average over the pairs, or over a few that are evenly spread."""
-        name = f"an average {self.measure.title} of"
         pairs = list(pairs_of(*self._spread(_MOST_READ_IN_PAIRS)))
         statistics = [self.statistic(law.inputs, pair) for pair in pairs]
         if law.is_exact or not isinstance(statistics[0], Correlation):
@@ -83,13 +88,23 @@ class SetRange(SampledForm):
             if None in found:
                 return Shown("too far out for a sample to show", None, None)
             value, noise = np.mean(np.array(found), axis=0).tolist()
-            return shown_in_range(name, value, noise, self.low, self.high)
+            return self._shown(value, noise)
         value, noise, unseen = self._average_correlation(law)
-        shown = shown_in_range(name, value, noise, self.low, self.high)
+        shown = self._shown(value, noise)
         miss = max(self.low - value, value - self.high)
         if not shown.is_met and miss <= AGREEMENT + noise + unseen:
             return shown._replace(is_met=None)
         return shown
+
+    def _shown(self, value: float, noise: float) -> Shown:
+        """Return the reading. Correlations of defaults are small, so it has three places."""
+        shown = shown_in_range("", value, noise, self.low, self.high)
+        to_an_end = min(value - self.low, self.high - value)
+        is_at_limit = shown.is_at_limit and to_an_end <= _NEAR_AN_END * (self.high - self.low)
+        text = f"an average {self.measure.title} of {value:z.3f}"
+        if noise > _NOTABLE_NOISE:
+            text += f" ± {noise:.3f}"
+        return shown._replace(text=text, is_at_limit=is_at_limit)
 
     def _spread(self, count: int) -> tuple[list[int], list[int] | None]:
         return evenly(self.first, count), (self.second and evenly(self.second, count)) or None
