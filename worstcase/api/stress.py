@@ -29,7 +29,8 @@ def stress(
     """Find the worst value of `quantity` over the laws within each radius of the reference.
 
     The reference is the problem's, or else independence. Each law keeps the margins, and obeys
-    `known` and `ordered`. One set of model runs serves all radii.
+    `known` and `ordered`. One set of model runs serves all radii. If the reference is a
+    `Scenarios`, its own rows are reweighted, and the answer's `weights` gives their weights.
 
     Args:
         problem: The model and its inputs.
@@ -38,7 +39,8 @@ def stress(
             such a change. Default: up to six, from the reference to near the bounds.
         sense: "max" or "min". Default: "min" for a level under 0.5, else "max".
         seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one, which the answer records.
-        n: The rows that are reweighted, rounded up to a power of two. Default: 262,144.
+        n: The rows that are reweighted, rounded up to a power of two. Default: 262,144, or fewer
+            with over 256 inputs. A table takes none.
         budget: A hard cap on model rows. A small one gives wider intervals.
         surrogate: Whether to spend `budget` true runs on an emulator, and work on that.
         checkpoint: A file in which finished work is kept, so that the same call resumes.

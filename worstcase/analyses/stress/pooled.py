@@ -33,6 +33,7 @@ from worstcase.margins.margin import Observations
 from worstcase.problem.checked import CheckedProblem
 
 HELD_ON_AVERAGE = "set_held_on_average"
+RELATION_UNUSED = "stress_totals_relation_unused"
 
 _ON_AVERAGE = Reason(
     Fidelity.RELAXED,
@@ -47,7 +48,7 @@ _NO_AVERAGE = Reason(
 )
 _NO_CORRELATION = Reason(
     Fidelity.UNUSED,
-    "stress_totals_relation_unused",
+    RELATION_UNUSED,
     "These were not used, so the stressed laws may break them: {statements}. Between totals a "
     "stress holds a Pearson correlation, or a Spearman or Tau inside one independent block.",
 )

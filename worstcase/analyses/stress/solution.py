@@ -27,7 +27,7 @@ from worstcase.analyses.stress.findings import StressedRows, StressFindings
 from worstcase.analyses.stress.independent_blocks import links_across
 from worstcase.analyses.stress.moves import PairComparison
 from worstcase.analyses.stress.plan import LEAST_ROWS, StressPlan, bounds_rows, listed, too_small
-from worstcase.analyses.stress.pooled import HELD_ON_AVERAGE, is_pooled
+from worstcase.analyses.stress.pooled import HELD_ON_AVERAGE, RELATION_UNUSED, is_pooled
 from worstcase.analyses.stress.problem import StressProblem
 from worstcase.analyses.stress.proposals import ProposalAdaptation
 from worstcase.analyses.stress.relaxations import (
@@ -359,10 +359,11 @@ def _least_radius(curve: StressCurve | TableCurve, stress_problem: StressProblem
 def raised_by_curve(bounds: Rungs, sign: int, found: StressFindings) -> Rungs:
     """Count the stressed laws among all joint laws. They may be worse than a bracket's.
 
-    Those that keep a statement only on a grid or on average attain nothing, and nor do a table's
-    weights, which keep the margins only on classes.
+    Those that keep a statement only on a grid, on average or not at all attain nothing. Nor do a
+    table's weights, which keep the margins only on classes.
     """
-    if any(one.code in (HELD_ON_A_GRID, HELD_ON_AVERAGE, ON_CLASSES) for one in found.diagnostics):
+    codes = {getattr(one, "code", "") for one in (*found.diagnostics, *found.unused)}
+    if codes & {HELD_ON_A_GRID, HELD_ON_AVERAGE, ON_CLASSES, RELATION_UNUSED}:
         return bounds
     supported = (one for radius, one in found.curve.items() if radius not in found.unsupported)
     return raised(bounds, sign, (milder_end(sign, one) for one in supported))
