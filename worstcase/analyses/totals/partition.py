@@ -15,8 +15,8 @@ from worstcase.margins.inputs import Inputs
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.totals.tables import random_members, weights_on
 
-PROPORTIONAL = 1e-12
-"""Weights are in proportion if they miss it by no more than this share, which is rounding."""
+_PROPORTIONAL = 1e-7
+"""Weights are in proportion if they miss it by no more than this share, as probed ones may."""
 
 
 def relates_totals(statement: Statement) -> bool:
@@ -80,7 +80,7 @@ def multiple_in(outer: Total, inner: Total, inputs: Inputs) -> float | None:
     others = weights_on(outer, members)
     largest = np.abs(weights).argmax()
     multiple = float(others[largest] / weights[largest])
-    is_met = np.abs(others - multiple * weights) <= PROPORTIONAL * np.abs(others)
+    is_met = np.abs(others - multiple * weights) <= _PROPORTIONAL * np.abs(others)
     return multiple if is_met.all() else None
 
 

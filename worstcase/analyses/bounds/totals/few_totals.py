@@ -18,6 +18,7 @@ from worstcase.analyses.bounds.loss import Loss, Shape
 from worstcase.analyses.bounds.pieces import LISTED_REACH, mass_beyond
 from worstcase.analyses.bounds.reach import Reach, reach_of
 from worstcase.analyses.bounds.shape.probes import RADII, Probes
+from worstcase.analyses.bounds.totals.linear import LinearForm
 from worstcase.analyses.bounds.totals.majorants import (
     PartsLoss,
     SlopeMajorants,
@@ -41,6 +42,10 @@ _PROBING_SHARE = 1 / 3
 """The share of the rows for the shape. Each kind of limit then takes this share of the rest."""
 
 _OF_TOTALS = "The limit comes from the laws that the model's totals can have."
+_OF_A_PLANE = (
+    " It is for a plane with the model's steepest slopes in its totals. The limit "
+    f"{assumes('nowhere worse than that plane')}"
+)
 _MONOTONE = assumes("monotone in each total")
 _ADDITIVE = assumes("a sum of functions of one total each")
 _MONOTONE_TERMS = assumes("a sum of monotone functions of one total each")
@@ -60,19 +65,28 @@ def limits_from_totals(
     known: Sequence[TotalTable],
     goal: Goal,
     seed: int,
-) -> list[Limit]:
-    """Return limits that use the margins and the `known` totals' laws, and no other statement."""
-    if not (parts := few_parts(problem)):
-        return []
+) -> tuple[list[Limit], LinearForm | None]:
+    """Return limits that use the margins and the `known` totals' laws, and no other statement.
+
+    If anything is stated, a weighted sum that the loss was not seen to pass comes with them.
+    """
     limits = list[Limit]()
+    if not (parts := few_parts(problem)):
+        return limits, None
     # A model need not run on all values between those that its totals can take.
     with suppress(BudgetSpent, ModelError):
-        _PartLimits(evaluator, problem, parts, goal, seed).add_to(limits, known)
-    return limits
+        probed = _PartLimits(evaluator, problem, parts, goal, seed)
+        probed.add_to(limits, known)
+        return limits, probed.plane
+    return limits, None
 
 
 class _PartLimits:
-    """It probes the model in its parts alone, each over all the values that it can take."""
+    """It probes the model in its parts alone, each over all the values that it can take.
+
+    Attributes:
+        plane: A weighted sum above the loss, once `add_to` has found one.
+    """
 
     def __init__(
         self,
@@ -85,6 +99,7 @@ class _PartLimits:
         self._evaluator = evaluator
         self._problem = problem
         self._parts = parts
+        self.plane: LinearForm | None = None
         self._goal = goal
         self._rng = np.random.default_rng(seed)
         self._loss = self._loss_on([RangeMargin(part, problem.inputs) for part in parts])
@@ -153,6 +168,11 @@ class _PartLimits:
         loss = PartsLoss(self._loss.with_shape(shape), laws, reach.score)
         rows = _PROBING_SHARE * self._evaluator.rows_left
         slopes = SlopeMajorants(loss, self._rng, rows)
+        if self._problem.has_statements and reach.score >= LISTED_REACH and slopes.plane(1).holds():
+            weights = np.zeros(len(self._problem.inputs))
+            for part, slope in zip(self._parts, slopes.up * shape.directions, strict=True):
+                weights[list(part.members)] = slope * np.array(part.weights)
+            self.plane = LinearForm(weights, slopes.offset, _OF_A_PLANE)
         kinds = [(slopes.anchored, _STEEPEST), (slopes.plane, _STEEPEST)]
         if shape.additive:
             kinds.append((SumMajorants(loss, rows).bound, _ADDITIVE))

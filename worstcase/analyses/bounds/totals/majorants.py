@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,8 @@ _ANCHOR_STEP = 1 / 8
 _SWEEPS = 2
 """Each part's anchor is moved alone this many times."""
 
-_SLOPE_SAFETY = 1 + 1e-7
-"""A slope that is read from differences is raised by this factor, for their rounding."""
+_SLOPE_DIGITS = 7
+"""A slope that is read from differences is rounded up to these digits, so that equal ones tie."""
 
 _SLOPE_TRIALS = 60
 """The golden sections of the range of a term's slope. They leave 3e-13 of it."""
@@ -163,6 +164,10 @@ class SlopeMajorants:
 
     One is a plane with those slopes. The other rises by them from an anchor a, on either side:
     loss(a) + the sum of up_j (t_j - a_j)+ + down_j (a_j - t_j)+.
+
+    Attributes:
+        up: For each part, the steepest rise.
+        offset: The plane's height where all parts are 0.
     """
 
     def __init__(self, loss: PartsLoss, rng: np.random.Generator, rows: float) -> None:
@@ -173,17 +178,17 @@ class SlopeMajorants:
         lines = max(int(_LINES * thinning), 1)
         points = max(int(_LINE_POINTS * thinning), 2)
         scans = [self._scan(j, lines, points) for j in range(loss.count)]
-        self._up = _SLOPE_SAFETY * np.array([scan[2] for scan in scans])
-        self._down = _SLOPE_SAFETY * np.array([scan[3] for scan in scans])
-        self._offset = max(float((losses - self._up @ at).max()) for at, losses, _, _ in scans)
+        self.up = np.array([_rounded_up(scan[2]) for scan in scans])
+        self._down = np.array([_rounded_up(scan[3]) for scan in scans])
+        self.offset = max(float((losses - self.up @ at).max()) for at, losses, _, _ in scans)
 
     def plane(self, share: float) -> TailMeanBound:
         means = np.array([law.tail_mean(share) for law in self._loss.upper])
 
         def holds() -> bool:
-            return self._is_above(lambda t: self._offset + self._up @ t, means[:, None])
+            return self._is_above(lambda t: self.offset + self.up @ t, means[:, None])
 
-        return TailMeanBound(self._offset + float(self._up @ means), holds)
+        return TailMeanBound(self.offset + float(self.up @ means), holds)
 
     def anchored(self, share: float) -> TailMeanBound:
         loss = self._loss
@@ -196,7 +201,7 @@ class SlopeMajorants:
             anchor, value, height = self._best_anchor(moved, share)
 
         def majorant(t: Array) -> Array:
-            rises = self._up @ (t - anchor).clip(0) + self._down @ (anchor - t).clip(0)
+            rises = self.up @ (t - anchor).clip(0) + self._down @ (anchor - t).clip(0)
             return np.asarray(height + rises)
 
         return TailMeanBound(value, lambda: self._is_above(majorant, anchor))
@@ -205,7 +210,7 @@ class SlopeMajorants:
         """Return the anchor with the least limit, that limit, and the loss there."""
         loss = self._loss
         heights = loss(anchors)
-        excesses = self._up @ _excesses(loss.upper, anchors)
+        excesses = self.up @ _excesses(loss.upper, anchors)
         excesses += self._down @ _excesses(loss.lower, -anchors)
         limits = heights + SUMMING_ERROR * np.abs(heights) + excesses / share
         best = int(limits.argmin())
@@ -253,11 +258,15 @@ class SlopeMajorants:
         )
         points = (centre + shares * (points - centre)).clip(ends[:, :1], ends[:, 1:])
         losses = loss(points)
-        sizes = np.abs(losses) + (self._up + self._down) @ np.abs(points)
+        sizes = np.abs(losses) + (self.up + self._down) @ np.abs(points)
         spread = np.abs(losses - np.median(losses))
         return bool(
             (losses - majorant(points) <= 2 * noise_in(sizes, spread + spread.mean())).all()
         )
+
+
+def _rounded_up(slope: float) -> float:
+    return float(Context(_SLOPE_DIGITS, ROUND_CEILING).create_decimal(slope))
 
 
 def _excesses(laws: Sequence[StepLaw], levels: Array) -> Array:

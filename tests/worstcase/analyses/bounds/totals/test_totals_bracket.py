@@ -10,7 +10,9 @@ from scipy import stats
 
 import worstcase as wc
 from worstcase.analyses.bounds.goal import goal_of
+from worstcase.analyses.bounds.knowledge import read_knowledge
 from worstcase.analyses.bounds.totals.few_totals import limits_from_totals
+from worstcase.analyses.bounds.totals.linear import limits_under_sets
 from worstcase.analyses.bounds.totals.variance import largest_quadratic
 from worstcase.engine.evaluator import Evaluator
 from worstcase.problem.checked import check_problem
@@ -26,7 +28,7 @@ def top_matrix(measure):
 def least_limit(model, inputs, totals, quantity, sign=1):
     problem = check_problem(model, inputs, totals=totals)
     evaluator = Evaluator(problem, 1, False)
-    limits = limits_from_totals(evaluator, problem, [], goal_of(quantity, sign), 0)
+    limits, _ = limits_from_totals(evaluator, problem, [], goal_of(quantity, sign), 0)
     return min(limits, default=None)
 
 
@@ -73,6 +75,24 @@ def test_a_stop_loss_on_one_module_keeps_the_limit_under_the_gross_loss(unit):
     worst = 18 * (1 + math.log(100)) + 12
     assert worst <= limit.severity / unit <= 1.001 * worst
     assert "Probes agree, but cannot prove it" in limit.assumption
+
+
+@pytest.mark.parametrize("quantity", [wc.Quantile(0.8), wc.Probability(above=15)])
+def test_a_plane_above_the_model_takes_a_sums_limit_under_the_statements(quantity):
+    inputs = {f"x{k}": stats.norm() for k in range(16)}
+    names = tuple(inputs)
+    known = {names: wc.Pearson(0)}
+    totals = {"A": names[:8], "B": names[8:]}
+
+    def capped(A, B):
+        return 7 + A + np.minimum(B, 30)
+
+    problem = check_problem(capped, inputs, known=known, totals=totals)
+    goal = goal_of(quantity, 1)
+    _, plane = limits_from_totals(Evaluator(problem, 1, False), problem, [], goal, 0)
+    limit = min(limits_under_sets(read_knowledge(problem), plane, goal, 0))
+    cantelli = 0.2 if quantity.is_probability else 7 + 4 * 2
+    assert cantelli <= limit.severity <= 1.005 * cantelli
 
 
 def test_a_count_is_probed_between_none_and_all():
