@@ -186,8 +186,12 @@ def search_masses(
         lowest = min(lowest, high - _BELOW_A_LIMIT)
         low = high - _BELOW_A_LIMIT
 
+    reached = [-math.inf]
+
     def passes(x: float) -> bool:
-        mass = goal.mass(severity(float(expit(x))))
+        if reached[-1] < min(ceiling, goal.severity_of_mass(1)):  # or else no law can do more
+            reached.append(severity(float(expit(x))))
+        mass = goal.mass(reached[-1])
         return bool(mass > 0 and logit(min(mass, 1)) >= x + math.log(_PASSING_ODDS))
 
     if low > lowest + _BELOW_A_LIMIT and not passes(low):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from vines import Array
-from worstcase.analyses.bounds.goal import Goal, UpperTailMean
+from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal, UpperTailMean
 from worstcase.analyses.bounds.quadrature import upper_quantile
 from worstcase.analyses.bounds.sets.linear_loss import BATCH_VALUES, LinearLoss
 from worstcase.analyses.bounds.sums.interface import failing_count
@@ -22,6 +22,9 @@ _REPLICATES = 8
 
 _STANDARD_ERRORS = 3
 """The error that is reported is this many standard errors."""
+
+_UNSEEN_ROWS = 3
+"""An outcome that no row shows may still be expected in this many (Poisson's limit, at 95%)."""
 
 _VALUES = 2**23
 _LEAST_ROWS = 512
@@ -81,6 +84,8 @@ def valued_on(
     if is_sampled:
         each = [severity(slice(k, None, _REPLICATES)) for k in range(_REPLICATES)]
         error = _STANDARD_ERRORS * float(np.std(each, ddof=1)) / _REPLICATES**0.5
+        if isinstance(goal, ProbabilityGoal) and goal.passes(sample.losses).all():
+            error = _UNSEEN_ROWS * float(sample.probabilities.max())
     return Valued(law, severity(slice(None)), error, sample)
 
 
