@@ -18,6 +18,7 @@ from worstcase.analyses.bounds.linear.constraints import (
 from worstcase.analyses.bounds.lowering import pair_reduction
 from worstcase.analyses.bounds.sets.terms import (
     COMPARED_SCORES,
+    FEWER_LAWS,
     Catalogue,
     StandardLaws,
     TooManyBuckets,
@@ -32,7 +33,11 @@ MOST_BUCKETS = 200
 _MOST_ENTRIES = 2**22
 """The statements on pairs are compared in a table of at most this many entries."""
 
-_TOO_MANY = f"the statements and the margins cut the inputs into over {MOST_BUCKETS} buckets"
+_TOO_MANY = (
+    f"the inputs fall into over {MOST_BUCKETS} buckets of alike ones. Inputs are alike if the same "
+    "is stated of them, and for Pearson or for tied values, if their laws differ only in location "
+    f"and scale. {FEWER_LAWS}"
+)
 
 
 class StatedVariate(NamedTuple):
@@ -168,7 +173,9 @@ class Claims:
             claims.append((a, b, first, second, one))
         named = np.unique(list(stated))
         if len(named) ** 2 > _MOST_ENTRIES:
-            raise TooManyBuckets(f"statements on pairs name {len(named):,} inputs")
+            raise TooManyBuckets(
+                f"statements on pairs name {len(named):,} inputs. Name sets instead"
+            )
         codes: dict[object, int] = {(): 0}
         table = np.zeros((len(named), len(named)), dtype=int)
         rows, columns = np.searchsorted(named, list(stated)).T

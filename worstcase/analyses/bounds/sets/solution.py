@@ -73,7 +73,7 @@ def set_bracket(
             raise
         return None
     except TooManyBuckets as reason:
-        cause = f"{reason}. State less, or leave out constrained=True"
+        cause = f"{reason}. Or leave out constrained=True"
     except BudgetSpent:
         cause = "the budget is too small to value their laws. Raise it"
     if is_needed and not knowledge.totals_relations:

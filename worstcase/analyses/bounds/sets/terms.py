@@ -22,6 +22,11 @@ from worstcase.margins.two_point import two_point_law
 MOST_LAWS = 2000
 """The most laws that differ by more than a location and a scale. Each is tabulated."""
 
+FEWER_LAWS = (
+    "Round default probabilities to a few rating grades, and other laws' shapes likewise; "
+    "exposures may all differ"
+)
+
 COMPARED_SCORES = np.linspace(-8, 8, 257)
 """Two functions of the score are compared at these."""
 
@@ -101,7 +106,9 @@ class StandardLaws:
                 laws.append(_indicator(cut) if is_two_valued else margin)
                 cuts.append(cut)
                 if len(laws) > MOST_LAWS:
-                    raise TooManyBuckets(f"the inputs have over {MOST_LAWS:,} distinct laws")
+                    raise TooManyBuckets(
+                        f"there are over {MOST_LAWS:,} distinct laws. {FEWER_LAWS}"
+                    )
             law, own_centre, own_spread = first[key]
             scale = spread / own_spread
             found[places] = law, scale, centre - scale * own_centre
@@ -138,7 +145,7 @@ class StandardLaws:
 
 
 class TooManyBuckets(WorstCaseError):
-    """The inputs are too unlike each other to be taken in buckets. Its message is a clause."""
+    """The inputs are too unlike each other to be taken in buckets. It tells why, and what to do."""
 
 
 class ScoreCells:

@@ -246,3 +246,11 @@ def test_a_damaged_law_is_refused():
     stored["buckets"][0]["counts"][0] -= 1
     with pytest.raises(wc.WorstCaseError, match="its counts are no law"):
         read_law({law.key: stored}, 22)
+
+
+def test_too_many_default_probabilities_are_refused_with_the_way_out(monkeypatch):
+    monkeypatch.setattr("worstcase.analyses.bounds.sets.claims.MOST_BUCKETS", 12)
+    laws = {name: stats.bernoulli(0.01 + k / 1000) for k, name in enumerate(named(13))}
+    problem = wc.Problem(wc.Sum(), laws, known={named(13): wc.Pearson(0.02)})
+    with pytest.raises(wc.WorstCaseError, match="Round default probabilities to a few rating"):
+        solved(problem, wc.Quantile(0.99))
