@@ -41,7 +41,7 @@ _PRECISION = 0.005
 _WARM_PRECISION = WARM_DIVISOR * _PRECISION
 """The same for a search from a start. The error of Sobol points can fall as fast as 1 / n."""
 
-_MOST_EDGE_DRAWS = 2**31
+_MOST_EDGE_DRAWS = 2**30
 """A default sample stops doubling at this many rows times edges, which take a few seconds."""
 
 _TOLERATED_BIAS = 1 / 3

@@ -213,6 +213,8 @@ class CalibratedRace:
         if len(recipe_of) < 2:
             return list(recipe_of.values())
         _, *sizes = objective.sizes.racing
+        if len(recipes[0].constraints.core.edges) > MANY_EDGES:  # the largest sample takes seconds
+            sizes.pop()
         scores, _ = race(list(recipe_of), objective.scores_by_vine, sizes, _SURVIVORS)
         return [recipe_of[vine] for vine in ranked(scores)]
 
