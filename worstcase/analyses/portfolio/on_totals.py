@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
@@ -17,6 +18,7 @@ from worstcase.analyses.portfolio.verdict import verdict_counts, verdict_rows
 from worstcase.analyses.request import Request
 from worstcase.analyses.shares import Shares
 from worstcase.analyses.totals import TotalsReduction, reduced_to_totals
+from worstcase.analyses.totals.inner_laws import ChooseLaw
 from worstcase.analyses.totals.models import TotalsEvaluator
 from worstcase.analyses.vine.analysis import VineSearch
 from worstcase.analyses.vine.findings import Scope, VineFindings, detail
@@ -27,6 +29,8 @@ from worstcase.core.text import copula_label
 from worstcase.core.totals import Total
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw, VineLaw
+from worstcase.knowledge.forms import TotalSdRange
+from worstcase.knowledge.statement import forms_of
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Constant, Interpolated
 from worstcase.problem.checked import CheckedProblem
@@ -106,7 +110,7 @@ class SearchOnTotals(PortfolioSearch):
 
     def search_rows(self) -> int:
         is_free = self.plain.problem.model.sum_weights is not None
-        searches = 2 if self._open_totals else 1
+        searches = 1 + bool(self._open_totals) + self._has_a_range_of_sd
         return effect_rows(self.request) + (not is_free) * searches * self.between.expected_rows()
 
     def knowledge_notes(self) -> list[Diagnostic]:
@@ -123,6 +127,10 @@ class SearchOnTotals(PortfolioSearch):
                 tried.append(self._with_searched_insides(evaluator, baseline, notes))
             except WorstCaseError as error:
                 notes = [_kept_plain(self._open_totals, str(error))]
+        if self._has_a_range_of_sd:
+            # A total's own tail can be worst at a small sd, where the output's is at the largest.
+            with suppress(WorstCaseError):  # the widest totals may not reach what is stated
+                tried.append(self._between_again(evaluator, None))
         reduction, part, _ = max(tried, key=lambda one: sign * one.found.worst.value)
         names = reduction.problem.inputs.names
         between = part.scope.searched if part.scope else self._vines_between(len(part.pairs))
@@ -142,14 +150,22 @@ class SearchOnTotals(PortfolioSearch):
         names = (table.total.name for table in self.plain.tables)
         return [name for name in names if name not in self.plain.known]
 
+    @property
+    def _has_a_range_of_sd(self) -> bool:
+        sds = forms_of(self.request.problem.statements, TotalSdRange)
+        return any(one.low < one.high and one.total.name in self._open_totals for one in sds)
+
     def _with_searched_insides(
         self, evaluator: Evaluator, baseline: JointLaw, notes: list[Diagnostic]
     ) -> _Between:
         """Search between the totals again, with the worst law found inside each."""
-        request = self.request
         evaluator.announce("inside the totals")
-        effects = effects_of(evaluator, request, baseline)
-        inside = partial(self._worst_inside, effects, notes)
+        effects = effects_of(evaluator, self.request, baseline)
+        return self._between_again(evaluator, partial(self._worst_inside, effects, notes))
+
+    def _between_again(self, evaluator: Evaluator, inside: ChooseLaw | None) -> _Between:
+        """Search between the totals with these laws inside them, or else with the widest."""
+        request = self.request
         reduction = reduced_to_totals(request.problem, _TABLE_SEED, inside)
         budget = None if np.isinf(evaluator.rows_left) else int(evaluator.rows_left)
         plan = _plan_between(request, self.given, self.plan_part, reduction, budget)
