@@ -36,7 +36,10 @@ _LEAST_ROWS_TO_SUSPECT = 20
 _SUM_TOLERANCE = 0.01
 """A total that was rounded apart from its terms still matches them to this share of its spread."""
 
-_NAME_THEM = "Name the inputs in columns = [...], or the labels in index = [...]."
+_NAME_THEM = (
+    "Name the inputs in columns = [...], or the labels in index = [...] "
+    "(--index in the command)."
+)
 
 
 class ScenarioTable(NamedTuple):

@@ -1,5 +1,6 @@
 """Inputs from a table with a row for each: a law and its parameters, or an obligor."""
 
+import re
 from collections.abc import Collection, Mapping
 from os import PathLike, fspath
 from typing import Any
@@ -32,6 +33,8 @@ _HEADINGS = {
     "unit": ("unit",),
 }
 """The headings by which each column is known. Of a name's, the first that is there counts."""
+
+_LIKE_A_LOSS_SHARE = re.compile(r"(?<![a-z])lgd(?![a-z])|loss.given.default", re.IGNORECASE)
 
 _NOT_IN_A_ROW = "compound", "discrete", "pareto_tail"
 
@@ -183,6 +186,13 @@ def _columns_by_role(rows: InputRows, headings: dict[str, tuple[str, ...]]) -> d
                 f'there is no column "{role}" among {quoted(filter(None, rows.headings))}. The '
                 'table needs "name", and either "law" or both "exposure" and '
                 f'"default_probability". For another heading, give columns={{"{role}": "..."}}.'
+            )
+    if is_a_book and "loss_given_default" not in found:
+        for heading in filter(_LIKE_A_LOSS_SHARE.search, rows.headings):
+            raise WorstCaseError(
+                f'the column "{heading}" is not read, so a default would lose the whole exposure. '
+                f'Give columns={{"loss_given_default": "{heading}"}}, or rename it if it is not '
+                "that share."
             )
     return found
 

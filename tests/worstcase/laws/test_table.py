@@ -144,6 +144,14 @@ def test_bare_numbers_under_a_percent_heading_are_refused(read):
         read(text, columns={"default_probability": "PD (%)"})
 
 
+def test_a_loss_given_default_under_another_heading_is_not_passed_over():
+    rows = {"name": ["a", "b"], "exposure": [5, 8], "pd": [0.1, 0.2], "Stressed LGD": [0.4, 0.5]}
+    with pytest.raises(wc.WorstCaseError, match='"Stressed LGD" is not read'):
+        wc.laws.from_table(rows)
+    book = wc.laws.from_table(rows, columns={"loss_given_default": "Stressed LGD"})
+    assert book["b"].support == (0, 4)
+
+
 def test_too_many_distinct_laws_are_refused_before_any_is_made(read, monkeypatch):
     monkeypatch.setattr(table_module, "MAX_DISTINCT_LAWS", 2)
     with pytest.raises(wc.WorstCaseError, match="3 distinct laws are past the limit of 2"):

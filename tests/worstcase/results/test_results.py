@@ -1,5 +1,6 @@
 import json
 import pickle
+import zipfile
 
 import numpy as np
 import pytest
@@ -68,6 +69,31 @@ def test_the_saved_samples_with_blocks_and_envelopes_open():
     total = x @ [1, 1, 0.25, 0.25, 0.25]
     assert np.quantile(total, 0.9) == pytest.approx(found.attained, abs=0.05)
     assert abs(stats.spearmanr(x[:, 0], x[:, 4]).statistic) < 0.02
+
+
+def saved_portfolio(name, folder):
+    with zipfile.ZipFile(SAMPLES / "portfolios.zip") as archive:
+        return wc.load(archive.extract(f"{name}.json", folder))
+
+
+@pytest.mark.parametrize("law", ["rearranged", "counts", "regimes", "buckets", "lifted"])
+def test_a_saved_portfolio_still_draws_its_value(law, tmp_path):
+    answer = saved_portfolio(law, tmp_path)
+    assert law in json.loads((tmp_path / f"{law}.json").read_text())
+    value = answer.worst.value if isinstance(answer, wc.Result) else answer.attained
+    sums = answer.sample(10_000, seed=0).sum(axis=1)
+    low, high = np.quantile(sums, [0.89, 0.91])
+    assert low <= value <= high
+    assert len(answer.table("totals")) > 1
+    assert len(answer.readings) == len(answer.known) == {"rearranged": 0, "regimes": 2}.get(law, 1)
+
+
+def test_a_saved_stress_of_a_table_still_gives_its_weights(tmp_path):
+    found = saved_portfolio("table", tmp_path)
+    sums = np.random.default_rng(0).random((2, 1000)).sum(axis=0)
+    weights = np.asarray(found.weights(0.01))
+    value = np.quantile(sums, 0.9, weights=weights, method="inverted_cdf")
+    assert value == pytest.approx(found.curve[0.01].value, rel=0.005)
 
 
 @pytest.mark.parametrize("name", ["result-v2.json", "bounds-v1.json"])

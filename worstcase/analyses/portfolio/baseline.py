@@ -27,7 +27,8 @@ def factor_baseline(inputs: Inputs, roles: Roles, paths: Sequence[LinkPath]) -> 
             f"The statements cut these inputs into more than {MAX_BUCKETS} buckets, which is a "
             "search's limit. Inputs share a bucket if they are in the same sets and independent "
             "block, and the measures cannot tell their laws apart: for Pearson, if they differ "
-            "only in their units. Give more inputs one default probability or shape, or use bounds."
+            "only in their units. Round the default probabilities to a few grades, or give more "
+            "inputs one shape."
         )
     independent = np.zeros((len(buckets),) * 2)
     gaussian = Calibration(buckets, (None,) * len(buckets))

@@ -31,6 +31,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.forms import TotalSdRange
 from worstcase.knowledge.statement import forms_of
+from worstcase.knowledge.total_sd import Sd
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Constant, Interpolated
 from worstcase.problem.checked import CheckedProblem
@@ -123,14 +124,18 @@ class SearchOnTotals(PortfolioSearch):
         tried = [plain]
         notes = list[Diagnostic]()
         if self._open_totals:
+            evaluator.announce("inside the totals")
+            effects = effects_of(evaluator, self.request, baseline)
+            inside = partial(self._worst_inside, effects, notes)
             try:
-                tried.append(self._with_searched_insides(evaluator, baseline, notes))
+                tried.append(self._between_again(evaluator, inside))
             except WorstCaseError as error:
                 notes = [_kept_plain(self._open_totals, str(error))]
-        if self._has_a_range_of_sd:
-            # A total's own tail can be worst at a small sd, where the output's is at the largest.
-            with suppress(WorstCaseError):  # the widest totals may not reach what is stated
-                tried.append(self._between_again(evaluator, None))
+            if self._has_a_range_of_sd:
+                # A total's own tail can be worst at a small sd, and the output's at the largest.
+                quietly = partial(self._worst_inside, effects, [])
+                with suppress(WorstCaseError):  # that sd may not go with the other statements
+                    tried.append(self._between_again(evaluator, partial(_at_largest_sd, quietly)))
         reduction, part, _ = max(tried, key=lambda one: sign * one.found.worst.value)
         names = reduction.problem.inputs.names
         between = part.scope.searched if part.scope else self._vines_between(len(part.pairs))
@@ -155,16 +160,8 @@ class SearchOnTotals(PortfolioSearch):
         sds = forms_of(self.request.problem.statements, TotalSdRange)
         return any(one.low < one.high and one.total.name in self._open_totals for one in sds)
 
-    def _with_searched_insides(
-        self, evaluator: Evaluator, baseline: JointLaw, notes: list[Diagnostic]
-    ) -> _Between:
-        """Search between the totals again, with the worst law found inside each."""
-        evaluator.announce("inside the totals")
-        effects = effects_of(evaluator, self.request, baseline)
-        return self._between_again(evaluator, partial(self._worst_inside, effects, notes))
-
-    def _between_again(self, evaluator: Evaluator, inside: ChooseLaw | None) -> _Between:
-        """Search between the totals with these laws inside them, or else with the widest."""
+    def _between_again(self, evaluator: Evaluator, inside: ChooseLaw) -> _Between:
+        """Search between the totals again, with the law that `inside` chooses for each."""
         request = self.request
         reduction = reduced_to_totals(request.problem, _TABLE_SEED, inside)
         budget = None if np.isinf(evaluator.rows_left) else int(evaluator.rows_left)
@@ -268,6 +265,12 @@ def _kept_plain(totals: list[str], reason: str) -> Diagnostic:
         f"exist. {reason}"
     )
     return Diagnostic("totals_kept_plain", sentence, totals=totals)
+
+
+def _at_largest_sd(choose: ChooseLaw, total: Total, own: CheckedProblem) -> JointLaw | None:
+    """Choose the law inside a total, with each stated sd at the top of its range."""
+    sds = forms_of(own.statements, TotalSdRange)
+    return choose(total, own.with_added({one.total.name: Sd(one.high) for one in sds}))
 
 
 def _independent_if_free(total: Total, own: CheckedProblem) -> JointLaw | None:

@@ -102,7 +102,10 @@ def _places(labels: list[Any], inputs: Inputs) -> Array:
         if name not in place_of:
             close = nearest(name, inputs.names)
             advice = f' Did you mean "{close}"?' if close else ""
-            raise WorstCaseError(f'"{name}" in loadings is not an input.{advice}')
+            raise WorstCaseError(
+                f'"{name}" in loadings is not an input.{advice} For a whole set, give each of its '
+                "inputs the loading, as in dict.fromkeys(names, 0.4)."
+            )
         if name in found:
             raise WorstCaseError(f'"{name}" has two rows of loadings. Remove one.')
         found[name] = place_of[name]

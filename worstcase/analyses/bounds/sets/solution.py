@@ -236,9 +236,12 @@ def _relaxations(limit: SetLimit, labels: Sequence[str]) -> Iterator[Diagnostic]
     """Yield the warnings for statements that the attaining law meets and the limit does not."""
     left_out = labels if limit.severity == math.inf else limit.left_out
     if left_out:
+        use = "no limit could use them"
+        if limit.severity == math.inf:
+            use = "a limit can use them only through a weighted sum that bounds the model"
         yield Diagnostic(
             "limit_leaves_out_sets",
-            f"The attaining law meets these, but no limit could use them: {listed(left_out)}.",
+            f"The attaining law meets these, but {use}: {listed(left_out)}.",
             statements=list(dict.fromkeys(left_out)),
         )
     skipped = set(left_out)

@@ -58,7 +58,7 @@ def test_a_budget_holds_and_the_limit_names_what_it_leaves_out(tmp_path):
     comonotone = 4 * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01 + 1
     assert found.model_calls <= 60_000
     assert 0.99 * comonotone < found.attained <= found.limit < 1.002 * comonotone
-    assert "It makes no use of these: Spearman's rho in [0, 0.9]" in found.assumption
+    assert "It would hold without these too: Spearman's rho in [0, 0.9]" in found.assumption
     found.save(tmp_path / "bounds.json")
     assert wc.load(tmp_path / "bounds.json").attained == found.attained
 
