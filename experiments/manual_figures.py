@@ -308,6 +308,19 @@ def gaussian_process():
     return figure
 
 
+@drawing
+def majorant():
+    """A total net of a stop-loss, under the convex function that bounds its shortfall."""
+    total = np.linspace(0, 30, 301)
+    figure, (ax,) = panels(1, width=5.5)
+    ax.plot(total, total, ":", color=GREY, label="gross")
+    ax.plot(total, total - np.clip(total - 8, 0, 12), color=BLUE, label="net of 12 over 8")
+    ax.plot(total, 8 + np.maximum(total - 20, 0) + 0.15, "--", color=RED, label="convex majorant")
+    label(ax, "", "the module's total", "its part of the loss")
+    ax.legend(frameon=False)
+    return figure
+
+
 def save(figure, name):
     drawn = io.BytesIO()
     figure.savefig(drawn, dpi=110, bbox_inches="tight")

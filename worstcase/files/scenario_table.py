@@ -37,8 +37,7 @@ _SUM_TOLERANCE = 0.01
 """A total that was rounded apart from its terms still matches them to this share of its spread."""
 
 _NAME_THEM = (
-    "Name the inputs in columns = [...], or the labels in index = [...] "
-    "(--index in the command)."
+    "Name the inputs in columns = [...], or the labels in index = [...] (--index in the command)."
 )
 
 

@@ -36,7 +36,7 @@ def content_of(table: Any) -> Any:
     return table
 
 
-class InputRows:
+class RowsOfInputs:
     """The rows of a file's `content`, or of a DataFrame or a dict of columns.
 
     A file's header is the row that has most of the `headings`.

@@ -16,7 +16,7 @@ from worstcase.files.names import plain
 from worstcase.files.options import Missing, TableOptions
 from worstcase.files.table import with_table_name
 from worstcase.laws.by_name import law_by_name, law_name, parameter_names
-from worstcase.laws.rows import InputRows, content_of
+from worstcase.laws.rows import RowsOfInputs, content_of
 from worstcase.margins.elicited.parsing import PERCENTILE_KEY
 from worstcase.margins.margin import Constant, Interpolated, Margin
 from worstcase.margins.notes import join_notes
@@ -119,7 +119,7 @@ def from_table(
     options = TableOptions(sheet, decimal, missing)
     content = content_of(table)
     with about(fspath(table) if isinstance(table, str | PathLike) else "The table"):
-        rows = InputRows(content, [one for own in headings.values() for one in own], options)
+        rows = RowsOfInputs(content, [one for own in headings.values() for one in own], options)
         for heading in (columns or {}).values():
             rows.column(heading)
         found = _columns_by_role(rows, headings)
@@ -157,7 +157,7 @@ def _own_headings(columns: Mapping[str, str] | None) -> dict[str, tuple[str, ...
     return {one_of("a key of columns", k, tuple(_HEADINGS)): (v,) for k, v in columns.items()}
 
 
-def _asked_for(rows: InputRows, key: str, headings: object) -> dict[str, int]:
+def _asked_for(rows: RowsOfInputs, key: str, headings: object) -> dict[str, int]:
     """Return the column of each of `headings`, which are one text or several."""
     named = [headings] if isinstance(headings, str) else headings
     if not isinstance(named, Collection) or not all(isinstance(one, str) for one in named):
@@ -165,7 +165,7 @@ def _asked_for(rows: InputRows, key: str, headings: object) -> dict[str, int]:
     return {heading: rows.column(heading) for heading in named}
 
 
-def _columns_by_role(rows: InputRows, headings: dict[str, tuple[str, ...]]) -> dict[str, int]:
+def _columns_by_role(rows: RowsOfInputs, headings: dict[str, tuple[str, ...]]) -> dict[str, int]:
     """Return the column of each key of `headings` that the table has, if those are enough."""
     found = {}
     for role, own in headings.items():
@@ -197,7 +197,7 @@ def _columns_by_role(rows: InputRows, headings: dict[str, tuple[str, ...]]) -> d
     return found
 
 
-def _names(rows: InputRows, column: int) -> list[str]:
+def _names(rows: RowsOfInputs, column: int) -> list[str]:
     names = rows.texts(column)
     seen = dict[str, int]()
     for index, name in enumerate(names):
@@ -211,7 +211,7 @@ def _names(rows: InputRows, column: int) -> list[str]:
     return names
 
 
-def _filled(rows: InputRows, column: int, low: float, high: float) -> Array:
+def _filled(rows: RowsOfInputs, column: int, low: float, high: float) -> Array:
     """Return a column in which every row must have a number from `low` to `high`."""
     values = rows.numbers(column)
     for index in np.flatnonzero(~((low <= values) & (values <= high))).tolist():
@@ -225,7 +225,7 @@ def _filled(rows: InputRows, column: int, low: float, high: float) -> Array:
     return values
 
 
-def _obligors(rows: InputRows, found: dict[str, int], indicators: bool) -> InputTable:
+def _obligors(rows: RowsOfInputs, found: dict[str, int], indicators: bool) -> InputTable:
     """Return each obligor's loss, or its default indicator and the loss as a weight."""
     figures = [k for role, k in found.items() if role not in ("name", "unit")]
     rows.keep_inputs(found["name"], found["default_probability"], figures)
@@ -248,7 +248,7 @@ def _default_loss(probability: float, loss: float) -> Margin:
     return DefaultLoss(probability, loss) if is_random else Constant(probability * loss)
 
 
-def _named_laws(rows: InputRows, found: dict[str, int], taken: set[int]) -> InputTable:
+def _named_laws(rows: RowsOfInputs, found: dict[str, int], taken: set[int]) -> InputTable:
     """Return each row's law. The columns `taken` hold no parameters."""
     keys = parameter_names(set(map(law_name, rows.texts(found["law"]))))
     keys += filter(PERCENTILE_KEY.fullmatch, rows.headings)
@@ -282,7 +282,7 @@ def _named_laws(rows: InputRows, found: dict[str, int], taken: set[int]) -> Inpu
     return InputTable(zip(names, map(laws.get, stated), strict=True))
 
 
-def _groups(rows: InputRows, column: int, names: list[str]) -> dict[str, tuple[str, ...]]:
+def _groups(rows: RowsOfInputs, column: int, names: list[str]) -> dict[str, tuple[str, ...]]:
     """Return the names under each label of a column. A row without a label is in no group."""
     labels = rows.texts(column)
     members = dict[str, list[str]]()

@@ -26,7 +26,7 @@ from worstcase.report.reported import (
     searched_kind,
     worst_label,
 )
-from worstcase.report.shares import OUTSIDE_TOTALS, Shares, shares_of, totals_overlap
+from worstcase.report.shares import OUTSIDE_TOTALS, ReportedShares, shares_of, totals_overlap
 from worstcase.report.why import adding_up_sentence, attaining_reasons, why_missing
 from worstcase.results.result import Result
 
@@ -71,7 +71,7 @@ def attaining_items(answer: Bracketed) -> list[BriefItem]:
     return [BriefItem("Why", text, tuple(points))]
 
 
-def _is_by_total(answer: Findings, shares: Shares) -> bool:
+def _is_by_total(answer: Findings, shares: ReportedShares) -> bool:
     """Tell whether the totals say more than a few inputs: they part the inputs, and add most."""
     if len(shares.totals.keys() - {OUTSIDE_TOTALS}) < 2 or totals_overlap(answer):
         return False
@@ -79,7 +79,7 @@ def _is_by_total(answer: Findings, shares: Shares) -> bool:
     return 2 * outside <= sum(map(abs, shares.totals.values()))
 
 
-def _leading(answer: Findings, breakdown: Breakdown, shares: Shares) -> list[str]:
+def _leading(answer: Findings, breakdown: Breakdown, shares: ReportedShares) -> list[str]:
     """Return the first few totals, or else inputs, whose contributions are clearly not zero."""
     names, estimates = shares.inputs, breakdown.contributions
     if _is_by_total(answer, shares):

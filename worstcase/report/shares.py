@@ -9,7 +9,7 @@ from worstcase.engine.attribution.breakdown import Breakdown
 OUTSIDE_TOTALS = "inputs in no total"
 
 
-class Shares(NamedTuple):
+class ReportedShares(NamedTuple):
     """The parts of one value: a sum's allocation, or else Shapley values from the medians.
 
     Attributes:
@@ -29,7 +29,7 @@ def is_allocated(breakdowns: Iterable[Breakdown]) -> bool:
     return all(one.allocation for one in breakdowns)
 
 
-def shares_of(answer: Findings, breakdowns: Collection[Breakdown]) -> list[Shares]:
+def shares_of(answer: Findings, breakdowns: Collection[Breakdown]) -> list[ReportedShares]:
     """Return each breakdown's shares. They are allocations if all can be, so that they compare."""
     allocated = is_allocated(breakdowns)
     return [_shares(answer, one, allocated) for one in breakdowns]
@@ -46,11 +46,11 @@ def outside_totals(answer: Findings) -> list[str]:
     return [name for k, name in enumerate(answer.names) if k not in inside]
 
 
-def _shares(answer: Findings, breakdown: Breakdown, allocated: bool) -> Shares:
+def _shares(answer: Findings, breakdown: Breakdown, allocated: bool) -> ReportedShares:
     if allocated and (allocation := breakdown.allocation):
-        found = Shares(None, allocation.value, allocation.inputs, dict(allocation.totals))
+        found = ReportedShares(None, allocation.value, allocation.inputs, dict(allocation.totals))
     else:
-        found = Shares(
+        found = ReportedShares(
             breakdown.at_medians,
             breakdown.tail_mean.value,
             {name: one.value for name, one in breakdown.contributions.items()},

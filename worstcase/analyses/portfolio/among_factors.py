@@ -13,13 +13,13 @@ from vines import paths_of
 from vines.spans import GAUSSIAN
 from worstcase.analyses.portfolio.analysis import FoundLaws, PortfolioSearch, own_budget
 from worstcase.analyses.portfolio.baseline import factor_baseline, split_by_signs
-from worstcase.analyses.portfolio.calibration import Calibrated
+from worstcase.analyses.portfolio.calibration import CalibratedFactors
 from worstcase.analyses.portfolio.effects import effect_rows, effects_of
 from worstcase.analyses.portfolio.factor_search import (
     EXPECTED_SAMPLES,
     SHARES,
-    Comparison,
     FactorSearch,
+    TiltedComparison,
     common_cause_shares,
 )
 from worstcase.analyses.portfolio.leading import (
@@ -69,7 +69,7 @@ class SearchAmongFactors(PortfolioSearch):
     """
 
     roles: Roles
-    baseline: Calibrated
+    baseline: CalibratedFactors
     in_vine: VinePart
 
     @classmethod
@@ -123,7 +123,7 @@ class SearchAmongFactors(PortfolioSearch):
         effects = effects_of(evaluator, request, joined(self.in_vine, self.baseline, unranked))
         law_of = partial(joined, self.in_vine, effects=effects.signed)
         baseline = split_by_signs(self.baseline, evaluator.inputs, self.roles, effects.signs)
-        comparison = Comparison(evaluator, request, self.roles.others[:2], self._rows)
+        comparison = TiltedComparison(evaluator, request, self.roles.others[:2], self._rows)
         search = FactorSearch(comparison, law_of, baseline, Leanings(baseline.buckets, effects))
         leaders = leading_inputs(request.problem, self.roles, effects, self._links_all)
         if self._links_all:
@@ -150,7 +150,9 @@ class SearchAmongFactors(PortfolioSearch):
         """Whether any inputs may be linked. If the user limits the pairs, the rest stay as is."""
         return self.given.max_pairs is None and self.request.problem.chosen_pairs is None
 
-    def _found(self, search: FactorSearch, law_of: Callable[[Calibrated], JointLaw]) -> FoundLaws:
+    def _found(
+        self, search: FactorSearch, law_of: Callable[[CalibratedFactors], JointLaw]
+    ) -> FoundLaws:
         request = self.request
         problem = request.problem
         worst = search.worst.calibrated
@@ -176,7 +178,7 @@ class SearchAmongFactors(PortfolioSearch):
             readings=partial(readings_under, problem, worst),
         )
 
-    def _searched(self, worst: Calibrated) -> str:
+    def _searched(self, worst: CalibratedFactors) -> str:
         if not self._links_all:
             return "the baseline"
         links = ", ".join(
@@ -185,7 +187,7 @@ class SearchAmongFactors(PortfolioSearch):
         count = len(worst.buckets)
         return f"factor copulas with {links} links, on {count} bucket{'s' * (count > 1)} of inputs"
 
-    def _scope_note(self, worst: Calibrated) -> Diagnostic:
+    def _scope_note(self, worst: CalibratedFactors) -> Diagnostic:
         count = len(self.request.problem.inputs.random) - len(self.in_vine.members)
         sentence = (
             f"The dependence of {count:,} inputs was searched among factor copulas, and not pair "
@@ -198,7 +200,7 @@ class SearchAmongFactors(PortfolioSearch):
             "searched_factor_copulas", sentence, count=count, buckets=len(worst.buckets)
         )
 
-    def _links(self, worst: Calibrated) -> Iterator[BucketLink]:
+    def _links(self, worst: CalibratedFactors) -> Iterator[BucketLink]:
         if not any(worst.links):
             return
         names = self.request.problem.inputs.names

@@ -6,7 +6,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.portfolio.buckets import MAX_BUCKETS, partition
-from worstcase.analyses.portfolio.calibration import TOLERANCE, Calibrated, Calibration
+from worstcase.analyses.portfolio.calibration import TOLERANCE, CalibratedFactors, FactorCalibration
 from worstcase.analyses.portfolio.links import LinkFamily, LinkPath
 from worstcase.analyses.portfolio.roles import Roles
 from worstcase.core.errors import WorstCaseError
@@ -16,7 +16,9 @@ _MULTIPLES = 0.25, 0.5, 0.75, 0.9, 1.0
 """The shares of each bucket's own correlation that its link is given in turn, the weakest first."""
 
 
-def factor_baseline(inputs: Inputs, roles: Roles, paths: Sequence[LinkPath]) -> Calibrated | None:
+def factor_baseline(
+    inputs: Inputs, roles: Roles, paths: Sequence[LinkPath]
+) -> CalibratedFactors | None:
     """Return the Gaussian law nearest to independence, or else the first links that fit.
 
     No Gaussian copula gives one Pearson correlation to many obligors of unlike ratings.
@@ -31,7 +33,7 @@ def factor_baseline(inputs: Inputs, roles: Roles, paths: Sequence[LinkPath]) -> 
             "inputs one shape."
         )
     independent = np.zeros((len(buckets),) * 2)
-    gaussian = Calibration(buckets, (None,) * len(buckets))
+    gaussian = FactorCalibration(buckets, (None,) * len(buckets))
     if found := gaussian.nearest(independent, TOLERANCE):
         return found
     correlations = gaussian.clipped(independent)
@@ -45,12 +47,14 @@ def factor_baseline(inputs: Inputs, roles: Roles, paths: Sequence[LinkPath]) -> 
     return None
 
 
-def split_by_signs(baseline: Calibrated, inputs: Inputs, roles: Roles, signs: Array) -> Calibrated:
+def split_by_signs(
+    baseline: CalibratedFactors, inputs: Inputs, roles: Roles, signs: Array
+) -> CalibratedFactors:
     """Return the same law on buckets whose inputs also share their `signs`."""
     buckets = partition(inputs, roles.others, roles.forms, roles.blocks, signs)
     assert buckets
     old = {k: number for number, own in enumerate(baseline.buckets.members) for k in own}
     parents = [old[members[0]] for members in buckets.members]
-    calibration = Calibration(buckets, tuple(baseline.links[parent] for parent in parents))
+    calibration = FactorCalibration(buckets, tuple(baseline.links[parent] for parent in parents))
     correlations = baseline.correlations[np.ix_(parents, parents)]
     return calibration.nearest(correlations, TOLERANCE) or baseline

@@ -52,7 +52,7 @@ class VarianceCondition(NamedTuple):
 
 
 @dataclass
-class Buckets:
+class FactorBuckets:
     """A partition of some inputs, with the conditions on it.
 
     Attributes:
@@ -80,7 +80,7 @@ def partition(
     forms: Sequence[BucketForm],
     independent_blocks: Sequence[Sequence[int]],
     signs: Array | None = None,
-) -> Buckets | None:
+) -> FactorBuckets | None:
     """Cut the inputs at `places` into buckets, in which they also share their `signs`.
 
     Return None if there would be more than `MAX_BUCKETS` before the signs are counted.
@@ -101,7 +101,7 @@ def partition(
     for k, key in keys.items():
         gathered.setdefault((*key, None if signs is None else signs[k]), []).append(k)
     members = list(map(tuple, gathered.values()))
-    buckets = Buckets(members, [block_of.get(own[0]) for own in members])
+    buckets = FactorBuckets(members, [block_of.get(own[0]) for own in members])
     for form in forms:
         if isinstance(form, TotalSdRange):
             _add_variance(buckets, inputs, form)
@@ -124,7 +124,7 @@ def _traits(inputs: Inputs, form: BucketForm) -> Iterator[tuple[int, Hashable]]:
 
 
 def _pair_conditions(
-    buckets: Buckets, inputs: Inputs, form: SetRange | StatisticRange
+    buckets: FactorBuckets, inputs: Inputs, form: SetRange | StatisticRange
 ) -> Iterator[PairCondition]:
     if isinstance(form, StatisticRange):
         first, second = (buckets.members.index((k,)) for k in form.pair)
@@ -141,7 +141,7 @@ def _pair_conditions(
             yield PairCondition((a, b), statistic, form.low, form.high, form)
 
 
-def _add_variance(buckets: Buckets, inputs: Inputs, form: TotalSdRange) -> None:
+def _add_variance(buckets: FactorBuckets, inputs: Inputs, form: TotalSdRange) -> None:
     terms = _random_terms(inputs, form)
     variates = {}
     sds = {}
@@ -165,7 +165,7 @@ def _add_variance(buckets: Buckets, inputs: Inputs, form: TotalSdRange) -> None:
     buckets.variances.append(VarianceCondition(rows, np.array(weights), independent, form))
 
 
-def _buckets_in(buckets: Buckets, places: Sequence[int] | dict[int, float]) -> list[int]:
+def _buckets_in(buckets: FactorBuckets, places: Sequence[int] | dict[int, float]) -> list[int]:
     chosen = set(places)
     return [number for number, members in enumerate(buckets.members) if members[0] in chosen]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.portfolio.buckets import Buckets, VarianceCondition
+from worstcase.analyses.portfolio.buckets import FactorBuckets, VarianceCondition
 from worstcase.analyses.portfolio.curves import CORRELATIONS, FactorRule, curve
 from worstcase.joint.buckets import BucketLaw, FactorLink
 
@@ -51,7 +51,7 @@ _LONGEST_STEP = 0.25
 """Newton's step towards a variance is cut to this, since a rare event's curve is very convex."""
 
 
-class Calibrated(NamedTuple):
+class CalibratedFactors(NamedTuple):
     """A factor copula that meets the statements.
 
     Attributes:
@@ -59,7 +59,7 @@ class Calibrated(NamedTuple):
         values: The statistic of each pair condition.
     """
 
-    buckets: Buckets
+    buckets: FactorBuckets
     links: Links
     correlations: Array
     values: Array
@@ -88,10 +88,10 @@ class Calibrated(NamedTuple):
         )
 
 
-class Calibration:
+class FactorCalibration:
     """The statements' curves under one choice of links."""
 
-    def __init__(self, buckets: Buckets, links: Links) -> None:
+    def __init__(self, buckets: FactorBuckets, links: Links) -> None:
         self._buckets = buckets
         self._links = links
         self._sizes = buckets.sizes
@@ -104,7 +104,7 @@ class Calibration:
         self._entries = tuple(np.array([one.buckets for one in pairs], int).reshape(-1, 2).T)
         self._low, self._high = self._intervals()
 
-    def nearest(self, wanted: Array, slack: float = _SLACK) -> Calibrated | None:
+    def nearest(self, wanted: Array, slack: float = _SLACK) -> CalibratedFactors | None:
         """Return a law with correlations near those `wanted`, if one meets the statements."""
         edge = self._projected(wanted)
         if self._is_met(edge, slack):
@@ -124,7 +124,7 @@ class Calibration:
         """Return the nearest correlations that suit each pair, even if no law has them all."""
         return wanted.clip(self._low, self._high)
 
-    def _projected(self, correlations: Array) -> Calibrated:
+    def _projected(self, correlations: Array) -> CalibratedFactors:
         """Return the valid matrix at which the projections end. It may miss the statements."""
         sizes = self._sizes
         is_fixed = bool((self._low >= self._high).all())
@@ -148,7 +148,7 @@ class Calibration:
         correlations = _correlations(root @ root.T, sizes)
         correlations[np.abs(correlations) < _ROUNDING] = 0
         values = self._at(self._values, correlations)
-        return Calibrated(self._buckets, self._links, correlations, values)
+        return CalibratedFactors(self._buckets, self._links, correlations, values)
 
     def _intervals(self) -> tuple[Array, Array]:
         """Return the least and the largest correlation that each entry may have."""
@@ -198,7 +198,7 @@ class Calibration:
         step = length * (direction + np.triu(direction, 1).T)
         return self.clipped(correlations + step)
 
-    def _is_met(self, found: Calibrated, slack: float) -> bool:
+    def _is_met(self, found: CalibratedFactors, slack: float) -> bool:
         buckets = self._buckets
         errors = self._at(self._errors, found.correlations)
         # Among m inputs, a correlation of 1 / m doubles the variance of their sum.

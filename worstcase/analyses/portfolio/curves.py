@@ -38,7 +38,7 @@ _LEAST_TIE_DIVISOR = 0.3
 """With more ties, too few of those rows differ to read a tau."""
 
 
-class Curve(NamedTuple):
+class MeasureCurve(NamedTuple):
     """A statistic at each of the `CORRELATIONS`, and how far off each value may be."""
 
     values: Array
@@ -85,7 +85,7 @@ class FactorRule(NamedTuple):
 
 def curve(
     statistic: Statistic, links: tuple[FactorLink | None, FactorLink | None], rule: FactorRule
-) -> Curve:
+) -> MeasureCurve:
     """Return the statistic of two inputs with these links."""
     if isinstance(statistic, Kendall):
         return _tau_curve(statistic, links)
@@ -93,17 +93,19 @@ def curve(
         return _covariance_curve(*zip(statistic, links, strict=True), rule)
     assert isinstance(statistic, JointExceedance)
     if not statistic.most:
-        return Curve(np.zeros(len(CORRELATIONS)), np.zeros(len(CORRELATIONS)))
+        return MeasureCurve(np.zeros(len(CORRELATIONS)), np.zeros(len(CORRELATIONS)))
     events = map(_Indicator, statistic.cuts, statistic.signs)
     values, errors = _covariance_curve(*zip(events, links, strict=True), rule)
-    return Curve((values + math.prod(statistic.shares)) / statistic.tail, errors / statistic.tail)
+    return MeasureCurve(
+        (values + math.prod(statistic.shares)) / statistic.tail, errors / statistic.tail
+    )
 
 
 _Linked = tuple[Variate | _Indicator, FactorLink | None]
 
 
 @lru_cache(maxsize=512)
-def _covariance_curve(first: _Linked, second: _Linked, rule: FactorRule) -> Curve:
+def _covariance_curve(first: _Linked, second: _Linked, rule: FactorRule) -> MeasureCurve:
     a, first_rest, first_error = _expansion(*first, rule)
     b, second_rest, second_error = _expansion(*second, rule)
     powers = _powers(rule.orders)
@@ -112,7 +114,7 @@ def _covariance_curve(first: _Linked, second: _Linked, rule: FactorRule) -> Curv
     if first == second:  # at r = 1 the two are one, and the omitted terms add up to `first_rest`
         values[-1] += first_rest
         errors[-1] = 0
-    return Curve(values, errors + np.abs(values) * (first_error + second_error))
+    return MeasureCurve(values, errors + np.abs(values) * (first_error + second_error))
 
 
 @lru_cache(maxsize=256)
@@ -185,7 +187,9 @@ def _powers(orders: int) -> Array:
 
 
 @lru_cache(maxsize=512)
-def _tau_curve(statistic: Kendall, links: tuple[FactorLink | None, FactorLink | None]) -> Curve:
+def _tau_curve(
+    statistic: Kendall, links: tuple[FactorLink | None, FactorLink | None]
+) -> MeasureCurve:
     """Return Kendall's tau, which is no product moment: exactly with no links, or else sampled."""
     from scipy.interpolate import PchipInterpolator
 
@@ -193,11 +197,11 @@ def _tau_curve(statistic: Kendall, links: tuple[FactorLink | None, FactorLink | 
     angles = np.linspace(-1, 1, _TAU_POINTS)
     if not any(links):
         if not (statistic.first or statistic.second):
-            return Curve(_ANGLES, exact)
+            return MeasureCurve(_ANGLES, exact)
         angles = np.linspace(-1, 1, 4 * _TAU_POINTS + 1)
         taus = [statistic.of(GAUSSIAN.at(angle)) for angle in angles]
     elif statistic.tie_divisor < _LEAST_TIE_DIVISOR:
-        return Curve(_ANGLES, exact + 2)
+        return MeasureCurve(_ANGLES, exact + 2)
     else:
         factor, level, other = noise(3, range(3), _TAU_ROWS, np.empty((0, 3))).plain
         first = links[0].scores(factor, level) if links[0] else level
@@ -207,4 +211,4 @@ def _tau_curve(statistic: Kendall, links: tuple[FactorLink | None, FactorLink | 
             z = np.array([first, links[1].scores(factor, second) if links[1] else second])
             sample = VineSample(Vine(2), Innovations(range(2), z, z, None))
             taus.append(statistic.in_sample(sample, (0, 1)))
-    return Curve(PchipInterpolator(angles, taus)(_ANGLES), exact)
+    return MeasureCurve(PchipInterpolator(angles, taus)(_ANGLES), exact)

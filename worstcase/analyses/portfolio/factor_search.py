@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.portfolio.calibration import Calibrated, Calibration
+from worstcase.analyses.portfolio.calibration import CalibratedFactors, FactorCalibration
 from worstcase.analyses.portfolio.links import CommonCausePath, Leanings, LinkFamily, LinkPath
 from worstcase.analyses.portfolio.tilting import tilted_design
 from worstcase.analyses.request import Request
@@ -53,16 +53,16 @@ _ALIKE = 0.02
 """Candidates whose links or correlations are within this share of each other are tried once."""
 
 
-class Candidate(NamedTuple):
+class FactorCandidate(NamedTuple):
     """A law that was tried. Its `severity` is larger if it is worse, and breaks ties by a tail."""
 
     severity: tuple[float, float]
-    calibrated: Calibrated
+    calibrated: CalibratedFactors
     family: LinkFamily | None = None
     dependences: Array | None = None
 
 
-class Comparison:
+class TiltedComparison:
     """Compares laws on the same rows of the search's stream, tilted along `axes`."""
 
     def __init__(
@@ -98,24 +98,24 @@ class FactorSearch:
 
     def __init__(
         self,
-        comparison: Comparison,
-        law_of: Callable[[Calibrated], JointLaw],
-        baseline: Calibrated,
+        comparison: TiltedComparison,
+        law_of: Callable[[CalibratedFactors], JointLaw],
+        baseline: CalibratedFactors,
         leanings: Leanings,
     ) -> None:
         self._comparison = comparison
         self._law_of = law_of
         self._leanings = leanings
-        self.baseline = Candidate(comparison.severity(law_of(baseline)), baseline)
+        self.baseline = FactorCandidate(comparison.severity(law_of(baseline)), baseline)
         self._tried = [self.baseline]
-        self._gaussian = Calibration(baseline.buckets, (None,) * len(baseline.buckets))
+        self._gaussian = FactorCalibration(baseline.buckets, (None,) * len(baseline.buckets))
         widest = self._gaussian.nearest(leanings.together)
         self._widest = widest.correlations if widest else self._gaussian.clipped(leanings.together)
         self.is_complete = False
         """Whether the budget let it finish."""
 
     @property
-    def worst(self) -> Candidate:
+    def worst(self) -> FactorCandidate:
         return max(self._tried, key=lambda one: one.severity)
 
     def run(self, paths: Sequence[LinkPath], shares: Sequence[float]) -> None:
@@ -140,7 +140,7 @@ class FactorSearch:
 
     def _try(
         self,
-        calibration: Calibration,
+        calibration: FactorCalibration,
         family: LinkFamily | None = None,
         dependences: Array | None = None,
     ) -> None:
@@ -155,7 +155,7 @@ class FactorSearch:
             if all((np.abs(found.correlations - one) > _ALIKE * scale).any() for one in seen):
                 seen.append(found.correlations)
                 severity = self._comparison.severity(self._law_of(found))
-                self._tried.append(Candidate(severity, found, family, dependences))
+                self._tried.append(FactorCandidate(severity, found, family, dependences))
 
     def _refine_share(self) -> None:
         step = SHARES[1] / SHARES[2]

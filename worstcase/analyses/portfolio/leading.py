@@ -14,9 +14,9 @@ import numpy as np
 
 from vines import Array, Vine
 from worstcase.analyses.portfolio.analysis import FoundLaws, passed_on
-from worstcase.analyses.portfolio.calibration import Calibrated
+from worstcase.analyses.portfolio.calibration import CalibratedFactors
 from worstcase.analyses.portfolio.effects import Effects
-from worstcase.analyses.portfolio.factor_search import Comparison, comparison_tail
+from worstcase.analyses.portfolio.factor_search import TiltedComparison, comparison_tail
 from worstcase.analyses.portfolio.options import SearchOptions
 from worstcase.analyses.portfolio.roles import Roles
 from worstcase.analyses.portfolio.tilting import tilted_design
@@ -70,7 +70,7 @@ class VinePart(NamedTuple):
     notes: tuple[Diagnostic, ...] = ()
 
 
-def joined(part: VinePart, calibrated: Calibrated, effects: Array) -> JointLaw:
+def joined(part: VinePart, calibrated: CalibratedFactors, effects: Array) -> JointLaw:
     """Return the law of all inputs: that of the `part`, and the factor copula of the others."""
     law = calibrated.law(effects, without=set(part.members))
     if not part.members:
@@ -118,7 +118,7 @@ class LeadingSearch:
         request: Request,
         given: SearchOptions,
         leaders: tuple[int, ...],
-        calibrated: Calibrated,
+        calibrated: CalibratedFactors,
         effects: Effects,
     ) -> None:
         self._request = request
@@ -154,8 +154,8 @@ class LeadingSearch:
         searched = f"{found.scope.searched}, and vines on {len(names)} leading inputs"
         found = replace(found, scope=replace(found.scope, searched=searched))
         axes = tuple(self._others[:2])
-        severity = Comparison(evaluator, self._request, axes, rows).severity(law)
-        before = Comparison(evaluator, self._request, found.tilts["worst"].axes, rows)
+        severity = TiltedComparison(evaluator, self._request, axes, rows).severity(law)
+        before = TiltedComparison(evaluator, self._request, found.tilts["worst"].axes, rows)
         sentence = f"Pairs were searched only among the leading inputs, {quoted_few(names)}. "
         if not part.steps or severity < before.severity(found.worst):
             sentence += "No vine on those gave a worse value."

@@ -11,8 +11,8 @@ import numpy as np
 from vines import END, Array, FamilyPath
 from vines.measures import Correlation
 from vines.variates import NO_TIES
-from worstcase.analyses.portfolio.buckets import Buckets
-from worstcase.analyses.portfolio.calibration import Calibration, mean_covariance
+from worstcase.analyses.portfolio.buckets import FactorBuckets
+from worstcase.analyses.portfolio.calibration import FactorCalibration, mean_covariance
 from worstcase.analyses.portfolio.curves import CORRELATIONS, FactorRule, curve
 from worstcase.analyses.portfolio.effects import Effects
 from worstcase.joint.buckets import CommonCause, FactorLink
@@ -52,7 +52,7 @@ class Leanings:
         weights: Each bucket's signed effect.
     """
 
-    def __init__(self, buckets: Buckets, effects: Effects) -> None:
+    def __init__(self, buckets: FactorBuckets, effects: Effects) -> None:
         self.signs = np.array([effects.signs[members[0]] for members in buckets.members])
         sizes = np.array([effects.sizes[list(members)].sum() for members in buckets.members])
         self.weights = self.signs * (sizes if sizes.any() else buckets.sizes)
@@ -82,7 +82,7 @@ class LinkFamily:
     """
 
     def __init__(
-        self, path: LinkPath, buckets: Buckets, correlations: Array, weights: Array
+        self, path: LinkPath, buckets: FactorBuckets, correlations: Array, weights: Array
     ) -> None:
         self.path = path
         self._buckets = buckets
@@ -98,13 +98,13 @@ class LinkFamily:
             self.starts.append(self._under_gaussian(within * is_linked))
         self._tables = [self._table(bucket) for bucket in range(len(buckets))]
 
-    def calibration(self, dependences: Array) -> Calibration:
+    def calibration(self, dependences: Array) -> FactorCalibration:
         positions = (
             math.exp(np.interp(math.log(own), table, np.log(_POSITIONS))) if own > 0 else None
             for own, table in zip(dependences, self._tables, strict=True)
         )
         links = (None if at is None else self._link(k, at) for k, at in enumerate(positions))
-        return Calibration(self._buckets, tuple(links))
+        return FactorCalibration(self._buckets, tuple(links))
 
     def strongest(self, dependences: Array, moved: Array | bool = True) -> Array | None:
         """Scale the `moved` dependences up or down, to the most that meets the statements."""
@@ -141,7 +141,7 @@ class LinkFamily:
         return np.log(np.maximum.accumulate(np.maximum(values, np.finfo(float).tiny)))
 
 
-def _own_correlations(buckets: Buckets) -> list[Correlation]:
+def _own_correlations(buckets: FactorBuckets) -> list[Correlation]:
     """Return, for two inputs of each bucket, a correlation that is stated of it or Spearman's."""
     variates = [NO_TIES.ranks] * len(buckets)
     for condition in buckets.pairs:
@@ -151,7 +151,7 @@ def _own_correlations(buckets: Buckets) -> list[Correlation]:
     return [Correlation(variate, variate) for variate in variates]
 
 
-def _in_leading_block(buckets: Buckets, weights: Array) -> Array:
+def _in_leading_block(buckets: FactorBuckets, weights: Array) -> Array:
     blocks = np.array([-1 if block is None else block for block in buckets.blocks])
     effects = np.bincount(blocks + 1, np.abs(weights), minlength=2)[1:]
     return np.asarray(blocks == effects.argmax())

@@ -55,7 +55,7 @@ _FURTHEST_SCORE = 40.0
 """No law gives a score beyond this, where a normal tail underflows."""
 
 
-class _Between(NamedTuple):
+class _SearchBetweenTotals(NamedTuple):
     """A search between totals, for one choice of the laws inside them."""
 
     reduction: TotalsReduction
@@ -160,7 +160,7 @@ class SearchOnTotals(PortfolioSearch):
         sds = forms_of(self.request.problem.statements, TotalSdRange)
         return any(one.low < one.high and one.total.name in self._open_totals for one in sds)
 
-    def _between_again(self, evaluator: Evaluator, inside: ChooseLaw) -> _Between:
+    def _between_again(self, evaluator: Evaluator, inside: ChooseLaw) -> _SearchBetweenTotals:
         """Search between the totals again, with the law that `inside` chooses for each."""
         request = self.request
         reduction = reduced_to_totals(request.problem, _TABLE_SEED, inside)
@@ -229,20 +229,20 @@ def _plan_between(
 
 def _explored(
     reduction: TotalsReduction, plan: VineSearch | PortfolioSearch, evaluator: Evaluator
-) -> _Between:
+) -> _SearchBetweenTotals:
     evaluator.announce("between the totals")
     problem = reduction.problem
     if problem.model.is_noisy:  # all candidates must share their noise, as only its own rows do
         with Evaluator(problem, 1, False, plan.budget) as own:
             found = plan.explored(own)
         evaluator.count(own.model_calls)
-        return _Between(reduction, *found)
+        return _SearchBetweenTotals(reduction, *found)
     with (
         reduction.evaluator(evaluator)
         if reduction.is_exact
         else _lifting(reduction, evaluator) as own
     ):
-        return _Between(reduction, *plan.explored(own))
+        return _SearchBetweenTotals(reduction, *plan.explored(own))
 
 
 def _lifting(reduction: TotalsReduction, evaluator: Evaluator) -> Evaluator:

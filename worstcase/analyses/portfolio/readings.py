@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from worstcase.analyses.portfolio.calibration import Calibrated
+from worstcase.analyses.portfolio.calibration import CalibratedFactors
 from worstcase.core.text import number
 from worstcase.joint import JointLaw
 from worstcase.knowledge.forms import Form, SetRange, StatisticRange
@@ -16,7 +16,7 @@ _AT_LIMIT = 0.01
 
 
 def readings_under(
-    problem: CheckedProblem, calibrated: Calibrated, law: JointLaw
+    problem: CheckedProblem, calibrated: CalibratedFactors, law: JointLaw
 ) -> tuple[Reading, ...]:
     """Return a reading for each statement: from the calibration, or else from a sample of `law`."""
     shown = _shown(calibrated)
@@ -32,7 +32,7 @@ def readings_under(
     return tuple(readings[one] for one in statements)
 
 
-def _shown(calibrated: Calibrated) -> dict[Form, Shown]:
+def _shown(calibrated: CalibratedFactors) -> dict[Form, Shown]:
     values: dict[SetRange | StatisticRange, list[float]] = {}
     for condition, value in zip(calibrated.buckets.pairs, calibrated.values.tolist(), strict=True):
         if isinstance(condition.form, SetRange | StatisticRange):

@@ -10,7 +10,7 @@ import worstcase as wc
 from vines import PairCopula, parse_family
 from vines.measures import JointExceedance
 from worstcase.analyses.portfolio.buckets import partition
-from worstcase.analyses.portfolio.calibration import Calibration
+from worstcase.analyses.portfolio.calibration import FactorCalibration
 from worstcase.analyses.portfolio.curves import CORRELATIONS, FactorRule, curve
 from worstcase.analyses.portfolio.roles import roles_in
 from worstcase.joint.buckets import BucketLaw, CommonCause, FactorLink
@@ -59,7 +59,7 @@ def test_a_calibrated_law_meets_the_statements_in_its_own_draws(copula, within, 
     roles = roles_in(problem)
     buckets = partition(problem.inputs, roles.others, roles.forms, roles.blocks)
     links = FactorLink(copula, 1), FactorLink(copula, -1 if across < 0 else 1)
-    law = Calibration(buckets, links).nearest(np.zeros((2, 2))).law(np.arange(1.0, 8))
+    law = FactorCalibration(buckets, links).nearest(np.zeros((2, 2))).law(np.arange(1.0, 8))
     z = draws(BucketLaw.from_record(law.record(), 7))
     assert max(stats.kstest(row, "norm").statistic for row in z) < 0.01
     x = problem.inputs.values(z)

@@ -13,7 +13,7 @@ from worstcase.analyses.bounds.sets.buckets import Buckets
 from worstcase.analyses.bounds.sets.counts.events import Events
 from worstcase.analyses.bounds.sets.counts.solution import CountSearch, share_limit
 from worstcase.analyses.bounds.sets.search import RegimeSearch, counts_for_any_model
-from worstcase.analyses.bounds.sets.valuation import Valued, Valuer
+from worstcase.analyses.bounds.sets.valuation import SampledLaw, Valuer
 from worstcase.analyses.bounds.sets.variance_limit import VarianceLimit
 
 
@@ -57,7 +57,7 @@ def limit_of_sum(buckets: Buckets, goal: Goal, with_shares: bool = True) -> SetL
 
 def worst_of_sum(
     buckets: Buckets, goal: Goal, valuer: Valuer, rng: np.random.Generator
-) -> tuple[Valued | None, SetLimit]:
+) -> tuple[SampledLaw | None, SetLimit]:
     """Return the worst law found for the buckets' own loss, and the least limit."""
     if not (events := Events.of(buckets)):
         limit = limit_of_sum(buckets, goal)
@@ -72,7 +72,7 @@ def worst_of_sum(
 
 def worst_of_model(
     buckets: Buckets, goal: Goal, valuer: Valuer, rng: np.random.Generator
-) -> Valued | None:
+) -> SampledLaw | None:
     """Return the worst law found for a model to which the buckets' loss is only a guide."""
     found = [RegimeSearch(buckets, valuer, rng).worst(goal, math.inf)]
     if events := Events.of(buckets):

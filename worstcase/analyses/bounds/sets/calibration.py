@@ -71,7 +71,7 @@ class _Expansion(NamedTuple):
     """The mean in each of the table's cells."""
 
 
-class Calibration:
+class RegimeCalibration:
     """The measures of the buckets under these regimes, as curves in the copula's correlations."""
 
     def __init__(self, buckets: Buckets, regimes: Regimes) -> None:

@@ -14,7 +14,7 @@ from worstcase.analyses.bounds.sets.block import SetLimit, worst_of_sum
 from worstcase.analyses.bounds.sets.buckets import Buckets, unbound_buckets
 from worstcase.analyses.bounds.sets.linear_loss import LinearLoss
 from worstcase.analyses.bounds.sets.search import aim_at, search_masses
-from worstcase.analyses.bounds.sets.valuation import Valued, Valuer
+from worstcase.analyses.bounds.sets.valuation import SampledLaw, Valuer
 from worstcase.analyses.bounds.sets.variance_limit import VarianceLimit
 from worstcase.joint.product import Factor, ProductLaw
 
@@ -60,9 +60,9 @@ class IndependentBlocks:
 
     def worst(
         self, goal: Goal, ceiling: float, valuer: Valuer, rng: np.random.Generator
-    ) -> Valued | None:
+    ) -> SampledLaw | None:
         """Return the worst product found of a law for each block."""
-        found = list[Valued]()
+        found = list[SampledLaw]()
 
         def severity(aims: Sequence[Goal]) -> float:
             factors = []

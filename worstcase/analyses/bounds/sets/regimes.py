@@ -19,8 +19,8 @@ from scipy.special import expit
 from vines import Array
 from worstcase.analyses.bounds.sets.buckets import Buckets
 from worstcase.analyses.bounds.sets.calibration import (
-    Calibration,
     Failure,
+    RegimeCalibration,
     Regimes,
     dealt,
 )
@@ -100,7 +100,7 @@ class RegimeFitter:
         self._steps = _BISECTIONS if len(buckets) <= FEW_BUCKETS else _FEWER_BISECTIONS
         masses = np.tile(buckets.cells.probabilities, (1, len(buckets), 1))
         self._plain = Regimes(np.ones(1), masses)
-        self._plain_calibration = Calibration(buckets, self._plain)
+        self._plain_calibration = RegimeCalibration(buckets, self._plain)
 
     @cached_property
     def gaussian(self) -> list[Fitted]:
@@ -218,7 +218,7 @@ class RegimeFitter:
         regimes = Regimes(
             weights, masses, rearranged, self._tables(masses[rearranged], lean.steadiness)
         )
-        correlations = Calibration(self.buckets, regimes).solve(self._harmful, _STRICTNESS)
+        correlations = RegimeCalibration(self.buckets, regimes).solve(self._harmful, _STRICTNESS)
         if isinstance(correlations, Failure):
             return correlations
         return self._fitted(regimes, correlations)

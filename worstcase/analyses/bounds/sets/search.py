@@ -22,7 +22,7 @@ from worstcase.analyses.bounds.sets.buckets import Buckets
 from worstcase.analyses.bounds.sets.counts.events import Events
 from worstcase.analyses.bounds.sets.counts.solution import CountSearch
 from worstcase.analyses.bounds.sets.regimes import FEW_BUCKETS, Fitted, Lean, RegimeFitter
-from worstcase.analyses.bounds.sets.valuation import Valued, Valuer
+from worstcase.analyses.bounds.sets.valuation import SampledLaw, Valuer
 from worstcase.analyses.bounds.sets.variance_limit import VarianceLimit
 from worstcase.core.quantities import Quantile
 
@@ -60,8 +60,8 @@ _AS_GOOD_AS_THE_LIMIT = 4e-3
 """The search ends within this share of the limit's distance from the mean."""
 
 
-class _Trial(NamedTuple):
-    valued: Valued
+class _TriedRegimes(NamedTuple):
+    valued: SampledLaw
     fitted: Fitted
 
 
@@ -74,10 +74,10 @@ class RegimeSearch:
         self._valuer = valuer
         self._seed = int(rng.integers(2**31))
         self._fitter = RegimeFitter(buckets, self._seed)
-        self._trials = list[_Trial]()
+        self._trials = list[_TriedRegimes]()
         self._has_tau = any(one.ties for one in buckets.measures)
 
-    def worst(self, goal: Goal, ceiling: float) -> Valued | None:
+    def worst(self, goal: Goal, ceiling: float) -> SampledLaw | None:
         """Return the worst law found, given a limit on the severity, which may be infinite."""
         for fitted in self._fitter.gaussian:
             self._value(fitted)
@@ -135,15 +135,15 @@ class RegimeSearch:
     def _value(self, fitted: Fitted | None) -> float:
         if fitted is None:
             return -math.inf
-        self._trials.append(_Trial(self._valuer.value(*fitted, is_rough=True), fitted))
+        self._trials.append(_TriedRegimes(self._valuer.value(*fitted, is_rough=True), fitted))
         return self._trials[-1].valued.severity
 
 
 def counts_for_any_model(
     events: Events, goal: Goal, valuer: Valuer, rng: np.random.Generator
-) -> Valued | None:
+) -> SampledLaw | None:
     """Return the worst law for the model, among laws of counts that are worst for its guide."""
-    found = list[Valued]()
+    found = list[SampledLaw]()
 
     def severity(aim: Goal) -> float:
         search = CountSearch(events, aim, rng)

@@ -24,7 +24,7 @@ from worstcase.analyses.bounds.sets.feasibility import StatementsConflict, check
 from worstcase.analyses.bounds.sets.independent import IndependentBlocks
 from worstcase.analyses.bounds.sets.linear_loss import LinearLoss, agrees_with_model, linear_loss
 from worstcase.analyses.bounds.sets.terms import StandardLaws, TooManyBuckets
-from worstcase.analyses.bounds.sets.valuation import Valued, Valuer, among_all
+from worstcase.analyses.bounds.sets.valuation import SampledLaw, Valuer, among_all
 from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.verdict import attained_past_limit
@@ -185,7 +185,7 @@ class _SetSolver:
             may_be_infinite=not has_mean,
         )
 
-    def _worst(self, loss: LinearLoss, valuer: Valuer) -> tuple[Valued | None, SetLimit]:
+    def _worst(self, loss: LinearLoss, valuer: Valuer) -> tuple[SampledLaw | None, SetLimit]:
         goal = self._goal
         if not self._is_one_block:
             blocks = self._independent(loss)
@@ -223,7 +223,7 @@ def _limits(limit: SetLimit, loss: LinearLoss) -> list[Limit]:
     return [Limit(limit.severity, limit.proof.sentence + loss.proviso, True, bool(loss.proviso))]
 
 
-def _distance(goal: Goal, best: Valued) -> float:
+def _distance(goal: Goal, best: SampledLaw) -> float:
     """Return the scale of the severity: its distance from a typical loss, or the rarer chance."""
     if isinstance(goal, ProbabilityGoal):
         return min(goal.mass(best.severity), 1 - goal.mass(best.severity))
@@ -255,7 +255,9 @@ def _relaxations(limit: SetLimit, labels: Sequence[str]) -> Iterator[Diagnostic]
         )
 
 
-def _law_warnings(goal: Goal, best: Valued, limit: float, has_mean: bool) -> Iterator[Diagnostic]:
+def _law_warnings(
+    goal: Goal, best: SampledLaw, limit: float, has_mean: bool
+) -> Iterator[Diagnostic]:
     distance = _distance(goal, best)
     if best.severity - best.error > limit + _CLOSED * distance:
         yield attained_past_limit(goal.sign * best.severity)

@@ -44,7 +44,7 @@ _DRAWS_PER_FAILING_ROW = 4
 """The failing rows are chosen among this many times as many."""
 
 
-class LossSample(NamedTuple):
+class StratifiedLosses(NamedTuple):
     """Weighted losses, and the component of each. Every eighth row is in the same replicate."""
 
     losses: Array
@@ -52,18 +52,22 @@ class LossSample(NamedTuple):
     components: Array
 
 
-class Valued(NamedTuple):
+class SampledLaw(NamedTuple):
     """A law, with its severity, how far that may be off, and the sample that gave it."""
 
     law: JointLaw
     severity: float
     error: float
-    sample: LossSample
+    sample: StratifiedLosses
 
 
 def valued_on(
-    goal: Goal, law: JointLaw, sample: LossSample, is_sampled: bool, means: Array | None = None
-) -> Valued:
+    goal: Goal,
+    law: JointLaw,
+    sample: StratifiedLosses,
+    is_sampled: bool,
+    means: Array | None = None,
+) -> SampledLaw:
     """Value a law on its sample. The components' exact `means` steady a shortfall."""
 
     def severity(rows: slice) -> float:
@@ -86,7 +90,7 @@ def valued_on(
         error = _STANDARD_ERRORS * float(np.std(each, ddof=1)) / _REPLICATES**0.5
         if isinstance(goal, ProbabilityGoal) and goal.passes(sample.losses).all():
             error = _UNSEEN_ROWS * float(sample.probabilities.max())
-    return Valued(law, severity(slice(None)), error, sample)
+    return SampledLaw(law, severity(slice(None)), error, sample)
 
 
 class Valuer:
@@ -112,7 +116,9 @@ class Valuer:
         spreads = np.array([np.ptp(law(np.array([-2.0, 2.0]))) or 1.0 for law in loss.laws.laws])
         self._slopes = loss.coefficients * spreads[loss.laws.law_of]
 
-    def value(self, law: JointLaw, means: Array | None = None, is_rough: bool = False) -> Valued:
+    def value(
+        self, law: JointLaw, means: Array | None = None, is_rough: bool = False
+    ) -> SampledLaw:
         """Value a mixture, or a product of them. `means` are the guide's in its components."""
         rows = np.clip(_VALUES / self._dimension, _LEAST_ROWS, _MOST_ROWS)
         if self._evaluator:
@@ -124,7 +130,7 @@ class Valuer:
         sample, _ = self._sample(law, counts, keeps_scores=False)
         return valued_on(self._goal, law, sample, True, None if self._evaluator else means)
 
-    def failing(self, valued: Valued) -> Array:
+    def failing(self, valued: SampledLaw) -> Array:
         """Return the scores of equally likely rows from the quantity's tail under the law."""
         goal = self._goal
         losses, probabilities, components = valued.sample
@@ -144,7 +150,9 @@ class Valuer:
         weights *= (in_tail / np.where(totals, totals, 1))[sample.components]
         return scores[:, _systematic(weights, count, self._rng)]
 
-    def _sample(self, law: JointLaw, counts: Array, keeps_scores: bool) -> tuple[LossSample, Array]:
+    def _sample(
+        self, law: JointLaw, counts: Array, keeps_scores: bool
+    ) -> tuple[StratifiedLosses, Array]:
         """Draw these counts of rows from the law's components."""
         step = max(BATCH_VALUES // self._dimension, 1)
         components = np.arange(len(counts)).repeat(counts)
@@ -171,7 +179,7 @@ class Valuer:
         ratios = np.concatenate(weights)
         sums = np.bincount(components, ratios, len(counts))
         probabilities = ratios * _weights(law)[components] / sums[components]
-        return LossSample(np.concatenate(losses), probabilities, components), np.hstack(kept)
+        return StratifiedLosses(np.concatenate(losses), probabilities, components), np.hstack(kept)
 
     def _widen(self, law: ComponentMixture, components: Array, innovations: Array) -> Array:
         """Spread the innovations along each component's steepest direction. Return the weights."""

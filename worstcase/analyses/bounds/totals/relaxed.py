@@ -19,7 +19,9 @@ def naming_the_rest(limit: Limit, problem: CheckedProblem, used: Iterable[Statem
     if not (rest := [str(one) for one in problem.statements if one not in used]):
         return limit
     named = first_few(rest, "; ", "; and {:,} more")
-    return limit._replace(assumption=f"{limit.assumption} It would hold without these too: {named}.")
+    return limit._replace(
+        assumption=f"{limit.assumption} It would hold without these too: {named}."
+    )
 
 
 def statements_of(problem: CheckedProblem, known: Sequence[TotalTable]) -> list[Statement]:

@@ -16,7 +16,7 @@ from worstcase.analyses.bounds.knowledge import read_knowledge
 from worstcase.analyses.bounds.sets.buckets import read_buckets
 from worstcase.analyses.bounds.sets.counts.events import Events
 from worstcase.analyses.bounds.sets.counts.optimum import CountOptimiser
-from worstcase.analyses.bounds.sets.counts.shares import Shares
+from worstcase.analyses.bounds.sets.counts.shares import ExposureShares
 from worstcase.analyses.bounds.sets.solution import set_bracket
 from worstcase.analyses.bounds.sets.terms import StandardLaws
 from worstcase.analyses.bounds.sets.variance_limit import VarianceLimit
@@ -154,7 +154,7 @@ def test_counts_and_their_relaxations_agree_with_all_joint_states(seed):
     goal = goal_of(quantity, sign)
     buckets = buckets.with_loss(goal.loss_sign * 1.0 * weights, 0.0)
     ceiling = VarianceLimit(buckets).severity(goal)
-    by_shares = CountOptimiser(Shares(Events.of(buckets)), goal).solve(goal, ceiling, True)
+    by_shares = CountOptimiser(ExposureShares(Events.of(buckets)), goal).solve(goal, ceiling, True)
     assert found.severity - 1e-6 <= by_shares <= ceiling
 
 

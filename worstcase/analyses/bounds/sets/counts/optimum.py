@@ -18,7 +18,7 @@ from worstcase.analyses.bounds.goal import (
 )
 from worstcase.analyses.bounds.limits.limit import MASS_SAFETY
 from worstcase.analyses.bounds.sets.counts.programme import MomentProgramme, Optimum
-from worstcase.analyses.bounds.sets.counts.support import Payoff, Support
+from worstcase.analyses.bounds.sets.counts.support import CountPayoff, Support
 
 _GAP = 1e-4
 """A mean payoff is settled once its bound is within this share of it."""
@@ -100,7 +100,7 @@ class CountOptimiser:
         unit = max(mass, _LEAST_MASS)
         ratio = unit / mass
         found = self._programme.maximise(
-            Payoff(level - self._events.rounding, 1 / unit),
+            CountPayoff(level - self._events.rounding, 1 / unit),
             lambda value, bound: is_settled(ratio * value, ratio * bound),
         )
         return found and found._replace(value=ratio * found.value, bound=ratio * found.bound)
@@ -190,7 +190,9 @@ class CountOptimiser:
         unit = max(self._mean - events.least_loss, events.rounding) * share
 
         def shortage(level: float) -> float:
-            found = self._offer(self._programme.maximise(Payoff(level, below=1 / unit), _is_close))
+            found = self._offer(
+                self._programme.maximise(CountPayoff(level, below=1 / unit), _is_close)
+            )
             if not found:
                 return 0.0
             return max(-(found.bound if has_bounds else found.value), 0) * unit / share

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from vines import Array
 from worstcase.analyses.bounds.sets.counts.events import Events
-from worstcase.analyses.bounds.sets.counts.support import Payoff, Support
+from worstcase.analyses.bounds.sets.counts.support import CountPayoff, Support
 from worstcase.analyses.bounds.sets.feasibility import conflict
 
 _TOLERANCE = 1e-9
@@ -113,7 +113,7 @@ class MomentProgramme:
         self.start = self._first_law(first)
 
     def maximise(
-        self, payoff: Payoff, is_settled: Callable[[float, float], bool]
+        self, payoff: CountPayoff, is_settled: Callable[[float, float], bool]
     ) -> Optimum | None:
         """Improve the law until its value and the bound settle the question, or nothing gains."""
         count = len(self._points)
@@ -147,7 +147,7 @@ class MomentProgramme:
                 break
             if len(values) > 1 and not self._highs.getInfo().simplex_iteration_count:
                 break  # what the last columns gained is within the solver's tolerance
-            if has_stalled and bound == math.inf and payoff != Payoff():
+            if has_stalled and bound == math.inf and payoff != CountPayoff():
                 break
             self._drop_poor_columns(np.array(solution.col_dual[self._slacks :]))
             self._add(points[gains > _LEAST_GAIN], payoff)
@@ -161,7 +161,7 @@ class MomentProgramme:
         self._unit = unit
         self._low[-1] = self._high[-1] = 1
         self._highs.changeRowBounds(len(self._low) - 1, 1, 1)
-        return self.maximise(Payoff(above=1 / (self._share * unit)), is_settled)
+        return self.maximise(CountPayoff(above=1 / (self._share * unit)), is_settled)
 
     def _first_law(self, first: Array) -> Optimum | None:
         """Minimise the misses of the rows. If they provably remain, refuse the statements."""
@@ -177,9 +177,9 @@ class MomentProgramme:
             np.ones(self._slacks),
             np.c_[np.eye(len(self._low))[:, rows], -np.eye(len(self._low))[:, rows]].T,
         )
-        self._add(first, Payoff())
+        self._add(first, CountPayoff())
         found = self.maximise(
-            Payoff(), lambda value, bound: value > -_TOLERANCE or bound < -allowed.sum()
+            CountPayoff(), lambda value, bound: value > -_TOLERANCE or bound < -allowed.sum()
         )
         if found is None:
             return None
@@ -216,13 +216,13 @@ class MomentProgramme:
             self._highs.setOptionValue("simplex_strategy", 4)
         return bool(self._highs.getModelStatus() == self._optimal)
 
-    def _payoffs(self, points: Array, in_tail: Array, payoff: Payoff) -> Array:
+    def _payoffs(self, points: Array, in_tail: Array, payoff: CountPayoff) -> Array:
         losses, sds = self._support.losses(points)
         if self._unit:
             return np.asarray(in_tail * payoff.above * (losses - self._support.events.buckets.mean))
         return payoff.mean(losses, sds)
 
-    def _add(self, points: Array, payoff: Payoff) -> None:
+    def _add(self, points: Array, payoff: CountPayoff) -> None:
         points = np.unique(points, axis=0)
         in_tail = np.zeros(len(points), dtype=bool)
         if self._share:

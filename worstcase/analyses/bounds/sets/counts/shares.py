@@ -11,7 +11,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.bounds.sets.counts.events import Events
-from worstcase.analyses.bounds.sets.counts.support import MomentRow, Payoff, Support
+from worstcase.analyses.bounds.sets.counts.support import CountPayoff, MomentRow, Support
 
 MOST_SHARES = 8
 """A box of this many dimensions has 6,561 faces, each of which is searched in every round."""
@@ -27,7 +27,7 @@ _ON_THE_LEVEL = 1e-9
 """A point within this share of the exposures from the level counts as reaching it."""
 
 
-class Shares(Support):
+class ExposureShares(Support):
     """The box of the buckets' shares. The best point in it is found exactly, face by face.
 
     Attributes:
@@ -85,7 +85,7 @@ class Shares(Support):
     def of_shares(self, shares: Array) -> Array:
         return shares
 
-    def best(self, prices: Array, payoff: Payoff, used: Array) -> tuple[Array, Array, float]:
+    def best(self, prices: Array, payoff: CountPayoff, used: Array) -> tuple[Array, Array, float]:
         events = self.events
         constant, linear, across, within = self.parted(prices)
         curvature = across + 2 * np.diag(within)

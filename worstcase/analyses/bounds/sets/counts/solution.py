@@ -11,9 +11,9 @@ from worstcase.analyses.bounds.goal import Goal, ProbabilityGoal
 from worstcase.analyses.bounds.sets.counts.events import Events
 from worstcase.analyses.bounds.sets.counts.optimum import CountOptimiser
 from worstcase.analyses.bounds.sets.counts.programme import Optimum
-from worstcase.analyses.bounds.sets.counts.shares import MOST_SHARES, Shares
+from worstcase.analyses.bounds.sets.counts.shares import MOST_SHARES, ExposureShares
 from worstcase.analyses.bounds.sets.counts.vectors import CountVectors
-from worstcase.analyses.bounds.sets.valuation import LossSample, Valued, valued_on
+from worstcase.analyses.bounds.sets.valuation import SampledLaw, StratifiedLosses, valued_on
 
 _MOST_PARTS = 12
 """Buckets are split by exposure until there are this many. The time grows with its sixth power."""
@@ -33,7 +33,7 @@ class CountSearch:
         self._events = events
         self._goal = goal
         self._vectors = CountVectors(events.by_exposure(_MOST_PARTS), rng)
-        self.best: Valued | None = None
+        self.best: SampledLaw | None = None
         levels = self._vectors.levels if self.is_exact else None
         self._optimiser = CountOptimiser(self._vectors, goal, self._keep, levels)
 
@@ -55,7 +55,7 @@ class CountSearch:
             losses[is_tied] = self._goal.threshold
         count = losses.shape[1]
         components = np.arange(len(points)).repeat(count)
-        sample = LossSample(losses.ravel(), law.weights[components] / count, components)
+        sample = StratifiedLosses(losses.ravel(), law.weights[components] / count, components)
         valued = valued_on(self._goal, law, sample, is_sampled=count > 1)
         if self.best is None or valued.severity > self.best.severity:
             self.best = valued
@@ -66,7 +66,7 @@ def share_limit(events: Events, goal: Goal, ceiling: float) -> tuple[float, list
     """Return a limit that holds however a law treats the exposures, and what it leaves out."""
     if len(events.buckets) > MOST_SHARES:
         return ceiling, []
-    shares = Shares(events.by_exposure(MOST_SHARES))
+    shares = ExposureShares(events.by_exposure(MOST_SHARES))
     optimiser = CountOptimiser(shares, goal, levels=_multiples(events))
     return optimiser.solve(goal, ceiling, has_bounds=True), shares.left_out
 

@@ -14,7 +14,7 @@ from worstcase.analyses.bounds.sets.buckets import RELATIVE_MISS, TotalSpread
 from worstcase.analyses.bounds.sets.counts.events import Events
 
 
-class Payoff(NamedTuple):
+class CountPayoff(NamedTuple):
     """A function of the loss that has a `jump` at `level`, with a slope `below` and `above` it."""
 
     level: float = 0.0
@@ -74,7 +74,7 @@ class Support(ABC):
         """Return the points nearest to these shares of each bucket having the event."""
 
     @abstractmethod
-    def best(self, prices: Array, payoff: Payoff, used: Array) -> tuple[Array, Array, float]:
+    def best(self, prices: Array, payoff: CountPayoff, used: Array) -> tuple[Array, Array, float]:
         """Return good points, their payoffs less the features' prices, and a bound on all such."""
 
     def joined(self, shares: Array, within: Array) -> Array:

@@ -12,7 +12,7 @@ from vines import Array
 from worstcase.analyses.bounds.sets.counts.events import Events
 from worstcase.analyses.bounds.sets.counts.programme import Optimum
 from worstcase.analyses.bounds.sets.counts.strata import Strata
-from worstcase.analyses.bounds.sets.counts.support import MomentRow, Payoff, Support
+from worstcase.analyses.bounds.sets.counts.support import CountPayoff, MomentRow, Support
 from worstcase.joint.counts import CountedBucket, CountLaw
 
 _MOST_LISTED = 2**17
@@ -109,7 +109,7 @@ class CountVectors(Support):
     def of_shares(self, shares: Array) -> Array:
         return np.asarray(self._first + (shares * self._sizes).round().astype(int))
 
-    def best(self, prices: Array, payoff: Payoff, used: Array) -> tuple[Array, Array, float]:
+    def best(self, prices: Array, payoff: CountPayoff, used: Array) -> tuple[Array, Array, float]:
         constant, linear, across, within = self.parted(prices)
         own = linear[self._bucket_of] * self._shares
         own += (within.reshape(2, -1)[:, self._bucket_of] * self._within).sum(axis=0)
@@ -138,7 +138,7 @@ class CountVectors(Support):
         points[:fresh] = self.of_shares(shares)
         return np.asarray(points)
 
-    def _climbed(self, points: Array, own: Array, across: Array, payoff: Payoff) -> Array:
+    def _climbed(self, points: Array, own: Array, across: Array, payoff: CountPayoff) -> Array:
         """Improve each point by moves of one count, often with another that keeps the loss."""
         rng = self._rng
         count = len(self._sizes)
