@@ -126,9 +126,9 @@ class SearchOnTotals(PortfolioSearch):
         if self._open_totals:
             evaluator.announce("inside the totals")
             effects = effects_of(evaluator, self.request, baseline)
-            inside = partial(self._worst_inside, effects, notes)
+            worst_inside = partial(self._worst_inside, effects, notes)
             try:
-                tried.append(self._between_again(evaluator, inside))
+                tried.append(self._between_again(evaluator, worst_inside))
             except WorstCaseError as error:
                 notes = [_kept_plain(self._open_totals, str(error))]
             if self._has_a_range_of_sd:
