@@ -3,8 +3,10 @@
 import textwrap
 from typing import NamedTuple
 
+from worstcase.analyses.analysis import inputs_of
 from worstcase.analyses.bounds.narrowing.findings import ProposedEntry, Suggestion
 from worstcase.analyses.bounds.narrowing.writing import python_lines, study_lines
+from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.ladder.explained import ADVICE_SKIPPED
 from worstcase.report.notation import notation
 from worstcase.report.phrases import LINE_WIDTH, joined, wrapped
@@ -84,9 +86,11 @@ def _why_no_more(answer: Bracketed) -> list[str]:
         notes.append("No statement that was tried narrows the bracket.")
     section = "bounds" if isinstance(answer, Bounds) else "search"
     option = f"advice = true under [{section}]" if is_of_a_study(answer) else "advice=True"
+    skipped = "them" if len(inputs_of(answer).random) <= MOST_STAGED_INPUTS else "the latter"
     for sentence in narrowing.left_out:
         was_skipped = sentence.startswith(ADVICE_SKIPPED)
-        notes.append(f"{sentence[:-1]}; {option} insists on them." if was_skipped else sentence)
+        insisting = f"{sentence[:-1]}; {option} insists on {skipped}."
+        notes.append(insisting if was_skipped else sentence)
     if not (notes or narrowing.advice):
         solved = "what each statement bought, and what would narrow the bracket"
         notes.append(f"No advice was worked out: {option} solves {solved}.")

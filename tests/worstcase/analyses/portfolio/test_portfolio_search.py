@@ -166,3 +166,12 @@ def test_limits_on_size_are_stated():
     book = wc.Problem(wc.Sum(), wc.laws.from_table(rows), known={names(120): wc.Pearson(0.01)})
     with pytest.raises(wc.WorstCaseError, match="more than 64 buckets"):
         wc.search(book, Q99)
+
+
+def test_a_range_of_sd_is_searched_at_its_top_too():
+    # Two normals have the worst shortfall at an sd of 38, but the sum of totals is worse at 42.
+    inputs = {"a": stats.norm(0, 30), "b": stats.norm(0, 20), "c": stats.norm(0, 40)}
+    known = {"ab": wc.Sd(38, 42), ("ab", "c"): [wc.Spearman(0.9), "gaussian"]}
+    problem = wc.Problem(wc.Sum(), inputs, totals={"ab": ["a", "b"]}, known=known)
+    found = wc.search(problem, wc.Quantile(0.995), n=2**15, seed=0)
+    assert found.sample(50_000, seed=0)[:, :2].sum(axis=1).std() == pytest.approx(42, rel=0.02)
