@@ -25,6 +25,9 @@ from worstcase.files.totals import is_total_label
 ROUNDING = 5e-6
 """Correlations this close are equal: single precision is off by some 1e-7, or 1e-6 once printed."""
 
+_MOST_INPUTS = 5_000
+"""A matrix of this many inputs takes 200 MB, and half a minute to decompose."""
+
 _PRINTING_ERROR = 0.005
 """How far off a correlation is when printed with two decimals."""
 
@@ -42,6 +45,12 @@ def read_matrix(
 
     An input that the matrix shows to be a constant has 0 on the diagonal, and NaN elsewhere.
     """
+    if len(names) > _MOST_INPUTS:
+        raise WorstCaseError(
+            f"A matrix is for {_MOST_INPUTS:,} inputs at most, and there are {len(names):,}. "
+            "Give just the names that it has, or state a measure for whole sets. As a reference, "
+            "wc.copulas.factor takes any number."
+        )
     options.check_columns(names)
     notes: list[Diagnostic] = []
     if isinstance(matrix, str | PathLike):

@@ -99,11 +99,10 @@ def from_matrix(
     notes += constant_notes([name for k, name in enumerate(names) if values[k, k] == 0], inputs)
     source = source_name(matrix, "The matrix")
     stated = dict[Pair, Measure]()
-    for (i, a), (j, b) in combinations(enumerate(names), 2):
-        if not np.isnan(values[i, j]):
-            with about(f'{source}, "{a}" and "{b}"'):
-                stated[i, j] = measure(values[i, j], **keywords)
-            stated[i, j].source = Source(is_repairable=measure.is_correlation and not repair)
+    for i, j in np.argwhere(np.triu(~np.isnan(values), 1)).tolist():
+        with about(f'{source}, "{names[i]}" and "{names[j]}"'):
+            stated[i, j] = measure(values[i, j], **keywords)
+        stated[i, j].source = Source(is_repairable=measure.is_correlation and not repair)
     if repair:
         stated |= _repaired_entries(stated, measure, names, inputs, source)
     files = digests_of(matrix)

@@ -84,3 +84,14 @@ def test_only_equal_laws_share_a_margin():
     z = np.random.default_rng(0).standard_normal((len(laws), 5))
     expected = [law.ppf(stats.norm.cdf(row)) for law, row in zip(laws.values(), z, strict=True)]
     assert inputs.values(z) == pytest.approx(np.array(expected), rel=1e-5, abs=1e-5)
+
+
+def test_what_needs_a_whole_matrix_refuses_a_portfolio_at_once():
+    laws = dict.fromkeys(map(str, range(5001)), stats.norm())
+    problem = wc.Problem(wc.Sum(), laws)
+    with pytest.raises(wc.WorstCaseError, match="5,001 are past its limit of 500"):
+        wc.form(problem, wc.Probability(above=300))
+    with pytest.raises(wc.WorstCaseError, match="5,001 are past its limit of 500"):
+        wc.transform(problem)
+    with pytest.raises(wc.WorstCaseError, match="5,000 inputs at most"):
+        wc.knowledge.from_matrix([[1]], laws, wc.Tau)

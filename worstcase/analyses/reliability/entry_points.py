@@ -8,6 +8,7 @@ from worstcase.analyses.options import read_seed
 from worstcase.analyses.reliability.analysis import ReliabilityAnalysis
 from worstcase.analyses.reliability.approximation import Approximation
 from worstcase.analyses.reliability.space import StandardSpace
+from worstcase.analyses.vine.size_limits import MAX_VINE_INPUTS
 from worstcase.core.diagnostics import warn
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Probability, Quantity
@@ -35,6 +36,7 @@ def approximate(
         raise WorstCaseError(f"{method} approximates a Probability, not the {quantity}.")
     starts = whole_number("starts", starts, 1, _MAX_STARTS)
     max_iterations = whole_number("max_iterations", max_iterations, 1)
+    _check_size(method, problem)
     vine = given_copula(problem, copula).needed_vine(method)
     seed = read_seed(seed)
     with Evaluator(problem, n_jobs=1, progress=False) as evaluator:
@@ -53,5 +55,14 @@ def standard_space(
     problem: CheckedProblem, copula: object, order: Sequence[str] | None
 ) -> StandardSpace:
     """Return the standard space under `copula`, the reference, or independence."""
+    _check_size("A standard space", problem)
     vine = given_copula(problem, copula).needed_vine("A standard space")
     return StandardSpace(problem, vine, order)
+
+
+def _check_size(subject: str, problem: CheckedProblem) -> None:
+    if len(problem.inputs) > MAX_VINE_INPUTS:
+        raise WorstCaseError(
+            f"{subject} needs a vine on all the inputs, and {len(problem.inputs):,} are past its "
+            f"limit of {MAX_VINE_INPUTS}."
+        )

@@ -31,9 +31,6 @@ from worstcase.knowledge.repair import repaired
 from worstcase.knowledge.tables import check_constants
 from worstcase.margins.inputs import Inputs
 
-_MOST_INPUTS = 5_000
-"""A matrix of this many inputs takes 200 MB, and half a minute to decompose."""
-
 _MOST_SOLVED_INPUTS = 500
 """Converting a measure, filling blanks and repairing work pair by pair, for this many at most."""
 
@@ -98,11 +95,6 @@ def read_elliptical(
         )
     source = source_name(matrix, "The matrix")
     d = len(inputs)
-    if d > _MOST_INPUTS:
-        raise WorstCaseError(
-            f"A correlation matrix is for {_MOST_INPUTS:,} inputs at most, and there are {d:,}. "
-            "wc.copulas.factor takes any number."
-        )
     if df is not None:
         _check_df_for_measure(read_df(df), measure)
     values, notes = read_matrix(matrix, list(inputs.names), options)
