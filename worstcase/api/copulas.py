@@ -17,7 +17,7 @@ from worstcase.knowledge.measures import Measure, Pearson
 from worstcase.knowledge.pair_copula import read_pair_copula
 from worstcase.knowledge.tables import TableWarning, read_repair
 from worstcase.margins.inputs import Inputs
-from worstcase.problem.checked import read_inputs
+from worstcase.problem.arguments import read_inputs
 from worstcase.problem.copulas.elliptical import read_df, read_elliptical
 from worstcase.problem.copulas.fitting import fitted
 from worstcase.problem.copulas.loadings import read_factor_law

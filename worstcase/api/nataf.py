@@ -13,7 +13,7 @@ from worstcase.core.diagnostics import warn
 from worstcase.files.options import Missing, TableOptions
 from worstcase.knowledge.measures import Pearson
 from worstcase.knowledge.tables import TableWarning
-from worstcase.problem.checked import read_inputs
+from worstcase.problem.arguments import read_inputs
 from worstcase.problem.copulas.elliptical import attainable, read_elliptical, statistic_of
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.quantities import Quantity
 from worstcase.model.sum import Sum
-from worstcase.problem.checked import CheckedProblem, check_problem
+from worstcase.problem.arguments import check_problem
+from worstcase.problem.checked import CheckedProblem
 
 if TYPE_CHECKING:
     import pyvinecopulib as pv

@@ -1,9 +1,8 @@
-"""A problem as plain data, and the checks that make it so."""
+"""A problem as plain data, with the ways to state more or less of it."""
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,14 +10,11 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
-import numpy as np
-
 from vines import Ordering, Pair, Vine
 from vines.spans import GAUSSIAN
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.labels import Labels
-from worstcase.core.totals import read_totals
 from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.across_blocks import within_blocks
 from worstcase.knowledge.block_advice import independent_pairs_notes, unused_pairs_note
@@ -46,20 +42,14 @@ from worstcase.knowledge.known import describe_pair, merged, read_known
 from worstcase.knowledge.matrix_zeros import uncut_blocks_notes, with_blocks_from_zeros
 from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.measures import Measure, Tau
-from worstcase.knowledge.order import read_ordered
 from worstcase.knowledge.sets import SetMeasure
 from worstcase.knowledge.statement import PairStatement, Statement, by_inputs, forms_of
-from worstcase.margins.alike import shared_margins
 from worstcase.margins.inputs import Inputs
 from worstcase.model.function import Model
-from worstcase.model.noise import unused_rng_warning
-from worstcase.model.outputs import Outputs, read_output, read_units
+from worstcase.model.outputs import Outputs
 from worstcase.model.past_runs import PastRuns
 from worstcase.model.program import Program
-from worstcase.model.sum import Sum, weighted_sum
 from worstcase.problem.reference import Reference, read_reference
-
-MAX_INPUTS = 100_000
 
 _FEW_SET_PAIRS = 120
 """Statements on sets with this many pairs in all are also checked pair by pair."""
@@ -281,7 +271,7 @@ class CheckedProblem:
         """Return this problem for the first of the outputs `needed`. Runs give those `kept`."""
         labels = replace(self.labels, output=needed[0] if needed else "")
         old = self.model
-        model = _model(old.function, self.inputs, old.vectorized, labels, needed, kept, old)
+        model = wrapped_model(old.function, self.inputs, old.vectorized, labels, needed, kept, old)
         return replace(self, model=model, labels=labels)
 
     def without_noise(self, why: str) -> CheckedProblem:
@@ -312,57 +302,7 @@ class CheckedProblem:
         return tuple(one for one in self.statements if one.is_required)
 
 
-def check_problem(
-    function: Callable[..., Any] | Sum,
-    laws: Mapping[str, Any],
-    vectorized: bool = True,
-    pairs: Iterable[Sequence[str]] | None = None,
-    known: Mapping[Any, Any] | None = None,
-    ordered: Iterable[Sequence[str]] | None = None,
-    reference: Any = None,
-    output: str | None = None,
-    units: Mapping[str, str] | None = None,
-    independent: Iterable[str | Sequence[str]] | None = None,
-    totals: Mapping[str, Any] | None = None,
-) -> CheckedProblem:
-    """Check the arguments of `Problem` against each other, without running the model."""
-    if not isinstance(vectorized, bool | np.bool_):
-        raise WorstCaseError(f"vectorized must be True or False, not {vectorized!r}.")
-    inputs = read_inputs(laws)
-    if totals is not None:
-        inputs = replace(inputs, totals=read_totals(totals, inputs.places))
-    if function is Sum:
-        raise WorstCaseError("Write the model as wc.Sum(), with its brackets.")
-    if isinstance(function, Sum):
-        function = weighted_sum(function, inputs.places, inputs.totals)
-        vectorized = True
-    if isinstance(function, Program):
-        function.check_names(inputs.names)
-    output = own_output(function) if output is None else read_output(output, inputs.names)
-    labels = Labels(output or "", read_units({} if units is None else units))
-    chosen = (output,) if output else ()
-    model = _model(function, inputs, bool(vectorized), labels, chosen, chosen)
-    if warning := unused_rng_warning(function, inputs.names):
-        warnings.warn(str(warning), stacklevel=3)
-    chosen_pairs = None if pairs is None else tuple(_read_pairs(inputs, pairs))
-    blocks = read_independent(() if independent is None else independent, inputs)
-    orders = read_ordered(ordered or (), inputs)
-    inputs = replace(inputs, orders=tuple(one.order for one in orders))
-    problem = CheckedProblem(
-        model, inputs, (*orders, *blocks), labels=labels, chosen_pairs=chosen_pairs
-    )
-    problem = problem.with_added({} if known is None else known)
-    return problem if reference is None else problem.with_reference(reference)
-
-
-def own_output(function: Callable[..., Any]) -> str | None:
-    """Return the output that a program or a table of runs has chosen for itself."""
-    if isinstance(function, Program):
-        return function.output_name
-    return function.output if isinstance(function, PastRuns) else None
-
-
-def _model(
+def wrapped_model(
     function: Callable[..., Any],
     inputs: Inputs,
     vectorized: bool,
@@ -386,35 +326,6 @@ def _model(
         outputs.check([*kept, *filter(function.has_column, others)], names)
         function = function.giving(needed[0])
     return Model(function, names, vectorized, outputs, after, inputs.totals)
-
-
-def read_inputs(laws: Mapping[str, Any]) -> Inputs:
-    if not isinstance(laws, Mapping):
-        raise WorstCaseError(
-            'inputs must be a dict from name to law, such as {"Q": stats.norm(10, 2)}; it is '
-            f"of type {type(laws).__name__}."
-        )
-    if len(laws) > MAX_INPUTS:
-        raise WorstCaseError(f"{len(laws):,} inputs are past the limit of {MAX_INPUTS:,}.")
-    for name in laws:
-        if not isinstance(name, str) or not name.strip():
-            raise WorstCaseError(f"An input's name must be non-empty text, not {name!r}.")
-    inputs = Inputs(tuple(map(str, laws)), shared_margins(laws))
-    if len(inputs.random) < 2:
-        raise WorstCaseError(
-            "Dependence needs at least two random inputs, and this problem has "
-            f"{len(inputs.random)}. Constants do not count."
-        )
-    return inputs
-
-
-def _read_pairs(inputs: Inputs, pairs: Iterable[Sequence[str]]) -> list[Pair]:
-    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
-        raise WorstCaseError(f'pairs must be a list such as [("a", "b")], not {pairs!r}.')
-    found = sorted({inputs.read_pair(pair) for pair in pairs})
-    if not found:
-        raise WorstCaseError("pairs is empty. Name at least one pair, or leave it out for all.")
-    return found
 
 
 def _constrained_pairs(statements: Iterable[Statement]) -> list[Pair]:

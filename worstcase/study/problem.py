@@ -12,7 +12,8 @@ from worstcase.laws.table import from_table
 from worstcase.model.past_runs import PastRuns
 from worstcase.model.program import Program
 from worstcase.model.sum import Sum
-from worstcase.problem.checked import CheckedProblem, check_problem, own_output
+from worstcase.problem.arguments import check_problem, own_output
+from worstcase.problem.checked import CheckedProblem
 from worstcase.study.folder import StudyFolder
 from worstcase.study.inputs import read_input
 from worstcase.study.known import read_known

@@ -11,7 +11,7 @@ from worstcase.core.errors import WorstCaseError, about
 from worstcase.core.quantities import ExpectedShortfall, Quantile, Quantity
 from worstcase.files.atomic import check_writable
 from worstcase.model.sum import Sum
-from worstcase.problem.checked import check_problem
+from worstcase.problem.arguments import check_problem
 from worstcase.report.spreadsheets import as_csv, workbook
 from worstcase.study.folder import StudyFolder
 from worstcase.study.problem import read_problem

@@ -25,7 +25,7 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.execution.checkpoint import Checkpoint
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.joint import VineLaw
-from worstcase.problem.checked import check_problem
+from worstcase.problem.arguments import check_problem
 
 Q99 = wc.Quantile(0.99)
 XY = {"x": stats.norm(), "y": stats.norm()}

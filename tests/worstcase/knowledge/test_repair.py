@@ -15,7 +15,7 @@ import worstcase as wc
 from vines.families import FAMILIES
 from vines.nearest import FLOOR
 from worstcase.knowledge.records import Repair
-from worstcase.problem.checked import read_inputs
+from worstcase.problem.arguments import read_inputs
 from worstcase.study.check import check
 from worstcase.study.known import read_known
 from worstcase.study.names import StudyNames

@@ -12,7 +12,7 @@ from worstcase import laws
 from worstcase.margins.extrapolation import beyond_the_data
 from worstcase.margins.fit import SCORES
 from worstcase.margins.margin import as_margin
-from worstcase.problem.checked import read_inputs
+from worstcase.problem.arguments import read_inputs
 from worstcase.study.inputs import read_input
 
 MAXIMA = stats.genextreme(-0.15, 5, 1).rvs(40, random_state=1)

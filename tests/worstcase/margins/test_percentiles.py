@@ -13,7 +13,7 @@ import worstcase as wc
 from worstcase import laws
 from worstcase.margins.extrapolation import beyond_the_data
 from worstcase.margins.margin import as_margin
-from worstcase.problem.checked import read_inputs
+from worstcase.problem.arguments import read_inputs
 from worstcase.study.inputs import read_input
 
 LEVELS = np.array([1e-9, 0.01, 0.1, 0.5, 0.9, 0.9999])

@@ -19,7 +19,8 @@ from worstcase.knowledge.total_sd import Sd
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Constant, Margin
 from worstcase.model.sum import Sum
-from worstcase.problem.checked import CheckedProblem, check_problem
+from worstcase.problem.arguments import check_problem
+from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.totals.inside import renumbered
 from worstcase.problem.totals.tables import TotalTable, random_members, weights_on
 

@@ -14,7 +14,7 @@ from worstcase.analyses.portfolio.calibration import FactorCalibration
 from worstcase.analyses.portfolio.curves import CORRELATIONS, FactorRule, curve
 from worstcase.analyses.portfolio.roles import roles_in
 from worstcase.joint.buckets import BucketLaw, CommonCause, FactorLink
-from worstcase.problem.checked import check_problem
+from worstcase.problem.arguments import check_problem
 
 COPULAS = [
     CommonCause(0.1, 0.4),

@@ -14,7 +14,7 @@ from worstcase.analyses.totals import reduced_to_totals
 from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.joint import VineLaw
 from worstcase.joint.base import read_law
-from worstcase.problem.checked import check_problem
+from worstcase.problem.arguments import check_problem
 from worstcase.problem.totals.reference import law_through_totals
 
 INPUTS = dict.fromkeys("abcdef", stats.norm()) | {"fee": 3.0}

@@ -15,7 +15,7 @@ from worstcase.analyses.bounds.totals.few_totals import limits_from_totals
 from worstcase.analyses.bounds.totals.linear import limits_under_sets
 from worstcase.analyses.bounds.totals.variance import largest_quadratic
 from worstcase.engine.evaluator import Evaluator
-from worstcase.problem.checked import check_problem
+from worstcase.problem.arguments import check_problem
 
 NORMALS = dict.fromkeys("abcdef", stats.norm())
 PAIRS = {"A": ["a", "b"], "B": ["c", "d"], "C": ["e", "f"]}
