@@ -9,13 +9,8 @@ from worstcase.joint import VineLaw
 from worstcase.knowledge.groups import check_order_of_names
 from worstcase.margins.inputs import Inputs
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import (
-    Reference,
-    VineReference,
-    contradictions,
-    names_totals,
-    read_reference,
-)
+from worstcase.problem.contradictions import contradictions
+from worstcase.problem.reference import Reference, VineReference, names_totals, read_reference
 
 AT_THE_USERS_CALL = 4
 """The stack level for `warn`, in a function that a public one calls directly."""

@@ -18,6 +18,7 @@ from vines.variates import Variate
 from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.pair_law import STANDARD_ERRORS, PairLaw
 from worstcase.knowledge.vine_reading import VineReading
+from worstcase.margins.distributions.inverse_cdf import score_of
 from worstcase.margins.inputs import Inputs
 
 _TAU_SD = 2 / 3
@@ -188,7 +189,7 @@ class ObservedLaw:
         masses = np.bincount(places, self.shares)
         below = np.cumsum(masses) - masses / 2
         above = np.cumsum(masses[::-1])[::-1] - masses / 2
-        return np.asarray(np.where(below < above, 1, -1) * ndtri(np.minimum(below, above)))[places]
+        return score_of(below, above)[places]
 
 
 def _variate_values(sample: VineSample, k: int, variate: Variate) -> Array:

@@ -23,7 +23,8 @@ _VALUES_AT_ONCE = 2**15
 """Alike inputs get their values together, up to about this many, which fit the cache."""
 
 _SCORE_RANGE = np.array([-40.0, 40.0])
-_NORMAL = Interpolated(_SCORE_RANGE, _SCORE_RANGE, "normal score", (-math.inf, math.inf))
+NORMAL_SCORE = Interpolated(_SCORE_RANGE, _SCORE_RANGE, "normal score", (-math.inf, math.inf))
+"""The margin whose value is its score. No law gives one past 40, where a normal tail underflows."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Inputs:
             terms = zip(total.members, total.weights, strict=True)
             varies.append(any(weight and varies[k] for k, weight in terms))
         constant = Constant(0.0)
-        margins = tuple(_NORMAL if is_random else constant for is_random in varies)
+        margins = tuple(NORMAL_SCORE if is_random else constant for is_random in varies)
         return Inputs((*self.names, *(total.name for total in self.totals)), margins)
 
     @cached_property

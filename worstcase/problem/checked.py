@@ -15,7 +15,6 @@ from vines.spans import GAUSSIAN
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.core.labels import Labels
-from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.across_blocks import within_blocks
 from worstcase.knowledge.block_advice import independent_pairs_notes, unused_pairs_note
 from worstcase.knowledge.consistency import consistent
@@ -160,11 +159,6 @@ class CheckedProblem:
     def centre(self) -> Vine:
         """The reference, or else independence."""
         return self.reference.needed_vine("This analysis") if self.reference else self.independence
-
-    @property
-    def centre_law(self) -> JointLaw:
-        """The same as a joint law, which need not be a vine."""
-        return self.reference.law if self.reference else VineLaw(self.independence)
 
     @cached_property
     def cyclic_pairs(self) -> set[Pair]:

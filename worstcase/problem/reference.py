@@ -1,4 +1,4 @@
-"""The reference: the copula that the analyst uses today, checked, and set against what is known."""
+"""The reference: the copula that the analyst uses today, checked against the inputs."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +22,6 @@ from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.forms import BlockIndependence, FixedCopula, Form, Violation
 from worstcase.knowledge.forms.moments import RangeForm
 from worstcase.knowledge.groups import as_vinecop, check_order_of_names, is_copula
-from worstcase.knowledge.lowering import first_few
-from worstcase.knowledge.measure_range import MeasureRange
 from worstcase.knowledge.readings import ObservedLaw, sample_of
 from worstcase.knowledge.statement import Statement
 from worstcase.knowledge.vine_reading import VineReading
@@ -217,17 +215,6 @@ class TotalsReference(Reference):
         return f"{self.between.kind} between totals"
 
 
-class _ProblemWithReference(Protocol):
-    """A checked problem, as far as it is read here."""
-
-    @property
-    def inputs(self) -> Inputs: ...
-    @property
-    def statements(self) -> tuple[Statement, ...]: ...
-    @property
-    def reference(self) -> Reference | None: ...
-
-
 def names_totals(copula: object, inputs: Inputs) -> bool:
     """Tell whether the copula has a variable that is named after a total."""
     return not {total.name for total in inputs.totals}.isdisjoint(
@@ -335,47 +322,3 @@ def pair_lines(records: Sequence[Mapping[str, Any]]) -> list[str]:
         for one in records
     ]
     return table([("pair", "copula", "tau", "parameters"), *rows]) if rows else []
-
-
-def contradictions(problem: _ProblemWithReference) -> list[Diagnostic]:
-    """Return the warnings that the reference breaks statements: one for each table or kind."""
-    statements = [one for one in problem.statements if not one.is_required]
-    if problem.reference is None or not statements:
-        return []
-    with about("The reference"), vine_errors():
-        found = problem.reference.violations(statements, problem.inputs)
-    broken: dict[str, list[tuple[Violation, Statement]]] = {}
-    for statement, violations in zip(statements, found, strict=True):
-        if violations:
-            worst = max(violations, key=lambda violation: violation.size)
-            broken.setdefault(_family_of(statement), []).append((worst, statement))
-    return [_contradiction(some, problem.inputs) for some in broken.values()]
-
-
-def _family_of(statement: Statement) -> str:
-    """Return what the statements that share one warning have in common."""
-    kind = statement.measure.key if isinstance(statement, MeasureRange) else statement.key
-    return statement.origin or kind
-
-
-def _contradiction(broken: Sequence[tuple[Violation, Statement]], inputs: Inputs) -> Diagnostic:
-    """Return one warning, which gives the largest violation in full and names some others."""
-    ranked = sorted(broken, key=lambda one: -one[0].size)
-    violation, statement = ranked[0]
-    labels: dict[tuple[str, ...], str] = {}
-    for _, one in ranked:
-        names = tuple(inputs.names[k] for k in one.inputs)
-        labels.setdefault(names, pair_label(names) if len(names) == 2 else str(one))
-    sentence = violation.sentence
-    if others := list(labels.values())[1:]:
-        what = (
-            f"what comes from {statement.origin}" if statement.origin else "statements of that kind"
-        )
-        sentence += f" It also breaks {what} for {first_few(others, ', ', ', and {:,} more')}."
-    return Diagnostic(
-        "reference_contradicts_statement",
-        sentence,
-        statement=str(statement),
-        size=violation.size,
-        inputs=list(labels),
-    )

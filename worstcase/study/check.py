@@ -27,7 +27,8 @@ from worstcase.margins.describe import describe
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import TabulatedLaw
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import contradictions, pair_records
+from worstcase.problem.contradictions import contradictions
+from worstcase.problem.reference import pair_records
 from worstcase.report.statements import SetLabels
 from worstcase.study.study import Study
 

@@ -13,7 +13,7 @@ from vines.exchange import from_bicop
 from vines.quadrants import quadrants
 from worstcase.api.problem import checked
 from worstcase.knowledge.tables import TableWarning
-from worstcase.problem.reference import contradictions
+from worstcase.problem.contradictions import contradictions
 from worstcase.problem.stated import checkpoint_record, stated_in
 
 AB, AC, BC = ("a", "b"), ("a", "c"), ("b", "c")

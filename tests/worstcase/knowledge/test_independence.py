@@ -7,7 +7,7 @@ from scipy import stats
 
 import worstcase as wc
 from worstcase.api.problem import checked
-from worstcase.problem.reference import contradictions
+from worstcase.problem.contradictions import contradictions
 from worstcase.problem.stated import stated_in
 
 NORMALS = dict.fromkeys("abcd", stats.norm())

@@ -17,8 +17,8 @@ from worstcase.api.problem import checked
 from worstcase.joint.base import read_law
 from worstcase.joint.elliptical import MatrixLaw
 from worstcase.joint.factor import FactorLaw
+from worstcase.problem.contradictions import contradictions
 from worstcase.problem.provenance import provenance_of
-from worstcase.problem.reference import contradictions
 
 
 def alike(count, law=None):

@@ -13,7 +13,7 @@ from tests.paths import SAMPLES
 from worstcase.api.problem import checked
 from worstcase.cli import main
 from worstcase.engine.execution import dispatch
-from worstcase.problem.reference import contradictions
+from worstcase.problem.contradictions import contradictions
 from worstcase.report.html import notebook
 from worstcase.report.json_summary import as_data
 from worstcase.report.plots.canvas import offscreen_axes

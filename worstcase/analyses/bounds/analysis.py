@@ -24,7 +24,7 @@ from worstcase.engine.emulator.summary import ANY_LAW, Emulation
 from worstcase.engine.evaluator import Evaluator
 from worstcase.model.noise import NO_BOUNDS
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import contradictions
+from worstcase.problem.contradictions import contradictions
 from worstcase.problem.stated import stated_in
 
 _NOT_CONSTRAINED = Diagnostic(

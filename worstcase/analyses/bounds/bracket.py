@@ -7,7 +7,7 @@ least of their limits.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -40,11 +40,6 @@ from worstcase.knowledge.statement import Statement
 from worstcase.margins.inputs import Inputs
 
 __all__ = ["Bracket", "bracket", "expected_rows", "least_rows"]
-
-_Method = Callable[[Evaluator, AnyLawKnowledge, Goal, int], PartialBracket | None]
-
-_METHODS: tuple[_Method, ...] = (set_bracket,)
-"""The methods for statements that the stages cannot take. One that does not apply gives None."""
 
 _QUADRATURE_ERROR = 1e-3
 """One method's law may pass another's limit by this share of it, where the two are equal."""
@@ -129,7 +124,9 @@ def _partial_brackets(
     start: WarmStart | None = None,
 ) -> list[PartialBracket]:
     """Run each method that applies. A law that ignores a statement is left out."""
-    parts = [part for method in _METHODS if (part := method(evaluator, knowledge, goal, seed))]
+    parts = list[PartialBracket]()
+    if of_sets := set_bracket(evaluator, knowledge, goal, seed):
+        parts.append(of_sets)
     if of_totals := totals_bracket(evaluator, knowledge, goal, seed, _partial_brackets):
         parts.append(of_totals)
     is_sum = evaluator.model.sum_weights is not None

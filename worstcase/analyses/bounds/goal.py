@@ -24,7 +24,7 @@ JUMP_RESOLUTION = 1e-4
 LEAST_MILDER_TAIL = 1e-8
 """A quantity that is made milder is decided by all but its tail. Past this, rounding hides that."""
 
-_MEAN_FAILING_SHARE = 0.1
+MEAN_FAILING_SHARE = 0.1
 """A mean has no tail, so this share of the highest losses stands for its failing rows."""
 
 _LOWEST_LOGIT = -25.0
@@ -142,7 +142,7 @@ class UpperTailMean(Goal):
     def tail_weights(self, losses: Array, probabilities: Array) -> Array:
         if self.share < 1:
             return super().tail_weights(losses, probabilities)
-        level = with_share_above(losses, len(losses) * probabilities, _MEAN_FAILING_SHARE)
+        level = with_share_above(losses, len(losses) * probabilities, MEAN_FAILING_SHARE)
         return probabilities * (losses >= level)
 
 

@@ -24,6 +24,7 @@ from worstcase.analyses.bounds.linear.feasibility import check_copulas_feasible,
 from worstcase.analyses.bounds.linear.orders import connected_sets
 from worstcase.analyses.bounds.lowering import AnyLawRequirements, has_structure
 from worstcase.analyses.bounds.pieces import jumps_of
+from worstcase.analyses.vine.size_limits import MAX_VINE_INPUTS
 from worstcase.analyses.vine.space.baseline import baseline
 from worstcase.analyses.vine.space.constraints import VineConstraints
 from worstcase.analyses.vine.space.requirements import vine_requirements
@@ -60,9 +61,6 @@ Past that the linear programme on grids is slow, and the laws built on buckets a
 _MOST_PAIRS_BESIDE_STRUCTURE = 500
 """Beside a known copula or an envelope they would be unused, so more are written out."""
 
-_MOST_VINE_INPUTS = 500
-"""No baseline vine is calibrated for more inputs than this."""
-
 
 class FixedCopulaBlock(NamedTuple):
     """Inputs that keep a copula, and so move as a block."""
@@ -83,7 +81,7 @@ class LazyBaseline:
     @property
     def vine(self) -> Vine | None:
         """The vine, if one is found that meets every statement."""
-        if len(self._problem.inputs.random) > _MOST_VINE_INPUTS:
+        if len(self._problem.inputs.random) > MAX_VINE_INPUTS:
             return None
         if not vine_requirements(self._problem).is_complete:
             return None
@@ -240,7 +238,7 @@ def read_knowledge(stated: CheckedProblem, is_for_bounds: bool = True) -> AnyLaw
     lazy = LazyBaseline(on_pairs)
     copulas = by_pair(required.envelopes, required.monotone_pairs)
     # Among more inputs only the laws built on buckets are tried, and they have their own check.
-    is_large = len(problem.inputs.random) > _MOST_VINE_INPUTS
+    is_large = len(problem.inputs.random) > MAX_VINE_INPUTS
     is_plain = is_large or (
         not copulas and (not constraints or _is_plainly_feasible(on_pairs, bool(settled)))
     )

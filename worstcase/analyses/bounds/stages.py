@@ -41,7 +41,7 @@ from worstcase.joint import BlockLaw, CellLaw, CheckerboardLaw, JointLaw, VineLa
 _FEW_NODES = 4000
 """With fewer rows than this, a law's value was seen to be off by more than 1% of its range."""
 
-_MOST_STATEMENTS = 500
+MOST_STATEMENTS = 500
 """Past this, a single linear programme takes minutes."""
 
 
@@ -144,8 +144,8 @@ def under_statements(
     problem: BracketProblem, free: UnconstrainedWorst, limits: list[Limit]
 ) -> AttainingCandidate | None:
     """Return the worst law found that meets the statements and orders, and add to `limits`."""
-    if len(problem.knowledge.open_constraints) > _MOST_STATEMENTS:
-        problem.record_stop(too_many_statements(_MOST_STATEMENTS))
+    if len(problem.knowledge.open_constraints) > MOST_STATEMENTS:
+        problem.record_stop(too_many_statements(MOST_STATEMENTS))
         return None
     has_orders = bool(problem.knowledge.open_orders)
     may_pass_free = has_orders or bool(problem.loss.turning)

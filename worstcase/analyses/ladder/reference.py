@@ -18,7 +18,8 @@ from worstcase.engine.estimators.measurement import measure
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import DesignOutputs, SamplingDesign, Stream
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import Reference, contradictions
+from worstcase.problem.contradictions import contradictions
+from worstcase.problem.reference import Reference
 
 
 def under_reference(

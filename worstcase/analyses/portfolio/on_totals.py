@@ -32,8 +32,8 @@ from worstcase.joint import JointLaw, VineLaw
 from worstcase.knowledge.forms import TotalSdRange
 from worstcase.knowledge.statement import forms_of
 from worstcase.knowledge.total_sd import Sd
-from worstcase.margins.inputs import Inputs
-from worstcase.margins.margin import Constant, Interpolated
+from worstcase.margins.inputs import NORMAL_SCORE, Inputs
+from worstcase.margins.margin import Constant
 from worstcase.problem.checked import CheckedProblem
 
 PlanPart = Callable[[Request, SearchOptions, Shares], VineSearch | PortfolioSearch]
@@ -49,10 +49,6 @@ _LEAST_INNER_TAIL = 1e-3
 
 _INNER_TAIL_ROWS = 300
 """The search inside a total puts this many rows in the tail. It reports no value."""
-
-
-_FURTHEST_SCORE = 40.0
-"""No law gives a score beyond this, where a normal tail underflows."""
 
 
 class _SearchBetweenTotals(NamedTuple):
@@ -249,9 +245,9 @@ def _lifting(reduction: TotalsReduction, evaluator: Evaluator) -> Evaluator:
     """Return the evaluator for a model that reads more than the totals. It lifts their scores."""
     problem = reduction.problem
     law = reduction.lift(VineLaw(problem.independence))
-    ends = np.array([-_FURTHEST_SCORE, _FURTHEST_SCORE])
-    score = Interpolated(ends, ends, "a normal score", (-np.inf, np.inf))
-    margins = tuple(score if one.is_random else Constant(0) for one in problem.inputs.margins)
+    margins = tuple(
+        NORMAL_SCORE if one.is_random else Constant(0) for one in problem.inputs.margins
+    )
 
     def values(scores: Array) -> Array:
         return evaluator.inputs.values(law.lifted(scores))

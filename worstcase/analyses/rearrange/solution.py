@@ -25,7 +25,8 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.files.cells import Cell
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import Reference, contradictions
+from worstcase.problem.contradictions import contradictions
+from worstcase.problem.reference import Reference
 from worstcase.problem.scenario_reference import scenario_reference
 
 _NO_NOISE = "A re-ordered table needs one output for each row. Make the noise a column."

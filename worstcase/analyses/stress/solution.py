@@ -53,7 +53,7 @@ from worstcase.joint import JointLaw, Trial
 from worstcase.joint.scenarios import ScenarioLaw
 from worstcase.knowledge.lowering import Fidelity
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import contradictions
+from worstcase.problem.contradictions import contradictions
 
 _RAREST = 1e-12
 """A probability of 1 still needs a tail."""

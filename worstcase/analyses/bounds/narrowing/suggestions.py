@@ -15,7 +15,7 @@ from worstcase.analyses.bounds.narrowing.ranking import harm_of
 from worstcase.analyses.bounds.rungs import Rungs, limit_severity, raised
 from worstcase.core.errors import WorstCaseError
 from worstcase.knowledge.lowering import Fidelity
-from worstcase.problem.reference import contradictions
+from worstcase.problem.contradictions import contradictions
 
 _MOST_SPLITS = 2
 """So many inputs are tried as independent of the rest. Each is a bracket of seconds."""

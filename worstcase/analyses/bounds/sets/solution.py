@@ -26,6 +26,7 @@ from worstcase.analyses.bounds.sets.linear_loss import LinearLoss, agrees_with_m
 from worstcase.analyses.bounds.sets.terms import StandardLaws, TooManyBuckets
 from worstcase.analyses.bounds.sets.valuation import SampledLaw, Valuer, among_all
 from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
+from worstcase.analyses.bounds.stages import MOST_STATEMENTS
 from worstcase.analyses.bounds.sums.interface import PartialBracket
 from worstcase.analyses.bounds.verdict import attained_past_limit
 from worstcase.core.diagnostics import Diagnostic
@@ -39,9 +40,6 @@ _MOST_MODEL_INPUTS = 2000
 
 _MOST_BLOCKS = 30
 """The most independent blocks of several inputs. Each is searched by itself."""
-
-_MANY_STATEMENTS = 500
-"""Past this many on pairs, the linear programme on grids gives up, so buckets are tried anyway."""
 
 _BUDGET_SHARE = 1 / 3
 """The share of a budget that this may spend. The generic stages have the rest."""
@@ -90,7 +88,7 @@ def _on_buckets(
     laws = StandardLaws.of(evaluator.inputs)
     unweighted = [read_buckets(knowledge, block, laws) for block in blocks]
     is_compact = 2 * sum(map(len, unweighted)) <= len(evaluator.inputs.random)
-    is_past_grids = len(knowledge.constraints) > _MANY_STATEMENTS
+    is_past_grids = len(knowledge.constraints) > MOST_STATEMENTS
     is_wanted = is_needed or is_past_grids or knowledge.problem.set_pair_count
     if not (blocks and (is_wanted or is_compact)):
         return None

@@ -13,7 +13,12 @@ from itertools import pairwise
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.bounds.goal import LowerTailMean, UpperTailMean, upper_tail_weights
+from worstcase.analyses.bounds.goal import (
+    MEAN_FAILING_SHARE,
+    LowerTailMean,
+    UpperTailMean,
+    upper_tail_weights,
+)
 from worstcase.analyses.bounds.limits.convolution import lower_tail_mean_bound
 from worstcase.analyses.bounds.limits.steps import TermPools
 from worstcase.analyses.bounds.sums.arrangement import CellValues, SlotLayout, SumArrangement
@@ -24,9 +29,6 @@ from worstcase.analyses.bounds.sums.tables import FURTHEST_SCORE, TailTable
 from worstcase.analyses.bounds.sums.tails import quantile_limit
 from worstcase.analyses.bounds.sums.terms import SumTerms
 from worstcase.engine.attribution.allocation import adding_up
-
-_MEAN_FAILING_SHARE = 0.1
-"""A mean has no tail, so this share of the highest losses stands for its failing rows."""
 
 _ROUNDING = 1e-13
 """The share of a mean that its sum can lose."""
@@ -60,7 +62,7 @@ def worst_upper_tail_mean(work: SumWork, goal: UpperTailMean) -> SumOutcome:
         terms.total(means),
         limit,
         scale=math.inf,  # no other law or limit could do better
-        mass=share if share < 1 else _MEAN_FAILING_SHARE,
+        mass=share if share < 1 else MEAN_FAILING_SHARE,
         parts=terms.parts(means),
         may_be_infinite=math.isinf(limit) or not has_lower_end,
     )

@@ -30,7 +30,7 @@ from worstcase.engine.evaluator import BudgetSpent, Evaluator
 from worstcase.joint import JointLaw
 from worstcase.knowledge.sets import SetMeasure
 from worstcase.problem.checked import CheckedProblem
-from worstcase.problem.reference import contradictions
+from worstcase.problem.contradictions import contradictions
 
 Solve = Callable[[Evaluator, AnyLawKnowledge, Goal, int], Sequence[PartialBracket]]
 """It runs every method of bracketing that applies."""

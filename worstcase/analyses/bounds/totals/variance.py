@@ -17,11 +17,11 @@ import numpy as np
 
 from vines import Array
 from vines.pair_margins import PairMargins
-from worstcase.analyses.bounds.goal import Goal, LowerTailMean, ProbabilityGoal
-from worstcase.analyses.bounds.limits.limit import MASS_SAFETY, Limit
+from worstcase.analyses.bounds.goal import Goal
+from worstcase.analyses.bounds.limits.cantelli import cantelli_severity
+from worstcase.analyses.bounds.limits.limit import Limit
 from worstcase.analyses.bounds.limits.terms import Term
 from worstcase.analyses.bounds.pieces import JUMP_OFFSET, jumps_of
-from worstcase.analyses.bounds.shape.moves import ROUNDING
 from worstcase.analyses.bounds.totals.linear import LinearForm
 from worstcase.analyses.totals import TotalsReduction
 from worstcase.analyses.totals.partition import multiple_in, statements_inside
@@ -88,14 +88,8 @@ def cantelli_from_totals(
     mean = form.offset + float(weights @ means + np.abs(weights) @ mean_errors)
     bounds = _SdBounds(problem, sds)
     sd = bounds.of_sum(reduction, weights)
-    if isinstance(goal, ProbabilityGoal):
-        if goal.threshold <= mean + ROUNDING * abs(mean):
-            return None
-        severity = goal.severity_of_mass((sd / math.hypot(sd, goal.threshold - mean)) ** 2)
-    elif isinstance(goal, LowerTailMean) or type(goal) is Goal:
+    if (severity := cantelli_severity(goal, mean, sd)) == math.inf:
         return None
-    else:
-        severity = mean + sd * math.sqrt(1 / (goal.mass(0) * MASS_SAFETY) - 1)
     text = "The limit is Cantelli's, for the largest variance that the statements allow."
     limit = Limit(severity, text + form.proviso, True, bool(form.proviso))
     return CantelliLimit(limit, frozenset(bounds.used))
