@@ -14,14 +14,9 @@ from worstcase.analyses.resume import resume
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, quoted
 from worstcase.engine.emulator.gaussian_process import Emulator
-from worstcase.engine.emulator.runs import (
-    EmulatorTarget,
-    GivenRuns,
-    Pools,
-    Runs,
-    emulated,
-    new_runs,
-)
+from worstcase.engine.emulator.rounds import EmulatorTarget, new_runs
+from worstcase.engine.emulator.runs import GivenRuns, Pools, Runs, emulated
+from worstcase.engine.emulator.true_runs import TrueRuns
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.execution.checkpoint import Checkpoint
 from worstcase.engine.execution.sharing import SharedRuns
@@ -137,7 +132,8 @@ def _on_new_runs(
     ):
         seed = first.request.seed
         laws = first.laws_to_emulate
-        made = new_runs(problem, evaluator, budget, seed, laws, targets, max(spare, default=0))
+        true_runs = TrueRuns(evaluator, budget)
+        made = new_runs(problem, true_runs, seed, laws, targets, max(spare, default=0))
         for analysis, runs in zip(analyses, made, strict=True):
             before = evaluator.model_calls
             found = _on_runs(analysis, runs)

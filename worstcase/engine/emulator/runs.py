@@ -1,10 +1,8 @@
-"""The true runs behind an emulator: how a budget is spent on them, and what error they show."""
+"""The true runs behind one emulator, and what error they show."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +11,16 @@ from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import law_label, number
 from worstcase.engine.emulator.gaussian_process import Emulator
-from worstcase.engine.emulator.placement import first_runs, spread_out
+from worstcase.engine.emulator.placement import spread_out
 from worstcase.engine.emulator.summary import Emulation
+from worstcase.engine.emulator.true_runs import TrueRuns
 from worstcase.engine.estimators.far_tails import SCORE_LIMITS
-from worstcase.engine.evaluator import Evaluator
 from worstcase.margins.inputs import Inputs
 from worstcase.model.function import Model
 from worstcase.problem.checked import CheckedProblem
 
 Pools = dict[str, Array]
 """By law, (n, d) rows in random order whose outputs decide the quantity."""
-
-_ROUNDS = 3
-"""The times that the emulator is fitted again, to place runs where the quantity is decided."""
-
-_MOST_AT_ONCE = 100
-"""The runs of a round or of the check. More would lie too close together to add anything."""
 
 _NEXT_RUNS = 10
 """The rows that an answer suggests for each law."""
@@ -70,9 +62,7 @@ class Runs(ABC):
 
     def summary(self, errors: dict[str, float], pools: Pools) -> Emulation:
         """Describe the emulator, and suggest next runs from the `pools`: the last pool's first."""
-        next_runs = tuple(
-            map(tuple, _furthest(self.emulator, pools, self.x.T, _NEXT_RUNS).tolist())
-        )
+        next_runs = tuple(map(tuple, furthest(self.emulator, pools, self.x.T, _NEXT_RUNS).tolist()))
         return Emulation(len(self.y), self.held_out, errors, next_runs, self.output)
 
     def diagnostics(self, inputs: Inputs, errors: dict[str, float]) -> Iterator[Diagnostic]:
@@ -99,7 +89,7 @@ class Runs(ABC):
                 )
 
 
-def _furthest(emulator: Emulator, pools: Pools, taken: Array, each: int) -> Array:
+def furthest(emulator: Emulator, pools: Pools, taken: Array, each: int) -> Array:
     """Return `each` rows from every pool, far from the (n, d) rows `taken`."""
     rows = taken
     for pool in reversed(pools.values()):
@@ -107,80 +97,20 @@ def _furthest(emulator: Emulator, pools: Pools, taken: Array, each: int) -> Arra
     return rows[len(taken) :]
 
 
-class EmulatorTarget(NamedTuple):
-    """A quantity that true runs are to serve."""
-
-    explore: Callable[[Emulator], Pools]
-    """Gives a pool for each law, from a rough look at an emulator."""
-    place: int = 0
-    """The place of its output, among those that the model keeps."""
-
-
-def new_runs(
-    problem: CheckedProblem,
-    evaluator: Evaluator,
-    budget: int,
-    seed: int,
-    laws: int,
-    targets: Sequence[EmulatorTarget],
-    spare: int = 0,
-) -> list[Runs]:
-    """Two fifths of the budget go everywhere, two where they decide, and one is held out.
-
-    The last two parts are divided evenly over the targets, each with so many `laws`. Every output's
-    output's emulator is fitted to all runs but those held out. Each target has `spare` runs beyond
-    the budget, for each `check_apart`.
-    """
-    held_out = min(budget // (5 * len(targets)), _MOST_AT_ONCE) // laws * laws
-    batch = min(2 * budget // (5 * _ROUNDS * len(targets)), _MOST_AT_ONCE) // laws
-    first = budget - len(targets) * (held_out + laws * batch * _ROUNDS)
-    x, y = _run(evaluator, "first runs", lambda: first_runs(problem, seed, first).T)
-    emulators = [Emulator(x, values) for values in y]
-    for turn in range(1, _ROUNDS + 1):
-        more = _run(evaluator, f"round {turn}", partial(_round, targets, emulators, x.T, batch))
-        x = np.c_[x, more[0]]
-        y = np.c_[y, more[1]]
-        emulators = [Emulator(x, *own) for own in zip(y, emulators, strict=True)]
-    return [_NewRuns(evaluator, x, y[k], emulators[k], k, held_out, spare) for _, k in targets]
-
-
-def _round(
-    targets: Sequence[EmulatorTarget], emulators: list[Emulator], taken: Array, each: int
-) -> Array:
-    rows = taken
-    for explore, k in targets:
-        rows = np.r_[rows, _furthest(emulators[k], explore(emulators[k]), rows, each)]
-    return rows[len(taken) :]
-
-
-def _run(evaluator: Evaluator, stage: str, choose: Callable[[], Array]) -> tuple[Array, Array]:
-    evaluator.announce(stage)
-    x = evaluator.checkpointed(choose).reshape(-1, len(evaluator.inputs))
-    x = x.T.copy()  # one memory layout, and so one rounding, whether resumed or not
-    return x, evaluator.runs(x)
-
-
-class _NewRuns(Runs):
+class NewRuns(Runs):
     """One target's view of the runs. Its output is at `place` among those that the model keeps."""
 
     def __init__(
-        self,
-        evaluator: Evaluator,
-        x: Array,
-        y: Array,
-        emulator: Emulator,
-        place: int,
-        held_out: int,
-        spare: int,
+        self, runs: TrueRuns, emulator: Emulator, place: int, held_out: int, spare: int
     ) -> None:
-        self.x = x
-        self.y = y
+        self.x = runs.x
+        self.y = runs.y[place]
         self.emulator = emulator
         self.held_out = held_out
-        self._evaluator = evaluator
+        self._runs = runs
         self._place = place
         self._spare = spare
-        if names := evaluator.model.outputs.kept:
+        if names := runs.evaluator.model.outputs.kept:
             self.output = names[place]
 
     def check(self, pools: Pools) -> tuple[dict[str, float], list[Diagnostic]]:
@@ -189,13 +119,13 @@ class _NewRuns(Runs):
         return dict(zip(pools, misses.reshape(-1, each).max(axis=1).tolist(), strict=True)), []
 
     def check_apart(self, law: str, rows: Array, label: str) -> tuple[float, list[Diagnostic]]:
-        with self._evaluator.stored_apart(label):
+        with self._runs.evaluator.stored_apart(label):
             misses = self._misses(f"checking runs under the {law}", rows[: self._spare])
         self.held_out += len(misses)
         return float(misses.max()), []
 
     def _misses(self, stage: str, rows: Array) -> Array:
-        x, y = _run(self._evaluator, stage, lambda: rows)
+        x, y = self._runs.run(stage, lambda: rows)
         return np.abs(y[self._place] - self.emulator(x.T))
 
 
