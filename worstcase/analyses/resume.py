@@ -102,12 +102,13 @@ def _describe(analyses: Sequence[Analysis[Any]], seed: int) -> dict[str, Any]:
     request, *others = (analysis.request for analysis in analyses)
     problem = request.problem
     inputs = problem.inputs
-    further = [[repr(one.quantity), one.problem.labels.output, one.sense] for one in others]
+    quantity = repr(request.quantity.bare)
+    further = [[repr(one.quantity.bare), one.problem.labels.output, one.sense] for one in others]
     shared = {key: getattr(request, key) for key in ("sense", "budget", "surrogate")}
     margins = zip(inputs.names, inputs.margins, strict=True)
     study = {
         "inputs": [[name, margin(_SCORES).tolist()] for name, margin in margins],
-        "quantity": [repr(request.quantity), *further] if further else repr(request.quantity),
+        "quantity": [quantity, *further] if further else quantity,
         "options": analyses[0].options | shared | {"seed": seed},
         "pairs": problem.pairs if len(inputs) <= _MOST_WITH_PAIRS else problem.chosen_pairs,
         "knowledge": checkpoint_record(problem),

@@ -48,6 +48,12 @@ def roughly(value: float) -> float:
     return float(f"{value:.2g}")
 
 
+def years(period: float, digits: int = 3) -> str:
+    """Format a return period, as in "2.5" or "10,000"."""
+    rounded = float(f"{period:.{digits}g}")
+    return f"{rounded:,.0f}" if 1000 <= rounded < 1e12 else f"{rounded:g}"
+
+
 def duration(seconds: float) -> str:
     units = {"year": 31_557_600, "day": 86_400, "hour": 3600, "minute": 60}
     unit = next((unit for unit, size in units.items() if seconds >= 2 * size), "second")

@@ -104,7 +104,7 @@ def encode(answer: Findings) -> bytes:
     entries = {
         "format": form.key,
         "version": form.version,
-        "quantity": (answer.quantity.key, vars(answer.quantity)),
+        "quantity": (answer.quantity.key, answer.quantity.arguments),
         "ordered": tuple(map(inputs.named, inputs.orders)),
         **({"totals": inputs.totals} if inputs.totals else {}),
         **form.entries(answer),

@@ -1,5 +1,6 @@
 """A study's quantities, each with its output, and the analysis that each asks for."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from worstcase.core.quantities import Quantity
 from worstcase.model.outputs import read_output
 from worstcase.model.past_runs import PastRuns
 from worstcase.problem.checked import CheckedProblem
-from worstcase.study.schema import QUANTITY_KEYS, StudyFile
+from worstcase.study.schema import QUANTITY_KEYS, QUANTITY_KEYWORDS, StudyFile
 
 _OF_THE_REQUEST = "seed", "budget", "surrogate"
 
@@ -65,7 +66,11 @@ def _quantity(section: Any) -> Quantity:
         raise WorstCaseError(f"give exactly one of {quoted(QUANTITY_KEYS)}.")
     ((key, value),) = stated.items()
     kind = next(kind for kind in Quantity.kinds.values() if key in kind.study_keys)
-    return kind.from_study(key, value)
+    keywords = section.model_dump(include=set(QUANTITY_KEYWORDS), exclude_none=True)
+    for keyword in keywords:
+        if keyword not in inspect.signature(kind).parameters:
+            raise WorstCaseError(f"{keyword}: it does not go with {key}.")
+    return kind.from_study(key, value, **keywords)
 
 
 def _stress(options: dict[str, Any] | None, reverse: list[float] | None) -> dict[str, Any] | None:
@@ -119,7 +124,7 @@ def plan_analyses(
         with about(section), about(f"for {one.where}{share}") if several else nullcontext():
             request = read_request(own, one.quantity, one.sense, **shared)
             analysis = plan(request, one, of_its_own)
-        key = repr(one.quantity), output, request.sense
+        key = repr(one.quantity.bare), output, request.sense
         if analyses.setdefault(key, analysis) is not analysis:
             raise WorstCaseError(f"{one.where}: it repeats an earlier quantity.")
     return list(analyses.values())

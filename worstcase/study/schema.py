@@ -28,7 +28,15 @@ class _OfAnOutput(_Section):
 QUANTITY_KEYS = {
     key: value for kind in Quantity.kinds.values() for key, value in kind.study_keys.items()
 }
-QuantitySection = _with_optional_keys("QuantitySection", _OfAnOutput, QUANTITY_KEYS)
+QUANTITY_KEYWORDS = {
+    "acceptable": float,
+    "acceptable_return_period": float,
+    "events_per_year": float,
+    "lower": bool,
+}
+QuantitySection = _with_optional_keys(
+    "QuantitySection", _OfAnOutput, QUANTITY_KEYS | QUANTITY_KEYWORDS
+)
 
 
 class BoundsSection(_Section):

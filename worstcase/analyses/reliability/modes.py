@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from vines import Array
 from vines.transforms import tail_beyond
@@ -12,6 +11,7 @@ from worstcase.analyses.reliability.corner import search_corner
 from worstcase.analyses.reliability.cuts import Cut
 from worstcase.analyses.reliability.design_point import SurfacePoint, design_points
 from worstcase.analyses.reliability.limit_state import LimitState
+from worstcase.core.criterion import reliability_index
 
 _LEAST_BREITUNG_TERM = 0.01
 """Breitung's factor grows without bound as 1 + beta * curvature nears 0."""
@@ -107,6 +107,6 @@ def _at_corner(
         obstacle = "SORM does not apply at the corner of a system. Use form or evaluate."
     beta = float(np.linalg.norm(u))
     if not beta:  # the origin fails, so the index is the generalised one, from the probability
-        beta = min(-float(ndtri(min(probability, 1 - 1e-16))), 0)
+        beta = min(reliability_index(min(probability, 1 - 1e-16)), 0)
     noise = max((one.noise for one in active.values()), default=0.0)
     return [FailureMode(cut, u, beta, min(probability * factor, 1), noise, error, obstacle)]

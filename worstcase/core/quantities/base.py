@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from vines import Array
 from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.errors import WorstCaseError, real_number
 from worstcase.core.estimate import Estimate
 from worstcase.core.ranks import with_share_above
 from worstcase.core.registry import Registered
@@ -21,12 +23,18 @@ RARE = 1e-3
 STAND_IN_TAIL = 2**-7
 """The tail that guides a search until importance sampling takes over."""
 
+_FOR_READERS = "events_per_year", "acceptable"
+"""The fields that say how a value is read, and change nothing that is computed."""
 
+
+@dataclass(frozen=True, repr=False)
 class Quantity(Registered, ABC):
-    """A summary of the output's law. Its members are internal: users only pass one along.
+    """A summary of the output's law. Its methods are internal: users only pass one along.
 
     `key` names it in a saved result.
     """
+
+    acceptable: float | None = field(default=None, kw_only=True)
 
     study_keys: ClassVar[dict[str, type]] = {}
     """The keys under [quantity] in a study file that ask for it, with the type of each."""
@@ -34,11 +42,36 @@ class Quantity(Registered, ABC):
     is_probability: ClassVar[bool] = False
     """If so it is read by ratios, and its tail is not known until the model has run."""
 
+    def __post_init__(self) -> None:
+        if self.acceptable is not None:
+            object.__setattr__(self, "acceptable", real_number("acceptable", self.acceptable))
+
     @classmethod
-    def from_study(cls, key: str, value: Any) -> Quantity:
+    def from_study(cls, key: str, value: Any, **keywords: Any) -> Quantity:
         """Return the quantity that a study file asks for with one of its `study_keys`."""
         make: Callable[..., Quantity] = cls
-        return make() if cls.study_keys[key] is bool else make(value)
+        return make(**keywords) if cls.study_keys[key] is bool else make(value, **keywords)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that make it again, without the optional ones that were not given."""
+        given = {one.name: getattr(self, one.name) for one in fields(self)}
+        for_readers = {name: given.pop(name, None) for name in _FOR_READERS}
+        return given | {name: value for name, value in for_readers.items() if value is not None}
+
+    @property
+    def bare(self) -> Self:
+        """The same quantity with only what is computed. Its repr names it in a checkpoint."""
+        return replace(self, **dict.fromkeys(self.arguments.keys() & _FOR_READERS))
+
+    def __repr__(self) -> str:
+        keywords = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
+        return f"{type(self).__name__}({keywords})"
+
+    @property
+    def rate(self) -> float | None:
+        """The events per year, each of which is one draw of the inputs, if that is stated."""
+        return self.arguments.get("events_per_year")
 
     def of(self, output: str, unit: str) -> str:
         """Return its description, for an output with this name and perhaps a unit."""
@@ -178,6 +211,29 @@ class Quantity(Registered, ABC):
         That is this one, where it can be.
         """
         return self
+
+
+def read_rate(events_per_year: object) -> float | None:
+    if events_per_year is None:
+        return None
+    if (rate := real_number("events_per_year", events_per_year)) <= 0:
+        raise WorstCaseError(f"events_per_year must be above 0, not {rate:g}.")
+    return rate
+
+
+def once_in(name: str, years: object, rate: float | None) -> float:
+    """Return the probability per event of what recurs once in so many `years`, on average."""
+    period = real_number(name, years)
+    if rate is None:
+        raise WorstCaseError(
+            f"{name} needs events_per_year: how many draws of the inputs a year holds. "
+            "It is 1 if they are yearly maxima."
+        )
+    if period * rate <= 1:
+        raise WorstCaseError(
+            f"{name} must be longer than the {1 / rate:.4g} years between events, not {period:g}."
+        )
+    return 1 / (period * rate)
 
 
 def bandwidth(y: Array, point: float, share: float) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import ClassVar
 
 from vines import Array
@@ -11,9 +10,12 @@ from worstcase.core.quantities.integral import Integral
 from worstcase.core.ranks import with_share_above
 
 
-@dataclass(frozen=True)
 class Mean(Integral):
-    """The output's expectation."""
+    """The output's expectation.
+
+    Args:
+        acceptable: The worst value that passes. The answer then gives a verdict for each rung.
+    """
 
     key = "Mean"
     study_keys: ClassVar = {"mean": bool}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,7 +23,7 @@ from worstcase.core.estimate import (
     replicate_means,
     standard_error,
 )
-from worstcase.core.quantities.base import RARE, Quantity, soft_step
+from worstcase.core.quantities.base import RARE, Quantity, once_in, read_rate, soft_step
 from worstcase.core.quantities.quantile import Quantile
 from worstcase.core.ranks import at_rank
 
@@ -31,13 +31,19 @@ _LEAST_EVENTS = 50
 """With fewer rows on one side, the replicates show no reliable spread."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Probability(Quantity):
     """The probability that the output passes a threshold. Give one of the two.
 
     Args:
         above: The event is an output strictly above this.
         below: The event is an output strictly below this.
+        events_per_year: How many draws of the inputs a year holds: 1 for yearly maxima. Values stay
+            probabilities per draw, and the answer also gives their yearly rates and return periods.
+        acceptable: The worst probability per draw that passes. The answer then gives a verdict for
+            each rung.
+        acceptable_return_period: The same, as the mean years between failures. Then `acceptable`
+            is 1 / (acceptable_return_period * events_per_year).
     """
 
     key = "Probability"
@@ -46,18 +52,32 @@ class Probability(Quantity):
 
     above: float | None = None
     below: float | None = None
+    events_per_year: float | None = None
+    acceptable_return_period: InitVar[float | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, acceptable_return_period: float | None) -> None:
+        super().__post_init__()
         if (self.above is None) == (self.below is None):
             raise WorstCaseError("Probability takes exactly one threshold: above=t or below=t.")
         side = "below" if self.above is None else "above"
         object.__setattr__(
             self, side, real_number("The threshold of Probability", getattr(self, side))
         )
+        object.__setattr__(self, "events_per_year", read_rate(self.events_per_year))
+        if acceptable_return_period is not None:
+            if self.acceptable is not None:
+                raise WorstCaseError("Give acceptable or acceptable_return_period, not both.")
+            acceptable = once_in("acceptable_return_period", acceptable_return_period, self.rate)
+            object.__setattr__(self, "acceptable", acceptable)
+        if self.acceptable is not None and not 0 < self.acceptable < 1:
+            raise WorstCaseError(
+                "An acceptable probability must lie strictly between 0 and 1, not "
+                f"{self.acceptable:g}. For years, use acceptable_return_period."
+            )
 
     @classmethod
-    def from_study(cls, key: str, value: Any) -> Quantity:
-        return cls(**{key.removeprefix("probability_"): value})
+    def from_study(cls, key: str, value: Any, **keywords: Any) -> Quantity:
+        return cls(**{key.removeprefix("probability_"): value}, **keywords)
 
     @property
     def direction(self) -> int:

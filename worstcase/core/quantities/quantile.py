@@ -26,10 +26,15 @@ class Quantile(AtLevel):
 
     Args:
         alpha: The level, strictly between 0 and 1. Under 0.5, a low value is the bad one.
+        return_period: In place of `alpha`, the mean years between outputs beyond the quantile.
+            Then `alpha` is 1 - 1 / (return_period * events_per_year).
+        events_per_year: How many draws of the inputs a year holds: 1 for yearly maxima.
+        lower: Whether the return period is that of low outputs, as for a drought.
+        acceptable: The worst value that passes. The answer then gives a verdict for each rung.
     """
 
     key = "Quantile"
-    study_keys: ClassVar = {"quantile": float}
+    study_keys: ClassVar = {"quantile": float, "return_period": float}
 
     def estimate(self, y: Array) -> Estimate:
         # Woodruff's interval: the error of the count below the estimate, turned into ranks.
@@ -96,4 +101,4 @@ class Quantile(AtLevel):
         return max(rank - half, 0), min(rank + half, n - 1)
 
     def __str__(self) -> str:
-        return f"{self._percent} quantile"
+        return self._return_level or f"{self._percent} quantile"

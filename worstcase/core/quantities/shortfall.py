@@ -20,10 +20,15 @@ class ExpectedShortfall(AtLevel, Integral):
     Args:
         alpha: The level, strictly between 0 and 1. The tail is the upper one for 0.5 or more, and
             the lower one otherwise.
+        return_period: In place of `alpha`, the mean years between outputs beyond the quantile.
+            Then `alpha` is 1 - 1 / (return_period * events_per_year).
+        events_per_year: How many draws of the inputs a year holds: 1 for yearly maxima.
+        lower: Whether the return period is that of low outputs, as for a drought.
+        acceptable: The worst value that passes. The answer then gives a verdict for each rung.
     """
 
     key = "ExpectedShortfall"
-    study_keys: ClassVar = {"expected_shortfall": float}
+    study_keys: ClassVar = {"expected_shortfall": float, "shortfall_return_period": float}
 
     @property
     def sides(self) -> tuple[int, ...]:
@@ -70,4 +75,6 @@ class ExpectedShortfall(AtLevel, Integral):
         return self.side * with_share_above(self.side * y, weights, self.tail)
 
     def __str__(self) -> str:
+        if self._return_level:
+            return f"expected shortfall beyond the {self._return_level}"
         return f"{self._percent} expected shortfall"
