@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from worstcase.engine.execution.sharing import SharedRuns
 from worstcase.engine.execution.workspace import Call, Job
 from worstcase.engine.sampling.design import SamplingDesign, block_rows
 from worstcase.joint import JointLaw, Trial
+from worstcase.margins.inputs import Inputs
 from worstcase.model.function import Model
 from worstcase.model.noise import seeds_for
 from worstcase.model.past_runs import PastRuns
@@ -74,7 +75,6 @@ class Evaluator:
         self._steps = 0
         self._label = ""
         self._limit = math.inf if budget is None else budget
-        self.inputs = problem.inputs
         self._job = Job(problem.model, problem.inputs, spare_calls=budget is None)
         self._n_jobs = n_jobs
         self._dispatcher = Dispatcher(self._job, n_jobs, checkpoint, shared)
@@ -117,18 +117,30 @@ class Evaluator:
             self._limit = whole
 
     @property
+    def inputs(self) -> Inputs:
+        return self._job.inputs
+
+    @property
     def model(self) -> Model:
         return self._job.model
 
-    @contextmanager
-    def running(self, model: Model) -> Iterator[None]:
+    def running(self, model: Model) -> AbstractContextManager[None]:
         """Run `model` in the place of the problem's own. Its runs are not stored as that one's."""
+        progress_only = None if self._row_wise else self._checkpoint
+        return self._with_job(self._job._replace(model=model), progress_only)
+
+    def working_on(self, problem: CheckedProblem) -> AbstractContextManager[None]:
+        """Run the same model with other constants, or for another of its kept outputs."""
+        job = self._job._replace(model=problem.model, inputs=problem.inputs)
+        return self._with_job(job, self._checkpoint)
+
+    @contextmanager
+    def _with_job(self, job: Job, checkpoint: Checkpoint | None) -> Iterator[None]:
         usual_job = self._job
         usual_dispatcher = self._dispatcher
-        self._job = self._job._replace(model=model)
-        progress_only = None if self._row_wise else self._checkpoint
+        self._job = job
         try:
-            self._dispatcher = Dispatcher(self._job, self._n_jobs, progress_only)
+            self._dispatcher = Dispatcher(job, self._n_jobs, checkpoint)
             yield
         finally:
             self._job = usual_job
