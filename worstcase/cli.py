@@ -13,7 +13,14 @@ from typing import Any
 import click
 
 from worstcase.api.load import load
-from worstcase.core.errors import ForeignCheckpointError, ModelError, OutputError, WorstCaseError
+from worstcase.core.criterion import PASS, UNDECIDED
+from worstcase.core.errors import (
+    ForeignCheckpointError,
+    ModelError,
+    OutputError,
+    WorstCaseError,
+    quoted,
+)
 from worstcase.engine.execution.checkpoint import Checkpoint
 from worstcase.files.atomic import check_writable, write_atomically, write_together, writing
 from worstcase.report.folder import REPORT, RESULT, outputs, rescue, saved_results, write_report
@@ -25,6 +32,8 @@ from worstcase.results.result import Result
 from worstcase.study.examples import example_names, write_example
 
 CHECKPOINT = "checkpoint.sqlite"
+
+_NOT_PASSED = 4
 
 _PATH = click.Path(path_type=Path)
 _STUDY = click.argument("study", type=_PATH, default="study.toml")
@@ -65,8 +74,8 @@ def main() -> None:
     Start with `worstcase init`, then `worstcase run`. A study runs the code that it names, so run
     only studies that you trust.
 
-    Exit codes: 0 done, 1 the model failed, 2 bad input, 3 output not written, 130 interrupted.
-    SIGTERM and SIGHUP end it as usual, with its external programs.
+    Exit codes: 0 done, 1 the model failed, 2 bad input, 3 output not written, 4 not passed under
+    --require-pass, 130 interrupted. SIGTERM and SIGHUP end it as usual, with its external programs.
     """
     for stream in (sys.stdout, sys.stderr):  # a Windows pipe cannot hold every name
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
@@ -104,6 +113,12 @@ def check(study: Path, as_json: bool) -> None:
 @click.option("--scheduler", help="The address of a Dask scheduler, to run on its workers.")
 @click.option("--no-checkpoint", is_flag=True, help="Keep nothing for resuming.")
 @click.option("--progress/--no-progress", default=None, help="Default: in a terminal.")
+@click.option("--require-pass", is_flag=True, help="Exit with 4 unless the verdict is a pass.")
+@click.option(
+    "--rung",
+    help="The rung that must pass: independence or reference, a radius, vine or any. It implies "
+    "--require-pass. Default: the widest that was run.",
+)
 @_JSON
 @_OVERWRITE
 def run(
@@ -114,6 +129,8 @@ def run(
     scheduler: str | None,
     no_checkpoint: bool,
     progress: bool | None,
+    require_pass: bool,
+    rung: str | None,
     as_json: bool,
     overwrite: bool,
 ) -> None:
@@ -126,6 +143,9 @@ def run(
     out = out or study.parent / "results"
     with _stdout_kept_clean():
         ready = Study(study, seed=seed, n_jobs=jobs, progress=progress)
+        is_gated = require_pass or rung is not None
+        if is_gated:
+            rung = _checked_rung(rung, ready.rungs())
         check_writable(out, outputs(out), overwrite)
         checkpoint = None if no_checkpoint else ready.checkpoint or out / CHECKPOINT
         _tell(f"{'Resuming' if checkpoint and os.path.exists(checkpoint) else 'Running'} {study}")
@@ -152,6 +172,8 @@ def run(
         with writing(out / CHECKPOINT):
             (out / CHECKPOINT).unlink()
     _tell(f"\nThe report is {out / REPORT}")
+    if is_gated and not _all_pass(results, rung):
+        sys.exit(_NOT_PASSED)
 
 
 @main.command()
@@ -232,6 +254,31 @@ def _keeping(results: Sequence[Answer]) -> Iterator[None]:
             with suppress(OutputError):
                 _tell(f"The result is kept in {rescue(result)}, for `worstcase report` with --out.")
         raise
+
+
+def _checked_rung(rung: str | None, rungs: list[str]) -> str | None:
+    """Return the rung's name as the verdicts have it, or refuse one that they will not have."""
+    if not rungs:
+        raise WorstCaseError("--require-pass needs an acceptable value under [quantity].")
+    with suppress(ValueError):
+        rung = rung and f"{float(rung):g}"
+    if rung is not None and rung not in rungs:
+        raise WorstCaseError(
+            f'--rung: this study has no rung "{rung}", only {quoted(rungs)}. A radius must be '
+            'among the radii under [stress], and "any" needs bounds = true under [search].'
+        )
+    return rung
+
+
+def _all_pass(answers: Sequence[Answer], rung: str | None) -> bool:
+    """Tell each answer's verdict on the rung, or on its widest, and return whether all pass."""
+    words = []
+    for answer in answers:
+        if verdicts := answer.verdicts:
+            name = rung or list(verdicts)[-1]
+            words.append(verdicts.get(name, f"{UNDECIDED}, since it was not run"))
+            _tell(f'Rung "{name}" for the {answer.labels.subject(answer.quantity)}: {words[-1]}')
+    return set(words) == {PASS}
 
 
 def _load_answers(sources: list[Path]) -> list[Answer]:

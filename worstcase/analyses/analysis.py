@@ -94,6 +94,11 @@ class Analysis(ABC, Generic[Found]):
         """Names what may change on resuming, if all of the analysis's progress depends on it."""
         return None
 
+    @property
+    def rungs(self) -> list[str]:
+        """The rungs on which its answer is to give verdicts, the narrowest first."""
+        return []
+
     def remarks(self, found: Found) -> list[Diagnostic]:
         """Return the diagnostics that follow the solver's own, on the model or on an emulator."""
         return []

@@ -6,6 +6,12 @@ PASS = "pass"
 FAIL = "fail"
 UNDECIDED = "undecided"
 
+INDEPENDENCE = "independence"
+REFERENCE = "reference"
+VINE = "vine"
+ANY = "any"
+"""The names of the rungs. That of a radius is its number, in the format "g"."""
+
 
 def verdict(low: float, high: float, acceptable: float, sign: int) -> str:
     """Judge a value that lies between `low` and `high`. An end that is not known is infinite.

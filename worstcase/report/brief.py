@@ -1,7 +1,7 @@
 """The half page that opens a report, for a reader who decides and is no statistician."""
 
 from worstcase.analyses.analysis import Findings
-from worstcase.core.text import listed, roughly
+from worstcase.core.text import listed, number, roughly, years
 from worstcase.report.advice import first_advice
 from worstcase.report.bought import bought_sentence
 from worstcase.report.bounds import (
@@ -200,7 +200,11 @@ def _meaning_of_the_quantity(answer: Findings) -> str:
     if abs(return_period / round(return_period) - 1) < _WHOLE_WITHIN:
         how_often = f"once in {return_period:,.0f}"
     passes = "falls below" if quantity.in_lower_tail else "exceeds"
-    return f"That is the value that {output} {passes} {how_often} outcomes."
+    text = f"That is the value that {output} {passes} {how_often} outcomes"
+    if not quantity.rate:
+        return f"{text}."
+    period = years(return_period / quantity.rate, 4)
+    return f"{text}: at {number(quantity.rate)} a year, once in {period} years on average."
 
 
 def _odds(answer: Findings, value: float) -> str:

@@ -12,6 +12,7 @@ from worstcase.report.advice import advice_notes, advice_texts, advice_title
 from worstcase.report.bought import bought_table
 from worstcase.report.bounds import bounds_headline, comonotone_note
 from worstcase.report.brief import bounds_brief, brief, headline_figures, stress_brief
+from worstcase.report.criterion import criterion_tables
 from worstcase.report.explanation import tables_of_a_sum, vine_tables
 from worstcase.report.figures import CaptionedFigure, render
 from worstcase.report.guarantee import bracket_amount, limit_text
@@ -84,6 +85,7 @@ _TEMPLATES.globals.update(
     bucket_table=bucket_table,
     comonotone_note=comonotone_note,
     copula_label=copula_label,
+    criterion_tables=criterion_tables,
     curve_notes=curve_notes,
     emulator_note=emulator_note,
     headline=headline,

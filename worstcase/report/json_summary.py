@@ -4,11 +4,13 @@ from dataclasses import asdict
 from typing import Any
 
 from worstcase.report.advice import lines_of
+from worstcase.report.criterion import has_reliability, reliability_rows, verdict_rows
 from worstcase.report.ladder import any_law_answer, ladder_values
 from worstcase.report.reported import Bracketed, narrowest_bracket, reported_breakdown, reported_law
 from worstcase.report.statements import reported_readings
 from worstcase.report.wording import for_its_reader
 from worstcase.results.bounds import Bounds
+from worstcase.results.presentation import Rows
 from worstcase.results.result import Result
 from worstcase.results.stress import Stress
 
@@ -20,6 +22,9 @@ def as_data(answer: Bracketed) -> dict[str, Any]:
         "quantity": str(answer.quantity),
         "output": answer.labels.output or None,
         "units": answer.labels.units,
+        "events_per_year": answer.quantity.rate,
+        "verdicts": _records(verdict_rows(answer)),
+        "reliability": _records(reliability_rows(answer)) if has_reliability(answer) else [],
         "headline": _headline_data(answer),
         **(_search_data(answer) if isinstance(answer, Result) else _bounds_data(answer)),
         "statements": list(map(asdict, reported_readings(answer))),
@@ -30,6 +35,10 @@ def as_data(answer: Bracketed) -> dict[str, Any]:
         "model_calls": answer.model_calls,
         "origin": {key: one for key, one in asdict(answer.origin).items() if key != "study"},
     }
+
+
+def _records(table: Rows) -> list[dict[str, Any]]:
+    return [dict(zip(table[0], row, strict=True)) for row in table[1:]]
 
 
 def _bounds_data(bounds: Bounds) -> dict[str, Any]:

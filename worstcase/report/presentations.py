@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from worstcase.report.bounds_summary import bounds_summary
+from worstcase.report.criterion import with_criterion
 from worstcase.report.figures import (
     BOUNDS_FIGURES,
     SEARCH_FIGURES,
@@ -23,6 +24,7 @@ from worstcase.report.tables.search import SEARCH_TABLES
 from worstcase.report.tables.shared import table_builders
 from worstcase.report.tables.sheets import sheets_of
 from worstcase.report.tables.stress import STRESS_TABLES
+from worstcase.report.verdicts import Judged, verdicts
 from worstcase.report.wording import for_its_reader
 from worstcase.results.bounds import Bounds
 from worstcase.results.presentation import Presentation, Rows
@@ -63,13 +65,20 @@ class PlainPresentation(Presentation):
         return answer_page(self.template, figures, answer=answer, presentation=self)
 
 
-class ResultPresentation(PlainPresentation):
+class JudgedPresentation(PlainPresentation):
+    """Shows an answer that has rungs, on which an acceptable value is judged."""
+
+    def verdicts(self, answer: Judged) -> dict[str, str]:
+        return {one.rung: one.verdict for one in verdicts(answer)}
+
+
+class ResultPresentation(JudgedPresentation):
     key = "result"
     answer = Result
     figures = SEARCH_FIGURES
 
     def summary(self, answer: Result) -> str:
-        return search_summary(for_its_reader(answer))
+        return with_criterion(answer, search_summary(for_its_reader(answer)))
 
     def tables(self, answer: Result) -> dict[str, Callable[[], Rows]]:
         return table_builders(SEARCH_TABLES, for_its_reader(answer))
@@ -85,13 +94,13 @@ class ResultPresentation(PlainPresentation):
         return notebook(answer)
 
 
-class BoundsPresentation(PlainPresentation):
+class BoundsPresentation(JudgedPresentation):
     key = "bounds"
     answer = Bounds
     figures = BOUNDS_FIGURES
 
     def summary(self, answer: Bounds) -> str:
-        return bounds_summary(for_its_reader(answer))
+        return with_criterion(answer, bounds_summary(for_its_reader(answer)))
 
     def tables(self, answer: Bounds) -> dict[str, Callable[[], Rows]]:
         return table_builders(BOUNDS_TABLES, for_its_reader(answer))
@@ -102,14 +111,14 @@ class BoundsPresentation(PlainPresentation):
         return page([answer], [figures])
 
 
-class StressPresentation(PlainPresentation):
+class StressPresentation(JudgedPresentation):
     key = "stress"
     answer = Stress
     figures = STRESS_FIGURES
     template = "stress.html"
 
     def summary(self, answer: Stress) -> str:
-        return stress_summary(answer)
+        return with_criterion(answer, stress_summary(answer))
 
     def tables(self, answer: Stress) -> dict[str, Callable[[], Rows]]:
         return table_builders(STRESS_TABLES, answer)

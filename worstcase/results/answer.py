@@ -23,6 +23,15 @@ MAX_SAMPLE_VALUES = 2**28
 class Answer(Findings):
     """A subclass also inherits one analysis's findings. It has a `Format` and a `Presentation`."""
 
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """By rung, whether the quantity's `acceptable` value is met: "pass", "fail" or "undecided".
+
+        The rungs that were run come in this order: "independence" or "reference", each radius as in
+        "0.1", "vine" and "any". The table "verdicts" gives the grounds.
+        """
+        return Presentation.of(self).verdicts(self)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the answer as versioned JSON, which `load` reads without the model.
 

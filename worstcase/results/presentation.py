@@ -34,6 +34,10 @@ class Presentation(ForAnswer, Registered, ABC):
     def workbook(self, answer: Any) -> bytes:
         """Return its tables as an xlsx file."""
 
+    def verdicts(self, answer: Any) -> dict[str, str]:
+        """Return its verdict on each rung, the narrowest first."""
+        return {}
+
     def notebook(self, answer: Any) -> str | None:
         """Return its view in a notebook as HTML, or None for the summary."""
         return None

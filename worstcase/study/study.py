@@ -64,6 +64,11 @@ class Study:
         """The first quantity's. It shows all that the quantities have in common."""
         return self.analyses[0].request
 
+    def rungs(self) -> list[str]:
+        """Return the rungs that its answers will judge. Without an acceptable value, none."""
+        judged = (one for one in self.analyses if one.request.quantity.acceptable is not None)
+        return next((analysis.rungs for analysis in judged), [])
+
     def run(self, checkpoint: Path | None = None) -> list[Bracketed]:
         """Return an answer for each quantity, in the file's order."""
         source = self._source

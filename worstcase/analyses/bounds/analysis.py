@@ -16,6 +16,7 @@ from worstcase.analyses.bounds.rungs import rungs
 from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
 from worstcase.analyses.options import notes_on_inputs, read_flag
 from worstcase.analyses.request import Request
+from worstcase.core.criterion import ANY
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError
 from worstcase.engine.emulator.gaussian_process import Emulator
@@ -82,6 +83,10 @@ class BoundsAnalysis(Analysis[BoundsFindings]):
     def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> "_EmulatedBounds":
         (found,) = emulator_brackets(evaluator, [self.knowledge], self.request, rough)
         return _EmulatedBounds(self, evaluator, found, self.request.seed + emulator.runs)
+
+    @property
+    def rungs(self) -> list[str]:
+        return [ANY]
 
     def remarks(self, found: BoundsFindings) -> list[Diagnostic]:
         problem = self.request.problem

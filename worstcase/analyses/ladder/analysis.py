@@ -19,7 +19,12 @@ from worstcase.analyses.ladder.any_law import (
 )
 from worstcase.analyses.ladder.approximations import with_approximations
 from worstcase.analyses.ladder.budget import shares_of
-from worstcase.analyses.ladder.default import why_not_cheap, with_default_ladder, without_ladder
+from worstcase.analyses.ladder.default import (
+    may_be_cheap,
+    why_not_cheap,
+    with_default_ladder,
+    without_ladder,
+)
 from worstcase.analyses.ladder.explained import with_explained_ladder
 from worstcase.analyses.ladder.findings import LadderFindings
 from worstcase.analyses.ladder.reference import compared_with_reference, under_reference
@@ -32,6 +37,7 @@ from worstcase.analyses.stress.analysis import StressAnalysis
 from worstcase.analyses.stress.plan import check_options
 from worstcase.analyses.vine.analysis import VineSearch
 from worstcase.analyses.vine.findings import VineFindings
+from worstcase.core.criterion import ANY, INDEPENDENCE, REFERENCE, VINE
 from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.runs import Pools, Runs
@@ -105,6 +111,15 @@ class LadderAnalysis(Analysis[LadderFindings]):
     @property
     def reserved_for_further_laws(self) -> tuple[int, ...]:
         return self.search.reserved.reference, self.search.reserved.stress
+
+    @property
+    def rungs(self) -> list[str]:
+        names = [REFERENCE if self.request.problem.reference else INDEPENDENCE]
+        if self.stress:  # the usual radii end where the curve does, so none of them is certain
+            names += [f"{radius:g}" for radius in self.stress.radii or ()]
+        by_default = self.bounds_if_cheap and may_be_cheap(self.request)
+        has_bracket = self.knowledge or self.stress or by_default
+        return [*names, VINE, ANY] if has_bracket else [*names, VINE]
 
     def seeded(self, seed: int) -> Self:
         stress = self.stress and self.stress.seeded(seed)

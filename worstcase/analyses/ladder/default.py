@@ -87,6 +87,11 @@ def why_not_cheap(plan: Search) -> str:
     return _SLOW if is_slow else ""
 
 
+def may_be_cheap(request: Request) -> bool:
+    """Tell whether a ladder comes by default unless the model is slow. This runs no model."""
+    return _is_a_quick_sum(request) or not _why_costly(request, _most_inputs(request))
+
+
 def why_no_advice(request: Request, evaluator: Evaluator) -> str:
     """Return the reason to leave out the advice, or nothing. It may time the model.
 

@@ -4,6 +4,7 @@ from worstcase.analyses.bounds.advice import suggested_joint_tail
 from worstcase.report.bounds import laws_covered
 from worstcase.report.tables.bracket import BRACKET_TABLES
 from worstcase.report.tables.shared import (
+    CRITERION_TABLES,
     INPUTS,
     NEXT_RUNS,
     ORIGIN_TABLES,
@@ -40,6 +41,7 @@ def _joint_tails(bounds: Bounds) -> Rows:
 
 
 BOUNDS_TABLES = {
+    **CRITERION_TABLES,
     "summary": TableDefinition(_summary, with_quantity_unit),
     **BRACKET_TABLES,
     "warnings": WARNINGS,

@@ -10,6 +10,7 @@ from worstcase.report.explanation import DiversificationBenefit, diversification
 from worstcase.report.ladder import ladder_values
 from worstcase.report.tables.bracket import BRACKET_TABLES
 from worstcase.report.tables.shared import (
+    CRITERION_TABLES,
     INPUTS,
     NEXT_RUNS,
     ORIGIN_TABLES,
@@ -156,6 +157,7 @@ def _has_repairs(result: Result) -> bool:
 
 
 SEARCH_TABLES = {
+    **CRITERION_TABLES,
     "summary": TableDefinition(_summary, with_quantity_unit),
     **BRACKET_TABLES,
     "contributions": TableDefinition(_contributions, with_output_unit, _has_contributions),

@@ -8,6 +8,7 @@ from typing import Any
 from worstcase.analyses.analysis import Findings, inputs_of
 from worstcase.margins.describe import Description, describe
 from worstcase.margins.margin import Margin
+from worstcase.report.criterion import has_reliability, reliability_rows, verdict_rows
 from worstcase.report.wording import spelled_law
 from worstcase.results.bounds import Bounds
 from worstcase.results.presentation import Rows
@@ -123,6 +124,12 @@ def _warnings(answer: Findings) -> Rows:
 
 INPUTS = TableDefinition(input_rows, with_input_units)
 TOTALS = TableDefinition(_totals, exists=lambda answer: inputs_of(answer).totals)
+CRITERION_TABLES = {
+    "verdicts": TableDefinition(
+        verdict_rows, with_quantity_unit, lambda answer: answer.quantity.acceptable is not None
+    ),
+    "reliability": TableDefinition(reliability_rows, exists=has_reliability),
+}
 ORIGIN_TABLES = {
     "reference": TableDefinition(_reference, exists=lambda answer: answer.origin.reference),
     "files": TableDefinition(_files, exists=lambda answer: answer.origin.files),

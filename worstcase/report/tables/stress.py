@@ -6,6 +6,7 @@ from dataclasses import astuple
 from worstcase.analyses.stress.findings import observations_for
 from worstcase.report.stress import headline_point, radius_label
 from worstcase.report.tables.shared import (
+    CRITERION_TABLES,
     INPUTS,
     NEXT_RUNS,
     TOTALS,
@@ -75,6 +76,7 @@ def _reverse(stress: Stress) -> Rows:
 
 
 STRESS_TABLES = {
+    **CRITERION_TABLES,
     "summary": TableDefinition(_summary, with_quantity_unit),
     "warnings": WARNINGS,
     "unused": UNUSED,
