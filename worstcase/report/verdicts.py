@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from worstcase.analyses import doubts
 from worstcase.analyses.options import sign_of
 from worstcase.core.criterion import ANY, INDEPENDENCE, REFERENCE, UNDECIDED, VINE, verdict
 from worstcase.core.estimate import Estimate
 from worstcase.engine.emulator.summary import ANY_LAW
-from worstcase.report import doubts
 from worstcase.report.ladder import independent_label
 from worstcase.report.phrases import vine_obeys_all
 from worstcase.report.reported import narrowest_bracket, sense_of, worst_label
