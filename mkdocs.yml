@@ -32,6 +32,7 @@ nav:
       - how-to/emulators.md
       - how-to/external-program.md
       - how-to/checkpoints.md
+      - how-to/failed-runs.md
       - how-to/cluster.md
   - Theory:
       - theory/problem.md

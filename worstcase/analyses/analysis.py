@@ -17,11 +17,12 @@ from worstcase.engine.emulator.runs import Pools, Runs
 from worstcase.engine.emulator.summary import Emulation
 from worstcase.engine.evaluator import Evaluator
 from worstcase.margins.inputs import Inputs
+from worstcase.model.failures import FailedRuns
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Findings:
-    """What an analysis found, as frozen data. `run` fills in the last three fields."""
+    """What an analysis found, as frozen data. `run` fills in the last four fields."""
 
     quantity: Quantity
     labels: Labels
@@ -29,6 +30,7 @@ class Findings:
     diagnostics: tuple[Diagnostic, ...] = ()
     model_calls: int = 0
     emulation: Emulation | None = None
+    failed_runs: FailedRuns | None = None
     origin: Provenance = field(default_factory=lambda: Provenance("", {}))
 
     @property
@@ -113,6 +115,11 @@ class EmulatedSolution(ABC, Generic[Found]):
     @abstractmethod
     def decisive_rows(self, draw: int) -> Pools:
         """Return the rows at which the emulator must be right, by law. Draw 1 checks it."""
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The quantity by law, before the emulator's error. A warning on failed runs quotes it."""
+        return {}
 
     def further_rows(self, draw: int) -> dict[str, tuple[str, Array]]:
         """Return the same for laws that placed no true runs, each with a label for checkpoints."""

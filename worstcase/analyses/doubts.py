@@ -9,6 +9,7 @@ EMULATED = {
     "emulator_extrapolates_in_tails",
     "emulator_input_never_varied",
     "no_past_runs_nearby",
+    *("failures_cluster", "failures_where_decided", "failing_region_estimated"),
 }
 """No value can be trusted."""
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vines import Array
+from worstcase.analyses.failures import with_failure_rule
 from worstcase.analyses.options import read_flag, read_seed, read_sense, sign_of
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, whole_number
 from worstcase.core.quantities import Quantity
+from worstcase.model.failures import STOP
 from worstcase.model.noise import NO_EMULATOR
 from worstcase.model.past_runs import PastRuns
 from worstcase.problem.checked import CheckedProblem
@@ -24,6 +26,7 @@ MAX_RUNS = 5000
 class PastData(NamedTuple):
     x: Array
     y: Array
+    failed: Array
     output: str
     notes: list[Diagnostic]
 
@@ -45,6 +48,11 @@ class Request:
     def sign(self) -> int:
         """1 if a larger value is worse, and -1 if a smaller one is."""
         return sign_of(self.sense)
+
+    @property
+    def worst_sign(self) -> int:
+        """1 if a larger output is worse, and -1 if a smaller one is."""
+        return self.sign * self.quantity.direction
 
     @property
     def row_budget(self) -> int | None:
@@ -71,6 +79,7 @@ def read_request(
         past_runs = _read_runs(problem, problem.model.function)
     elif surrogate:
         _check_true_runs(problem, budget)
+    problem = with_failure_rule(problem, quantity, sense, surrogate)
     has_own_seed = seed is not None
     return Request(
         problem, quantity, sense, read_seed(seed), has_own_seed, budget, surrogate, past_runs
@@ -94,17 +103,24 @@ def _check_true_runs(problem: CheckedProblem, budget: int | None) -> None:
 
 
 def _read_runs(problem: CheckedProblem, runs: PastRuns) -> PastData:
+    names = problem.inputs.names
     random = problem.inputs.random
-    columns, y, notes = runs.read([problem.inputs.names[k] for k in random])
+    # A constant may have been varied in the runs, as a design's variable is.
+    read = [k for k, name in enumerate(names) if k in random or runs.varies(name)]
+    columns, y, notes = runs.read([names[k] for k in read], problem.model.on_failure != STOP)
+    x = problem.inputs.values(np.zeros((len(names), len(y))))
+    x[read] = columns
+    is_good = np.isfinite(y)
+    failed = x[:, ~is_good]
+    x = x.compress(is_good, axis=1)
+    y = y[is_good]
     if not _least_runs(problem) <= len(y) <= MAX_RUNS:
         raise WorstCaseError(
             f"An emulator of this many inputs takes from {_least_runs(problem)} to {MAX_RUNS:,} "
             f"complete runs, and the table has {len(y):,}."
         )
-    for k in np.array(random)[np.ptp(columns, axis=1) == 0]:
+    for k in np.array(random)[np.ptp(x[random], axis=1) == 0]:
         raise WorstCaseError(
             f'"{problem.inputs.names[k]}" never varies in the past runs, so its effect is unknown.'
         )
-    x = problem.inputs.values(np.zeros((len(problem.inputs), len(y))))
-    x[random] = columns
-    return PastData(x, y, problem.labels.output, notes)
+    return PastData(x, y, failed, problem.labels.output, notes)

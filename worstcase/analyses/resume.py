@@ -1,4 +1,4 @@
-"""Whether a checkpoint belongs to the study that wants to resume from it."""
+"""What a study may take from a checkpoint: all its work, only its runs, or nothing."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -9,13 +9,16 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.analysis import Analysis
+from worstcase.analyses.request import MAX_RUNS
 from worstcase.analyses.vine.families import DEFAULT_FAMILIES, default_families
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import ForeignCheckpointError, quoted
+from worstcase.core.errors import ForeignCheckpointError, WorstCaseError, quoted
 from worstcase.core.provenance import Provenance
+from worstcase.engine.emulator.true_runs import TrueRuns
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.execution.checkpoint import Checkpoint
 from worstcase.engine.replay import Replay, replay
+from worstcase.model.failures import STOP
 from worstcase.model.fingerprint import fingerprint
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.stated import checkpoint_record
@@ -30,6 +33,9 @@ _SHIFT = 1e-5
 """A margin is the same if it has moved by less than this in the score, as tables may."""
 
 _RESERVE = "budget for a reference or a stress"
+
+_LAST_EARLIER_RUN = "last earlier run"
+"""The fact that tells the runs with which a study began from those that it has made since."""
 
 _NOISY_MODEL = Diagnostic(
     "checkpoint_model_not_repeatable",
@@ -49,12 +55,14 @@ def resume(
     """Bind a new checkpoint to these analyses, or check an old one.
 
     It returns the seed, which is the stored one unless the user chose one, and what to warn of. A
-    reference or a stress may change, since its work is stored apart, but not its budget.
+    reference or a stress may change, since its work is stored apart. Any other change makes
+    another study, which keeps the stored runs and starts its own progress.
     """
     request = analyses[0].request
     problem = request.problem
     stored = checkpoint.fact("study")
     checkpoint.recover()
+    checkpoint.forget_runs_if_all_failed()
     if not (checkpoint.holds("runs") or checkpoint.holds("progress")):
         stored = None  # nothing would be lost, as after a model that failed at once
     seed = stored["options"]["seed"] if stored and not request.has_own_seed else request.seed
@@ -65,7 +73,8 @@ def resume(
         "laws": [margin.label for margin in problem.inputs.margins],
         "default families": list(default_families(problem, request.quantity)),
     }
-    notes = _check_study(checkpoint, analyses[0], stored, study) if stored else []
+    is_another, notes = _compare(checkpoint, analyses[0], stored, study) if stored else (False, [])
+    outputs = _stored_outputs(checkpoint, problem) if stored else problem.model.outputs.kept
     if stored and bool(checkpoint.fact("noisy")) != problem.model.is_noisy:
         if checkpoint.holds("runs"):
             raise ForeignCheckpointError(
@@ -85,16 +94,59 @@ def resume(
             notes.append(_CHANGED_MODEL)
     # An emulator's progress is only which runs it chose, and any release can go on from those.
     outdated = any(checkpoint.fact(name) != value for name, value in facts.items())
-    if not stored or (not request.surrogate and (outdated or not checkpoint.fact("witness"))):
+    is_stale = not request.surrogate and (outdated or not checkpoint.fact("witness"))
+    if not stored or is_another or is_stale:
         checkpoint.forget_progress()
         checkpoint.set_fact("witness", None)
+    if is_another:
+        checkpoint.use_format(3)
+        checkpoint.set_fact(_LAST_EARLIER_RUN, checkpoint.last_run)
+    elif not stored:
+        checkpoint.set_fact(_LAST_EARLIER_RUN, 0)
     if len(analyses) > 1 or problem.model.is_noisy:
-        checkpoint.use_format_2()
-    facts |= {"study": study, "outputs": problem.model.outputs.kept}
+        checkpoint.use_format(2)
+    facts |= {"study": study, "outputs": outputs}
     for name, value in (facts | {"noisy": problem.model.is_noisy}).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
     return seed, notes
+
+
+def earlier_runs(
+    checkpoint: Checkpoint | None, problem: CheckedProblem
+) -> tuple[tuple[Array, Array], list[Diagnostic]]:
+    """Return the (d, n) inputs and the outputs of the runs that other studies left, and any note.
+
+    A run that failed is among them, unless the study would stop at it: then it may be tried again.
+    """
+    last = checkpoint.fact(_LAST_EARLIER_RUN) if checkpoint else None
+    if not (checkpoint and last):
+        return (np.empty((len(problem.inputs), 0)), np.empty((problem.model.outputs.count, 0))), []
+    x, y = checkpoint.runs(last)
+    y = y.reshape(len(x), -1)
+    is_kept = np.isfinite(y.sum(axis=1))
+    if problem.model.on_failure != STOP:
+        is_kept[~is_kept] = [bool(checkpoint.cause(row)) for row in x[~is_kept]]
+    rows = np.flatnonzero(is_kept)
+    notes = []
+    if len(rows) > MAX_RUNS:
+        sentence = f"The emulator takes only {MAX_RUNS:,} of the checkpoint's {len(rows):,} runs."
+        notes.append(Diagnostic("checkpoint_runs_thinned", sentence, runs=len(rows)))
+        rows = rows[np.linspace(0, len(rows) - 1, MAX_RUNS).astype(int)]
+    return (x[rows].T, y[rows].T), notes
+
+
+def check_constants(problem: CheckedProblem, runs: TrueRuns) -> None:
+    """Refuse to answer from earlier runs alone, if they held an input at one value that is past."""
+    if runs.left or not runs.x.size:
+        return
+    ends = problem.inputs.values(np.tile([-1.0, 1.0], (len(problem.inputs), 1)))
+    for name, values, now in zip(problem.inputs.names, runs.x, ends, strict=True):
+        if not np.ptp(values) and (now != values[0]).any():
+            raise WorstCaseError(
+                f'All {runs.earlier:,} runs in the checkpoint have "{name}" at {values[0]:g}, so '
+                "they show nothing of its other values. They count against the budget: raise it."
+            )
 
 
 def _describe(analyses: Sequence[Analysis[Any]], seed: int) -> dict[str, Any]:
@@ -116,13 +168,18 @@ def _describe(analyses: Sequence[Analysis[Any]], seed: int) -> dict[str, Any]:
     }
     if inputs.totals:
         study["totals"] = list(map(astuple, inputs.totals))
+    if problem.model.on_failure != STOP:
+        study["on_failure"] = problem.model.on_failure
     return json.loads(json.dumps(study))
 
 
-def _check_study(
+def _compare(
     checkpoint: Checkpoint, analysis: Analysis[Any], stored: dict[str, Any], study: dict[str, Any]
-) -> list[Diagnostic]:
-    """Refuse a `stored` study that is not `study`, which takes over any margins since corrected."""
+) -> tuple[bool, list[Diagnostic]]:
+    """Tell whether the `stored` study is another, and refuse it if it has no runs that serve.
+
+    `study` takes over any margins since corrected.
+    """
     problem = analysis.request.problem
     corrected = _corrected_margins(problem, stored["inputs"])
     if corrected is not None:
@@ -135,23 +192,33 @@ def _check_study(
     )
     if has_defaults and stored["options"].get("families") == old_defaults:
         options = options | {"families": old_defaults}
-    now = study | {"options": options}
-    changed = [
-        part for part, was in ({_RESERVE: 0} | stored).items() if not _same(was, now.get(part))
-    ]
-    # Runs of an output that had no name are known by the replay alone.
-    if checkpoint.fact("outputs") not in (None, [], list(problem.model.outputs.kept)):
-        changed.append("output")
-    if changed:
+    now = {"on_failure": STOP} | study | {"options": options}
+    then = {_RESERVE: 0, "on_failure": STOP} | stored
+    changed = [part for part, was in then.items() if not _same(was, now.get(part))]
+    if changed and not checkpoint.holds("runs"):
         raise _foreign(checkpoint, changed)
-    if not (corrected and analysis.request.surrogate):
-        return []
+    if (names := [name for name, _ in stored["inputs"]]) != list(problem.inputs.names):
+        raise _foreign(checkpoint, ["inputs"], f" Its runs are of {quoted(names)}, in that order.")
+    if changed or not (corrected and analysis.request.surrogate):
+        return bool(changed), []
     sentence = (
         f"The checkpoint's runs were placed by wrong quantiles of {quoted(corrected)}, since "
         "corrected. They were used, but may miss where the quantity is decided, and the intervals "
         "be too narrow. Start a new checkpoint to place them anew."
     )
-    return [Diagnostic("checkpoint_margins_corrected", sentence, inputs=corrected)]
+    return False, [Diagnostic("checkpoint_margins_corrected", sentence, inputs=corrected)]
+
+
+def _stored_outputs(checkpoint: Checkpoint, problem: CheckedProblem) -> Sequence[str]:
+    """Return the outputs that each stored run has, and have the checkpoint give the problem's."""
+    stored = checkpoint.fact("outputs")
+    kept = problem.model.outputs.kept
+    if stored == list(kept) or (not stored and len(kept) < 2):
+        return kept  # runs of an output that had no name are known by the replay alone
+    if not (stored and kept and set(kept) <= set(stored) and checkpoint.holds("runs")):
+        raise _foreign(checkpoint, ["output"])
+    checkpoint.use_outputs(list(map(stored.index, kept)), len(stored))
+    return stored
 
 
 def _foreign(checkpoint: Checkpoint, changed: list[str], why: str = "") -> ForeignCheckpointError:

@@ -8,14 +8,15 @@ from os import PathLike
 
 import numpy as np
 
-from worstcase.analyses.analysis import Analysis, EmulatedSolution, Found, warned
+from worstcase.analyses.analysis import Analysis, Found, warned
+from worstcase.analyses.failures import checked_finite, counted_as_worst
+from worstcase.analyses.on_emulator import explore, solve_on_runs
 from worstcase.analyses.options import read_jobs
-from worstcase.analyses.resume import resume
+from worstcase.analyses.resume import check_constants, earlier_runs, resume
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, quoted
-from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.rounds import EmulatorTarget, new_runs
-from worstcase.engine.emulator.runs import GivenRuns, Pools, Runs, emulated
+from worstcase.engine.emulator.runs import GivenRuns
 from worstcase.engine.emulator.true_runs import TrueRuns
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.execution.checkpoint import Checkpoint
@@ -71,7 +72,7 @@ def run_each(
         if request.past_runs:
             findings: Iterator[Found] = map(_on_past_runs, seeded)
         elif request.surrogate:
-            findings = _on_new_runs(seeded, evaluator_for)
+            findings = _on_new_runs(seeded, evaluator_for, store)
         else:
             findings = _on_the_model(seeded, evaluator_for, start)
         for analysis, found in zip(seeded, findings, strict=True):
@@ -110,11 +111,13 @@ def _on_the_model(
         ):
             found = analysis.solve(evaluator, start)
         shared.next_quantity()
-        yield replace(found, model_calls=evaluator.model_calls)
+        if failed := evaluator.failures.record(analysis.request.problem.model.on_failure):
+            found = warned(checked_finite(found), *counted_as_worst(failed))
+        yield replace(found, model_calls=evaluator.model_calls, failed_runs=failed)
 
 
 def _on_new_runs(
-    analyses: list[Analysis[Found]], evaluator_for: _EvaluatorFactory
+    analyses: list[Analysis[Found]], evaluator_for: _EvaluatorFactory, store: Checkpoint | None
 ) -> Iterator[Found]:
     """Spend the budget on true runs for all. Each counts those, and the runs that check its own."""
     first = analyses[0]
@@ -122,51 +125,33 @@ def _on_new_runs(
     assert first.request.budget
     spare = [runs // len(analyses) for runs in first.reserved_for_further_laws]
     budget = first.request.budget - len(analyses) * sum(spare)
-    targets = [
-        EmulatorTarget(partial(_explore, one), one.request.problem.model.outputs.places[0])
-        for one in analyses
-    ]
+    earlier, notes = earlier_runs(store, problem)
     with (
         evaluator_for(_with_all_outputs(problem)) as evaluator,
         _stored_apart(evaluator, first.checkpoint_label),
     ):
         seed = first.request.seed
         laws = first.laws_to_emulate
-        true_runs = TrueRuns(evaluator, budget)
+        true_runs = TrueRuns(evaluator, budget, earlier)
+        check_constants(problem, true_runs)
+        targets = [
+            EmulatorTarget(
+                partial(explore, one, true_runs), one.request.problem.model.outputs.places[0]
+            )
+            for one in analyses
+        ]
         made = new_runs(problem, true_runs, seed, laws, targets, max(spare, default=0))
+        placed = len(true_runs.tried)
         for analysis, runs in zip(analyses, made, strict=True):
             before = evaluator.model_calls
-            found = _on_runs(analysis, runs)
-            yield replace(found, model_calls=len(runs.y) + evaluator.model_calls - before)
+            found = warned(solve_on_runs(analysis, runs), *notes)
+            yield replace(found, model_calls=placed + evaluator.model_calls - before)
 
 
 def _on_past_runs(analysis: Analysis[Found]) -> Found:
     assert analysis.request.past_runs
     runs = GivenRuns(*analysis.request.past_runs, analysis.request.seed)
-    return replace(_on_runs(analysis, runs), model_calls=0)
-
-
-def _on_runs(analysis: Analysis[Found], runs: Runs) -> Found:
-    """Solve on the emulator, and measure its error where the solution needs it to be right."""
-    solution = _emulate(analysis, runs.emulator, rough=False)
-    errors, notes = runs.check(solution.decisive_rows(1))
-    for law, (label, rows) in solution.further_rows(1).items():
-        errors[law], more = runs.check_apart(law, rows, label)
-        notes += more
-    further = {law: rows for law, (_, rows) in solution.further_rows(0).items()}
-    emulation = runs.summary(errors, further | solution.decisive_rows(0))
-    found = solution.findings(emulation, runs)
-    poor_fit = runs.diagnostics(analysis.request.problem.inputs, errors)
-    return replace(found, emulation=emulation, diagnostics=(*poor_fit, *notes, *found.diagnostics))
-
-
-def _explore(analysis: Analysis[Found], emulator: Emulator) -> Pools:
-    return _emulate(analysis, emulator, rough=True).decisive_rows(0)
-
-
-def _emulate(analysis: Analysis[Found], emulator: Emulator, rough: bool) -> EmulatedSolution[Found]:
-    evaluator = Evaluator(emulated(analysis.request.problem, emulator), 1, False)
-    return analysis.emulate(evaluator, emulator, rough)
+    return replace(solve_on_runs(analysis, runs), model_calls=0)
 
 
 def _with_all_outputs(problem: CheckedProblem) -> CheckedProblem:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from typing import TYPE_CHECKING
 
 from worstcase.analyses.evaluation import estimate_under_copula
+from worstcase.analyses.request import read_request
 from worstcase.api.problem import Problem, read_question
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
@@ -24,6 +26,9 @@ def evaluate(
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    budget: int | None = None,
+    surrogate: bool = False,
+    checkpoint: str | PathLike[str] | None = None,
 ) -> Estimate:
     """Estimate `quantity` under `copula`, the reference, or independence.
 
@@ -42,10 +47,15 @@ def evaluate(
         seed: Fixes the answer, whatever `n_jobs`. Default: a fresh one.
         n_jobs: Worker processes, as in joblib. They start only if the model is slow enough.
         progress: Whether to show a progress bar. Default: in a terminal, after a second.
+        budget: The most model rows, or with `surrogate` the number of true runs.
+        surrogate: Whether to work on an emulator. Past runs as the model imply it.
+        checkpoint: A file that keeps finished work. Its true runs also serve other questions.
 
     Returns:
         The `value`, with the `low` and `high` ends of its 95% interval. Any reason to doubt it is
-        given as a Python warning.
+        given as a Python warning. On an emulator the interval includes its error. There, and if
+        rows failed, it also has an answer's `emulation`, `failed_runs`, `model_calls` and
+        `diagnostics`.
 
     >>> import worstcase as wc
     >>> from scipy import stats
@@ -54,4 +64,5 @@ def evaluate(
     3.29
     """
     checked = read_question(problem, quantity)
-    return estimate_under_copula(checked, quantity, copula, n, seed, n_jobs, progress)
+    request = read_request(checked, quantity, None, seed, budget, surrogate)
+    return estimate_under_copula(request, copula, n, n_jobs, progress, checkpoint)

@@ -53,6 +53,9 @@ class Problem:
             inputs that are not listed form one more block.
         totals: From a name to the inputs that it adds up, or to a dict of their weights. The
             model's parameters, `known`, the reference and `units` may name a total.
+        on_failure: What becomes of a run that gives NaN or infinity, raises, or runs out of time.
+            "stop" ends the study with an error. "skip" leaves it out of an emulator's runs, or of
+            past runs. "worst" counts it as the worst outcome, for a probability or a quantile.
 
     Attributes:
         names: The inputs' names, in order.
@@ -71,6 +74,7 @@ class Problem:
         units: Mapping[str, str] | None = None,
         independent: Iterable[str | Sequence[str]] | None = None,
         totals: Mapping[str, Sequence[str] | Mapping[str, float]] | None = None,
+        on_failure: str = "stop",
     ) -> None:
         self._checked = check_problem(
             model,
@@ -84,6 +88,7 @@ class Problem:
             units,
             independent,
             totals,
+            on_failure,
         )
         self.names = self._checked.inputs.names
 

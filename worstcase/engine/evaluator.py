@@ -17,9 +17,11 @@ from worstcase.engine.execution.dispatch import Dispatcher
 from worstcase.engine.execution.noise_check import DISTINCT_ROWS, check_noise
 from worstcase.engine.execution.sharing import SharedRuns
 from worstcase.engine.execution.workspace import Call, Job
+from worstcase.engine.failure_log import FailureLog
 from worstcase.engine.sampling.design import SamplingDesign, block_rows
 from worstcase.joint import JointLaw, Trial
 from worstcase.margins.inputs import Inputs
+from worstcase.model.failures import NO_OUTPUT, STOP, WORST_OUTPUT
 from worstcase.model.function import Model
 from worstcase.model.noise import seeds_for
 from worstcase.model.past_runs import PastRuns
@@ -67,9 +69,12 @@ class Evaluator:
 
         if isinstance(problem.model.function, PastRuns):
             raise WorstCaseError(
-                "Past runs cannot be run again, so only search and bounds can use them."
+                "Past runs cannot be run again, so only an analysis that takes surrogate= can use "
+                "them, such as search, bounds or evaluate."
             )
         self.model_calls = 0
+        self.failures = FailureLog(len(problem.inputs))
+        self._has_succeeded = False
         self._checkpoint = checkpoint
         self._row_wise = not problem.model.vectorized
         self._steps = 0
@@ -188,8 +193,31 @@ class Evaluator:
     def _at(self, x: Array) -> Array:
         self._check_budget(x.shape[1])
         y = self._dispatcher.at(x, f"{self._label}call {self.model_calls}")
+        studied = self._with_stand_ins(y[self.model.outputs.places[0]], lambda: x)
         self.count(x.shape[1])
-        return y[self.model.outputs.places[0]]
+        return studied
+
+    def _with_stand_ins(self, y: Array, inputs: Callable[[], Array]) -> Array:
+        """Log the failed rows among the outputs `y`, and give them the worst output."""
+        if self.model.on_failure == STOP:
+            return y
+        failed = ~np.isfinite(y)
+        self._has_succeeded |= not failed.all()
+        if not failed.any():
+            return y
+        is_broken = not self._has_succeeded and self.model_calls + len(y) >= _FIRST_BATCH_ROWS
+        if is_broken or self.failures.is_strict or not self.model.worst_sign:
+            self.failures.stops += 1
+            row = inputs()[:, failed.argmax()]
+            cause = self._dispatcher.cause(row) or self._dispatcher.workers.local.cause
+            subject = "on every row so far, such as" if is_broken else "at"
+            raise ModelError(f"The model failed {subject} {self.model.describe(row)}: {cause}")
+        self.failures.add(int(failed.sum()), lambda: inputs()[:, failed], self.cause)
+        return np.where(failed, self.model.worst_sign * WORST_OUTPUT, y)
+
+    def cause(self, row: Array) -> str:
+        """Return why the model failed on this row. Of a row in a batch, that is not kept."""
+        return self._dispatcher.cause(row) or NO_OUTPUT
 
     def at_scores(self, scores: Array) -> Array:
         """Return the model's output for the inputs that have these (d, n) normal scores."""
@@ -204,15 +232,22 @@ class Evaluator:
         return self._dispatcher.workers.local.values(Call(design, 0, n, [Trial(law)]))
 
     def part_outputs(self, parts: Sequence[Model], x: Array) -> Array:
-        """Return a row of outputs for each of a system's `parts`. A row of inputs counts once."""
+        """Return a row of outputs for each of a system's `parts`. A row of inputs counts once.
+
+        If the model may fail, the rows on which a part does are left out.
+        """
         self._check_budget(x.shape[1])
         x = self._seeded(x)
-        y = np.array([part.run(x.copy, self._job.spare_calls) for part in parts])
+        failed = None if self.model.on_failure == STOP else list[str]().append
+        y = np.array([part.run(x.copy, self._job.spare_calls, failed) for part in parts])
         self.count(x.shape[1])
-        return y
+        return y[:, np.isfinite(y).all(axis=0)]
 
     def runs(self, x: Array) -> Array:
-        """Return a row for each kept output of a slow model. Each run is stored as it ends."""
+        """Return a row for each kept output of a slow model. Each run is stored as it ends.
+
+        A run that failed has an output that is not finite.
+        """
         self._check_budget(x.shape[1])
         y = self._dispatcher.runs(self._seeded(x), self._bar.update)
         self.model_calls += x.shape[1]
@@ -233,9 +268,11 @@ class Evaluator:
         if stored := self._checkpoint.progress(place):
             self.count(stored[0] - before)
             return stored[1]
+        failures = self.failures.count
         numbers = compute()
-        self._checkpoint.put_progress(place, self.model_calls, numbers)
-        self._checkpoint.forget_progress(f"{self._label}call {before} *")
+        if self.failures.count == failures:  # or a resumed study would not know of them
+            self._checkpoint.put_progress(place, self.model_calls, numbers)
+            self._checkpoint.forget_progress(f"{self._label}call {before} *")
         return numbers
 
     def check_rows_are_separate(
@@ -290,12 +327,14 @@ class Evaluator:
             row = 0
             local = self._dispatcher.workers.local
             for call, kept in zip(calls, results, strict=True):
-                part = kept[self.model.outputs.places[0]].reshape(-1, call.size)
+                inputs = partial(local.inputs, call)
+                part = self._with_stand_ins(kept[self.model.outputs.places[0]], inputs)
+                part = part.reshape(-1, call.size)
                 column = call.start - first
                 y[row : row + len(part), column : column + call.size] = part
                 row = (row + len(part)) % len(y)
                 self.count(part.size)
-                self._dispatcher.keep_witness(partial(local.inputs, call), kept)
+                self._dispatcher.keep_witness(inputs, kept)
             yield y
 
     def _check_budget(self, rows: int) -> None:

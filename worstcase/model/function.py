@@ -12,8 +12,10 @@ from vines import Array
 from worstcase.core.errors import ModelError, WorstCaseError, nearest, quoted_few
 from worstcase.core.signals import comes_from_a_handler
 from worstcase.core.totals import Total
+from worstcase.model.failures import STOP
 from worstcase.model.noise import RNG, ModelNoise, batches, is_untouched
 from worstcase.model.outputs import Outputs
+from worstcase.model.processes import RunStopped
 from worstcase.model.signature import Signature, first_parameter, parameter_names, read_signature
 from worstcase.model.sum import WeightedSum
 from worstcase.model.systems import System, system_in
@@ -26,6 +28,9 @@ _MOST_DESCRIBED = 100
 
 _ROW_HINT = "If it takes one row at a time, pass vectorized=False."
 
+_Failed = Callable[[str], None] | None
+"""Is told why a row failed, which then gets NaN. Without it, a failed row is an error."""
+
 
 class _UsageError(WorstCaseError):
     """A mistake in what was asked, which shows only in a call but is not the model's."""
@@ -34,8 +39,8 @@ class _UsageError(WorstCaseError):
 class Model:
     """The user's function, called by name or on one array, with its outputs checked.
 
-    A model that is derived from a `parent` takes a random generator just as the parent does. Of the
-    `totals`, the function gets those that it has a parameter for.
+    A model that is derived from a `parent` takes a random generator, and fails, just as the parent
+    does. Of the `totals`, the function gets those that it has a parameter for.
     """
 
     def __init__(
@@ -78,6 +83,9 @@ class Model:
         self.noise: ModelNoise = self.system.noise(names) if self.system else self._signature.noise
         self.noise_refusal = ""
         """Why the model must not draw from its generator, if it must not."""
+        self.on_failure: str = parent.on_failure if parent else STOP
+        self.worst_sign: int = parent.worst_sign if parent else 0
+        """The sign of the output that a failed row counts as, or 0 if it counts as none."""
         if parent:
             self.noise = parent.noise
             self.noise_refusal = parent.noise_refusal
@@ -119,6 +127,13 @@ class Model:
         quiet.noise_refusal = why
         return quiet
 
+    def failing(self, on_failure: str, worst_sign: int = 0) -> "Model":
+        """Return the model with another rule for its failed rows."""
+        other = copy.copy(self)
+        other.on_failure = on_failure
+        other.worst_sign = worst_sign
+        return other
+
     @property
     def system(self) -> System | None:
         return system_in(self.function)
@@ -132,11 +147,13 @@ class Model:
         assert self.system
         return self.like(self.system.alone(k))
 
-    def run(self, build: Callable[[], Array], spare_calls: bool) -> Array:
+    def run(self, build: Callable[[], Array], spare_calls: bool, failed: _Failed = None) -> Array:
         """Return the output under study. The arguments are those of `run_all`."""
-        return self.run_all(build, spare_calls)[self.outputs.places[0]]
+        return self.run_all(build, spare_calls, failed)[self.outputs.places[0]]
 
-    def run_all(self, build: Callable[[], Array], spare_calls: bool) -> Array:
+    def run_all(
+        self, build: Callable[[], Array], spare_calls: bool, failed: _Failed = None
+    ) -> Array:
         """Return a row for each kept output, on the (d, n) inputs that `build` returns.
 
         The model may write into its argument, so an error message builds the rows again. With
@@ -145,22 +162,24 @@ class Model:
         columns = build()
         n = columns.shape[1]
         if not self.vectorized:
-            y = self._run_row_by_row(columns)
+            y = self._run_row_by_row(columns, failed)
         elif self.is_noisy:
             parts = batches(columns[-1])
-            y = np.hstack([self._run_batch(columns, part, build, spare_calls) for part in parts])
+            y = np.hstack(
+                [self._run_batch(columns, part, build, spare_calls, failed) for part in parts]
+            )
         else:
-            y = self._run_batch(columns, slice(None), build, spare_calls)
+            y = self._run_batch(columns, slice(None), build, spare_calls, failed)
         for k in self.outputs.places:
             finite = np.isfinite(y[k])
-            if not finite.all():
+            if not (failed or finite.all()):
                 row = int(finite.argmin())
                 raise ModelError(
                     f"The model returned NaN or infinity{self._in_output(k)} for "
                     f"{n - finite.sum():,} of the {n:,} rows in one batch, such as {y[k, row]} at "
-                    f"{self._describe(build()[:, row])}. Rows cannot be dropped, since that would "
+                    f"{self.describe(build()[:, row])}. Rows cannot be dropped, since that would "
                     "change the dependence under study: make the model finite there, or narrow the "
-                    "inputs' laws."
+                    "inputs' laws, or set on_failure."
                 )
         return y
 
@@ -263,7 +282,12 @@ class Model:
         return f' There is no input called "{self._first_parameter}". Did you mean "{close}"?'
 
     def _run_batch(
-        self, columns: Array, part: slice, build: Callable[[], Array], spare_calls: bool
+        self,
+        columns: Array,
+        part: slice,
+        build: Callable[[], Array],
+        spare_calls: bool,
+        failed: _Failed,
     ) -> Array:
         columns = columns[:, part]
         d = len(self._names)
@@ -273,9 +297,20 @@ class Model:
         except (Exception, SystemExit) as error:
             if comes_from_a_handler(error) or isinstance(error, ModelError | _UsageError):
                 raise
+            if failed and n == 1:
+                failed(repr(error))
+                return np.full((self.outputs.count, 1), np.nan)
+            if failed and spare_calls and not self.is_noisy:  # halves would share their noise
+                halves = np.array_split(build()[:, part], 2, axis=1)
+                return np.hstack([self.run_all(half.copy, True, failed) for half in halves])
             row = self._failing_row(build()[:, part]) if spare_calls else None
-            where = f"on a batch of {n:,} rows" if row is None else f"at {self._describe(row)}"
+            where = f"on a batch of {n:,} rows" if row is None else f"at {self.describe(row)}"
             advice = f" {_ROW_HINT}" if isinstance(error, TypeError | ValueError) else ""
+            if failed:
+                advice = (
+                    " With a budget or noise, a batch is not run again to find the rows that fail. "
+                    "Return NaN for those, or pass vectorized=False."
+                )
             raise ModelError(f"The model raised {error!r} {where}.{advice}") from error
         return np.array(
             [self._checked_column(y, k, d, n) for k, y in enumerate(self._kept_outputs(output))]
@@ -296,7 +331,7 @@ class Model:
             )
         return y.reshape(n)
 
-    def _run_row_by_row(self, columns: Array) -> Array:
+    def _run_row_by_row(self, columns: Array, failed: _Failed) -> Array:
         y = np.empty((columns.shape[1], self.outputs.count))
         for index, row in enumerate(columns.T.copy()):
             try:
@@ -304,7 +339,11 @@ class Model:
             except (Exception, SystemExit) as error:
                 if comes_from_a_handler(error) or isinstance(error, _UsageError):
                     raise
-                where = self._describe(columns[:, index])
+                if failed and not isinstance(error, RunStopped):
+                    failed(str(error) if isinstance(error, ModelError) else repr(error))
+                    y[index] = np.nan
+                    continue
+                where = self.describe(columns[:, index])
                 if isinstance(error, ModelError):
                     raise ModelError(f"At {where}: {error}") from None
                 raise ModelError(f"The model raised {error!r} at {where}.") from error
@@ -325,7 +364,7 @@ class Model:
         if y.size != 1:
             raise ModelError(
                 f"With vectorized=False the model must return one number for a row; it returned "
-                f"shape {y.shape}{self._in_output(k)} at {self._describe(row)}."
+                f"shape {y.shape}{self._in_output(k)} at {self.describe(row)}."
                 + self._spelling_hint()
             )
         return y.item()
@@ -347,7 +386,8 @@ class Model:
             columns = first if fails(first) else second
         return columns[:, 0] if fails(columns) else None
 
-    def _describe(self, row: Array) -> str:
+    def describe(self, row: Array) -> str:
+        """Return a row of inputs in words."""
         named = self._names[:_MOST_DESCRIBED]
         values = zip(named, row.tolist(), strict=False)  # any seed is left off
         text = ", ".join(f"{name}={x!r}" for name, x in values)

@@ -18,7 +18,7 @@ from worstcase.files.table import columns_of, source_name
 
 
 class PastRuns:
-    """Give this to `Problem` as the model, and `search` and `bounds` emulate the runs.
+    """Give this to `Problem` as the model, and an analysis works on an emulator of the runs.
 
     Args:
         table: A CSV or xlsx file, a DataFrame or a dict, with a column for each random input.
@@ -61,13 +61,25 @@ class PastRuns:
             return False
         return True
 
-    def read(self, names: Sequence[str]) -> tuple[Array, Array, list[Diagnostic]]:
-        """Return the (d, n) inputs, the outputs, and warnings about how the table was read."""
+    def varies(self, name: str) -> bool:
+        """Tell whether the table has a column of this name, with more than one number in it."""
+        if not self.has_column(name):
+            return False
+        (column,), _ = columns_of(self._table, [name], self._options)
+        return len(np.unique(column[np.isfinite(column)])) > 1
+
+    def read(
+        self, names: Sequence[str], may_fail: bool = False
+    ) -> tuple[Array, Array, list[Diagnostic]]:
+        """Return the (d, n) inputs, the outputs, and warnings about how the table was read.
+
+        If a run `may_fail`, one that lacks only its output is kept.
+        """
         assert self.output is not None
         if self.output in names:
             raise WorstCaseError(f'"{self.output}" cannot be both an input and the output.')
         columns, notes = columns_of(self._table, [*names, self.output], self._options)
-        complete = np.isfinite(columns).all(axis=0)
+        complete = np.isfinite(columns[:-1] if may_fail else columns).all(axis=0)
         if not complete.all():
             flaw = "an empty or infinite cell" if np.isinf(columns).any() else "an empty cell"
             count = np.sum(~complete)
@@ -76,4 +88,4 @@ class PastRuns:
         return columns[:-1, complete], columns[-1, complete], notes
 
     def __call__(self, x: Array) -> Array:
-        raise WorstCaseError("past runs cannot be run; only search and bounds can use them")
+        raise WorstCaseError("past runs cannot be run; only an emulator can use them")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vines import Pair
-from worstcase.core.errors import WorstCaseError
+from worstcase.core.errors import WorstCaseError, one_of
 from worstcase.core.labels import Labels
 from worstcase.core.totals import read_totals
 from worstcase.knowledge.independence import (
@@ -19,6 +19,7 @@ from worstcase.knowledge.independence import (
 from worstcase.knowledge.order import read_ordered
 from worstcase.margins.alike import shared_margins
 from worstcase.margins.inputs import Inputs
+from worstcase.model.failures import SKIP, STOP, WORST
 from worstcase.model.noise import unused_rng_warning
 from worstcase.model.outputs import read_output, read_units
 from worstcase.model.past_runs import PastRuns
@@ -42,6 +43,7 @@ def check_problem(
     units: Mapping[str, str] | None = None,
     independent: Iterable[str | Sequence[str]] | None = None,
     totals: Mapping[str, Any] | None = None,
+    on_failure: str = STOP,
 ) -> CheckedProblem:
     """Check the arguments of `Problem` against each other, without running the model."""
     if not isinstance(vectorized, bool | np.bool_):
@@ -60,6 +62,7 @@ def check_problem(
     labels = Labels(output or "", read_units({} if units is None else units))
     chosen = (output,) if output else ()
     model = wrapped_model(function, inputs, bool(vectorized), labels, chosen, chosen)
+    model = model.failing(one_of("on_failure", on_failure, (STOP, SKIP, WORST)))
     if warning := unused_rng_warning(function, inputs.names):
         warnings.warn(str(warning), stacklevel=3)
     chosen_pairs = None if pairs is None else tuple(_read_pairs(inputs, pairs))

@@ -52,6 +52,7 @@ class Bounds(Answer, BoundsFindings):
         known: What was stated and used, as `Result.known` has it.
         origin: The model and the software behind the answer.
         emulation: The emulator that the answer rests on, if it does.
+        failed_runs: The runs that failed, if `on_failure` let the study go on past any.
         quantity: What was asked of the output.
         sense: "max" or "min".
         constrained: Whether the laws obey `known` and `ordered`.

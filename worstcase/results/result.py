@@ -70,6 +70,7 @@ class Result(Answer, LadderFindings):
         assessment: How much the knowledge leaves open, if the search was asked to assess it.
         approximations: FORM or SORM under the "independent" and "worst" laws, if a study asks.
         emulation: The emulator that the result rests on, if it does.
+        failed_runs: The runs that failed, if `on_failure` let the study go on past any.
         ladder: The worst of any joint law, under the knowledge and with nothing known.
         why_no_ladder: Why a ladder that comes by default was left out, if it was.
         stress: The worst value within each radius of the reference, if a study asks.

@@ -18,6 +18,7 @@ from worstcase.core.validation import validated
 from worstcase.engine.emulator.summary import Emulation
 from worstcase.files.text import read_bytes
 from worstcase.margins.inputs import Inputs
+from worstcase.model.failures import FailedRuns
 from worstcase.results.for_answer import ForAnswer
 from worstcase.results.records import (
     AlikeRecord,
@@ -47,6 +48,7 @@ class Record:
     """The code and the data of each warning."""
     model_calls: int
     emulation: Emulation | None
+    failed_runs: FailedRuns | None = None
     labels: Labels = field(default_factory=Labels)
     origin: Provenance = field(default_factory=lambda: Provenance("", {}))
 

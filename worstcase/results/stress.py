@@ -45,6 +45,7 @@ class Stress(Answer, StressFindings):
         unused: The statements that were not used, and why.
         diagnostics: The `warnings`, each with a `code` and its `data`, for programs.
         emulation: The emulator that the answer rests on, if it does.
+        failed_runs: The runs that failed, if `on_failure` let the study go on past any.
         quantity: What was asked of the output.
         sense: "max" or "min".
         seed: The seed that repeats the answer.

@@ -1,6 +1,7 @@
 """A dry run of a study: its margins, the model on a few rows, and the cost of the real run."""
 
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.ladder.any_law import ladder_rows
 from worstcase.analyses.ladder.default import why_not_cheap
 from worstcase.analyses.request import Request
+from worstcase.core.errors import ModelError
 from worstcase.core.text import listed_briefly, pair_label
 from worstcase.core.totals import Total
 from worstcase.engine.evaluator import Evaluator
@@ -26,6 +28,7 @@ from worstcase.knowledge.statement import Statement
 from worstcase.margins.describe import describe
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import TabulatedLaw
+from worstcase.model.failures import SKIP, WORST, rests_on_a_failure
 from worstcase.problem.checked import CheckedProblem
 from worstcase.problem.contradictions import contradictions
 from worstcase.problem.reference import pair_records
@@ -215,12 +218,20 @@ def _of_one(study: Study, analysis: Analysis[Any], y: Array, seconds: float) -> 
         "output": request.problem.labels.output,
         "subject": request.problem.labels.subject(request.quantity),
         "sense": request.sense,
-        "trial": {"rows": len(y), "lowest": float(y.min()), "highest": float(y.max())},
+        "trial": _trial(y),
         "expected_rows": cost.rows,
         "expected_seconds": cost.rows * _seconds_for_a_row(study, seconds) + cost.fixed_seconds,
         "ladder": cost.has_ladder,
         "why_no_ladder": cost.why_no_ladder,
     }
+
+
+def _trial(y: Array) -> dict[str, Any]:
+    good = y[~rests_on_a_failure(y)]
+    if not len(good):
+        raise ModelError(f"The model failed on all {len(y):,} rows of the trial.")
+    ends = {"lowest": float(good.min()), "highest": float(good.max())}
+    return {"rows": len(y), **ends} | ({"failed": len(y) - len(good)} if len(good) < len(y) else {})
 
 
 def _seconds_for_a_row(study: Study, model_seconds: float) -> float:
@@ -236,6 +247,7 @@ def _trials(requests: list[Request]) -> tuple[list[Array], float]:
     """Return each quantity's output on the same few rows, and the model's seconds for a row."""
     if requests[0].past_runs:
         return [one.past_runs.y for one in requests if one.past_runs], 0.0
+    requests = list(map(_marking_failures, requests))
     first = requests[0]
     if len(first.problem.inputs) > MOST_STAGED_INPUTS:
         return _trials_of_many_inputs(requests)
@@ -255,6 +267,14 @@ def _trials(requests: list[Request]) -> tuple[list[Array], float]:
         outputs.append(y)
         shared.next_quantity()
     return outputs, seconds
+
+
+def _marking_failures(request: Request) -> Request:
+    """Have a row that would be skipped show in the trial as a failed one."""
+    problem = request.problem
+    if problem.model.on_failure != SKIP:
+        return request
+    return replace(request, problem=replace(problem, model=problem.model.failing(WORST, 1)))
 
 
 def _trials_of_many_inputs(requests: list[Request]) -> tuple[list[Array], float]:

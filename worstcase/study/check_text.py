@@ -27,6 +27,7 @@ def _trial_line(one: dict[str, Any], units: dict[str, str]) -> str:
     return (
         f"On {trial['rows']:,} rows, the model gave {one['output'] or 'values'} from "
         f"{number(trial['lowest'])} to {number(trial['highest'])}{f' {unit}' if unit else ''}."
+        + (f" It failed on {trial['failed']:,} of them." if "failed" in trial else "")
     )
 
 

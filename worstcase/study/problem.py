@@ -75,6 +75,7 @@ def _problem(study: StudyFolder, asked: list[StatedQuantity]) -> tuple[CheckedPr
         output,
         stated.units,
         totals=stated.totals | file.totals,
+        on_failure=file.on_failure,
     )
     names = StudyNames(problem.inputs, stated.sets)
     if file.independent is not None:
@@ -150,7 +151,7 @@ def _misplaced_key_notes(name: str, entry: object) -> list[Diagnostic]:
     """Refuse or warn of a key that fell under [inputs] because it was written too low."""
     if name in ("pairs", "ordered", "independent", "vectorized") and isinstance(entry, list | bool):
         raise WorstCaseError(_AT_THE_TOP)
-    if name in ("output", "weights") and isinstance(entry, str):
+    if name in ("output", "weights", "on_failure") and isinstance(entry, str):
         raise WorstCaseError(_AT_THE_TOP)
     if name in ("seed", "budget", "max_pairs", "n_jobs") and isinstance(entry, int):
         sentence = f'"{name}" is read as an input. Should it be under [search]?'

@@ -238,6 +238,7 @@ class StudyFile(_Section):
     """For the sum: a table of numbers by name, or the heading of a column."""
     totals: dict[str, Any] = {}
     vectorized: bool = True
+    on_failure: str = "stop"
     output: str | None = None
     units: dict[str, str] = {}
     pairs: list[list[str]] | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from worstcase.analyses.analysis import Analysis, warned
 from worstcase.analyses.bounds.analysis import BoundsAnalysis
 from worstcase.analyses.bounds.findings import BoundsFindings
+from worstcase.analyses.failures import refuse_failures
 from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.options import read_jobs
 from worstcase.analyses.reliability.space import StandardSpace
@@ -48,6 +49,7 @@ class Study:
             if file.form:
                 with about("form"):
                     problem = problem.without_noise(NO_FORM)
+                    refuse_failures(problem, "FORM")
                     StandardSpace(problem, problem.independence, None)
             plan = self._search if file.bounds is None else _bounds
             self.analyses = plan_analyses(problem, asked, options, default, section, plan)

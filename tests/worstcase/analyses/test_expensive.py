@@ -238,20 +238,15 @@ def test_a_cheap_search_resumes_from_its_progress(normals, tmp_path):
     )
 
 
-def test_a_checkpoint_of_another_study_is_refused(tmp_path):
+def test_a_checkpoint_of_another_model_is_refused(tmp_path):
     def scaled(weight, inputs=XY):
         return wc.Problem(lambda x, y: x + weight * y, inputs)
 
     options = SMALL | {"checkpoint": tmp_path / "c"}
     wc.search(scaled(1), Q99, **options)
-    for problem, quantity, changes, part in [
-        (scaled(2), Q99, {}, "model"),
-        (scaled(1, XY | {"y": stats.norm(0, 2)}), Q99, {}, "inputs"),
-        (scaled(1), wc.Quantile(0.9), {}, "quantity"),
-        (scaled(1), Q99, {"seed": 1}, "options"),
-    ]:
+    for problem, part in [(scaled(2), "model"), (scaled(1, XY | {"z": 1}), "inputs")]:
         with pytest.raises(wc.WorstCaseError, match=f"another study: it differs in its {part}"):
-            wc.search(problem, quantity, **options | changes)
+            wc.search(problem, Q99, **options)
     assert "model has changed" in wc.search(scaled(1.0), Q99, **options).warnings[0]
 
 

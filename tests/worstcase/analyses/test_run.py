@@ -13,7 +13,6 @@ from worstcase.analyses.request import read_request
 from worstcase.analyses.run import run
 from worstcase.api.problem import read_question
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import ForeignCheckpointError
 from worstcase.core.estimate import Estimate
 from worstcase.engine.emulator.summary import widened
 from worstcase.report.presentations import PlainPresentation
@@ -145,8 +144,9 @@ def test_it_gets_a_checkpoint(tmp_path):
     again = comonotone(counted, **options)
     assert (again.seed, again.value) == (first.seed, first.value)
     assert len(calls) < 10  # those that check the stored runs
-    with pytest.raises(ForeignCheckpointError, match="differs in its options"):
-        comonotone(counted, **options | {"rows": 512})
+    calls.clear()
+    assert comonotone(counted, **options | {"rows": 512}).value != first.value
+    assert len(calls) < 10
 
 
 def test_it_gets_an_emulator_of_new_runs_or_of_past_ones():

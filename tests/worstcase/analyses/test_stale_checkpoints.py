@@ -53,8 +53,6 @@ def test_runs_stored_under_a_margin_that_was_since_corrected_are_used(tmp_path):
         problem = wc.Problem(lambda x, y: rows.extend(x) or x + y, {"x": law, "y": stats.norm()})
         return wc.search(problem, Q99, surrogate=True, budget=30, n=2**14, checkpoint=path, seed=0)
 
-    with pytest.raises(wc.WorstCaseError, match="differs in its inputs"):
-        search(ot.Binomial(17, 0.75))
     result = search(ot.Binomial(16, 0.75))
     assert result.worst.value == pytest.approx(16 + 2.3263, abs=0.05)
     assert 'wrong quantiles of "x"' in " ".join(result.warnings)
@@ -67,8 +65,6 @@ def test_runs_stored_before_knowledge_added_default_families_are_used(tmp_path):
     shutil.copy(SAMPLES / "checkpoint-v1-known.sqlite", path)
     problem = wc.Problem(lambda x, y: rows.extend(x) or x + y, XY, known={("x", "y"): wc.Tau(0)})
     options = {"surrogate": True, "budget": 30, "n": 2**14, "checkpoint": path, "seed": 0}
-    with pytest.raises(wc.WorstCaseError, match="differs in its options"):
-        wc.search(problem, Q99, families=["frank"], **options)
     # A Student pair with two degrees of freedom gives 3.74.
     assert wc.search(problem, Q99, **options).worst.value == pytest.approx(3.74, abs=0.1)
     assert len(rows) == 2

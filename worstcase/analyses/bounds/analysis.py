@@ -138,6 +138,10 @@ class _EmulatedBounds(EmulatedSolution[BoundsFindings]):
     bracket: Bracket
     seed: int
 
+    @property
+    def values(self) -> dict[str, float]:
+        return {ANY_LAW: self.bracket.attained}
+
     def decisive_rows(self, draw: int) -> Pools:
         """Return the bracket's own failing rows, which every draw would share."""
         inputs = self.analysis.request.problem.inputs

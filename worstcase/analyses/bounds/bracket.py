@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,18 +32,24 @@ from worstcase.analyses.bounds.totals.relaxed import naming_the_rest
 from worstcase.analyses.bounds.totals.solution import totals_bracket
 from worstcase.analyses.bounds.warm_start import WarmStart
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.errors import WorstCaseError
+from worstcase.core.errors import ModelError, WorstCaseError
 from worstcase.core.quantities import Quantity
 from worstcase.core.text import number
 from worstcase.engine.evaluator import Evaluator
 from worstcase.joint import JointLaw
 from worstcase.knowledge.statement import Statement
 from worstcase.margins.inputs import Inputs
+from worstcase.model.failures import InfiniteValueError, rests_on_a_failure
 
 __all__ = ["Bracket", "bracket", "expected_rows", "least_rows"]
 
 _QUADRATURE_ERROR = 1e-3
 """One method's law may pass another's limit by this share of it, where the two are equal."""
+
+_MODEL_FAILS = (
+    "There is no limit: the model fails on some rows, which count as the worst outcome, and no "
+    "shape can be assumed of where it does."
+)
 
 
 class Bracket(NamedTuple):
@@ -80,7 +87,35 @@ def bracket(
     """Bracket the largest value if `sign` is 1, or else the least, within the evaluator's rows.
 
     A `start` shows where to look, and so saves rows. No value is taken over from it.
+
+    If failed rows count as the worst outcome, a limit stands only if none was met but by far
+    probes. Its allowance for the rows outside the probed box already counts those as the worst.
     """
+    arguments = evaluator, knowledge, quantity, sign, seed, start
+    failures = evaluator.failures
+    if not (evaluator.model.worst_sign or failures.count):
+        return _bracket(*arguments)
+    least = least_rows(len(evaluator.inputs.random))
+    if not failures.count and evaluator.rows_left >= 2 * least:
+        stops = failures.stops
+        with suppress(ModelError), failures.strict(), evaluator.holding_back(least):
+            found = _bracket(*arguments)
+            if found.limit is not None or failures.stops == stops:
+                return found
+    found = _bracket(*arguments)
+    if rests_on_a_failure(found.attained):
+        raise InfiniteValueError
+    return found._replace(limit=None, assumption=_MODEL_FAILS) if failures.count else found
+
+
+def _bracket(
+    evaluator: Evaluator,
+    knowledge: AnyLawKnowledge,
+    quantity: Quantity,
+    sign: int,
+    seed: int,
+    start: WarmStart | None,
+) -> Bracket:
     goal = goal_of(quantity, sign)
     # The mildest law of two inputs has few cells, whose quadrature resolves any level.
     if goal.is_lost_in_rounding and len(evaluator.inputs.random) > 2:

@@ -203,6 +203,11 @@ class _EmulatedLadder(EmulatedSolution[LadderFindings]):
         if (reference := self._problem.reference) and not rough:
             self._result = under_reference(analysis.search, reference, self._result, evaluator)
 
+    @property
+    def values(self) -> dict[str, float]:
+        any_law = {ANY_LAW: self._brackets[-1].attained} if self._brackets else {}
+        return self._search.values | any_law
+
     def decisive_rows(self, draw: int) -> Pools:
         pools = self._search.decisive_rows(draw)
         if self._brackets:

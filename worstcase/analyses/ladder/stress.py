@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import astuple, replace
 
 from worstcase.analyses.analysis import warned
+from worstcase.analyses.failures import checked_finite
 from worstcase.analyses.ladder.findings import LadderFindings
 from worstcase.analyses.stress.analysis import StressAnalysis
 from worstcase.analyses.stress.findings import STRESSED, StressFindings
@@ -19,7 +20,8 @@ from worstcase.engine.evaluator import Evaluator
 
 def on_the_model(stress: StressAnalysis, evaluator: Evaluator) -> StressFindings:
     with evaluator.stored_apart(_label(stress)):
-        return stress.solve(evaluator)
+        found = stress.solve(evaluator)
+    return checked_finite(found) if evaluator.failures.count else found
 
 
 def on_the_search_runs(stress: StressAnalysis, evaluator: Evaluator, runs: Runs) -> StressFindings:

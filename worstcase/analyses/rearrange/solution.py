@@ -12,6 +12,7 @@ from vines import Array
 from worstcase.analyses.bounds.goal import Goal, goal_of
 from worstcase.analyses.bounds.knowledge import read_knowledge
 from worstcase.analyses.bounds.sums.solution import sum_bracket
+from worstcase.analyses.failures import refuse_failures
 from worstcase.analyses.options import read_jobs, read_seed, read_sense, sign_of
 from worstcase.analyses.rearrange.black_box import TableLoss, candidate_orders
 from worstcase.analyses.rearrange.columns import MovingColumns, is_independence, moving_columns
@@ -67,6 +68,7 @@ def rearrange_table(
 ) -> RearrangedColumns:
     """Check the options of `rearrange`, and find the worst order of each column."""
     problem = problem.without_noise(_NO_NOISE)
+    refuse_failures(problem, "Re-ordering a table")
     sense = read_sense(quantity, sense)
     seed = read_seed(seed)
     columns = moving_columns(problem)

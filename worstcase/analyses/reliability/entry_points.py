@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from worstcase.analyses.failures import refuse_failures
 from worstcase.analyses.given_copula import AT_THE_USERS_CALL, given_copula
 from worstcase.analyses.options import read_seed
 from worstcase.analyses.reliability.analysis import ReliabilityAnalysis
@@ -32,6 +33,7 @@ def approximate(
 ) -> Approximation:
     """Check the options, run the `method` "FORM" or "SORM", and give its warnings."""
     problem = problem.without_noise(NO_FORM)
+    refuse_failures(problem, method)
     if not isinstance(quantity, Probability):
         raise WorstCaseError(f"{method} approximates a Probability, not the {quantity}.")
     starts = whole_number("starts", starts, 1, _MAX_STARTS)

@@ -29,6 +29,11 @@ class EmulatedStress(EmulatedSolution[StressFindings]):
         self._seed = plan.request.seed + emulator.runs
         self._solution = StressSolution(replace(plan, n=n), evaluator)
 
+    @property
+    def values(self) -> dict[str, float]:
+        widest = max(self._solution.radii, default=0)
+        return {f"radius-{widest:g}": self._solution.curve.at(widest).estimate.value}
+
     def decisive_rows(self, draw: int) -> Pools:
         rng = np.random.default_rng(self._seed + draw)
         path = self._solution.curve.path

@@ -128,6 +128,7 @@ class TotalsEvaluator(Evaluator):
         routed = replace(problem, model=Model(run, inputs.names, True), inputs=inputs)
         budget = None if outer.rows_left == math.inf else int(outer.rows_left)
         super().__init__(routed, 1, False, budget)
+        self.failures = outer.failures
 
     @property
     def rows_left(self) -> float:

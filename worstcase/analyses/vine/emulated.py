@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from vines import Array
 from worstcase.analyses.analysis import EmulatedSolution
+from worstcase.analyses.request import Request
 from worstcase.analyses.vine.assess import assessed
 from worstcase.analyses.vine.findings import Searched, VineFindings, detail
 from worstcase.analyses.vine.plan import VinePlan
@@ -54,6 +55,10 @@ class EmulatedSearch(EmulatedSolution[VineFindings]):
             "worst": detail(self.found).law,
         }
 
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: getattr(self.found, name).value for name in self._laws}
+
     def decisive_rows(self, draw: int) -> Pools:
         laws = self._laws.items()
         return {name: self.rows_of(law, getattr(self.found, name), draw) for name, law in laws}
@@ -98,17 +103,23 @@ class EmulatedSearch(EmulatedSolution[VineFindings]):
         )
 
     def widened(self, found: Estimate, law: JointLaw, error: float) -> Estimate:
-        """Widen the interval by the error or, for a probability, move its threshold by it."""
-        quantity = self._request.quantity
-        if quantity.threshold is None:
-            return widened(found, error)
-        ends = [found.low, found.high]
-        design = SamplingDesign(self._request.seed, Stream.VALIDATION, tuple(range(law.dimension)))
-        for shift in (-error, error):
-            shifted = quantity.with_threshold(quantity.threshold + shift)
-            (moved,) = estimate_each(self._evaluator, shifted, [Trial(law)], design, _SHIFTED_ROWS)
-            ends += [moved.estimate.low, moved.estimate.high]
-        return replace(found, low=min(ends), high=max(ends))
+        return with_emulator_error(self._evaluator, self._request, found, law, error)
+
+
+def with_emulator_error(
+    evaluator: Evaluator, request: Request, found: Estimate, law: JointLaw, error: float
+) -> Estimate:
+    """Widen the interval by the error or, for a probability, move its threshold by it."""
+    quantity = request.quantity
+    if quantity.threshold is None:
+        return widened(found, error)
+    ends = [found.low, found.high]
+    design = SamplingDesign(request.seed, Stream.VALIDATION, tuple(range(law.dimension)))
+    for shift in (-error, error):
+        shifted = quantity.with_threshold(quantity.threshold + shift)
+        (moved,) = estimate_each(evaluator, shifted, [Trial(law)], design, _SHIFTED_ROWS)
+        ends += [moved.estimate.low, moved.estimate.high]
+    return replace(found, low=min(ends), high=max(ends))
 
 
 def _diagnostics(result: VineFindings, blur: float) -> Iterator[Diagnostic]:

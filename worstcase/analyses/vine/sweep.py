@@ -7,6 +7,7 @@ import numpy as np
 
 from vines import Choice
 from vines.families import members_of
+from worstcase.analyses.failures import checked_finite, counted_as_worst, with_failure_rule
 from worstcase.analyses.given_copula import AT_THE_USERS_CALL
 from worstcase.analyses.options import about_the, noise_diagnostics, read_jobs, read_seed
 from worstcase.analyses.vine.families import read_families
@@ -62,7 +63,7 @@ def sweep_pair(
     pair = inputs.read_pair(names)
     if reason := why_too_large_for_a_vine(problem):
         raise WorstCaseError(f"A sweep needs a vine on all the inputs. {reason}")
-    problem = problem.expanded
+    problem = with_failure_rule(problem, quantity, quantity.default_sense, False).expanded
     chosen = read_families(problem, families)
     if group := group_of(problem.groups, pair):
         raise WorstCaseError(
@@ -92,6 +93,8 @@ def sweep_pair(
         evaluator.check_rows_are_separate(law, design)
         (independent,) = estimate_each(evaluator, quantity, [Trial(law)], design, counts)
         curves, measured = measure_curves(evaluator, quantity, space, points, design, counts)
+    if failed := evaluator.failures.record(problem.model.on_failure):
+        checked_finite([one.estimate for one in (independent, *measured)])
     at_points = [
         caveat.reworded(f"at {count} of the sweep's points, {caveat}", count=count)
         for caveat, count in count_caveats(measured).items()
@@ -99,6 +102,7 @@ def sweep_pair(
     diagnostics = [
         *about_the(quantity, [*independent.caveats, *at_points]),
         *noise_diagnostics(problem, [one.estimate for one in (independent, *measured)]),
+        *counted_as_worst(failed),
         *inputs.notes,
         *knowledge_warnings(constraints),
     ]

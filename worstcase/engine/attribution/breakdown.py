@@ -14,6 +14,7 @@ from worstcase.engine.attribution.shapley import rows_per_tail_row, shapley
 from worstcase.engine.attribution.tail_rows import TailSample
 from worstcase.engine.emulator.summary import widened
 from worstcase.engine.evaluator import Evaluator
+from worstcase.model.failures import rests_on_a_failure
 
 STREAM = 15
 """This keeps an explanation's draws apart from the others of a seed."""
@@ -128,6 +129,8 @@ def break_down(
 ) -> Breakdown:
     """Share the output's `mean` over `tail` among the inputs, and read their values at `edge`."""
     inputs = evaluator.inputs
+    if rests_on_a_failure(np.r_[tail.y, mean.low, mean.high]).any():
+        raise NoBreakdown("Rows in the tail fail, so they have no output to share among inputs.")
     try:
         found = shapley(evaluator, tail, mean, rng)
     except ModelError as error:

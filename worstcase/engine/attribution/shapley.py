@@ -41,7 +41,7 @@ def rows_per_tail_row(evaluator: Evaluator) -> int:
 
 def probe(evaluator: Evaluator, scores: Array) -> Array:
     """Return the outputs at points that no law drew, and where a model may therefore fail."""
-    with where_model_may_fail(evaluator, scores.shape[1]):
+    with where_model_may_fail(evaluator, scores.shape[1]), evaluator.failures.strict():
         return evaluator.at_scores(scores)
 
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from worstcase.core.quantities import Quantity
 from worstcase.core.text import law_label, number
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.placement import spread_out
-from worstcase.engine.emulator.summary import Emulation
+from worstcase.engine.emulator.summary import Emulation, TrueRun
 from worstcase.engine.emulator.true_runs import TrueRuns
 from worstcase.engine.estimators.far_tails import SCORE_LIMITS
+from worstcase.engine.failure_log import FailureLog
 from worstcase.margins.inputs import Inputs
+from worstcase.model.failures import NO_OUTPUT
 from worstcase.model.function import Model
 from worstcase.problem.checked import CheckedProblem
 
@@ -27,6 +30,9 @@ _NEXT_RUNS = 10
 
 _POOR = 0.1
 """An error above this share of the output's standard deviation makes an emulator poor."""
+
+_ENOUGH_CHECKS = 5
+"""Where earlier runs or failures leave a law fewer held-out runs, its error is also predicted."""
 
 
 def emulated(problem: CheckedProblem, emulator: Emulator) -> CheckedProblem:
@@ -51,6 +57,17 @@ class Runs(ABC):
     emulator: Emulator
     held_out: int
     output = "output"
+    failures: FailureLog
+
+    @property
+    @abstractmethod
+    def good(self) -> Array:
+        """The inputs of all runs that gave outputs, held-out ones included."""
+
+    @property
+    @abstractmethod
+    def failed(self) -> Array:
+        """The inputs of the runs that failed."""
 
     @abstractmethod
     def check(self, pools: Pools) -> tuple[dict[str, float], list[Diagnostic]]:
@@ -64,6 +81,11 @@ class Runs(ABC):
         """Describe the emulator, and suggest next runs from the `pools`: the last pool's first."""
         next_runs = tuple(map(tuple, furthest(self.emulator, pools, self.x.T, _NEXT_RUNS).tolist()))
         return Emulation(len(self.y), self.held_out, errors, next_runs, self.output)
+
+    def predictions(self) -> tuple[TrueRun, ...]:
+        """Return the runs that gave outputs, each with a prediction that did not use it."""
+        predicted = self.y - self.emulator.cross_validated_errors()
+        return _true_runs(self.x, self.y, predicted, is_held_out=False)
 
     def diagnostics(self, inputs: Inputs, errors: dict[str, float]) -> Iterator[Diagnostic]:
         """Warn of a large error, and of rare values of which no check can know."""
@@ -89,6 +111,11 @@ class Runs(ABC):
                 )
 
 
+def _true_runs(x: Array, y: Array, predicted: Array, is_held_out: bool) -> tuple[TrueRun, ...]:
+    rows = zip(x.T.tolist(), y.tolist(), predicted.tolist(), strict=True)
+    return tuple(TrueRun(tuple(row), output, guess, is_held_out) for row, output, guess in rows)
+
+
 def furthest(emulator: Emulator, pools: Pools, taken: Array, each: int) -> Array:
     """Return `each` rows from every pool, far from the (n, d) rows `taken`."""
     rows = taken
@@ -106,36 +133,88 @@ class NewRuns(Runs):
         self.x = runs.x
         self.y = runs.y[place]
         self.emulator = emulator
-        self.held_out = held_out
+        self.held_out = 0
+        self.failures = runs.evaluator.failures
+        self._to_hold_out = held_out
+        self._checks: tuple[TrueRun, ...] = ()
         self._runs = runs
         self._place = place
         self._spare = spare
         if names := runs.evaluator.model.outputs.kept:
             self.output = names[place]
 
+    @property
+    def good(self) -> Array:
+        return self._runs.good
+
+    @property
+    def failed(self) -> Array:
+        return self._runs.failed
+
+    def predictions(self) -> tuple[TrueRun, ...]:
+        return super().predictions() + self._checks
+
     def check(self, pools: Pools) -> tuple[dict[str, float], list[Diagnostic]]:
-        each = self.held_out // len(pools)
-        misses = self._misses("checking runs", np.vstack([p[:each] for p in pools.values()]))
-        return dict(zip(pools, misses.reshape(-1, each).max(axis=1).tolist(), strict=True)), []
+        return self._check("checking runs", pools, self._to_hold_out // len(pools))
 
     def check_apart(self, law: str, rows: Array, label: str) -> tuple[float, list[Diagnostic]]:
-        with self._runs.evaluator.stored_apart(label):
-            misses = self._misses(f"checking runs under the {law}", rows[: self._spare])
-        self.held_out += len(misses)
-        return float(misses.max()), []
+        evaluator = self._runs.evaluator
+        with evaluator.stored_apart(label):
+            count = int(min(self._spare, evaluator.rows_left))
+            errors, notes = self._check(f"checking runs under the {law}", {law: rows}, count)
+        return errors[law], notes
 
-    def _misses(self, stage: str, rows: Array) -> Array:
-        x, y = self._runs.run(stage, lambda: rows)
-        return np.abs(y[self._place] - self.emulator(x.T))
+    def _check(
+        self, stage: str, pools: Pools, each: int
+    ) -> tuple[dict[str, float], list[Diagnostic]]:
+        """Run `each` rows of every pool, and return the largest miss among them."""
+        rows = np.vstack([self._untried(pool)[:each] for pool in pools.values()])
+        x, y, is_good = self._runs.run(stage, lambda: rows)
+        predicted = self.emulator(x.T)
+        self._checks += _true_runs(x, y[self._place], predicted, is_held_out=True)
+        self.held_out = len(self._checks)
+        misses = np.full(len(is_good), np.nan)
+        misses[is_good] = np.abs(y[self._place] - predicted)
+        errors = {}
+        notes = []
+        for law, own in zip(pools, np.array_split(misses, len(pools)), strict=True):
+            seen = own[~np.isnan(own)]
+            errors[law] = float(seen.max(initial=0))
+            if len(seen) < _ENOUGH_CHECKS and (self._runs.earlier or len(seen) < each):
+                error, more = self._as_given.check_apart(law, pools[law], "")
+                errors[law] = max(errors[law], error)
+                notes += more
+                self.held_out = self.held_out or self._as_given.held_out
+        return errors, notes
+
+    def _untried(self, pool: Array) -> Array:
+        """Put last the rows that an earlier study has run, since the emulator has seen them."""
+        if not self._runs.earlier:
+            return pool
+        seen = {row.tobytes() for row in self.x.T}
+        return pool[np.argsort([row.tobytes() in seen for row in pool], kind="stable")]
+
+    @cached_property
+    def _as_given(self) -> "GivenRuns":
+        runs = GivenRuns(self.x, self.y, self.failed, self.output, [], seed=0)
+        runs.advice = "Raise the budget, and new runs go there." if self._runs.earlier else ""
+        return runs
 
 
 class GivenRuns(Runs):
     """A fifth of the runs, held out of a first fit, scales the predictive standard deviation."""
 
-    def __init__(self, x: Array, y: Array, output: str, notes: list[Diagnostic], seed: int) -> None:
+    advice = 'Run the rows in "next_runs", add them, and try again.'
+
+    def __init__(
+        self, x: Array, y: Array, failed: Array, output: str, notes: list[Diagnostic], seed: int
+    ) -> None:
         self.x = x
         self.y = y
         self.output = output
+        self.failures = FailureLog(len(x))
+        self.failures.add(failed.shape[1], lambda: failed, lambda _: NO_OUTPUT)
+        self._failed = failed
         self._notes = notes
         held = np.random.default_rng(seed).permutation(len(y)) % 5 == 0
         trial = Emulator(x[:, ~held], y[~held])
@@ -145,6 +224,14 @@ class GivenRuns(Runs):
         self._scale = 3 * max(float(np.sqrt(np.mean(ratios**2))), 1)
         self.emulator = Emulator(x, y, trial)
         self.held_out = int(held.sum())
+
+    @property
+    def good(self) -> Array:
+        return self.x
+
+    @property
+    def failed(self) -> Array:
+        return self._failed
 
     def check(self, pools: Pools) -> tuple[dict[str, float], list[Diagnostic]]:
         from scipy.spatial import KDTree
@@ -157,11 +244,10 @@ class GivenRuns(Runs):
             errors[law] = self._scale * float(self.emulator.predictive_std(rows).mean())
             if np.mean(tree.query(self.emulator.standardised(rows))[0] > usual) > 0.5:
                 sentence = (
-                    f"Under {law_label(law)}, the quantity lies where there are no past runs, so "
-                    'that value is an extrapolation. Run the rows in "next_runs", add them, and '
-                    "try again."
+                    f"Under {law_label(law)}, the quantity lies where there are no true runs, so "
+                    f"that value is an extrapolation. {self.advice}"
                 )
-                notes.append(Diagnostic("no_past_runs_nearby", sentence, law=law))
+                notes.append(Diagnostic("no_past_runs_nearby", sentence.rstrip(), law=law))
         return errors, notes
 
     def check_apart(self, law: str, rows: Array, label: str) -> tuple[float, list[Diagnostic]]:

@@ -5,7 +5,8 @@ slow model are kept by their inputs, and serve any release. Progress is kept by 
 search; it serves only the release that made it, and is otherwise computed again.
 
 In format 2, a run's inputs may end in the seed of its noise, its output may be several numbers, and
-the study may have several quantities. A file that needs none of this stays in format 1.
+the study may have several quantities. In format 3, a run may have failed, and the study may go on
+from the runs of another. A file stays in the lowest format that it needs.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from vines import Array
 from worstcase.core.errors import OutputError, WorstCaseError
 from worstcase.files.atomic import write_atomically
 
-VERSION = 2
+VERSION = 3
 
 _APPLICATION_ID = 0x57436370
 """Marks an SQLite file as a checkpoint. It spells "WCcp"."""
@@ -36,6 +37,9 @@ CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE runs (inputs BLOB PRIMARY KEY, output REAL NOT NULL);
 CREATE TABLE progress (place TEXT PRIMARY KEY, model_calls INTEGER NOT NULL, numbers BLOB NOT NULL);
 """
+
+_CAUSES = "CREATE TABLE IF NOT EXISTS causes (inputs BLOB PRIMARY KEY, cause TEXT NOT NULL)"
+"""The further table of format 3, which says why each failed run did."""
 
 
 class Checkpoint:
@@ -50,6 +54,8 @@ class Checkpoint:
         self.name = fspath(path)
         self._unsaved = dict[str, float | list[float]]()
         self._owner: list[object] = []
+        self._columns: list[int] | slice = slice(None)
+        self._width = 0
         digest = hashlib.sha256(bytes(Path(path).resolve())).hexdigest()[:16]
         self._rescue_file = Path(tempfile.gettempdir(), f"worstcase-unsaved-{digest}.json")
         with self._errors():
@@ -68,7 +74,8 @@ class Checkpoint:
             self._db.executescript(f"BEGIN; {stamps} {_TABLES} COMMIT")
         if self._one("PRAGMA application_id") != _APPLICATION_ID:
             raise WorstCaseError(f"{self.name} is a database, but not a checkpoint of worstcase.")
-        if self._one("PRAGMA user_version") > VERSION:
+        self._format: int = self._one("PRAGMA user_version")
+        if self._format > VERSION:
             raise WorstCaseError(
                 f"{self.name} is from a later release. Upgrade worstcase-dependence."
             )
@@ -79,8 +86,18 @@ class Checkpoint:
     def __exit__(self, *_: object) -> None:
         self._db.close()
 
-    def use_format_2(self) -> None:
-        self._one("PRAGMA user_version = 2")
+    def use_format(self, version: int) -> None:
+        """Raise the file's format to `version`, if it is lower."""
+        if version > self._format:
+            if version == 3:
+                self._one(_CAUSES)
+            self._one(f"PRAGMA user_version = {version}")
+            self._format = version
+
+    def use_outputs(self, columns: list[int], count: int) -> None:
+        """Read and write only these `columns` of the `count` outputs that a stored run has."""
+        self._columns = columns
+        self._width = count
 
     def fact(self, name: str) -> Any:
         """Return the JSON value that is stored under `name`, or None."""
@@ -89,11 +106,38 @@ class Checkpoint:
     def set_fact(self, name: str, value: object) -> None:
         self._one("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, json.dumps(value))
 
-    def runs(self) -> tuple[Array, Array]:
-        """Return the stored inputs, a row for each run, and the outputs: a row too, if several."""
+    @property
+    def last_run(self) -> int:
+        """The number of the latest run, or 0. Later runs have higher ones."""
+        return self._one("SELECT max(rowid) FROM runs") or 0
+
+    def runs(self, last: float = np.inf) -> tuple[Array, Array]:
+        """Return the inputs of the runs up to the `last`, a row for each, and their outputs.
+
+        Those are a row too, if there are several.
+        """
         with self._errors():
-            rows = self._db.execute("SELECT inputs, output FROM runs ORDER BY rowid").fetchall()
-        return np.array([_numbers(x) for x, _ in rows]), np.array([_numbers(y) for _, y in rows])
+            query = "SELECT inputs, output FROM runs WHERE rowid <= ? ORDER BY rowid"
+            rows = self._db.execute(query, [last]).fetchall()
+        outputs = [_numbers(y)[self._columns].squeeze() for _, y in rows]
+        return np.array([_numbers(x) for x, _ in rows]), np.array(outputs)
+
+    def cause(self, x: Array) -> str | None:
+        """Return why the run of these inputs failed, if that is stored."""
+        query = "SELECT cause FROM causes WHERE inputs = ?"
+        return self._one(query, _bytes(x)) if self._format >= 3 else None
+
+    def put_cause(self, x: Array, cause: str) -> None:
+        with suppress(OutputError):  # `put_run` follows, and reports a full disk
+            self.use_format(3)
+            text = cause.encode(errors="replace").decode()
+            self._one("INSERT OR REPLACE INTO causes VALUES (?, ?)", _bytes(x), text)
+
+    def forget_runs_if_all_failed(self) -> None:
+        """Forget runs of which none gave an output, since no replay could vouch for their model."""
+        if self._format >= 3 and not np.isfinite(self.runs()[1]).any():
+            for table in ("runs", "causes", "progress"):
+                self._one(f"DELETE FROM {table}")
 
     def witness(self, outputs: int) -> tuple[Array, Array] | None:
         """Return the witness: some inputs and outputs by which a cheap model can be checked."""
@@ -110,10 +154,14 @@ class Checkpoint:
     def run(self, x: Array) -> Array | None:
         """Return the stored outputs for these inputs, if there are any."""
         stored = self._one("SELECT output FROM runs WHERE inputs = ?", _bytes(x))
-        return None if stored is None else np.atleast_1d(_numbers(stored))
+        return None if stored is None else _numbers(stored)[self._columns]
 
     def put_run(self, x: Array, y: Array) -> None:
         """Store a run. If the disk refuses, it goes to the temporary folder, or into the error."""
+        if self._width:
+            some = y
+            y = np.full(self._width, np.nan)
+            y[self._columns] = some
         try:
             self._one("INSERT OR REPLACE INTO runs VALUES (?, ?)", _bytes(x), _stored_outputs(y))
         except OutputError as error:
@@ -178,12 +226,13 @@ class Checkpoint:
 
 
 def _stored_outputs(outputs: Array) -> float | bytes:
-    """Return a run's outputs as they are stored: one as a number, and several as bytes."""
-    return np.asarray(outputs).item() if np.size(outputs) == 1 else _bytes(outputs)
+    """Return a run's outputs as they are stored: one as a number, and several or NaN as bytes."""
+    is_a_number = np.size(outputs) == 1 and not np.isnan(outputs).any()
+    return np.asarray(outputs).item() if is_a_number else _bytes(outputs)
 
 
-def _numbers(cell: float | bytes) -> Any:
-    return np.frombuffer(cell, "<f8") if isinstance(cell, bytes) else cell
+def _numbers(cell: float | bytes) -> Array:
+    return np.frombuffer(cell, "<f8") if isinstance(cell, bytes) else np.array([cell])
 
 
 def _bytes(numbers: Array) -> bytes:

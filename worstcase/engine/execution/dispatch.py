@@ -15,6 +15,7 @@ from worstcase.engine.execution.sharing import SharedRuns
 from worstcase.engine.execution.workers import Workers
 from worstcase.engine.execution.workspace import Call, GivenRows, Job
 from worstcase.engine.sampling.design import BLOCK
+from worstcase.model.failures import NO_OUTPUT, STOP
 from worstcase.model.program import Program
 
 _SLOW_SECONDS = 0.02
@@ -48,6 +49,12 @@ class Dispatcher:
         self._run_by_run = isinstance(job.model.function, Program)
         self._is_timed = self._run_by_run or job.model.vectorized
         self._needs_witness = True
+        self._causes = dict[bytes, str]()
+
+    def cause(self, row: Array) -> str | None:
+        """Return why the run of this one row failed, if it is known to have."""
+        stored = self._checkpoint.cause(row) if self._checkpoint else None
+        return stored or self._causes.get(row.tobytes())
 
     def results(self, calls: list[Call], place: str) -> Iterator[Array]:
         """Yield the outputs of `calls`, in order. `place` names them in the checkpoint."""
@@ -109,20 +116,27 @@ class Dispatcher:
             else:
                 y[:, k] = earlier
 
-        def finished(k: int, values: Array) -> None:
+        def finished(k: int, values: Array, cause: str) -> None:
             y[:, missing[k]] = values
-            self._keep_run(x[:, missing[k]], values)
+            self._keep_run(x[:, missing[k]], values, cause)
             tick()
 
         self.workers.run_each(x[:, missing], finished)
         return y
 
     def _earlier_run(self, row: Array) -> Array | None:
-        earlier = self._usable(self._checkpoint.run(row)) if self._checkpoint else None
+        stored = self._checkpoint.run(row) if self._checkpoint else None
+        earlier = self._usable(stored)
         earlier = self._usable(self._shared.get(row)) if earlier is None else earlier
+        if earlier is None and self._model.on_failure != STOP and self.cause(row):
+            return np.full(self._model.outputs.count, np.nan)
         return None if earlier is None else earlier.ravel()
 
-    def _keep_run(self, row: Array, values: Array) -> None:
+    def _keep_run(self, row: Array, values: Array, cause: str = NO_OUTPUT) -> None:
+        if self._usable(values) is None:
+            self._causes[row.tobytes()] = cause
+            if self._checkpoint:
+                self._checkpoint.put_cause(row, cause)
         if self._checkpoint:
             self._checkpoint.put_run(row, values)
         else:

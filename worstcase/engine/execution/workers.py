@@ -19,6 +19,7 @@ from vines import Array
 from worstcase.core.errors import ModelError, OutputError, WorstCaseError
 from worstcase.core.signals import is_ending, orderly_end
 from worstcase.engine.execution.workspace import Call, GivenRows, Job, Workspace
+from worstcase.model.failures import STOP
 from worstcase.model.processes import check_still_wanted, in_batch, stop
 from worstcase.model.program import Program
 
@@ -38,6 +39,13 @@ _WATCH_SECONDS = 0.1
 _TIMING_MEMORY = 0.9
 """Old timings fade by this factor, because the first calls also build tables and import modules."""
 
+_Finished = Callable[[int, Array, str], None]
+"""Is told a run's place, its outputs, and the cause in case it failed."""
+
+
+class _WorkerDied(ModelError):
+    """A worker's process ended, and all runs under way were lost with it."""
+
 
 class Workers:
     """Runs calls in this process until they prove slow enough to send to `n_jobs` workers.
@@ -52,6 +60,7 @@ class Workers:
 
         self.local = Workspace(job)
         self._runs_a_program = isinstance(job.model.function, Program)
+        self._model = job.model
         self._worker_count = effective_n_jobs(n_jobs)
         backend = get_active_backend()[0]
         if type(backend).__name__.startswith("Dask") and n_jobs != 1:
@@ -88,39 +97,57 @@ class Workers:
         """Return how long so many rows should take in one process, or 0 before any has run."""
         return rows * self._seconds / self._rows if self._rows else 0.0
 
-    def run_each(self, x: Array, finished: Callable[[int, Array], None]) -> None:
+    def run_each(self, x: Array, finished: _Finished) -> None:
         """Run each column of `x` on its own, and tell `finished` of each at once.
 
-        After a failure no run starts, but those under way are awaited and told. After SIGTERM or
+        After an error no run starts, but those under way are awaited and told. After SIGTERM or
         SIGHUP, those under way are killed, and those that had finished are told.
         """
         rows = [GivenRows(x[:, [k]]) for k in range(x.shape[1])]
         if self._worker_count > 1:
             with orderly_end(stop):
-                self._run_each_in_parallel(rows, finished)
+                self._run_each_past_crashes(dict(enumerate(rows)), finished)
             return
         for k, row in enumerate(rows):
             # A Python handler would have to wait for a compiled model, so there the signal acts.
             with orderly_end(stop) if self._runs_a_program else nullcontext():
                 y = self.local.run(row)[:, 0]
                 with orderly_end():
-                    finished(k, y)
+                    finished(k, y, self.local.cause)
+
+    def _run_each_past_crashes(self, rows: dict[int, GivenRows], finished: _Finished) -> None:
+        """Run the rows in workers. A crash ends all that are under way, so those go again alone."""
+        started = dict[int, GivenRows]()
+        while rows:
+            try:
+                self._run_each_in_parallel(rows, started, finished)
+            except _WorkerDied:
+                if self._model.on_failure == STOP:
+                    raise
+                for k, row in started.items():
+                    if len(started) > 1:
+                        self._run_each_past_crashes({k: row}, finished)
+                    else:
+                        finished(k, np.full(self._model.outputs.count, np.nan), "its worker died")
+                started = {}
 
     def _run_each_in_parallel(
-        self, rows: list[GivenRows], finished: Callable[[int, Array], None]
+        self, rows: dict[int, GivenRows], started: dict[int, GivenRows], finished: _Finished
     ) -> None:
+        """Run the `rows`. Each moves to `started` as it begins, and leaves that as it ends."""
         from joblib import delayed
 
         errors: list[BaseException] = []
-        waiting = takewhile(lambda _: not errors and not is_ending(), enumerate(rows))
+        waiting = takewhile(lambda _: not errors and not is_ending(), list(rows))
         work = partial(_work_on_one, self._token, self._packed, os.getpid())
-        jobs = (delayed(work)(*entry) for entry in waiting)
+        jobs = (delayed(work)(k, started.setdefault(k, rows.pop(k))) for k in waiting)
         with closing(self._parallel(jobs, "generator_unordered")) as outcomes:
             for k, outcome in outcomes:
+                del started[k]
                 try:
                     if isinstance(outcome, WorstCaseError):
                         raise outcome
-                    finished(k, outcome)
+                    finished(k, *outcome)
                 except WorstCaseError as error:
                     errors.append(error)
         if errors:
@@ -161,7 +188,7 @@ class Workers:
         try:
             yield from parallel(jobs)
         except BrokenExecutor as error:
-            raise ModelError(
+            raise _WorkerDied(
                 "A worker process died: the model may have crashed it or run out of memory. "
                 "Try n_jobs=1 to see the cause."
             ) from error
@@ -212,11 +239,11 @@ def _end_with(parent: int) -> None:
 
 def _work_on_one(
     token: str, packed: bytes, owner: int, k: int, row: GivenRows
-) -> tuple[int, Array | WorstCaseError]:
+) -> tuple[int, tuple[Array, str] | WorstCaseError]:
     try:
         with orderly_end(stop, linger=os.getpid() != owner):
             ((y, _),) = _work(token, packed, owner, [row])
-            return k, y[:, 0]
+            return k, (y[:, 0], _worker.workspace.cause)
     except WorstCaseError as error:  # raising would make joblib kill the other runs
         return k, error
 

@@ -12,6 +12,7 @@ from worstcase.engine.sampling.design import MANY_INPUTS, DesignRows, SamplingDe
 from worstcase.joint import JointLaw, Trial, VineLaw
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Margin
+from worstcase.model.failures import NO_OUTPUT, STOP
 from worstcase.model.function import Model
 from worstcase.model.noise import seeds_for
 
@@ -57,17 +58,24 @@ class GivenRows(NamedTuple):
 
 
 class Workspace:
-    """Runs calls. What a call returns never depends on the calls before it; only its cost does."""
+    """Runs calls. What a call returns never depends on the calls before it; only its cost does.
+
+    Attributes:
+        cause: Why the last row that failed in the last call did, if the model may fail.
+    """
 
     def __init__(self, job: Job) -> None:
         self._model = job.model
         self._inputs = job.inputs
         self._spare_calls = job.spare_calls
+        self.cause = NO_OUTPUT
         self._blocks: OrderedDict[tuple[SamplingDesign, int, int], _CachedDraws] = OrderedDict()
 
     def run(self, call: Call | GivenRows) -> Array:
         """Return a row for each kept output, with one candidate after another."""
-        return self._model.run_all(partial(self.inputs, call), self._spare_calls)
+        self.cause = NO_OUTPUT
+        failed = None if self._model.on_failure == STOP else partial(setattr, self, "cause")
+        return self._model.run_all(partial(self.inputs, call), self._spare_calls, failed)
 
     def inputs(self, call: Call | GivenRows) -> Array:
         """Return the (d, rows) inputs, and a noisy model's seeds, which all candidates share."""

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from vines import Array
 from worstcase.core.ranks import between_ranks
+from worstcase.model.failures import rests_on_a_failure
 
 _LEVELS = ndtr(np.linspace(-5, 5, 201))
 """They are even in normal scores, as the figure's axis is."""
@@ -35,7 +36,7 @@ class Tails:
         levels = _LEVELS[np.minimum(_LEVELS, 1 - _LEVELS) * len(worst) >= _LEAST_ROWS_BEYOND]
         return cls(
             tuple(levels.tolist()), _quantiles(independent, levels), _quantiles(worst, levels)
-        )
+        ).short_of_failures()
 
     @property
     def columns(self) -> dict[str, tuple[float, ...]]:
@@ -44,7 +45,12 @@ class Tails:
         return {"independent": self.independent, "worst": self.worst} | reference
 
     def with_reference(self, y: Array) -> "Tails":
-        return replace(self, reference=_quantiles(y, np.array(self.levels)))
+        return replace(self, reference=_quantiles(y, np.array(self.levels))).short_of_failures()
+
+    def short_of_failures(self) -> "Tails":
+        """Leave out the levels that lie among failed rows, under any law."""
+        table = np.array([self.levels, *self.columns.values()])
+        return Tails(*map(tuple, table[:, ~rests_on_a_failure(table).any(axis=0)].tolist()))
 
 
 def _quantiles(y: Array, levels: Array) -> tuple[float, ...]:
