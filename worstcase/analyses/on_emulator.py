@@ -114,18 +114,18 @@ def _notes_on_failures(analysis: Analysis[Found], runs: Runs, pools: Pools) -> l
     is_decisive = any(region.covers(rows, request.quantity) for rows in pools.values())
     if not (is_decisive or region.is_clustered):
         return []
-    names = request.problem.inputs.names
+    names = [request.problem.inputs.names[k] for k in region.leading_inputs]
     where = ["lie where the quantity is decided"] * is_decisive
     if region.is_clustered:
-        marks = [f'"{names[k]}"' for k in region.leading_inputs]
-        where.insert(0, f"cluster in {listed(marks)}" if marks else "cluster")
+        marks = listed([f'"{name}"' for name in names])
+        where.insert(0, f"cluster in {marks}" if names else "cluster")
     words, values = _values_counting_failures(analysis, runs, region, _EDGE)
     sentence = (
         f"{failed}, and they {' and '.join(where)}. The emulator only guesses at the output there. "
         f"With that region counted as failing, {words}."
     )
     code = "failures_where_decided" if is_decisive else "failures_cluster"
-    return [Diagnostic(code, sentence, runs=count, values=values)]
+    return [Diagnostic(code, sentence, runs=count, values=values, region_inputs=names)]
 
 
 def _values_counting_failures(

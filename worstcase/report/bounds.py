@@ -8,7 +8,7 @@ from worstcase.core.labels import with_unit
 from worstcase.core.text import listed, number
 from worstcase.engine.emulator.summary import ANY_LAW, Emulation
 from worstcase.report.notation import Notation, notation
-from worstcase.report.phrases import joined, largest_or_smallest
+from worstcase.report.phrases import failed_runs_note, joined, largest_or_smallest
 from worstcase.report.wording import is_of_a_study
 from worstcase.results.bounds import Bounds
 
@@ -64,7 +64,7 @@ def bounds_emulator_note(bounds: Bounds) -> str:
         return ""
     return (
         f"This rests on an emulator of {emulation.runs:,} true runs, checked on "
-        f"{emulation.held_out:,} that it had not seen. "
+        f"{emulation.held_out:,} that it had not seen.{failed_runs_note(bounds.failed_runs)} "
         + attaining_law_error(emulation, notation(bounds))
     )
 

@@ -14,10 +14,12 @@ from worstcase.report.plots.curves import sweep, tails, trace
 from worstcase.report.plots.fonts import add_fonts, without_glyph_warnings
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
+from worstcase.report.plots.runs import predicted_against_true, run_map
 from worstcase.report.plots.stress import has_a_curve, stress
 from worstcase.report.plots.trees import vine
 from worstcase.report.plots.why import has_totals_that_add_up, why, why_by_total
 from worstcase.report.plots.worst_law import worst_law
+from worstcase.report.tables.shared import has_true_runs
 from worstcase.report.why import attaining_reasons
 
 if TYPE_CHECKING:
@@ -92,6 +94,20 @@ _READING_THE_WORST_LAW = (
     "Ask whether they could fail together like this. Failing rows are over-represented. "
     "Axes are on the normal scale of percentiles, or have a band for each of an input's values."
 )
+
+RUN_FIGURES = {
+    "emulator": FigureDefinition(
+        predicted_against_true,
+        "Each true run against what the emulator predicts without having seen it. A good emulator "
+        "keeps to the line, above all at the outputs that decide the quantity.",
+        has_true_runs,
+    ),
+    "runs": FigureDefinition(
+        run_map,
+        "Where the true runs lie, on two leading inputs. Far from them, the emulator only guesses.",
+        has_true_runs,
+    ),
+}
 
 _BRACKET_FIGURES = {
     "bought": FigureDefinition(

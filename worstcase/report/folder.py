@@ -14,13 +14,14 @@ from typing import cast
 
 from worstcase.core.errors import WorstCaseError
 from worstcase.files.atomic import check_writable, write_atomically, write_together, writing
-from worstcase.report.figures import CaptionedFigure, draw_figures, render
+from worstcase.report.figures import RUN_FIGURES, CaptionedFigure, render
 from worstcase.report.plots.fonts import warn_of_boxes
 from worstcase.report.presentations import PlainPresentation
 from worstcase.report.reported import Bracketed
 from worstcase.report.spreadsheets import as_csv, workbook
 from worstcase.report.tables.bounds import BOUNDS_TABLES
 from worstcase.report.tables.search import SEARCH_TABLES
+from worstcase.report.tables.shared import RUN_TABLES
 from worstcase.report.tables.sheets import numbered_sheets, sheets_of
 from worstcase.report.tables.stress import STRESS_TABLES
 from worstcase.results.answer import Answer
@@ -40,10 +41,10 @@ def outputs(folder: Path) -> list[Path]:
     figures = [
         _figure_file(name, extension)
         for presentation in PlainPresentation.kinds.values()
-        for name in getattr(presentation, "figures", ())
+        for name in (*getattr(presentation, "figures", ()), *RUN_FIGURES)
         for extension in _IMAGE_FORMATS
     ]
-    tables = map(_table_file, SEARCH_TABLES | BOUNDS_TABLES | STRESS_TABLES)
+    tables = map(_table_file, SEARCH_TABLES | BOUNDS_TABLES | STRESS_TABLES | RUN_TABLES)
     names = dict.fromkeys([RESULT, REPORT, WORKBOOK, *figures, *tables])
     return [home / name for home in (folder, *_subfolders(folder).values()) for name in names]
 
@@ -66,7 +67,7 @@ def saved_results(folder: Path) -> list[Path]:
 
 def draw(answer: Answer) -> dict[str, CaptionedFigure]:
     """Draw the figures of the answer's report."""
-    return draw_figures(PlainPresentation.of(answer).figures, answer)
+    return PlainPresentation.of(answer).drawn_figures(answer)
 
 
 def write_report(

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -41,6 +42,7 @@ from worstcase.report.stress import (
     stress_title,
     title_with_intervals,
 )
+from worstcase.report.tables.shared import RUN_TABLES, table_builders
 from worstcase.report.why import why_missing, why_tables
 from worstcase.report.wording import for_its_reader
 from worstcase.results.result import Result
@@ -102,6 +104,7 @@ _TEMPLATES.globals.update(
     python_call=python_call,
     reference_table=reference_table,
     reported_law=reported_law,
+    run_tables=partial(table_builders, RUN_TABLES),
     scope_note=scope_note,
     searched_kind=searched_kind,
     statement_table=statement_table,

@@ -33,12 +33,18 @@ def as_data(answer: Bracketed) -> dict[str, Any]:
             {"code": one.code, "data": one.data, "sentence": str(one)} for one in answer.diagnostics
         ],
         "model_calls": answer.model_calls,
-        "origin": {key: one for key, one in asdict(answer.origin).items() if key != "study"},
+        "emulation": answer.emulation and _without(vars(answer.emulation), "true_runs"),
+        "failed_runs": answer.failed_runs.count if answer.failed_runs else 0,
+        "origin": _without(asdict(answer.origin), "study"),
     }
 
 
 def _records(table: Rows) -> list[dict[str, Any]]:
     return [dict(zip(table[0], row, strict=True)) for row in table[1:]]
+
+
+def _without(entries: dict[str, Any], bulky: str) -> dict[str, Any]:
+    return {key: value for key, value in entries.items() if key != bulky}
 
 
 def _bounds_data(bounds: Bounds) -> dict[str, Any]:
@@ -50,7 +56,6 @@ def _bounds_data(bounds: Bounds) -> dict[str, Any]:
         "comonotone": bounds.comonotone and asdict(bounds.comonotone),
         "bought": list(map(asdict, bounds.bought)),
         "advice": [asdict(one) | {"lines": lines_of(bounds, one)} for one in bounds.advice],
-        "emulation": bounds.emulation and asdict(bounds.emulation),
         "settings": {"sense": bounds.sense, "seed": bounds.seed},
     }
 
@@ -60,7 +65,6 @@ def _search_data(result: Result) -> dict[str, Any]:
         "independent": asdict(result.independent),
         "reference": result.reference and asdict(result.reference),
         "reference_copula": result.reference_copula or None,
-        "emulation": result.emulation and asdict(result.emulation),
         "ladder": result.ladder and _ladder_data(result),
         "stress": result.stress and _stress_data(result.stress),
         "any_law": any_law_answer(result),
@@ -110,7 +114,7 @@ def _stress_data(stress: Stress) -> dict[str, Any]:
 
 def _ladder_data(result: Result) -> dict[str, Any]:
     assert result.ladder
-    fields = {key: value for key, value in asdict(result.ladder).items() if key != "scatter"}
+    fields = _without(asdict(result.ladder), "scatter")
     for key in ("advice", "no_help"):
         for entry, suggestion in zip(fields[key], getattr(result.ladder, key), strict=True):
             entry["lines"] = lines_of(result, suggestion)

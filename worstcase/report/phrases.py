@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from worstcase.analyses.analysis import Findings
 from worstcase.core.labels import with_unit
 from worstcase.knowledge.lowering import Fidelity
+from worstcase.model.failures import SKIP, FailedRuns
 
 LINE_WIDTH = 88
 """The characters in a line of a printed summary."""
@@ -64,3 +65,10 @@ def vine_obeys_all(result: Findings) -> bool:
 def known_to_the_search(result: Findings) -> str:
     """Name the knowledge that the search's vines obey."""
     return "what is known" if vine_obeys_all(result) else "the statements that a search can use"
+
+
+def failed_runs_note(failed: FailedRuns | None) -> str:
+    """Say how many runs were skipped, after a space, or nothing if none was."""
+    if not (failed and failed.on_failure == SKIP):
+        return ""
+    return f' It leaves out {failed.count:,} that failed: see the table "failed_runs".'

@@ -10,6 +10,7 @@ from worstcase.report.bounds_summary import bounds_summary
 from worstcase.report.criterion import with_criterion
 from worstcase.report.figures import (
     BOUNDS_FIGURES,
+    RUN_FIGURES,
     SEARCH_FIGURES,
     STRESS_FIGURES,
     CaptionedFigure,
@@ -21,7 +22,7 @@ from worstcase.report.spreadsheets import workbook
 from worstcase.report.stress import stress_summary
 from worstcase.report.tables.bounds import BOUNDS_TABLES
 from worstcase.report.tables.search import SEARCH_TABLES
-from worstcase.report.tables.shared import table_builders
+from worstcase.report.tables.shared import RUN_TABLES, table_builders
 from worstcase.report.tables.sheets import sheets_of
 from worstcase.report.tables.stress import STRESS_TABLES
 from worstcase.report.verdicts import Judged, verdicts
@@ -36,6 +37,7 @@ class PlainPresentation(Presentation):
     """Derives the workbook and the report from an answer's summary, tables, figures and warnings.
 
     A subclass sets `key` and `answer`, and gives `summary` and `tables`. The rest is optional.
+    Every answer also gets the tables and figures of any true runs and failed runs.
 
     Attributes:
         figures: The figures of the report, by the names of their files.
@@ -49,14 +51,20 @@ class PlainPresentation(Presentation):
     def title(self, answer: Any) -> str:
         return f"{type(answer).__name__}: {answer.labels.subject(answer.quantity)}"
 
+    def all_tables(self, answer: Any) -> dict[str, Callable[[], Rows]]:
+        return self.tables(answer) | table_builders(RUN_TABLES, answer)
+
+    def drawn_figures(self, answer: Any) -> dict[str, CaptionedFigure]:
+        return draw_figures(self.figures | RUN_FIGURES, answer)
+
     def built_tables(self, answer: Any) -> dict[str, Rows]:
-        return {name: build() for name, build in self.tables(answer).items()}
+        return {name: build() for name, build in self.all_tables(answer).items()}
 
     def workbook(self, answer: Any) -> bytes:
         return workbook(sheets_of(self.built_tables(answer)))
 
     def page(self, answer: Any) -> str:
-        return self.page_with(answer, draw_figures(self.figures, answer))
+        return self.page_with(answer, self.drawn_figures(answer))
 
     def page_with(self, answer: Any, figures: dict[str, CaptionedFigure]) -> str:
         """Return the report, given figures that are drawn already."""

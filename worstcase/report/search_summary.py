@@ -23,6 +23,7 @@ from worstcase.report.ladder import (
 )
 from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import (
+    failed_runs_note,
     known_to_the_search,
     largest_or_smallest,
     paragraph_lines,
@@ -210,7 +211,8 @@ def emulator_note(result: Result) -> str:
     unit = result.labels.output_unit
     errors = {law: with_unit(number(error, 2), unit) for law, error in emulation.error.items()}
     text = (
-        f"This rests on an emulator of {emulation.runs:,} true runs. "
+        f"This rests on an emulator of {emulation.runs:,} true runs."
+        f"{failed_runs_note(result.failed_runs)} "
         f"Checked on {emulation.held_out:,} runs that it had not seen, its error is put at "
         f"{errors['independent']} under independence and {errors['worst']} under the worst vine. "
         "The two values' intervals and the influences include that."

@@ -11,7 +11,13 @@ from worstcase.core.text import number, pair_label, roughly, table
 from worstcase.engine.estimators.enumeration import ENUMERATED
 from worstcase.report.bounds import bracket_width
 from worstcase.report.notation import Notation, notation
-from worstcase.report.phrases import joined, largest_or_smallest, paragraph_lines, warning_lines
+from worstcase.report.phrases import (
+    failed_runs_note,
+    joined,
+    largest_or_smallest,
+    paragraph_lines,
+    warning_lines,
+)
 from worstcase.results.stress import Stress
 
 _TAU_NOISE = 0.002
@@ -157,8 +163,9 @@ def stress_emulator_note(stress: Stress) -> str:
         return ""
     error = with_unit(number(stress.emulation.error[STRESSED], 2), stress.labels.output_unit)
     return (
-        f"This rests on an emulator of {stress.emulation.runs:,} true runs. Where the stressed "
-        f"laws decide it, its error is put at {error}. The intervals include that."
+        f"This rests on an emulator of {stress.emulation.runs:,} true runs."
+        f"{failed_runs_note(stress.failed_runs)} Where the stressed laws decide it, its error is "
+        f"put at {error}. The intervals include that."
     )
 
 

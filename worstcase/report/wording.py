@@ -50,7 +50,7 @@ _PRIVATE_USE = 0xF0000
 
 _KEPT_AS_THEY_ARE = {
     *("origin", "labels", "settings", "quantity", "scatter", "known"),
-    *("contributions", "typical", "inputs", "figures"),
+    *("contributions", "typical", "inputs", "figures", "emulation", "failed_runs"),
 }
 """The fields of an answer that hold no sentences of ours."""
 

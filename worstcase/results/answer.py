@@ -67,7 +67,7 @@ class Answer(Findings):
         """
         import pandas as pd
 
-        tables = Presentation.of(self).tables(self)
+        tables = Presentation.of(self).all_tables(self)
         header, *rows = tables[one_of("name", name, tuple(tables))]()
         frame = pd.DataFrame(rows, columns=header)
         return frame.iloc[:, 1:].set_axis(self.names) if name == "tau" else frame

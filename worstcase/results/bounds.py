@@ -28,6 +28,7 @@ class Bounds(Answer, BoundsFindings):
     - "joint_tails": the pairs on which a `JointTail` would help, with a `suggested` upper end.
     - "inputs": each input's law in a few numbers.
     - "next_runs", with an emulator: the rows that would be most worth running next.
+    - "runs", with an emulator, and "failed_runs": the true runs, and why any failed.
 
     Attributes:
         attained: The value under an explicit joint law, which `sample` draws from.

@@ -27,6 +27,10 @@ class Presentation(ForAnswer, Registered, ABC):
         """Return a function that builds each of its tables, by the table's name."""
 
     @abstractmethod
+    def all_tables(self, answer: Any) -> dict[str, Callable[[], Rows]]:
+        """Return those, and the tables that any answer may have."""
+
+    @abstractmethod
     def page(self, answer: Any) -> str:
         """Return its report, as HTML that needs no other file."""
 

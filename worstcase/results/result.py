@@ -35,7 +35,8 @@ class Result(Answer, LadderFindings):
     Its tables are "summary", "contributions", "typical", "steps", "influence", "tau", "inputs",
     "sweep" and "tails"; for a sum also "stand_alone" and "diversification", with bounds "ladder",
     "why", "bought" and "advice", with a stress "stress", with a repaired matrix "repairs", and with
-    an emulator "next_runs". Where there are any, "statements", "reference" and "files" list them.
+    an emulator "runs" and "next_runs". Where there are any, "statements", "reference", "files" and
+    "failed_runs" list them.
 
     Attributes:
         quantity: What was asked of the output.

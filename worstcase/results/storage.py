@@ -90,6 +90,7 @@ class Format(ForAnswer, Registered):
 
     def answer_in(self, file: dict[str, Any], subject: Subject) -> Any:
         record = validated(self.record, file, self.section)
+        _check_runs(record, len(subject.inputs))
         values = {name: getattr(record, name) for name in self._copied()}
         values |= {"diagnostics": _diagnostics(record)} | self.read(record, file, subject)
         return self.answer(quantity=subject.quantity, _inputs=subject.inputs, **values)
@@ -161,6 +162,14 @@ def _format_of(name: str, file: dict[str, Any]) -> Format:
             f"{kind.version}. Upgrade worstcase-dependence."
         )
     return kind()
+
+
+def _check_runs(record: Record, dimension: int) -> None:
+    rows = [run.inputs for run in record.emulation.true_runs] if record.emulation else []
+    if failed := record.failed_runs:
+        require(len(failed.inputs) == len(failed.causes), "its failed runs lack causes")
+        rows += failed.inputs
+    require(all(len(row) == dimension for row in rows), "a run does not match its inputs")
 
 
 def _diagnostics(record: Record) -> tuple[Diagnostic, ...]:

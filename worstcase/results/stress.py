@@ -25,6 +25,7 @@ class Stress(Answer, StressFindings):
     - "reverse": the radius for each value that a study file lists.
     - "inputs": each input's law in a few numbers.
     - "next_runs", with an emulator: the rows that would be most worth running next.
+    - "runs", with an emulator, and "failed_runs": the true runs, and why any failed.
 
     Attributes:
         reference: The quantity under the reference.

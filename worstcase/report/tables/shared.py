@@ -114,6 +114,27 @@ def _next_runs(answer: Findings) -> Rows:
     return [(*answer.names, answer.emulation.output), *rows]
 
 
+def has_true_runs(answer: Findings) -> bool:
+    return bool(answer.emulation and answer.emulation.true_runs)
+
+
+def _runs(answer: Findings) -> Rows:
+    assert answer.emulation
+    rows: Rows = [
+        (*run.inputs, run.output, run.predicted, "held out" if run.is_held_out else "fitted")
+        for run in answer.emulation.true_runs
+    ]
+    if answer.failed_runs:
+        rows += ((*inputs, None, None, "failed") for inputs in answer.failed_runs.inputs)
+    return [(*answer.names, answer.emulation.output, "predicted", "role"), *rows]
+
+
+def _failed_runs(answer: Findings) -> Rows:
+    assert answer.failed_runs
+    rows = zip(answer.failed_runs.inputs, answer.failed_runs.causes, strict=True)
+    return [(*answer.names, "cause"), *((*inputs, cause) for inputs, cause in rows)]
+
+
 def _unused(answer: Bounds | Stress) -> Rows:
     return [("sentence",), *((str(sentence),) for sentence in answer.unused)]
 
@@ -135,5 +156,9 @@ ORIGIN_TABLES = {
     "files": TableDefinition(_files, exists=lambda answer: answer.origin.files),
 }
 NEXT_RUNS = TableDefinition(_next_runs, exists=lambda answer: answer.emulation)
+RUN_TABLES = {
+    "runs": TableDefinition(_runs, exists=has_true_runs),
+    "failed_runs": TableDefinition(_failed_runs, exists=lambda answer: answer.failed_runs),
+}
 UNUSED = TableDefinition(_unused)
 WARNINGS = TableDefinition(_warnings)
