@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
 
 from vines import Array
 
@@ -98,9 +98,23 @@ class GaussianMixture:
             limit=_score_limit(reach),
         )
 
+    @cached_property
+    def _radii(self) -> Array | None:
+        """Each component's standard deviation, if it is one in all directions of the innovations.
+
+        The components then need no loop, which is most of the cost of a cheap model's rare event.
+        """
+        d, k = self.basis.shape
+        if k < d or not np.array_equal(self.basis, np.eye(d)):
+            return None
+        radii = self.factors[:, 0, 0]
+        return radii if np.array_equal(self.factors, radii[:, None, None] * np.eye(d)) else None
+
     def draw(self, choice: Array, noise: Array) -> Array:
         """Return innovations from standard normal (d, n) `noise` and a uniform `choice` per row."""
         component = np.searchsorted(np.cumsum(self.shares)[:-1], choice)
+        if self._radii is not None:
+            return self._radii[component] * noise + self.means.T.take(component, axis=1)
         along = self.basis.T @ noise
         moved = self.means[component].T
         for k, factor in enumerate(self.factors):
@@ -109,21 +123,34 @@ class GaussianMixture:
 
     def weights(self, u: Array) -> Array:
         """Return the importance weights: the standard normal density over the mixture's."""
-        along = self.basis.T @ u
         square = (u**2).sum(axis=0)
+        log_densities = self._log_densities(u, square)
+        largest = log_densities.max(axis=0)
+        return np.exp(-square / 2 - largest) / np.exp(log_densities - largest).sum(axis=0)
+
+    def _log_densities(self, u: Array, square: Array) -> Array:
+        """Return a row for each component, with its share. `square` holds the squared norms."""
+        if self._radii is not None:
+            radii = self._radii[:, None]
+            distances = square - 2 * self.means @ u + (self.means**2).sum(axis=1, keepdims=True)
+            return (
+                np.log(self.shares)[:, None] - len(u) * np.log(radii) - distances / (2 * radii**2)
+            )
+        along = self.basis.T @ u
         square_across = square - (along**2).sum(axis=0)
         directions_across = len(u) - len(along)
-        log_densities = [
-            np.log(share)
-            - np.linalg.slogdet(factor)[1]
-            - directions_across * np.log(spread)
-            - ((np.linalg.inv(factor) @ (along - mean[:, None])) ** 2).sum(axis=0) / 2
-            - square_across / (2 * spread**2)
-            for share, mean, factor, spread in zip(
-                self.shares, self.means, self.factors, self.spreads, strict=True
-            )
-        ]
-        return np.exp(-square / 2 - logsumexp(log_densities, axis=0))
+        return np.array(
+            [
+                np.log(share)
+                - np.linalg.slogdet(factor)[1]
+                - directions_across * np.log(spread)
+                - ((np.linalg.inv(factor) @ (along - mean[:, None])) ** 2).sum(axis=0) / 2
+                - square_across / (2 * spread**2)
+                for share, mean, factor, spread in zip(
+                    self.shares, self.means, self.factors, self.spreads, strict=True
+                )
+            ]
+        )
 
 
 def _score_limit(reach: float) -> float:
