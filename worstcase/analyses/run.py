@@ -136,7 +136,9 @@ def _on_new_runs(
         check_constants(problem, true_runs)
         targets = [
             EmulatorTarget(
-                partial(explore, one, true_runs), one.request.problem.model.outputs.places[0]
+                partial(explore, one, true_runs),
+                one.request.quantity,
+                one.request.problem.model.outputs.places[0],
             )
             for one in analyses
         ]

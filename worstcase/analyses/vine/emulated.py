@@ -19,12 +19,16 @@ from worstcase.engine.emulator.placement import decisive_rows
 from worstcase.engine.emulator.runs import Pools, Runs, emulated
 from worstcase.engine.emulator.summary import Emulation, widened
 from worstcase.engine.estimators.measurement import RowCounts, estimate_each
+from worstcase.engine.estimators.rare_events import LEAST_RARE_ROWS
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.joint import JointLaw, Trial, VineLaw
 
 _ROUGH = 5
 """A look at where to run the model next takes this many times fewer rows than a search."""
+
+_ROUGH_N = 2 * LEAST_RARE_ROWS
+"""Its values take the fewest rows that serve every level, since they only show where to look."""
 
 _SHIFTED_ROWS = RowCounts(2**17, 2**16)
 """For a probability at a threshold that is moved by the emulator's error, which is the larger."""
@@ -46,8 +50,8 @@ class EmulatedSearch(EmulatedSolution[VineFindings]):
         )
         if rough:
             with suppress(WorstCaseError):  # too few rows for this many pairs
-                own = own.varied(n=None, budget=own.expected_rows() // _ROUGH)
-        self.found = search_directly(own, evaluator, explain=not rough)
+                own = own.varied(n=_ROUGH_N, budget=own.expected_rows() // _ROUGH)
+        self.found = search_directly(own.on_an_emulator(), evaluator, explain=not rough)
         if own.assess:
             self.found = assessed(own, self.found, evaluator)
         self._laws = {
@@ -76,14 +80,16 @@ class EmulatedSearch(EmulatedSolution[VineFindings]):
 
     def with_errors(self, result: Searched, errors: dict[str, float]) -> Searched:
         """Put the emulator's error under each law in the intervals, and say what it leaves open."""
-        baseline_error = errors["independent"]
-        if self._plan.laws > 2:  # the baseline is a law of its own, under which nothing was run
-            baseline_error = max(baseline_error, errors["worst"])
-        errors = errors | {"baseline": baseline_error}
-        laws = self._laws | {"baseline": VineLaw(self._plan.baseline)}
-        independent, worst, baseline = (
-            self.widened(getattr(result, name), law, errors[name]) for name, law in laws.items()
+        independent, worst = (
+            self.widened(getattr(result, name), law, errors[name])
+            for name, law in self._laws.items()
         )
+        baseline = independent
+        errors = errors | {"baseline": errors["independent"]}
+        if self._plan.laws > 2:  # the baseline is a law of its own, under which nothing was run
+            errors["baseline"] = max(errors["independent"], errors["worst"])
+            law = VineLaw(self._plan.baseline)
+            baseline = self.widened(result.baseline, law, errors["baseline"])
         gap = abs(worst.value - baseline.value)
         half_widths = sum(one.high - one.low for one in (baseline, worst)) / 2
         blur = half_widths / gap if gap else 0

@@ -174,6 +174,10 @@ class VinePlan:
         """Return the plan with the smaller samples of a search from a start."""
         return self._with_sizes(is_warm=True)
 
+    def on_an_emulator(self) -> Self:
+        """Return the plan with the smaller importance samples that suit an emulator's figures."""
+        return self._with_sizes(is_emulated=True)
+
     def within(self, budget: int) -> Self:
         """Return the plan for what is left of its budget. One that is too small is refused."""
         return replace(self._with_sizes(budget=budget), budget=budget)

@@ -5,12 +5,19 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from vines import Array
+from worstcase.core.quantities import Quantity
+from worstcase.core.quantities.base import RARE
 from worstcase.engine.emulator.gaussian_process import Emulator
-from worstcase.engine.emulator.placement import first_runs
-from worstcase.engine.emulator.runs import NewRuns, Pools, Runs, furthest
+from worstcase.engine.emulator.placement import far_runs, first_runs
+from worstcase.engine.emulator.runs import NewRuns, Pools, Runs, emulated, furthest
 from worstcase.engine.emulator.true_runs import TrueRuns
+from worstcase.engine.estimators.rare_events import LEAST_RARE_ROWS, rare_estimate
+from worstcase.engine.evaluator import Evaluator
+from worstcase.engine.sampling.design import SamplingDesign, Stream
+from worstcase.joint import VineLaw
 from worstcase.problem.checked import CheckedProblem
 
 _ROUNDS = 3
@@ -19,12 +26,22 @@ _ROUNDS = 3
 _MOST_AT_ONCE = 100
 """The runs of a round or of the check. More would lie too close together to add anything."""
 
+_FAR_SHARE = 0.6
+"""For a rare event, this share of the first runs looks for modes that are hidden at the centre."""
+
+_LEAST_TO_GO_FAR = 10
+"""Fewer runs cannot tell how rare an event is."""
+
+_RAREST = 1e-6
+"""Far runs go no deeper than an event this rare. A first fit may put it much too far out."""
+
 
 class EmulatorTarget(NamedTuple):
     """A quantity that true runs are to serve."""
 
     explore: Callable[[Emulator], Pools]
     """Gives a pool for each law, from a rough look at an emulator."""
+    quantity: Quantity
     place: int = 0
     """The place of its output, among those that the model keeps."""
 
@@ -46,20 +63,58 @@ def new_runs(
     held_out = min(runs.left // (5 * len(targets)), _MOST_AT_ONCE) // laws * laws
     batch = min(2 * runs.left // (5 * _ROUNDS * len(targets)), _MOST_AT_ONCE) // laws
     first = runs.left - len(targets) * (held_out + laws * batch * _ROUNDS)
-    if first:
-        done = len(runs.tried)  # an earlier study with this seed began with the same rows
-        runs.add("first runs", lambda: first_runs(problem, seed, done + first).T[done:])
+    _cover_the_inputs(problem, runs, seed, targets, first)
     emulators = runs.emulators()
     for turn in range(1, _ROUNDS + 1 if batch else 1):
         runs.add(f"round {turn}", partial(_round, targets, emulators, runs.tried, batch))
         emulators = runs.emulators(emulators)
-    return [NewRuns(runs, emulators[k], k, held_out, spare) for _, k in targets]
+    return [NewRuns(runs, emulators[k], k, held_out, spare) for *_, k in targets]
+
+
+def _cover_the_inputs(
+    problem: CheckedProblem,
+    runs: TrueRuns,
+    seed: int,
+    targets: Sequence[EmulatorTarget],
+    count: int,
+) -> None:
+    """Spend `count` runs everywhere. If the first show a rare event, the rest go further."""
+
+    def choose(size: int, may_go_far: bool) -> Array:
+        rarity = _rarity(problem, runs, seed, targets) if may_go_far else 1
+        depth = -ndtri(max(rarity, _RAREST))
+        rows = partial(far_runs, depth=depth) if rarity < RARE else first_runs
+        done = len(runs.tried)  # an earlier study with this seed began with the same rows
+        return rows(problem, seed, done + size).T[done:]
+
+    may_be_rare = any(one.quantity.is_probability or one.quantity.is_extreme for one in targets)
+    far = int(_FAR_SHARE * count) if may_be_rare else 0
+    if count:
+        runs.add("first runs", partial(choose, count - far, may_go_far=False))
+    if far:
+        runs.add("more first runs", lambda: choose(far, runs.x.shape[1] >= _LEAST_TO_GO_FAR))
+
+
+def _rarity(
+    problem: CheckedProblem, runs: TrueRuns, seed: int, targets: Sequence[EmulatorTarget]
+) -> float:
+    """Return the probability of the targets' rarest tail under independence, roughly."""
+    emulators = runs.emulators()
+    law = VineLaw(problem.independence)
+    design = SamplingDesign(seed, Stream.SEARCH, tuple(range(law.dimension)))
+    tails = [one.quantity.tail for one in targets]
+    for _, quantity, k in targets:
+        if quantity.is_probability:
+            evaluator = Evaluator(emulated(problem, emulators[k]), 1, False)
+            found = rare_estimate(evaluator, quantity, law, design, 2 * LEAST_RARE_ROWS)
+            tails.append(found.estimate.value)
+    return min(tails)
 
 
 def _round(
     targets: Sequence[EmulatorTarget], emulators: list[Emulator], taken: Array, each: int
 ) -> Array:
     rows = taken
-    for explore, k in targets:
+    for explore, _, k in targets:
         rows = np.r_[rows, furthest(emulators[k], explore(emulators[k]), rows, each)]
     return rows[len(taken) :]

@@ -44,6 +44,9 @@ thirds of a search's rows, so no lesser cut would save two thirds in all."""
 _WARM_LEADING_PAIRS = 6
 """The leading pairs in a search from a start, which has ranked them: those that a summary shows."""
 
+_LESSER_IMPORTANCE_ROWS = 2**15
+"""A lesser figure's importance sample is usually a quarter of a value's."""
+
 _MOST_EXPLAINING_ROWS = 2**18
 """Without a budget the explanation gets twice n, up to this."""
 
@@ -174,6 +177,14 @@ class SampleSizes:
     """The rows of a budget that the search and the validation leave for the explanation."""
     is_warm: bool = False
     """Whether the search starts from an earlier result, and so spends less on every figure."""
+    is_emulated: bool = False
+    """Whether the model is an emulator, whose error the lesser figures' intervals leave out."""
+
+    @property
+    def lesser_importance_rows(self) -> int:
+        """The importance sample of an influence, a step or a sweep's point."""
+        divisor = WARM_DIVISOR if self.is_warm else 2 if self.is_emulated else 1
+        return _LESSER_IMPORTANCE_ROWS // divisor
 
     @property
     def first_n(self) -> int:
@@ -264,6 +275,7 @@ def choose_sample_sizes(
     n: int | None,
     budget: int | None,
     is_warm: bool = False,
+    is_emulated: bool = False,
 ) -> SampleSizes:
     """Return the largest sizes that leave most of `budget` for growth, or else the smallest.
 
@@ -286,6 +298,7 @@ def choose_sample_sizes(
             far_rows=far_rows,
             may_stop_early=n is None and budget is None,
             is_warm=is_warm,
+            is_emulated=is_emulated,
         )
         if budget is None:
             return sizes

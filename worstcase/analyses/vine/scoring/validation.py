@@ -63,9 +63,6 @@ _SECOND_LOOK_MULTIPLE = 6
 _WARM_SECOND_LOOK_MULTIPLE = 2
 """The same for a search from a start, whose n is smaller too."""
 
-_LESSER_IMPORTANCE_ROWS = 2**15
-"""The importance sample of an influence, a step or a sweep's point: a quarter of a value's."""
-
 _MANY_STEPS = 100
 """Past this many conditional pairs, steps are measured after conditional trees 1, 3, 7, ..."""
 
@@ -338,7 +335,7 @@ class Validation:
     def _rows(self, n: int) -> RowCounts:
         """Return the rows for a lesser figure of size n. Under a budget, n covers all of them."""
         if not self._has_budget:
-            tilted = _LESSER_IMPORTANCE_ROWS // (WARM_DIVISOR if self._sizes.is_warm else 1)
+            tilted = self._sizes.lesser_importance_rows
             rare = tilted if self._has_rare_event else 0
             return RowCounts(n, rare, tilted if self._far_tails_count else None)
         far = None
