@@ -5,6 +5,7 @@ Describe the model with `Problem`, pass it and a quantity to `search`, and print
 
 from worstcase import copulas, counts, knowledge, laws, plots
 from worstcase.api.bounds import bounds
+from worstcase.api.design import design
 from worstcase.api.evaluate import evaluate
 from worstcase.api.form import form, sorm
 from worstcase.api.load import load
@@ -63,6 +64,7 @@ __all__ = [
     "bounds",
     "copulas",
     "counts",
+    "design",
     "evaluate",
     "form",
     "knowledge",

@@ -1,3 +1,3 @@
 """The saved format of each answer. Importing one registers it."""
 
-from worstcase.results.formats import bounds, result, stress  # noqa: F401
+from worstcase.results.formats import bounds, design, result, stress  # noqa: F401

@@ -1,0 +1,1 @@
+"""The design that costs least while its requirements hold under every law of a set."""

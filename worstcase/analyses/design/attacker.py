@@ -1,0 +1,109 @@
+"""Runs an adversary at any design, on one evaluator."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vines import Array
+from worstcase.analyses.design.attacks import Adversary, Attack
+from worstcase.analyses.design.cuts import Cut, has_a_step
+from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
+from worstcase.analyses.request import Request
+from worstcase.engine.emulator.gaussian_process import Emulator
+from worstcase.engine.emulator.placement import POOL, decisive_rows
+from worstcase.engine.evaluator import Evaluator
+
+_ROUNDING = 1e-12
+"""An output with no spread is given this share of its size as one."""
+
+
+@dataclass(frozen=True)
+class Attacker:
+    """The attacks of one set of laws on the designs of one question.
+
+    Attributes:
+        seed: That of all the attacks that steer, which so have common random numbers.
+        error: On an emulator, its error in the output, which is 0 until it is known.
+    """
+
+    evaluator: Evaluator
+    question: DesignQuestion
+    adversary: Adversary
+    seed: int
+    error: float | None = None
+
+    @property
+    def is_emulated(self) -> bool:
+        return self.error is not None
+
+    def attack(self, design: Array, asked: DesignQuantity, earlier: Attack | None) -> Attack:
+        """Attack with few rows, to steer."""
+        with self._working_on(design, asked, self.seed) as request:
+            found = self.adversary.attack(self.evaluator, request, earlier)
+        return self._with_error(found, design, asked)
+
+    def verdict(
+        self, design: Array, asked: DesignQuantity, earlier: Attack | None, attempt: int
+    ) -> Attack:
+        """Attack on draws that chose nothing, and that differ with each `attempt`."""
+        seed = int(np.random.SeedSequence([self.seed, attempt]).generate_state(1)[0])
+        with self._working_on(design, asked, seed) as request:
+            found = self.adversary.verdict(self.evaluator, request, earlier)
+        return self._with_error(found, design, asked)
+
+    def cut(self, design: Array, asked: DesignQuantity, attack: Attack) -> tuple[Cut, float, bool]:
+        """Return the attack's cut, the output's spread, and whether the quantity is on a step."""
+        with self._working_on(design, asked, self.seed):
+            sample = attack.sample()
+        problem = self.question.problem_at(design, asked)
+
+        def run(x: Array) -> Array:
+            with self.evaluator.working_on(problem):
+                return self.evaluator.at(x)
+
+        cut = Cut(sample, attack.window, asked.sign, design, self.question.space.places, run)
+        spread = max(sample.spread, _ROUNDING * abs(attack.severity)) or 1.0
+        is_a_quantile = not asked.quantity.sides
+        return cut, spread, is_a_quantile and has_a_step(sample, attack.window)
+
+    def decisive_rows(
+        self, design: Array, asked: DesignQuantity, attack: Attack, emulator: Emulator, seed: int
+    ) -> Array:
+        """Return (n, d) rows, in random order, at which the emulator decides the attack's value."""
+        with self._working_on(design, asked, self.seed) as request:
+            if attack.law and attack.estimate:
+                law = attack.law
+                return decisive_rows(
+                    self.evaluator, emulator, request.quantity, law, attack.estimate, seed
+                )
+            sample = attack.sample()
+        weights = attack.window.weights(sample.y, sample.probabilities)
+        return sample.x.T[np.random.default_rng(seed).choice(len(weights), POOL, p=weights)]
+
+    def _with_error(self, found: Attack, design: Array, asked: DesignQuantity) -> Attack:
+        """Widen the attack by the emulator's error or, for a probability, move its threshold."""
+        error = self.error
+        quantity = asked.quantity
+        if not error or quantity.threshold is None:
+            return found.widened(error or 0)
+        exact = replace(self, error=0.0)
+        moved = [
+            exact.attack(design, replace(asked, quantity=quantity.with_threshold(threshold)), found)
+            for threshold in (quantity.threshold - error, quantity.threshold + error)
+        ]
+        mildest = min(one.mildest for one in (found, *moved))
+        return replace(found, mildest=mildest, severest=max(a.severest for a in (found, *moved)))
+
+    @contextmanager
+    def _working_on(self, design: Array, asked: DesignQuantity, seed: int) -> Iterator[Request]:
+        """Set the evaluator to the design. A checkpoint keeps each design's progress apart."""
+        problem = self.question.problem_at(design, asked)
+        label = hashlib.sha256(design.tobytes() + repr((asked, seed)).encode()).hexdigest()[:16]
+        with self.evaluator.working_on(problem), self.evaluator.stored_apart(label):
+            quantity = asked.quantity.bare
+            yield Request(problem, quantity, asked.sense, seed, surrogate=self.is_emulated)

@@ -1,0 +1,264 @@
+"""The master problem of the cutting planes: the best design against the cuts found so far."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from vines import Array
+from worstcase.analyses.design.variables import DesignSpace
+
+MOST_ENUMERATED = 128
+"""Up to this many combinations of listed choices are all tried. More are searched locally."""
+
+_STEP = 0.005
+"""Slopes are central differences over this share of a variable's size or range, whichever is less.
+So long a step also sees the effect of a jump in the output, such as a fixed damage on failure."""
+
+_LEAST_SIZE = 1e-3
+"""A variable near 0 counts as this share of its range in size."""
+
+_TOLERANCE = 1e-4
+"""The solver's, on functions that are scaled to order 1. A cut's own error is larger."""
+
+_SLACK = 3 * _TOLERANCE
+"""A requirement's cut that passes 0 by no more than this is met."""
+
+_STALLED = 3
+"""The solver is stopped after this many iterations that gain nothing. On a sample, slopes and
+values differ a little, and it would go on trying to reconcile them."""
+
+_BASE_ITERATIONS = 12
+_ITERATIONS_PER_VARIABLE = 2
+"""The solver stops after so many. The next round goes on from there."""
+
+
+class _Stalled(Exception):
+    """It stops the solver. SLSQP takes no other signal before SciPy 1.17."""
+
+
+class Differentiable(Protocol):
+    """A function of the design, with its changes between designs near one."""
+
+    def __call__(self, design: Array) -> float: ...
+
+    def differences(self, design: Array, above: Array, below: Array) -> Array: ...
+
+
+class KnownCost(NamedTuple):
+    """A cost that needs no model."""
+
+    function: Callable[[Array], float]
+
+    def __call__(self, design: Array) -> float:
+        return self.function(design)
+
+    def differences(self, design: Array, above: Array, below: Array) -> Array:
+        return np.array([self(a) - self(b) for a, b in zip(above, below, strict=True)])
+
+
+class ScaledCut(NamedTuple):
+    """`(function + shift) / scale`, which is of order 1. As a requirement it must not pass 0."""
+
+    function: Differentiable
+    shift: float
+    scale: float
+
+    def __call__(self, design: Array) -> float:
+        return (self.function(design) + self.shift) / self.scale
+
+
+class Candidate(NamedTuple):
+    """A design, with the highest of the requirements' cuts (or 0) and of the cost's, at it."""
+
+    design: Array
+    violation: float
+    cost: float
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Any design that passes comes before those that do not, and the nearest leads those."""
+        return (0.0 if self.violation <= _SLACK else self.violation), self.cost
+
+
+class MasterProblem:
+    """Minimises the highest of the `costs`, while none of the `requirements` passes 0.
+
+    Where none can keep them all, it minimises their highest. Each list begins with the cuts that
+    are sure to matter, of which there are `leading`. The others are only consulted once they do.
+    """
+
+    def __init__(
+        self,
+        space: DesignSpace,
+        costs: Sequence[ScaledCut],
+        requirements: Sequence[ScaledCut],
+        leading: Sequence[ScaledCut],
+    ) -> None:
+        self._space = space
+        self._costs = costs
+        self._requirements = requirements
+        self._leading = leading
+
+    def at(self, design: Array) -> Candidate:
+        violation = max((cut(design) for cut in self._requirements), default=0.0)
+        return Candidate(design, max(violation, 0.0), max(cut(design) for cut in self._costs))
+
+    def solve(self, start: Array, others: Sequence[Array] = ()) -> Candidate:
+        """Descend from `start`, and also from the best of the `others` if that is better still."""
+        found = self._from(start)
+        rival = min(map(self.at, others), key=lambda one: one.rank, default=found)
+        if rival.rank < found.rank:
+            return min(rival, self._from(rival.design), key=lambda one: one.rank)
+        return found
+
+    def at_its_choices(self, start: Array) -> Candidate:
+        """Descend in the continuous variables alone."""
+        return self._descend(start)
+
+    def _from(self, start: Array) -> Candidate:
+        space = self._space
+        if space.combinations > MOST_ENUMERATED:
+            return self._local_search(start)
+        designs = np.tile(start, (space.combinations, 1))
+        designs[:, list(space.choices)] = list(product(*space.choices.values()))
+        return min(self._each(designs), key=lambda one: one.rank, default=self.at(start))
+
+    def _local_search(self, start: Array) -> Candidate:
+        """Move one listed variable to any choice, or else two to adjacent ones, while it gains."""
+        space = self._space
+        (best,) = self._each([start])
+        while True:
+            single = [
+                np.where(np.arange(len(start)) == k, value, best.design)
+                for k, values in space.choices.items()
+                for value in values
+            ]
+            double = [two for one in space.neighbours(best.design) for two in space.neighbours(one)]
+            moves = (
+                min(self._each(np.unique(designs, axis=0)), key=lambda one: one.rank, default=best)
+                for designs in (single, double)
+            )
+            better = next((one for one in moves if one.rank < best.rank), None)
+            if better is None:
+                return best
+            best = better
+
+    def _each(self, designs: Array | Sequence[Array]) -> Iterator[Candidate]:
+        """Yield the best design with the listed choices of each, as far as it may be the best."""
+        space = self._space
+        if space.continuous:
+            starts = (space.nearest(design, held=space.choices) for design in designs)
+            yield from (self._descend(start) for start in starts if start is not None)
+            return
+        allowed = filter(space.meets_constraints, designs)
+        for design in sorted(allowed, key=lambda one: max(cut(one) for cut in self._costs)):
+            yield (candidate := self.at(design))
+            if not candidate.rank[0]:
+                return
+
+    def _descend(self, start: Array) -> Candidate:
+        found = self.at(self._minimised(start, self._costs, self._requirements))
+        if found.rank[0]:
+            nearest = self.at(self._minimised(found.design, self._requirements, ()))
+            found = min(found, nearest, key=lambda one: one.rank)
+            if not nearest.rank[0]:
+                cheaper = self.at(self._minimised(nearest.design, self._costs, self._requirements))
+                found = min(found, cheaper, key=lambda one: one.rank)
+        return min(found, self.at(start), key=lambda one: one.rank)
+
+    def _minimised(
+        self, start: Array, highest_of: Sequence[ScaledCut], kept: Sequence[ScaledCut]
+    ) -> Array:
+        """Solve on the leading cuts, and again with each other one that the solution breaks."""
+        working = [cut for cut in highest_of if cut in self._leading]
+        working_kept = [cut for cut in kept if cut in self._leading]
+        design = start
+        while True:
+            design = self._sequential_quadratic(design, working, working_kept)
+            added = False
+            for cuts, own, floor in ((highest_of, working, -math.inf), (kept, working_kept, 0)):
+                level = max([floor, *(cut(design) for cut in own)]) + _TOLERANCE
+                broken = [cut for cut in cuts if cut not in own and cut(design) > level]
+                if broken:
+                    own.append(max(broken, key=lambda cut: cut(design)))
+                    added = True
+            if not added:
+                return design
+
+    def _sequential_quadratic(
+        self, start: Array, highest_of: Sequence[ScaledCut], kept: Sequence[ScaledCut]
+    ) -> Array:
+        """Run SLSQP on the continuous variables, in shares of their ranges, and an epigraph."""
+        from scipy.optimize import LinearConstraint, minimize
+
+        space = self._space
+        free = space.continuous
+        widths = space.widths[free]
+        cuts = [*highest_of, *kept]
+        is_epigraph = np.arange(len(cuts)) < len(highest_of)
+        first = max(cut(start) for cut in highest_of)
+        # A search for any design that passes need go no further than one spread inside.
+        lowest = -math.inf if highest_of[0] in self._costs else min(first, -1)
+
+        def design_at(point: Array) -> Array:
+            design = start.copy()
+            design[free] += point[:-1] * widths
+            return design.clip(space.low, space.high)
+
+        def slacks(point: Array) -> Array:
+            return is_epigraph * (first + point[-1]) - [cut(design_at(point)) for cut in cuts]
+
+        def slopes(point: Array) -> Array:
+            own = [self._slopes(cut, design_at(point)) * widths for cut in cuts]
+            return np.c_[np.negative(own), is_epigraph]
+
+        path = [np.zeros(len(free) + 1)]
+
+        def note(point: Array) -> None:
+            path.append(point.copy())
+            levels = [one[-1] for one in path[-_STALLED - 1 :]]
+            is_level = len(levels) > _STALLED and np.ptp(levels) < _TOLERANCE
+            if is_level and slacks(point).min() > -_SLACK:
+                raise _Stalled
+
+        constraints = [{"type": "ineq", "fun": slacks, "jac": slopes}]
+        rows = np.c_[space.matrix[:, free] * widths, np.zeros(len(space.matrix))]
+        origin = space.matrix @ start
+        for kind in (space.lower == space.upper, space.lower < space.upper):
+            if (own := kind & rows.any(axis=1)).any():
+                sums = ((end - origin)[own] for end in (space.lower, space.upper))
+                constraints.append(LinearConstraint(rows[own], *sums))
+        ends = [((end - start)[free] / widths) for end in (space.low, space.high)]
+        epigraph = np.eye(len(free) + 1)[-1]
+        iterations = _BASE_ITERATIONS + _ITERATIONS_PER_VARIABLE * len(free)
+        with warnings.catch_warnings(), suppress(_Stalled):
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            minimize(
+                lambda point: point[-1],
+                path[0],
+                jac=lambda point: epigraph,
+                method="SLSQP",
+                bounds=[*zip(*ends, strict=True), (lowest - first, None)],
+                constraints=constraints,
+                callback=note,
+                options={"ftol": _TOLERANCE, "maxiter": iterations},
+            )
+        design = space.nearest(design_at(path[-1]), held=space.choices)
+        return start if design is None else design
+
+    def _slopes(self, cut: ScaledCut, design: Array) -> Array:
+        """Return the slope in each continuous variable, from steps that stay inside its range."""
+        space = self._space
+        free = space.continuous
+        sizes = np.abs(design).clip(_LEAST_SIZE * space.widths, space.widths)
+        steps = np.diag(_STEP * sizes)[free]
+        above, below = ((design + sign * steps).clip(space.low, space.high) for sign in (1, -1))
+        lengths = (above - below).sum(axis=1)
+        return np.asarray(cut.function.differences(design, above, below) / lengths / cut.scale)

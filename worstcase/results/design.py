@@ -1,0 +1,100 @@
+"""`Design`: what `design` found, with the ways to show it and to keep it."""
+
+from dataclasses import replace
+
+from worstcase.analyses import doubts
+from worstcase.analyses.design.findings import Appraisal, DesignFindings, DesignOnRung, WorstValue
+from worstcase.analyses.design.question import rung_name
+from worstcase.core.criterion import ANY, PASS, UNDECIDED
+from worstcase.results.answer import Answer
+
+
+class Design(Answer, DesignFindings):
+    """The best design over a set of joint laws. Print it for a summary.
+
+    Its tables are:
+
+    - "designs": on each rung, the best design, any ties, and on a ladder today's design and the
+      reference's, each with its cost and verdict.
+    - "values": the worst value of each quantity for each of those.
+    - "curve", on a ladder: the leading quantity against the leading variable, on each rung.
+    - "warnings": the warnings with their codes.
+    - "inputs": each input's law in a few numbers.
+    - "next_runs" and "runs", with an emulator: the rows most worth running next, and those run.
+
+    Attributes:
+        over: The set of laws that `best` is for: "reference", a radius, "vine" or "any".
+        rungs: The same for each set that was asked for, the narrowest first.
+        quantities: Any that is minimised and then the requirements, each with its `quantity`,
+            `sense` and `output`.
+        cost_label: The name of the cost, or nothing if a quantity is minimised.
+        leading_variable: The variable on which the rungs' designs differ most.
+        leading_quantity: The place among `quantities` of the one that decides the design.
+        has_reference: Whether the problem has one. If not, independence stands for it.
+        model_calls: The rows that the model was asked for.
+        diagnostics: The `warnings`, each with a `code` and its `data`, for programs.
+        emulation: The emulator that the answer rests on, if it does.
+        seed: The seed that repeats the answer.
+    """
+
+    @property
+    def ladder(self) -> dict[str, DesignOnRung]:
+        """The `rungs` by name. That of a radius is its number, as in "0.01"."""
+        return {rung_name(rung.over): rung for rung in self.rungs}
+
+    @property
+    def best(self) -> dict[str, float]:
+        """The value of each variable. If no design passes, this is the nearest to passing."""
+        return dict(self._chosen.best.design)
+
+    @property
+    def cost(self) -> float:
+        """The cost of `best`, or the worst value found of the quantity that is minimised."""
+        return self._chosen.best.cost
+
+    @property
+    def values(self) -> tuple[WorstValue, ...]:
+        """The worst value of each of the `quantities` at `best`, with its ends and its verdict."""
+        return self._chosen.best.values
+
+    @property
+    def verdict(self) -> str:
+        """Whether `best` meets every requirement: "pass", "fail" or "undecided"."""
+        return self._chosen.best.verdict
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether `best` passes under any joint law, and a minimised quantity has a limit too."""
+        has_limits = all(None not in (one.low, one.high) for one in self.values)
+        return self.over == ANY and has_limits and self.verdict == PASS
+
+    @property
+    def least_cost(self) -> float | None:
+        """Over any law, about the least that a design can cost and withstand the laws found."""
+        return self._chosen.least_cost
+
+    @property
+    def ties(self) -> list[dict[str, float]]:
+        """The other designs that were found to pass, at a cost that cannot be told from `cost`."""
+        return [dict(one.design) for one in self._chosen.ties]
+
+    @property
+    def _chosen(self) -> DesignOnRung:
+        return self.ladder[rung_name(self.over)]
+
+
+def as_design(found: DesignFindings) -> Design:
+    """Return the findings as users hold them. An emulator in doubt leaves every verdict open."""
+    if doubts.first(found, doubts.EMULATED):
+        found = replace(found, rungs=tuple(map(_undecided_rung, found.rungs)))
+    return Design(**vars(found))
+
+
+def _undecided_rung(rung: DesignOnRung) -> DesignOnRung:
+    today, naive = (one and _undecided(one) for one in (rung.today, rung.naive))
+    return replace(rung, best=_undecided(rung.best), ties=(), today=today, naive=naive)
+
+
+def _undecided(appraisal: Appraisal) -> Appraisal:
+    values = (replace(one, verdict=one.verdict and UNDECIDED) for one in appraisal.values)
+    return replace(appraisal, values=tuple(values))
