@@ -3,6 +3,7 @@
 from worstcase.report.plots.bought import bought
 from worstcase.report.plots.contributions import contributions
 from worstcase.report.plots.curves import sweep, tails, trace
+from worstcase.report.plots.design import design
 from worstcase.report.plots.fonts import with_fonts
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
@@ -14,6 +15,7 @@ from worstcase.report.plots.worst_law import worst_law
 __all__ = [
     "bought",
     "contributions",
+    "design",
     "influence_map",
     "influence_ranking",
     "ladder",

@@ -4,11 +4,12 @@ import math
 
 from worstcase.core.criterion import ANY, PASS, VINE, reliability_index
 from worstcase.core.labels import in_unit
+from worstcase.core.quantities import Quantity
 from worstcase.core.text import listed, number, years
 from worstcase.report.notation import notation
 from worstcase.report.phrases import joined, wrapped
 from worstcase.report.text_table import TextTable
-from worstcase.report.verdicts import Judged, Verdict, judged_sign, rungs_of, verdicts
+from worstcase.report.verdicts import Judged, judged_sign, rungs_of, verdicts
 from worstcase.results.presentation import Rows
 from worstcase.results.result import Result
 
@@ -81,7 +82,9 @@ def _verdict_table(answer: Judged) -> TextTable:
         amount = f"{number(acceptable)}, or once in {years(1 / (acceptable * rate), 4)} years"
     title = f"Verdict: the {write.subject} must be at {side} {amount}"
     header = "dependence", "verdict", in_unit("value", write.unit)
-    rows: list[tuple[str, ...]] = [(one.label, one.verdict, _span(answer, one)) for one in found]
+    rows: list[tuple[str, ...]] = [
+        (one.label, one.verdict, span_text(answer.quantity, one.low, one.high)) for one in found
+    ]
     undecided: dict[str, list[str]] = {}
     for one in filter(lambda one: one.reason, found):
         undecided.setdefault(one.reason, []).append(one.label)
@@ -93,16 +96,16 @@ def _verdict_table(answer: Judged) -> TextTable:
     return TextTable("verdicts", title, header, rows, [], [joined(*notes)], words=(0, 1))
 
 
-def _span(answer: Judged, found: Verdict) -> str:
+def span_text(quantity: Quantity, low: float, high: float) -> str:
     """Write the two ends, with digits enough to show on which side of the criterion each lies."""
-    acceptable = answer.quantity.acceptable or 0
-    least = 3 if answer.quantity.is_probability else 4
-    low, high = (number(end, least, end - acceptable) for end in (found.low, found.high))
-    if math.isinf(found.low):
-        return "not known" if math.isinf(found.high) else f"{high} or less"
-    if math.isinf(found.high):
-        return f"{low} or more"
-    return low if low == high else f"{low} to {high}"
+    acceptable = quantity.acceptable or 0
+    least = 3 if quantity.is_probability else 4
+    first, last = (number(end, least, end - acceptable) for end in (low, high))
+    if math.isinf(low):
+        return "not known" if math.isinf(high) else f"{last} or less"
+    if math.isinf(high):
+        return f"{first} or more"
+    return first if first == last else f"{first} to {last}"
 
 
 def _on_the_margins(answer: Judged, by_a_limit: bool) -> str:

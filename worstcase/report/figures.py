@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from worstcase.report.bought import merged_steps
+from worstcase.report.design import has_ladder
 from worstcase.report.plots.bought import bought
 from worstcase.report.plots.canvas import offscreen_axes
 from worstcase.report.plots.contributions import contributions, contributions_by_total
 from worstcase.report.plots.curves import sweep, tails, trace
+from worstcase.report.plots.design import design
 from worstcase.report.plots.fonts import add_fonts, without_glyph_warnings
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
@@ -129,6 +131,16 @@ _BRACKET_FIGURES = {
 BOUNDS_FIGURES = {
     **_BRACKET_FIGURES,
     "worst_law": FigureDefinition(worst_law, f"{_WORST_LAW}. {_READING_THE_WORST_LAW}"),
+}
+
+DESIGN_FIGURES = {
+    "design": FigureDefinition(
+        design,
+        "The worst value as one variable changes, with any others held as near as they can be to "
+        "the best design. A band is a 95% interval or, for any joint law, runs from the value "
+        "attained to the limit. Each star has the other variables at that rung's own best.",
+        has_ladder,
+    )
 }
 
 STRESS_FIGURES = {"stress": FigureDefinition(stress, _STRESS_CAPTION, has_a_curve)}

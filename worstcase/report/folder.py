@@ -20,6 +20,7 @@ from worstcase.report.presentations import PlainPresentation
 from worstcase.report.reported import Bracketed
 from worstcase.report.spreadsheets import as_csv, workbook
 from worstcase.report.tables.bounds import BOUNDS_TABLES
+from worstcase.report.tables.design import DESIGN_TABLES
 from worstcase.report.tables.search import SEARCH_TABLES
 from worstcase.report.tables.shared import RUN_TABLES
 from worstcase.report.tables.sheets import numbered_sheets, sheets_of
@@ -44,7 +45,9 @@ def outputs(folder: Path) -> list[Path]:
         for name in (*getattr(presentation, "figures", ()), *RUN_FIGURES)
         for extension in _IMAGE_FORMATS
     ]
-    tables = map(_table_file, SEARCH_TABLES | BOUNDS_TABLES | STRESS_TABLES | RUN_TABLES)
+    tables = map(
+        _table_file, SEARCH_TABLES | BOUNDS_TABLES | STRESS_TABLES | DESIGN_TABLES | RUN_TABLES
+    )
     names = dict.fromkeys([RESULT, REPORT, WORKBOOK, *figures, *tables])
     return [home / name for home in (folder, *_subfolders(folder).values()) for name in names]
 

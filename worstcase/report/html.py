@@ -14,6 +14,7 @@ from worstcase.report.bought import bought_table
 from worstcase.report.bounds import bounds_headline, comonotone_note
 from worstcase.report.brief import bounds_brief, brief, headline_figures, stress_brief
 from worstcase.report.criterion import criterion_tables
+from worstcase.report.design import design_brief, design_tables, design_title
 from worstcase.report.explanation import tables_of_a_sum, vine_tables
 from worstcase.report.figures import CaptionedFigure, render
 from worstcase.report.guarantee import bracket_amount, limit_text
@@ -89,6 +90,9 @@ _TEMPLATES.globals.update(
     copula_label=copula_label,
     criterion_tables=criterion_tables,
     curve_notes=curve_notes,
+    design_brief=design_brief,
+    design_tables=design_tables,
+    design_title=design_title,
     emulator_note=emulator_note,
     headline=headline,
     headline_figures=headline_figures,

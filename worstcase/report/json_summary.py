@@ -10,12 +10,13 @@ from worstcase.report.reported import Bracketed, narrowest_bracket, reported_bre
 from worstcase.report.statements import reported_readings
 from worstcase.report.wording import for_its_reader
 from worstcase.results.bounds import Bounds
+from worstcase.results.design import Design
 from worstcase.results.presentation import Rows
 from worstcase.results.result import Result
 from worstcase.results.stress import Stress
 
 
-def as_data(answer: Bracketed) -> dict[str, Any]:
+def as_data(answer: Any) -> dict[str, Any]:
     """Return the summary as values that JSON can hold."""
     answer = for_its_reader(answer)
     return {
@@ -23,11 +24,7 @@ def as_data(answer: Bracketed) -> dict[str, Any]:
         "output": answer.labels.output or None,
         "units": answer.labels.units,
         "events_per_year": answer.quantity.rate,
-        "verdicts": _records(verdict_rows(answer)),
-        "reliability": _records(reliability_rows(answer)) if has_reliability(answer) else [],
-        "headline": _headline_data(answer),
-        **(_search_data(answer) if isinstance(answer, Result) else _bounds_data(answer)),
-        "statements": list(map(asdict, reported_readings(answer))),
+        **(_design_data(answer) if isinstance(answer, Design) else _bracketed_data(answer)),
         "warnings": answer.warnings,
         "diagnostics": [
             {"code": one.code, "data": one.data, "sentence": str(one)} for one in answer.diagnostics
@@ -45,6 +42,22 @@ def _records(table: Rows) -> list[dict[str, Any]]:
 
 def _without(entries: dict[str, Any], bulky: str) -> dict[str, Any]:
     return {key: value for key, value in entries.items() if key != bulky}
+
+
+def _bracketed_data(answer: Bracketed) -> dict[str, Any]:
+    return {
+        "verdicts": _records(verdict_rows(answer)),
+        "reliability": _records(reliability_rows(answer)) if has_reliability(answer) else [],
+        "headline": _headline_data(answer),
+        **(_search_data(answer) if isinstance(answer, Result) else _bounds_data(answer)),
+        "statements": list(map(asdict, reported_readings(answer))),
+    }
+
+
+def _design_data(design: Design) -> dict[str, Any]:
+    names = "best", "cost", "verdict", "guaranteed", "least_cost", "ties", "over", "seed"
+    rungs = {name: asdict(rung) for name, rung in design.ladder.items()}
+    return {name: getattr(design, name) for name in names} | {"ladder": rungs}
 
 
 def _bounds_data(bounds: Bounds) -> dict[str, Any]:

@@ -8,8 +8,10 @@ from typing import Any, ClassVar
 
 from worstcase.report.bounds_summary import bounds_summary
 from worstcase.report.criterion import with_criterion
+from worstcase.report.design import design_summary
 from worstcase.report.figures import (
     BOUNDS_FIGURES,
+    DESIGN_FIGURES,
     RUN_FIGURES,
     SEARCH_FIGURES,
     STRESS_FIGURES,
@@ -21,6 +23,7 @@ from worstcase.report.search_summary import search_summary
 from worstcase.report.spreadsheets import workbook
 from worstcase.report.stress import stress_summary
 from worstcase.report.tables.bounds import BOUNDS_TABLES
+from worstcase.report.tables.design import DESIGN_TABLES
 from worstcase.report.tables.search import SEARCH_TABLES
 from worstcase.report.tables.shared import RUN_TABLES, table_builders
 from worstcase.report.tables.sheets import sheets_of
@@ -28,6 +31,7 @@ from worstcase.report.tables.stress import STRESS_TABLES
 from worstcase.report.verdicts import Judged, verdicts
 from worstcase.report.wording import for_its_reader
 from worstcase.results.bounds import Bounds
+from worstcase.results.design import Design
 from worstcase.results.presentation import Presentation, Rows
 from worstcase.results.result import Result
 from worstcase.results.stress import Stress
@@ -130,3 +134,22 @@ class StressPresentation(JudgedPresentation):
 
     def tables(self, answer: Stress) -> dict[str, Callable[[], Rows]]:
         return table_builders(STRESS_TABLES, answer)
+
+
+class DesignPresentation(PlainPresentation):
+    key = "design"
+    answer = Design
+    figures = DESIGN_FIGURES
+    template = "design.html"
+
+    def summary(self, answer: Design) -> str:
+        return design_summary(for_its_reader(answer))
+
+    def tables(self, answer: Design) -> dict[str, Callable[[], Rows]]:
+        return table_builders(DESIGN_TABLES, answer)
+
+    def verdicts(self, answer: Design) -> dict[str, str]:
+        """Return, for each rung, whether any design was found to pass on it."""
+        if not any(one.verdict for one in answer.values):
+            return {}
+        return {name: rung.best.verdict for name, rung in answer.ladder.items()}

@@ -11,6 +11,7 @@ from worstcase.analyses.analysis import Analysis
 from worstcase.analyses.bounds.analysis import BoundsAnalysis
 from worstcase.analyses.bounds.bracket import expected_rows
 from worstcase.analyses.bounds.staged import MOST_STAGED_INPUTS
+from worstcase.analyses.design.analysis import DesignAnalysis
 from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.ladder.any_law import ladder_rows
 from worstcase.analyses.ladder.default import why_not_cheap
@@ -68,6 +69,9 @@ _STRESS_SECONDS = 0.6
 _STRESS_SECONDS_WITH_BLOCKS = 25
 """What independent blocks add to that."""
 
+_DESIGN_SOLVES = 2, 5
+"""A design takes the rows of about so many brackets on each rung, without a ladder and with."""
+
 _ADVICE_BRACKETS = 5
 _ADVICE_SECONDS = 15
 """The steps and the advice take the rows of about this many brackets, and this long beside them.
@@ -77,7 +81,9 @@ Studies take from a third of that to five times as much, the most with independe
 def check(study: Study) -> dict[str, Any]:
     """Describe the study. "quantity", "sense" and "trial" are the first's; costs are for all."""
     requests = [analysis.request for analysis in study.analyses]
-    problem = study.request.problem
+    first = study.analyses[0]
+    question = first.question if isinstance(first, DesignAnalysis) else None
+    problem = question.problem if question else study.request.problem
     inputs = problem.inputs
     shown = range(len(inputs) if len(inputs) <= _MOST_INPUTS_SHOWN else _FIRST_INPUTS_SHOWN)
     outputs, seconds = _trials(requests)
@@ -89,8 +95,7 @@ def check(study: Study) -> dict[str, Any]:
         del rows[1:]
     notes = list[str]()
     notes += (note for one in requests for note in (one.past_runs.notes if one.past_runs else ()))
-    for one in study.analyses:
-        notes += one.search.notes() if isinstance(one, LadderAnalysis) else _notes_on_bounds(one)
+    notes += (note for one in study.analyses for note in _notes_on(one))
     notes += contradictions(problem)
     return {
         "quantity": found[0]["quantity"],
@@ -112,6 +117,7 @@ def check(study: Study) -> dict[str, Any]:
         },
         "trial": found[0]["trial"],
         "quantities": found,
+        "variables": list(question.space.names) if question else [],
         "units": problem.labels.units,
         "noisy": problem.model.is_noisy,
         "expected_rows": sum(rows),
@@ -156,10 +162,12 @@ def _totals(inputs: Inputs) -> dict[str, dict[str, Any]]:
     return {total.name: entry(total) for total in inputs.totals}
 
 
-def _notes_on_bounds(analysis: Analysis[Any]) -> list[str]:
-    assert isinstance(analysis, BoundsAnalysis)
+def _notes_on(analysis: Analysis[Any]) -> list[str]:
+    if isinstance(analysis, LadderAnalysis):
+        return list(analysis.search.notes())
     problem = analysis.request.problem
-    return [*problem.knowledge_notes, *problem.inputs.notes, *analysis.knowledge.unused]
+    unused = analysis.knowledge.unused if isinstance(analysis, BoundsAnalysis) else ()
+    return [*problem.knowledge_notes, *problem.inputs.notes, *unused]
 
 
 class _Cost(NamedTuple):
@@ -177,6 +185,18 @@ def _cost_of_bounds(analysis: BoundsAnalysis) -> _Cost:
     if request.surrogate:
         return _Cost(0 if request.past_runs else request.budget or 0, fixed)
     return _Cost(min(rows, request.budget or rows), fixed)
+
+
+def _cost_of_a_design(analysis: DesignAnalysis) -> _Cost:
+    """Count every solve as a bracket, which is about the dearest kind."""
+    request = analysis.request
+    question = analysis.question
+    has_ladder = len(analysis.law_sets) > 1
+    solves = _DESIGN_SOLVES[has_ladder] * len(analysis.law_sets) * len(question.quantities)
+    fixed = _EMULATOR_SECONDS * request.surrogate + _LADDER_SECONDS * solves / 2
+    if request.surrogate:
+        return _Cost(0 if request.past_runs else request.budget or 0, fixed, has_ladder)
+    return _Cost(solves * _bracket_rows(question.problem), fixed, has_ladder)
 
 
 def _bracket_rows(problem: CheckedProblem) -> int:
@@ -210,6 +230,8 @@ def _of_one(study: Study, analysis: Analysis[Any], y: Array, seconds: float) -> 
     request = analysis.request
     if isinstance(analysis, BoundsAnalysis):
         cost = _cost_of_bounds(analysis)
+    elif isinstance(analysis, DesignAnalysis):
+        cost = _cost_of_a_design(analysis)
     else:
         assert isinstance(analysis, LadderAnalysis)
         cost = _cost_of_a_search(analysis)

@@ -89,8 +89,11 @@ def in_words(found: dict[str, Any]) -> str:
     units = found["units"]
     quantities = found["quantities"]
     rounded = roughly(found["expected_rows"])
+    sought = ", and ".join(map(_question, quantities))
+    if found["variables"]:
+        sought = f"the best design in {listed_briefly(found['variables'])}"
     lines = [
-        f"The study is valid. It seeks {', and '.join(map(_question, quantities))}.",
+        f"The study is valid. It seeks {sought}.",
         "",
         *_input_lines(found),
         "",

@@ -65,6 +65,34 @@ class SearchSection(BoundsSection):
     assess: bool | None = None
 
 
+class DesignSection(_Section):
+    """The keywords of `design`, but for the requirements, which are the study's quantities."""
+
+    variables: dict[str, Any]
+    minimize: Any = None
+    constraints: list[dict[str, Any]] = []
+    over: Any = None
+    ladder: Any = None
+    families: list[str] | None = None
+    budget: float | None = None
+    surrogate: bool | None = None
+    checkpoint: str | None = None
+    seed: int | None = None
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+class RangeSection(_Section):
+    low: float
+    high: float
+
+
+class ConstraintSection(_Section):
+    weights: dict[str, Any]
+    low: float | None = None
+    high: float | None = None
+
+
 class StressSection(_Section):
     radii: list[float] | None = None
     reverse: list[float] | None = None
@@ -255,6 +283,7 @@ class StudyFile(_Section):
     search: SearchSection = SearchSection()
     bounds: BoundsSection | None = None
     stress: StressSection | None = None
+    design: DesignSection | None = None
 
 
 class StudyOfSeveral(StudyFile):

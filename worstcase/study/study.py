@@ -7,6 +7,7 @@ from typing import Any
 from worstcase.analyses.analysis import Analysis, warned
 from worstcase.analyses.bounds.analysis import BoundsAnalysis
 from worstcase.analyses.bounds.findings import BoundsFindings
+from worstcase.analyses.design.findings import DesignFindings
 from worstcase.analyses.failures import refuse_failures
 from worstcase.analyses.ladder.analysis import LadderAnalysis
 from worstcase.analyses.options import read_jobs
@@ -16,13 +17,23 @@ from worstcase.analyses.run import run_each
 from worstcase.core.errors import WorstCaseError, about
 from worstcase.files.raw_table import forget_tables
 from worstcase.model.noise import NO_FORM
-from worstcase.report.reported import Bracketed
+from worstcase.results.answer import Answer
 from worstcase.results.bounds import Bounds
+from worstcase.results.design import as_design
 from worstcase.results.result import as_result
+from worstcase.study.design import plan_design
 from worstcase.study.folder import StudyFolder
 from worstcase.study.problem import read_problem
 from worstcase.study.quantities import StatedQuantity, plan_analyses, read_quantities
 from worstcase.study.schema import StudyFile
+
+_ALONE = {
+    "design": "[design] takes its own options, and runs nothing else. For the other rungs, write "
+    "ladder = true under it.",
+    "bounds": "[bounds] runs the bounds alone. For both, remove that section and write "
+    "bounds = true under [search].",
+}
+"""The sections that take the place of a search, and what to say of another section beside them."""
 
 
 class Study:
@@ -32,14 +43,14 @@ class Study:
         self._source = StudyFolder(path)
         file = self._source.file
         self.notes = self._source.notes
-        section = "search" if file.bounds is None else "bounds"
+        section = next((key for key in _ALONE if getattr(file, key)), "search")
         with about(str(path)):
-            _check_sections(file)
+            _check_sections(file, section)
             asked = read_quantities(file)
             if file.form and not any(one.quantity.is_probability for one in asked):
                 raise WorstCaseError("form: it needs a probability as the quantity.")
             problem, default = read_problem(self._source, asked)
-            options = (file.bounds or file.search).model_dump(exclude_none=True)
+            options = getattr(file, section).model_dump(exclude_none=True)
             options |= {key: value for key, value in overrides.items() if value is not None}
             with about(section):
                 self.n_jobs = read_jobs(options.pop("n_jobs", None))
@@ -51,14 +62,19 @@ class Study:
                     problem = problem.without_noise(NO_FORM)
                     refuse_failures(problem, "FORM")
                     StandardSpace(problem, problem.independence, None)
-            plan = self._search if file.bounds is None else _bounds
-            self.analyses = plan_analyses(problem, asked, options, default, section, plan)
+            self.analyses: list[Analysis[Any]]
+            if file.design:
+                with about(section):
+                    self.analyses = [plan_design(self._source, problem, asked, options)]
+            else:
+                plan = self._search if file.bounds is None else _bounds
+                self.analyses = plan_analyses(problem, asked, options, default, section, plan)
             if file.form and self.request.surrogate:
                 raise WorstCaseError(
                     "form: it needs the true model, so it cannot go with an emulator."
                 )
         forget_tables()
-        self.finished: list[Bracketed] = []
+        self.finished: list[Answer] = []
         """The answers of the last run so far. They outlast a failure in a later quantity."""
 
     @property
@@ -68,10 +84,12 @@ class Study:
 
     def rungs(self) -> list[str]:
         """Return the rungs that its answers will judge. Without an acceptable value, none."""
+        if self._source.file.design:
+            return self.analyses[0].rungs
         judged = (one for one in self.analyses if one.request.quantity.acceptable is not None)
         return next((analysis.rungs for analysis in judged), [])
 
-    def run(self, checkpoint: Path | None = None) -> list[Bracketed]:
+    def run(self, checkpoint: Path | None = None) -> list[Answer]:
         """Return an answer for each quantity, in the file's order."""
         source = self._source
         is_of_a_file = self.request.problem.model.sum_weights is None
@@ -85,8 +103,7 @@ class Study:
                 files=source.digests,
             )
             noted = warned(replace(found, origin=origin), *self.notes)
-            is_bounds = isinstance(noted, BoundsFindings)
-            self.finished.append(Bounds(**vars(noted)) if is_bounds else as_result(noted))
+            self.finished.append(_as_an_answer(noted))
         return list(self.finished)
 
     def _search(
@@ -108,11 +125,13 @@ def _bounds(request: Request, asked: StatedQuantity, options: dict[str, Any]) ->
     return BoundsAnalysis.plan(request, constrained=is_any_stated, **options)
 
 
-def _check_sections(file: StudyFile) -> None:
-    if file.bounds is None:
-        return
-    for key in sorted(file.model_fields_set & {"search", "stress", "form"}):
-        raise WorstCaseError(
-            f"{key}: [bounds] runs the bounds alone. For both, remove that section and write "
-            "bounds = true under [search]."
-        )
+def _as_an_answer(found: Any) -> Answer:
+    if isinstance(found, DesignFindings):
+        return as_design(found)
+    return Bounds(**vars(found)) if isinstance(found, BoundsFindings) else as_result(found)
+
+
+def _check_sections(file: StudyFile, section: str) -> None:
+    others = file.model_fields_set & {"search", "stress", "form", *_ALONE} - {section}
+    if section in _ALONE and others:
+        raise WorstCaseError(f"{min(others)}: {_ALONE[section]}")

@@ -16,6 +16,7 @@ from worstcase.analyses.design.attacks import adversary_for
 from worstcase.analyses.design.findings import DesignFindings
 from worstcase.analyses.design.question import DesignQuestion, LawSet, read_rung, rung_name
 from worstcase.analyses.design.rung import RungSolution, first_planes
+from worstcase.analyses.failures import with_failure_rule
 from worstcase.analyses.options import notes_on_inputs
 from worstcase.analyses.request import Request, read_request
 from worstcase.analyses.vine.families import family_names
@@ -23,7 +24,7 @@ from worstcase.core.criterion import ANY, REFERENCE, VINE
 from worstcase.core.diagnostics import Diagnostic, with_context
 from worstcase.core.errors import WorstCaseError, about, require, vine_errors
 from worstcase.engine.emulator.gaussian_process import Emulator
-from worstcase.engine.emulator.runs import Pools, Runs, emulated, far_tail_diagnostics
+from worstcase.engine.emulator.runs import Pools, Runs, far_tail_diagnostics
 from worstcase.engine.emulator.summary import Emulation
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
@@ -77,6 +78,7 @@ class DesignAnalysis(Analysis[DesignFindings]):
         )
         for law_set in analysis.law_sets:
             for asked in question.quantities:
+                with_failure_rule(problem, asked.quantity, asked.sense, request.surrogate)
                 own = question.problem_at(question.space.low, asked)
                 with about(f"Over {law_set!r}"), vine_errors():
                     adversary_for(law_set, names).check(
@@ -105,7 +107,8 @@ class DesignAnalysis(Analysis[DesignFindings]):
             return self.findings(self.solutions(evaluator, self.question, None))
 
     def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> _EmulatedDesign:
-        question = replace(self.question, problem=emulated(self.question.problem, emulator))
+        problem = replace(self.question.problem, model=evaluator.model)
+        question = replace(self.question, problem=problem)
         return _EmulatedDesign(self, emulator, self.solutions(evaluator, question, 0.0))
 
     def solutions(
@@ -197,6 +200,15 @@ class _EmulatedDesign(EmulatedSolution[DesignFindings]):
             mixed = np.stack([own[:count] for own in rows], axis=1)
             pools[rung_name(law_set)] = mixed.reshape(-1, mixed.shape[-1])
         return pools
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The first quantity at the best design on each rung."""
+        asked = self.analysis.question.quantities[0]
+        return {
+            rung_name(law_set): asked.sign * one.attacker.attack(one.design, asked, None).severity
+            for law_set, one in self.solutions.items()
+        }
 
     def findings(self, emulation: Emulation, runs: Runs) -> DesignFindings:
         """Design again, now allowing for the emulator's error."""

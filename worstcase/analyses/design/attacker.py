@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.design.attacks import Adversary, Attack
+from worstcase.analyses.design.attacks import Adversary, Attack, UnderReference
 from worstcase.analyses.design.cuts import Cut, has_a_step
 from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
 from worstcase.analyses.request import Request
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.placement import POOL, decisive_rows
 from worstcase.engine.evaluator import Evaluator
+from worstcase.model.failures import WORST_OUTPUT, InfiniteValueError, rests_on_a_failure
 
 _ROUNDING = 1e-12
 """An output with no spread is given this share of its size as one."""
@@ -44,7 +45,11 @@ class Attacker:
     def attack(self, design: Array, asked: DesignQuantity, earlier: Attack | None) -> Attack:
         """Attack with few rows, to steer."""
         with self._working_on(design, asked, self.seed) as request:
-            found = self.adversary.attack(self.evaluator, request, earlier)
+            try:
+                found = self.adversary.attack(self.evaluator, request, earlier)
+            except InfiniteValueError:
+                found = UnderReference().attack(self.evaluator, request, None)
+                found = replace(found, severity=WORST_OUTPUT, to_withstand=WORST_OUTPUT)
         return self._with_error(found, design, asked)
 
     def verdict(
@@ -67,9 +72,10 @@ class Attacker:
                 return self.evaluator.at(x)
 
         cut = Cut(sample, attack.window, asked.sign, design, self.question.space.places, run)
+        if rests_on_a_failure(attack.to_withstand):
+            return cut, sample.spread or 1.0, True
         spread = max(sample.spread, _ROUNDING * abs(attack.severity)) or 1.0
-        is_a_quantile = not asked.quantity.sides
-        return cut, spread, is_a_quantile and has_a_step(sample, attack.window)
+        return cut, spread, not asked.quantity.sides and has_a_step(sample, attack.window)
 
     def decisive_rows(
         self, design: Array, asked: DesignQuantity, attack: Attack, emulator: Emulator, seed: int

@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 from vines import Array
 from worstcase.core.quantities import Quantity
 from worstcase.core.ranks import with_share_above
+from worstcase.model.failures import rests_on_a_failure
 
 _WINDOW = 0.8
 """A quantile is smoothed over this, divided by its normal score, on each side in the score. That is
@@ -45,7 +46,8 @@ class OutputSample(NamedTuple):
 
     @staticmethod
     def of(x: Array, y: Array, probabilities: Array) -> OutputSample:
-        spread = np.average(np.abs(y - _median(y, probabilities)), weights=probabilities)
+        finite = _without_failures(y, y)
+        spread = np.average(np.abs(finite - _median(finite, probabilities)), weights=probabilities)
         return OutputSample(x, y, probabilities, float(spread))
 
     def thinned(self, quantity: Quantity, count: int) -> OutputSample:
@@ -75,6 +77,16 @@ class OutputSample(NamedTuple):
         rows, repeats = np.unique(drawn, return_counts=True)
         kept = repeats * step / density[rows]
         return OutputSample(self.x[:, order[rows]], self.y[order[rows]], kept, self.spread)
+
+
+def _without_failures(y: Array, typical: Array) -> Array:
+    """Put the outputs of failed rows, which stand for infinity, well past the `typical` ones."""
+    if not (failed := rests_on_a_failure(y)).any():
+        return y
+    finite = typical[~rests_on_a_failure(typical)]
+    low, high = (finite.min(), finite.max()) if len(finite) else (-1.0, 1.0)
+    reach = high - low or abs(high) or 1.0
+    return np.where(failed, np.where(y > 0, high + reach, low - reach), y)
 
 
 def _median(y: Array, probabilities: Array) -> float:
@@ -138,7 +150,7 @@ class Cut:
         self._run = run
         self._weights = window.weights(sample.y, sample.probabilities)
         self._weighted_at = design.tobytes()
-        self._origin = float(self._weights @ sample.y)
+        self._origin = float(self._weights @ _without_failures(sample.y, sample.y))
         self._values = {design.tobytes(): 0.0}
 
     def __call__(self, design: Array) -> float:
@@ -164,7 +176,8 @@ class Cut:
         """Return the outputs of these rows, with a row for each design."""
         x = np.repeat(self._sample.x[:, None, rows], len(designs), axis=1)
         x[self._places] = designs.T[:, :, None]
-        return self._run(x.reshape(len(x), -1)).reshape(len(designs), -1)
+        y = self._run(x.reshape(len(x), -1)).reshape(len(designs), -1)
+        return _without_failures(y, self._sample.y)
 
 
 def has_a_step(sample: OutputSample, window: RankWindow) -> bool:

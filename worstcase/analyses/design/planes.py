@@ -14,6 +14,7 @@ from worstcase.analyses.design.attacks import Attack
 from worstcase.analyses.design.cuts import Cut
 from worstcase.analyses.design.master import Candidate, KnownCost, MasterProblem, ScaledCut
 from worstcase.analyses.design.question import DesignQuantity
+from worstcase.model.failures import rests_on_a_failure
 
 _TOLERANCE = 1e-3
 """The rounds end when the cuts promise to gain less than this share of the cost's scale."""
@@ -166,7 +167,18 @@ class CuttingPlanes:
     def _severity(self, one: AttackedDesign, k: int) -> float:
         attack = one.attacks[k]
         is_required = k in self.attacker.question.requirements
-        return attack.to_withstand if is_required and not self.by_attained else attack.severity
+        severity = attack.to_withstand if is_required and not self.by_attained else attack.severity
+        if not rests_on_a_failure(severity):
+            return severity
+        # Failed rows fill the tail. The design then counts as a spread past all that is finite.
+        asked = self.quantities[k]
+        finite = (
+            [asked.sign * asked.quantity.acceptable]
+            if asked.quantity.acceptable is not None
+            else []
+        )
+        finite += [o.attacks[k].severity for o in self.tried if not is_required]
+        return max((x for x in finite if not rests_on_a_failure(x)), default=0.0) + one.spreads[k]
 
     def _excess(self, one: AttackedDesign, k: int) -> float:
         """Return how far requirement k passes its acceptable value, in the output's units."""
@@ -191,7 +203,8 @@ class CuttingPlanes:
         cost = self.attacker.question.cost
         if cost is None:
             attack = latest.attacks[0]
-            return latest.spreads[0] + (attack.severity - attack.mildest) / _TOLERANCE
+            error = attack.severity - attack.mildest
+            return latest.spreads[0] + (0 if rests_on_a_failure(error) else error / _TOLERANCE)
         reach = float(np.ptp([cost(one) for one in self._scattered])) or 1.0
         return float(np.clip(abs(cost(latest.design)), _TOLERANCE**2 * reach, reach))
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from vines import Array
 from worstcase.analyses.design.variables import DesignSpace
+from worstcase.analyses.failures import with_failure_rule
 from worstcase.analyses.options import read_sense, sign_of
 from worstcase.analyses.vine.scoring.sample_sizes import MIN_TAIL
 from worstcase.core.criterion import ANY, REFERENCE, VINE
@@ -95,8 +96,9 @@ class DesignQuestion:
         """Return the problem with this design, for the output that is `asked` about."""
         problem = replace(self.problem, inputs=self.space.held_at(self.problem.inputs, design))
         if len(self.outputs) > 1:
-            return problem.with_outputs((asked.output,), self.outputs)
-        return problem
+            problem = problem.with_outputs((asked.output,), self.outputs)
+        # Whether runs may be skipped was checked when the design was planned.
+        return with_failure_rule(problem, asked.quantity, asked.sense, is_emulated=True)
 
 
 def read_design_question(

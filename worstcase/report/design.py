@@ -1,0 +1,254 @@
+"""A design in words and small tables, which its summary and its report share."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from worstcase.analyses.design.findings import Appraisal, DesignOnRung, WorstValue
+from worstcase.analyses.design.question import DesignQuantity, rung_name
+from worstcase.core.criterion import ANY, FAIL, PASS, REFERENCE, VINE, reliability_index
+from worstcase.core.labels import Labels, with_unit
+from worstcase.core.text import listed, listed_briefly, number, years
+from worstcase.report.criterion import span_text
+from worstcase.report.phrases import capitalised, failed_runs_note, joined, warning_lines, wrapped
+from worstcase.report.reasons import BriefItem
+from worstcase.report.text_table import TextTable
+from worstcase.results.design import Design
+
+_DIGITS = 6
+"""A design is written to so many digits that rounding it uses up none of its margin."""
+
+_NEGLIGIBLE = 2e-3
+"""Costs that differ by less than this share are the same, as far as the cutting planes can tell."""
+
+
+def rung_label(answer: Design, rung: DesignOnRung) -> str:
+    names = {
+        REFERENCE: "the reference" if answer.has_reference else "independence",
+        VINE: "the worst vine found",
+        ANY: "any joint law",
+    }
+    return names.get(rung_name(rung.over), f"radius {rung_name(rung.over)}")
+
+
+def labels_of(answer: Design, asked: DesignQuantity) -> Labels:
+    return replace(answer.labels, output=asked.output)
+
+
+def design_title(answer: Design) -> str:
+    rung = _chosen(answer)
+    laws = rung_label(answer, rung)
+    laws = f"under {laws}" if isinstance(rung.over, str) else f"within {laws} of today's dependence"
+    return f"The least {_cost_name(answer)} {laws}"
+
+
+def design_summary(answer: Design) -> str:
+    lines = [design_title(answer), ""]
+    lines += (wrapped(f"{one.heading}: {one.figure}{one.text}") for one in design_brief(answer))
+    for table in design_tables(answer):
+        lines += [*table.lines(table.size), *map(wrapped, table.notes)]
+    return "\n".join([*lines, *warning_lines(answer)])
+
+
+def design_brief(answer: Design) -> list[BriefItem]:
+    """Return the half page: the design, what it is good for, and what would make it cheaper."""
+    rung = _chosen(answer)
+    heading = "Best design" if answer.verdict == PASS else "Nearest design"
+    ties = listed([_design_text(answer, one) for one in rung.ties])
+    items = [
+        BriefItem(heading, "", figure=_design_text(answer, rung.best), is_the_answer=True),
+        BriefItem("Cost", _cost_sentence(answer, rung.best)),
+        BriefItem("Verdict", _verdict_sentence(answer)),
+        BriefItem("Tie", ties and f"Its cost cannot be told from that of {ties}."),
+        BriefItem("At best", _at_best(answer, rung)),
+        BriefItem("Not knowing", _price(answer)),
+        BriefItem("Emulator", _emulator(answer)),
+    ]
+    return [item for item in items if item.text or item.figure]
+
+
+def design_tables(answer: Design) -> list[TextTable]:
+    tables = [_values_table(answer)]
+    return [*tables, _price_table(answer), *_others_table(answer)] if has_ladder(answer) else tables
+
+
+def has_ladder(answer: Design) -> bool:
+    return len(answer.rungs) > 1
+
+
+def appraisals(rung: DesignOnRung) -> Iterator[tuple[str, Appraisal]]:
+    """Yield each design that was judged on the rung, with its role."""
+    yield "best", rung.best
+    others = {"today": rung.today, "naive": rung.naive}
+    yield from (("tie", one) for one in rung.ties if one not in others.values())
+    yield from ((role, one) for role, one in others.items() if one)
+
+
+def _chosen(answer: Design) -> DesignOnRung:
+    return answer.ladder[rung_name(answer.over)]
+
+
+def _requirements(answer: Design) -> Sequence[DesignQuantity]:
+    return answer.quantities[0 if answer.cost_label else 1 :]
+
+
+def _cost_name(answer: Design) -> str:
+    first = answer.quantities[0]
+    return answer.cost_label or labels_of(answer, first).subject(first.quantity)
+
+
+def _cost_text(answer: Design, cost: float, spread: float = 0) -> str:
+    first = answer.quantities[0]
+    unit = labels_of(answer, first).unit(first.quantity)
+    if answer.cost_label:
+        unit = answer.labels.units.get(answer.cost_label, "")
+    return with_unit(number(cost, spread=spread), unit)
+
+
+def _design_text(answer: Design, appraisal: Appraisal) -> str:
+    units = answer.labels.units
+    values = appraisal.design.items()
+    return ", ".join(f"{k} = {with_unit(number(x, _DIGITS), units.get(k, ''))}" for k, x in values)
+
+
+def _cost_sentence(answer: Design, best: Appraisal) -> str:
+    if answer.cost_label in best.design:
+        return ""
+    text = _cost_text(answer, best.cost)
+    if answer.cost_label or answer.over != ANY:
+        return f"{text}."
+    limit = best.values[0].high
+    most = "No limit on it is known." if limit is None else f"Its limit is {number(limit)}."
+    return f"{text} under the worst law found. {most}"
+
+
+def _verdict_sentence(answer: Design) -> str:
+    has_limits = all(None not in (one.low, one.high) for one in answer.values)
+    assumptions = " ".join(dict.fromkeys(one.assumption for one in answer.values))
+    if answer.verdict == FAIL:
+        return "No design was found that passes. This one comes nearest to passing."
+    if answer.over == ANY and not has_limits:
+        return f"Nothing is guaranteed: the design only withstands the laws found. {assumptions}"
+    if answer.verdict != PASS:
+        return "No design was shown to pass. This one comes nearest, and is not shown to fail."
+    passes = "It meets every requirement." if _requirements(answer) else ""
+    if answer.guaranteed:
+        scope = "The limits hold for every joint law that obeys what is known."
+        return joined(passes, scope, assumptions)
+    return joined(passes, "Nothing is guaranteed under any other dependence.")
+
+
+def _at_best(answer: Design, rung: DesignOnRung) -> str:
+    least = rung.least_cost
+    if least is None:
+        return ""
+    amount = _cost_text(answer, least, spread=rung.best.cost - least)
+    if answer.verdict != PASS:
+        return f"A design of {_cost_name(answer)} {amount} would withstand the laws found."
+    if _is_negligible(answer, rung.best.cost - least):
+        return "Laws were found that come up to the limit, so a tighter one would save nothing."
+    return (
+        f"The laws found need a {_cost_name(answer)} of about {amount}, so a tighter limit could "
+        f"save at most {_cost_text(answer, rung.best.cost - least)}."
+    )
+
+
+def _is_negligible(answer: Design, difference: float) -> bool:
+    """Judge a difference beside the cost or, for a level with an arbitrary zero, its spread."""
+    costs = [one.cost for rung in answer.rungs for _, one in appraisals(rung)]
+    spread = max(costs) - min(costs)
+    return abs(difference) <= _NEGLIGIBLE * min(abs(answer.cost), spread or abs(answer.cost))
+
+
+def _price(answer: Design) -> str:
+    passing = [rung for rung in answer.rungs if rung.best.verdict == PASS]
+    if len(passing) < 2:
+        return ""
+    narrow, wide = (rung_label(answer, rung) for rung in (passing[0], passing[-1]))
+    extra = passing[-1].best.cost - passing[0].best.cost
+    if extra <= 0 or _is_negligible(answer, extra):
+        return f"To withstand {wide} costs no more than to withstand {narrow}."
+    return (
+        f"To withstand {wide} adds {_cost_text(answer, extra)} to the {_cost_name(answer)} that "
+        f"{narrow} needs. That is what it would save to show that {narrow} is right."
+    )
+
+
+def _emulator(answer: Design) -> str:
+    emulation = answer.emulation
+    if not emulation:
+        return ""
+    error = with_unit(number(emulation.error[rung_name(answer.over)], 2), answer.labels.output_unit)
+    return (
+        f"This rests on an emulator of {emulation.runs:,} true runs."
+        f"{failed_runs_note(answer.failed_runs)} Its error near this design is put at {error}, and "
+        "the design allows for that."
+    )
+
+
+def _ends(asked: DesignQuantity, found: WorstValue) -> str:
+    low = -float("inf") if found.low is None else found.low
+    high = float("inf") if found.high is None else found.high
+    return span_text(asked.quantity, low, high)
+
+
+def _values_table(answer: Design) -> TextTable:
+    rows: list[tuple[str, ...]] = []
+    notes = []
+    for asked, found in zip(answer.quantities, answer.values, strict=True):
+        quantity = asked.quantity
+        side = "at most" if asked.sign > 0 else "at least"
+        rule = "least" if quantity.acceptable is None else f"{side} {quantity.acceptable:.6g}"
+        heading = labels_of(answer, asked).heading(quantity)
+        rows.append((heading, rule, found.verdict, _ends(asked, found)))
+        if quantity.is_probability and asked.sign > 0 and 0 < (found.high or 0) < 1:
+            assert found.high
+            index = f"A probability of {number(found.high, 3)} is a reliability index of "
+            rate = quantity.rate
+            once = f", or once in {years(1 / (rate * found.high))} years" if rate else ""
+            notes.append(f"{index}{reliability_index(found.high):z.2f}{once}.")
+    ends = "the value attained to the limit" if answer.over == ANY else "a 95% interval"
+    notes.insert(0, f"Each worst value runs {'from' if answer.over == ANY else 'over'} {ends}.")
+    header = "quantity", "must be", "verdict", "worst value"
+    title = "The quantities at this design"
+    return TextTable("values", title, header, rows, [], [joined(*notes)], words=(0, 1, 2))
+
+
+def _price_table(answer: Design) -> TextTable:
+    first = answer.rungs[0].best
+    is_judged = bool(_requirements(answer))
+    rows: list[tuple[str, ...]] = []
+    for rung in answer.rungs:
+        best = rung.best
+        extra = best.cost - first.cost
+        is_priced = best.verdict == first.verdict == PASS and best is not first
+        design = [f"{name} = {number(x, spread=extra)}" for name, x in best.design.items()]
+        costs = number(best.cost, spread=extra), f"{extra:+z.3g}" if is_priced else ""
+        rows.append(
+            (rung_label(answer, rung), listed_briefly(design), *[best.verdict] * is_judged, *costs)
+        )
+    header = "dependence", "best design", *["verdict"] * is_judged, "cost", "extra"
+    title = "The price of not knowing the dependence"
+    return TextTable("designs", title, header, rows, [], [], words=(0, 1, 2)[: 2 + is_judged])
+
+
+def _others_table(answer: Design) -> Iterator[TextTable]:
+    """Yield how today's design and the reference's fare on each rung, if either was judged."""
+    k = answer.leading_quantity
+    asked = answer.quantities[k]
+    roles = {"today": "today's", "naive": f"best under {rung_label(answer, answer.rungs[0])}"}
+    rows: list[tuple[str, ...]] = []
+    for role, label in roles.items():
+        for rung in answer.rungs:
+            if one := getattr(rung, role):
+                word = one.verdict if _requirements(answer) else "costs more"
+                if one.design == rung.best.design:
+                    word = "the best" if one.verdict == PASS else word
+                word = "tie" if one in rung.ties else word
+                rows.append((label, rung_label(answer, rung), word, _ends(asked, one.values[k])))
+    header = "design", "dependence", "verdict", labels_of(answer, asked).heading(asked.quantity)
+    today = answer.rungs[0].today
+    note = "Today's design lies outside the ranges that the emulator covers."
+    if today:
+        note = capitalised(f"today's design is {_design_text(answer, today)}.")
+    if rows:
+        yield TextTable("values", "How other designs fare", header, rows, [], [note], (), (0, 1, 2))
