@@ -24,13 +24,27 @@ _EDGE = 0.5
 _WIDE_EDGE = 0.25
 """A wider region, which shows how much the value rests on that edge, goes half as far again."""
 
+_NARROW_EDGE = 0.75
+"""Beyond this depth a run is all but sure to fail."""
+
 
 def explore(analysis: Analysis[Found], runs: TrueRuns, emulator: Emulator) -> Pools:
     """Return the rows where true runs would serve, from a rough solution."""
     request = analysis.request
-    if request.problem.model.on_failure == WORST and runs.failed.size:
-        emulator = _guide(request, emulator, FailingRegion(runs.x, runs.failed, emulator), runs.x.T)
-    return _emulate(analysis, emulator, rough=True).decisive_rows(0)
+    region = FailingRegion(runs.x, runs.failed, emulator) if runs.failed.size else None
+    if region and request.problem.model.on_failure == WORST:
+        emulator = _guide(request, emulator, region, runs.x.T)
+    pools = _emulate(analysis, emulator, rough=True).decisive_rows(0)
+    if not (region and region.is_clustered):
+        return pools
+    # A run deep in the region would only fail too, so a law that lies there yields to the others.
+    hopeful = {law: rows[region.depth(rows) < _NARROW_EDGE] for law, rows in pools.items()}
+    of_all = np.vstack(list(hopeful.values()))
+    choices = {law: (hopeful[law], of_all, rows) for law, rows in pools.items()}
+    return {
+        law: next(rows for rows in own if len(rows) >= len(pools[law]) / 2)
+        for law, own in choices.items()
+    }
 
 
 def solve_on_runs(analysis: Analysis[Found], runs: Runs) -> Found:

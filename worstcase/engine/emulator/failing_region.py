@@ -40,11 +40,12 @@ class FailingRegion:
     """It is estimated from the (d, n) inputs of the `good` runs, and those of the `failed` ones.
 
     Attributes:
-        is_clustered: Whether failed runs lie together more than chance allows.
+        is_clustered: Whether failed runs lie together, or to one side, more than chance allows.
     """
 
     def __init__(self, good: Array, failed: Array, emulator: Emulator) -> None:
         from scipy.spatial import KDTree
+        from scipy.stats import rankdata
 
         rng = np.random.default_rng(0)
         order = rng.permutation(good.shape[1] + failed.shape[1])  # or ties would go by outcome
@@ -62,17 +63,18 @@ class FailingRegion:
         sets = [*([k] for k in leading), *map(list, combinations(leading, 2)), varying]
         neighbours = np.array([_neighbours(points[:, features]) for features in sets])
 
-        def failed_neighbours(labels: Array) -> int:
-            return int(labels[neighbours[:, labels]].sum(axis=(1, 2)).max())
+        ranks = rankdata(points, axis=0) - (len(points) + 1) / 2
 
-        by_chance = np.array(
-            [failed_neighbours(rng.permutation(is_failed)) for _ in range(_SHUFFLES)]
-        )
-        as_many = np.count_nonzero(by_chance >= failed_neighbours(is_failed))
-        self.is_clustered = (as_many + 1) / (_SHUFFLES + 1) <= _FALSE_ALARMS
-        self._features = sets[
-            (is_failed[neighbours] != is_failed[:, None]).sum(axis=(1, 2)).argmin()
-        ]
+        def statistics(labels: Array) -> tuple[float, float]:
+            """Return the most failed neighbours in any set, and the most uneven sum of ranks."""
+            together = labels[neighbours[:, labels]].sum(axis=(1, 2)).max()
+            return together, np.abs(ranks[labels].sum(axis=0)).max()
+
+        by_chance = np.array([statistics(rng.permutation(is_failed)) for _ in range(_SHUFFLES)])
+        as_large = np.count_nonzero(by_chance >= statistics(is_failed), axis=0).min()
+        self.is_clustered = bool((as_large + 1) / (_SHUFFLES + 1) <= _FALSE_ALARMS)
+        unlike_neighbours = (is_failed[neighbours] != is_failed[:, None]).sum(axis=(1, 2))
+        self._features = sets[unlike_neighbours.argmin()]
         self._trees = [KDTree(points[rows][:, self._features]) for rows in (~is_failed, is_failed)]
 
     @property
@@ -163,5 +165,10 @@ class RampedEmulator(Emulator):
         self._height = height
 
     def __call__(self, x: Array, /) -> Array:
-        ramp = expit(_RAMP_SLOPE * (self._region.depth(x) - 0.5))
-        return super().__call__(x) + self._height * ramp
+        return super().__call__(x) + self._ramp(x)
+
+    def band(self, x: Array) -> Array:
+        return super().band(x) + self._ramp(x)
+
+    def _ramp(self, x: Array) -> Array:
+        return self._height * expit(_RAMP_SLOPE * (self._region.depth(x) - 0.5))
