@@ -10,6 +10,7 @@ from worstcase.api.evaluate import evaluate
 from worstcase.api.form import form, sorm
 from worstcase.api.load import load
 from worstcase.api.nataf import nataf
+from worstcase.api.peaks import Peaks
 from worstcase.api.price import price_of_correlation
 from worstcase.api.problem import Problem
 from worstcase.api.rearrange import rearrange
@@ -48,6 +49,7 @@ __all__ = [
     "LowerTail",
     "Mean",
     "PastRuns",
+    "Peaks",
     "Pearson",
     "Probability",
     "Problem",

@@ -7,6 +7,7 @@ from worstcase.report.plots.design import design
 from worstcase.report.plots.fonts import with_fonts
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
+from worstcase.report.plots.margin import margin
 from worstcase.report.plots.stress import stress
 from worstcase.report.plots.trees import vine
 from worstcase.report.plots.why import why
@@ -19,6 +20,7 @@ __all__ = [
     "influence_map",
     "influence_ranking",
     "ladder",
+    "margin",
     "stress",
     "sweep",
     "tails",

@@ -23,7 +23,8 @@ def noise_diagnostics(
 def notes_on_inputs(problem: CheckedProblem, quantity: Quantity, value: float) -> list[Diagnostic]:
     """Return the margins' own notes, and warn if this `value` lies beyond their data."""
     inputs = problem.inputs
-    return [*inputs.notes, *beyond_the_data(inputs, quantity.rarity(value), quantity.side)]
+    beyond = beyond_the_data(inputs, quantity.rarity(value), quantity.side)
+    return [*inputs.notes, *filter(None, [inputs.other_rate(quantity.rate)]), *beyond]
 
 
 def about_the(quantity: Quantity, caveats: Iterable[Diagnostic]) -> list[Diagnostic]:

@@ -6,6 +6,15 @@ from typing import NamedTuple
 
 Cell = str | float
 
+DAY = 86_400
+
+
+class DateCell(str):
+    """A workbook's date or time. It is text to all but the reader of dates."""
+
+    seconds: int
+    """Those since 1970."""
+
 
 class SheetRow(NamedTuple):
     line: int

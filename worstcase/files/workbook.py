@@ -18,7 +18,7 @@ from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.escape import unescape
 
 from worstcase.core.errors import WorstCaseError
-from worstcase.files.cells import Cell, CellRange, Sheet, SheetRow
+from worstcase.files.cells import DAY, Cell, CellRange, DateCell, Sheet, SheetRow
 
 _MAX_UNZIPPED_MEGABYTES = 500
 _CHUNK_BYTES = 2**20
@@ -30,6 +30,10 @@ _LIBRARY_CALC_ID = "124519"
 _LOCAL_DATES = {*range(27, 37), *range(50, 59), *range(71, 82)}
 """The built-in formats of dates and times in Chinese, Japanese, Korean and Thai (section 18.8.30),
 which openpyxl does not list."""
+
+_EPOCH_FROM_1900 = 25_569
+_EPOCH_FROM_1904 = 24_107
+"""The first day of 1970, in each of the two ways in which a workbook counts days."""
 
 _TRUE = ("1", "true")
 _PREFIX = re.compile(rb"<(\w+:)?worksheet\b")
@@ -68,6 +72,10 @@ class _XlsxArchive:
         self._strings: list[str] = []
         self._unread = self._shared_strings()
         self.calculated = not any(map(_awaits_calculation, self._root.iterfind("{*}calcPr")))
+        is_from_1904 = any(
+            one.get("date1904") in _TRUE for one in self._root.iterfind("{*}workbookPr")
+        )
+        self._epoch = _EPOCH_FROM_1904 if is_from_1904 else _EPOCH_FROM_1900
 
     def sheets(self) -> list[Sheet]:
         paths = self._links(self._path, "worksheet")
@@ -83,6 +91,11 @@ class _XlsxArchive:
         while index >= len(self._strings):
             self._strings.append(next(self._unread))
         return self._strings[index]
+
+    def date(self, days: float) -> DateCell:
+        cell = DateCell("a date or time")
+        cell.seconds = round((days - self._epoch) * DAY)
+        return cell
 
     def text(self, element: Element) -> str:
         """Return the text of a string's runs, without their phonetic guides."""
@@ -213,7 +226,7 @@ class _Worksheet(Sheet):
         if stored is None or (not stored and kind != "str"):
             return None
         if kind == "n":
-            return "a date or time" if cell.get("s") in book.date_styles else float(stored)
+            return book.date(float(stored)) if cell.get("s") in book.date_styles else float(stored)
         if kind == "b":
             return str(stored in _TRUE).upper()
         return book.string(int(stored)) if kind == "s" else stored.strip()

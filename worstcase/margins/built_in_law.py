@@ -23,6 +23,8 @@ class BuiltInLaw:
     files: tuple[FileDigest, ...] = ()
     """The files that it was read or fitted from."""
     fit: Fit | None = None
+    events_per_year: float | None = None
+    """The rate of the peaks that it was fitted to."""
     stated: tuple[float, ...] = ()
     """The probabilities whose quantiles the user gave, which a saved table keeps exactly."""
 

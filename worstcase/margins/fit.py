@@ -15,16 +15,23 @@ class Fit(ABC):
     """The record behind a fitted margin.
 
     Attributes:
-        count: The number of observations.
-        observed: The least and the greatest of them.
+        values: The observations, sorted.
         sides: The signs of the tails that the law carries on beyond them.
         per_draw: How many such observations make one value of the margin, on average.
     """
 
-    count: int
-    observed: tuple[float, float]
+    values: Array
     sides: tuple[int, ...] = (-1, 1)
     per_draw = 1.0
+
+    @property
+    def count(self) -> int:
+        return len(self.values)
+
+    @property
+    def observed(self) -> tuple[float, float]:
+        """The least and the greatest observation."""
+        return float(self.values[0]), float(self.values[-1])
 
     @abstractmethod
     def refits(self, count: int, rng: np.random.Generator) -> Array:

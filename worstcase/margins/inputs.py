@@ -22,6 +22,9 @@ Order = tuple[int, int]
 _VALUES_AT_ONCE = 2**15
 """Alike inputs get their values together, up to about this many, which fit the cache."""
 
+_RATE_ROUNDING = 0.02
+"""A rate that is copied with two or three digits may be off by this share."""
+
 _SCORE_RANGE = np.array([-40.0, 40.0])
 NORMAL_SCORE = Interpolated(_SCORE_RANGE, _SCORE_RANGE, "normal score", (-math.inf, math.inf))
 """The margin whose value is its score. No law gives one past 40, where a normal tail underflows."""
@@ -78,6 +81,19 @@ class Inputs:
     def notes(self) -> list[Diagnostic]:
         """The warnings about the margins' sources, which every answer carries."""
         return list(dict.fromkeys(margin.note for margin in self.margins if margin.note))
+
+    def other_rate(self, rate: float | None) -> Diagnostic | None:
+        """Say so if some input is the law of peaks that come at another rate than `rate`."""
+        for places in self.alike if rate else ():
+            own = self.margins[places[0]].events_per_year
+            if own and rate and not math.isclose(own, rate, rel_tol=_RATE_ROUNDING):
+                name = self.names[places[0]]
+                sentence = (
+                    f'The quantity has {rate:.4g} events a year, but the peaks behind "{name}" '
+                    f"come at {own:.4g}. Return periods are wrong by that ratio."
+                )
+                return Diagnostic("rates_disagree", sentence, input=name, rates=(rate, own))
+        return None
 
     @property
     def portable(self) -> Inputs:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -21,6 +22,7 @@ from worstcase.margins.distributions.adapters import adapt, call_or_nan, quietly
 from worstcase.margins.distributions.numerical_quantiles import InvalidLawError
 from worstcase.margins.distributions.quantiles import CENTRAL_SCORE, CheckedQuantiles
 from worstcase.margins.fit import Fit
+from worstcase.margins.fit_band import FitBand, fit_band
 from worstcase.margins.knots import knots
 from worstcase.margins.notes import Note, join_notes
 
@@ -56,6 +58,8 @@ class Margin(ABC):
     """The files that it was read or fitted from."""
     fit: Fit | None = None
     """The record that it was fitted to, with its refits. A `portable` margin leaves it behind."""
+    events_per_year: float | None = None
+    """The rate of the peaks that it is the law of."""
 
     @abstractmethod
     def __call__(self, z: Array) -> Array:
@@ -72,6 +76,11 @@ class Margin(ABC):
     def unchecked(self, z: Array) -> Array:
         """Return the quantiles as the law's own library gives them, right or wrong."""
         return self(z)
+
+    @property
+    def band(self) -> FitBand | None:
+        """A fitted law beside its record. The refits are made when it is first asked for."""
+        return None
 
     @property
     def portable(self) -> Margin:
@@ -109,17 +118,33 @@ class Observations(Margin):
     def __call__(self, z: Array) -> Array:
         return self.values.take((ndtr(z) * len(self.values)).astype(np.intp), mode="clip")
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.in_order, dtype)
+
 
 class Interpolated(Margin):
-    """A quantile function that is linear between knots. A score that appears twice is a jump."""
+    """A quantile function that is linear between knots. A score that appears twice is a jump.
+
+    `fitted` is the margin that it stands for, if that has a band; or the band, from a saved file.
+    """
 
     def __init__(
-        self, scores: Array, values: Array, label: str, support: tuple[float, float]
+        self,
+        scores: Array,
+        values: Array,
+        label: str,
+        support: tuple[float, float],
+        fitted: Margin | FitBand | None = None,
     ) -> None:
         self.scores = scores
         self.values = values
         self.label = label
         self.support = support
+        self._fitted = fitted
+
+    @property
+    def band(self) -> FitBand | None:
+        return self._fitted.band if isinstance(self._fitted, Margin) else self._fitted
 
     def __call__(self, z: Array) -> Array:
         return np.interp(z, self.scores, self.values)
@@ -136,6 +161,7 @@ class TabulatedLaw(Margin):
         if isinstance(law, BuiltInLaw):
             self.fit = law.fit
             self.files = law.files
+            self.events_per_year = law.events_per_year
             if law.note:
                 self.note = law.note.reworded(f'Input "{name}": {law.note}', input=name)
         if self._quantiles.contradicts_itself and not _is_from_a_library(law):
@@ -174,7 +200,20 @@ class TabulatedLaw(Margin):
             at = np.searchsorted(scores, stated)
             scores = np.insert(scores, at, stated)
             values = np.insert(values, at, self.exact(stated))
-        return Interpolated(scores, values, self.label, self.support)
+        fitted = self if self.fit or self._fitted_severity else None
+        return Interpolated(scores, values, self.label, self.support, fitted)
+
+    @cached_property
+    def band(self) -> FitBand | None:
+        if severity := self._fitted_severity:
+            return severity.band and replace(severity.band, is_of_losses=True)
+        return fit_band(self.fit, self.exact, self.events_per_year) if self.fit else None
+
+    @property
+    def _fitted_severity(self) -> Margin | None:
+        """The law of each loss, if this is a compound law and that one is fitted."""
+        severity = getattr(self.law, "severity", None)
+        return severity if isinstance(severity, Margin) and severity.fit else None
 
     def reach(self, sign: int) -> float:
         return self._quantiles.reach(sign)

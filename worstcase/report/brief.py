@@ -210,7 +210,7 @@ def _meaning_of_the_quantity(answer: Findings) -> str:
 def _odds(answer: Findings, value: float) -> str:
     """Write a small probability as " (1 in 2,000)", and anything else as nothing."""
     if answer.quantity.is_probability and 0 < value < _ODDS_BELOW:
-        return f" (1 in {roughly(1 / value):,.10g})"
+        return f" (1 in {roughly(1 / value):,.10g}{' events' if answer.quantity.rate else ''})"
     return ""
 
 

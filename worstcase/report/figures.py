@@ -16,6 +16,7 @@ from worstcase.report.plots.design import design
 from worstcase.report.plots.fonts import add_fonts, without_glyph_warnings
 from worstcase.report.plots.influence import influence_map, influence_ranking
 from worstcase.report.plots.ladder import ladder
+from worstcase.report.plots.margin import fitted_inputs, margin
 from worstcase.report.plots.runs import predicted_against_true, run_map
 from worstcase.report.plots.stress import has_a_curve, stress
 from worstcase.report.plots.trees import vine
@@ -33,6 +34,9 @@ _DOTS_PER_INCH = 150
 
 _FEWEST_PAIRS_FOR_A_MAP = 3
 """With fewer pairs, the heat map adds nothing to the ranking."""
+
+_MOST_MARGINS = 30
+"""A report lists no more inputs than this either."""
 
 
 class CaptionedFigure(NamedTuple):
@@ -86,6 +90,17 @@ def _has_a_worst_law(result: Result) -> bool:
     return bool(result.ladder and result.ladder.scatter)
 
 
+def _margin_figure(place: int) -> FigureDefinition:
+    return FigureDefinition(
+        lambda answer, ax: margin(answer, ax, name=fitted_inputs(answer)[place]),
+        "A fitted law beside its record. Left: if the law suits, the points stay in the shade. "
+        "Right: the level that is passed once in each period, with its 95% band over refits.",
+        lambda answer: len(fitted_inputs(answer)) > place,
+    )
+
+
+MARGIN_FIGURES = {f"margin_{k + 1}": _margin_figure(k) for k in range(_MOST_MARGINS)}
+
 _STRESS_CAPTION = (
     "The worst value over the joint laws within each radius of the reference, with its "
     "interval. All have the same margins. The larger the radius, the sooner data would tell."
@@ -129,6 +144,7 @@ _BRACKET_FIGURES = {
 }
 
 BOUNDS_FIGURES = {
+    **MARGIN_FIGURES,
     **_BRACKET_FIGURES,
     "worst_law": FigureDefinition(worst_law, f"{_WORST_LAW}. {_READING_THE_WORST_LAW}"),
 }
@@ -143,9 +159,13 @@ DESIGN_FIGURES = {
     )
 }
 
-STRESS_FIGURES = {"stress": FigureDefinition(stress, _STRESS_CAPTION, has_a_curve)}
+STRESS_FIGURES = {
+    **MARGIN_FIGURES,
+    "stress": FigureDefinition(stress, _STRESS_CAPTION, has_a_curve),
+}
 
 SEARCH_FIGURES = {
+    **MARGIN_FIGURES,
     **_BRACKET_FIGURES,
     "ladder": FigureDefinition(
         ladder,

@@ -22,6 +22,7 @@ from worstcase.report.ladder import ladder_notes, ladder_texts, ladder_title
 from worstcase.report.narrative import answer_paragraphs, python_call
 from worstcase.report.notation import notation, vine_gap
 from worstcase.report.phrases import capitalised
+from worstcase.report.plots.margin import fitted_inputs
 from worstcase.report.provenance import input_table, reference_table, totals_table
 from worstcase.report.reported import Bracketed, is_of_factors, reported_law, searched_kind
 from worstcase.report.search_summary import (
@@ -94,6 +95,7 @@ _TEMPLATES.globals.update(
     design_tables=design_tables,
     design_title=design_title,
     emulator_note=emulator_note,
+    fitted_inputs=fitted_inputs,
     headline=headline,
     headline_figures=headline_figures,
     input_table=input_table,

@@ -138,9 +138,11 @@ def _radii(answer: Result | Stress, stress: Stress, today: Rung) -> list[Rung]:
     rungs = []
     for radius, estimate in sorted(curve.items()):
         no_pass = doubts.first(stress, doubts.STRESS_TOO_MILD)
+        label = f"radius {radius:g}"
         if radius in stress.unsupported:
-            no_pass = "the rows cannot support this radius"
-        rung = _sampled(answer, f"{radius:g}", f"radius {radius:g}", estimate, not no_fail)
+            no_pass = "too few rows can show the worst law"
+            label += " (unsupported)"
+        rung = _sampled(answer, f"{radius:g}", label, estimate, not no_fail)
         rung = rung.doubted(no_fail, no_pass)
         attained = max(attained, rung.milder)
         rungs.append(replace(rung, milder=attained))

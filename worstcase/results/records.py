@@ -10,6 +10,7 @@ import numpy as np
 from worstcase.core.errors import WorstCaseError, require
 from worstcase.core.quantities import Quantity
 from worstcase.core.totals import Total
+from worstcase.margins.fit_band import FitBand
 from worstcase.margins.inputs import Inputs
 from worstcase.margins.margin import Constant, Interpolated, Margin, Observations
 
@@ -22,6 +23,7 @@ class InputRecord:
     support: tuple[float | None, float | None]
     values: list[float]
     scores: list[float]
+    band: FitBand | None = None
 
 
 @dataclass
@@ -83,7 +85,9 @@ def _input_record(name: str, margin: Margin) -> InputRecord:
     if isinstance(margin, Observations):
         return InputRecord(name, "observations", *described, margin.values.tolist(), [])
     assert isinstance(margin, Interpolated)
-    return InputRecord(name, "table", *described, margin.values.tolist(), margin.scores.tolist())
+    return InputRecord(
+        name, "table", *described, margin.values.tolist(), margin.scores.tolist(), margin.band
+    )
 
 
 def _margin(entry: InputRecord) -> Margin:
@@ -95,7 +99,7 @@ def _margin(entry: InputRecord) -> Margin:
         require(whole, f'the table of input "{entry.name}" is cut or out of order')
         low, high = entry.support
         support = -math.inf if low is None else low, math.inf if high is None else high
-        return Interpolated(scores, values, entry.label, support)
+        return Interpolated(scores, values, entry.label, support, entry.band)
     margin = Constant(entry.values[0]) if entry.kind == "constant" else Observations(values)
     margin.label = entry.label
     return margin

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from worstcase import laws
-from worstcase.core.errors import WorstCaseError, about, suggestion
+from worstcase.api.peaks import Peaks
+from worstcase.core.errors import WorstCaseError, about, one_of, suggestion
 from worstcase.laws.by_name import law_by_name, law_name
 from worstcase.margins.named_law import check_keys
 from worstcase.study.schema import DataInput, validated
 
 
-def read_input(entry: object, locate: Callable[[str], Path]) -> Any:
+def read_input(entry: object, locate: Callable[[str], Path | Peaks]) -> Any:
     """Return the law that `entry` states. `locate` finds a file that it names."""
     if isinstance(entry, int | float) and not isinstance(entry, bool):
         return laws.constant(value=entry)
@@ -35,12 +36,17 @@ def read_input(entry: object, locate: Callable[[str], Path]) -> Any:
     raise WorstCaseError('it needs "law" or "data". A name with a dot in it must be in quotes.')
 
 
-def _observed(entry: dict[str, Any], locate: Callable[[str], Path]) -> Any:
+def _observed(entry: dict[str, Any], locate: Callable[[str], Path | Peaks]) -> Any:
     source = validated(DataInput, entry)
-    return laws.data(locate(source.data), **source.model_dump(exclude={"data"}))
+    found = locate(source.data)
+    if not isinstance(found, Peaks):
+        return laws.data(found, **source.model_dump(exclude={"data"}))
+    for key in sorted(source.model_fields_set - {"data", "column"}):
+        raise WorstCaseError(f"{key}: it belongs under [peaks].")
+    return found[one_of("column", source.column, tuple(found))]
 
 
-def _fitted(entry: dict[str, Any], locate: Callable[[str], Path]) -> Any:
+def _fitted(entry: dict[str, Any], locate: Callable[[str], Path | Peaks]) -> Any:
     name = law_name(entry["law"])
     source = list(DataInput.model_fields)
     keys = ["threshold", "side"] if name == "pareto_tail" else ["loc", "lower", "upper"]
@@ -52,7 +58,7 @@ def _fitted(entry: dict[str, Any], locate: Callable[[str], Path]) -> Any:
     return laws.fit(record, name, **options)
 
 
-def _compound(parts: dict[str, Any], locate: Callable[[str], Path]) -> Any:
+def _compound(parts: dict[str, Any], locate: Callable[[str], Path | Peaks]) -> Any:
     keys = ["frequency", "severity"]
     read = {}
     check_keys("compound", parts, keys, keys)

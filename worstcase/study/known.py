@@ -52,9 +52,16 @@ _MOST_IN_PAIRS = 500
 
 
 def read_known(
-    entries: list[dict[str, Any]], names: StudyNames, locate: Locate, reference: Any = None
+    entries: list[dict[str, Any]],
+    names: StudyNames,
+    locate: Locate,
+    reference: Any = None,
+    observations: Callable[[str], Any] | None = None,
 ) -> dict[Any, Any]:
-    """Return the entries as `known`. `reference` is the study's copula, if it has one."""
+    """Return the entries as `known`. `reference` is the study's copula, if it has one.
+
+    `observations` finds what `data` or `band` names, where that need not be a file.
+    """
     readers: dict[str, Callable[..., dict[Any, Any]]] = {
         "matrix": _read_matrix,
         "data": _read_data,
@@ -78,7 +85,8 @@ def read_known(
         ):
             _check_kind(entry, readers)
             read = next((reader for key, reader in readers.items() if key in entry), _read_pair)
-            for subject, stated in read(entry, names, locate).items():
+            find = (observations or locate) if read in (_read_data, _read_band) else locate
+            for subject, stated in read(entry, names, find).items():
                 known.setdefault(subject, []).extend(stated)
     return known
 

@@ -85,11 +85,14 @@ def _problem(study: StudyFolder, asked: list[StatedQuantity]) -> tuple[CheckedPr
     copula: Any = stated.scenarios
     if file.reference is not None:
         with about("reference"):
-            copula, notes = read_reference_section(
-                file.reference, names, stated.numbers, study.locate
-            )
+            locate: Any = study.observations if "data" in file.reference else study.locate
+            copula, notes = read_reference_section(file.reference, names, stated.numbers, locate)
         study.notes += notes
-    problem = problem.with_added(read_known(file.known, names, study.locate, copula))
+    known = read_known(file.known, names, study.locate, copula, study.observations)
+    problem = problem.with_added(known)
+    for one in asked:
+        if disagreement := problem.inputs.other_rate(one.quantity.rate):
+            raise WorstCaseError(f"{one.where}: events_per_year: {disagreement} Leave the key out.")
     if copula is not None:
         with about("scenarios" if file.reference is None else "reference"):
             problem = problem.with_reference(copula)
@@ -118,7 +121,9 @@ def _inputs(study: StudyFolder) -> _StatedInputs:
     for name, entry in file.inputs.items():
         with about(f"inputs.{name}"):
             study.notes += _misplaced_key_notes(name, entry)
-            stated.add({name: read_input(_without_unit(name, entry, stated.units), study.locate)})
+            stated.add(
+                {name: read_input(_without_unit(name, entry, stated.units), study.observations)}
+            )
     if not stated.laws:
         raise WorstCaseError("inputs: this key is missing. Or give [input_table] or [scenarios].")
     return stated

@@ -15,7 +15,8 @@ from worstcase.core.quantities import Quantity
 from worstcase.model.outputs import read_output
 from worstcase.model.past_runs import PastRuns
 from worstcase.problem.checked import CheckedProblem
-from worstcase.study.schema import QUANTITY_KEYS, QUANTITY_KEYWORDS, StudyFile
+from worstcase.study.folder import StudyFolder
+from worstcase.study.schema import QUANTITY_KEYS, QUANTITY_KEYWORDS
 
 _OF_THE_REQUEST = "seed", "budget", "surrogate"
 
@@ -30,7 +31,8 @@ class StatedQuantity:
     stress: dict[str, Any] | None
 
 
-def read_quantities(file: StudyFile) -> list[StatedQuantity]:
+def read_quantities(study: StudyFolder) -> list[StatedQuantity]:
+    file = study.file
     stated: Any = file.quantity
     sections = stated if isinstance(stated, list) else [stated]
     if not sections:
@@ -48,7 +50,7 @@ def read_quantities(file: StudyFile) -> list[StatedQuantity]:
     for number, section in enumerate(sections, 1):
         where = f"quantity[{number}]" if isinstance(stated, list) else "quantity"
         with about(where):
-            quantity = _quantity(section)
+            quantity = _quantity(section, study.events_per_year)
             read_sense(quantity, section.sense)
             own = None if section.output is None else read_output(section.output, list(file.inputs))
             sense = section.sense or (file.bounds or file.search).sense
@@ -59,7 +61,8 @@ def read_quantities(file: StudyFile) -> list[StatedQuantity]:
     return found
 
 
-def _quantity(section: Any) -> Quantity:
+def _quantity(section: Any, rate: float | None) -> Quantity:
+    """Return the section's quantity. `rate` is that of the peaks, if the inputs are theirs."""
     values = ((key, getattr(section, key)) for key in QUANTITY_KEYS)
     stated = {key: value for key, value in values if value is not None and value is not False}
     if len(stated) != 1:
@@ -67,8 +70,11 @@ def _quantity(section: Any) -> Quantity:
     ((key, value),) = stated.items()
     kind = next(kind for kind in Quantity.kinds.values() if key in kind.study_keys)
     keywords = section.model_dump(include=set(QUANTITY_KEYWORDS), exclude_none=True)
+    accepted = inspect.signature(kind).parameters
+    if "events_per_year" in accepted:
+        keywords.setdefault("events_per_year", rate)
     for keyword in keywords:
-        if keyword not in inspect.signature(kind).parameters:
+        if keyword not in accepted:
             raise WorstCaseError(f"{keyword}: it does not go with {key}.")
     return kind.from_study(key, value, **keywords)
 

@@ -76,7 +76,7 @@ def _of_a_study(path: Path, sense: str | None, seed: int | None) -> Rearrangemen
     with about(str(path)):
         if not study.file.scenarios:
             raise WorstCaseError("it has no [scenarios], and so no table to re-order.")
-        asked, *others = read_quantities(study.file)
+        asked, *others = read_quantities(study)
         if others:
             raise WorstCaseError("quantity: a table is re-ordered for one, and there are several.")
         if options.budget or options.surrogate:

@@ -7,6 +7,7 @@ from typing import Any
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.core.errors import WorstCaseError, about, one_of, quoted, suggestion
 from worstcase.files.options import TableOptions
+from worstcase.files.table import source_name
 from worstcase.knowledge.measures import Measure, Pearson
 from worstcase.margins.inputs import Inputs
 from worstcase.problem.copulas.elliptical import read_df, read_elliptical
@@ -154,7 +155,9 @@ def _read_data(entry: dict[str, Any], names: StudyNames, locate: Locate) -> Copu
     path = locate(section.data)
     options = TableOptions(section.sheet, section.decimal, section.missing)
     members, values, notes = read_observations(path, names.inputs, section.columns, options)
-    copula, fit_notes = fitted(values, members, names.inputs, section.families, path.name)
+    copula, fit_notes = fitted(
+        values, members, names.inputs, section.families, source_name(path, "the peaks")
+    )
     return copula, [*notes, *fit_notes]
 
 

@@ -128,6 +128,16 @@ class ScenariosSection(_FromTable):
     index: Headings | None = None
 
 
+class PeaksSection(_FromTable):
+    data: str
+    date: Headings
+    thresholds: dict[str, float]
+    separation_days: float
+    columns: Headings = []
+    date_order: str | None = None
+    years: float | None = None
+
+
 class RunsSection(_FromTable):
     data: str
     output: str | None = None
@@ -280,6 +290,7 @@ class StudyFile(_Section):
     inputs: dict[str, Any] = {}
     input_table: InputTableSection | None = None
     scenarios: ScenariosSection | None = None
+    peaks: PeaksSection | None = None
     search: SearchSection = SearchSection()
     bounds: BoundsSection | None = None
     stress: StressSection | None = None

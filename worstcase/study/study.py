@@ -46,7 +46,7 @@ class Study:
         section = next((key for key in _ALONE if getattr(file, key)), "search")
         with about(str(path)):
             _check_sections(file, section)
-            asked = read_quantities(file)
+            asked = read_quantities(self._source)
             if file.form and not any(one.quantity.is_probability for one in asked):
                 raise WorstCaseError("form: it needs a probability as the quantity.")
             problem, default = read_problem(self._source, asked)

@@ -8,7 +8,8 @@ from scipy import stats
 
 import worstcase as wc
 
-FIGURES = [getattr(wc.plots, name) for name in wc.plots.__all__]
+FIGURES = [getattr(wc.plots, name) for name in wc.plots.__all__ if name != "margin"]
+"""That of a fitted margin is tested with the peaks."""
 
 ODD_INPUTS = ["$a_$", "<b>x</b>", r"$\nope$"]
 ODD_OUTPUT = "$y_$"

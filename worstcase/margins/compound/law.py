@@ -43,6 +43,7 @@ class Compound(ScoreLaw):
         self.label = f"compound(frequency: {_shown(frequency)}; severity: {_shown(severity)})"
         if isinstance(fit := severity.fit, ParametricFit) and fit.has_scale_and_shape:
             self.fit = CompoundFit(fit, partial(Compound, frequency), counts.mean)
+        self.severity = severity
         self.mean_count = counts.mean
         own = severity.law if isinstance(severity, TabulatedLaw) else None
         self.severity_stated = own.stated if isinstance(own, BuiltInLaw) else ()

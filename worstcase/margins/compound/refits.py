@@ -26,8 +26,7 @@ class CompoundFit(Fit):
     def __init__(
         self, severity: ParametricFit, total: Callable[[Margin], ScoreLaw], mean: float
     ) -> None:
-        self.count = severity.count
-        self.observed = severity.observed
+        self.values = severity.values
         self.per_draw = mean
         self._severity = severity
         self._total = total

@@ -102,8 +102,7 @@ class ParametricFit(Fit):
         start: float,
         ends: tuple[float, float],
     ) -> None:
-        self.count = len(record)
-        self.observed = (float(record[0]), float(record[-1]))
+        self.values = record
         self.p_value = found.p_value
         self._name = name
         self._found = found
@@ -182,6 +181,7 @@ def fit_law(
     fitted.label += f", fitted to {record.label} ({found.verdict})"
     fitted.fit = ParametricFit(values, found, name, form.of_logs, start, ends)
     fitted.files = record.files
+    fitted.events_per_year = record.events_per_year
     fitted.note = _fit_note(name, record, found)
     return fitted
 

@@ -78,6 +78,7 @@ class ParetoTail(ScoreLaw):
                 )
             )
         self.files = record.files
+        self.events_per_year = record.events_per_year
         self.note = join_notes(notes)
 
     def support(self) -> tuple[float, float]:
@@ -107,8 +108,7 @@ class TailFit(Fit):
     """The refits of a `ParetoTail`, which vary its body, share and tail, but not its threshold."""
 
     def __init__(self, law: ParetoTail, found: MaximumLikelihood, record: Observations) -> None:
-        self.count = law.count
-        self.observed = record.support
+        self.values = record.values
         self.sides = (law.sign,)
         self.p_value = found.p_value
         self._body = law.body
