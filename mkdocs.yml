@@ -11,6 +11,7 @@ nav:
       - gallery.md
   - How-to guides:
       - how-to/margins.md
+      - how-to/return-periods.md
       - how-to/models.md
       - how-to/knowledge.md
       - how-to/knowledge-from-data.md
@@ -22,6 +23,7 @@ nav:
       - how-to/bounds.md
       - how-to/stress.md
       - how-to/ladder.md
+      - how-to/criterion.md
       - how-to/rare-events.md
       - how-to/form-sorm.md
       - how-to/several-quantities.md

@@ -225,6 +225,12 @@ def stress():
 
 
 @drawing
+def fitted_margin():
+    maxima = stats.gumbel_r(3.2, 0.4).rvs(40, random_state=0)
+    return wc.plots.margin(wc.laws.fit(maxima, "gev"), name="surge").figure
+
+
+@drawing
 def sobol():
     figure, axes = panels(2, width=6.4, height=3.2)
     designs = {
