@@ -60,5 +60,7 @@ NO_BRACKET = {"ladder_failed", "stress_failed"}
 
 def first(answer: Findings, codes: Set[str]) -> str:
     """Name the answer's first warning among `codes`, in a clause, or return nothing."""
-    found = next((one.code for one in answer.diagnostics if one.code in codes), None)
+    # One that names its "figures" is about a sweep or the influences, which no verdict rests on.
+    on_values = (one for one in answer.diagnostics if "figures" not in one.data)
+    found = next((one.code for one in on_values if one.code in codes), None)
     return f'the warning "{found}" puts the value in doubt' if found else ""

@@ -42,7 +42,7 @@ def has_reliability(answer: Judged) -> bool:
 def reliability_rows(answer: Judged) -> Rows:
     """Return the table "reliability", with its yearly columns if the events per year are stated."""
     rate = answer.quantity.rate
-    values = {label: p for rung in rungs_of(answer) for label, p in rung.values.items()}
+    values = {label: p for rung in rungs_of(answer) for label, p in rung.values.items() if p}
     if answer.quantity.acceptable:
         values = {"acceptable": answer.quantity.acceptable} | values
     rows = []
@@ -52,7 +52,7 @@ def reliability_rows(answer: Judged) -> Rows:
             yearly = rate * probability
             # One draw a year is the year's worst. Any other number of events is a Poisson count.
             in_a_year = probability if rate == 1 else -math.expm1(-yearly)
-            row += [yearly, 1 / yearly if yearly else math.inf, reliability_index(in_a_year)]
+            row += [yearly, 1 / yearly, reliability_index(in_a_year)]
         rows.append(tuple(row))
     return [("law", *_RELIABILITY_COLUMNS)[: None if rate else 3], *rows]
 

@@ -42,7 +42,7 @@ class Rung:
     """A set of joint laws, with the ends of its worst severity.
 
     Attributes:
-        values: The quantity as the answer gives it, by label, whether or not it can be trusted.
+        values: The probabilities for the table of indices, by label, trusted or not.
         obeys: Whether its laws obey all that is stated, and so belong to the widest rung too.
         why_no_fail: Why the milder end was given up, if it was. Likewise `why_no_pass`.
         ends: What the two ends are, in words.
@@ -101,9 +101,9 @@ def rungs_of(answer: Judged) -> list[Rung]:
 
 
 def _why_undecided(rung: Rung) -> str:
-    reasons = {rung.why_no_fail: rung.milder, rung.why_no_pass: rung.worse}
-    given_up = ", and ".join(why for why, end in reasons.items() if why and math.isinf(end))
-    return given_up or f"the acceptable value lies between {rung.ends}"
+    reasons = (rung.why_no_fail, rung.milder), (rung.why_no_pass, rung.worse)
+    given_up = dict.fromkeys(why for why, end in reasons if why and math.isinf(end))
+    return ", and ".join(given_up) or f"the acceptable value lies between {rung.ends}"
 
 
 def _sampled_rungs(answer: Result | Stress) -> list[Rung]:
@@ -116,7 +116,8 @@ def _sampled_rungs(answer: Result | Stress) -> list[Rung]:
 def _sampled(answer: Judged, name: str, label: str, estimate: Estimate, obeys: bool) -> Rung:
     ends = sorted(judged_sign(answer) * end for end in (estimate.low, estimate.high))
     doubt = doubts.first(answer, doubts.EMULATED | doubts.SAMPLED)
-    return Rung(name, label, {label: estimate.value}, ends[0], ends[1], obeys).doubted(doubt, doubt)
+    values = {label: estimate.value} if estimate.value else {f"{label}, at most": estimate.high}
+    return Rung(name, label, values, ends[0], ends[1], obeys).doubted(doubt, doubt)
 
 
 def _today(answer: Result | Stress) -> Rung:

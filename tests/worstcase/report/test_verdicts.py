@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import worstcase as wc
+from worstcase.analyses import doubts
 from worstcase.cli import main
 from worstcase.core.criterion import verdict
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.engine.emulator.summary import ANY_LAW, Emulation
-from worstcase.report import doubts
 from worstcase.report.json_summary import as_data
 
 PASS, FAIL, OPEN = "pass", "fail", "undecided"
@@ -102,6 +102,9 @@ def test_warnings_void_their_numbers(result, stress):
     assert words(result, 4, "envelope_widened") == [PASS, OPEN, FAIL]
     assert words(result, 5, "search_out_of_budget") == [PASS, OPEN, FAIL]
     assert words(result, 6, "heavy_tail") == [PASS] * 3  # by the limit
+    assert '"heavy_tail"' in judged(result, 4, "heavy_tail").table("verdicts").reason[0]
+    of_the_sweep = Diagnostic("heavy_tail", "A warning.", figures="the sweep's points")
+    assert words(result, 4, diagnostics=(of_the_sweep,)) == [PASS, FAIL, FAIL]
     assert words(stress, 5, unsupported=(0.01,)) == [PASS, PASS, OPEN, FAIL]
     assert words(stress, 3.4, "statement_held_on_a_grid")[1:3] == [OPEN, OPEN]
     rough = Emulation(100, 20, {ANY_LAW: 0.3}, (), "")

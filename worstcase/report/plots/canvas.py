@@ -53,7 +53,7 @@ MESSAGE_HEIGHT = 1.3
 """The inches that a figure takes if it holds only a message."""
 
 _WIDE_RATIO = 30
-"""Probabilities that differ by more than this factor get a logarithmic axis."""
+"""Values that differ by more than this factor get a logarithmic axis."""
 
 _OFFSCREEN = "worstcase-offscreen"
 
@@ -152,8 +152,8 @@ def message_figure(ax: Axes | None, message: str) -> Axes:
     return ax
 
 
-def log_if_wide(set_scale: Callable[[str], None], probabilities: Sequence[float]) -> None:
-    """Make an axis logarithmic if the probabilities on it span a wide range."""
-    positive = [value for value in probabilities if value > 0]
+def log_if_wide(set_scale: Callable[[str], None], values: Sequence[float]) -> None:
+    """Make an axis logarithmic if the values on it span a wide range."""
+    positive = [value for value in values if value > 0]
     if positive and max(positive) > _WIDE_RATIO * min(positive):
         set_scale("log")

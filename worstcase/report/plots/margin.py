@@ -20,11 +20,12 @@ from worstcase.report.plots.canvas import (
     LEGEND_ABOVE,
     LITERAL,
     REFERENCE,
+    log_if_wide,
     message_figure,
     new_axes,
     shorten,
 )
-from worstcase.report.reported import Bracketed, narrowing_of
+from worstcase.report.reported import Bracketed, reported_breakdown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +37,9 @@ _RECORD_LENGTHS = 10
 
 _FIRST_SCORE = -1
 """They start at a level that five draws in six pass."""
+
+_LOW_PERCENTILE = 25
+"""An input that is typically below this in the worst case does its harm when it is low."""
 
 _PANEL_WIDTH = 0.44
 _POINTS: dict[str, Any] = {"marker": "o", "ms": 3, "ls": "", "color": INDEPENDENT}
@@ -55,7 +59,7 @@ def margin(
         ax: The Matplotlib axes to fill with the two panels. Default: those of a new figure.
         name: The input. Default: the answer's first fitted one. For a law, it labels the axes.
         side: "upper" or "lower": the tail of the return levels. Default: the upper, unless only the
-            lower is fitted or the answer's bounds show that it does the harm.
+            lower is fitted or the input is low in the answer's worst case.
 
     Returns:
         The axes.
@@ -87,10 +91,13 @@ def margin(
     ax = new_axes(ax, height=3.3)
     ax.set_axis_off()
     left, right = (new_axes(ax.inset_axes((x, 0, _PANEL_WIDTH, 1))) for x in (0, 1 - _PANEL_WIDTH))
+    if min(*band.observed, *band.fitted, *band.low) > 0:
+        for set_scale in (left.set_xscale, left.set_yscale, right.set_yscale):
+            log_if_wide(set_scale, [float(np.median(band.fitted)), band.observed[-1]])
     _quantile_plot(left, band, label)
     _return_levels(right, band, sign, draws, rate)
     right.set_ylabel(f"{'Low return' if sign < 0 else 'Return'} level of {label}", **LITERAL)
-    in_one_row: dict[str, Any] = LEGEND_ABOVE | {"ncols": 3}
+    in_one_row: dict[str, Any] = LEGEND_ABOVE | {"ncols": 3, "bbox_to_anchor": (0.5, 1.04)}
     ax.legend(*right.get_legend_handles_labels(), **in_one_row)
     return ax
 
@@ -103,8 +110,9 @@ def fitted_inputs(answer: Findings) -> tuple[str, ...]:
 
 
 def _harms_when_low(answer: Findings, name: str) -> bool:
-    narrowing = narrowing_of(answer) if isinstance(answer, Bracketed) else None
-    return bool(narrowing and narrowing.comonotone and name in narrowing.comonotone.falling)
+    breakdown = reported_breakdown(answer) if isinstance(answer, Bracketed) else None
+    typical = breakdown.typical.get(name) if breakdown else None
+    return bool(typical and typical.percentile < _LOW_PERCENTILE)
 
 
 def _quantile_plot(ax: Axes, band: FitBand, label: str) -> None:
