@@ -18,7 +18,7 @@ _LEAST_REGULAR_SHARE = 0.6
 half if they are rounded to days. Of working days, 80% are."""
 
 
-class Events(NamedTuple):
+class ClusterPeaks(NamedTuple):
     """The events, a column each."""
 
     seconds: Array
@@ -28,7 +28,7 @@ class Events(NamedTuple):
     """The events that lie wholly in time that does not count as observed."""
 
 
-def decluster(seconds: Array, values: Array, thresholds: Array, separation: float) -> Events:
+def decluster(seconds: Array, values: Array, thresholds: Array, separation: float) -> ClusterPeaks:
     """Return the events in (columns, times) `values`. A column with no threshold has infinity.
 
     Exceedances belong to one event until more than `separation` passes without any. Its window
@@ -44,7 +44,7 @@ def decluster(seconds: Array, values: Array, thresholds: Array, separation: floa
     ends = np.searchsorted(seconds, times[lasts] + separation / 2, "right")
     windows = zip(starts[is_observed], ends[is_observed], strict=True)
     peaks = [np.nanmax(values[:, start:end], axis=1) for start, end in windows]
-    return Events(times[firsts[is_observed]], np.transpose(peaks), int((~is_observed).sum()))
+    return ClusterPeaks(times[firsts[is_observed]], np.transpose(peaks), int((~is_observed).sum()))
 
 
 def observed_time(seconds: Array) -> tuple[float, float, float]:
