@@ -99,7 +99,7 @@ def _margin_figure(place: int) -> FigureDefinition:
     )
 
 
-MARGIN_FIGURES = {f"margin_{k + 1}": _margin_figure(k) for k in range(_MOST_MARGINS)}
+_MARGIN_FIGURES = {f"margin_{k + 1}": _margin_figure(k) for k in range(_MOST_MARGINS)}
 
 _STRESS_CAPTION = (
     "The worst value over the joint laws within each radius of the reference, with its "
@@ -112,7 +112,8 @@ _READING_THE_WORST_LAW = (
     "Axes are on the normal scale of percentiles, or have a band for each of an input's values."
 )
 
-RUN_FIGURES = {
+SHARED_FIGURES = {
+    **_MARGIN_FIGURES,
     "emulator": FigureDefinition(
         predicted_against_true,
         "Each true run against what the emulator predicts without having seen it. A good emulator "
@@ -144,7 +145,6 @@ _BRACKET_FIGURES = {
 }
 
 BOUNDS_FIGURES = {
-    **MARGIN_FIGURES,
     **_BRACKET_FIGURES,
     "worst_law": FigureDefinition(worst_law, f"{_WORST_LAW}. {_READING_THE_WORST_LAW}"),
 }
@@ -159,13 +159,9 @@ DESIGN_FIGURES = {
     )
 }
 
-STRESS_FIGURES = {
-    **MARGIN_FIGURES,
-    "stress": FigureDefinition(stress, _STRESS_CAPTION, has_a_curve),
-}
+STRESS_FIGURES = {"stress": FigureDefinition(stress, _STRESS_CAPTION, has_a_curve)}
 
 SEARCH_FIGURES = {
-    **MARGIN_FIGURES,
     **_BRACKET_FIGURES,
     "ladder": FigureDefinition(
         ladder,

@@ -14,7 +14,7 @@ from typing import cast
 
 from worstcase.core.errors import WorstCaseError
 from worstcase.files.atomic import check_writable, write_atomically, write_together, writing
-from worstcase.report.figures import RUN_FIGURES, CaptionedFigure, render
+from worstcase.report.figures import SHARED_FIGURES, CaptionedFigure, render
 from worstcase.report.plots.fonts import warn_of_boxes
 from worstcase.report.presentations import PlainPresentation
 from worstcase.report.reported import Bracketed
@@ -42,7 +42,7 @@ def outputs(folder: Path) -> list[Path]:
     figures = [
         _figure_file(name, extension)
         for presentation in PlainPresentation.kinds.values()
-        for name in (*getattr(presentation, "figures", ()), *RUN_FIGURES)
+        for name in (*getattr(presentation, "figures", ()), *SHARED_FIGURES)
         for extension in _IMAGE_FORMATS
     ]
     tables = map(

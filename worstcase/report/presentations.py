@@ -12,8 +12,8 @@ from worstcase.report.design import design_summary
 from worstcase.report.figures import (
     BOUNDS_FIGURES,
     DESIGN_FIGURES,
-    RUN_FIGURES,
     SEARCH_FIGURES,
+    SHARED_FIGURES,
     STRESS_FIGURES,
     CaptionedFigure,
     FigureDefinition,
@@ -41,7 +41,7 @@ class PlainPresentation(Presentation):
     """Derives the workbook and the report from an answer's summary, tables, figures and warnings.
 
     A subclass sets `key` and `answer`, and gives `summary` and `tables`. The rest is optional.
-    Every answer also gets the tables and figures of any true runs and failed runs.
+    Every answer also gets the tables and figures of any true runs, failed runs and fitted margins.
 
     Attributes:
         figures: The figures of the report, by the names of their files.
@@ -59,7 +59,7 @@ class PlainPresentation(Presentation):
         return self.tables(answer) | table_builders(RUN_TABLES, answer)
 
     def drawn_figures(self, answer: Any) -> dict[str, CaptionedFigure]:
-        return draw_figures(self.figures | RUN_FIGURES, answer)
+        return draw_figures(self.figures | SHARED_FIGURES, answer)
 
     def built_tables(self, answer: Any) -> dict[str, Rows]:
         return {name: build() for name, build in self.all_tables(answer).items()}
