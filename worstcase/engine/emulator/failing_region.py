@@ -159,6 +159,8 @@ class RampedEmulator(Emulator):
     The edge then lies where the quantity is decided, so that true runs are placed along it.
     """
 
+    wrapped = None  # its modes alone know nothing of the ramp
+
     def __init__(self, emulator: Emulator, region: FailingRegion, height: float) -> None:
         vars(self).update(vars(emulator))
         self._region = region

@@ -1,13 +1,19 @@
 """The emulator: the largest or the smallest of a few Gaussian processes, in the user's units."""
 
+import copy
+from collections.abc import Callable
+from typing import Self
+
 import numpy as np
 
 from vines import Array
+from worstcase.engine.emulator.kriging import Kriging
 from worstcase.engine.emulator.mode_search import best_modes
 from worstcase.engine.emulator.modes import Modes
+from worstcase.model.systems import System
 
-_BAND = 2.0
-"""An output within so many standard deviations of the prediction is plausible."""
+PLAUSIBLE = 2
+"""A mode may well be off by so many of its standard deviations."""
 
 
 class Emulator:
@@ -15,6 +21,7 @@ class Emulator:
 
     __name__ = "the emulator"
     modes: Modes
+    _deviations = 0
 
     def __init__(self, x: Array, y: Array, earlier: "Emulator | None" = None) -> None:
         from threadpoolctl import threadpool_limits
@@ -24,39 +31,54 @@ class Emulator:
         self._level = float(y.mean())
         self._size = max(float(y.std()), 1e-300)
         self.runs = len(y)
-        rows = self.standardised(x.T)
         values = (y - self._level) / self._size
         # One thread: faster at this size, and the fit does not depend on the machine's cores.
         with threadpool_limits(1):
-            self.modes = best_modes(rows, values, earlier.modes if earlier else None)
+            self.modes = best_modes(self.standardised(x.T), values, earlier and earlier.modes)
         self.lengths = np.min([one.lengths for one in self.modes.processes], axis=0)
 
     def standardised(self, x: Array) -> Array:
         return (x - self._centre) / self._scale
 
     def __call__(self, x: Array, /) -> Array:
-        rows = self.standardised(x)
-        return self._output(np.array([one.mean(rows) for one in self.modes.processes]))
+        return self._output(x, *self.modes.processes)
 
-    def band(self, x: Array) -> Array:
-        """Return the lowest plausible, the predicted and the highest plausible output of each row.
+    @property
+    def wrapped(self) -> System | None:
+        """Its modes as a system, if it has several, so that importance sampling finds them all."""
 
-        Every mode is moved by its own deviation, so one that is little known shows in the band
-        where it does not in the prediction.
-        """
-        rows = self.standardised(x)
-        shifts = self.modes.sign * _BAND * np.array([[-1], [0], [1]])
-        return self._output(
-            np.array([one.mean(rows) + shifts * one.std(rows) for one in self.modes.processes])
-        )
+        def alone(process: Kriging) -> Callable[[Array], Array]:
+            return lambda x, /: self._output(x, process)
+
+        parts = tuple(map(alone, self.modes.processes))
+        kind = "parallel" if self.modes.sign > 0 else "series"
+        return System(kind, parts) if len(parts) > 1 else None
+
+    def moved(self, deviations: int) -> Self:
+        """Return the emulator with each mode raised by so many of its own standard deviations."""
+        moved = copy.copy(self)
+        moved._deviations = deviations  # noqa: SLF001 (its own copy)
+        return moved
 
     def predictive_std(self, x: Array) -> Array:
-        """Return the emulator's own standard deviation at (n, d) rows, on its wider side."""
-        return np.diff(self.band(x), axis=0).max(axis=0) / _BAND
+        """Return the standard deviation at (n, d) rows, on the side where it is larger.
+
+        A little-known mode counts wherever it may plausibly be the largest.
+        """
+        rows = self.standardised(x)
+        shifts = PLAUSIBLE * np.array([[-1], [0], [1]])
+        bands = [one.mean(rows) + shifts * one.std(rows) for one in self.modes.processes]
+        return self._size * np.diff(np.max(bands, axis=0), axis=0).max(axis=0) / PLAUSIBLE
 
     def cross_validated_errors(self) -> Array:
         """Return each run's error, were it left out of the prediction."""
         return self._size * self.modes.errors
 
-    def _output(self, modes: Array) -> Array:
-        return self._level + self.modes.sign * self._size * modes.max(axis=0)
+    def _output(self, x: Array, *processes: Kriging) -> Array:
+        rows = self.standardised(x)
+        values = np.array([one.mean(rows) for one in processes])
+        if self._deviations:
+            values += (
+                self.modes.sign * self._deviations * np.array([p.std(rows) for p in processes])
+            )
+        return self._level + self.modes.sign * self._size * values.max(axis=0)

@@ -53,6 +53,11 @@ def best_modes(x: Array, y: Array, earlier: Modes | None) -> Modes:
         if merit(more) <= merit(best):
             break
         best = more
+    while len(best.processes) > 1:  # a mode may have gained only by the others' further tuning
+        fewer = best.refitted(x, y, may_tune=True, without=int(best.counts.argmin()))
+        if merit(fewer) < merit(best):
+            break
+        best = fewer
     return best
 
 

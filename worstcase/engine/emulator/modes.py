@@ -81,12 +81,14 @@ class Modes:
         self.processes = [process for _, process in fits]
         self.errors = y - sign * means.max(axis=0)
         self.labels = means.argmax(axis=0)
+        self.counts = np.bincount(self.labels, minlength=len(fits))
         self.score = float(np.maximum(scores, np.median(scores) - _WORST_RUN).sum())
 
-    def refitted(self, x: Array, y: Array, may_tune: bool) -> "Modes":
-        """Return these modes, fitted to other runs."""
-        labels = np.argmax([process.mean(x) for process in self.processes], axis=0)
-        return Modes(x, y, self.sign, labels, self.processes, may_tune)
+    def refitted(self, x: Array, y: Array, may_tune: bool, without: int | None = None) -> "Modes":
+        """Return these modes, perhaps `without` one, fitted afresh to these runs."""
+        kept = [process for k, process in enumerate(self.processes) if k != without]
+        labels = np.argmax([process.mean(x) for process in kept], axis=0)
+        return Modes(x, y, self.sign, labels, kept, may_tune)
 
 
 def _left_out(x: Array, sites: _Sites, process: Kriging) -> Array:

@@ -5,8 +5,8 @@ from scipy.special import log_ndtr
 
 from vines import Array
 from worstcase.core.estimate import PLAIN, Estimate
-from worstcase.core.quantities import Quantity
-from worstcase.engine.emulator.gaussian_process import Emulator
+from worstcase.core.quantities import Probability, Quantity
+from worstcase.engine.emulator.gaussian_process import PLAUSIBLE, Emulator
 from worstcase.engine.estimators.measurement import RowCounts, measure
 from worstcase.engine.estimators.rare_events import adapt_proposal
 from worstcase.engine.evaluator import Evaluator
@@ -97,7 +97,7 @@ def _aimed(
     law: JointLaw,
     found: Estimate,
 ) -> SamplingDesign:
-    """Return the design with a proposal for the tail, wherever the emulator's band reaches it."""
+    """Return the design with a proposal for the tail, wherever a mode may plausibly reach it."""
     if found.method != PLAIN and _is_integral_at_a_plain_level(quantity):
         y = evaluator.output(law, design, 4 * BLOCK)
         counts = RowCounts(len(y), 2 * BLOCK, 2 * BLOCK)
@@ -106,12 +106,10 @@ def _aimed(
         )
     if quantity.rarity(found.value) >= _COMMON:
         return design
-
-    def edge_of_the_band(x: Array, /) -> Array:
-        return emulator.band(x)[1 + quantity.side]
-
-    with evaluator.running(evaluator.model.like(edge_of_the_band)):
-        proposal, _ = adapt_proposal(evaluator, quantity, law, design, _ADAPTING_ROWS)
+    level = found.value if quantity.threshold is None else quantity.threshold
+    event = Probability(below=level) if quantity.in_lower_tail else Probability(above=level)
+    with evaluator.running(evaluator.model.like(emulator.moved(PLAUSIBLE * quantity.side))):
+        proposal, _ = adapt_proposal(evaluator, event, law, design, _ADAPTING_ROWS)
     return design._replace(proposal=proposal)
 
 

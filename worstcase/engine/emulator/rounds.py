@@ -1,5 +1,6 @@
 """The schedule by which a budget is spent on true runs."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -25,6 +26,10 @@ _ROUNDS = 3
 
 _MOST_AT_ONCE = 100
 """The runs of a round or of the check. More would lie too close together to add anything."""
+
+_OWN_SHARE = 0.3
+"""Each law is sure of this share of its runs in a round. The rest go to the law with the widest
+gaps, since one near perfect dependence lies along a curve, which a few runs cover."""
 
 _FAR_SHARE = 0.6
 """For a rare event, this share of the first runs looks for modes that are hidden at the centre."""
@@ -114,7 +119,12 @@ def _rarity(
 def _round(
     targets: Sequence[EmulatorTarget], emulators: list[Emulator], taken: Array, each: int
 ) -> Array:
+    """Return `each` rows for every law of every target, on average."""
+    own = math.ceil(each * _OWN_SHARE)
     rows = taken
     for explore, _, k in targets:
-        rows = np.r_[rows, furthest(emulators[k], explore(emulators[k]), rows, each)]
+        pools = explore(emulators[k])
+        rows = np.r_[rows, furthest(emulators[k], pools, rows, own)]
+        together = {"all": np.vstack(list(pools.values()))}
+        rows = np.r_[rows, furthest(emulators[k], together, rows, (each - own) * len(pools))]
     return rows[len(taken) :]
