@@ -32,9 +32,10 @@ class Emulator:
         self._size = max(float(y.std()), 1e-300)
         self.runs = len(y)
         values = (y - self._level) / self._size
+        start = earlier.modes if earlier else None
         # One thread: faster at this size, and the fit does not depend on the machine's cores.
         with threadpool_limits(1):
-            self.modes = best_modes(self.standardised(x.T), values, earlier and earlier.modes)
+            self.modes = best_modes(self.standardised(x.T), values, start)
         self.lengths = np.min([one.lengths for one in self.modes.processes], axis=0)
 
     def standardised(self, x: Array) -> Array:
