@@ -18,13 +18,10 @@ from worstcase.engine.evaluator import Evaluator
 from worstcase.model.failures import WORST, InfiniteValueError, rests_on_a_failure
 from worstcase.model.function import Model
 
-_EDGE = 0.5
-"""The failing region ends half way from a failed run to a good one."""
+_WIDENING = 3
+"""A wider region, which shows how much a value rests on its edge, ignores so many good runs."""
 
-_WIDE_EDGE = 0.25
-"""A wider region, which shows how much the value rests on that edge, goes half as far again."""
-
-_NARROW_EDGE = 0.75
+_HOPELESS_DEPTH = 0.75
 """Beyond this depth a run is all but sure to fail."""
 
 
@@ -38,7 +35,7 @@ def explore(analysis: Analysis[Found], runs: TrueRuns, emulator: Emulator) -> Po
     if not (region and region.is_clustered):
         return pools
     # A run deep in the region would only fail too, so a law that lies there yields to the others.
-    hopeful = {law: rows[region.depth(rows) < _NARROW_EDGE] for law, rows in pools.items()}
+    hopeful = {law: rows[region.depth(rows) < _HOPELESS_DEPTH] for law, rows in pools.items()}
     of_all = np.vstack(list(hopeful.values()))
     choices = {law: (hopeful[law], of_all, rows) for law, rows in pools.items()}
     return {
@@ -83,15 +80,17 @@ def _solution(analysis: Analysis[Found], runs: Runs) -> EmulatedSolution[Found]:
     if not (analysis.request.problem.model.on_failure == WORST and runs.failed.size):
         return _emulate(analysis, runs.emulator, rough=False)
     region = FailingRegion(runs.good, runs.failed, runs.emulator)
-    return _counting_failures(analysis, runs, region, None if region.is_scattered else _EDGE, False)
+    return _counting_failures(analysis, runs, region, None if region.is_scattered else 0, False)
 
 
 def _counting_failures(
-    analysis: Analysis[Found], runs: Runs, region: FailingRegion, edge: float | None, rough: bool
+    analysis: Analysis[Found], runs: Runs, region: FailingRegion, widening: int | None, rough: bool
 ) -> EmulatedSolution[Found]:
     """Solve on an emulator whose rows in the failing region count as the worst outcome."""
     request = analysis.request
-    model = Model(FailingEmulator(runs.emulator, region, edge), request.problem.inputs.names, True)
+    model = Model(
+        FailingEmulator(runs.emulator, region, widening), request.problem.inputs.names, True
+    )
     problem = replace(request.problem, model=model.failing(WORST, request.worst_sign))
     guide = _guide(request, runs.emulator, region, runs.x.T)
     return analysis.emulate(Evaluator(problem, 1, False), guide, rough)
@@ -119,7 +118,7 @@ def _notes_on_failures(analysis: Analysis[Found], runs: Runs, pools: Pools) -> l
                 "outcome. The intervals do not cover the error in that share."
             )
             return [Diagnostic("failing_region_estimated", sentence, runs=count)]
-        words, values = _values_counting_failures(analysis, runs, region, _WIDE_EDGE)
+        words, values = _values_counting_failures(analysis, runs, region, _WIDENING)
         sentence = (
             f"{failed}, and the rows nearest to them count as the worst outcome. The intervals do "
             f"not cover the error in that region. With a wider one, {words}."
@@ -133,7 +132,7 @@ def _notes_on_failures(analysis: Analysis[Found], runs: Runs, pools: Pools) -> l
     if region.is_clustered:
         marks = listed([f'"{name}"' for name in names])
         where.insert(0, f"cluster in {marks}" if names else "cluster")
-    words, values = _values_counting_failures(analysis, runs, region, _EDGE)
+    words, values = _values_counting_failures(analysis, runs, region, 0)
     sentence = (
         f"{failed}, and they {' and '.join(where)}. The emulator only guesses at the output there. "
         f"With that region counted as failing, {words}."
@@ -143,7 +142,7 @@ def _notes_on_failures(analysis: Analysis[Found], runs: Runs, pools: Pools) -> l
 
 
 def _values_counting_failures(
-    analysis: Analysis[Found], runs: Runs, region: FailingRegion, edge: float
+    analysis: Analysis[Found], runs: Runs, region: FailingRegion, widening: int
 ) -> tuple[str, dict[str, float]]:
     """Return the quantity by law, in words and as numbers, with the region counted as failing."""
     request = analysis.request
@@ -152,9 +151,11 @@ def _values_counting_failures(
     if request.quantity.sides:
         return f"{subject} has no finite value", values
     try:
-        found = _counting_failures(analysis, runs, region, edge, rough=True).values
+        found = _counting_failures(analysis, runs, region, widening, rough=True).values
     except InfiniteValueError:
         return f"{subject} has no finite worst value", values
+    if not found:
+        return "the answer may be much worse", {}
     values = {law: v * np.inf if rests_on_a_failure(v) else v for law, v in found.items()}
     parts = [
         f"{number(value, 3) if np.isfinite(value) else 'infinite'} under {law_label(law)}"

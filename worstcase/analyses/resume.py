@@ -67,13 +67,16 @@ def resume(
         stored = None  # nothing would be lost, as after a model that failed at once
     seed = stored["options"]["seed"] if stored and not request.has_own_seed else request.seed
     study = _describe(analyses, seed)
-    facts = {
+    facts: dict[str, object] = {
         "model": fingerprint(problem.model.function),
         "versions": Provenance.here("").versions,
         "laws": [margin.label for margin in problem.inputs.margins],
         "default families": list(default_families(problem, request.quantity)),
     }
     is_another, notes = _compare(checkpoint, analyses[0], stored, study) if stored else (False, [])
+    label = analyses[0].checkpoint_label  # under another, an emulator would place all runs anew
+    if stored and request.surrogate and checkpoint.fact("label") not in (None, label):
+        is_another = True
     outputs = _stored_outputs(checkpoint, problem) if stored else problem.model.outputs.kept
     if stored and bool(checkpoint.fact("noisy")) != problem.model.is_noisy:
         if checkpoint.holds("runs"):
@@ -105,7 +108,7 @@ def resume(
         checkpoint.set_fact(_LAST_EARLIER_RUN, 0)
     if len(analyses) > 1 or problem.model.is_noisy:
         checkpoint.use_format(2)
-    facts |= {"study": study, "outputs": outputs}
+    facts |= {"study": study, "outputs": outputs, "label": label}
     for name, value in (facts | {"noisy": problem.model.is_noisy}).items():
         checkpoint.set_fact(name, value)
     checkpoint.recover()
@@ -137,7 +140,7 @@ def earlier_runs(
 
 
 def check_constants(problem: CheckedProblem, runs: TrueRuns) -> None:
-    """Refuse to answer from earlier runs alone, if they held an input at one value that is past."""
+    """Refuse to answer from earlier runs alone, if they held an input at one other value."""
     if runs.left or not runs.x.size:
         return
     ends = problem.inputs.values(np.tile([-1.0, 1.0], (len(problem.inputs), 1)))

@@ -75,7 +75,8 @@ class FailingRegion:
         self.is_clustered = bool((as_large + 1) / (_SHUFFLES + 1) <= _FALSE_ALARMS)
         unlike_neighbours = (is_failed[neighbours] != is_failed[:, None]).sum(axis=(1, 2))
         self._features = sets[unlike_neighbours.argmin()]
-        self._trees = [KDTree(points[rows][:, self._features]) for rows in (~is_failed, is_failed)]
+        self._good = KDTree(points[~is_failed][:, self._features])
+        self._failed = KDTree(points[is_failed][:, self._features])
 
     @property
     def leading_inputs(self) -> list[int]:
@@ -103,14 +104,16 @@ class FailingRegion:
         is_mostly_inside = not self.is_scattered and np.median(self.depth(decisive)) > 0.5
         return bool(chance <= _FALSE_ALARMS or is_mostly_inside)
 
-    def depth(self, x: Array) -> Array:
+    def depth(self, x: Array, widening: int = 0) -> Array:
         """Return how deep each of the (n, d) rows lies in the region.
 
-        That is 0 at a good run, 1 at a failed one, and a half on the edge.
+        That is 0 at a good run, 1 at a failed one, and a half on the edge. The region is widened by
+        ignoring the `widening` good runs that are nearest to each row.
         """
         outputs = self._emulator(x) if x.shape[1] in self._features else np.zeros(len(x))
         points = ((np.c_[x, outputs] - self._centre) / self._scale)[:, self._features]
-        to_good, to_failed = (tree.query(points)[0] for tree in self._trees)
+        to_good = self._good.query(points, [1 + widening])[0][:, 0]
+        to_failed = self._failed.query(points)[0]
         total = to_good + to_failed
         return np.divide(to_good, total, out=np.full(len(x), 0.5), where=total > 0)
 
@@ -125,23 +128,23 @@ def _neighbours(points: Array) -> Array:
 
 
 class FailingEmulator:
-    """As a model, it gives NaN from the depth `edge` into the region.
+    """As a model, it gives NaN in the region, which is widened as `depth` says.
 
-    With no `edge` it fails anywhere, as often as the runs did.
+    With a `widening` of None it fails anywhere, as often as the runs did.
     """
 
     __name__ = "the emulator"
 
-    def __init__(self, emulator: Emulator, region: FailingRegion, edge: float | None) -> None:
+    def __init__(self, emulator: Emulator, region: FailingRegion, widening: int | None) -> None:
         self._emulator = emulator
         self._region = region
-        self._edge = edge
+        self._widening = widening
 
     def __call__(self, x: Array, /) -> Array:
-        if self._edge is None:
+        if self._widening is None:
             fails = _uniform_hash(x) < self._region.failed_share
         else:
-            fails = self._region.depth(x) >= self._edge
+            fails = self._region.depth(x, self._widening) >= 0.5
         return np.where(fails, np.nan, self._emulator(x))
 
 

@@ -57,17 +57,10 @@ class Runs(ABC):
     emulator: Emulator
     held_out: int
     output = "output"
+    good: Array
+    """The inputs of all runs that gave outputs, held-out ones included."""
+    failed: Array
     failures: FailureLog
-
-    @property
-    @abstractmethod
-    def good(self) -> Array:
-        """The inputs of all runs that gave outputs, held-out ones included."""
-
-    @property
-    @abstractmethod
-    def failed(self) -> Array:
-        """The inputs of the runs that failed."""
 
     @abstractmethod
     def check(self, pools: Pools) -> tuple[dict[str, float], list[Diagnostic]]:
@@ -79,7 +72,8 @@ class Runs(ABC):
 
     def summary(self, errors: dict[str, float], pools: Pools) -> Emulation:
         """Describe the emulator, and suggest next runs from the `pools`: the last pool's first."""
-        next_runs = tuple(map(tuple, furthest(self.emulator, pools, self.x.T, _NEXT_RUNS).tolist()))
+        tried = np.c_[self.x, self.failed].T
+        next_runs = tuple(map(tuple, furthest(self.emulator, pools, tried, _NEXT_RUNS).tolist()))
         return Emulation(len(self.y), self.held_out, errors, next_runs, self.output)
 
     def predictions(self) -> tuple[TrueRun, ...]:
@@ -134,6 +128,8 @@ class NewRuns(Runs):
         self.y = runs.y[place]
         self.emulator = emulator
         self.held_out = 0
+        self.good = runs.good
+        self.failed = runs.failed
         self.failures = runs.evaluator.failures
         self._to_hold_out = held_out
         self._checks: tuple[TrueRun, ...] = ()
@@ -142,14 +138,6 @@ class NewRuns(Runs):
         self._spare = spare
         if names := runs.evaluator.model.outputs.kept:
             self.output = names[place]
-
-    @property
-    def good(self) -> Array:
-        return self._runs.good
-
-    @property
-    def failed(self) -> Array:
-        return self._runs.failed
 
     def predictions(self) -> tuple[TrueRun, ...]:
         return super().predictions() + self._checks
@@ -170,6 +158,8 @@ class NewRuns(Runs):
         """Run `each` rows of every pool, and return the largest miss among them."""
         rows = np.vstack([self._untried(pool)[:each] for pool in pools.values()])
         x, y, is_good = self._runs.run(stage, lambda: rows)
+        self.good = self._runs.good
+        self.failed = self._runs.failed
         predicted = self.emulator(x.T)
         self._checks += _true_runs(x, y[self._place], predicted, is_held_out=True)
         self.held_out = len(self._checks)
@@ -214,7 +204,8 @@ class GivenRuns(Runs):
         self.output = output
         self.failures = FailureLog(len(x))
         self.failures.add(failed.shape[1], lambda: failed, lambda _: NO_OUTPUT)
-        self._failed = failed
+        self.good = x
+        self.failed = failed
         self._notes = notes
         held = np.random.default_rng(seed).permutation(len(y)) % 5 == 0
         trial = Emulator(x[:, ~held], y[~held])
@@ -224,14 +215,6 @@ class GivenRuns(Runs):
         self._scale = 3 * max(float(np.sqrt(np.mean(ratios**2))), 1)
         self.emulator = Emulator(x, y, trial)
         self.held_out = int(held.sum())
-
-    @property
-    def good(self) -> Array:
-        return self.x
-
-    @property
-    def failed(self) -> Array:
-        return self._failed
 
     def check(self, pools: Pools) -> tuple[dict[str, float], list[Diagnostic]]:
         from scipy.spatial import KDTree
