@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from common import Q99, flood_problem
+from scipy import stats
 
 import worstcase as wc
 from models import flood
@@ -97,6 +98,29 @@ def raised_budget(seeds):
         )
 
 
+def counted_as_worst(seeds):
+    """Compare a probability of about 0.01 on an emulator with that on the model."""
+    inputs = dict.fromkeys("abcde", stats.norm())
+    regions = {
+        "one input": lambda a, b, c, d, e: a > 2.5,
+        "an input with no effect": lambda a, b, c, d, e: e < -2.3,
+        "a corner of two": lambda a, b, c, d, e: (a > 1.3) & (d > 1.3),
+        "a slope of three": lambda a, b, c, d, e: a - b + e > 4,
+    }
+    event = wc.Probability(above=5.5)
+    for name, fails in regions.items():
+
+        def model(x, fails=fails):
+            a, b, c, d, _ = x.T
+            return np.where(fails(*x.T), np.nan, a + b + np.exp(c / 3) + 0.3 * d)
+
+        problem = wc.Problem(model, inputs, on_failure="worst")
+        truth = wc.evaluate(problem, event, seed=0).value
+        found = [wc.evaluate(problem, event, surrogate=True, budget=150, seed=s) for s in seeds]
+        ratios = [one.value / truth for one in found]
+        print(f"worst, in {name}: {min(ratios):.2f} to {max(ratios):.2f} of the truth", flush=True)
+
+
 def crashing_workers():
     problem = failing(lambda x: x[0] > 2900 and os._exit(1))
     found = wc.evaluate(problem, Q99, surrogate=True, budget=40, n_jobs=2, seed=0)
@@ -111,4 +135,5 @@ if __name__ == "__main__":
     failing_regions(seeds)
     raised_budget(seeds)
     false_alarms(range(20 * len(seeds)))
+    counted_as_worst(seeds)
     crashing_workers()

@@ -116,6 +116,9 @@ class EmulatedSolution(ABC, Generic[Found]):
     def decisive_rows(self, draw: int) -> Pools:
         """Return the rows at which the emulator must be right, by law. Draw 1 checks it."""
 
+    subject = ""
+    """What its `values` are of, in words, if not of the request's quantity."""
+
     @property
     def values(self) -> dict[str, float]:
         """The quantity by law, before the emulator's error. A warning on failed runs quotes it."""

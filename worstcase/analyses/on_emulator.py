@@ -151,7 +151,8 @@ def _values_counting_failures(
     if request.quantity.sides:
         return f"{subject} has no finite value", values
     try:
-        found = _counting_failures(analysis, runs, region, widening, rough=True).values
+        solution = _counting_failures(analysis, runs, region, widening, rough=True)
+        found = solution.values
     except InfiniteValueError:
         return f"{subject} has no finite worst value", values
     if not found:
@@ -161,4 +162,4 @@ def _values_counting_failures(
         f"{number(value, 3) if np.isfinite(value) else 'infinite'} under {law_label(law)}"
         for law, value in values.items()
     ]
-    return f"{subject} is {listed(parts)}", values
+    return f"{solution.subject or subject} is {listed(parts)}", values

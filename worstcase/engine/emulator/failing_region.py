@@ -170,10 +170,5 @@ class RampedEmulator(Emulator):
         self._height = height
 
     def __call__(self, x: Array, /) -> Array:
-        return super().__call__(x) + self._ramp(x)
-
-    def band(self, x: Array) -> Array:
-        return super().band(x) + self._ramp(x)
-
-    def _ramp(self, x: Array) -> Array:
-        return self._height * expit(_RAMP_SLOPE * (self._region.depth(x) - 0.5))
+        ramp = expit(_RAMP_SLOPE * (self._region.depth(x) - 0.5))
+        return super().__call__(x) + self._height * ramp
