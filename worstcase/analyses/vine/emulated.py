@@ -51,7 +51,7 @@ class EmulatedSearch(EmulatedSolution[VineFindings]):
         if rough:
             with suppress(WorstCaseError):  # too few rows for this many pairs
                 own = own.varied(n=_ROUGH_N, budget=own.expected_rows() // _ROUGH)
-        self.found = search_directly(own.on_an_emulator(), evaluator, explain=not rough)
+        self.found = search_directly(own.on_an_emulator(rough), evaluator, explain=not rough)
         if own.assess:
             self.found = assessed(own, self.found, evaluator)
         self._laws = {

@@ -174,9 +174,9 @@ class VinePlan:
         """Return the plan with the smaller samples of a search from a start."""
         return self._with_sizes(is_warm=True)
 
-    def on_an_emulator(self) -> Self:
+    def on_an_emulator(self, rough: bool) -> Self:
         """Return the plan with the smaller importance samples that suit an emulator's figures."""
-        return self._with_sizes(is_emulated=True)
+        return self._with_sizes(is_emulated=True, is_rough=rough)
 
     def within(self, budget: int) -> Self:
         """Return the plan for what is left of its budget. One that is too small is refused."""

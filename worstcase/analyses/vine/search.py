@@ -144,6 +144,8 @@ class _SearchRun:
         with self._keeping_rows_to_report():
             context = self._screened(partial(screen, pairs=self._plan.pairs))
             solution = self._plan.solver.solve(context)
+        if self._plan.sizes.is_rough:
+            solution = solution._replace(alone=[])
         return self.validated(solution)
 
     def near(self, start: Start) -> LocalOptimum:

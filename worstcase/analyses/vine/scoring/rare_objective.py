@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from vines import Array, Vine
 from worstcase.analyses.vine.scoring.objective import Objective
 from worstcase.analyses.vine.scoring.sample_sizes import RacingSizes
-from worstcase.engine.estimators.rare_events import rare_estimate
+from worstcase.engine.estimators.rare_events import TailNotReachedError, rare_estimate
 from worstcase.engine.sampling.design import Stream
 from worstcase.engine.sampling.gaussian_mixture import GaussianMixture
 from worstcase.joint import JointLaw, Trial, VineLaw
@@ -54,7 +55,11 @@ class RareObjective(Objective):
     def _importance_scores(self, law: JointLaw, stream: Stream, n: int) -> Array:
         """Return a score for each replicate, from n rows and up to as many to adapt with."""
         design = self.design._replace(stream=stream)
-        found = rare_estimate(self.evaluator, self.quantity, law, design, 2 * n, self._proposal)
+        estimate = partial(rare_estimate, self.evaluator, self.quantity, law, design)
+        try:
+            found = estimate(2 * n, self._proposal)
+        except TailNotReachedError:  # this candidate's tail lies elsewhere, or in several places
+            found = estimate(2 * _RACING.large)
         if not self.quantity.is_probability:
             return self.sign * found.replicates
         value = max(found.estimate.value, _LEAST_PROBABILITY)

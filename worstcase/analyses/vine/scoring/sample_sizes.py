@@ -179,6 +179,8 @@ class SampleSizes:
     """Whether the search starts from an earlier result, and so spends less on every figure."""
     is_emulated: bool = False
     """Whether the model is an emulator, whose error the lesser figures' intervals leave out."""
+    is_rough: bool = False
+    """Whether the search only shows where to run the model, so that no pair is measured alone."""
 
     @property
     def lesser_importance_rows(self) -> int:
@@ -276,6 +278,7 @@ def choose_sample_sizes(
     budget: int | None,
     is_warm: bool = False,
     is_emulated: bool = False,
+    is_rough: bool = False,
 ) -> SampleSizes:
     """Return the largest sizes that leave most of `budget` for growth, or else the smallest.
 
@@ -299,6 +302,7 @@ def choose_sample_sizes(
             may_stop_early=n is None and budget is None,
             is_warm=is_warm,
             is_emulated=is_emulated,
+            is_rough=is_rough,
         )
         if budget is None:
             return sizes

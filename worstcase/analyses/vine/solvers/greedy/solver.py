@@ -59,6 +59,7 @@ class Greedy(Solver):
                 reached_the_tail = True
                 if rare.sees_failures:
                     found = self._grow(search, rare, found)
+                if rare.sees_failures and not objective.sizes.is_rough:
                     alone = _screened_again(rare.with_space(search.alone_space), found.vine, alone)
         warnings = tuple(calibration_warnings(found.space.constraints, found.vine))
         law = objective.space.finished(found.vine)
