@@ -164,7 +164,7 @@ class DesignAnalysis(Analysis[DesignFindings]):
         self, solutions: Mapping[LawSet, RungSolution], best: Mapping[LawSet, JudgedDesign]
     ) -> list[Diagnostic]:
         def on(law_set: LawSet) -> Iterator[Diagnostic]:
-            yield from solutions[law_set].diagnostics()
+            yield from solutions[law_set].diagnostics(best[law_set])
             yield from best[law_set].diagnostics
 
         problem = self.question.problem

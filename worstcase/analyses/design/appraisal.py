@@ -12,7 +12,7 @@ from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
 from worstcase.analyses.design.findings import Appraisal, WorstValue
 from worstcase.analyses.design.planes import AttackedDesign
-from worstcase.analyses.design.question import DesignQuantity
+from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
 from worstcase.core.criterion import verdict
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.knowledge.lowering import Fidelity
@@ -35,7 +35,10 @@ class JudgedDesign:
 
 
 def judge(
-    attacker: Attacker, design: Array, steering: AttackedDesign | None, attempt: int = 0
+    attacker: Attacker,
+    design: Array,
+    steering: AttackedDesign | None = None,
+    attempt: int = 0,
 ) -> JudgedDesign:
     """Judge `design`. The `steering` attacks are those that led to it, if any did."""
     question = attacker.question
@@ -49,6 +52,10 @@ def judge(
             continue
         found = attacker.verdict(design, asked, earlier, attempt)
         attacks.append(_with_implied_limit(found, asked, earlier) if is_a_bracket else found)
+    return judged_by(question, design, attacks)
+
+
+def judged_by(question: DesignQuestion, design: Array, attacks: list[Attack]) -> JudgedDesign:
     values = tuple(map(worst_value, question.quantities, attacks))
     cost = question.cost(design) if question.cost else values[0].value
     return JudgedDesign(design, attacks, Appraisal(question.space.named(design), cost, values))

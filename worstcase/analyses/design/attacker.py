@@ -11,16 +11,13 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.design.attacks import Adversary, Attack, UnderReference
-from worstcase.analyses.design.cuts import Cut, has_a_step
+from worstcase.analyses.design.cuts import Cut
 from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
 from worstcase.analyses.request import Request
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.placement import POOL, decisive_rows
 from worstcase.engine.evaluator import Evaluator
-from worstcase.model.failures import WORST_OUTPUT, InfiniteValueError, rests_on_a_failure
-
-_ROUNDING = 1e-12
-"""An output with no spread is given this share of its size as one."""
+from worstcase.model.failures import WORST_OUTPUT, InfiniteValueError
 
 
 @dataclass(frozen=True)
@@ -61,8 +58,7 @@ class Attacker:
             found = self.adversary.verdict(self.evaluator, request, earlier)
         return self._with_error(found, design, asked)
 
-    def cut(self, design: Array, asked: DesignQuantity, attack: Attack) -> tuple[Cut, float, bool]:
-        """Return the attack's cut, the output's spread, and whether the quantity is on a step."""
+    def cut(self, design: Array, asked: DesignQuantity, attack: Attack) -> Cut:
         with self._working_on(design, asked, self.seed):
             sample = attack.sample()
         problem = self.question.problem_at(design, asked)
@@ -71,11 +67,7 @@ class Attacker:
             with self.evaluator.working_on(problem):
                 return self.evaluator.at(x)
 
-        cut = Cut(sample, attack.window, asked.sign, design, self.question.space.places, run)
-        if rests_on_a_failure(attack.to_withstand):
-            return cut, sample.spread or 1.0, True
-        spread = max(sample.spread, _ROUNDING * abs(attack.severity)) or 1.0
-        return cut, spread, not asked.quantity.sides and has_a_step(sample, attack.window)
+        return Cut(sample, asked, design, self.question.space, run)
 
     def decisive_rows(
         self, design: Array, asked: DesignQuantity, attack: Attack, emulator: Emulator, seed: int
@@ -88,7 +80,7 @@ class Attacker:
                     self.evaluator, emulator, request.quantity, law, attack.estimate, seed
                 )
             sample = attack.sample()
-        weights = attack.window.weights(sample.y, sample.probabilities)
+        weights = sample.weights
         return sample.x.T[np.random.default_rng(seed).choice(len(weights), POOL, p=weights)]
 
     def _with_error(self, found: Attack, design: Array, asked: DesignQuantity) -> Attack:

@@ -9,16 +9,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
-
 from worstcase.analyses.bounds.analysis import BoundsAnalysis
-from worstcase.analyses.bounds.bracket import Bracket, bracket
+from worstcase.analyses.bounds.bracket import bracket
 from worstcase.analyses.bounds.goal import goal_of
 from worstcase.analyses.bounds.rungs import limit_severity, rungs
 from worstcase.analyses.bounds.warm_start import WarmStart
-from worstcase.analyses.design.cuts import ALL_ROWS, OutputSample, RankWindow
+from worstcase.analyses.design.cuts import OutputSample
 from worstcase.analyses.design.question import LawSet
-from worstcase.analyses.design.sampling import cut_rows, deciding_rows, quick_estimate
+from worstcase.analyses.design.sampling import cut_rows, edge_of_the_tail, quick_estimate
 from worstcase.analyses.options import about_the
 from worstcase.analyses.portfolio.choice import Search, plan_search
 from worstcase.analyses.portfolio.options import SearchOptions
@@ -54,7 +52,6 @@ class Attack:
         severest: It is at most this severe: the interval's end, the limit, or infinity.
         to_withstand: What a design is chosen to withstand, so that its verdict will pass.
         sample: Gives rows of the law. It may run the model, at this design only.
-        window: The ranks of those rows whose mean moves as the worst value does.
         start: What guides the attack on a design nearby.
         estimate: The value with its interval, if it was sampled.
     """
@@ -64,7 +61,6 @@ class Attack:
     severest: float
     to_withstand: float
     sample: Callable[[], OutputSample]
-    window: RankWindow
     diagnostics: tuple[Diagnostic, ...] = ()
     law: JointLaw | None = None
     assumption: str = ""
@@ -76,9 +72,8 @@ class Attack:
         """Return the attack of a sampled value. A design must withstand two half-widths more."""
         severity = request.sign * found.value
         mildest, severest = sorted(request.sign * end for end in (found.low, found.high))
-        window = RankWindow.of(request.quantity)
         to_withstand = severest + severity - mildest
-        return Attack(severity, mildest, severest, to_withstand, sample, window, estimate=found)
+        return Attack(severity, mildest, severest, to_withstand, sample, estimate=found)
 
     def widened(self, error: float) -> Attack:
         """Allow for an emulator's `error`, in the units of the severity."""
@@ -204,7 +199,13 @@ class AmongVines(Adversary):
 def _of_a_search(found: VineFindings, evaluator: Evaluator, request: Request) -> Attack:
     law = detail(found).law
     attack = Attack.of(found.worst, request, partial(_sample_of, law, evaluator, request))
-    return replace(attack, law=law, diagnostics=found.diagnostics, start=found)
+    notes = tuple(one for one in found.diagnostics if _is_about_the_worst(one))
+    return replace(attack, law=law, diagnostics=notes, start=found)
+
+
+def _is_about_the_worst(note: Diagnostic) -> bool:
+    """Leave out the caveats on a search's other figures, which a design does not show."""
+    return "figures" not in note.data and "worst" in note.data.get("laws", ["worst"])
 
 
 def _missed(
@@ -245,7 +246,8 @@ class WithinRadius(Adversary):
 
         def sample() -> OutputSample:
             weights = solution.curve.at(self.radius).law.weights
-            whole = OutputSample.of(solution.rows.scores(), solution.rows.y, weights)
+            rows = solution.rows
+            whole = OutputSample.of(request.quantity, rows.scores(), rows.y, weights)
             kept = whole.thinned(request.quantity, cut_rows(request.quantity))
             return kept._replace(x=request.problem.inputs.values(kept.x))
 
@@ -274,32 +276,19 @@ class AmongAllLaws(Adversary):
         # An emulator's own limit proves nothing, but is the best guide to the model's.
         guide = limit_severity(rungs(found, is_emulated=False), sign)
         sample = partial(_sample_of, found.law, evaluator, request)
-        window = RankWindow.of(quantity)
         if quantity.level and not quantity.sides and found.failing.size:
-            sample = partial(_edge_of_the_tail, found, evaluator, request)
-            window = ALL_ROWS
+            sample = partial(edge_of_the_tail, evaluator, quantity, found, request.seed)
         return Attack(
             attained,
             attained,
             limit_severity(ends, sign),
             guide if guide < math.inf else attained,
             sample,
-            window,
             (*found.warnings, *_as_diagnostics(knowledge.unused)),
             found.law,
             ends.assumption,
             WarmStart.of(found.law, goal_of(quantity, sign), found.attained, found.limit),
         )
-
-
-def _edge_of_the_tail(found: Bracket, evaluator: Evaluator, request: Request) -> OutputSample:
-    """Return the attaining law's rows at its quantile, whose mean slope is the worst quantile's.
-
-    The law has a cliff just short of the quantile, so its own quantile falls away at any other
-    design, and would make a useless cut.
-    """
-    rng = np.random.default_rng(request.seed)
-    return deciding_rows(evaluator, found.law, found.failing, found.attained, rng)
 
 
 def _as_diagnostics(unused: tuple[str, ...]) -> list[Diagnostic]:

@@ -14,6 +14,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vines import Array
+from worstcase.analyses.design.question import DesignQuantity
+from worstcase.analyses.design.variables import DesignSpace
 from worstcase.core.quantities import Quantity
 from worstcase.core.ranks import with_share_above
 from worstcase.model.failures import rests_on_a_failure
@@ -34,6 +36,46 @@ _BROAD_SHARE_OF_A_MEAN = 0.75
 _STEP_SHARE = 0.1
 """An output that has one value in this share of a quantile's window has a step there."""
 
+_ROUNDING = 1e-12
+"""An output with no spread is given this share of its size as one."""
+
+_JUMP_SHARE = 0.25
+_JUMP_RATIO = 20
+"""A row jumps if a step moves it by that share of all outputs' range, and this many times as far as
+it moves most rows."""
+
+
+class RankWindow(NamedTuple):
+    """The outputs with a probability from `start` to `end` beyond them, on this `side`."""
+
+    side: int
+    start: float
+    end: float
+
+    @staticmethod
+    def of(quantity: Quantity) -> RankWindow:
+        """Return the window whose mean is the quantity, or for a quantile nearly so."""
+        if quantity.level is None:
+            return _ALL_ROWS
+        if quantity.sides:
+            return RankWindow(quantity.side, 0, quantity.tail)
+        score = float(ndtri(quantity.tail))
+        half = _WINDOW / max(-score, _LEAST_SCORE)
+        return RankWindow(quantity.side, float(ndtr(score - half)), float(ndtr(score + half)))
+
+    def weights(self, y: Array, probabilities: Array) -> Array:
+        """Return each row's share of the window."""
+        if self == _ALL_ROWS:
+            return np.asarray(probabilities / probabilities.sum())
+        order = np.argsort(-self.side * y, kind="stable")
+        edges = np.r_[0, np.cumsum(probabilities[order])[:-1], np.inf].clip(self.start, self.end)
+        weights = np.empty(len(y))
+        weights[order] = np.diff(edges) / (self.end - self.start)
+        return weights
+
+
+_ALL_ROWS = RankWindow(1, 0, 1)
+
 
 class OutputSample(NamedTuple):
     """The (d, n) inputs of some rows, their outputs, and their probabilities under a law."""
@@ -43,12 +85,18 @@ class OutputSample(NamedTuple):
     probabilities: Array
     spread: float
     """The output's mean distance from its median under the law, which sets its scale."""
+    window: RankWindow
+    """The ranks whose mean moves as the worst value does."""
+
+    @property
+    def weights(self) -> Array:
+        return self.window.weights(self.y, self.probabilities)
 
     @staticmethod
-    def of(x: Array, y: Array, probabilities: Array) -> OutputSample:
+    def of(quantity: Quantity, x: Array, y: Array, probabilities: Array) -> OutputSample:
         finite = _without_failures(y, y)
         spread = np.average(np.abs(finite - _median(finite, probabilities)), weights=probabilities)
-        return OutputSample(x, y, probabilities, float(spread))
+        return OutputSample(x, y, probabilities, float(spread), RankWindow.of(quantity))
 
     def thinned(self, quantity: Quantity, count: int) -> OutputSample:
         """Return up to `count` rows that stand for all, most of them where the quantity is decided.
@@ -76,7 +124,7 @@ class OutputSample(NamedTuple):
         drawn = np.searchsorted(cumulative, (np.arange(count) + 0.5) * step)
         rows, repeats = np.unique(drawn, return_counts=True)
         kept = repeats * step / density[rows]
-        return OutputSample(self.x[:, order[rows]], self.y[order[rows]], kept, self.spread)
+        return self._replace(x=self.x[:, order[rows]], y=self.y[order[rows]], probabilities=kept)
 
 
 def _without_failures(y: Array, typical: Array) -> Array:
@@ -93,95 +141,82 @@ def _median(y: Array, probabilities: Array) -> float:
     return with_share_above(y, probabilities / probabilities.mean(), 0.5)
 
 
-class RankWindow(NamedTuple):
-    """The outputs with a probability from `start` to `end` beyond them, on this `side`."""
-
-    side: int
-    start: float
-    end: float
-
-    @staticmethod
-    def of(quantity: Quantity) -> RankWindow:
-        """Return the window whose mean is the quantity, or for a quantile nearly so."""
-        if quantity.level is None:
-            return ALL_ROWS
-        if quantity.sides:
-            return RankWindow(quantity.side, 0, quantity.tail)
-        score = float(ndtri(quantity.tail))
-        half = _WINDOW / max(-score, _LEAST_SCORE)
-        return RankWindow(quantity.side, float(ndtr(score - half)), float(ndtr(score + half)))
-
-    def weights(self, y: Array, probabilities: Array) -> Array:
-        """Return each row's share of the window."""
-        if self == ALL_ROWS:
-            return np.asarray(probabilities / probabilities.sum())
-        order = np.argsort(-self.side * y, kind="stable")
-        edges = np.r_[0, np.cumsum(probabilities[order])[:-1], np.inf].clip(self.start, self.end)
-        weights = np.empty(len(y))
-        weights[order] = np.diff(edges) / (self.end - self.start)
-        return weights
-
-
-ALL_ROWS = RankWindow(1, 0, 1)
-
-
 class Cut:
-    """The mean of `sign` times the output over a window, less its value at the cut's own design.
+    """The signed mean of the output over a window, less its value at the cut's own design.
 
     Args:
         sample: The rows, with their outputs at `design`.
-        places: Those of the design variables among the inputs.
         run: Gives the output on (d, n) inputs.
+
+    Attributes:
+        spread: The output's, which sets the cut's scale. It is never 0.
     """
 
     def __init__(
         self,
         sample: OutputSample,
-        window: RankWindow,
-        sign: int,
+        asked: DesignQuantity,
         design: Array,
-        places: list[int],
+        space: DesignSpace,
         run: Callable[[Array], Array],
     ) -> None:
         self._sample = sample
-        self._window = window
-        self._sign = sign
-        self._places = places
+        self._sign = asked.sign
+        self._is_a_quantile = not asked.quantity.sides
+        self._space = space
         self._run = run
-        self._weights = window.weights(sample.y, sample.probabilities)
+        self._weights = sample.weights
         self._weighted_at = design.tobytes()
-        self._origin = float(self._weights @ _without_failures(sample.y, sample.y))
+        self._y = _without_failures(sample.y, sample.y)
+        self._range = np.ptp(self._y)
+        self._origin = float(self._weights @ self._y)
+        self.spread = max(sample.spread, _ROUNDING * abs(self._origin)) or 1.0
         self._values = {design.tobytes(): 0.0}
+        self._changes: tuple[bytes, Array] | None = None
 
     def __call__(self, design: Array) -> float:
         if design.tobytes() not in self._values:
             self._weigh(design)
         return self._values[design.tobytes()]
 
-    def differences(self, design: Array, above: Array, below: Array) -> Array:
-        """Return the change from each row of `below` to that of `above`. All are near `design`."""
+    def differences(self, design: Array) -> Array:
+        """Return its change over the space's step in each continuous variable."""
+        changes = self._row_changes(design)
+        return np.asarray(self._sign * changes @ self._weights[self._weights > 0])
+
+    def is_rough(self, design: Array) -> bool:
+        """Tell whether its slopes mislead: the output jumps, or a quantile lies where it is flat."""
+        changes = np.abs(self._row_changes(design))
+        y = self._y
+        largest = changes.max(axis=1, initial=0)
+        is_large = largest > _JUMP_SHARE * self._range
+        if (is_large & (largest > _JUMP_RATIO * np.median(changes, axis=1))).any():
+            return True
+        rows = np.flatnonzero(self._weights)[~changes.any(axis=0)]
+        _, groups, counts = np.unique(y[rows], return_inverse=True, return_counts=True)
+        is_an_atom = (np.bincount(groups, self._weights[rows]) > _STEP_SHARE) & (counts > 1)
+        return self._is_a_quantile and bool(is_an_atom.any())
+
+    def _row_changes(self, design: Array) -> Array:
+        """Return each step's change in each row of the window. The last answer is kept."""
         if design.tobytes() != self._weighted_at:
             self._weigh(design)
-        rows = np.flatnonzero(self._weights)
-        higher, lower = np.split(self._outputs(np.r_[above, below], rows), 2)
-        return np.asarray(self._sign * (higher - lower) @ self._weights[rows])
+        if not (self._changes and self._changes[0] == self._weighted_at):
+            rows = np.flatnonzero(self._weights)
+            higher, lower = np.split(self._outputs(np.vstack(self._space.steps(design)), rows), 2)
+            self._changes = self._weighted_at, higher - lower
+        return self._changes[1]
 
     def _weigh(self, design: Array) -> None:
         (y,) = self._outputs(design[None], slice(None))
-        self._weights = self._window.weights(y, self._sample.probabilities)
+        self._weights = self._sample.window.weights(y, self._sample.probabilities)
         self._weighted_at = design.tobytes()
+        self._y = y
         self._values[design.tobytes()] = self._sign * (float(self._weights @ y) - self._origin)
 
     def _outputs(self, designs: Array, rows: Array | slice) -> Array:
         """Return the outputs of these rows, with a row for each design."""
         x = np.repeat(self._sample.x[:, None, rows], len(designs), axis=1)
-        x[self._places] = designs.T[:, :, None]
-        y = self._run(x.reshape(len(x), -1)).reshape(len(designs), -1)
+        x[self._space.places] = designs.T[:, :, None]
+        y = self._run(x.reshape(len(x), -1)).reshape(x.shape[1:]) if x.size else x[0]
         return _without_failures(y, self._sample.y)
-
-
-def has_a_step(sample: OutputSample, window: RankWindow) -> bool:
-    """Tell whether rows that differ have one output in much of the window."""
-    weights = window.weights(sample.y, sample.probabilities)
-    _, groups, counts = np.unique(sample.y, return_inverse=True, return_counts=True)
-    return bool(np.any((np.bincount(groups, weights) > _STEP_SHARE) & (counts > 1)))

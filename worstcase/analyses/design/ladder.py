@@ -47,9 +47,9 @@ def with_other_designs(
     is_inside = np.array_equal(space.today, space.today.clip(space.low, space.high))
     today = naive = None
     if is_inside or not attacker.is_emulated:  # an emulator knows only the variables' ranges
-        today = judge(attacker, space.today, None).appraisal
+        today = judge(attacker, space.today).appraisal
     if rung.over != REFERENCE and REFERENCE in best:
-        naive = judge(attacker, best[REFERENCE].design, None).appraisal
+        naive = judge(attacker, best[REFERENCE].design).appraisal
     has_known_cost = attacker.question.cost is not None
     others = {repr(one.design): one for one in (*rung.ties, today, naive) if one}
     ties = tuple(one for one in others.values() if ties_with(rung.best, one, has_known_cost))
@@ -66,8 +66,8 @@ def leading_quantity(solution: RungSolution) -> int:
     """Return the quantity that is minimised, or else the requirement with least to spare."""
     if solution.attacker.question.cost is None:
         return 0
-    excesses = solution.planes.excesses(solution.planes.nearest(solution.design))
-    return int(np.argmax(excesses))
+    planes = solution.planes
+    return int(np.argmax(planes.excesses(planes.nearest(solution.design))))
 
 
 def curve_designs(

@@ -17,13 +17,6 @@ from worstcase.analyses.design.variables import DesignSpace
 MOST_ENUMERATED = 128
 """Up to this many combinations of listed choices are all tried. More are searched locally."""
 
-_STEP = 0.005
-"""Slopes are central differences over this share of a variable's size or range, whichever is less.
-So long a step also sees the effect of a jump in the output, such as a fixed damage on failure."""
-
-_LEAST_SIZE = 1e-3
-"""A variable near 0 counts as this share of its range in size."""
-
 _TOLERANCE = 1e-4
 """The solver's, on functions that are scaled to order 1. A cut's own error is larger."""
 
@@ -44,23 +37,24 @@ class _Stalled(Exception):
 
 
 class Differentiable(Protocol):
-    """A function of the design, with its changes between designs near one."""
+    """A function of the design, with its change over the step in each continuous variable."""
 
     def __call__(self, design: Array) -> float: ...
 
-    def differences(self, design: Array, above: Array, below: Array) -> Array: ...
+    def differences(self, design: Array) -> Array: ...
 
 
 class KnownCost(NamedTuple):
     """A cost that needs no model."""
 
     function: Callable[[Array], float]
+    space: DesignSpace
 
     def __call__(self, design: Array) -> float:
         return self.function(design)
 
-    def differences(self, design: Array, above: Array, below: Array) -> Array:
-        return np.array([self(a) - self(b) for a, b in zip(above, below, strict=True)])
+    def differences(self, design: Array) -> Array:
+        return np.array([self(a) - self(b) for a, b in zip(*self.space.steps(design), strict=True)])
 
 
 class ScaledCut(NamedTuple):
@@ -117,10 +111,6 @@ class MasterProblem:
         if rival.rank < found.rank:
             return min(rival, self._from(rival.design), key=lambda one: one.rank)
         return found
-
-    def at_its_choices(self, start: Array) -> Candidate:
-        """Descend in the continuous variables alone."""
-        return self._descend(start)
 
     def _from(self, start: Array) -> Candidate:
         space = self._space
@@ -255,10 +245,6 @@ class MasterProblem:
 
     def _slopes(self, cut: ScaledCut, design: Array) -> Array:
         """Return the slope in each continuous variable, from steps that stay inside its range."""
-        space = self._space
-        free = space.continuous
-        sizes = np.abs(design).clip(_LEAST_SIZE * space.widths, space.widths)
-        steps = np.diag(_STEP * sizes)[free]
-        above, below = ((design + sign * steps).clip(space.low, space.high) for sign in (1, -1))
+        above, below = self._space.steps(design)
         lengths = (above - below).sum(axis=1)
-        return np.asarray(cut.function.differences(design, above, below) / lengths / cut.scale)
+        return np.asarray(cut.function.differences(design) / lengths / cut.scale)

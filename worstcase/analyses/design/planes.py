@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -27,9 +26,6 @@ _BASE_ROUNDS = 12
 _ROUNDS_PER_VARIABLE = 3
 """The most rounds. A smooth problem takes three or four, and each kink one or two more."""
 
-_SCATTERED = 8
-"""Designs all over the space at which the cuts are read, in case the descent is only local."""
-
 _OVERSHOOT = 0.02
 """A requirement is aimed inside its acceptable value by this share of the last design's distance
 from it. Convex cuts would otherwise approach from outside, and never pass."""
@@ -44,11 +40,9 @@ _SAME_LAW_SLACK = 0.05
 """An older cut of the same law is lowered by this share of the spread. It then matters only if it
 has seen another tail, and makes no kinks out of sampling errors."""
 
-_RIVALRY = 3
-"""A choice may tie with the best if the cuts rate it within this many tolerances."""
-
-_HALVINGS = 10
-"""Across a step of the output, the boundary is found to a thousandth of the distance."""
+_RIVALRY = 0.25
+"""A choice may tie with the best if the cuts, which are rough there, put its worst cost within this
+share of the output's spread."""
 
 
 @dataclass(eq=False)
@@ -58,8 +52,19 @@ class AttackedDesign:
     design: Array
     attacks: list[Attack]
     cuts: list[Cut]
-    spreads: list[float]
-    has_a_step: bool
+
+    @property
+    def spreads(self) -> list[float]:
+        return [cut.spread for cut in self.cuts]
+
+    @property
+    def is_infinite(self) -> bool:
+        """Whether failed rows fill a quantile's tail."""
+        return any(rests_on_a_failure(attack.to_withstand) for attack in self.attacks)
+
+    def is_rough_at(self, design: Array) -> bool:
+        """Tell whether the output's steps or jumps make its cuts misleading at a design."""
+        return any(cut.is_rough(design) for cut in self.cuts)
 
 
 @dataclass
@@ -72,6 +77,7 @@ class CuttingPlanes:
         by_attained: Whether a requirement is judged by the worst law found, and not by its limit.
         has_converged: Whether the last `solve` ended within its rounds.
         is_feasible: Whether its last cuts let any design pass.
+        is_rough: Whether it stopped at a design where cuts mislead.
     """
 
     attacker: Attacker
@@ -80,10 +86,12 @@ class CuttingPlanes:
     by_attained: bool = False
     has_converged: bool = True
     is_feasible: bool = True
+    is_rough: bool = False
     _misses: int = 0
 
     def solve(self, start: Array) -> Array:
         """Return the best design, or the nearest to passing. It may not have been attacked."""
+        space = self.attacker.question.space
         has_limits = self.attacker.adversary.has_limits
         self.has_converged = True
         design = start
@@ -92,11 +100,17 @@ class CuttingPlanes:
         last_change = 0.0
         for number in range(_BASE_ROUNDS + _ROUNDS_PER_VARIABLE * len(start)):
             latest = self.attacked(design)
+            self.is_rough = latest.is_infinite or latest.is_rough_at(design)
+            if self.is_rough:
+                return design
             master = self._master(latest)
             here = self._judged(latest, latest)
-            scans = number == 0 or not here.rank[0] < 1
-            others = [one.design for one in self.tried] + (self._scattered if scans else [])
+            scans = number == 0 or not self.is_feasible
+            others = [one.design for one in self.tried] + (space.scattered if scans else [])
             proposed = master.solve(design, others)
+            self.is_rough = latest.is_rough_at(proposed.design)
+            if self.is_rough:
+                return proposed.design
             self.is_feasible = not proposed.rank[0]
             change = proposed.cost - here.cost
             if not has_limits and change * last_change < 0 and abs(change) > abs(last_change) / 2:
@@ -109,18 +123,19 @@ class CuttingPlanes:
             if (is_done and proposed is here) or (is_near and not has_limits):
                 challenger = self._challenger(master, proposed)
                 if challenger is None or self._judged(self.attacked(challenger), latest).violation:
-                    return self._across_steps(proposed.design, latest)
+                    return proposed.design
                 proposed = master.at(challenger)
             self._misses += is_near and bool(here.violation)
             is_final = is_near
             design = proposed.design
         self.has_converged = False
-        best = min(self.tried, key=lambda one: self._judged(one, self.tried[-1]).rank)
-        return self._across_steps(best.design, best)
+        return min(self.tried, key=lambda one: self._judged(one, self.tried[-1]).rank).design
 
     def first_guess(self, start: Array) -> Array:
         """Return the best design against one attack on `start`."""
-        return self._master(self.attacked(start)).solve(start, self._scattered).design
+        latest = self.attacked(start)
+        others = self.attacker.question.space.scattered
+        return start if latest.is_infinite else self._master(latest).solve(start, others).design
 
     def attacked(self, design: Array) -> AttackedDesign:
         """Return the attacks on `design`, made now unless it has been tried."""
@@ -141,9 +156,8 @@ class CuttingPlanes:
     def learn(self, design: Array, attacks: list[Attack]) -> AttackedDesign:
         """Keep the laws of these attacks as cuts."""
         pairs = zip(self.quantities, attacks, strict=True)
-        cuts, spreads, steps = zip(*(self.attacker.cut(design, *p) for p in pairs), strict=True)
-        has_a_step = any(steps[k] for k in self.attacker.question.requirements)
-        self.tried.append(AttackedDesign(design, attacks, list(cuts), list(spreads), has_a_step))
+        cuts = [self.attacker.cut(design, *pair) for pair in pairs]
+        self.tried.append(AttackedDesign(design, attacks, cuts))
         return self.tried[-1]
 
     def predicted_cost(self, design: Array) -> float:
@@ -155,30 +169,25 @@ class CuttingPlanes:
         """Return the predicted cost, with what the tolerance and sampling errors may add to it."""
         return self.predicted_cost(design) + _TOLERANCE * self._cost_scale(self.nearest(design))
 
-    def rivals(self, design: Array) -> list[Array]:
-        """Return the adjacent listed choices that the cuts pass, and rate about as well."""
-        space = self.attacker.question.space
-        master = self._master(self.nearest(design))
+    def rivals(self, design: Array) -> Iterator[Array]:
+        """Yield the adjacent listed choices that seem to pass, and to cost no more than it."""
+        question = self.attacker.question
+        space = question.space
+        own = self.nearest(design)
+        master = self._master(own)
         allowed = (space.nearest(one, held=space.choices) for one in space.neighbours(design))
         rated = sorted((master.at(one) for one in allowed if one is not None), key=_rank)
-        most = (0, master.at(design).cost + _RIVALRY * _TOLERANCE)
-        return [one.design for one in rated if one.rank <= most]
+        slack = _TOLERANCE if question.cost else _RIVALRY * own.spreads[0] / self._cost_scale(own)
+        for one in rated:
+            if one.rank <= (0, master.at(design).cost + slack):
+                first = None if question.cost else self.attacked(one.design).attacks[0]
+                if not first or first.mildest <= own.attacks[0].to_withstand:
+                    yield one.design
 
     def _severity(self, one: AttackedDesign, k: int) -> float:
         attack = one.attacks[k]
         is_required = k in self.attacker.question.requirements
-        severity = attack.to_withstand if is_required and not self.by_attained else attack.severity
-        if not rests_on_a_failure(severity):
-            return severity
-        # Failed rows fill the tail. The design then counts as a spread past all that is finite.
-        asked = self.quantities[k]
-        finite = (
-            [asked.sign * asked.quantity.acceptable]
-            if asked.quantity.acceptable is not None
-            else []
-        )
-        finite += [o.attacks[k].severity for o in self.tried if not is_required]
-        return max((x for x in finite if not rests_on_a_failure(x)), default=0.0) + one.spreads[k]
+        return attack.to_withstand if is_required and not self.by_attained else attack.severity
 
     def _excess(self, one: AttackedDesign, k: int) -> float:
         """Return how far requirement k passes its acceptable value, in the output's units."""
@@ -203,20 +212,15 @@ class CuttingPlanes:
         cost = self.attacker.question.cost
         if cost is None:
             attack = latest.attacks[0]
-            error = attack.severity - attack.mildest
-            return latest.spreads[0] + (0 if rests_on_a_failure(error) else error / _TOLERANCE)
-        reach = float(np.ptp([cost(one) for one in self._scattered])) or 1.0
+            return latest.spreads[0] + (attack.severity - attack.mildest) / _TOLERANCE
+        reach = float(np.ptp([cost(one) for one in self.attacker.question.space.scattered])) or 1.0
         return float(np.clip(abs(cost(latest.design)), _TOLERANCE**2 * reach, reach))
-
-    @cached_property
-    def _scattered(self) -> list[Array]:
-        return self.attacker.question.space.scattered(_SCATTERED)
 
     def _master(self, latest: AttackedDesign) -> MasterProblem:
         question = self.attacker.question
         scale = self._cost_scale(latest)
         if question.cost:
-            costs = [ScaledCut(KnownCost(question.cost), 0, scale)]
+            costs = [ScaledCut(KnownCost(question.cost, question.space), 0, scale)]
         else:
             costs = self._cuts(latest, 0, 0, scale)
         leading = costs[:1]
@@ -225,7 +229,7 @@ class CuttingPlanes:
             excess = self._excess(latest, k)
             spread = latest.spreads[k]
             margin = max(_OVERSHOOT * abs(excess), _LEAST_MARGIN * spread) * _GROWTH**self._misses
-            if (latest.has_a_step and not excess) or not question.space.continuous:
+            if not question.space.continuous:
                 margin = 0
             own = self._cuts(latest, k, self._severity(latest, k) - excess - margin, spread)
             requirements += own
@@ -242,7 +246,7 @@ class CuttingPlanes:
         cuts = [ScaledCut(latest.cuts[k], level - aim, scale)]
         law = latest.attacks[k].law
         for one in self.tried:
-            if one is not latest:
+            if one is not latest and not one.is_infinite:
                 other = one.attacks[k].law
                 is_same = law and other and law.identity == other.identity
                 most = level - one.cuts[k](latest.design)
@@ -264,27 +268,6 @@ class CuttingPlanes:
         if nearest is None or any(np.array_equal(one.design, nearest.design) for one in self.tried):
             return None
         return nearest.design
-
-    def _across_steps(self, design: Array, latest: AttackedDesign) -> Array:
-        """Where a requirement has no slope, bisect from a passing design to the cheapest."""
-        question = self.attacker.question
-        if not (latest.has_a_step and question.cost and question.space.continuous):
-            return design
-        passing = min(self.tried, key=lambda one: self._judged(one, latest).rank)
-        if self._judged(passing, latest).violation:
-            return design
-        cost = [ScaledCut(KnownCost(question.cost), 0, self._cost_scale(latest))]
-        safe = passing.design
-        unsafe = MasterProblem(question.space, cost, (), cost).at_its_choices(safe).design
-        if not self._judged(self.attacked(unsafe), latest).violation:
-            return unsafe
-        for _ in range(_HALVINGS):
-            middle = (safe + unsafe) / 2
-            if self._judged(self.attacked(middle), latest).violation:
-                unsafe = middle
-            else:
-                safe = middle
-        return safe
 
 
 def _rank(candidate: Candidate) -> tuple[float, float]:

@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.design.appraisal import JudgedDesign, cannot_be_told_apart, judge
+from worstcase.analyses.design.appraisal import JudgedDesign, cannot_be_told_apart, judge, judged_by
 from worstcase.analyses.design.attacker import Attacker
+from worstcase.analyses.design.compass import CompassSearch
 from worstcase.analyses.design.findings import Appraisal
 from worstcase.analyses.design.master import MOST_ENUMERATED
 from worstcase.analyses.design.planes import CuttingPlanes
 from worstcase.analyses.vine.scoring.sample_sizes import MIN_TAIL
 from worstcase.core.criterion import PASS
 from worstcase.core.diagnostics import Diagnostic
+from worstcase.core.text import number
 
 _ATTEMPTS = 4
 """The verdicts that a design may get. Each failed one steers the next design."""
@@ -27,7 +30,10 @@ _FIRST_LEVEL = 0.01
 _LEVEL_RATIO = 2
 """Its quantile is minimised again if the probability proves to differ by more than this factor."""
 
-_MOST_RIVALS = 3
+_OPEN_BRACKET = 0.02
+"""A cost's limit is warned of if it passes the cost by this share of the output's spread."""
+
+_MOST_RIVALS = 2
 """The adjacent choices that get a verdict of their own, to see whether they tie."""
 
 
@@ -49,19 +55,42 @@ class RungSolution:
     def __init__(self, attacker: Attacker, start: Array) -> None:
         self.attacker = attacker
         self.planes = first_planes(attacker)
-        self.design = self.planes.solve(start)
+        self._compass: CompassSearch | None = None
+        self.design = start
+        self._solve()
+
+    def _solve(self) -> None:
+        if not self._compass:
+            self.design = self.planes.solve(self.design)
+            if self.planes.is_rough:
+                self._compass = CompassSearch(self.attacker)
+        if self._compass:
+            self.design = self._compass.solve(self.design)
 
     def confirm(self) -> JudgedDesign:
         """Judge the design on fresh draws, and go on from there while that finds it wanting."""
         for attempt in range(1, _ATTEMPTS + 1):
-            judged = judge(self.attacker, self.design, self.planes.nearest(self.design), attempt)
+            judged = self._judged(attempt)
             if attempt == _ATTEMPTS or not self._learn_from(judged):
                 break
-            self.design = self.planes.solve(self.design)
+            # Quick attacks have misled it, so the last search makes thorough ones.
+            if self._fails(judged) and (self._compass or attempt == _ATTEMPTS - 1):
+                self._compass = CompassSearch(self.attacker, attempt)
+            self._solve()
         return judged
+
+    def _judged(self, attempt: int) -> JudgedDesign:
+        attacker = self.attacker
+        if not self._compass:
+            return judge(attacker, self.design, self.planes.nearest(self.design), attempt)
+        if attacker.adversary.has_limits:
+            return judged_by(attacker.question, self.design, self._compass.attacked(self.design))
+        return judge(attacker, self.design, attempt=attempt)
 
     def _learn_from(self, judged: JudgedDesign) -> bool:
         """Take in what a verdict shows that the cuts did not. Return whether it showed anything."""
+        if self._compass:
+            return self._fails(judged)
         planes = self.planes
         levels = [self._better_level(k, judged) for k in range(len(judged.attacks))]
         if any(levels):
@@ -86,7 +115,7 @@ class RungSolution:
         steered = alpha if asked.quantity.in_lower_tail else 1 - alpha
         attack = judged.attacks[k]
         if acceptable := asked.quantity.acceptable:
-            if not self._fails_unforeseen(k, judged) or self.attacker.adversary.has_limits:
+            if not self._fails_unforeseen(k, judged):
                 return None
             level = steered * acceptable / (abs(attack.to_withstand) or acceptable / _LEVEL_RATIO)
             level = float(np.clip(level, steered / _LEVEL_RATIO, steered * _LEVEL_RATIO))
@@ -98,11 +127,17 @@ class RungSolution:
     def _fails_unforeseen(self, k: int, judged: JudgedDesign) -> bool:
         asked = self.attacker.question.quantities[k]
         acceptable = asked.sign * (asked.quantity.acceptable or 0)
-        return self.planes.is_feasible and acceptable < judged.attacks[k].severest < math.inf
+        compass = self._compass
+        was_passed = not compass.rank(judged.design)[0] if compass else self.planes.is_feasible
+        is_sampled = not self.attacker.adversary.has_limits
+        return is_sampled and was_passed and acceptable < judged.attacks[k].severest < math.inf
+
+    def _fails(self, judged: JudgedDesign) -> bool:
+        return any(self._fails_unforeseen(k, judged) for k in self.attacker.question.requirements)
 
     def _is_worse_than_foreseen(self, judged: JudgedDesign) -> bool:
         question = self.attacker.question
-        if any(self._fails_unforeseen(k, judged) for k in question.requirements):
+        if self._fails(judged):
             return True
         if question.cost or question.quantities[0].quantity.is_probability:
             return False
@@ -112,30 +147,57 @@ class RungSolution:
         """Judge the adjacent listed choices that may be as good as the `best`."""
         if best.appraisal.verdict != PASS:
             return []
-        designs = self.planes.rivals(best.design)[:_MOST_RIVALS]
-        return [judge(self.attacker, one, None) for one in designs]
+        space = self.attacker.question.space
+        if compass := self._compass:
+            allowed = filter(space.meets_constraints, space.neighbours(best.design))
+            designs = iter(sorted(allowed, key=compass.rank))
+        else:
+            designs = self.planes.rivals(best.design)
+        return [judge(self.attacker, one) for one in islice(designs, _MOST_RIVALS)]
 
     def least_cost(self, best: JudgedDesign) -> float | None:
         """Return the cost of the design that only withstands the laws found, if limits ask more."""
         question = self.attacker.question
         has_a_limit = any(best.attacks[k].severest < math.inf for k in question.requirements)
-        is_a_probability = not question.cost and question.quantities[0].quantity.is_probability
-        if not (self.attacker.adversary.has_limits and has_a_limit) or is_a_probability:
+        if not (self.attacker.adversary.has_limits and has_a_limit):
             return None
-        relaxed = replace(self.planes, tried=list(self.planes.tried), by_attained=True)
-        design = relaxed.solve(best.design)
-        if not relaxed.is_feasible:
+        if self._compass:
+            compass = replace(self._compass, by_attained=True)
+            violation, cost = compass.rank(compass.solve(best.design))
+            is_feasible = not violation
+        else:
+            planes = replace(self.planes, tried=list(self.planes.tried), by_attained=True)
+            design = planes.solve(best.design)
+            is_feasible = planes.is_feasible
+            first = question.quantities[0]
+            cost = question.cost(design) if question.cost else planes.predicted_cost(design)
+            if not question.cost and first.quantity.is_probability:  # the cuts are of its quantile
+                cost = self.attacker.attack(design, first, None).severity
+        if not is_feasible:
             return None
-        cost = relaxed.predicted_cost(design)
         return min(cost, best.appraisal.cost) if best.appraisal.verdict == PASS else cost
 
-    def diagnostics(self) -> Iterator[Diagnostic]:
-        """Yield the reasons why a better design may exist."""
-        space = self.attacker.question.space
-        if not self.planes.has_converged:
+    def diagnostics(self, best: JudgedDesign) -> Iterator[Diagnostic]:
+        """Yield the reasons why a better design may exist, or its cost be higher."""
+        question = self.attacker.question
+        space = question.space
+        first = best.attacks[0]
+        if self.attacker.adversary.has_limits and not question.cost:
+            scale = abs(first.severity)
+            if not question.quantities[0].quantity.is_probability:
+                scale = self.planes.nearest(best.design).spreads[0]
+            if _OPEN_BRACKET * scale < first.severest - first.severity < math.inf:
+                yield Diagnostic(
+                    "cost_below_its_limit",
+                    f"The design minimises the cost under the worst laws found, which is "
+                    f"{number(first.severity)}. Only its limit of {number(first.severest)} is "
+                    "guaranteed.",
+                    limit=first.severest,
+                )
+        if not (self._compass or self.planes).has_converged:
             yield Diagnostic(
                 "design_not_converged",
-                "The cutting planes had not settled after their last round, so a better design may "
+                "The search for a design had not settled by its last round, so a better design may "
                 "exist. The values given for this one hold all the same.",
             )
         if space.combinations > MOST_ENUMERATED:
@@ -145,12 +207,12 @@ class RungSolution:
                 "No change of one or two of them gains, but a better design may exist.",
                 combinations=space.combinations,
             )
-        if len(space.continuous) > 1 and self.planes.nearest(self.design).has_a_step:
+        if self._compass and len(space.names) > 1:
             yield Diagnostic(
-                "requirement_has_no_slope",
-                "The output is flat or discrete where a requirement is decided, so the design was "
-                "found along a line, and a cheaper one may exist. Let the model return a margin, "
-                "which keeps changing on both sides of failure.",
+                "design_moved_one_variable_at_a_time",
+                "The output is flat, jumps or fails where the design is decided, so one variable "
+                "was moved at a time, and a better design may exist. Let the model return a margin "
+                "that changes smoothly on both sides of failure.",
             )
 
 

@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from vines import Array
-from worstcase.analyses.design.cuts import OutputSample
+from worstcase.analyses.bounds.bracket import Bracket
+from worstcase.analyses.design.cuts import OutputSample, RankWindow
 from worstcase.core.estimate import Estimate
 from worstcase.core.quantities import Quantity
 from worstcase.engine.estimators.enumeration import enumerated
 from worstcase.engine.estimators.measurement import RowCounts, measure
 from worstcase.engine.estimators.rare_events import TailNotReachedError
 from worstcase.engine.evaluator import Evaluator
-from worstcase.engine.sampling.design import DesignOutputs, SamplingDesign, Stream
-from worstcase.engine.sampling.design import weighted_innovations as innovations_of
+from worstcase.engine.sampling.design import (
+    DesignOutputs,
+    SamplingDesign,
+    Stream,
+    weighted_innovations,
+)
 from worstcase.joint import JointLaw
 from worstcase.joint.scenarios import ScenarioLaw
 
@@ -23,13 +27,11 @@ _TAIL_CUT_ROWS = 4096
 _RARE_CUT_ROWS = 2048
 """These place a design to about 0.1% of its cost. A rare event's value rests on fewer rows too."""
 
-_EDGE_ROWS = 256
-"""The most rows in a cut of an attaining law. A design of many variables keeps many such cuts."""
-
 _EDGE_WIDTH = 0.02
 """Rows are at the quantile within this share of its distance from ordinary outputs."""
 
-_LEAST_EDGE_ROWS = 16
+_LEAST_EDGE_SHARE = 0.03
+"""At least this share of a tail's rows count as at its edge: 30 of a bracket's 1,000."""
 
 _ORDINARY_ROWS = 64
 """They show the size of the output's spread."""
@@ -47,12 +49,13 @@ def quick_estimate(
     """Estimate the quantity under the law from few rows, and return those for a cut too."""
     if isinstance(law, ScenarioLaw) and (exact := enumerated(evaluator, quantity, law)):
         x = evaluator.inputs.values(law.listed_scores())
-        listed = OutputSample.of(x, evaluator.at(x), np.full(law.count, 1 / law.count))
+        listed = OutputSample.of(quantity, x, evaluator.at(x), np.full(law.count, 1 / law.count))
         return exact, listed.thinned(quantity, cut_rows(quantity))
     design = SamplingDesign(seed, Stream.CHECK, tuple(range(law.dimension)))
     found, (design, y) = _measured(evaluator, quantity, law, design)
-    innovations, weights = innovations_of(design, len(y))
-    kept = OutputSample.of(innovations, y, weights / len(y)).thinned(quantity, cut_rows(quantity))
+    innovations, weights = weighted_innovations(design, len(y))
+    kept = OutputSample.of(quantity, innovations, y, weights / len(y))
+    kept = kept.thinned(quantity, cut_rows(quantity))
     limit = design.proposal.limit if design.proposal else np.inf
     scores = law.scores(kept.x, design.priority).clip(-limit, limit)
     return found, kept._replace(x=evaluator.inputs.values(scores))
@@ -76,16 +79,19 @@ def _measured(
     return measured.estimate, measured.far[0] if measured.far else DesignOutputs(design, y)
 
 
-def deciding_rows(
-    evaluator: Evaluator, law: JointLaw, tail: Array, quantile: float, rng: np.random.Generator
+def edge_of_the_tail(
+    evaluator: Evaluator, quantity: Quantity, found: Bracket, seed: int
 ) -> OutputSample:
-    """Return those of the equally likely (d, n) scores in the law's `tail` that lie at its edge."""
-    ordinary = evaluator.at_scores(law.scores(rng.standard_normal((len(tail), _ORDINARY_ROWS))))
-    x = evaluator.inputs.values(tail)
+    """Return the rows in an attaining law's tail, with a window on those that lie at its quantile.
+
+    The law has a cliff just short of its quantile, and is often level past it. So its own quantile
+    falls away at any other design, while the mean of that window moves as the worst quantile does.
+    """
+    innovations = np.random.default_rng(seed).standard_normal((len(found.failing), _ORDINARY_ROWS))
+    ordinary = evaluator.at_scores(found.law.scores(innovations))
+    spread = float(np.median(np.abs(ordinary - found.attained)))
+    x = evaluator.inputs.values(found.failing)
     y = evaluator.at(x)
-    distances = np.abs(y - quantile)
-    order = np.argsort(distances, kind="stable")
-    spread = float(np.median(np.abs(ordinary - quantile)))
-    near = order[: max(np.count_nonzero(distances <= _EDGE_WIDTH * spread), _LEAST_EDGE_ROWS)]
-    rows = np.sort(near)[:_EDGE_ROWS]
-    return OutputSample(x[:, rows], y[rows], np.full(len(rows), 1 / len(rows)), spread)
+    share = float(np.mean(np.abs(y - found.attained) <= _EDGE_WIDTH * spread))
+    window = RankWindow(-quantity.side, 0, max(share, _LEAST_EDGE_SHARE))
+    return OutputSample(x, y, np.full(len(y), 1 / len(y)), spread, window)

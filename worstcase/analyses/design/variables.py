@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,16 @@ MAX_VARIABLES = 30
 
 _TOLERANCE = 1e-7
 """A constraint may be missed by this share of what the variables' ranges can change in it."""
+
+_SCATTERED = 8
+"""The designs at which a search also looks, in case its descent is only local."""
+
+_STEP = 0.005
+"""Slopes are central differences over this share of a variable's size. So long a step is not upset
+by a solver's rounding inside the model, and shows a jump of the output."""
+
+_LEAST_SIZE = 1e-3
+"""A variable near 0 counts as this share of its range in size."""
 
 _SCORES = np.linspace(-6, 6, 241)
 """The normal scores at which a range's uniform law is tabulated."""
@@ -116,13 +127,24 @@ class DesignSpace:
         design[held] = target[held]
         return design
 
-    def scattered(self, count: int) -> list[Array]:
-        """Return about `count` allowed designs that cover the space, two corners among them."""
+    @cached_property
+    def scattered(self) -> list[Array]:
+        """A few allowed designs that cover the space, two opposite corners among them."""
         from scipy.stats import qmc
 
-        shares = qmc.Sobol(len(self.names), scramble=False).random(count)
+        shares = qmc.Sobol(len(self.names), scramble=False).random(_SCATTERED)
         targets = self.low + np.r_[shares, [np.ones(len(self.names))]] * (self.high - self.low)
         return [one for one in map(self.nearest, targets) if one is not None]
+
+    def sizes(self, design: Array) -> Array:
+        """Return the size of each variable, or its range if that is less."""
+        return np.abs(design).clip(_LEAST_SIZE * self.widths, self.widths)
+
+    def steps(self, design: Array) -> tuple[Array, Array]:
+        """Return designs a little above and below it, a row for each continuous variable."""
+        steps = np.diag(_STEP * self.sizes(design))[self.continuous]
+        above, below = ((design + sign * steps).clip(self.low, self.high) for sign in (1, -1))
+        return above, below
 
     def neighbours(self, design: Array) -> Iterator[Array]:
         """Yield the designs in which one listed variable has moved to an adjacent choice."""
