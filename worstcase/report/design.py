@@ -52,7 +52,7 @@ def design_summary(answer: Design) -> str:
 def design_brief(answer: Design) -> list[BriefItem]:
     """Return the half page: the design, what it is good for, and what would make it cheaper."""
     rung = _chosen(answer)
-    heading = "Best design" if answer.verdict == PASS else "Nearest design"
+    heading = {PASS: "Best design", FAIL: "Nearest design"}.get(answer.verdict, "Design")
     ties = listed([_design_text(answer, one) for one in rung.ties])
     items = [
         BriefItem(heading, "", figure=_design_text(answer, rung.best), is_the_answer=True),
@@ -127,9 +127,9 @@ def _verdict_sentence(answer: Design) -> str:
     if answer.verdict == FAIL:
         return "No design was found that passes. This one comes nearest to passing."
     if answer.over == ANY and not has_limits:
-        return f"Nothing is guaranteed: the design only withstands the laws found. {assumptions}"
+        return f"Nothing is guaranteed: the design is only known to withstand the laws found. {assumptions}"
     if answer.verdict != PASS:
-        return "No design was shown to pass. This one comes nearest, and is not shown to fail."
+        return "No design was shown to pass. This one is the best found, and is not shown to fail."
     passes = "It meets every requirement." if _requirements(answer) else ""
     if answer.guaranteed:
         scope = "The limits hold for every joint law that obeys what is known."

@@ -71,7 +71,7 @@ def test_a_font_that_has_the_characters_is_used(result, installed, tmp_path):
     with warnings.catch_warnings(action="error"):
         warnings.simplefilter("ignore", DeprecationWarning)
         write_report([result], tmp_path / "out", overwrite=False)
-        for name in wc.plots.__all__:
+        for name in sorted({*wc.plots.__all__} - {"design"}):
             getattr(wc.plots, name)(result, offscreen_axes()).figure.savefig(io.BytesIO())
 
 

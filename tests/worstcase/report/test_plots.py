@@ -8,8 +8,8 @@ from scipy import stats
 
 import worstcase as wc
 
-FIGURES = [getattr(wc.plots, name) for name in wc.plots.__all__ if name != "margin"]
-"""That of a fitted margin is tested with the peaks."""
+FIGURES = [getattr(wc.plots, name) for name in sorted({*wc.plots.__all__} - {"margin", "design"})]
+"""Those of a fitted margin and of a design are tested with the peaks and the designs."""
 
 ODD_INPUTS = ["$a_$", "<b>x</b>", r"$\nope$"]
 ODD_OUTPUT = "$y_$"

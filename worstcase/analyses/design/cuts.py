@@ -185,16 +185,16 @@ class Cut:
         return np.asarray(self._sign * changes @ self._weights[self._weights > 0])
 
     def is_rough(self, design: Array) -> bool:
-        """Tell whether its slopes mislead: the output jumps, or a quantile lies where it is flat."""
+        """Tell whether its slopes mislead: the output jumps, or is flat at a quantile."""
         changes = np.abs(self._row_changes(design))
-        y = self._y
         largest = changes.max(axis=1, initial=0)
         is_large = largest > _JUMP_SHARE * self._range
         if (is_large & (largest > _JUMP_RATIO * np.median(changes, axis=1))).any():
             return True
         rows = np.flatnonzero(self._weights)[~changes.any(axis=0)]
-        _, groups, counts = np.unique(y[rows], return_inverse=True, return_counts=True)
-        is_an_atom = (np.bincount(groups, self._weights[rows]) > _STEP_SHARE) & (counts > 1)
+        _, groups, counts = np.unique(self._y, return_inverse=True, return_counts=True)
+        shares = np.bincount(groups[rows], self._weights[rows], len(counts))
+        is_an_atom = (shares > _STEP_SHARE) & (counts > 1)
         return self._is_a_quantile and bool(is_an_atom.any())
 
     def _row_changes(self, design: Array) -> Array:

@@ -68,7 +68,7 @@ class ScaledCut(NamedTuple):
         return (self.function(design) + self.shift) / self.scale
 
 
-class Candidate(NamedTuple):
+class RatedDesign(NamedTuple):
     """A design, with the highest of the requirements' cuts (or 0) and of the cost's, at it."""
 
     design: Array
@@ -100,11 +100,11 @@ class MasterProblem:
         self._requirements = requirements
         self._leading = leading
 
-    def at(self, design: Array) -> Candidate:
+    def at(self, design: Array) -> RatedDesign:
         violation = max((cut(design) for cut in self._requirements), default=0.0)
-        return Candidate(design, max(violation, 0.0), max(cut(design) for cut in self._costs))
+        return RatedDesign(design, max(violation, 0.0), max(cut(design) for cut in self._costs))
 
-    def solve(self, start: Array, others: Sequence[Array] = ()) -> Candidate:
+    def solve(self, start: Array, others: Sequence[Array] = ()) -> RatedDesign:
         """Descend from `start`, and also from the best of the `others` if that is better still."""
         found = self._from(start)
         rival = min(map(self.at, others), key=lambda one: one.rank, default=found)
@@ -112,7 +112,7 @@ class MasterProblem:
             return min(rival, self._from(rival.design), key=lambda one: one.rank)
         return found
 
-    def _from(self, start: Array) -> Candidate:
+    def _from(self, start: Array) -> RatedDesign:
         space = self._space
         if space.combinations > MOST_ENUMERATED:
             return self._local_search(start)
@@ -120,7 +120,7 @@ class MasterProblem:
         designs[:, list(space.choices)] = list(product(*space.choices.values()))
         return min(self._each(designs), key=lambda one: one.rank, default=self.at(start))
 
-    def _local_search(self, start: Array) -> Candidate:
+    def _local_search(self, start: Array) -> RatedDesign:
         """Move one listed variable to any choice, or else two to adjacent ones, while it gains."""
         space = self._space
         (best,) = self._each([start])
@@ -140,7 +140,7 @@ class MasterProblem:
                 return best
             best = better
 
-    def _each(self, designs: Array | Sequence[Array]) -> Iterator[Candidate]:
+    def _each(self, designs: Array | Sequence[Array]) -> Iterator[RatedDesign]:
         """Yield the best design with the listed choices of each, as far as it may be the best."""
         space = self._space
         if space.continuous:
@@ -153,7 +153,7 @@ class MasterProblem:
             if not candidate.rank[0]:
                 return
 
-    def _descend(self, start: Array) -> Candidate:
+    def _descend(self, start: Array) -> RatedDesign:
         found = self.at(self._minimised(start, self._costs, self._requirements))
         if found.rank[0]:
             nearest = self.at(self._minimised(found.design, self._requirements, ()))

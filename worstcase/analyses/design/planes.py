@@ -11,7 +11,7 @@ from vines import Array
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
 from worstcase.analyses.design.cuts import Cut
-from worstcase.analyses.design.master import Candidate, KnownCost, MasterProblem, ScaledCut
+from worstcase.analyses.design.master import RatedDesign, KnownCost, MasterProblem, ScaledCut
 from worstcase.analyses.design.question import DesignQuantity
 from worstcase.model.failures import rests_on_a_failure
 
@@ -108,10 +108,11 @@ class CuttingPlanes:
             scans = number == 0 or not self.is_feasible
             others = [one.design for one in self.tried] + (space.scattered if scans else [])
             proposed = master.solve(design, others)
-            self.is_rough = latest.is_rough_at(proposed.design)
-            if self.is_rough:
-                return proposed.design
             self.is_feasible = not proposed.rank[0]
+            is_refuted = not (self.is_feasible or here.violation)
+            self.is_rough = is_refuted or latest.is_rough_at(proposed.design)
+            if self.is_rough:
+                return design if is_refuted else proposed.design
             change = proposed.cost - here.cost
             if not has_limits and change * last_change < 0 and abs(change) > abs(last_change) / 2:
                 tolerance *= 2
@@ -200,12 +201,12 @@ class CuttingPlanes:
         spreads = (latest or one).spreads
         return [self._excess(one, k) / spreads[k] for k in self.attacker.question.requirements]
 
-    def _judged(self, one: AttackedDesign, latest: AttackedDesign) -> Candidate:
+    def _judged(self, one: AttackedDesign, latest: AttackedDesign) -> RatedDesign:
         """Return a tried design as its attacks rate it, on the scales of the `latest`."""
         question = self.attacker.question
         violation = max([0.0, *self.excesses(one, latest)])
         cost = question.cost(one.design) if question.cost else self._severity(one, 0)
-        return Candidate(one.design, violation, cost / self._cost_scale(latest))
+        return RatedDesign(one.design, violation, cost / self._cost_scale(latest))
 
     def _cost_scale(self, latest: AttackedDesign) -> float:
         """Return the size beside which a gain is read: the cost, or its range if that is less."""
@@ -254,7 +255,7 @@ class CuttingPlanes:
                 cuts.append(ScaledCut(one.cuts[k], min(self._severity(one, k), most) - aim, scale))
         return cuts
 
-    def _challenger(self, master: MasterProblem, best: Candidate) -> Array | None:
+    def _challenger(self, master: MasterProblem, best: RatedDesign) -> Array | None:
         """Return the cheaper adjacent choice that comes nearest to passing, if it is untried.
 
         A cut is only an estimate away from its own design, so it does not rule that one out alone.
@@ -270,11 +271,11 @@ class CuttingPlanes:
         return nearest.design
 
 
-def _rank(candidate: Candidate) -> tuple[float, float]:
+def _rank(candidate: RatedDesign) -> tuple[float, float]:
     return candidate.rank
 
 
-def _is_near(here: Candidate, proposed: Candidate, tolerance: float) -> bool:
+def _is_near(here: RatedDesign, proposed: RatedDesign, tolerance: float) -> bool:
     """Tell whether the cuts promise too little from moving to be worth another round."""
     if proposed.rank[0]:
         return here.violation - proposed.violation <= tolerance * max(1, here.violation)
