@@ -29,7 +29,7 @@ nav:
       - how-to/several-quantities.md
       - how-to/report.md
       - how-to/narrow.md
-      - how-to/compare-designs.md
+      - how-to/design.md
       - how-to/warm-start.md
       - how-to/emulators.md
       - how-to/external-program.md
@@ -48,6 +48,7 @@ nav:
       - theory/independent-blocks.md
       - theory/totals.md
       - theory/stress.md
+      - theory/design.md
       - theory/estimation.md
       - theory/importance-sampling.md
       - theory/form-sorm.md

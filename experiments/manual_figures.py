@@ -84,6 +84,11 @@ def dyke_bought():
 
 
 @drawing
+def crest_design():
+    return wc.plots.design(example_result("crest")).figure
+
+
+@drawing
 def dyke_worst_law():
     return wc.plots.worst_law(example_result("dyke")).figure
 
@@ -324,6 +329,22 @@ def majorant():
     ax.plot(total, 8 + np.maximum(total - 20, 0) + 0.15, "--", color=RED, label="convex majorant")
     label(ax, "", "the module's total", "its part of the loss")
     ax.legend(frameon=False)
+    return figure
+
+
+@drawing
+def design_cuts():
+    """The 99% shortfall of a - h b for two normals, at each end of their correlation's range."""
+    hedge = np.linspace(-0.6, 0.9, 301)
+    factor = stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01
+    cuts = {rho: factor * np.sqrt(1 - 2 * rho * hedge + hedge**2) for rho in (-0.3, 0.6)}
+    figure, (ax,) = panels(1, width=5.5)
+    ax.plot(hedge, np.maximum(*cuts.values()), color=PALE_RED, lw=7, label="worst shortfall")
+    for (rho, cut), colour in zip(cuts.items(), (BLUE, GREY), strict=True):
+        ax.plot(hedge, cut, color=colour, label=f"cut of the correlation {rho}")
+    ax.plot(0, factor, "*", color=RED, markersize=13, label="best design")
+    label(ax, "", "hedge ratio", "99% shortfall")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

@@ -15,6 +15,7 @@ from scipy import stats
 
 import worstcase as wc
 from worstcase.results.formats.bounds import BoundsFormat
+from worstcase.results.formats.design import DesignFormat
 from worstcase.results.formats.result import ResultFormat
 
 FOLDER = Path(__file__).parents[1] / "tests" / "worstcase" / "saved"
@@ -39,6 +40,16 @@ def problem():
     return wc.Problem(
         total, inputs, known=known, independent=[("a", "b"), "e"], reference=reference
     )
+
+
+def design():
+    """Return the least height that two normals pass once in 100, on each kind of rung."""
+    inputs = {"a": stats.norm(), "b": stats.norm(), "height": 4}
+    problem = wc.Problem(
+        lambda a, b, height: a + b - height, inputs, output="overflow", units={"height": "m"}
+    )
+    options = {"minimize": "height", "require": [(wc.Probability(above=0), 0.01)], "seed": 0}
+    return wc.design(problem, {"height": (0, 10)}, ladder=["reference", 0.01, "vine"], **options)
 
 
 def portfolios():
@@ -86,4 +97,5 @@ elif __name__ == "__main__":
     result.save(FOLDER / f"result-v{ResultFormat.version}.json")
     found = wc.bounds(problem(), quantity, constrained=True, advice=True, seed=0)
     found.save(FOLDER / f"bounds-v{BoundsFormat.version}.json")
+    design().save(FOLDER / f"design-v{DesignFormat.version}.json")
     print(result, found, sep="\n\n")

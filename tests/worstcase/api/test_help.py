@@ -13,11 +13,13 @@ from worstcase.api.price import Price
 from worstcase.api.rearrange import Rearrangement
 from worstcase.api.transform import Transform
 from worstcase.results.bounds import Bounds
+from worstcase.results.design import Design
 from worstcase.results.stress import Stress
 
 MODULES = [wc, wc.copulas, wc.counts, wc.knowledge, wc.laws, wc.plots]
 # Users receive these and never build them, so their constructors need no help.
-RECEIVED = [wc.Result, Bounds, Stress, Approximation, Nataf, Price, Rearrangement, Sweep, Transform]
+RECEIVED = [wc.Result, Bounds, Stress, Design]
+RECEIVED += [Approximation, Nataf, Price, Rearrangement, Sweep, Transform]
 
 
 def public():

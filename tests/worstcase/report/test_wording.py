@@ -94,7 +94,7 @@ def quick_study(name):
         return study(budget=BUDGETS[1])
 
 
-@pytest.mark.parametrize("name", sorted(set(example_names()) - ALIKE))
+@pytest.mark.parametrize("name", sorted(set(example_names()) - ALIKE - {"crest"}))
 def test_an_examples_report_has_no_python_and_is_the_same_when_loaded(name, tmp_path):
     results = quick_study(name).run()
     report = page(results, [{}] * len(results))

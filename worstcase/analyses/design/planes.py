@@ -11,7 +11,7 @@ from vines import Array
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
 from worstcase.analyses.design.cuts import Cut
-from worstcase.analyses.design.master import RatedDesign, KnownCost, MasterProblem, ScaledCut
+from worstcase.analyses.design.master import KnownCost, MasterProblem, RatedDesign, ScaledCut
 from worstcase.analyses.design.question import DesignQuantity
 from worstcase.model.failures import rests_on_a_failure
 

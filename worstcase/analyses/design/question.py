@@ -105,7 +105,8 @@ def read_design_question(
     problem: CheckedProblem, space: DesignSpace, minimize: object, required: object
 ) -> DesignQuestion:
     """Check `minimize` and `require`. The model does not run."""
-    if isinstance(required, str | Mapping | Quantity) or not isinstance(required, Iterable):
+    is_one_pair = isinstance(required, tuple) and any(isinstance(one, Real) for one in required)
+    if is_one_pair or isinstance(required, str | Mapping) or not isinstance(required, Iterable):
         raise WorstCaseError(
             f"require must be a list such as [(wc.Probability(above=0), 1e-4)], not {required!r}."
         )

@@ -74,11 +74,6 @@ class DesignSpace:
         slack = _TOLERANCE + 8 * np.spacing(np.abs(self.matrix) @ np.abs(design))
         return bool(np.all((self.lower - slack <= sums) & (sums <= self.upper + slack)))
 
-    def contains(self, design: Array) -> bool:
-        is_listed = all(design[k] in values for k, values in self.choices.items())
-        is_inside = bool(np.all((self.low <= design) & (design <= self.high)))
-        return is_listed and is_inside and self.meets_constraints(design)
-
     def nearest(self, target: Array, held: Iterable[int] = ()) -> Array | None:
         """Return the allowed design nearest to `target`, or None if there is none.
 
