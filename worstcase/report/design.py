@@ -127,7 +127,7 @@ def _verdict_sentence(answer: Design) -> str:
     if answer.verdict == FAIL:
         return "No design was found that passes. This one comes nearest to passing."
     if answer.over == ANY and not has_limits:
-        return f"Nothing is guaranteed: the design is only known to withstand the laws found. {assumptions}"
+        return f"Nothing is guaranteed: it only withstands the laws found. {assumptions}"
     if answer.verdict != PASS:
         return "No design was shown to pass. This one is the best found, and is not shown to fail."
     passes = "It meets every requirement." if _requirements(answer) else ""

@@ -90,7 +90,7 @@ def test_the_saved_sample_opens_whole(tmp_path):
     assert costs == sorted(costs)
     ends = 2**0.5 * stats.norm.isf(0.01), 2 * stats.norm.isf(0.005)
     assert (costs[0], costs[-1]) == pytest.approx(ends, rel=0.01)
-    assert [rung.today.verdict for rung in found.rungs] == ["pass", "undecided", "fail", "fail"]
+    assert [rung.today.verdict for rung in found.rungs] == ["pass", "fail", "fail", "fail"]
     assert len(wc.plots.design(found).lines) > len(found.rungs)
     assert len(found.table("curve")) == sum(len(rung.curve) for rung in found.rungs)
     found.save(tmp_path / "again.json")

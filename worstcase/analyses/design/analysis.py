@@ -14,8 +14,9 @@ from worstcase.analyses.design.appraisal import JudgedDesign
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import adversary_for
 from worstcase.analyses.design.findings import DesignFindings
+from worstcase.analyses.design.planes import first_guess
 from worstcase.analyses.design.question import DesignQuestion, LawSet, read_rung, rung_name
-from worstcase.analyses.design.rung import RungSolution, first_planes
+from worstcase.analyses.design.rung import RungSolution, empty_bundle
 from worstcase.analyses.failures import with_failure_rule
 from worstcase.analyses.options import notes_on_inputs
 from worstcase.analyses.request import Request, read_request
@@ -123,7 +124,7 @@ class DesignAnalysis(Analysis[DesignFindings]):
         design = question.space.nearest(question.space.today)
         assert design is not None
         if REFERENCE not in self.law_sets:
-            design = first_planes(attacker(REFERENCE)).first_guess(design)
+            design = first_guess(empty_bundle(attacker(REFERENCE)), design)
         solutions = {}
         for law_set in self.law_sets:
             evaluator.announce(f"designing over {law_set}")
@@ -190,11 +191,11 @@ class _EmulatedDesign(EmulatedSolution[DesignFindings]):
         seed = self.analysis.request.seed + self.emulator.runs + draw
         pools = {}
         for law_set, solution in self.solutions.items():
-            planes = solution.planes
-            attacked = planes.attacked(solution.design)
+            bundle = solution.bundle
+            attacked = bundle.attacked(solution.design)
             rows = [
                 solution.attacker.decisive_rows(attacked.design, asked, attack, self.emulator, seed)
-                for asked, attack in zip(planes.quantities, attacked.attacks, strict=True)
+                for asked, attack in zip(bundle.quantities, attacked.attacks, strict=True)
             ]
             count = min(map(len, rows))
             mixed = np.stack([own[:count] for own in rows], axis=1)

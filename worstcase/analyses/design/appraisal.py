@@ -10,10 +10,10 @@ from vines import Array
 from worstcase.analyses import doubts
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
+from worstcase.analyses.design.bundle import AttackedDesign
 from worstcase.analyses.design.findings import Appraisal, WorstValue
-from worstcase.analyses.design.planes import AttackedDesign
 from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
-from worstcase.core.criterion import verdict
+from worstcase.core.criterion import PASS, verdict
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.knowledge.lowering import Fidelity
 
@@ -28,6 +28,10 @@ class JudgedDesign:
     design: Array
     attacks: list[Attack]
     appraisal: Appraisal
+
+    @property
+    def passes(self) -> bool:
+        return self.appraisal.verdict == PASS
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -86,7 +90,7 @@ def worst_value(asked: DesignQuantity, attack: Attack) -> WorstValue:
         )
         mildest = -math.inf if is_relaxed or codes & _VOID_A_FAIL else attack.mildest
         severest = math.inf if codes & _VOID_A_PASS else attack.severest
-        word = verdict(mildest, severest, sign * asked.quantity.acceptable, 1)
+        word = verdict(mildest, severest, asked.acceptable_severity, 1)
     ends = sorted([sign * attack.mildest + 0.0, sign * attack.severest + 0.0])
     low, high = (end if math.isfinite(end) else None for end in ends)
     return WorstValue(sign * attack.severity + 0.0, low, high, word, attack.assumption)

@@ -11,6 +11,7 @@ import numpy as np
 from vines import Array
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
+from worstcase.analyses.design.planes import Proposal
 
 _FIRST_STEP = 1 / 8
 """Steps are shares of each variable's range, and halve when no move gains."""
@@ -33,16 +34,14 @@ class CompassSearch:
         attempt: If it is not 0, each attack is as thorough as a verdict, on the draws so numbered.
         by_attained: Whether a requirement is judged by the worst law found, and not by its limit.
         tried: The attacks so far, by the bytes of their design.
-        has_converged: Whether the last `solve` ended with its last step.
     """
 
     attacker: Attacker
     attempt: int = 0
     by_attained: bool = False
     tried: dict[bytes, list[Attack]] = field(default_factory=dict)
-    has_converged: bool = True
 
-    def solve(self, start: Array) -> Array:
+    def solve(self, start: Array) -> Proposal:
         """Return the best design found from `start`, or the nearest to passing."""
         question = self.attacker.question
         space = question.space
@@ -64,8 +63,7 @@ class CompassSearch:
                 break
             else:
                 step /= 2
-        self.has_converged = len(self.tried) < most
-        return best
+        return Proposal(best, not self.rank(best)[0], has_converged=len(self.tried) < most)
 
     def attacked(self, design: Array) -> list[Attack]:
         if design.tobytes() not in self.tried:
@@ -86,8 +84,7 @@ class CompassSearch:
         attacks = self.attacked(design)
         violation = 0.0
         for k in question.requirements:
-            asked = question.quantities[k]
-            acceptable = asked.sign * (asked.quantity.acceptable or 0)
+            acceptable = question.quantities[k].acceptable_severity
             severity = attacks[k].severity if self.by_attained else attacks[k].to_withstand
             violation = max(violation, (severity - acceptable) / (abs(acceptable) or 1))
         return violation, question.cost(design) if question.cost else attacks[0].severity

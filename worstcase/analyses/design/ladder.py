@@ -14,7 +14,7 @@ from worstcase.analyses.design.attacks import Attack
 from worstcase.analyses.design.findings import DesignOnRung, WorstValue
 from worstcase.analyses.design.question import DesignQuestion, LawSet
 from worstcase.analyses.design.rung import RungSolution, ties_with
-from worstcase.core.criterion import PASS, REFERENCE
+from worstcase.core.criterion import REFERENCE
 
 _CURVE_POINTS = 6
 """The even steps of a curve. The best designs' own values come between them."""
@@ -29,11 +29,11 @@ _MOST_CHOICES_DRAWN = 12
 
 
 def best_on_rung(over: LawSet, solution: RungSolution) -> tuple[DesignOnRung, JudgedDesign]:
-    """Confirm a rung's design, and set the adjacent choices beside it."""
+    """Confirm a rung's design, and set the other listed choices beside it."""
     has_known_cost = solution.attacker.question.cost is not None
     best = solution.confirm()
     judged = [best, *solution.rivals(best)]
-    passing = (one for one in judged if one.appraisal.verdict == PASS)
+    passing = (one for one in judged if one.passes)
     best = min(passing, key=lambda one: one.appraisal.cost, default=best)
     ties = (o.appraisal for o in judged if ties_with(best.appraisal, o.appraisal, has_known_cost))
     return DesignOnRung(over, best.appraisal, tuple(ties), solution.least_cost(best)), best
@@ -66,8 +66,8 @@ def leading_quantity(solution: RungSolution) -> int:
     """Return the quantity that is minimised, or else the requirement with least to spare."""
     if solution.attacker.question.cost is None:
         return 0
-    planes = solution.planes
-    return int(np.argmax(planes.excesses(planes.nearest(solution.design))))
+    bundle = solution.bundle
+    return int(np.argmax(bundle.excesses(bundle.nearest(solution.design))))
 
 
 def curve_designs(

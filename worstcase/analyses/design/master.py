@@ -75,17 +75,16 @@ class RatedDesign(NamedTuple):
     violation: float
     cost: float
 
-    @property
     def rank(self) -> tuple[float, float]:
         """Any design that passes comes before those that do not, and the nearest leads those."""
-        return (0.0 if self.violation <= _SLACK else self.violation), self.cost
+        return self.violation, self.cost
 
 
 class MasterProblem:
     """Minimises the highest of the `costs`, while none of the `requirements` passes 0.
 
-    Where none can keep them all, it minimises their highest. Each list begins with the cuts that
-    are sure to matter, of which there are `leading`. The others are only consulted once they do.
+    Where no design can keep them all, it minimises their highest. A descent starts on the `leading`
+    cuts, and takes in another only once that matters. The designs in `rated` need no cut.
     """
 
     def __init__(
@@ -94,22 +93,30 @@ class MasterProblem:
         costs: Sequence[ScaledCut],
         requirements: Sequence[ScaledCut],
         leading: Sequence[ScaledCut],
+        rated: Sequence[RatedDesign],
     ) -> None:
         self._space = space
         self._costs = costs
         self._requirements = requirements
         self._leading = leading
+        self._rated = {one.design.tobytes(): one for one in rated}
 
     def at(self, design: Array) -> RatedDesign:
+        if known := self._rated.get(design.tobytes()):
+            return known
         violation = max((cut(design) for cut in self._requirements), default=0.0)
-        return RatedDesign(design, max(violation, 0.0), max(cut(design) for cut in self._costs))
+        return RatedDesign(design, violation if violation > _SLACK else 0.0, self._cost(design))
+
+    def _cost(self, design: Array) -> float:
+        known = self._rated.get(design.tobytes())
+        return known.cost if known else max(cut(design) for cut in self._costs)
 
     def solve(self, start: Array, others: Sequence[Array] = ()) -> RatedDesign:
         """Descend from `start`, and also from the best of the `others` if that is better still."""
         found = self._from(start)
-        rival = min(map(self.at, others), key=lambda one: one.rank, default=found)
-        if rival.rank < found.rank:
-            return min(rival, self._from(rival.design), key=lambda one: one.rank)
+        rival = min(map(self.at, others), key=RatedDesign.rank, default=found)
+        if rival.rank() < found.rank():
+            return min(rival, self._from(rival.design), key=RatedDesign.rank)
         return found
 
     def _from(self, start: Array) -> RatedDesign:
@@ -118,7 +125,7 @@ class MasterProblem:
             return self._local_search(start)
         designs = np.tile(start, (space.combinations, 1))
         designs[:, list(space.choices)] = list(product(*space.choices.values()))
-        return min(self._each(designs), key=lambda one: one.rank, default=self.at(start))
+        return min(self._each(designs), key=RatedDesign.rank, default=self.at(start))
 
     def _local_search(self, start: Array) -> RatedDesign:
         """Move one listed variable to any choice, or else two to adjacent ones, while it gains."""
@@ -132,10 +139,10 @@ class MasterProblem:
             ]
             double = [two for one in space.neighbours(best.design) for two in space.neighbours(one)]
             moves = (
-                min(self._each(np.unique(designs, axis=0)), key=lambda one: one.rank, default=best)
+                min(self._each(np.unique(designs, axis=0)), key=RatedDesign.rank, default=best)
                 for designs in (single, double)
             )
-            better = next((one for one in moves if one.rank < best.rank), None)
+            better = next((one for one in moves if one.rank() < best.rank()), None)
             if better is None:
                 return best
             best = better
@@ -148,20 +155,20 @@ class MasterProblem:
             yield from (self._descend(start) for start in starts if start is not None)
             return
         allowed = filter(space.meets_constraints, designs)
-        for design in sorted(allowed, key=lambda one: max(cut(one) for cut in self._costs)):
+        for design in sorted(allowed, key=self._cost):
             yield (candidate := self.at(design))
-            if not candidate.rank[0]:
+            if not candidate.violation:
                 return
 
     def _descend(self, start: Array) -> RatedDesign:
         found = self.at(self._minimised(start, self._costs, self._requirements))
-        if found.rank[0]:
+        if found.violation:
             nearest = self.at(self._minimised(found.design, self._requirements, ()))
-            found = min(found, nearest, key=lambda one: one.rank)
-            if not nearest.rank[0]:
+            found = min(found, nearest, key=RatedDesign.rank)
+            if not nearest.violation:
                 cheaper = self.at(self._minimised(nearest.design, self._costs, self._requirements))
-                found = min(found, cheaper, key=lambda one: one.rank)
-        return min(found, self.at(start), key=lambda one: one.rank)
+                found = min(found, cheaper, key=RatedDesign.rank)
+        return min(found, self.at(start), key=RatedDesign.rank)
 
     def _minimised(
         self, start: Array, highest_of: Sequence[ScaledCut], kept: Sequence[ScaledCut]

@@ -50,6 +50,12 @@ class DesignQuantity:
     def sign(self) -> int:
         return sign_of(self.sense)
 
+    @property
+    def acceptable_severity(self) -> float:
+        """A requirement's acceptable value, signed so that more is worse."""
+        assert self.quantity.acceptable is not None
+        return self.sign * self.quantity.acceptable
+
     def as_quantile(self, probability: float | None = None) -> DesignQuantity:
         """Return a probability as the quantile that meets its threshold just when it is acceptable.
 

@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from vines import Array
 from worstcase.analyses.design.appraisal import JudgedDesign, cannot_be_told_apart, judge, judged_by
 from worstcase.analyses.design.attacker import Attacker
+from worstcase.analyses.design.attacks import Attack
+from worstcase.analyses.design.bundle import CutBundle
 from worstcase.analyses.design.compass import CompassSearch
 from worstcase.analyses.design.findings import Appraisal
 from worstcase.analyses.design.master import MOST_ENUMERATED
-from worstcase.analyses.design.planes import CuttingPlanes
+from worstcase.analyses.design.planes import Proposal, cutting_planes
 from worstcase.analyses.vine.scoring.sample_sizes import MIN_TAIL
 from worstcase.core.criterion import PASS
 from worstcase.core.diagnostics import Diagnostic
@@ -34,38 +35,43 @@ _OPEN_BRACKET = 0.02
 """A cost's limit is warned of if it passes the cost by this share of the output's spread."""
 
 _MOST_RIVALS = 2
-"""The adjacent choices that get a verdict of their own, to see whether they tie."""
+"""The other choices that get a verdict of their own, to see whether they tie."""
 
 
-def first_planes(attacker: Attacker) -> CuttingPlanes:
-    """Return cutting planes that have tried nothing yet."""
+def empty_bundle(attacker: Attacker) -> CutBundle:
+    """Return a bundle with no cuts yet."""
     asked = attacker.question.quantities
     quantities = [one.as_quantile(one.quantity.acceptable or _FIRST_LEVEL) for one in asked]
-    return CuttingPlanes(attacker, quantities)
+    return CutBundle(attacker, quantities)
 
 
 class RungSolution:
     """Making it runs the cutting planes. `confirm` then gives the design its verdict.
 
     Attributes:
-        design: The best design so far.
-        planes: The cutting planes that led to it.
+        bundle: The cuts that led to the design.
     """
 
     def __init__(self, attacker: Attacker, start: Array) -> None:
         self.attacker = attacker
-        self.planes = first_planes(attacker)
+        self.bundle = empty_bundle(attacker)
+        self._has_limits = attacker.adversary.has_limits
         self._compass: CompassSearch | None = None
-        self.design = start
-        self._solve()
+        self._proposal = self._solve(start)
 
-    def _solve(self) -> None:
-        if not self._compass:
-            self.design = self.planes.solve(self.design)
-            if self.planes.is_rough:
-                self._compass = CompassSearch(self.attacker)
+    @property
+    def design(self) -> Array:
+        """The best design so far."""
+        return self._proposal.design
+
+    def _solve(self, start: Array) -> Proposal:
         if self._compass:
-            self.design = self._compass.solve(self.design)
+            return self._compass.solve(start)
+        proposal = cutting_planes(self.bundle, start)
+        if not proposal.is_rough:
+            return proposal
+        self._compass = CompassSearch(self.attacker)
+        return self._compass.solve(proposal.design)
 
     def confirm(self) -> JudgedDesign:
         """Judge the design on fresh draws, and go on from there while that finds it wanting."""
@@ -76,14 +82,14 @@ class RungSolution:
             # Quick attacks have misled it, so the last search makes thorough ones.
             if self._fails(judged) and (self._compass or attempt == _ATTEMPTS - 1):
                 self._compass = CompassSearch(self.attacker, attempt)
-            self._solve()
+            self._proposal = self._solve(self.design)
         return judged
 
     def _judged(self, attempt: int) -> JudgedDesign:
         attacker = self.attacker
         if not self._compass:
-            return judge(attacker, self.design, self.planes.nearest(self.design), attempt)
-        if attacker.adversary.has_limits:
+            return judge(attacker, self.design, self.bundle.nearest(self.design), attempt)
+        if self._has_limits:
             return judged_by(attacker.question, self.design, self._compass.attacked(self.design))
         return judge(attacker, self.design, attempt=attempt)
 
@@ -91,19 +97,20 @@ class RungSolution:
         """Take in what a verdict shows that the cuts did not. Return whether it showed anything."""
         if self._compass:
             return self._fails(judged)
-        planes = self.planes
         levels = [self._better_level(k, judged) for k in range(len(judged.attacks))]
         if any(levels):
-            asked = zip(self.attacker.question.quantities, planes.quantities, levels, strict=True)
+            asked = zip(
+                self.attacker.question.quantities, self.bundle.quantities, levels, strict=True
+            )
             quantities = [own.as_quantile(level) if level else old for own, old, level in asked]
-            self.planes = CuttingPlanes(self.attacker, quantities)
+            self.bundle = CutBundle(self.attacker, quantities)
             return True
-        if self.attacker.adversary.has_limits or not self._is_worse_than_foreseen(judged):
+        if self._has_limits or not self._is_worse_than_foreseen(judged):
             return False
-        steering = planes.attacked(judged.design).attacks
+        steering = self.bundle.attacked(judged.design).attacks
         paired = zip(self.attacker.question.quantities, steering, judged.attacks, strict=True)
         attacks = [old if one.quantity.is_probability else new for one, old, new in paired]
-        planes.learn(judged.design, attacks)
+        self.bundle.learn(judged.design, attacks)
         return True
 
     def _better_level(self, k: int, judged: JudgedDesign) -> float | None:
@@ -111,7 +118,7 @@ class RungSolution:
         asked = self.attacker.question.quantities[k]
         if not asked.quantity.is_probability:
             return None
-        alpha = self.planes.quantities[k].quantity.level or 0
+        alpha = self.bundle.quantities[k].quantity.level or 0
         steered = alpha if asked.quantity.in_lower_tail else 1 - alpha
         attack = judged.attacks[k]
         if acceptable := asked.quantity.acceptable:
@@ -125,12 +132,9 @@ class RungSolution:
         return None if is_settled else level
 
     def _fails_unforeseen(self, k: int, judged: JudgedDesign) -> bool:
-        asked = self.attacker.question.quantities[k]
-        acceptable = asked.sign * (asked.quantity.acceptable or 0)
-        compass = self._compass
-        was_passed = not compass.rank(judged.design)[0] if compass else self.planes.is_feasible
-        is_sampled = not self.attacker.adversary.has_limits
-        return is_sampled and was_passed and acceptable < judged.attacks[k].severest < math.inf
+        acceptable = self.attacker.question.quantities[k].acceptable_severity
+        was_passed = self._proposal.is_feasible and not self._has_limits
+        return was_passed and acceptable < judged.attacks[k].severest < math.inf
 
     def _fails(self, judged: JudgedDesign) -> bool:
         return any(self._fails_unforeseen(k, judged) for k in self.attacker.question.requirements)
@@ -141,60 +145,72 @@ class RungSolution:
             return True
         if question.cost or question.quantities[0].quantity.is_probability:
             return False
-        return judged.attacks[0].mildest > self.planes.highest_foreseen_cost(judged.design)
+        return judged.attacks[0].mildest > self.bundle.highest_foreseen_cost(judged.design)
 
     def rivals(self, best: JudgedDesign) -> list[JudgedDesign]:
-        """Judge the adjacent listed choices that may be as good as the `best`."""
-        if best.appraisal.verdict != PASS:
+        """Judge the other listed choices that were attacked, and may be as good as the `best`."""
+        question = self.attacker.question
+        if question.space.continuous:
             return []
-        space = self.attacker.question.space
-        if compass := self._compass:
-            allowed = filter(space.meets_constraints, space.neighbours(best.design))
-            designs = iter(sorted(allowed, key=compass.rank))
-        else:
-            designs = self.planes.rivals(best.design)
-        return [judge(self.attacker, one) for one in islice(designs, _MOST_RIVALS)]
+        quantities = self.bundle.quantities
+        tried = {one.design.tobytes(): one.attacks for one in self.bundle.tried}
+        if self._compass:
+            quantities = question.quantities
+            tried = dict(self._compass.tried)
+        own = tried.pop(best.design.tobytes())
+
+        def may_be_as_good(design: Array, attacks: list[Attack]) -> bool:
+            for k in question.requirements:
+                end = attacks[k].to_withstand if self._has_limits else attacks[k].mildest
+                if end > quantities[k].acceptable_severity:
+                    return False
+            if question.cost:
+                return question.cost(design) <= best.appraisal.cost or not best.passes
+            return attacks[0].mildest <= own[0].to_withstand
+
+        others = ((np.frombuffer(key), attacks) for key, attacks in tried.items())
+        designs = [design for design, attacks in others if may_be_as_good(design, attacks)]
+        return [judge(self.attacker, design) for design in designs[-_MOST_RIVALS:]]
 
     def least_cost(self, best: JudgedDesign) -> float | None:
         """Return the cost of the design that only withstands the laws found, if limits ask more."""
         question = self.attacker.question
         has_a_limit = any(best.attacks[k].severest < math.inf for k in question.requirements)
-        if not (self.attacker.adversary.has_limits and has_a_limit):
+        if not (self._has_limits and has_a_limit):
             return None
         if self._compass:
             compass = replace(self._compass, by_attained=True)
-            violation, cost = compass.rank(compass.solve(best.design))
-            is_feasible = not violation
+            found = compass.solve(best.design)
+            _, cost = compass.rank(found.design)
         else:
-            planes = replace(self.planes, tried=list(self.planes.tried), by_attained=True)
-            design = planes.solve(best.design)
-            is_feasible = planes.is_feasible
+            bundle = replace(self.bundle, tried=list(self.bundle.tried), by_attained=True)
+            found = cutting_planes(bundle, best.design)
+            cost = bundle.predicted_cost(found.design)
             first = question.quantities[0]
-            cost = question.cost(design) if question.cost else planes.predicted_cost(design)
             if not question.cost and first.quantity.is_probability:  # the cuts are of its quantile
-                cost = self.attacker.attack(design, first, None).severity
-        if not is_feasible:
+                cost = self.attacker.attack(found.design, first, None).severity
+        if found.is_rough or not found.is_feasible:
             return None
-        return min(cost, best.appraisal.cost) if best.appraisal.verdict == PASS else cost
+        return min(cost, best.appraisal.cost) if best.passes else cost
 
     def diagnostics(self, best: JudgedDesign) -> Iterator[Diagnostic]:
         """Yield the reasons why a better design may exist, or its cost be higher."""
         question = self.attacker.question
         space = question.space
         first = best.attacks[0]
-        if self.attacker.adversary.has_limits and not question.cost:
+        if self._has_limits and not question.cost:
             scale = abs(first.severity)
             if not question.quantities[0].quantity.is_probability:
-                scale = self.planes.nearest(best.design).spreads[0]
+                scale = self.bundle.nearest(best.design).spreads[0]
             if _OPEN_BRACKET * scale < first.severest - first.severity < math.inf:
                 yield Diagnostic(
                     "cost_below_its_limit",
-                    f"The design minimises the cost under the worst laws found, which is "
+                    "The design minimises the cost under the worst laws found, which is "
                     f"{number(first.severity)}. Only its limit of {number(first.severest)} is "
                     "guaranteed.",
                     limit=first.severest,
                 )
-        if not (self._compass or self.planes).has_converged:
+        if not self._proposal.has_converged:
             yield Diagnostic(
                 "design_not_converged",
                 "The search for a design had not settled by its last round, so a better design may "
