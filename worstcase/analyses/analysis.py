@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeVar
 
@@ -45,6 +46,9 @@ class Findings:
 
 
 Found = TypeVar("Found", bound=Findings)
+
+LawErrors = Mapping[str, float]
+"""An emulator's error in the output, by law."""
 
 
 def inputs_of(found: Findings) -> Inputs:
@@ -104,6 +108,14 @@ class Analysis(ABC, Generic[Found]):
     def remarks(self, found: Found) -> list[Diagnostic]:
         """Return the diagnostics that follow the solver's own, on the model or on an emulator."""
         return []
+
+    def for_each_output(self) -> list[Self]:
+        """Return a version for each output that needs an emulator. Its request names that one."""
+        return [self]
+
+    def beside(self, emulators: Mapping[str, Emulator], errors: Mapping[str, LawErrors]) -> Self:
+        """Return it with the emulators of all those outputs, and the errors of those checked."""
+        return self
 
     def seeded(self, seed: int) -> Self:
         return replace(self, request=replace(self.request, seed=seed))

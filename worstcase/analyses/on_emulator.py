@@ -1,11 +1,12 @@
 """One analysis on an emulator: its solution, the emulator's error there, and the failed runs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from vines import Array
-from worstcase.analyses.analysis import Analysis, EmulatedSolution, Found
+from worstcase.analyses.analysis import Analysis, EmulatedSolution, Found, warned
 from worstcase.analyses.failures import checked_finite
 from worstcase.analyses.request import Request
 from worstcase.core.diagnostics import Diagnostic
@@ -25,9 +26,12 @@ _HOPELESS_DEPTH = 0.75
 """Beyond this depth a run is all but sure to fail."""
 
 
-def explore(analysis: Analysis[Found], runs: TrueRuns, emulator: Emulator) -> Pools:
+def explore(analysis: Analysis[Found], runs: TrueRuns, emulators: Sequence[Emulator]) -> Pools:
     """Return the rows where true runs would serve, from a rough solution."""
     request = analysis.request
+    outputs = request.problem.model.outputs
+    analysis = analysis.beside(dict(zip(outputs.kept, emulators, strict=False)), {})
+    emulator = emulators[outputs.places[0]]
     region = FailingRegion(runs.x, runs.failed, emulator) if runs.failed.size else None
     if region and request.problem.model.on_failure == WORST:
         emulator = _guide(request, emulator, region, runs.x.T)
@@ -44,7 +48,23 @@ def explore(analysis: Analysis[Found], runs: TrueRuns, emulator: Emulator) -> Po
     }
 
 
-def solve_on_runs(analysis: Analysis[Found], runs: Runs) -> Found:
+def solve_on_runs(versions: Sequence[Analysis[Found]], runs: Sequence[Runs]) -> Found:
+    """Solve an analysis, given a version of it and the runs for each of its outputs.
+
+    The emulators of the later outputs are checked first. The answer describes that of the first.
+    """
+    emulators = {own.output: own.emulator for own in runs}
+    errors = {}
+    notes = list[Diagnostic]()
+    for version, own in zip(versions[1:], runs[1:], strict=True):
+        solution = _emulate(version.beside(emulators, {}), own.emulator, rough=True)
+        errors[own.output], more = own.check(solution.decisive_rows(1))
+        more += own.diagnostics(version.request.problem.inputs, errors[own.output])
+        notes += (note.prefixed(f'For the output "{own.output}":') for note in more)
+    return warned(_solve_for_one_output(versions[0].beside(emulators, errors), runs[0]), *notes)
+
+
+def _solve_for_one_output(analysis: Analysis[Found], runs: Runs) -> Found:
     """Solve on the emulator, and measure its error where the solution needs it to be right."""
     problem = analysis.request.problem
     counts_failures = problem.model.on_failure == WORST

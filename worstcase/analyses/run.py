@@ -134,26 +134,29 @@ def _on_new_runs(
         laws = first.laws_to_emulate
         true_runs = TrueRuns(evaluator, budget, earlier)
         check_constants(problem, true_runs)
+        versions = [analysis.for_each_output() for analysis in analyses]
         targets = [
             EmulatorTarget(
                 partial(explore, one, true_runs),
                 one.request.quantity,
                 one.request.problem.model.outputs.places[0],
             )
-            for one in analyses
+            for own in versions
+            for one in own
         ]
-        made = new_runs(problem, true_runs, seed, laws, targets, max(spare, default=0))
+        made = iter(new_runs(problem, true_runs, seed, laws, targets, max(spare, default=0)))
         placed = len(true_runs.tried)
-        for analysis, runs in zip(analyses, made, strict=True):
+        for own in versions:
             before = evaluator.model_calls
-            found = warned(solve_on_runs(analysis, runs), *notes)
+            found = warned(solve_on_runs(own, [next(made) for _ in own]), *notes)
             yield replace(found, model_calls=placed + evaluator.model_calls - before)
 
 
 def _on_past_runs(analysis: Analysis[Found]) -> Found:
-    assert analysis.request.past_runs
-    runs = GivenRuns(*analysis.request.past_runs, analysis.request.seed)
-    return replace(solve_on_runs(analysis, runs), model_calls=0)
+    versions = analysis.for_each_output()
+    tables = (one.request.past_runs for one in versions)
+    runs = [GivenRuns(*table, analysis.request.seed) for table in tables if table]
+    return replace(solve_on_runs(versions, runs), model_calls=0)
 
 
 def _with_all_outputs(problem: CheckedProblem) -> CheckedProblem:

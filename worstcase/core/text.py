@@ -63,4 +63,9 @@ def duration(seconds: float) -> str:
 
 def law_label(key: str) -> str:
     """Return a law's name in a sentence. A search covers only some laws, so it says "found"."""
-    return "the worst vine found" if key == "worst" else f"the {key} law"
+    names = {
+        "worst": "the worst vine found",
+        "vine": "the worst vine found",
+        "any": "any joint law",
+    }
+    return names.get(key, f"radius {key}" if key[0].isdigit() else f"the {key} law")

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from worstcase.analyses.design.findings import Appraisal, DesignOnRung, WorstValue
 from worstcase.analyses.design.question import DesignQuantity, rung_name
-from worstcase.core.criterion import ANY, FAIL, PASS, REFERENCE, VINE, reliability_index
+from worstcase.core.criterion import ANY, FAIL, PASS, REFERENCE, reliability_index
 from worstcase.core.labels import Labels, with_unit
-from worstcase.core.text import listed, listed_briefly, number, years
+from worstcase.core.text import law_label, listed, listed_briefly, number, years
 from worstcase.report.criterion import span_text
 from worstcase.report.phrases import capitalised, failed_runs_note, joined, warning_lines, wrapped
 from worstcase.report.reasons import BriefItem
@@ -22,12 +22,9 @@ _NEGLIGIBLE = 2e-3
 
 
 def rung_label(answer: Design, rung: DesignOnRung) -> str:
-    names = {
-        REFERENCE: "the reference" if answer.has_reference else "independence",
-        VINE: "the worst vine found",
-        ANY: "any joint law",
-    }
-    return names.get(rung_name(rung.over), f"radius {rung_name(rung.over)}")
+    if rung.over == REFERENCE:
+        return "the reference" if answer.has_reference else "independence"
+    return law_label(rung_name(rung.over))
 
 
 def labels_of(answer: Design, asked: DesignQuantity) -> Labels:
@@ -36,8 +33,9 @@ def labels_of(answer: Design, asked: DesignQuantity) -> Labels:
 
 def design_title(answer: Design) -> str:
     rung = _chosen(answer)
-    laws = rung_label(answer, rung)
-    laws = f"under {laws}" if isinstance(rung.over, str) else f"within {laws} of today's dependence"
+    laws = f"under {rung_label(answer, rung)}"
+    if not isinstance(rung.over, str):
+        laws = f"within a radius of {rung.over:g}"
     return f"The least {_cost_name(answer)} {laws}"
 
 

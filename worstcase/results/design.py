@@ -85,7 +85,8 @@ class Design(Answer, DesignFindings):
 
 def as_design(found: DesignFindings) -> Design:
     """Return the findings as users hold them. An emulator in doubt leaves every verdict open."""
-    if doubts.first(found, doubts.EMULATED):
+    # The far tails concern only a mean or a shortfall, whose own verdict has allowed for them.
+    if doubts.first(found, doubts.EMULATED - {"emulator_extrapolates_in_tails"}):
         found = replace(found, rungs=tuple(map(_undecided_rung, found.rungs)))
     return Design(**vars(found))
 

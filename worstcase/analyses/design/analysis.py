@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-import numpy as np
-
-from worstcase.analyses.analysis import Analysis, EmulatedSolution
+from worstcase.analyses.analysis import Analysis, LawErrors
 from worstcase.analyses.design import ladder
 from worstcase.analyses.design.appraisal import JudgedDesign
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import adversary_for
+from worstcase.analyses.design.bundle import CutBundle
+from worstcase.analyses.design.emulated import EmulatedDesign
 from worstcase.analyses.design.findings import DesignFindings
 from worstcase.analyses.design.planes import first_guess
 from worstcase.analyses.design.question import DesignQuestion, LawSet, read_rung, rung_name
-from worstcase.analyses.design.rung import RungSolution, empty_bundle
+from worstcase.analyses.design.rung import RungSolution
 from worstcase.analyses.failures import with_failure_rule
 from worstcase.analyses.options import notes_on_inputs
 from worstcase.analyses.request import Request, read_request
@@ -25,16 +25,11 @@ from worstcase.core.criterion import ANY, REFERENCE, VINE
 from worstcase.core.diagnostics import Diagnostic, with_context
 from worstcase.core.errors import WorstCaseError, about, require, vine_errors
 from worstcase.engine.emulator.gaussian_process import Emulator
-from worstcase.engine.emulator.runs import Pools, Runs, far_tail_diagnostics
-from worstcase.engine.emulator.summary import Emulation
+from worstcase.engine.emulator.runs import emulated
 from worstcase.engine.evaluator import Evaluator
 from worstcase.engine.sampling.design import SamplingDesign, Stream
 from worstcase.joint import VineLaw
-
-_NO_NOISE = (
-    "A design compares its candidates on common random numbers, so make the noise inputs of the "
-    "problem."
-)
+from worstcase.model.failures import WORST
 
 
 @dataclass(frozen=True)
@@ -43,12 +38,16 @@ class DesignAnalysis(Analysis[DesignFindings]):
 
     Attributes:
         law_sets: Those on which a design is found, the narrowest first. `over` is among them.
+        emulators: By output, where there are several.
+        errors: Those of the emulators that have been checked.
     """
 
     question: DesignQuestion
     over: LawSet
     law_sets: tuple[LawSet, ...]
     families: tuple[str, ...] | None
+    emulators: Mapping[str, Emulator] = field(default_factory=dict)
+    errors: Mapping[str, LawErrors] = field(default_factory=dict)
 
     @classmethod
     def plan(
@@ -61,7 +60,6 @@ class DesignAnalysis(Analysis[DesignFindings]):
         budget: int | None = None,
         surrogate: bool = False,
     ) -> Self:
-        question = replace(question, problem=question.problem.without_noise(_NO_NOISE))
         problem = replace(question.problem, inputs=question.space.spread(question.problem.inputs))
         first = question.quantities[0]
         request = read_request(problem, first.quantity, first.sense, seed, budget, surrogate)
@@ -69,6 +67,11 @@ class DesignAnalysis(Analysis[DesignFindings]):
             request.surrogate or budget is None,
             "A design takes a budget only as the true runs of an emulator. Pass surrogate=True, or "
             "leave the budget out.",
+        )
+        require(
+            not (request.surrogate and problem.model.on_failure == WORST)
+            or len(question.models) == 1,
+            'On an emulator, on_failure="worst" serves a design of only one output. Use "skip".',
         )
         chosen = read_rung("over", over)
         names = None if families is None else tuple(family_names(families))
@@ -107,24 +110,42 @@ class DesignAnalysis(Analysis[DesignFindings]):
             evaluator.check_rows_are_separate(VineLaw(problem.independence), design)
             return self.findings(self.solutions(evaluator, self.question, None))
 
-    def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> _EmulatedDesign:
-        problem = replace(self.question.problem, model=evaluator.model)
-        question = replace(self.question, problem=problem)
-        return _EmulatedDesign(self, emulator, self.solutions(evaluator, question, 0.0))
+    def for_each_output(self) -> list[Self]:
+        """Each asks for its output's first quantity as a quantile, whose rarity no design moves."""
+        question = self.question
+        old = self.request
+        versions = {}
+        for asked in reversed(question.as_quantiles()):
+            labels = replace(old.problem.labels, output=asked.output)
+            problem = replace(old.problem, model=question.models[asked.output], labels=labels)
+            own = read_request(problem, asked.quantity, asked.sense, old.seed, old.budget, True)
+            versions[asked.output] = replace(self, request=own)
+        return [versions[output] for output in question.models]
+
+    def beside(self, emulators: Mapping[str, Emulator], errors: Mapping[str, LawErrors]) -> Self:
+        return replace(self, emulators=emulators, errors=errors)
+
+    def emulate(self, evaluator: Evaluator, emulator: Emulator, rough: bool) -> EmulatedDesign:
+        problem = self.question.problem
+        output = self.request.problem.labels.output
+        models = {name: emulated(problem, own).model for name, own in self.emulators.items()}
+        question = replace(self.question, models=models | {output: evaluator.model})
+        solutions = self.solutions(evaluator, question, {})
+        return EmulatedDesign(solutions, output, emulator, self.errors, self.findings)
 
     def solutions(
-        self, evaluator: Evaluator, question: DesignQuestion, error: float | None
+        self, evaluator: Evaluator, question: DesignQuestion, errors: Mapping[str, float] | None
     ) -> dict[LawSet, RungSolution]:
         """Solve each rung from the one before, and the first from a guess under the reference."""
 
         def attacker(law_set: LawSet) -> Attacker:
             adversary = adversary_for(law_set, self.families)
-            return Attacker(evaluator, question, adversary, self.request.seed, error)
+            return Attacker(evaluator, question, adversary, self.request.seed, errors)
 
         design = question.space.nearest(question.space.today)
         assert design is not None
         if REFERENCE not in self.law_sets:
-            design = first_guess(empty_bundle(attacker(REFERENCE)), design)
+            design = first_guess(CutBundle(attacker(REFERENCE), question.as_quantiles()), design)
         solutions = {}
         for law_set in self.law_sets:
             evaluator.announce(f"designing over {law_set}")
@@ -155,7 +176,7 @@ class DesignAnalysis(Analysis[DesignFindings]):
             leading_quantity=quantity,
             has_reference=question.problem.reference is not None,
             seed=self.request.seed,
-            quantity=self.request.quantity,
+            quantity=question.quantities[0].quantity,
             labels=question.problem.labels,
             diagnostics=tuple(self._diagnostics(solutions, best)),
             _inputs=question.problem.inputs.portable,
@@ -174,52 +195,9 @@ class DesignAnalysis(Analysis[DesignFindings]):
             self.question.quantities, best[self.over].appraisal.values, strict=True
         ):
             said += notes_on_inputs(problem, asked.quantity, found.value)
-            said += far_tail_diagnostics(asked.quantity) if self.request.surrogate else []
         for law_set in solutions:
             said += with_context(f'On the rung "{rung_name(law_set)}":', on(law_set), said)
         return list(dict.fromkeys(said))
-
-
-@dataclass(frozen=True)
-class _EmulatedDesign(EmulatedSolution[DesignFindings]):
-    analysis: DesignAnalysis
-    emulator: Emulator
-    solutions: dict[LawSet, RungSolution]
-
-    def decisive_rows(self, draw: int) -> Pools:
-        """Return, for each rung, rows that decide each quantity in turn at its best design."""
-        seed = self.analysis.request.seed + self.emulator.runs + draw
-        pools = {}
-        for law_set, solution in self.solutions.items():
-            bundle = solution.bundle
-            attacked = bundle.attacked(solution.design)
-            rows = [
-                solution.attacker.decisive_rows(attacked.design, asked, attack, self.emulator, seed)
-                for asked, attack in zip(bundle.quantities, attacked.attacks, strict=True)
-            ]
-            count = min(map(len, rows))
-            mixed = np.stack([own[:count] for own in rows], axis=1)
-            pools[rung_name(law_set)] = mixed.reshape(-1, mixed.shape[-1])
-        return pools
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The first quantity at the best design on each rung."""
-        asked = self.analysis.question.quantities[0]
-        return {
-            rung_name(law_set): asked.sign * one.attacker.attack(one.design, asked, None).severity
-            for law_set, one in self.solutions.items()
-        }
-
-    def findings(self, emulation: Emulation, runs: Runs) -> DesignFindings:
-        """Design again, now allowing for the emulator's error."""
-        solutions = {
-            law_set: RungSolution(
-                replace(old.attacker, error=emulation.error[rung_name(law_set)]), old.design
-            )
-            for law_set, old in self.solutions.items()
-        }
-        return self.analysis.findings(solutions)
 
 
 def _law_sets(over: LawSet, ladder: object) -> tuple[LawSet, ...]:

@@ -13,12 +13,13 @@ from worstcase.analyses.design.attacks import Attack
 from worstcase.analyses.design.bundle import AttackedDesign
 from worstcase.analyses.design.findings import Appraisal, WorstValue
 from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
-from worstcase.core.criterion import PASS, verdict
+from worstcase.core.criterion import FAIL, PASS, verdict
 from worstcase.core.diagnostics import Diagnostic
 from worstcase.knowledge.lowering import Fidelity
 
-_VOID_A_PASS = doubts.SAMPLED | doubts.SEARCH_TOO_MILD | doubts.STRESS_TOO_MILD | doubts.LIMIT
-_VOID_A_FAIL = doubts.SAMPLED | doubts.VINE_RELAXED | doubts.STRESS_RELAXED | doubts.ATTAINED
+_VOID_BOTH = doubts.SAMPLED | doubts.EMULATED
+_VOID_A_PASS = _VOID_BOTH | doubts.SEARCH_TOO_MILD | doubts.STRESS_TOO_MILD | doubts.LIMIT
+_VOID_A_FAIL = _VOID_BOTH | doubts.VINE_RELAXED | doubts.STRESS_RELAXED | doubts.ATTAINED
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class JudgedDesign:
     @property
     def passes(self) -> bool:
         return self.appraisal.verdict == PASS
+
+    @property
+    def fails(self) -> bool:
+        return self.appraisal.verdict == FAIL
 
     @property
     def diagnostics(self) -> list[Diagnostic]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -16,6 +16,7 @@ from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
 from worstcase.analyses.request import Request
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.placement import POOL, decisive_rows
+from worstcase.engine.emulator.runs import far_tail_diagnostics
 from worstcase.engine.evaluator import Evaluator
 from worstcase.model.failures import WORST_OUTPUT, InfiniteValueError
 
@@ -26,18 +27,18 @@ class Attacker:
 
     Attributes:
         seed: That of all the attacks that steer, which so have common random numbers.
-        error: On an emulator, its error in the output, which is 0 until it is known.
+        errors: On emulators, the error in each output that has been checked.
     """
 
     evaluator: Evaluator
     question: DesignQuestion
     adversary: Adversary
     seed: int
-    error: float | None = None
+    errors: Mapping[str, float] | None = None
 
     @property
     def is_emulated(self) -> bool:
-        return self.error is not None
+        return self.errors is not None
 
     def attack(self, design: Array, asked: DesignQuantity, earlier: Attack | None) -> Attack:
         """Attack with few rows, to steer."""
@@ -80,22 +81,28 @@ class Attacker:
                     self.evaluator, emulator, request.quantity, law, attack.estimate, seed
                 )
             sample = attack.sample()
-        weights = sample.weights
-        return sample.x.T[np.random.default_rng(seed).choice(len(weights), POOL, p=weights)]
+        # Weighted draws without replacement. Rows outside the window come last.
+        keys = np.random.default_rng(seed).exponential(size=len(sample.y))
+        return sample.x.T[np.argsort(keys / (sample.weights + np.finfo(float).eps))[:POOL]]
 
     def _with_error(self, found: Attack, design: Array, asked: DesignQuantity) -> Attack:
         """Widen the attack by the emulator's error or, for a probability, move its threshold."""
-        error = self.error
+        if not self.errors:
+            return found
+        error = self.errors[asked.output]
         quantity = asked.quantity
-        if not error or quantity.threshold is None:
-            return found.widened(error or 0)
-        exact = replace(self, error=0.0)
+        if quantity.threshold is None:
+            notes = (*far_tail_diagnostics(quantity), *found.diagnostics)
+            return replace(found.widened(error), diagnostics=notes)
+        exact = replace(self, errors={})
         moved = [
             exact.attack(design, replace(asked, quantity=quantity.with_threshold(threshold)), found)
             for threshold in (quantity.threshold - error, quantity.threshold + error)
         ]
         mildest = min(one.mildest for one in (found, *moved))
-        return replace(found, mildest=mildest, severest=max(a.severest for a in (found, *moved)))
+        severest = max(one.severest for one in (found, *moved))
+        to_withstand = max(one.to_withstand for one in (found, *moved))
+        return replace(found, mildest=mildest, severest=severest, to_withstand=to_withstand)
 
     @contextmanager
     def _working_on(self, design: Array, asked: DesignQuantity, seed: int) -> Iterator[Request]:

@@ -23,6 +23,7 @@ from worstcase.core.errors import (
 )
 from worstcase.core.quantities import Quantile, Quantity
 from worstcase.core.signals import comes_from_a_handler
+from worstcase.model.function import Model
 from worstcase.model.outputs import read_output
 from worstcase.model.signature import read_signature
 from worstcase.problem.checked import CheckedProblem
@@ -30,7 +31,15 @@ from worstcase.problem.checked import CheckedProblem
 LawSet = str | float
 """A set of laws: one of the three names, or a radius about the reference."""
 
+_FIRST_LEVEL = 0.01
+"""A probability that is minimised is first taken to be this."""
+
 _OPTIONS = "output", "sense"
+
+_NO_NOISE = (
+    "A design compares its candidates on common random numbers, so make the noise inputs of the "
+    "problem."
+)
 
 
 @dataclass(frozen=True)
@@ -56,19 +65,18 @@ class DesignQuantity:
         assert self.quantity.acceptable is not None
         return self.sign * self.quantity.acceptable
 
-    def as_quantile(self, probability: float | None = None) -> DesignQuantity:
-        """Return a probability as the quantile that meets its threshold just when it is acceptable.
+    def as_quantile(self, probability: float) -> DesignQuantity:
+        """Return a probability as the quantile that meets its threshold at this `probability`.
 
-        The quantile keeps moving with the design where the probability is 0 or 1. A `probability`
-        takes the place of the acceptable one. Any other quantity is returned as it is.
+        The quantile keeps moving with the design where the event is certain or impossible. Any
+        other quantity is returned as it is.
         """
         event = self.quantity
         if not event.is_probability:
             return self
-        share = probability or event.acceptable
-        assert share
         threshold = None if event.acceptable is None else event.threshold
-        level = Quantile(share if event.in_lower_tail else 1 - share, acceptable=threshold)
+        alpha = probability if event.in_lower_tail else 1 - probability
+        level = Quantile(alpha, acceptable=threshold)
         return DesignQuantity(level, "max" if self.sign * event.side > 0 else "min", self.output)
 
 
@@ -81,6 +89,7 @@ class DesignQuestion:
         cost: The cost of a design, or None if the worst value of the first quantity is its cost.
         cost_label: What a sentence calls a `cost`.
         quantities: Any that is minimised, and then the requirements.
+        models: By the name of each output that they ask about, the model for it.
     """
 
     problem: CheckedProblem
@@ -88,21 +97,21 @@ class DesignQuestion:
     cost: Callable[[Array], float] | None
     cost_label: str
     quantities: tuple[DesignQuantity, ...]
+    models: Mapping[str, Model]
 
     @property
     def requirements(self) -> range:
         """The places of the requirements among the `quantities`."""
         return range(0 if self.cost else 1, len(self.quantities))
 
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(one.output for one in self.quantities if one.output))
+    def as_quantiles(self) -> list[DesignQuantity]:
+        """Return the quantities, with each probability as the quantile that first steers it."""
+        return [one.as_quantile(one.quantity.acceptable or _FIRST_LEVEL) for one in self.quantities]
 
     def problem_at(self, design: Array, asked: DesignQuantity) -> CheckedProblem:
         """Return the problem with this design, for the output that is `asked` about."""
-        problem = replace(self.problem, inputs=self.space.held_at(self.problem.inputs, design))
-        if len(self.outputs) > 1:
-            problem = problem.with_outputs((asked.output,), self.outputs)
+        inputs = self.space.held_at(self.problem.inputs, design)
+        problem = replace(self.problem, inputs=inputs, model=self.models[asked.output])
         # Whether runs may be skipped was checked when the design was planned.
         return with_failure_rule(problem, asked.quantity, asked.sense, is_emulated=True)
 
@@ -137,9 +146,12 @@ def read_design_question(
         len(outputs) == 1 or all(outputs),
         "Where one quantity names its output, all must, unless the problem names one for the rest.",
     )
+    problem = problem.without_noise(_NO_NOISE)
+    models = {"": problem.model}
     if all(outputs):
+        models = {name: problem.with_outputs((name,), outputs).model for name in outputs}
         problem = problem.with_outputs(outputs, outputs)
-    return DesignQuestion(problem, space, cost, label, tuple(quantities))
+    return DesignQuestion(problem, space, cost, label, tuple(quantities), models)
 
 
 def _requirement(problem: CheckedProblem, entry: object) -> DesignQuantity:

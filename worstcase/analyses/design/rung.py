@@ -25,24 +25,14 @@ from worstcase.core.text import number
 _ATTEMPTS = 4
 """The verdicts that a design may get. Each failed one steers the next design."""
 
-_FIRST_LEVEL = 0.01
-"""A probability that is minimised is first taken to be this."""
-
 _LEVEL_RATIO = 2
-"""Its quantile is minimised again if the probability proves to differ by more than this factor."""
+"""A probability is minimised again, at its own level, if it proves to differ by this factor."""
 
 _OPEN_BRACKET = 0.02
 """A cost's limit is warned of if it passes the cost by this share of the output's spread."""
 
 _MOST_RIVALS = 2
 """The other choices that get a verdict of their own, to see whether they tie."""
-
-
-def empty_bundle(attacker: Attacker) -> CutBundle:
-    """Return a bundle with no cuts yet."""
-    asked = attacker.question.quantities
-    quantities = [one.as_quantile(one.quantity.acceptable or _FIRST_LEVEL) for one in asked]
-    return CutBundle(attacker, quantities)
 
 
 class RungSolution:
@@ -54,7 +44,7 @@ class RungSolution:
 
     def __init__(self, attacker: Attacker, start: Array) -> None:
         self.attacker = attacker
-        self.bundle = empty_bundle(attacker)
+        self.bundle = CutBundle(attacker, attacker.question.as_quantiles())
         self._has_limits = attacker.adversary.has_limits
         self._compass: CompassSearch | None = None
         self._proposal = self._solve(start)

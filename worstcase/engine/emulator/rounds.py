@@ -44,8 +44,8 @@ _RAREST = 1e-6
 class EmulatorTarget(NamedTuple):
     """A quantity that true runs are to serve."""
 
-    explore: Callable[[Emulator], Pools]
-    """Gives a pool for each law, from a rough look at an emulator."""
+    explore: Callable[[Sequence[Emulator]], Pools]
+    """Gives a pool for each law, from a rough look at the emulators of the kept outputs."""
     quantity: Quantity
     place: int = 0
     """The place of its output, among those that the model keeps."""
@@ -123,7 +123,7 @@ def _round(
     own = math.ceil(each * _OWN_SHARE)
     rows = taken
     for explore, _, k in targets:
-        pools = explore(emulators[k])
+        pools = explore(emulators)
         rows = np.r_[rows, furthest(emulators[k], pools, rows, own)]
         together = {"all": np.vstack(list(pools.values()))}
         rows = np.r_[rows, furthest(emulators[k], together, rows, (each - own) * len(pools))]

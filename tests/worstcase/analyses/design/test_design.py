@@ -168,7 +168,8 @@ def test_a_probability_of_two_modes_is_minimised_over_any_law():
     assert found.cost == pytest.approx(least.fun, rel=0.03)
 
 
-def test_requirements_on_two_outputs():
+@pytest.mark.parametrize("emulator", [{}, {"surrogate": True, "budget": 60}])
+def test_requirements_on_two_outputs(emulator):
     problem = of_normals(lambda a, b, s, t: {"u": a + b - s, "v": a - b + t + s / 2}, s=1, t=9)
     required = [
         (wc.Quantile(0.99), 0, {"output": "u"}),
@@ -176,7 +177,7 @@ def test_requirements_on_two_outputs():
     ]
     variables = dict.fromkeys("st", (0, 10))
     options = {"require": required, "over": "reference", "seed": 0}
-    found = wc.design(problem, variables, minimize=np.sum, **options)
+    found = wc.design(problem, variables, minimize=np.sum, **options, **emulator)
     s = 2**0.5 * NORMAL.isf(0.01)
     assert found.best == pytest.approx({"s": s, "t": 4 - s / 2}, rel=0.01)
 
