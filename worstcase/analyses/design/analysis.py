@@ -92,8 +92,17 @@ class DesignAnalysis(Analysis[DesignFindings]):
 
     @property
     def options(self) -> dict[str, Any]:
-        """A design's progress is kept by the designs that were tried, so any design may use it."""
-        return {"design": True, "over": list(map(rung_name, self.law_sets)), "vines": self.families}
+        """Acceptable values steer a design, so they count. A cost is known by a few values."""
+        question = self.question
+        space = question.space
+        return {
+            "design": [repr(asked) for asked in question.quantities],
+            "today": space.today.tolist(),
+            "constraints": repr([one.tolist() for one in (space.matrix, space.lower, space.upper)]),
+            "costs": question.cost and [question.cost(design) for design in space.scattered],
+            "over": list(map(rung_name, self.law_sets)),
+            "vines": self.families,
+        }
 
     @property
     def rungs(self) -> list[str]:

@@ -233,13 +233,28 @@ def test_a_design_from_past_runs():
     assert found.model_calls == 0
 
 
-def test_a_checkpoint_never_serves_one_design_with_anothers_rows(tmp_path, monkeypatch):
+def test_a_checkpoint_resumes_only_its_own_design(tmp_path, monkeypatch):
     monkeypatch.setattr("worstcase.engine.execution.dispatch._SLOW_SECONDS", 0)
     path = tmp_path / "checkpoint.sqlite"
-    for sign in (1, 1, -1):
-        options = {"minimize": lambda size, sign=sign: sign * size}
-        stored = least_size(member(), checkpoint=path, **options)
-        assert stored.best == least_size(member(), **options).best
+    first, again = (least_size(member(), checkpoint=path) for _ in range(2))
+    assert first.rungs == again.rungs == least_size(member()).rungs
+    with pytest.raises(wc.WorstCaseError, match="of another study"):
+        least_size(member(), checkpoint=path, minimize=lambda size: -size)
+
+
+def test_another_acceptable_value_goes_on_from_the_paid_runs(tmp_path):
+    runs = []
+
+    def counted(**x):
+        runs.append(tuple(x.values()))
+        return margin(**x)
+
+    options = {"surrogate": True, "budget": 50, "checkpoint": tmp_path / "runs.sqlite"}
+    for acceptable in (1e-4, 1e-2):
+        problem = member(counted, vectorized=False)
+        found = least_size(problem, require=[(FAILURE, acceptable)], **options)
+        assert (len(set(runs)), found.model_calls) == (50, 50)
+    assert found.cost == pytest.approx(np.exp(NORMAL.isf(0.01) * np.hypot(0.1, 0.3)), rel=0.02)
 
 
 def never(**_):
