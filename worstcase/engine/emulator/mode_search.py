@@ -17,7 +17,7 @@ _MODES_ALWAYS_TRIED = 3
 _TUNED_ON = 400
 """The most runs that the modes and their parameters are chosen on. The prediction uses all."""
 
-_LEAST_GAIN = 10.0
+_LEAST_GAIN = 5.0
 _GAIN_PER_RUN = 0.1
 """A further mode must raise the score by the first, and by the second for each run. The runs choose
 their own modes, so the score flatters a fit with more."""

@@ -27,7 +27,7 @@ _ROUNDS = 3
 _MOST_AT_ONCE = 100
 """The runs of a round or of the check. More would lie too close together to add anything."""
 
-_OWN_SHARE = 0.3
+_OWN_SHARE = 0.5
 """Each law is sure of this share of its runs in a round. The rest go to the law with the widest
 gaps, since one near perfect dependence lies along a curve, which a few runs cover."""
 
