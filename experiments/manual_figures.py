@@ -21,6 +21,7 @@ from PIL import Image
 from scipy import stats
 
 import worstcase as wc
+from worstcase.engine.emulator.gaussian_process import Emulator
 
 FOLDER = Path(__file__).parents[1] / "docs" / "figures"
 
@@ -294,22 +295,17 @@ def design_point():
 
 @drawing
 def gaussian_process():
-    """The conditional mean and standard deviation for a Matérn 5/2 kernel, in one dimension."""
+    """The emulator's mean and standard deviation, in one dimension."""
 
     def model(x):
         return 0.6 * x + np.sin(1.3 * x) + 1.5 * np.exp(-(((x + 1.3) / 0.08) ** 2))
 
-    def kernel(first, second):
-        r = np.sqrt(5) * np.abs(first[:, None] - second) / 2.5
-        return (1 + r + r**2 / 3) * np.exp(-r)
-
     figure, (ax,) = panels(1, width=7, height=3)
     runs = np.array([-3, -1.9, -0.7, 0.5, 1.7, 2.1, 2.5, 2.9])
     x = np.linspace(-3.3, 3.3, 600)
-    trend = np.polynomial.Polynomial.fit(runs, model(runs), 1)
-    weights = np.linalg.solve(kernel(runs, runs), kernel(runs, x))
-    mean = trend(x) + (model(runs) - trend(runs)) @ weights
-    sd = np.sqrt(np.maximum(1 - (weights * kernel(runs, x)).sum(axis=0), 0))
+    emulator = Emulator(runs[None], model(runs))
+    mean = emulator(x[:, None])
+    sd = emulator.predictive_std(x[:, None])
     ax.fill_between(x, mean - 2 * sd, mean + 2 * sd, color="#d3e0ee", label="± 2 sd")
     ax.plot(x, mean, color=BLUE, label="emulator")
     ax.plot(x, model(x), "--", color=RED, label="model")

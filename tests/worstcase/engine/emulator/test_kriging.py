@@ -13,7 +13,8 @@ PARAMETERS = np.log([2, 2, 2, 1.5, 0.4, 0.01])
 
 
 def by_scikit_learn(keep):
-    kernel = 1.5 * RationalQuadratic(np.sqrt(2), 1) + 0.4 * DotProduct(np.sqrt(100 / 0.4)) + WhiteKernel(0.01)
+    trend = 0.4 * DotProduct(0.1) + (100 - 0.4 * 0.1**2)
+    kernel = trend + 1.5 * RationalQuadratic(np.sqrt(2), 1) + WhiteKernel(0.01)
     return GaussianProcessRegressor(kernel, alpha=NOISE[keep], optimizer=None).fit(X[keep], Y[keep])
 
 
