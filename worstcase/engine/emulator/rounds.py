@@ -94,10 +94,11 @@ def _cover_the_inputs(
 
     may_be_rare = any(one.quantity.is_probability or one.quantity.is_extreme for one in targets)
     far = int(_FAR_SHARE * count) if may_be_rare else 0
+    left_after = runs.left - count
     if count:
         runs.add("first runs", partial(choose, count - far, may_go_far=False))
-    if far:
-        runs.add("more first runs", lambda: choose(far, runs.x.shape[1] >= _LEAST_TO_GO_FAR))
+    if rest := runs.left - left_after:  # none, if an older release's checkpoint has them all
+        runs.add("more first runs", lambda: choose(rest, runs.x.shape[1] >= _LEAST_TO_GO_FAR))
 
 
 def _rarity(

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import worstcase as wc
+from worstcase.engine.emulator import rounds
 from worstcase.engine.emulator.gaussian_process import Emulator
 
 ROWS = np.random.default_rng(1).normal(size=(200, 4))
@@ -81,3 +82,13 @@ def test_the_first_runs_go_only_as_deep_as_the_event(threshold, reach):
     with warnings.catch_warnings(action="ignore"):  # that no failure was found
         wc.evaluate(problem, quantity, surrogate=True, budget=100, n=2**14, seed=0)
     assert reach - 0.4 < np.abs(np.vstack(batches)[:40]).max() < reach
+
+
+def test_a_checkpoint_whose_first_runs_are_one_step_resumes(tmp_path, monkeypatch):
+    """Released versions wrote such checkpoints for a probability."""
+    problem = wc.Problem(lambda x0, x1: x0 + x1, {"x0": stats.norm(), "x1": stats.norm()})
+    options = {"surrogate": True, "budget": 30, "n": 2**14, "seed": 0, "checkpoint": tmp_path / "c"}
+    with monkeypatch.context() as patch:
+        patch.setattr(rounds, "_FAR_SHARE", 0)
+        first = wc.evaluate(problem, wc.Probability(above=5), **options)
+    assert wc.evaluate(problem, wc.Probability(above=5), **options) == first
