@@ -52,6 +52,7 @@ class Modes:
     Attributes:
         errors: Each run's error, were it left out.
         labels: The mode that is largest at each run, were it left out.
+        counts: The runs that have each label.
         score: The sum of the logarithms of the densities that the runs would then have.
     """
 
