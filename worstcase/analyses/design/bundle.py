@@ -18,7 +18,7 @@ from worstcase.model.failures import rests_on_a_failure
 TOLERANCE = 1e-3
 """A gain of less than this share of the cost's scale is not worth another attack."""
 
-_OVERSHOOT = 0.02
+_OVERSHOOT = 0.002
 """A requirement is aimed inside its acceptable value by this share of the last design's distance
 from it. Convex cuts would otherwise approach from outside, and never pass."""
 

@@ -170,16 +170,17 @@ class RungSolution:
             return None
         if self._compass:
             compass = replace(self._compass, by_attained=True)
-            found = compass.solve(best.design)
-            _, cost = compass.rank(found.design)
+            violation, cost = compass.rank(compass.solve(best.design).design)
         else:
-            bundle = replace(self.bundle, tried=list(self.bundle.tried), by_attained=True)
-            found = cutting_planes(bundle, best.design)
-            cost = bundle.predicted_cost(found.design)
+            # Cuts lie below the worst values, so their own least cost needs no further attack.
+            bundle = replace(self.bundle, by_attained=True)
+            master = bundle.master(bundle.nearest(best.design), caution=0)
+            design, violation, _ = master.solve(best.design)
+            cost = bundle.predicted_cost(design)
             first = question.quantities[0]
             if not question.cost and first.quantity.is_probability:  # the cuts are of its quantile
-                cost = self.attacker.attack(found.design, first, None).severity
-        if found.is_rough or not found.is_feasible:
+                cost = self.attacker.attack(design, first, None).severity
+        if violation:
             return None
         return min(cost, best.appraisal.cost) if best.passes else cost
 
