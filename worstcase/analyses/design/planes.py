@@ -40,9 +40,7 @@ class Proposal(NamedTuple):
 def first_guess(bundle: CutBundle, start: Array) -> Array:
     """Return the best design against one attack on `start`."""
     latest = bundle.attacked(start)
-    if latest.is_infinite:
-        return start
-    return bundle.master(latest).solve(start, bundle.attacker.question.space.scattered).design
+    return start if latest.is_infinite else bundle.master(latest).solve(start).design
 
 
 def cutting_planes(bundle: CutBundle, start: Array) -> Proposal:

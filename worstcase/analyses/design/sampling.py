@@ -53,6 +53,8 @@ def quick_estimate(
         return exact, listed.thinned(quantity, cut_rows(quantity))
     design = SamplingDesign(seed, Stream.CHECK, tuple(range(law.dimension)))
     found, (design, y) = _measured(evaluator, quantity, law, design)
+    if design.proposal and quantity.level:  # its first rows are as even as Sobol points can be
+        y = y[: cut_rows(quantity)]
     innovations, weights = weighted_innovations(design, len(y))
     kept = OutputSample.of(quantity, innovations, y, weights / len(y))
     kept = kept.thinned(quantity, cut_rows(quantity))
