@@ -122,6 +122,29 @@ def members(count, over):
     return Case(maker(strain, inputs), variables, options, best.x, 1000 * best.fun)
 
 
+def series(count, over):
+    """The cheapest capacities of members in series, for a probability of failure of 1e-3.
+
+    Over any law that probability is the sum of the members', and under independence all but so.
+    """
+    sds = np.linspace(0.5, 2, count)
+    prices = np.linspace(3, 1, count)
+    sizes = [f"s{k}" for k in range(count)]
+    inputs = {f"x{k}": stats.norm(5, sd) for k, sd in enumerate(sds)} | dict.fromkeys(sizes, 10)
+
+    def overload(**v):
+        return np.max([v[f"x{k}"] - v[f"s{k}"] for k in range(count)], axis=0)
+
+    spare = {"type": "ineq", "fun": lambda s: np.log(1e-3 / stats.norm.sf(s, 5, sds).sum())}
+    best = optimize.minimize(lambda s: prices @ s, 5 + 4 * sds, constraints=spare)
+    options = {"minimize": lambda s: prices @ s, "require": [(FAILURE, 1e-3)], "over": over}
+    return Case(maker(overload, inputs), dict.fromkeys(sizes, (5, 20)), options, best.x, best.fun)
+
+
+def emulated(case):
+    return case._replace(options=case.options | {"surrogate": True, "budget": 200})
+
+
 def stocks(count, over):
     """Each of `count` stocks meets two normal demands of its own, as `stock` does."""
     names = [f"s{k}" for k in range(count)]
@@ -143,7 +166,9 @@ CASES = {
     "size, independent": size("reference", 3.2416),
     "size, Gaussian pairs": size("vine", 3.7682, GAUSSIAN),
     "size, any law": size("any", 4.6779),
-    "size, radius 1e-4": size(1e-4, np.nan),
+    "emulated size, independent": emulated(size("reference", 3.2416)),
+    "emulated size, Gaussian pairs": emulated(size("vine", 3.7682, GAUSSIAN)),
+    "emulated size, any law": emulated(size("any", 4.6779)),
     "stock, independent": stock("reference", 2.3262, 2.9171),
     "stock, vines": stock("vine", 3.2897, 4.1254),
     "stock, any law": stock("any", 3.2897, 4.1254),
@@ -155,6 +180,8 @@ CASES = {
     "ten weights, vines": weights(TEN, "vine", 0.05),
     "ten members, independent": members(10, "reference"),
     "ten members, any law": members(10, "any"),
+    "ten in series, independent": series(10, "reference"),
+    "ten in series, any law": series(10, "any"),
     "ten stocks, vines": stocks(10, "vine"),
     "ten stocks, any law": stocks(10, "any"),
     "twenty members, independent": members(20, "reference")._replace(
@@ -173,10 +200,8 @@ def cold_rows(case, best, seed):
         wc.evaluate(problem, quantity, seed=seed)
     elif over == "vine":
         wc.search(problem, quantity, seed=seed)
-    elif over == "any":
-        wc.bounds(problem, quantity, constrained=True, seed=seed)
     else:
-        wc.stress(problem, quantity, radii=[over], seed=seed)
+        wc.bounds(problem, quantity, constrained=True, seed=seed)
     return Counted.rows
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from vines import Array
 from worstcase.analyses.design.attacks import Adversary, Attack, UnderReference
-from worstcase.analyses.design.cuts import Cut
+from worstcase.analyses.design.cuts import CurvedCut, Cut
 from worstcase.analyses.design.question import DesignQuantity, DesignQuestion
 from worstcase.analyses.request import Request
 from worstcase.engine.emulator.gaussian_process import Emulator
@@ -69,6 +69,15 @@ class Attacker:
                 return self.evaluator.at(x)
 
         return Cut(sample, asked, design, self.question.space, run)
+
+    def curved_cut(self, design: Array, asked: DesignQuantity, cut: Cut) -> CurvedCut | None:
+        """Give the cut of a worst quantile the curvature of the reference's, if steps need that."""
+        space = self.question.space
+        if not self.adversary.has_limits or asked.quantity.sides or len(space.continuous) < 2:
+            return None
+        plain = replace(self, adversary=UnderReference())
+        curved = plain.cut(design, asked, plain.attack(design, asked, None))
+        return CurvedCut(cut, curved, design, space)
 
     def decisive_rows(
         self, design: Array, asked: DesignQuantity, attack: Attack, emulator: Emulator, seed: int

@@ -30,7 +30,7 @@ from worstcase.analyses.vine.scoring.sample_sizes import evaluation_rows
 from worstcase.analyses.vine.search import search_directly
 from worstcase.core.criterion import ANY, REFERENCE, VINE
 from worstcase.core.diagnostics import Diagnostic
-from worstcase.core.estimate import Estimate
+from worstcase.core.estimate import IMPORTANCE_SAMPLED, Estimate
 from worstcase.engine.estimators.enumeration import enumerated
 from worstcase.engine.estimators.measurement import estimate_each
 from worstcase.engine.evaluator import Evaluator
@@ -152,6 +152,9 @@ def _under(law: JointLaw, evaluator: Evaluator, request: Request) -> Attack:
         found = measured.estimate
         caveats = about_the(quantity, measured.caveats)
     attack = Attack.of(found, request, partial(_sample_of, law, evaluator, request))
+    if found.method == IMPORTANCE_SAMPLED:  # the quick sample finds modes that this one can lose
+        quick = _quickly_under(law, evaluator, request)
+        attack = quick if quick.mildest > attack.severest else attack
     return replace(attack, law=law, diagnostics=tuple(caveats))
 
 

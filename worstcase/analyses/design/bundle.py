@@ -10,7 +10,7 @@ import numpy as np
 from vines import Array
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
-from worstcase.analyses.design.cuts import Cut
+from worstcase.analyses.design.cuts import CurvedCut, Cut
 from worstcase.analyses.design.master import KnownCost, MasterProblem, RatedDesign, ScaledCut
 from worstcase.analyses.design.question import DesignQuantity
 from worstcase.model.failures import rests_on_a_failure
@@ -37,6 +37,8 @@ class AttackedDesign:
     design: Array
     attacks: list[Attack]
     cuts: list[Cut]
+    curved: list[CurvedCut | None]
+    """What takes a cut's place while this design is the latest, where anything does."""
 
     @property
     def spreads(self) -> list[float]:
@@ -78,7 +80,9 @@ class CutBundle:
         return self.learn(design, [self.attacker.attack(design, *pair) for pair in pairs])
 
     def nearest(self, design: Array) -> AttackedDesign:
-        """Return the attacks on the tried design that is nearest to this one."""
+        """Return the attacks on the tried design that is nearest to this one, or else on it."""
+        if not self.tried:
+            return self.attacked(design)
         widths = self.attacker.question.space.widths
         return min(
             reversed(self.tried), key=lambda one: np.linalg.norm((one.design - design) / widths)
@@ -88,7 +92,9 @@ class CutBundle:
         """Keep the laws of these attacks as cuts."""
         pairs = zip(self.quantities, attacks, strict=True)
         cuts = [self.attacker.cut(design, *pair) for pair in pairs]
-        self.tried.append(AttackedDesign(design, attacks, cuts))
+        paired = zip(self.quantities, cuts, strict=True)
+        curved = [self.attacker.curved_cut(design, *pair) for pair in paired]
+        self.tried.append(AttackedDesign(design, attacks, cuts, curved))
         return self.tried[-1]
 
     def predicted_cost(self, design: Array) -> float:
@@ -161,7 +167,7 @@ class CutBundle:
         would pass the latest attack at that one's design, since it is only an estimate there.
         """
         level = self._severity(latest, k)
-        cuts = [ScaledCut(latest.cuts[k], level - aim, scale)]
+        cuts = [ScaledCut(latest.curved[k] or latest.cuts[k], level - aim, scale)]
         law = latest.attacks[k].law
         for one in self.tried:
             if one is not latest and not one.is_infinite:

@@ -220,3 +220,26 @@ class Cut:
         x[self._space.places] = designs.T[:, :, None]
         y = self._run(x.reshape(len(x), -1)).reshape(x.shape[1:]) if x.size else x[0]
         return _without_failures(y, self._sample.y)
+
+
+class CurvedCut:
+    """The slopes of one cut at `design`, with the curvature of another.
+
+    The cut of an attaining law bends the wrong way, since that law suits only its own design.
+    """
+
+    def __init__(self, sloped: Cut, curved: Cut, design: Array, space: DesignSpace) -> None:
+        self._curved = curved
+        self._design = design
+        self._space = space
+        above, below = space.steps(design)
+        self._correction = np.zeros(len(design))
+        changes = sloped.differences(design) - curved.differences(design)
+        self._correction[space.continuous] = changes / (above - below).sum(axis=1)
+
+    def __call__(self, design: Array) -> float:
+        return self._curved(design) + float(self._correction @ (design - self._design))
+
+    def differences(self, design: Array) -> Array:
+        above, below = self._space.steps(design)
+        return self._curved.differences(design) + (above - below) @ self._correction

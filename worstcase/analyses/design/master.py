@@ -27,6 +27,9 @@ _STALLED = 3
 """The solver is stopped after this many iterations that gain nothing. On a sample, slopes and
 values differ a little, and it would go on trying to reconcile them."""
 
+_HALVINGS = 8
+"""They find the edge of what passes to under half a per cent of a step."""
+
 _BASE_ITERATIONS = 12
 _ITERATIONS_PER_VARIABLE = 2
 """The solver stops after so many. The next round goes on from there."""
@@ -161,14 +164,24 @@ class MasterProblem:
                 return
 
     def _descend(self, start: Array) -> RatedDesign:
-        found = self.at(self._minimised(start, self._costs, self._requirements))
+        here = self.at(start)
+        found = min(self._cheapest(here), here, key=RatedDesign.rank)
         if found.violation:
             nearest = self.at(self._minimised(found.design, self._requirements, ()))
-            found = min(found, nearest, key=RatedDesign.rank)
-            if not nearest.violation:
-                cheaper = self.at(self._minimised(nearest.design, self._costs, self._requirements))
-                found = min(found, cheaper, key=RatedDesign.rank)
-        return min(found, self.at(start), key=RatedDesign.rank)
+            cheaper = nearest if nearest.violation else self._cheapest(nearest)
+            found = min(found, nearest, cheaper, key=RatedDesign.rank)
+        return found
+
+    def _cheapest(self, start: RatedDesign) -> RatedDesign:
+        """Minimise the cost. If the solver ends outside what passes, go back towards the start."""
+        outside = self.at(self._minimised(start.design, self._costs, self._requirements))
+        if start.violation or not outside.violation:
+            return outside
+        inside = start
+        for _ in range(_HALVINGS):
+            middle = self.at((inside.design + outside.design) / 2)
+            inside, outside = (inside, middle) if middle.violation else (middle, outside)
+        return inside
 
     def _minimised(
         self, start: Array, highest_of: Sequence[ScaledCut], kept: Sequence[ScaledCut]

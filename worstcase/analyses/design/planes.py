@@ -10,7 +10,7 @@ from worstcase.analyses.design.master import MasterProblem, RatedDesign
 
 _SAMPLED_TOLERANCE = 5e-3
 """Where attacks are sampled, the last step is taken untried, and leaves an error of second order.
-This doubles each time that the cost turns back, since the steps are then sampling errors."""
+Either tolerance doubles each time that the cost turns back, since the steps are then noise."""
 
 _BASE_ROUNDS = 12
 _ROUNDS_PER_VARIABLE = 3
@@ -69,12 +69,12 @@ def _in_ranges(bundle: CutBundle, design: Array, rounds: int) -> Proposal | None
         others = [*(one.design for one in bundle.tried), *scattered]
         proposed = bundle.master(latest, caution).solve(design, others)
         if proposed.violation and not here.violation:  # the cuts deny what the attack has shown
-            return Proposal(design, is_rough=True)
+            return Proposal(design, is_rough=len(design) == 1)
         if latest.is_rough_at(proposed.design):
             return Proposal(proposed.design, is_rough=True)
 
         change = proposed.cost - here.cost
-        if not has_limits and change * last_change < 0 and abs(change) > abs(last_change) / 2:
+        if change * last_change < 0 and abs(change) > abs(last_change) / 2:
             tolerance *= 2
         is_near = _is_near(here, proposed, tolerance)
         if is_near and not has_limits:

@@ -48,6 +48,8 @@ class RungSolution:
         self._has_limits = attacker.adversary.has_limits
         self._compass: CompassSearch | None = None
         self._proposal = self._solve(start)
+        if self._may_be_stuck():
+            self._restart()
 
     @property
     def design(self) -> Array:
@@ -63,6 +65,29 @@ class RungSolution:
         self._compass = CompassSearch(self.attacker)
         return self._compass.solve(proposal.design)
 
+    def _may_be_stuck(self) -> bool:
+        """Tell whether no design passes, or a variable lies on a plateau where it moves nothing."""
+        if self._compass or len(self.attacker.question.space.continuous) < 2:
+            return False
+        own = self.bundle.nearest(self.design)
+        has_effect = np.any([cut.differences(own.design) for cut in own.cuts], axis=0)
+        return not (self._proposal.is_feasible and has_effect.all())
+
+    def _restart(self) -> None:
+        """Start afresh from today's design and from two corners, and keep the best end."""
+        space = self.attacker.question.space
+        for start in map(space.nearest, (space.today, space.low, space.high)):
+            assert start is not None
+            bundle = CutBundle(self.attacker, self.bundle.quantities)
+            proposal = cutting_planes(bundle, start)
+            if proposal.is_rough:
+                continue
+            ends = (bundle, proposal), (self.bundle, self._proposal)
+            new, old = ((not end.is_feasible, _distance(own, end)) for own, end in ends)
+            if new < old:
+                self.bundle = bundle
+                self._proposal = proposal
+
     def confirm(self) -> JudgedDesign:
         """Judge the design on fresh draws, and go on from there while that finds it wanting."""
         for attempt in range(1, _ATTEMPTS + 1):
@@ -70,7 +95,8 @@ class RungSolution:
             if attempt == _ATTEMPTS or not self._learn_from(judged):
                 break
             # Quick attacks have misled it, so the last search makes thorough ones.
-            if self._fails(judged) and (self._compass or attempt == _ATTEMPTS - 1):
+            is_last_in_one_variable = attempt == _ATTEMPTS - 1 and len(self.design) == 1
+            if self._fails(judged) and (self._compass or is_last_in_one_variable):
                 self._compass = CompassSearch(self.attacker, attempt)
             self._proposal = self._solve(self.design)
         return judged
@@ -221,6 +247,13 @@ class RungSolution:
                 "was moved at a time, and a better design may exist. Let the model return a margin "
                 "that changes smoothly on both sides of failure.",
             )
+
+
+def _distance(bundle: CutBundle, end: Proposal) -> float:
+    """Return the cost of a design that passes, and else how far it is from passing."""
+    if end.is_feasible:
+        return bundle.predicted_cost(end.design)
+    return max(bundle.excesses(bundle.nearest(end.design)))
 
 
 def ties_with(best: Appraisal, other: Appraisal, has_known_cost: bool) -> bool:
