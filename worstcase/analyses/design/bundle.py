@@ -11,7 +11,8 @@ from vines import Array
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
 from worstcase.analyses.design.cuts import CurvedCut, Cut
-from worstcase.analyses.design.master import KnownCost, MasterProblem, RatedDesign, ScaledCut
+from worstcase.analyses.design.descent import ScaledCut
+from worstcase.analyses.design.master import KnownCost, MasterProblem, RatedDesign
 from worstcase.analyses.design.question import DesignQuantity
 from worstcase.model.failures import rests_on_a_failure
 
