@@ -265,7 +265,8 @@ def _checked_rung(rung: str | None, rungs: list[str]) -> str | None:
     if rung is not None and rung not in rungs:
         raise WorstCaseError(
             f'--rung: this study has no rung "{rung}", only {quoted(rungs)}. A radius must be '
-            'among the radii under [stress], and "any" needs bounds = true under [search].'
+            'among the radii under [stress], and "any" needs bounds = true under [search]. A '
+            "design has the rungs of its over and its ladder."
         )
     return rung
 

@@ -29,6 +29,9 @@ _YEAR = 365.25 * DAY
 _NOTABLE_GAPS = 0.01
 """Gaps in a smaller share of the record move its rate by less than the rate's own noise."""
 
+_LONG_EVENTS = 0.25
+"""Events that fill more of the record are not rare, and their rate is too low by as much."""
+
 _MOST_DATE_COLUMNS = 5
 
 
@@ -101,6 +104,12 @@ class Peaks(Mapping[str, Observations]):
                 "whenever they passed a threshold. If gauges fail in storms, tails are too light."
             )
             notes.append(Diagnostic("events_left_out", sentence, events=events.left_out))
+        if (share := events.duration / (self.years * _YEAR)) > _LONG_EVENTS:
+            sentence = (
+                f"the events last for {min(share, 1):.0%} of the time, so many storms have merged "
+                "into one. Raise the thresholds, or shorten separation_days."
+            )
+            notes.append(Diagnostic("events_merged", sentence, share=share))
         self.events_per_year = len(events.seconds) / self.years
         self.diagnostics = (*found.notes, *with_table_name(record, notes))
         self._seconds = events.seconds
@@ -132,8 +141,9 @@ class Peaks(Mapping[str, Observations]):
         return len(self._columns)
 
     def __repr__(self) -> str:
+        count = len(self._seconds)
         return (
-            f"Peaks of {listed(list(self))}: {len(self._seconds):,} events in "
+            f"Peaks of {listed(list(self))}: {count:,} event{'s' * (count > 1)} in "
             f"{number(self.years)} observed years, or {number(self.events_per_year)} a year"
         )
 

@@ -56,7 +56,7 @@ class Price:
         if self.ratio is None:
             return "not defined, as a cost is not positive"
         if {self.naive, *self.naive_ties} <= {self.robust, *self.robust_ties}:
-            return f"{self.ratio:.3g}, which cannot be told from 1"
+            return "1" if self.naive == self.robust else f"{self.ratio:.3g}, a tie with 1"
         low, high = (f"{ratio:.3g}" for ratio in (min(ratios), max(ratios)))
         return low if low == high else f"from {low} to {high}, by which of the tie is chosen"
 

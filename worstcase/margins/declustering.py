@@ -24,6 +24,8 @@ class ClusterPeaks(NamedTuple):
     seconds: Array
     """The time of each one's first exceedance."""
     peaks: Array
+    duration: float
+    """The seconds from first to last exceedance, added up over the events."""
     left_out: int
     """The events that lie wholly in time that does not count as observed."""
 
@@ -44,7 +46,9 @@ def decluster(seconds: Array, values: Array, thresholds: Array, separation: floa
     ends = np.searchsorted(seconds, times[lasts] + separation / 2, "right")
     windows = zip(starts[is_observed], ends[is_observed], strict=True)
     peaks = [np.nanmax(values[:, start:end], axis=1) for start, end in windows]
-    return ClusterPeaks(times[firsts[is_observed]], np.transpose(peaks), int((~is_observed).sum()))
+    duration = float((times[lasts] - times[firsts]).sum())
+    starting = times[firsts[is_observed]]
+    return ClusterPeaks(starting, np.transpose(peaks), duration, int((~is_observed).sum()))
 
 
 def observed_time(seconds: Array) -> tuple[float, float, float]:

@@ -14,9 +14,6 @@ from worstcase.report.reasons import BriefItem
 from worstcase.report.text_table import TextTable
 from worstcase.results.design import Design
 
-_DIGITS = 6
-"""A design is written to so many digits that rounding it uses up none of its margin."""
-
 _NEGLIGIBLE = 2e-3
 """Costs that differ by less than this share are the same, as far as the cutting planes can tell."""
 
@@ -59,6 +56,7 @@ def design_brief(answer: Design) -> list[BriefItem]:
         BriefItem("Tie", ties and f"Its cost cannot be told from that of {ties}."),
         BriefItem("At best", _at_best(answer, rung)),
         BriefItem("Not knowing", _price(answer)),
+        BriefItem("Scope", _scope(answer)),
         BriefItem("Emulator", _emulator(answer)),
     ]
     return [item for item in items if item.text or item.figure]
@@ -105,7 +103,9 @@ def _cost_text(answer: Design, cost: float, spread: float = 0) -> str:
 def _design_text(answer: Design, appraisal: Appraisal) -> str:
     units = answer.labels.units
     values = appraisal.design.items()
-    return ", ".join(f"{k} = {with_unit(number(x, _DIGITS), units.get(k, ''))}" for k, x in values)
+    return ", ".join(
+        f"{k} = {with_unit(number(x, answer.digits[k]), units.get(k, ''))}" for k, x in values
+    )
 
 
 def _cost_sentence(answer: Design, best: Appraisal) -> str:
@@ -125,7 +125,8 @@ def _verdict_sentence(answer: Design) -> str:
     if answer.verdict == FAIL:
         return "No design was found that passes. This one comes nearest to passing."
     if answer.over == ANY and not has_limits:
-        return f"Nothing is guaranteed: it only withstands the laws found. {assumptions}"
+        reason = assumptions.replace("There is no limit", "No limit is proved")
+        return f"Nothing is guaranteed: it only withstands the laws found. {reason}"
     if answer.verdict != PASS:
         return "No design was shown to pass. This one is the best found, and is not shown to fail."
     passes = "It meets every requirement." if _requirements(answer) else ""
@@ -143,10 +144,12 @@ def _at_best(answer: Design, rung: DesignOnRung) -> str:
     if answer.verdict != PASS:
         return f"A design of {_cost_name(answer)} {amount} would withstand the laws found."
     if _is_negligible(answer, rung.best.cost - least):
-        return "Laws were found that come up to the limit, so a tighter one would save nothing."
+        return (
+            "Laws were found that come up to the limit, so a tighter one would save nothing here."
+        )
     return (
-        f"The laws found need a {_cost_name(answer)} of about {amount}, so a tighter limit could "
-        f"save at most {_cost_text(answer, rung.best.cost - least)}."
+        f"Near this design, the laws found need a {_cost_name(answer)} of about {amount}, so a "
+        f"tighter limit could save at most {_cost_text(answer, rung.best.cost - least)}."
     )
 
 
@@ -171,6 +174,20 @@ def _price(answer: Design) -> str:
     )
 
 
+def _scope(answer: Design) -> str:
+    """Say which designs were open to it, and what its figures take as exact."""
+    choices = [f"{count:,} listed values of {name}" for name, count in answer.listed.items()]
+    sentences = [f"It chose among {listed_briefly(choices)}." if choices else ""]
+    if len(answer.best) > max(len(answer.listed), 1) or answer.verdict == FAIL:
+        sentences.append("The search is local, so a better design of another kind may exist.")
+    if answer.fitted:
+        sentences.append(
+            f"The laws fitted for {listed_briefly(answer.fitted)} are taken as exact. A search at "
+            "this design shows how far their records leave its values open."
+        )
+    return joined(*sentences)
+
+
 def _emulator(answer: Design) -> str:
     emulation = answer.emulation
     if not emulation:
@@ -190,14 +207,17 @@ def _ends(asked: DesignQuantity, found: WorstValue) -> str:
 
 
 def _values_table(answer: Design) -> TextTable:
+    is_judged = bool(_requirements(answer))
     rows: list[tuple[str, ...]] = []
     notes = []
     for asked, found in zip(answer.quantities, answer.values, strict=True):
         quantity = asked.quantity
         side = "at most" if asked.sign > 0 else "at least"
-        rule = "least" if quantity.acceptable is None else f"{side} {quantity.acceptable:.6g}"
+        rule = "minimised" if quantity.acceptable is None else f"{side} {quantity.acceptable:.6g}"
+        if quantity.is_probability and quantity.acceptable and quantity.rate:
+            rule = f"{side} once in {years(1 / (quantity.rate * quantity.acceptable), 4)} years"
         heading = labels_of(answer, asked).heading(quantity)
-        rows.append((heading, rule, found.verdict, _ends(asked, found)))
+        rows.append((heading, rule, *[found.verdict] * is_judged, _ends(asked, found)))
         if quantity.is_probability and asked.sign > 0 and 0 < (found.high or 0) < 1:
             assert found.high
             index = f"A probability of {number(found.high, 3)} is a reliability index of "
@@ -206,9 +226,11 @@ def _values_table(answer: Design) -> TextTable:
             notes.append(f"{index}{reliability_index(found.high):z.2f}{once}.")
     ends = "the value attained to the limit" if answer.over == ANY else "a 95% interval"
     notes.insert(0, f"Each worst value runs {'from' if answer.over == ANY else 'over'} {ends}.")
-    header = "quantity", "must be", "verdict", "worst value"
+    header = "quantity", "must be", *["verdict"] * is_judged, "worst value"
     title = "The quantities at this design"
-    return TextTable("values", title, header, rows, [], [joined(*notes)], words=(0, 1, 2))
+    return TextTable(
+        "values", title, header, rows, [], [joined(*notes)], words=(0, 1, 2)[: 2 + is_judged]
+    )
 
 
 def _price_table(answer: Design) -> TextTable:
@@ -219,7 +241,7 @@ def _price_table(answer: Design) -> TextTable:
         best = rung.best
         extra = best.cost - first.cost
         is_priced = best.verdict == first.verdict == PASS and best is not first
-        design = [f"{name} = {number(x, spread=extra)}" for name, x in best.design.items()]
+        design = [f"{k} = {number(x, answer.digits[k] - 2)}" for k, x in best.design.items()]
         costs = number(best.cost, spread=extra), f"{extra:+z.3g}" if is_priced else ""
         rows.append(
             (rung_label(answer, rung), listed_briefly(design), *[best.verdict] * is_judged, *costs)
@@ -231,8 +253,6 @@ def _price_table(answer: Design) -> TextTable:
 
 def _others_table(answer: Design) -> Iterator[TextTable]:
     """Yield how today's design and the reference's fare on each rung, if either was judged."""
-    k = answer.leading_quantity
-    asked = answer.quantities[k]
     roles = {"today": "today's", "naive": f"best under {rung_label(answer, answer.rungs[0])}"}
     rows: list[tuple[str, ...]] = []
     for role, label in roles.items():
@@ -242,11 +262,25 @@ def _others_table(answer: Design) -> Iterator[TextTable]:
                 if one.design == rung.best.design:
                     word = "the best" if one.verdict == PASS else word
                 word = "tie" if one in rung.ties else word
-                rows.append((label, rung_label(answer, rung), word, _ends(asked, one.values[k])))
-    header = "design", "dependence", "verdict", labels_of(answer, asked).heading(asked.quantity)
+                deciding = (k for k, own in enumerate(one.values) if own.verdict == word != PASS)
+                k = next(deciding, answer.leading_quantity)
+                rows.append((label, rung_label(answer, rung), word, *_named_value(answer, one, k)))
+    asked = answer.quantities[0]
+    last = [labels_of(answer, asked).heading(asked.quantity)]
+    if len(answer.quantities) > 1:
+        last = ["quantity", "worst value"]
+    header = "design", "dependence", "verdict", *last
     today = answer.rungs[0].today
     note = "Today's design lies outside the ranges that the emulator covers."
     if today:
         note = capitalised(f"today's design is {_design_text(answer, today)}.")
     if rows:
-        yield TextTable("values", "How other designs fare", header, rows, [], [note], (), (0, 1, 2))
+        words = tuple(range(len(header) - 1))
+        yield TextTable("values", "How other designs fare", header, rows, [], [note], words=words)
+
+
+def _named_value(answer: Design, appraisal: Appraisal, k: int) -> list[str]:
+    """Return quantity k's worst value, after its name if there are several."""
+    asked = answer.quantities[k]
+    name = [labels_of(answer, asked).heading(asked.quantity)] * (len(answer.quantities) > 1)
+    return [*name, _ends(asked, appraisal.values[k])]

@@ -31,6 +31,9 @@ class Design(Answer, DesignFindings):
         leading_variable: The variable on which the rungs' designs differ most.
         leading_quantity: The place among `quantities` of the one that decides the design.
         has_reference: Whether the problem has one. If not, independence stands for it.
+        listed: By the name of each listed variable, its number of choices.
+        fitted: The inputs whose laws were fitted to observations, and are taken as exact.
+        digits: The significant digits to which each variable must be given.
         model_calls: The rows that the model was asked for.
         diagnostics: The `warnings`, each with a `code` and its `data`, for programs.
         emulation: The emulator that the answer rests on, if it does.

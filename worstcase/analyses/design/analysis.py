@@ -22,7 +22,7 @@ from worstcase.analyses.options import notes_on_inputs
 from worstcase.analyses.request import Request, read_request
 from worstcase.analyses.vine.families import family_names
 from worstcase.core.criterion import ANY, REFERENCE, VINE
-from worstcase.core.diagnostics import Diagnostic, with_context
+from worstcase.core.diagnostics import Diagnostic, has_code, with_context
 from worstcase.core.errors import WorstCaseError, about, require, vine_errors
 from worstcase.engine.emulator.gaussian_process import Emulator
 from worstcase.engine.emulator.runs import emulated
@@ -164,6 +164,7 @@ class DesignAnalysis(Analysis[DesignFindings]):
 
     def findings(self, solutions: Mapping[LawSet, RungSolution]) -> DesignFindings:
         question = self.question
+        space = question.space
         rungs = {}
         best = dict[LawSet, JudgedDesign]()
         for law_set, solution in solutions.items():
@@ -181,9 +182,12 @@ class DesignAnalysis(Analysis[DesignFindings]):
             rungs=tuple(rungs.values()),
             quantities=question.quantities,
             cost_label=question.cost_label,
-            leading_variable=question.space.names[variable],
+            leading_variable=space.names[variable],
             leading_quantity=quantity,
             has_reference=question.problem.reference is not None,
+            listed={space.names[k]: len(values) for k, values in space.choices.items()},
+            fitted=question.problem.inputs.fitted,
+            digits=space.digits(best[self.over].design),
             seed=self.request.seed,
             quantity=question.quantities[0].quantity,
             labels=question.problem.labels,
@@ -199,13 +203,16 @@ class DesignAnalysis(Analysis[DesignFindings]):
             yield from best[law_set].diagnostics
 
         problem = self.question.problem
+        values = zip(self.question.quantities, best[self.over].appraisal.values, strict=True)
+        on_inputs = [notes_on_inputs(problem, one.quantity, found.value) for one, found in values]
         said = [*on(self.over), *problem.knowledge_notes]
-        for asked, found in zip(
-            self.question.quantities, best[self.over].appraisal.values, strict=True
-        ):
-            said += notes_on_inputs(problem, asked.quantity, found.value)
         for law_set in solutions:
             said += with_context(f'On the rung "{rung_name(law_set)}":', on(law_set), said)
+        # Each attack speaks of the margins with figures of its own, and once is enough.
+        codes = {note.code for notes in on_inputs for note in notes}
+        said = [note for note in said if note.code not in codes]
+        for notes in on_inputs:
+            said += [note for note in notes if not has_code(said, note.code)]
         return list(dict.fromkeys(said))
 
 

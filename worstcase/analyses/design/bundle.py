@@ -26,7 +26,7 @@ from it. Convex cuts would otherwise approach from outside, and never pass."""
 _LEAST_MARGIN = 5e-4
 """It is aimed inside by at least this share of the output's spread."""
 
-_SAME_LAW_SLACK = 0.05
+_SAME_LAW_SLACK = 0.15
 """An older cut of the same law is lowered by this share of the spread. It then matters only if it
 has seen another tail, and makes no kinks out of sampling errors."""
 

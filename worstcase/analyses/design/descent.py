@@ -23,6 +23,9 @@ _STALL_GAIN = 5e-4
 """The solver is stopped after so many iterations that together gain less than this. On a sample,
 slopes and values differ a little, and it would go on trying to reconcile them."""
 
+_AT_AN_END = 1e-8
+"""A variable within this share of its size from an end of its range is put there."""
+
 _BASE_ITERATIONS = 12
 _ITERATIONS_PER_VARIABLE = 2
 """The solver stops after so many. The next round goes on from there."""
@@ -88,6 +91,8 @@ def descend(
     def design_at(point: Array) -> Array:
         design = start.copy()
         design[free] += point[:-1] * widths
+        for end in (space.low, space.high):  # rounding must not hide that a design is at an end
+            design = np.where(np.abs(design - end) < _AT_AN_END * space.sizes(end), end, design)
         return design.clip(space.low, space.high)
 
     def slacks(point: Array) -> Array:

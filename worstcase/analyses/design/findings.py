@@ -85,4 +85,7 @@ class DesignFindings(Findings):
     leading_variable: str
     leading_quantity: int
     has_reference: bool
+    listed: dict[str, int]
+    fitted: tuple[str, ...]
+    digits: dict[str, int]
     seed: int

@@ -87,6 +87,12 @@ class MasterProblem:
             return min(rival, self._from(rival.design), key=RatedDesign.rank)
         return found
 
+    def restored(self, design: Array) -> RatedDesign:
+        """Return a design that passes, as near as may be to one that just fails."""
+        outside = self.at(design)
+        inside = self._stepped_inside(outside)
+        return self._descend(design) if inside.violation else self._edge(inside, outside)
+
     def _from(self, start: Array) -> RatedDesign:
         space = self._space
         if space.combinations > MOST_ENUMERATED:
@@ -144,9 +150,13 @@ class MasterProblem:
             return outside
         inside = self._stepped_inside(outside) if outside.violation < 2 * NEARLY_MET else start
         inside = start if inside.violation else inside
-        if inside.violation:
-            return outside
+        return outside if inside.violation else self._edge(inside, outside)
+
+    def _edge(self, inside: RatedDesign, outside: RatedDesign) -> RatedDesign:
+        """Bisect between a design that passes and a cheaper one that does not."""
         for _ in range(_HALVINGS):
+            if inside.cost - outside.cost < _SLACK:
+                break
             middle = self.at((inside.design + outside.design) / 2)
             inside, outside = (inside, middle) if middle.violation else (middle, outside)
         return inside

@@ -5,19 +5,23 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from vines import Array
-from worstcase.analyses.design.bundle import TOLERANCE, CutBundle
+from worstcase.analyses.design.bundle import TOLERANCE, AttackedDesign, CutBundle
 from worstcase.analyses.design.master import MasterProblem, RatedDesign
 
 _SAMPLED_TOLERANCE = 5e-3
 """Where attacks are sampled, the last step is taken untried, and leaves an error of second order.
 Either tolerance doubles each time that the cost turns back, since the steps are then noise."""
 
+_LOOSEST_TOLERANCE = 0.02
+"""A larger gain is never put down to noise."""
+
 _BASE_ROUNDS = 12
 _ROUNDS_PER_VARIABLE = 3
 """The most rounds. A smooth problem takes three or four, and each kink one or two more."""
 
+_MOST_RESTORATIONS = 6
 _GROWTH = 3
-"""The margins grow by this factor each time that a design fails which the cuts called final."""
+"""A design that just fails is moved so many times, with margins that grow by this factor."""
 
 _MOST_CHALLENGERS = 4
 """The listed choices that are attacked although the cuts rate them below the best."""
@@ -49,8 +53,13 @@ def cutting_planes(bundle: CutBundle, start: Array) -> Proposal:
     search = _in_ranges if bundle.attacker.question.space.continuous else _among_choices
     if found := search(bundle, start, rounds):
         return found
-    best = min((bundle.rated(one, bundle.tried[-1]) for one in bundle.tried), key=RatedDesign.rank)
-    return Proposal(best.design, not best.violation, has_converged=False)
+    return _best_tried(bundle)._replace(has_converged=False)
+
+
+def _best_tried(bundle: CutBundle) -> Proposal:
+    finite = [one for one in bundle.tried if not one.is_infinite]
+    best = min((bundle.rated(one, finite[-1]) for one in finite), key=RatedDesign.rank)
+    return Proposal(best.design, not best.violation)
 
 
 def _in_ranges(bundle: CutBundle, design: Array, rounds: int) -> Proposal | None:
@@ -58,7 +67,6 @@ def _in_ranges(bundle: CutBundle, design: Array, rounds: int) -> Proposal | None
     has_limits = bundle.attacker.adversary.has_limits
     tolerance = TOLERANCE if has_limits else _SAMPLED_TOLERANCE
     scattered = question.space.scattered
-    caution = 1.0
     last_change = 0.0
     was_near = False
     for _ in range(rounds):
@@ -66,8 +74,7 @@ def _in_ranges(bundle: CutBundle, design: Array, rounds: int) -> Proposal | None
         if latest.is_infinite or latest.is_rough_at(design):
             return Proposal(design, is_rough=True)
         here = bundle.rated(latest, latest)
-        others = [*(one.design for one in bundle.tried), *scattered]
-        proposed = bundle.master(latest, caution).solve(design, others)
+        proposed = bundle.master(latest).solve(design, scattered)
         if proposed.violation and not here.violation:  # the cuts deny what the attack has shown
             return Proposal(design, is_rough=len(design) == 1)
         if latest.is_rough_at(proposed.design):
@@ -75,21 +82,38 @@ def _in_ranges(bundle: CutBundle, design: Array, rounds: int) -> Proposal | None
 
         change = proposed.cost - here.cost
         if change * last_change < 0 and abs(change) > abs(last_change) / 2:
-            tolerance *= 2
+            tolerance = min(2 * tolerance, _LOOSEST_TOLERANCE)
         is_near = _is_near(here, proposed, tolerance)
         if is_near and not has_limits:
             return Proposal(proposed.design, not proposed.violation)
         # A limit is known only where it was attacked. A worst cost is level near its least, so
         # there one more step still moves the design.
         is_settled = is_near and bool(was_near or question.cost)
-        if is_settled and (proposed.violation or not here.violation):
-            return Proposal(design, not here.violation)
+        if is_settled and here.violation and not proposed.violation:
+            return _restored(bundle, latest)
+        if is_settled:
+            return _best_tried(bundle) if question.cost else Proposal(design, not here.violation)
 
-        caution *= _GROWTH if is_near and here.violation else 1
         scattered = question.space.scattered if proposed.violation else []
         last_change = change
         was_near = is_near
         design = proposed.design
+    return None
+
+
+def _restored(bundle: CutBundle, latest: AttackedDesign) -> Proposal | None:
+    """Bring a design that just fails to pass, by the shortest moves.
+
+    Optimising further would move it along the edge of what passes, where the slopes' errors would
+    make it fail again.
+    """
+    for attempt in range(_MOST_RESTORATIONS):
+        restored = bundle.master(latest, caution=_GROWTH**attempt).restored(latest.design)
+        latest = bundle.attacked(restored.design)
+        if latest.is_infinite:
+            return Proposal(latest.design, is_rough=True)
+        if not bundle.rated(latest, latest).violation:
+            return _best_tried(bundle)
     return None
 
 

@@ -12,11 +12,13 @@ from worstcase.analyses.design.variables import DesignSpace
 from worstcase.analyses.failures import with_failure_rule
 from worstcase.analyses.options import read_sense, sign_of
 from worstcase.analyses.vine.scoring.sample_sizes import MIN_TAIL
-from worstcase.core.criterion import ANY, REFERENCE, VINE
+from worstcase.core.criterion import ANY, INDEPENDENCE, REFERENCE, VINE
 from worstcase.core.errors import (
     ModelError,
     WorstCaseError,
     about,
+    quoted,
+    quoted_few,
     real_number,
     require,
     suggestion,
@@ -25,7 +27,7 @@ from worstcase.core.quantities import Quantile, Quantity
 from worstcase.core.signals import comes_from_a_handler
 from worstcase.model.function import Model
 from worstcase.model.outputs import read_output
-from worstcase.model.signature import read_signature
+from worstcase.model.signature import parameter_names, read_signature
 from worstcase.problem.checked import CheckedProblem
 
 LawSet = str | float
@@ -225,7 +227,13 @@ def _read_cost(space: DesignSpace, minimize: object) -> tuple[Callable[[Array], 
             "minimize must be a variable's name, a function of the variables, or a quantity such "
             f"as wc.Mean(), not {minimize!r}."
         )
-    signature = read_signature(minimize, space.names, "minimize, a function of the variables,")
+    try:
+        signature = read_signature(minimize, space.names, "minimize")
+    except WorstCaseError:
+        raise WorstCaseError(
+            f"minimize must be a function of the variables alone, {quoted_few(space.names)}: by "
+            f"name, or as one array. Its parameters are {quoted(parameter_names(minimize))}."
+        ) from None
 
     def cost(design: Array) -> float:
         named = space.named(design)
@@ -249,6 +257,10 @@ def read_rung(name: str, given: object) -> LawSet:
         radius = real_number(name, given)
         require(radius >= 0, f"{name}: a radius cannot be negative, as {radius:g} is.")
         return radius
+    if isinstance(given, str) and given == INDEPENDENCE:
+        raise WorstCaseError(
+            f'{name}: write "reference", which is independence where the problem has no reference.'
+        )
     if not isinstance(given, str) or given not in (REFERENCE, VINE, ANY):
         raise WorstCaseError(
             f'{name} must be "reference", a radius, "vine" or "any", not {given!r}.'

@@ -31,6 +31,9 @@ by a solver's rounding inside the model, and shows a jump of the output."""
 _LEAST_SIZE = 1e-3
 """A variable near 0 counts as this share of its range in size."""
 
+_DIGITS = 6
+"""Those of a variable's size. A design's margin is about 1e-4 of that."""
+
 _SCORES = np.linspace(-6, 6, 241)
 """The normal scores at which a range's uniform law is tabulated."""
 
@@ -134,6 +137,12 @@ class DesignSpace:
     def sizes(self, design: Array) -> Array:
         """Return the size of each variable, or its range if that is less."""
         return np.abs(design).clip(_LEAST_SIZE * self.widths, self.widths)
+
+    def digits(self, design: Array) -> dict[str, int]:
+        """Return each variable's significant digits, so that rounding uses up no margin."""
+        ratios = np.maximum(np.abs(design) / self.sizes(design), 1)
+        digits = _DIGITS + np.ceil(np.log10(ratios)).astype(int)
+        return dict(zip(self.names, digits.tolist(), strict=True))
 
     def steps(self, design: Array) -> tuple[Array, Array]:
         """Return designs a little above and below it, a row for each continuous variable."""

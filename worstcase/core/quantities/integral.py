@@ -115,4 +115,19 @@ def _inverse_tail_index(y: Array, weights: Array | None, tail: float) -> float:
     middle = np.quantile(logs, 0.5, weights=shares, method="inverted_cdf")
     inverse = float(min(np.average(logs, weights=shares), 3 * middle))
     rows = len(logs) if shares is None else shares.sum() ** 2 / np.sum(shares**2)
+    if shares is None and 2 * np.count_nonzero(y == median) > len(y):
+        inverse = min(inverse, _pareto_shape(top - start) + 2 / math.sqrt(rows))
     return inverse if inverse > (1 + _HILL_SIGNIFICANCE / math.sqrt(rows)) / 3 else 0.0
+
+
+def _pareto_shape(excesses: Array) -> float:
+    """Return the shape of a generalised Pareto law by probability-weighted moments.
+
+    Hill's estimate overstates that of an output which is clipped, such as a damage that is mostly
+    0, since its tail then starts just above its median. This one has no origin (Hosking and
+    Wallis, 1987).
+    """
+    ordered = np.sort(excesses)
+    survival = 1 - (np.arange(len(ordered)) + 0.65) / len(ordered)
+    mean = ordered.mean()
+    return float(2 - mean / (mean - 2 * np.mean(survival * ordered))) if mean else 0.0

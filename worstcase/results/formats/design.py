@@ -21,6 +21,9 @@ class _DesignRecord(Record):
     leading_variable: str
     leading_quantity: int
     has_reference: bool
+    listed: dict[str, int]
+    fitted: tuple[str, ...]
+    digits: dict[str, int]
     seed: int
 
 
@@ -45,7 +48,7 @@ class DesignFormat(Format):
         require(0 <= record.leading_quantity < count, "its leading quantity is missing")
         variables = record.rungs[0].best.design.keys()
         are_inputs = record.leading_variable in variables and variables <= {*subject.inputs.names}
-        require(are_inputs, "a variable names no input")
+        require(are_inputs and record.digits.keys() == variables, "a variable names no input")
         for rung in record.rungs:
             for one in filter(None, [rung.best, rung.today, rung.naive, *rung.ties]):
                 is_whole = one.design.keys() == variables and len(one.values) == count

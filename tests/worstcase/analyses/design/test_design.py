@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import worstcase as wc
-from experiments.designs import CASES, cold_rows
+from experiments.designs import CASES, cold_rows, series
 
 NORMAL = stats.norm()
 FAILURE = wc.Probability(above=0)
@@ -48,7 +48,7 @@ def codes(found):
         ("hedge 0.5 to 0.9", 0.03, 4),
         ("hedge -0.3 to 0.6", 0.03, 4),
         ("three weights", 0.02, 15),
-        ("ten members, independent", 2, 15),
+        ("ten members, independent", 3, 15),
     ],
 )
 @pytest.mark.filterwarnings("ignore")
@@ -182,6 +182,38 @@ def test_requirements_on_two_outputs(emulator):
     assert found.best == pytest.approx({"s": s, "t": 4 - s / 2}, rel=0.01)
 
 
+@pytest.mark.parametrize("over", ["reference", "any"])
+def test_every_member_of_a_series_system_is_sized(over):
+    case = series(5, over)
+    found = wc.design(case.make(), case.variables, **case.options, seed=0)
+    assert 0.999 < found.cost / case.cost < 1.015
+    assert found.verdict == "pass"
+
+
+def test_a_retention_is_not_left_on_a_plateau():
+    """Past its input's quantile a retention moves nothing, yet a lower one frees the others."""
+    problem = wc.Problem(
+        lambda a, b, r, s: np.minimum(a, r) + np.minimum(b, s),
+        {"a": stats.expon(), "b": stats.expon(scale=3), "r": 2, "s": 2},
+    )
+    found = wc.design(
+        problem,
+        dict.fromkeys("rs", (0.1, 60)),
+        minimize=lambda r, s: np.exp(-r) + 3 * np.exp(-s / 3),
+        require=[(wc.Quantile(0.99), 8)],
+        seed=0,
+    )
+    assert found.cost == pytest.approx(4 * np.exp(-2), rel=0.01)  # at r = 2 and s = 6
+
+
+def test_the_printed_design_keeps_its_margin_far_from_zero():
+    problem = of_normals(lambda a, b, h: (a + b) / 100 + 1850 - h, h=1850)
+    options = {"require": [(FAILURE, 0.01)], "over": "reference", "seed": 0}
+    found = wc.design(problem, {"h": (1850, 1851)}, minimize="h", **options)
+    printed = float(str(found).split("h = ")[1].split()[0])
+    assert printed == pytest.approx(found.cost, abs=1e-6, rel=0)
+
+
 def test_without_a_limit_nothing_is_guaranteed():
     problem = of_normals(lambda a, b, s: np.sin(2 * a) * b + a * b - s, s=1)
     required = [(wc.Quantile(0.9), 0)]
@@ -271,7 +303,7 @@ def never(**_):
         ({"variables": {"size": []}}, "has no choices"),
         ({"minimize": "cost"}, '"cost" is not a variable'),
         ({"minimize": lambda size: np.nan}, "The cost at"),
-        ({"minimize": lambda size, load: 1}, "a function of the variables"),
+        ({"minimize": lambda size, load: 1}, "a function of the variables alone"),
         ({"minimize": wc.Quantile(0.01)}, "let the model return the loss"),
         ({"require": []}, "Nothing is required"),
         ({"require": [FAILURE]}, "has no acceptable value"),
@@ -308,4 +340,4 @@ def test_the_price_of_correlation_starts_from_the_reference_and_names_ties():
         {price.naive, *price.naive_ties} == {price.robust, *price.robust_ties} == {"high", "twin"}
     )
     assert "Best under the reference: a tie between" in str(price)
-    assert "cannot be told from 1" in str(price)
+    assert "The price of correlation is 1" in str(price)
