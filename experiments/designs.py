@@ -207,7 +207,9 @@ def cold_rows(case, best, seed):
 
 def main(seeds=5, part=""):
     warnings.simplefilter("ignore")
-    print("case: worst miss in a variable; cost over the truth; cold solves (most); seconds; verdicts")
+    print(
+        "case: worst miss in a variable; cost over the truth; cold solves (most); seconds; verdicts"
+    )
     for name, case in CASES.items():
         if part not in name:
             continue
@@ -224,7 +226,8 @@ def main(seeds=5, part=""):
         miss, excess, solves, seconds = np.transpose(figures)
         print(
             f"{name}: {miss.max():.4f}; {excess.min():+.2f}% to {excess.max():+.2f}%; "
-            f"{np.median(solves):.1f} ({solves.max():.1f}); {np.median(seconds):.1f}; {sorted(notes)}",
+            f"{np.median(solves):.1f} ({solves.max():.1f}); {np.median(seconds):.1f};",
+            sorted(notes),
             flush=True,
         )
 

@@ -88,3 +88,10 @@ def test_a_probability_takes_one_threshold(thresholds):
 )
 def test_an_estimate_prints_the_digits_that_it_has(numbers, text):
     assert str(wc.Estimate(*numbers)) == text
+
+
+@pytest.mark.parametrize(("law", "is_heavy"), [(stats.gumbel_r(), False), (stats.lomax(1.2), True)])
+def test_a_clipped_output_has_the_tail_of_its_excesses(law, is_heavy):
+    y = law.rvs(2**18, random_state=0)
+    damage = (y - law.isf(0.0025)).clip(0)
+    assert (wc.Mean().caveat(damage) is not None) == is_heavy

@@ -204,3 +204,9 @@ def test_the_figure_of_a_loaded_answer(tmp_path, monkeypatch):
     path.write_text(json.dumps(file))
     with pytest.raises(wc.WorstCaseError, match="damaged"):
         wc.load(path)
+
+
+def test_a_threshold_in_the_everyday_noise_is_warned_of():
+    record = daily(a=np.random.default_rng(0).normal(size=1000))
+    assert codes(wc.Peaks(record, {"a": 0}, separation_days=3)) == ["events_merged"]
+    assert codes(wc.Peaks(record, {"a": 2}, separation_days=3)) == []

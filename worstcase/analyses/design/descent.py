@@ -70,7 +70,7 @@ def descend(
     """Lower the highest of some cuts, to no less than `lowest`, while the `kept` stay under 0.
 
     SLSQP works on the moves from `start` and on an epigraph. Its first guess at the curvature is 1,
-    so both are scaled to make its first step change a kept cut by about 1.
+    so both are scaled to make its first step change a cut by no more than about 1.
     """
     from scipy.optimize import LinearConstraint, minimize
 
@@ -78,7 +78,7 @@ def descend(
         return max(float(np.linalg.norm(cut.slopes(space, start))) for cut in cuts)
 
     free = space.continuous
-    share = 1 / max(steepest(kept or highest_of), 1) if kept or lowest > -np.inf else 1
+    share = 1 / max(steepest(kept or highest_of), 1)
     level_unit = min(share * steepest(highest_of), 1) if kept else 1
     level_unit = level_unit or 1
     widths = share * space.widths[free]

@@ -104,7 +104,7 @@ class MasterProblem:
     def _local_search(self, start: Array) -> RatedDesign:
         """Move one listed variable to any choice, or else two to adjacent ones, while it gains."""
         space = self._space
-        (best,) = self._each([start])
+        (best,) = self._each([start if space.continuous else self._allocated(start)])
         while True:
             single = [
                 np.where(np.arange(len(start)) == k, value, best.design)
@@ -120,6 +120,31 @@ class MasterProblem:
             if better is None:
                 return best
             best = better
+
+    def _allocated(self, design: Array) -> Array:
+        """Step between adjacent choices to the edge of what passes, each time at the best rate.
+
+        That is marginal allocation: the most safety for the cost, or the most saved for the safety.
+        """
+        space = self._space
+
+        def level(one: Array) -> float:
+            return max(cut(one) for cut in self._requirements)
+
+        while self._requirements:
+            fails = self.at(design).violation
+            rates = {}
+            for other in filter(space.meets_constraints, space.neighbours(design)):
+                saved = self._cost(design) - self._cost(other)
+                risked = level(other) - level(design)
+                if fails and risked < 0:
+                    rates[saved / risked] = other
+                elif not fails and saved > 0 and not self.at(other).violation:
+                    rates[risked / saved] = other
+            if not rates:
+                break
+            design = rates[min(rates)]
+        return design
 
     def _each(self, designs: Array | Sequence[Array]) -> Iterator[RatedDesign]:
         """Yield the best design with the listed choices of each, as far as it may be the best."""

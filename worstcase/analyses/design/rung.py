@@ -192,7 +192,7 @@ class RungSolution:
         """Return the cost of the design that only withstands the laws found, if limits ask more."""
         question = self.attacker.question
         has_a_limit = any(best.attacks[k].severest < math.inf for k in question.requirements)
-        if not (self._has_limits and has_a_limit):
+        if best.fails or not (self._has_limits and has_a_limit):
             return None
         if self._compass:
             compass = replace(self._compass, by_attained=True)
