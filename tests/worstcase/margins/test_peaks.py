@@ -62,7 +62,7 @@ def test_the_rate_has_its_closed_form_despite_gaps():
 def test_a_step_that_changes_and_a_list_of_events():
     times = pd.date_range("2001", "2002", freq="D").union(pd.date_range("2002", "2003", freq="h"))
     found = wc.Peaks({"t": times, "x": np.ones(len(times))}, {"x": 0}, date="t", separation_days=1)
-    assert (found.years, codes(found)) == (pytest.approx(2, rel=0.002), [])
+    assert (found.years, codes(found)) == (pytest.approx(2, rel=0.002), ["events_merged"])
     days = np.random.default_rng(0).choice(5000, 100, replace=False)
     listed = daily(x=np.ones(5000)).iloc[days]
     with pytest.raises(wc.WorstCaseError, match="not evenly spaced"):
