@@ -48,12 +48,11 @@ def design_brief(answer: Design) -> list[BriefItem]:
     """Return the half page: the design, what it is good for, and what would make it cheaper."""
     rung = _chosen(answer)
     heading = {PASS: "Best design", FAIL: "Nearest design"}.get(answer.verdict, "Design")
-    ties = listed([_design_text(answer, one) for one in rung.ties])
     items = [
         BriefItem(heading, "", figure=_design_text(answer, rung.best), is_the_answer=True),
         BriefItem("Cost", _cost_sentence(answer, rung.best)),
         BriefItem("Verdict", _verdict_sentence(answer)),
-        BriefItem("Tie", ties and f"Its cost cannot be told from that of {ties}."),
+        BriefItem("Tie", _ties(answer, rung)),
         BriefItem("At best", _at_best(answer, rung)),
         BriefItem("Not knowing", _price(answer)),
         BriefItem("Scope", _scope(answer)),
@@ -136,6 +135,17 @@ def _verdict_sentence(answer: Design) -> str:
     return joined(passes, "Nothing is guaranteed under any other dependence.")
 
 
+def _ties(answer: Design, rung: DesignOnRung) -> str:
+    if not rung.ties:
+        return ""
+    designs = listed([_design_text(answer, one) for one in rung.ties])
+    sentence = f"Its cost cannot be told from that of {designs}."
+    found = min(one.cost for one in rung.ties)
+    if answer.over != ANY or _is_negligible(answer, found - answer.cost):
+        return sentence
+    return f"{sentence} That costs {_cost_text(answer, found)} or more, but this limit is higher."
+
+
 def _at_best(answer: Design, rung: DesignOnRung) -> str:
     least = rung.least_cost
     if least is None:
@@ -167,10 +177,10 @@ def _price(answer: Design) -> str:
     narrow, wide = (rung_label(answer, rung) for rung in (passing[0], passing[-1]))
     extra = passing[-1].best.cost - passing[0].best.cost
     if extra <= 0 or _is_negligible(answer, extra):
-        return f"To withstand {wide} costs no more than to withstand {narrow}."
+        return f"The least {_cost_name(answer)} is no higher under {wide} than under {narrow}."
     return (
-        f"To withstand {wide} adds {_cost_text(answer, extra)} to the {_cost_name(answer)} that "
-        f"{narrow} needs. That is what it would save to show that {narrow} is right."
+        f"The least {_cost_name(answer)} is {_cost_text(answer, extra)} higher under {wide} than "
+        f"under {narrow}. That is what it would save to show that {narrow} is right."
     )
 
 
