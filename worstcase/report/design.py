@@ -9,7 +9,7 @@ from worstcase.core.criterion import ANY, FAIL, PASS, REFERENCE, reliability_ind
 from worstcase.core.labels import Labels, with_unit
 from worstcase.core.text import law_label, listed, listed_briefly, number, years
 from worstcase.report.criterion import span_text
-from worstcase.report.phrases import capitalised, failed_runs_note, joined, warning_lines, wrapped
+from worstcase.report.phrases import failed_runs_note, joined, warning_lines, wrapped
 from worstcase.report.reasons import BriefItem
 from worstcase.report.text_table import TextTable
 from worstcase.results.design import Design
@@ -280,10 +280,14 @@ def _others_table(answer: Design) -> Iterator[TextTable]:
     if len(answer.quantities) > 1:
         last = ["quantity", "worst value"]
     header = "design", "dependence", "verdict", *last
-    today = answer.rungs[0].today
-    note = "Today's design lies outside the ranges that the emulator covers."
-    if today:
-        note = capitalised(f"today's design is {_design_text(answer, today)}.")
+    today = next((rung.today for rung in answer.rungs if rung.today), None)
+    note = f"Today's design is {_design_text(answer, today)}." if today else ""
+    if not all(rung.today for rung in answer.rungs):
+        note = joined(
+            note,
+            "Where today's design is not shown, it lies outside the ranges that an emulator "
+            "covers, or failed rows fill its tail.",
+        )
     if rows:
         words = tuple(range(len(header) - 1))
         yield TextTable("values", "How other designs fare", header, rows, [], [note], words=words)

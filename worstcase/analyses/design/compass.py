@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -90,13 +91,16 @@ class CompassSearch:
         return violation, question.cost(design) if question.cost else attacks[0].severity
 
     def _moves(self, design: Array, step: float) -> Iterator[Array]:
-        """Yield the designs a step away, but for those that cost more than one which passes."""
+        """Yield the designs a step or a choice away, but none dearer than one that passes."""
         question = self.attacker.question
         space = question.space
         violation, cost = self.rank(design)
         most = math.inf if violation else cost
-        for k, change in enumerate(np.diag(step * space.widths)):
-            for target in (design - change, design + change):
-                moved = space.nearest(target, held=[k])
-                if moved is not None and not (question.cost and question.cost(moved) >= most):
-                    yield moved
+        changes = enumerate(np.diag(step * space.widths))
+        stepped = (
+            space.nearest(design + side * one, [k]) for k, one in changes for side in (-1, 1)
+        )
+        adjacent = (space.nearest(one, held=space.choices) for one in space.neighbours(design))
+        for moved in chain(stepped, adjacent):
+            if moved is not None and not (question.cost and question.cost(moved) >= most):
+                yield moved

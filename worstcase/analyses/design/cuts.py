@@ -37,7 +37,7 @@ _STEP_SHARE = 0.1
 """An output that has one value in this share of a quantile's window has a step there."""
 
 _ROUNDING = 1e-12
-"""An output with no spread is given this share of its size as one."""
+"""An output whose spread is under this share of its size has none, and its size serves instead."""
 
 _JUMP_SHARE = 0.25
 _JUMP_RATIO = 20
@@ -170,7 +170,9 @@ class Cut:
         self._y = _without_failures(sample.y, sample.y)
         self._range = np.ptp(self._y)
         self._origin = float(self._weights @ self._y)
-        self.spread = max(sample.spread, _ROUNDING * abs(self._origin)) or 1.0
+        self.spread = sample.spread
+        if self.spread <= _ROUNDING * abs(self._origin):  # the design alone sets this output
+            self.spread = max(abs(self._origin), abs(asked.quantity.acceptable or 0)) or 1.0
         self._values = {design.tobytes(): 0.0}
         self._changes: tuple[bytes, Array] | None = None
 

@@ -11,10 +11,12 @@ from vines import Array
 from worstcase.analyses.design.appraisal import JudgedDesign, judge, worst_value
 from worstcase.analyses.design.attacker import Attacker
 from worstcase.analyses.design.attacks import Attack
-from worstcase.analyses.design.findings import DesignOnRung, WorstValue
+from worstcase.analyses.design.findings import Appraisal, DesignOnRung, WorstValue
 from worstcase.analyses.design.question import DesignQuestion, LawSet
 from worstcase.analyses.design.rung import RungSolution, ties_with
+from worstcase.analyses.failures import checked_finite
 from worstcase.core.criterion import REFERENCE
+from worstcase.model.failures import InfiniteValueError, rests_on_a_failure
 
 _CURVE_POINTS = 6
 """The even steps of a curve. The best designs' own values come between them."""
@@ -47,13 +49,21 @@ def with_other_designs(
     is_inside = np.array_equal(space.today, space.today.clip(space.low, space.high))
     today = naive = None
     if is_inside or not attacker.is_emulated:  # an emulator knows only the variables' ranges
-        today = judge(attacker, space.today).appraisal
+        today = _appraised(attacker, space.today)
     if rung.over != REFERENCE and REFERENCE in best:
-        naive = judge(attacker, best[REFERENCE].design).appraisal
+        naive = _appraised(attacker, best[REFERENCE].design)
     has_known_cost = attacker.question.cost is not None
     others = {repr(one.design): one for one in (*rung.ties, today, naive) if one}
     ties = tuple(one for one in others.values() if ties_with(rung.best, one, has_known_cost))
     return replace(rung, today=today, naive=naive, ties=ties)
+
+
+def _appraised(attacker: Attacker, design: Array) -> Appraisal | None:
+    """Judge the design, unless failed rows leave one of its quantiles without a finite value."""
+    try:
+        return checked_finite(judge(attacker, design).appraisal)
+    except InfiniteValueError:
+        return None
 
 
 def leading_variable(question: DesignQuestion, best: Mapping[LawSet, JudgedDesign]) -> int:
@@ -100,4 +110,5 @@ def curve(
     attack: Attack | None = None
     for design in designs:
         attack = attacker.attack(design, asked, attack)
-        yield float(design[variable]), replace(worst_value(asked, attack), assumption="")
+        if not rests_on_a_failure(attack.to_withstand):
+            yield float(design[variable]), replace(worst_value(asked, attack), assumption="")

@@ -60,7 +60,7 @@ def design(result: Design, ax: Axes | None = None) -> Axes:
     for rung in result.rungs:
         colour = _COLOURS.get(rung.over) or next(others)
         points = [(at, one.value, one.low, one.high) for at, one in rung.curve]
-        at, values, lows, highs = np.array(points, dtype=float).T
+        at, values, lows, highs = np.array(points, dtype=float).reshape(-1, 4).T
         ax.fill_between(at, lows, highs, color=colour, alpha=0.2, lw=0)
         ax.plot(at, values, ".-", color=colour, label=capitalised(rung_label(result, rung)))
         if (best := rung.best).verdict == criterion.PASS:
@@ -73,7 +73,8 @@ def design(result: Design, ax: Axes | None = None) -> Axes:
     if (acceptable := asked.quantity.acceptable) is not None:
         ax.axhline(acceptable, color=INDEPENDENT, ls="--", lw=1, label="Acceptable")
     today = result.rungs[0].today
-    if today and at[0] <= today.design[variable] <= at[-1]:
+    left, right = ax.get_xlim()
+    if today and left <= today.design[variable] <= right:
         ax.axvline(today.design[variable], color=INDEPENDENT, ls=":", lw=1, label="Today")
     if asked.quantity.is_probability:
         log_if_wide(ax.set_yscale, [one.value for rung in result.rungs for _, one in rung.curve])

@@ -90,6 +90,26 @@ def test_a_crash_can_count_as_the_failure():
     assert found.failed_runs.count
 
 
+def test_a_ladder_outlives_a_design_of_today_whose_tail_all_fails():
+    problem = wc.Problem(
+        lambda a, b, s: np.where(a + b > s + 0.3, np.nan, a + b - s),
+        {"a": NORMAL, "b": NORMAL, "s": 0},
+        on_failure="worst",
+    )
+    options = {"require": [(wc.Quantile(0.9), 0)], "ladder": ["reference"], "seed": 0}
+    found = wc.design(problem, {"s": [0, 2, 4]}, minimize="s", **options)
+    assert [rung.best.cost for rung in found.rungs] == [2, 4]
+    assert found.ladder["any"].today is None
+
+
+def test_an_output_that_the_design_alone_sets():
+    problem = of_normals(lambda a, b, s: {"risk": a + b - s, "weight": s**2}, s=1)
+    required = [(wc.Mean(), 25, {"output": "weight"})]
+    options = {"minimize": (ES99, {"output": "risk"}), "over": "reference", "seed": 0}
+    found = wc.design(problem, {"s": (0, 30)}, require=required, **options)
+    assert found.best["s"] == pytest.approx(5, rel=0.002)
+
+
 def test_a_low_output_can_be_the_failure():
     problem = member(lambda size, strength, load: size * strength / load)
     for required in ((wc.Probability(below=1), 1e-4), wc.Quantile(1e-4, acceptable=1)):
