@@ -14,7 +14,7 @@ import joblib
 import numpy as np
 import openpyxl
 from distributed import Client
-from scipy import stats
+from scipy import optimize, stats
 
 import worstcase as wc
 from worstcase.analyses.vine.solvers.base import Solver
@@ -63,6 +63,21 @@ def any_law() -> None:
         raise SystemExit("The stress does not lie between its reference and the limit.")
 
 
+def designs() -> None:
+    """The least height that the best mix of two inputs passes 99 times in 100."""
+    problem = wc.Problem(lambda a, b, u, v, h: u * a + v * b - h, INPUTS | {"u": 1, "v": 0, "h": 9})
+    found = wc.design(
+        problem,
+        {"u": (0, 1), "v": [0, 0.5, 1], "h": (0, 9)},
+        minimize="h",
+        require=[(LEVEL, 0)],
+        constraints=optimize.LinearConstraint([1, 1, 0], 1, 1),
+        over="reference",
+        seed=0,
+    )
+    check("design", found.cost, Z / math.sqrt(2))
+
+
 def one_law() -> None:
     event, chance = wc.Probability(above=6), stats.norm.sf(6 / math.sqrt(2))
     check("form", wc.form(PROBLEM, event).probability, chance)
@@ -93,5 +108,5 @@ def files() -> None:
 
 if __name__ == "__main__":
     show_versions()
-    for part in (searches, any_law, one_law, fits, files):
+    for part in (searches, any_law, designs, one_law, fits, files):
         part()
