@@ -39,17 +39,22 @@ QuantitySection = _with_optional_keys(
 )
 
 
-class BoundsSection(_Section):
-    """The keywords of `bounds`, which checks their values. Counts may be written as 1e6."""
+class _RunKeywords(_Section):
+    """The keywords that analyses share. Each checks their values. Counts may be written as 1e6."""
 
-    sense: str | None = None
     budget: float | None = None
     surrogate: bool | None = None
     checkpoint: str | None = None
-    advice: bool | None = None
     seed: int | None = None
     n_jobs: int | None = None
     progress: bool | None = None
+
+
+class BoundsSection(_RunKeywords):
+    """The further keywords of `bounds`."""
+
+    sense: str | None = None
+    advice: bool | None = None
 
 
 class SearchSection(BoundsSection):
@@ -65,8 +70,8 @@ class SearchSection(BoundsSection):
     assess: bool | None = None
 
 
-class DesignSection(_Section):
-    """The keywords of `design`, but for the requirements, which are the study's quantities."""
+class DesignSection(_RunKeywords):
+    """The further keywords of `design`. Its requirements are the study's quantities."""
 
     variables: dict[str, Any]
     minimize: Any = None
@@ -74,12 +79,6 @@ class DesignSection(_Section):
     over: Any = None
     ladder: Any = None
     families: list[str] | None = None
-    budget: float | None = None
-    surrogate: bool | None = None
-    checkpoint: str | None = None
-    seed: int | None = None
-    n_jobs: int | None = None
-    progress: bool | None = None
 
 
 class RangeSection(_Section):
