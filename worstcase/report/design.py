@@ -3,7 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from worstcase.analyses.design.findings import Appraisal, DesignOnRung, WorstValue
+from worstcase.analyses.design.findings import (
+    Appraisal,
+    DesignOnRung,
+    WorstValue,
+    chosen_rung,
+    have_both_ends,
+)
 from worstcase.analyses.design.question import DesignQuantity, rung_name
 from worstcase.core.criterion import ANY, FAIL, PASS, REFERENCE, reliability_index
 from worstcase.core.labels import Labels, with_unit
@@ -29,7 +35,7 @@ def labels_of(answer: Design, asked: DesignQuantity) -> Labels:
 
 
 def design_title(answer: Design) -> str:
-    rung = _chosen(answer)
+    rung = chosen_rung(answer)
     laws = f"under {rung_label(answer, rung)}"
     if not isinstance(rung.over, str):
         laws = f"within a radius of {rung.over:g}"
@@ -46,7 +52,7 @@ def design_summary(answer: Design) -> str:
 
 def design_brief(answer: Design) -> list[BriefItem]:
     """Return the half page: the design, what it is good for, and what would make it cheaper."""
-    rung = _chosen(answer)
+    rung = chosen_rung(answer)
     heading = {PASS: "Best design", FAIL: "Nearest design"}.get(answer.verdict, "Design")
     items = [
         BriefItem(heading, "", figure=_design_text(answer, rung.best), is_the_answer=True),
@@ -76,10 +82,6 @@ def appraisals(rung: DesignOnRung) -> Iterator[tuple[str, Appraisal]]:
     others = {"today": rung.today, "naive": rung.naive}
     yield from (("tie", one) for one in rung.ties if one not in others.values())
     yield from ((role, one) for role, one in others.items() if one)
-
-
-def _chosen(answer: Design) -> DesignOnRung:
-    return answer.ladder[rung_name(answer.over)]
 
 
 def _requirements(answer: Design) -> Sequence[DesignQuantity]:
@@ -119,11 +121,10 @@ def _cost_sentence(answer: Design, best: Appraisal) -> str:
 
 
 def _verdict_sentence(answer: Design) -> str:
-    has_limits = all(None not in (one.low, one.high) for one in answer.values)
     assumptions = " ".join(dict.fromkeys(one.assumption for one in answer.values))
     if answer.verdict == FAIL:
         return "No design was found that passes. This one comes nearest to passing."
-    if answer.over == ANY and not has_limits:
+    if answer.over == ANY and not have_both_ends(answer.values):
         reason = assumptions.replace("There is no limit", "No limit is proved")
         return f"Nothing is guaranteed: it only withstands the laws found. {reason}"
     if answer.verdict != PASS:

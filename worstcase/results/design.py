@@ -3,8 +3,14 @@
 from dataclasses import replace
 
 from worstcase.analyses import doubts
-from worstcase.analyses.design.findings import Appraisal, DesignFindings, DesignOnRung, WorstValue
-from worstcase.analyses.design.question import rung_name
+from worstcase.analyses.design.findings import (
+    Appraisal,
+    DesignFindings,
+    DesignOnRung,
+    WorstValue,
+    chosen_rung,
+    have_both_ends,
+)
 from worstcase.core.criterion import ANY, PASS, UNDECIDED
 from worstcase.results.answer import Answer
 
@@ -41,49 +47,39 @@ class Design(Answer, DesignFindings):
     """
 
     @property
-    def ladder(self) -> dict[str, DesignOnRung]:
-        """The `rungs` by name. That of a radius is its number, as in "0.01"."""
-        return {rung_name(rung.over): rung for rung in self.rungs}
-
-    @property
     def best(self) -> dict[str, float]:
         """The value of each variable. If no design passes, this is the nearest to passing."""
-        return dict(self._chosen.best.design)
+        return dict(chosen_rung(self).best.design)
 
     @property
     def cost(self) -> float:
         """The cost of `best`, or the worst value found of the quantity that is minimised."""
-        return self._chosen.best.cost
+        return chosen_rung(self).best.cost
 
     @property
     def values(self) -> tuple[WorstValue, ...]:
         """The worst value of each of the `quantities` at `best`, with its ends and its verdict."""
-        return self._chosen.best.values
+        return chosen_rung(self).best.values
 
     @property
     def verdict(self) -> str:
         """Whether `best` meets every requirement: "pass", "fail" or "undecided"."""
-        return self._chosen.best.verdict
+        return chosen_rung(self).best.verdict
 
     @property
     def guaranteed(self) -> bool:
         """Whether `best` passes under any joint law, and a minimised quantity has a limit too."""
-        has_limits = all(None not in (one.low, one.high) for one in self.values)
-        return self.over == ANY and has_limits and self.verdict == PASS
+        return self.over == ANY and have_both_ends(self.values) and self.verdict == PASS
 
     @property
     def least_cost(self) -> float | None:
         """Over any law, about the least that a design can cost and withstand the laws found."""
-        return self._chosen.least_cost
+        return chosen_rung(self).least_cost
 
     @property
     def ties(self) -> list[dict[str, float]]:
         """The other designs that were found to pass, at a cost that cannot be told from `cost`."""
-        return [dict(one.design) for one in self._chosen.ties]
-
-    @property
-    def _chosen(self) -> DesignOnRung:
-        return self.ladder[rung_name(self.over)]
+        return [dict(one.design) for one in chosen_rung(self).ties]
 
 
 def as_design(found: DesignFindings) -> Design:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from worstcase.analyses.analysis import Findings
-from worstcase.analyses.design.question import DesignQuantity, LawSet
+from worstcase.analyses.design.question import DesignQuantity, LawSet, rung_name
 from worstcase.core.criterion import FAIL, PASS, UNDECIDED
 
 
@@ -89,3 +90,18 @@ class DesignFindings(Findings):
     fitted: tuple[str, ...]
     digits: dict[str, int]
     seed: int
+
+    @property
+    def ladder(self) -> dict[str, DesignOnRung]:
+        """The `rungs` by name. That of a radius is its number, as in "0.01"."""
+        return {rung_name(rung.over): rung for rung in self.rungs}
+
+
+def chosen_rung(found: DesignFindings) -> DesignOnRung:
+    """Return the rung that was asked for with `over`."""
+    return found.ladder[rung_name(found.over)]
+
+
+def have_both_ends(values: Iterable[WorstValue]) -> bool:
+    """Return whether each worst value is bracketed, which over any law takes a proved limit."""
+    return all(None not in (one.low, one.high) for one in values)

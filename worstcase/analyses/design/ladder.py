@@ -28,6 +28,7 @@ _LEAST_SPAN = 0.1
 """That span counts as at least this share of the variable's range, or of its size if less."""
 
 _MOST_CHOICES_DRAWN = 12
+"""Each point costs a solve, so a curve shows only this many choices, nearest the best designs."""
 
 
 def best_on_rung(over: LawSet, solution: RungSolution) -> tuple[DesignOnRung, JudgedDesign]:
